@@ -1,0 +1,21 @@
+version: v2
+modules:
+  - path: api/proto
+  - path: internal/proto
+  # Written by tools/protodeps, so that no registry is needed.
+  - path: .protodeps
+lint:
+  use:
+    - STANDARD
+    - COMMENTS
+  except:
+    # Enums are nested, so that JSON says "READY" and not "STATE_READY".
+    - ENUM_VALUE_PREFIX
+    # Standard methods return the resource itself (AIP-131 to AIP-135).
+    - RPC_REQUEST_RESPONSE_UNIQUE
+    - RPC_RESPONSE_STANDARD_NAME
+  ignore:
+    - .protodeps
+breaking:
+  use:
+    - FILE

@@ -1,0 +1,64 @@
+package state
+
+import (
+	"context"
+	"strings"
+
+	"google.golang.org/protobuf/proto"
+
+	"mcptt.example/gms/internal/store"
+)
+
+// Archive is a set of records that stay on disk until they are asked for. A record never changes.
+type Archive[T proto.Message] struct {
+	prefix string
+	slot   int
+	recent int
+}
+
+// NewArchive declares an archive, under the same rules as NewTable. Of the records written since
+// the start, the recent ones with the greatest keys are also kept in memory.
+func NewArchive[T proto.Message](name string, recent int) *Archive[T] {
+	return &Archive[T]{prefix: archivePrefix + name + "/", slot: newTree(), recent: recent}
+}
+
+// Put stores a record.
+func (a *Archive[T]) Put(tx *Tx, key string, record T) {
+	tx.writes = append(tx.writes, tx.encode(a.prefix+key, record))
+	recent := tx.writable(a.slot)
+	recent.Set(entry{key: key, record: record})
+	if recent.Len() > a.recent {
+		recent.PopMin()
+	}
+}
+
+// PutCopy stores a copy of a table's record that is about to be replaced. The copy is harmless
+// alone, so it is committed first if the two versions together would exceed the store's limits.
+func (a *Archive[T]) PutCopy(tx *Tx, key string, record T) {
+	tx.copies = append(tx.copies, tx.encode(a.prefix+key, record))
+}
+
+// Delete removes a record.
+func (a *Archive[T]) Delete(tx *Tx, key string) {
+	tx.writable(a.slot).Delete(entry{key: key})
+	tx.writes = append(tx.writes, store.Write{Key: a.prefix + key, Delete: true})
+}
+
+// Recent returns the record under key if it is in memory, or else nil.
+func (a *Archive[T]) Recent(v *View, key string) T {
+	found, _ := v.trees[a.slot].Get(entry{key: key})
+	record, _ := found.record.(T)
+	return record
+}
+
+// Read returns a range of records from the store. The range must have an end and a limit.
+func (a *Archive[T]) Read(ctx context.Context, db *DB, keys store.Range) ([]T, error) {
+	keys.From, keys.To = a.prefix+keys.From, a.prefix+keys.To
+	var found []T
+	_, err := db.store.Scan(ctx, keys, func(key string, value []byte) error {
+		record, err := decode[T](strings.TrimPrefix(key, archivePrefix), value)
+		found = append(found, record)
+		return err
+	})
+	return found, err
+}

@@ -1,0 +1,208 @@
+package state
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"runtime/debug"
+	"slices"
+	"sync/atomic"
+	"time"
+
+	"google.golang.org/grpc/codes"
+
+	"mcptt.example/gms/internal/fault"
+	"mcptt.example/gms/internal/store"
+)
+
+const (
+	maxWaiting = 1024
+	// writeTimeout bounds both the wait for a turn and the commit itself.
+	writeTimeout = 10 * time.Second
+)
+
+var (
+	errClosed = fault.New(codes.Unavailable, "SHUTTING_DOWN", "the server is shutting down; try again")
+	errBusy   = fault.New(codes.Unavailable, "STORE_BUSY", "too many writes are waiting for the store; nothing was changed, try again")
+	errFull   = fault.New(codes.ResourceExhausted, "STORE_FULL", "the server's disk is full, so nothing was changed; reads still work, and writes will when space is freed")
+	errFailed = fault.New(codes.Unavailable, "STORE_FAILED", "the store failed, and the change may or may not have been made; retry with the same requestId")
+)
+
+type request struct {
+	decide func(*Tx) error
+	// taken is set by the writer when it starts, or by the caller when it gives up, whichever is first.
+	taken atomic.Bool
+	done  chan error
+}
+
+// Update runs decide on the latest state and returns when its writes are durable and visible.
+// If decide fails, nothing is written. It may run more than once, and other writes wait for it,
+// so it must have no effect outside the transaction and must not block.
+func (db *DB) Update(ctx context.Context, decide func(*Tx) error) error {
+	if err := ctx.Err(); err != nil {
+		return err
+	}
+	ctx, cancel := context.WithTimeoutCause(ctx, writeTimeout, errBusy)
+	defer cancel()
+	r := &request{decide: decide, done: make(chan error, 1)}
+	for queue := db.queue; ; {
+		var cause error
+		select {
+		case queue <- r:
+			queue = nil
+			continue
+		case err := <-r.done:
+			return err
+		case <-ctx.Done():
+			cause = context.Cause(ctx)
+		case <-db.closing:
+			cause = errClosed
+		}
+		if r.taken.CompareAndSwap(false, true) {
+			return cause
+		}
+		return <-r.done
+	}
+}
+
+// Try runs decide on the current state and discards its writes.
+func (db *DB) Try(decide func(*Tx) error) error {
+	_, err := run(db.View(), decide)
+	return err
+}
+
+// Apply is Try if validateOnly is set, and otherwise Update.
+func (db *DB) Apply(ctx context.Context, validateOnly bool, decide func(*Tx) error) error {
+	if validateOnly {
+		return db.Try(decide)
+	}
+	return db.Update(ctx, decide)
+}
+
+func run(base *View, decide func(*Tx) error) (tx *Tx, err error) {
+	// One bad decision must not stop every other write.
+	defer func() {
+		if cause := recover(); cause != nil {
+			err = fmt.Errorf("panic in a transaction: %v\n%s", cause, debug.Stack())
+		}
+	}()
+	tx = begin(base)
+	if err := decide(tx); err != nil {
+		return nil, err
+	}
+	if tx.err != nil {
+		return nil, tx.err
+	}
+	if tx.writes = lastOfEachKey(tx.writes); !store.Fits(tx.writes) || !store.Fits(tx.copies) {
+		return nil, store.ErrTooLarge
+	}
+	return tx, nil
+}
+
+// write commits together whatever is waiting. There is no timer: a lone write goes at once.
+func (db *DB) write() {
+	defer close(db.closed)
+	for {
+		var waiting []*request
+		select {
+		case r := <-db.queue:
+			waiting = append(waiting, r)
+		case <-db.closing:
+			return
+		}
+		for len(db.queue) > 0 && len(waiting) < store.MaxWrites {
+			waiting = append(waiting, <-db.queue)
+		}
+		waiting = slices.DeleteFunc(waiting, func(r *request) bool { return !r.taken.CompareAndSwap(false, true) })
+		for len(waiting) > 0 {
+			outcomes := db.commitSome(waiting)
+			for i, outcome := range outcomes {
+				waiting[i].done <- outcome
+			}
+			waiting = waiting[len(outcomes):]
+		}
+	}
+}
+
+// commitSome settles at least the first of the requests, and returns the outcomes of those it settled.
+func (db *DB) commitSome(waiting []*request) []error {
+	ctx, cancel := context.WithTimeout(context.Background(), writeTimeout)
+	defer cancel()
+	for {
+		b := decideBatch(db.View(), waiting)
+		err := db.commit(ctx, b)
+		if errors.Is(err, store.ErrConflict) {
+			if err = db.load(ctx); err == nil {
+				continue
+			}
+		}
+		if err != nil {
+			// Even a refusal may rest on an earlier write of the batch that has now failed.
+			refusal := errFailed
+			if errors.Is(err, store.ErrFull) {
+				refusal = errFull
+			}
+			return slices.Repeat([]error{fmt.Errorf("%w: %w", refusal, err)}, len(b.outcomes))
+		}
+		return b.outcomes
+	}
+}
+
+// batch is a run of decisions, each made on the outcome of the one before.
+type batch struct {
+	base, result  *View
+	ahead, writes []store.Write
+	outcomes      []error
+}
+
+func decideBatch(base *View, waiting []*request) batch {
+	b := batch{base: base, result: base}
+	for _, r := range waiting {
+		tx, err := run(b.result, r.decide)
+		if err == nil {
+			switch together := slices.Concat(b.writes, tx.copies, tx.writes); {
+			case store.Fits(together):
+				b.writes = together
+			case len(b.writes) == 0:
+				b.ahead, b.writes = tx.copies, tx.writes
+			default:
+				return b
+			}
+			b.result = tx.View
+		}
+		b.outcomes = append(b.outcomes, err)
+	}
+	return b
+}
+
+func (db *DB) commit(ctx context.Context, b batch) error {
+	revision := b.base.revision
+	for _, step := range []struct {
+		writes []store.Write
+		view   *View
+	}{{b.ahead, b.base}, {b.writes, b.result}} {
+		if len(step.writes) == 0 {
+			continue
+		}
+		var err error
+		if revision, err = db.store.Commit(ctx, revision, lastOfEachKey(step.writes)); err != nil {
+			return err
+		}
+		db.publish(step.view, revision)
+	}
+	return nil
+}
+
+func lastOfEachKey(writes []store.Write) []store.Write {
+	last := make(map[string]int, len(writes))
+	for i, w := range writes {
+		last[w.Key] = i
+	}
+	kept := make([]store.Write, 0, len(last))
+	for i, w := range writes {
+		if last[w.Key] == i {
+			kept = append(kept, w)
+		}
+	}
+	return kept
+}

@@ -1,0 +1,26 @@
+// Package auth says who a caller is and what their role may do.
+package auth
+
+import "time"
+
+// Role decides which methods a caller may use and which fields they see.
+type Role string
+
+// The roles.
+const (
+	Admin      Role = "admin"
+	Dispatcher Role = "dispatcher"
+	// Server is an MCPTT server: the "MCPTT Server" column of TS 23.379 annex A.
+	Server Role = "server"
+	// User is a radio: the "MCPTT UE" column.
+	User Role = "user"
+)
+
+// Caller is the holder of a valid token.
+type Caller struct {
+	// ID is the canonical MCPTT ID.
+	ID   string
+	Role Role
+	// Expires is when the token stops working.
+	Expires time.Time
+}

@@ -724,10 +724,9 @@ const file_mcptt_gms_federation_v1_federation_proto_rawDesc = "" +
 	"\tformation\x18\x01 \x01(\tR\tformation\x121\n" +
 	"\x06groups\x18\x02 \x03(\v2\x19.mcptt.gms.v1.SharedGroupR\x06groups\x125\n" +
 	"\x17refused_layer2_group_id\x18\x03 \x01(\tR\x14refusedLayer2GroupId\x12:\n" +
-	"\x19refused_multicast_address\x18\x04 \x01(\tR\x17refusedMulticastAddress2\xe1\x02\n" +
-	"\x11FederationService\x12[\n" +
-	"\n" +
-	"ListShared\x12%.mcptt.gms.v1.ListSharedGroupsRequest\x1a&.mcptt.gms.v1.ListSharedGroupsResponse\x12S\n" +
+	"\x19refused_multicast_address\x18\x04 \x01(\tR\x17refusedMulticastAddress2\xe7\x02\n" +
+	"\x11FederationService\x12a\n" +
+	"\x10ListSharedGroups\x12%.mcptt.gms.v1.ListSharedGroupsRequest\x1a&.mcptt.gms.v1.ListSharedGroupsResponse\x12S\n" +
 	"\x04Hold\x12$.mcptt.gms.federation.v1.HoldRequest\x1a%.mcptt.gms.federation.v1.HoldResponse\x12H\n" +
 	"\x06Cancel\x12&.mcptt.gms.federation.v1.CancelRequest\x1a\x16.google.protobuf.Empty\x12P\n" +
 	"\x04Sync\x12$.mcptt.gms.federation.v1.SyncRequest\x1a\".mcptt.gms.federation.v1.StatementB2Z0mcptt.example/gms/api/federation/v1;federationv1b\x06proto3"
@@ -774,11 +773,11 @@ var file_mcptt_gms_federation_v1_federation_proto_depIdxs = []int32{
 	11, // 6: mcptt.gms.federation.v1.Formation.constituents:type_name -> mcptt.gms.v1.Constituent
 	12, // 7: mcptt.gms.federation.v1.Formation.remaining:type_name -> google.protobuf.Duration
 	9,  // 8: mcptt.gms.federation.v1.Participation.groups:type_name -> mcptt.gms.v1.SharedGroup
-	13, // 9: mcptt.gms.federation.v1.FederationService.ListShared:input_type -> mcptt.gms.v1.ListSharedGroupsRequest
+	13, // 9: mcptt.gms.federation.v1.FederationService.ListSharedGroups:input_type -> mcptt.gms.v1.ListSharedGroupsRequest
 	1,  // 10: mcptt.gms.federation.v1.FederationService.Hold:input_type -> mcptt.gms.federation.v1.HoldRequest
 	4,  // 11: mcptt.gms.federation.v1.FederationService.Cancel:input_type -> mcptt.gms.federation.v1.CancelRequest
 	5,  // 12: mcptt.gms.federation.v1.FederationService.Sync:input_type -> mcptt.gms.federation.v1.SyncRequest
-	14, // 13: mcptt.gms.federation.v1.FederationService.ListShared:output_type -> mcptt.gms.v1.ListSharedGroupsResponse
+	14, // 13: mcptt.gms.federation.v1.FederationService.ListSharedGroups:output_type -> mcptt.gms.v1.ListSharedGroupsResponse
 	2,  // 14: mcptt.gms.federation.v1.FederationService.Hold:output_type -> mcptt.gms.federation.v1.HoldResponse
 	15, // 15: mcptt.gms.federation.v1.FederationService.Cancel:output_type -> google.protobuf.Empty
 	6,  // 16: mcptt.gms.federation.v1.FederationService.Sync:output_type -> mcptt.gms.federation.v1.Statement

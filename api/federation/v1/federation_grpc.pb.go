@@ -21,10 +21,10 @@ import (
 const _ = grpc.SupportPackageIsVersion9
 
 const (
-	FederationService_ListShared_FullMethodName = "/mcptt.gms.federation.v1.FederationService/ListShared"
-	FederationService_Hold_FullMethodName       = "/mcptt.gms.federation.v1.FederationService/Hold"
-	FederationService_Cancel_FullMethodName     = "/mcptt.gms.federation.v1.FederationService/Cancel"
-	FederationService_Sync_FullMethodName       = "/mcptt.gms.federation.v1.FederationService/Sync"
+	FederationService_ListSharedGroups_FullMethodName = "/mcptt.gms.federation.v1.FederationService/ListSharedGroups"
+	FederationService_Hold_FullMethodName             = "/mcptt.gms.federation.v1.FederationService/Hold"
+	FederationService_Cancel_FullMethodName           = "/mcptt.gms.federation.v1.FederationService/Cancel"
+	FederationService_Sync_FullMethodName             = "/mcptt.gms.federation.v1.FederationService/Sync"
 )
 
 // FederationServiceClient is the client API for FederationService service.
@@ -35,7 +35,7 @@ const (
 // The caller is the domain in its certificate. No message can carry a user or a key.
 type FederationServiceClient interface {
 	// Lists the groups that are shared with the caller.
-	ListShared(ctx context.Context, in *v1.ListSharedGroupsRequest, opts ...grpc.CallOption) (*v1.ListSharedGroupsResponse, error)
+	ListSharedGroups(ctx context.Context, in *v1.ListSharedGroupsRequest, opts ...grpc.CallOption) (*v1.ListSharedGroupsResponse, error)
 	// Steps 3 to 5: checks that groups can be regrouped, and holds them for ten seconds if all can.
 	Hold(ctx context.Context, in *HoldRequest, opts ...grpc.CallOption) (*HoldResponse, error)
 	// Gives up a hold. A Hold of the same formation that arrives afterwards holds nothing.
@@ -53,10 +53,10 @@ func NewFederationServiceClient(cc grpc.ClientConnInterface) FederationServiceCl
 	return &federationServiceClient{cc}
 }
 
-func (c *federationServiceClient) ListShared(ctx context.Context, in *v1.ListSharedGroupsRequest, opts ...grpc.CallOption) (*v1.ListSharedGroupsResponse, error) {
+func (c *federationServiceClient) ListSharedGroups(ctx context.Context, in *v1.ListSharedGroupsRequest, opts ...grpc.CallOption) (*v1.ListSharedGroupsResponse, error) {
 	cOpts := append([]grpc.CallOption{grpc.StaticMethod()}, opts...)
 	out := new(v1.ListSharedGroupsResponse)
-	err := c.cc.Invoke(ctx, FederationService_ListShared_FullMethodName, in, out, cOpts...)
+	err := c.cc.Invoke(ctx, FederationService_ListSharedGroups_FullMethodName, in, out, cOpts...)
 	if err != nil {
 		return nil, err
 	}
@@ -101,7 +101,7 @@ func (c *federationServiceClient) Sync(ctx context.Context, in *SyncRequest, opt
 // The caller is the domain in its certificate. No message can carry a user or a key.
 type FederationServiceServer interface {
 	// Lists the groups that are shared with the caller.
-	ListShared(context.Context, *v1.ListSharedGroupsRequest) (*v1.ListSharedGroupsResponse, error)
+	ListSharedGroups(context.Context, *v1.ListSharedGroupsRequest) (*v1.ListSharedGroupsResponse, error)
 	// Steps 3 to 5: checks that groups can be regrouped, and holds them for ten seconds if all can.
 	Hold(context.Context, *HoldRequest) (*HoldResponse, error)
 	// Gives up a hold. A Hold of the same formation that arrives afterwards holds nothing.
@@ -119,8 +119,8 @@ type FederationServiceServer interface {
 // pointer dereference when methods are called.
 type UnimplementedFederationServiceServer struct{}
 
-func (UnimplementedFederationServiceServer) ListShared(context.Context, *v1.ListSharedGroupsRequest) (*v1.ListSharedGroupsResponse, error) {
-	return nil, status.Error(codes.Unimplemented, "method ListShared not implemented")
+func (UnimplementedFederationServiceServer) ListSharedGroups(context.Context, *v1.ListSharedGroupsRequest) (*v1.ListSharedGroupsResponse, error) {
+	return nil, status.Error(codes.Unimplemented, "method ListSharedGroups not implemented")
 }
 func (UnimplementedFederationServiceServer) Hold(context.Context, *HoldRequest) (*HoldResponse, error) {
 	return nil, status.Error(codes.Unimplemented, "method Hold not implemented")
@@ -152,20 +152,20 @@ func RegisterFederationServiceServer(s grpc.ServiceRegistrar, srv FederationServ
 	s.RegisterService(&FederationService_ServiceDesc, srv)
 }
 
-func _FederationService_ListShared_Handler(srv interface{}, ctx context.Context, dec func(interface{}) error, interceptor grpc.UnaryServerInterceptor) (interface{}, error) {
+func _FederationService_ListSharedGroups_Handler(srv interface{}, ctx context.Context, dec func(interface{}) error, interceptor grpc.UnaryServerInterceptor) (interface{}, error) {
 	in := new(v1.ListSharedGroupsRequest)
 	if err := dec(in); err != nil {
 		return nil, err
 	}
 	if interceptor == nil {
-		return srv.(FederationServiceServer).ListShared(ctx, in)
+		return srv.(FederationServiceServer).ListSharedGroups(ctx, in)
 	}
 	info := &grpc.UnaryServerInfo{
 		Server:     srv,
-		FullMethod: FederationService_ListShared_FullMethodName,
+		FullMethod: FederationService_ListSharedGroups_FullMethodName,
 	}
 	handler := func(ctx context.Context, req interface{}) (interface{}, error) {
-		return srv.(FederationServiceServer).ListShared(ctx, req.(*v1.ListSharedGroupsRequest))
+		return srv.(FederationServiceServer).ListSharedGroups(ctx, req.(*v1.ListSharedGroupsRequest))
 	}
 	return interceptor(ctx, in, info, handler)
 }
@@ -232,8 +232,8 @@ var FederationService_ServiceDesc = grpc.ServiceDesc{
 	HandlerType: (*FederationServiceServer)(nil),
 	Methods: []grpc.MethodDesc{
 		{
-			MethodName: "ListShared",
-			Handler:    _FederationService_ListShared_Handler,
+			MethodName: "ListSharedGroups",
+			Handler:    _FederationService_ListSharedGroups_Handler,
 		},
 		{
 			MethodName: "Hold",

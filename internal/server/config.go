@@ -1,0 +1,112 @@
+// Package server wires the parts of gms together, binds their listeners and shuts them down.
+package server
+
+import (
+	"log/slog"
+	"time"
+)
+
+// The files in a data directory.
+const (
+	// DataFile holds all the state of a GMS.
+	DataFile = "gms.db"
+	// AdminTokenFile holds an administrator's token, which the server keeps valid.
+	AdminTokenFile = "admin.token"
+	// GRPCAddrFile holds the gRPC address while the server runs, so that local clients find it.
+	GRPCAddrFile = "grpc.addr"
+	// ProSeFunctionDataFile holds all the state of a ProSe Function.
+	ProSeFunctionDataFile = "prose-function.db"
+)
+
+// DefaultDomain is the domain of a system whose first start names none.
+const DefaultDomain = "gms.example"
+
+// Config is the settings of a GMS. Begin with Defaults.
+type Config struct {
+	DataDir string
+	// Domain is fixed at the first start. Empty means the stored one, or else DefaultDomain.
+	Domain string
+
+	// GRPC, HTTP and Federation are the HOST:PORT addresses to listen on. Port 0 picks a free one.
+	GRPC, HTTP, Federation string
+	// FederationAdvertise is the address on this system's card. Empty means the bound one,
+	// which then must not be a wildcard.
+	FederationAdvertise string
+	// TLSCert and TLSKey name the PEM files that put TLS on the gRPC and HTTP listeners.
+	TLSCert, TLSKey string
+	// AllowPlaintext permits gRPC, HTTP and PC2 without TLS on addresses other than loopback.
+	AllowPlaintext bool
+
+	// ProSeFunction lists HOST:PORT addresses of the ProSe Function, in order of preference.
+	// With none, the allocator runs inside the server.
+	ProSeFunction []string
+	PC2           PC2Config
+
+	// An event leaves the history when it is older than HistoryAge, or HistoryCount have followed it.
+	HistoryAge   time.Duration
+	HistoryCount uint64
+
+	// Log is where the server reports. Nil discards.
+	Log *slog.Logger
+}
+
+// PC2Config is how a GMS speaks to its ProSe Function.
+type PC2Config struct {
+	// OriginHost is our Diameter identity. Empty means gms.<domain>.
+	OriginHost string
+	// DestinationRealm is the ProSe Function's realm. Empty means the realm of the peer that we connect to.
+	DestinationRealm string
+	ApplicationID    uint32
+	// TLSCA names the PEM file that the ProSe Function's certificate must chain to, and turns TLS on.
+	// TLSCert and TLSKey name the certificate that we show it.
+	TLSCA, TLSCert, TLSKey string
+}
+
+// Defaults returns the settings of a GMS on loopback.
+func Defaults() Config {
+	return Config{
+		DataDir:      "gms-data",
+		GRPC:         "127.0.0.1:7400",
+		HTTP:         "127.0.0.1:7401",
+		Federation:   "127.0.0.1:7402",
+		PC2:          PC2Config{ApplicationID: 16777337},
+		HistoryAge:   30 * 24 * time.Hour,
+		HistoryCount: 1_000_000,
+	}
+}
+
+// ProSeFunctionConfig is the settings of a ProSe Function. Begin with ProSeFunctionDefaults.
+type ProSeFunctionConfig struct {
+	DataDir string
+	// Listen is the HOST:PORT address to listen on. Port 0 picks a free one.
+	Listen string
+
+	// OriginHost and OriginRealm are its Diameter identity.
+	OriginHost, OriginRealm string
+	ApplicationID           uint32
+
+	// Clients lists the Diameter identities that it serves.
+	Clients []string
+	// Relays lists the Diameter identities that may carry the requests of others.
+	Relays []string
+
+	// TLSCert and TLSKey name the PEM files that turn TLS on. TLSCA names the one that clients'
+	// certificates must chain to.
+	TLSCA, TLSCert, TLSKey string
+	// AllowPlaintext permits listening without TLS on an address other than loopback.
+	AllowPlaintext bool
+
+	// Log is where the server reports. Nil discards.
+	Log *slog.Logger
+}
+
+// ProSeFunctionDefaults returns the settings of a ProSe Function on loopback.
+func ProSeFunctionDefaults() ProSeFunctionConfig {
+	return ProSeFunctionConfig{
+		DataDir:       "gms-data",
+		Listen:        "127.0.0.1:3868",
+		OriginHost:    "prose-function.example",
+		OriginRealm:   "example",
+		ApplicationID: 16777337,
+	}
+}

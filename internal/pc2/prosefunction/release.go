@@ -1,0 +1,112 @@
+package prosefunction
+
+import (
+	"context"
+	"log/slog"
+	"time"
+
+	"google.golang.org/protobuf/proto"
+	"google.golang.org/protobuf/types/known/timestamppb"
+
+	"mcptt.example/gms/internal/pc2"
+	"mcptt.example/gms/internal/records"
+	"mcptt.example/gms/internal/state"
+	"mcptt.example/gms/internal/store"
+)
+
+const (
+	// tombstoneLife is the least time for which a released lease is remembered: far longer than a request can be under way.
+	tombstoneLife = 24 * time.Hour
+	// Ending a lease writes it and, for each of its two values, up to three runs.
+	leasesPerCommit = store.MaxWrites / 7
+)
+
+func (a account) Release(ctx context.Context, id, group string, used bool) error {
+	if err := (pc2.Request{Lease: id, Group: group}).Validate(); err != nil {
+		return err
+	}
+	return a.db.Update(ctx, func(tx *state.Tx) error {
+		lease, err := a.lease(tx.View, id, group)
+		if err != nil || lease.GetRestEndTime() != nil {
+			return err
+		}
+		key := scoped(a.client, id)
+		if lease == nil || !used || a.rest == 0 {
+			forget(tx, key)
+			leases.Put(tx, key, tombstone(a.client, group))
+			return nil
+		}
+		resting := proto.CloneOf(lease)
+		resting.RestEndTime = timestamppb.New(time.Now().Add(a.rest))
+		leases.Put(tx, key, resting)
+		return nil
+	})
+}
+
+// tombstone is a lease that holds nothing. It is there to refuse an Acquire that its Release overtook.
+func tombstone(client, group string) *records.Lease {
+	return &records.Lease{Client: client, Group: group, RestEndTime: timestamppb.New(time.Now().Add(tombstoneLife))}
+}
+
+// forget deletes a lease, and frees those of its values that no other holds.
+func forget(tx *state.Tx, key string) {
+	lease := leases.Get(tx.View, key)
+	leases.Delete(tx, key)
+	for _, value := range values(lease) {
+		if holder(tx.View, value) == nil {
+			markFree(tx, value)
+		}
+	}
+}
+
+// Run deletes the leases whose rest has ended, until ctx ends.
+func (a *Allocator) Run(ctx context.Context, log *slog.Logger) {
+	for {
+		err := a.endRests(ctx)
+		wait := a.untilNextRestEnd()
+		if err != nil && ctx.Err() == nil {
+			log.Error("cannot free the ProSe identifiers that have rested", "error", err)
+			wait = time.Minute
+		}
+		select {
+		case <-ctx.Done():
+			return
+		case <-time.After(wait):
+		}
+	}
+}
+
+// untilNextRestEnd allows for rests that have yet to begin, and for a clock that is reset.
+func (a *Allocator) untilNextRestEnd() time.Duration {
+	wait := time.Hour
+	if a.rest > 0 {
+		wait = min(wait, a.rest)
+	}
+	for _, lease := range leasesByRestEnd.Until(a.db.View(), time.Now().Add(wait)) {
+		wait = time.Until(lease.GetRestEndTime().AsTime())
+		break
+	}
+	return max(wait, time.Second)
+}
+
+func (a *Allocator) endRests(ctx context.Context) error {
+	for {
+		ended := 0
+		err := a.db.Update(ctx, func(tx *state.Tx) error {
+			ended = 0
+			for key, lease := range leasesByRestEnd.Until(tx.Base(), time.Now()) {
+				forget(tx, key)
+				if lease.GetIdentifiers() != nil && a.rest < tombstoneLife {
+					leases.Put(tx, key, tombstone(lease.GetClient(), lease.GetGroup()))
+				}
+				if ended++; ended == leasesPerCommit {
+					break
+				}
+			}
+			return nil
+		})
+		if err != nil || ended < leasesPerCommit {
+			return err
+		}
+	}
+}

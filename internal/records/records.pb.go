@@ -196,7 +196,9 @@ type Group struct {
 	// Whether the ProSe Function, or a group here, has the identifiers that it asks for.
 	IdentifiersTaken bool `protobuf:"varint,5,opt,name=identifiers_taken,json=identifiersTaken,proto3" json:"identifiers_taken,omitempty"`
 	// In a temporary group, the name of the attempt that formed it. An ID can be used again; this cannot.
-	Formation     string `protobuf:"bytes,6,opt,name=formation,proto3" json:"formation,omitempty"`
+	Formation string `protobuf:"bytes,6,opt,name=formation,proto3" json:"formation,omitempty"`
+	// Whether the ProSe Function has granted the lease.
+	Granted       bool `protobuf:"varint,7,opt,name=granted,proto3" json:"granted,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -271,6 +273,13 @@ func (x *Group) GetFormation() string {
 		return x.Formation
 	}
 	return ""
+}
+
+func (x *Group) GetGranted() bool {
+	if x != nil {
+		return x.Granted
+	}
+	return false
 }
 
 // Who is in a group at one moment, in a few bytes.
@@ -429,10 +438,10 @@ type Event struct {
 	Before []*Membership `protobuf:"bytes,7,rep,name=before,proto3" json:"before,omitempty"`
 	// The members after it.
 	After []*Membership `protobuf:"bytes,8,rep,name=after,proto3" json:"after,omitempty"`
-	// The version of a roster that no later event refers to. It is trimmed with this event.
-	LastUseOfRoster string `protobuf:"bytes,9,opt,name=last_use_of_roster,json=lastUseOfRoster,proto3" json:"last_use_of_roster,omitempty"`
-	unknownFields   protoimpl.UnknownFields
-	sizeCache       protoimpl.SizeCache
+	// The versions of the rosters that no later event refers to. They are trimmed with this event.
+	LastUseOfRosters []string `protobuf:"bytes,9,rep,name=last_use_of_rosters,json=lastUseOfRosters,proto3" json:"last_use_of_rosters,omitempty"`
+	unknownFields    protoimpl.UnknownFields
+	sizeCache        protoimpl.SizeCache
 }
 
 func (x *Event) Reset() {
@@ -521,11 +530,11 @@ func (x *Event) GetAfter() []*Membership {
 	return nil
 }
 
-func (x *Event) GetLastUseOfRoster() string {
+func (x *Event) GetLastUseOfRosters() []string {
 	if x != nil {
-		return x.LastUseOfRoster
+		return x.LastUseOfRosters
 	}
-	return ""
+	return nil
 }
 
 // The extent of the history.
@@ -989,7 +998,7 @@ func (x *Hold) GetTime() *timestamppb.Timestamp {
 // A partner's formation that this system has answered, and so will never join again.
 type Answered struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
-	// The temporary group's ID.
+	// The ID of its temporary group. Empty if none of our groups could join.
 	Group string `protobuf:"bytes,1,opt,name=group,proto3" json:"group,omitempty"`
 	// When the partner stopped listing it. Absent while it does.
 	EndTime       *timestamppb.Timestamp `protobuf:"bytes,2,opt,name=end_time,json=endTime,proto3" json:"end_time,omitempty"`
@@ -1127,7 +1136,7 @@ const file_mcptt_gms_records_v1_records_proto_rawDesc = "" +
 	"\x03Key\x12\x1f\n" +
 	"\vprivate_key\x18\x01 \x01(\fR\n" +
 	"privateKey\x12 \n" +
-	"\vcertificate\x18\x02 \x01(\fR\vcertificate\"\x94\x02\n" +
+	"\vcertificate\x18\x02 \x01(\fR\vcertificate\"\xae\x02\n" +
 	"\x05Group\x12/\n" +
 	"\bsettings\x18\x01 \x01(\v2\x13.mcptt.gms.v1.GroupR\bsettings\x12@\n" +
 	"\n" +
@@ -1136,7 +1145,8 @@ const file_mcptt_gms_records_v1_records_proto_rawDesc = "" +
 	"\x05lease\x18\x03 \x01(\tR\x05lease\x127\n" +
 	"\x05avoid\x18\x04 \x03(\v2!.mcptt.gms.records.v1.IdentifiersR\x05avoid\x12+\n" +
 	"\x11identifiers_taken\x18\x05 \x01(\bR\x10identifiersTaken\x12\x1c\n" +
-	"\tformation\x18\x06 \x01(\tR\tformation\"p\n" +
+	"\tformation\x18\x06 \x01(\tR\tformation\x12\x18\n" +
+	"\agranted\x18\a \x01(\bR\agranted\"p\n" +
 	"\n" +
 	"Membership\x12\x14\n" +
 	"\x05group\x18\x01 \x01(\tR\x05group\x12\x16\n" +
@@ -1148,7 +1158,7 @@ const file_mcptt_gms_records_v1_records_proto_rawDesc = "" +
 	"\x06Roster\x12\x18\n" +
 	"\aversion\x18\x01 \x01(\tR\aversion\x12.\n" +
 	"\amembers\x18\x02 \x03(\v2\x14.mcptt.gms.v1.MemberR\amembers\x12\x13\n" +
-	"\x05by_id\x18\x03 \x03(\rR\x04byId\"\x88\x03\n" +
+	"\x05by_id\x18\x03 \x03(\rR\x04byId\"\x8a\x03\n" +
 	"\x05Event\x12\x1a\n" +
 	"\bsequence\x18\x01 \x01(\x04R\bsequence\x12,\n" +
 	"\x04type\x18\x02 \x01(\x0e2\x18.mcptt.gms.v1.Event.TypeR\x04type\x12.\n" +
@@ -1157,8 +1167,8 @@ const file_mcptt_gms_records_v1_records_proto_rawDesc = "" +
 	"\x05group\x18\x05 \x01(\v2\x13.mcptt.gms.v1.GroupR\x05group\x12%\n" +
 	"\x0echanged_fields\x18\x06 \x03(\tR\rchangedFields\x128\n" +
 	"\x06before\x18\a \x03(\v2 .mcptt.gms.records.v1.MembershipR\x06before\x126\n" +
-	"\x05after\x18\b \x03(\v2 .mcptt.gms.records.v1.MembershipR\x05after\x12+\n" +
-	"\x12last_use_of_roster\x18\t \x01(\tR\x0flastUseOfRoster\"3\n" +
+	"\x05after\x18\b \x03(\v2 .mcptt.gms.records.v1.MembershipR\x05after\x12-\n" +
+	"\x13last_use_of_rosters\x18\t \x03(\tR\x10lastUseOfRosters\"3\n" +
 	"\x03Log\x12\x12\n" +
 	"\x04last\x18\x01 \x01(\x04R\x04last\x12\x18\n" +
 	"\atrimmed\x18\x02 \x01(\x04R\atrimmed\"q\n" +

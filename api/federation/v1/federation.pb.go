@@ -480,7 +480,7 @@ type Formation struct {
 	Disabled bool `protobuf:"varint,8,opt,name=disabled,proto3" json:"disabled,omitempty"`
 	// Its off-network settings, with the identifiers once they are READY.
 	OffNetwork *v1.OffNetwork `protobuf:"bytes,9,opt,name=off_network,json=offNetwork,proto3" json:"off_network,omitempty"`
-	// Its constituents in all systems. The list never grows.
+	// Its constituents in all systems. A group that has left never returns.
 	Constituents []*v1.Constituent `protobuf:"bytes,10,rep,name=constituents,proto3" json:"constituents,omitempty"`
 	// The time that it has left, if it has a ttl. A duration, since the two clocks may differ.
 	Remaining     *durationpb.Duration `protobuf:"bytes,11,opt,name=remaining,proto3" json:"remaining,omitempty"`
@@ -600,7 +600,7 @@ type Participation struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
 	// The formation.
 	Formation string `protobuf:"bytes,1,opt,name=formation,proto3" json:"formation,omitempty"`
-	// The partner's groups that are in it. Any other has been withdrawn for good.
+	// The partner's groups that are in it, without their names. Any other has been withdrawn for good.
 	Groups []*v1.SharedGroup `protobuf:"bytes,2,rep,name=groups,proto3" json:"groups,omitempty"`
 	// With refused_multicast_address, identifiers of the temporary group that are taken in the partner's system.
 	RefusedLayer2GroupId string `protobuf:"bytes,3,opt,name=refused_layer2_group_id,json=refusedLayer2GroupId,proto3" json:"refused_layer2_group_id,omitempty"`

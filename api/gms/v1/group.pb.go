@@ -1282,7 +1282,7 @@ type Constituent struct {
 	// The domain of its home system.
 	Domain string `protobuf:"bytes,3,opt,name=domain,proto3" json:"domain,omitempty"`
 	// Whether the temporary group has a lower security level than this one, or lacks a protection that it has.
-	// A member sees this only for their own groups.
+	// A member sees this only for their own groups, and so does a system that did not form the temporary group.
 	LowerSecurityLevel bool `protobuf:"varint,4,opt,name=lower_security_level,json=lowerSecurityLevel,proto3" json:"lower_security_level,omitempty"`
 	unknownFields      protoimpl.UnknownFields
 	sizeCache          protoimpl.SizeCache

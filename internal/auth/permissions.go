@@ -1,0 +1,98 @@
+package auth
+
+import (
+	"slices"
+	"strings"
+
+	"google.golang.org/grpc/codes"
+	"google.golang.org/grpc/health/grpc_health_v1"
+	"google.golang.org/grpc/reflection/grpc_reflection_v1"
+	"google.golang.org/grpc/reflection/grpc_reflection_v1alpha"
+
+	gmsv1 "mcptt.example/gms/api/gms/v1"
+	"mcptt.example/gms/internal/fault"
+)
+
+// anyone marks a method that needs no token. No token can have this role.
+const anyone Role = "anyone"
+
+var roles = []Role{Admin, Dispatcher, Server, User}
+
+// permissions says who may call each method. A method that is missing is denied to all.
+// Which groups and fields the caller then sees is for the core to decide.
+var permissions = map[string][]Role{
+	gmsv1.GroupService_CreateGroup_FullMethodName:        {Admin},
+	gmsv1.GroupService_GetGroup_FullMethodName:           {Admin, Dispatcher, Server, User},
+	gmsv1.GroupService_ListGroups_FullMethodName:         {Admin, Dispatcher, Server, User},
+	gmsv1.GroupService_UpdateGroup_FullMethodName:        {Admin},
+	gmsv1.GroupService_DeleteGroup_FullMethodName:        {Admin, Dispatcher},
+	gmsv1.GroupService_ListMembers_FullMethodName:        {Admin, Dispatcher, Server, User},
+	gmsv1.GroupService_AddMembers_FullMethodName:         {Admin, Dispatcher},
+	gmsv1.GroupService_RemoveMembers_FullMethodName:      {Admin, Dispatcher},
+	gmsv1.GroupService_ReportAffiliations_FullMethodName: {Admin, Server},
+	gmsv1.GroupService_ReportCallState_FullMethodName:    {Admin, Server},
+	gmsv1.GroupService_Regroup_FullMethodName:            {Admin, Dispatcher},
+	gmsv1.GroupService_WithdrawGroup_FullMethodName:      {Admin, Dispatcher},
+
+	gmsv1.EventService_WatchEvents_FullMethodName: {Admin, Dispatcher, Server, User},
+	gmsv1.EventService_ListEvents_FullMethodName:  {Admin, Dispatcher},
+
+	gmsv1.PeerService_GetCard_FullMethodName:          {Admin, Dispatcher},
+	gmsv1.PeerService_AddPeer_FullMethodName:          {Admin},
+	gmsv1.PeerService_ListPeers_FullMethodName:        {Admin, Dispatcher},
+	gmsv1.PeerService_RemovePeer_FullMethodName:       {Admin},
+	gmsv1.PeerService_ListSharedGroups_FullMethodName: {Admin, Dispatcher},
+
+	gmsv1.TokenService_CreateToken_FullMethodName: {Admin},
+
+	grpc_health_v1.Health_Check_FullMethodName:                                   {anyone},
+	grpc_health_v1.Health_List_FullMethodName:                                    {anyone},
+	grpc_health_v1.Health_Watch_FullMethodName:                                   {anyone},
+	grpc_reflection_v1.ServerReflection_ServerReflectionInfo_FullMethodName:      {anyone},
+	grpc_reflection_v1alpha.ServerReflection_ServerReflectionInfo_FullMethodName: {anyone},
+}
+
+// IsPublic reports whether an RPC, given by its full name, needs no token.
+func IsPublic(method string) bool { return slices.Contains(permissions[method], anyone) }
+
+// Admit returns who is calling an RPC that is not public, or why they may not.
+// authorization has the values of the request's Authorization header.
+func (t *Tokens) Admit(method string, authorization []string) (Caller, error) {
+	token, err := bearerToken(authorization)
+	if err != nil {
+		return Caller{}, err
+	}
+	caller, err := t.Verify(token)
+	if err != nil {
+		return Caller{}, err
+	}
+	if allowed := permissions[method]; !slices.Contains(allowed, caller.Role) {
+		return Caller{}, fault.New(codes.PermissionDenied, "PERMISSION_DENIED", "the role %s may not call %s, which is for %s",
+			caller.Role, method[strings.LastIndexByte(method, '/')+1:], list(allowed))
+	}
+	return caller, nil
+}
+
+// bearerToken reads the header of RFC 6750 clause 2.1, whose scheme has no case.
+func bearerToken(authorization []string) (string, error) {
+	if len(authorization) == 0 {
+		return "", fault.New(codes.Unauthenticated, "TOKEN_MISSING",
+			`this call needs the header "Authorization: Bearer TOKEN"; an administrator's token is in admin.token in the server's data directory`)
+	}
+	words := strings.Fields(authorization[0])
+	if len(authorization) > 1 || len(words) != 2 || !strings.EqualFold(words[0], "Bearer") {
+		return "", invalidToken("send one Authorization header, with the word Bearer, a space and the token")
+	}
+	return words[1], nil
+}
+
+func list(roles []Role) string {
+	if len(roles) == 0 {
+		return "nobody"
+	}
+	names := make([]string, len(roles))
+	for i, role := range roles {
+		names[i] = string(role)
+	}
+	return strings.Join(names, ", ")
+}

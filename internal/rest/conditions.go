@@ -1,0 +1,115 @@
+package rest
+
+import (
+	"context"
+	"errors"
+	"net/http"
+	"strings"
+
+	"google.golang.org/grpc"
+	"google.golang.org/grpc/codes"
+	"google.golang.org/protobuf/proto"
+	"google.golang.org/protobuf/reflect/protoreflect"
+
+	gmsv1 "mcptt.example/gms/api/gms/v1"
+	"mcptt.example/gms/internal/fault"
+)
+
+// errNotModified carries a 304 through the gateway.
+var errNotModified = errors.New("not modified")
+
+// applyConditions maps the conditional headers of RFC 9110 clause 13 to the etags in the messages.
+func applyConditions(ctx context.Context, rpc string, req, reply any, conn *grpc.ClientConn, invoke grpc.UnaryInvoker, opts ...grpc.CallOption) error {
+	x, isRoute := ctx.Value(exchangeKey{}).(exchange)
+	if !isRoute {
+		return invoke(ctx, rpc, req, reply, conn, opts...)
+	}
+	isRead := x.request.Method == http.MethodGet
+	if !isRead {
+		if err := makeConditional(req.(proto.Message), x.request.Header); err != nil {
+			return err
+		}
+	}
+	if err := invoke(ctx, rpc, req, reply, conn, opts...); err != nil {
+		return err
+	}
+	group, _ := reply.(*gmsv1.Group)
+	if group.GetEtag() == "" {
+		return nil
+	}
+	x.header.Set("ETag", `"`+group.GetEtag()+`"`)
+	if isRead {
+		return checkRead(group.GetEtag(), x.request.Header)
+	}
+	return nil
+}
+
+func checkRead(etag string, header http.Header) error {
+	if tags := parseTags(header.Values("If-Match")); len(tags) > 0 && !matches(tags, etag, false) {
+		return mismatch("the group no longer has the etag in If-Match")
+	}
+	if matches(parseTags(header.Values("If-None-Match")), etag, true) {
+		return errNotModified
+	}
+	return nil
+}
+
+// makeConditional puts If-Match into a write, for the core to check in the same transaction.
+// A condition that cannot be honoured is refused, since the caller relies on it.
+func makeConditional(req proto.Message, header http.Header) error {
+	if len(header.Values("If-None-Match")) > 0 {
+		return fault.Invalid("If-None-Match", "applies only to GET")
+	}
+	tags := parseTags(header.Values("If-Match"))
+	if len(tags) == 0 {
+		return nil
+	}
+	holder := req.ProtoReflect()
+	if _, isUpdate := req.(*gmsv1.UpdateGroupRequest); isUpdate {
+		holder = holder.Mutable(holder.Descriptor().Fields().ByName("group")).Message()
+	}
+	field, tag := holder.Descriptor().Fields().ByName("etag"), tags[0]
+	switch {
+	case field == nil:
+		return fault.Invalid("If-Match", "applies only to a write to an existing group")
+	case len(tags) > 1 || tag.text == "":
+		return fault.Invalid("If-Match", "give one etag, as it came in the ETag header")
+	case tag.any:
+		return nil
+	case tag.weak:
+		return mismatch("a weak etag never satisfies If-Match; leave out the W/")
+	case holder.Has(field) && holder.Get(field).String() != tag.text:
+		return mismatch("If-Match and the etag in the request differ, so one is stale; read the group again")
+	}
+	holder.Set(field, protoreflect.ValueOfString(tag.text))
+	return nil
+}
+
+func mismatch(why string) error { return fault.New(codes.Aborted, "ETAG_MISMATCH", "%s", why) }
+
+// entityTag is one item of a conditional header.
+type entityTag struct {
+	text      string
+	weak, any bool
+}
+
+// parseTags also takes a tag without quotes, as it stands in a group's JSON. Our etags have no commas.
+func parseTags(headers []string) []entityTag {
+	var tags []entityTag
+	for _, header := range headers {
+		for item := range strings.SplitSeq(strings.ToValidUTF8(header, "?"), ",") {
+			item, weak := strings.CutPrefix(strings.TrimSpace(item), "W/")
+			tags = append(tags, entityTag{text: strings.Trim(item, `"`), weak: weak, any: item == "*" && !weak})
+		}
+	}
+	return tags
+}
+
+func matches(tags []entityTag, etag string, allowWeak bool) bool {
+	for _, tag := range tags {
+		if tag.any || tag.text == etag && (allowWeak || !tag.weak) {
+			return true
+		}
+	}
+	return false
+}

@@ -4,6 +4,8 @@ package server
 import (
 	"log/slog"
 	"time"
+
+	"mcptt.example/gms/internal/pc2/prosefunction"
 )
 
 // The files in a data directory.
@@ -41,6 +43,8 @@ type Config struct {
 	// With none, the allocator runs inside the server.
 	ProSeFunction []string
 	PC2           PC2Config
+	// Pools is what the allocator inside the server gives out.
+	Pools prosefunction.Pools
 
 	// An event leaves the history when it is older than HistoryAge, or HistoryCount have followed it.
 	HistoryAge   time.Duration
@@ -70,6 +74,7 @@ func Defaults() Config {
 		HTTP:         "127.0.0.1:7401",
 		Federation:   "127.0.0.1:7402",
 		PC2:          PC2Config{ApplicationID: 16777337},
+		Pools:        prosefunction.DefaultPools(),
 		HistoryAge:   30 * 24 * time.Hour,
 		HistoryCount: 1_000_000,
 	}
@@ -84,6 +89,8 @@ type ProSeFunctionConfig struct {
 	// OriginHost and OriginRealm are its Diameter identity.
 	OriginHost, OriginRealm string
 	ApplicationID           uint32
+
+	Pools prosefunction.Pools
 
 	// Clients lists the Diameter identities that it serves.
 	Clients []string
@@ -108,5 +115,6 @@ func ProSeFunctionDefaults() ProSeFunctionConfig {
 		OriginHost:    "prose-function.example",
 		OriginRealm:   "example",
 		ApplicationID: 16777337,
+		Pools:         prosefunction.DefaultPools(),
 	}
 }

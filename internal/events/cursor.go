@@ -28,8 +28,17 @@ func encodeCursor(identity string, sequence uint64) string {
 	return base64.RawURLEncoding.EncodeToString([]byte(identity + " " + strconv.FormatUint(sequence, 10) + "."))
 }
 
-// ParseCursor returns the sequence from which a cursor resumes.
+// ParseCursor returns the sequence from which a cursor resumes, provided that all later events are kept.
 func ParseCursor(v *state.View, cursor string) (uint64, error) {
+	sequence, err := Position(v, cursor)
+	if err == nil && sequence < Trimmed(v) {
+		return 0, ErrExpired
+	}
+	return sequence, err
+}
+
+// Position returns the sequence that a cursor of this store names.
+func Position(v *state.View, cursor string) (uint64, error) {
 	decoded, _ := base64.RawURLEncoding.DecodeString(cursor)
 	identity, number, _ := strings.Cut(string(decoded), " ")
 	sequence, _ := strconv.ParseUint(strings.TrimSuffix(number, "."), 10, 64)
@@ -38,8 +47,6 @@ func ParseCursor(v *state.View, cursor string) (uint64, error) {
 		return 0, fault.Invalid("cursor", "%s is not a cursor; pass one from an event unchanged, or start again without one", fault.Quote(cursor))
 	case identity != v.Identity() || sequence > Last(v):
 		return 0, expired("is from another store, or from before a restore")
-	case sequence < Trimmed(v):
-		return 0, ErrExpired
 	}
 	return sequence, nil
 }

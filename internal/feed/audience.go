@@ -1,0 +1,132 @@
+package feed
+
+import (
+	"context"
+
+	gmsv1 "mcptt.example/gms/api/gms/v1"
+	"mcptt.example/gms/internal/auth"
+	"mcptt.example/gms/internal/events"
+	"mcptt.example/gms/internal/groups"
+	"mcptt.example/gms/internal/records"
+	"mcptt.example/gms/internal/state"
+)
+
+type subscriber struct {
+	auth.Caller
+	withMembers, withKeys bool
+}
+
+func (s subscriber) attach(event *gmsv1.Event, g *gmsv1.Group, people groups.People) {
+	isStatus := event.GetType() == gmsv1.Event_AFFILIATION_CHANGED || event.GetType() == gmsv1.Event_CALL_STATE_CHANGED
+	event.Group = groups.Show(s.Caller, g, people, s.withMembers && !isStatus)
+	event.LowerSecurityLevel = s.Role == auth.User && !isEnd(event.GetType()) && groups.LosesSecurity(event.GetGroup())
+}
+
+func isEnd(kind gmsv1.Event_Type) bool {
+	return kind == gmsv1.Event_GROUP_DELETED || kind == gmsv1.Event_TEMPORARY_GROUP_TORN_DOWN
+}
+
+// tell returns an event as a subscriber gets it, or nil if it is not for them.
+func (f *Feed) tell(ctx context.Context, s subscriber, record *records.Event) (*gmsv1.Event, error) {
+	v := f.db.View()
+	before, err := f.people(ctx, v, record.GetBefore())
+	if err != nil {
+		return nil, err
+	}
+	after, err := f.people(ctx, v, record.GetAfter())
+	if err != nil {
+		return nil, err
+	}
+	event := &gmsv1.Event{Type: record.GetType(), Time: record.GetTime()}
+	var relevant bool
+	if s.Role == auth.User {
+		relevant = narrowToUser(event, s.ID, record, before, after)
+	} else {
+		relevant = describe(event, s.Role, record, before, after)
+	}
+	if !relevant {
+		return nil, nil
+	}
+	event.Cursor = events.Cursor(v, record.GetSequence())
+	switch {
+	case event.GetType() == gmsv1.Event_MEMBER_REMOVED:
+		event.Group = &gmsv1.Group{Id: record.GetGroup().GetId()}
+	case isEnd(event.GetType()):
+		s.attach(event, record.GetGroup(), before)
+	default:
+		s.attach(event, f.withCurrentKeys(v, s, record.GetGroup()), after)
+	}
+	return event, nil
+}
+
+// narrowToUser fits an event to one user, by who was a member when it happened.
+func narrowToUser(event *gmsv1.Event, user string, record *records.Event, before, after groups.People) (relevant bool) {
+	if isEnd(record.GetType()) {
+		return before.Has(user)
+	}
+	if !after.Has(user) {
+		event.Type = gmsv1.Event_MEMBER_REMOVED
+		return before.Has(user)
+	}
+	was, is := before.Affiliated(user), after.Affiliated(user)
+	isGroupRegroup := len(record.GetGroup().GetTemporary().GetConstituents()) > 0
+	switch {
+	case isGroupRegroup && is && !was: // TS 23.179 10.6.2.1 step 5, and its equal for those who come later.
+		event.Type = gmsv1.Event_TEMPORARY_GROUP_FORMED
+	case isGroupRegroup && record.GetType() == gmsv1.Event_TEMPORARY_GROUP_FORMED:
+		return false
+	case record.GetType() != gmsv1.Event_AFFILIATION_CHANGED:
+	case is == was:
+		return false
+	case is:
+		event.Affiliated = []string{user}
+	default:
+		event.Deaffiliated = []string{user}
+	}
+	return true
+}
+
+// describe adds what those who see every group are told.
+func describe(event *gmsv1.Event, role auth.Role, record *records.Event, before, after groups.People) (relevant bool) {
+	if role == auth.Admin || role == auth.Dispatcher {
+		event.Actor, event.ChangedFields = record.GetActor(), record.GetChangedFields()
+	}
+	switch record.GetType() {
+	case gmsv1.Event_GROUP_UPDATED:
+		event.AddedMembers = only(after, before, groups.People.Has)
+		event.RemovedMembers = only(before, after, groups.People.Has)
+	case gmsv1.Event_AFFILIATION_CHANGED:
+		event.Affiliated = only(after, before, groups.People.Affiliated)
+		event.Deaffiliated = only(before, after, groups.People.Affiliated)
+		// In a temporary group, someone may already be affiliated through another constituent.
+		return len(event.GetAffiliated())+len(event.GetDeaffiliated()) > 0
+	}
+	return true
+}
+
+// only returns the users who pass a test in one set of people and not in the other.
+func only(in, notIn groups.People, test func(groups.People, string) bool) []string {
+	var users []string
+	seen := map[string]bool{}
+	for i, roll := range in {
+		if i < len(notIn) && roll.Same(notIn[i]) {
+			continue
+		}
+		for _, member := range roll.Roster.GetMembers() {
+			if user := member.GetId(); !test(notIn, user) && test(in, user) && !seen[user] && len(users) < groups.MaxMembers {
+				users, seen[user] = append(users, user), true
+			}
+		}
+	}
+	return users
+}
+
+// withCurrentKeys supplies what the history never holds, to those who could read it now.
+func (f *Feed) withCurrentKeys(v *state.View, s subscriber, g *gmsv1.Group) *gmsv1.Group {
+	current := groups.Find(v, g.GetId())
+	sameGroup := current != nil && current.GetSettings().GetCreateTime().AsTime().Equal(g.GetCreateTime().AsTime())
+	if !s.withKeys || !sameGroup || s.Role == auth.User && !groups.PeopleOf(v, current, f.domain).Has(s.ID) {
+		return g
+	}
+	return groups.WithKeys(g, current.GetSettings())
+}

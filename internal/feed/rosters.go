@@ -1,0 +1,61 @@
+package feed
+
+import (
+	"context"
+	"sync"
+
+	"mcptt.example/gms/internal/events"
+	"mcptt.example/gms/internal/groups"
+	"mcptt.example/gms/internal/records"
+	"mcptt.example/gms/internal/state"
+)
+
+// people finds the rosters that an event names.
+func (f *Feed) people(ctx context.Context, v *state.View, memberships []*records.Membership) (groups.People, error) {
+	people := make(groups.People, len(memberships))
+	for i, membership := range memberships {
+		roster, current := groups.CurrentRoster(v, membership)
+		if !current {
+			var err error
+			if roster, err = f.rosters.get(ctx, f.db, membership.GetRoster()); err != nil {
+				return nil, err
+			}
+		}
+		people[i] = groups.Roll{Membership: membership, Roster: roster}
+	}
+	return people, nil
+}
+
+// rosterCache keeps the last few replaced rosters that were read, since every watcher needs the same ones at once.
+type rosterCache struct {
+	mu    sync.Mutex
+	slots [2 * groups.MaxConstituents]*cachedRoster
+	next  int
+}
+
+type cachedRoster struct {
+	version string
+	read    func() (*records.Roster, error)
+}
+
+func (c *rosterCache) get(ctx context.Context, db *state.DB, version string) (*records.Roster, error) {
+	roster, err := c.slot(version, func() (*records.Roster, error) { return events.OldRoster(ctx, db, version) }).read()
+	if err != nil {
+		// The failure may be that of another watcher's context.
+		return events.OldRoster(ctx, db, version)
+	}
+	return roster, nil
+}
+
+func (c *rosterCache) slot(version string, read func() (*records.Roster, error)) *cachedRoster {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	for _, cached := range c.slots {
+		if cached != nil && cached.version == version {
+			return cached
+		}
+	}
+	cached := &cachedRoster{version, sync.OnceValues(read)}
+	c.slots[c.next], c.next = cached, (c.next+1)%len(c.slots)
+	return cached
+}

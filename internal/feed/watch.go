@@ -1,0 +1,132 @@
+// Package feed tells each subscriber what happened, as far as their role and their memberships allow.
+package feed
+
+import (
+	"context"
+	"time"
+
+	"google.golang.org/protobuf/types/known/timestamppb"
+
+	gmsv1 "mcptt.example/gms/api/gms/v1"
+	"mcptt.example/gms/internal/auth"
+	"mcptt.example/gms/internal/events"
+	"mcptt.example/gms/internal/groups"
+	"mcptt.example/gms/internal/state"
+)
+
+const heartbeat = 15 * time.Second
+
+// Feed serves watches and the history of one system.
+type Feed struct {
+	db      *state.DB
+	domain  string
+	rosters rosterCache
+}
+
+// New returns the feed of the system whose domain is given.
+func New(db *state.DB, domain string) *Feed { return &Feed{db: db, domain: domain} }
+
+type watch struct {
+	*Feed
+	subscriber
+	send func(*gmsv1.Event) error
+	// position is the sequence of the last event that has been sent or passed over.
+	position uint64
+	lastSent time.Time
+}
+
+// Watch sends events until ctx ends or send fails. It reads the history at the subscriber's own pace.
+func (f *Feed) Watch(ctx context.Context, caller auth.Caller, req *gmsv1.WatchEventsRequest, send func(*gmsv1.Event) error) error {
+	w := &watch{Feed: f, subscriber: subscriber{Caller: caller, withMembers: !req.GetExcludeMembers(), withKeys: true}, lastSent: time.Now()}
+	w.send = func(event *gmsv1.Event) error {
+		if ctx.Err() != nil {
+			return context.Cause(ctx)
+		}
+		w.lastSent = time.Now()
+		return send(event)
+	}
+	if err := w.start(ctx, req.GetCursor()); err != nil {
+		return err
+	}
+	idle := time.NewTimer(heartbeat)
+	defer idle.Stop()
+	for {
+		v := f.db.View()
+		replaced := v.Replaced()
+		if err := w.catchUp(ctx, events.Last(v)); err != nil {
+			return err
+		}
+		idle.Reset(heartbeat - time.Since(w.lastSent))
+		select {
+		case <-replaced:
+		case <-idle.C:
+		case <-ctx.Done():
+			return context.Cause(ctx)
+		}
+	}
+}
+
+// start brings the subscriber up to date: from its cursor, or with the current state.
+func (w *watch) start(ctx context.Context, cursor string) (err error) {
+	v := w.db.View()
+	last := events.Last(v)
+	if cursor == "" {
+		w.position, err = last, w.snapshot(v)
+	} else {
+		w.position, err = events.ParseCursor(v, cursor)
+	}
+	if err == nil {
+		err = w.catchUp(ctx, last)
+	}
+	if err != nil {
+		return err
+	}
+	return w.mark(gmsv1.Event_SYNCED)
+}
+
+func (w *watch) snapshot(v *state.View) error {
+	visible := groups.All(v)
+	if w.Role == auth.User {
+		visible = groups.OfMember(v, w.ID, "")
+	}
+	now := timestamppb.Now()
+	for _, g := range visible {
+		event := &gmsv1.Event{Type: gmsv1.Event_GROUP_SNAPSHOT, Time: now}
+		w.attach(event, g.GetSettings(), groups.PeopleOf(v, g, w.domain))
+		if err := w.send(event); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+func (w *watch) catchUp(ctx context.Context, last uint64) error {
+	for {
+		if time.Since(w.lastSent) >= heartbeat {
+			if err := w.mark(gmsv1.Event_HEARTBEAT); err != nil {
+				return err
+			}
+		}
+		if w.position >= last {
+			return nil
+		}
+		next, err := events.After(ctx, w.db, w.position)
+		if err != nil {
+			return err
+		}
+		for _, record := range next {
+			event, err := w.tell(ctx, w.subscriber, record)
+			if err == nil && event != nil {
+				err = w.send(event)
+			}
+			if err != nil {
+				return err
+			}
+			w.position = record.GetSequence()
+		}
+	}
+}
+
+func (w *watch) mark(kind gmsv1.Event_Type) error {
+	return w.send(&gmsv1.Event{Type: kind, Cursor: events.Cursor(w.db.View(), w.position), Time: timestamppb.Now()})
+}

@@ -1,0 +1,189 @@
+package groups
+
+import (
+	"bytes"
+	"crypto/rand"
+	"slices"
+	"time"
+
+	"google.golang.org/protobuf/proto"
+	"google.golang.org/protobuf/types/known/timestamppb"
+
+	gmsv1 "mcptt.example/gms/api/gms/v1"
+	"mcptt.example/gms/internal/events"
+	"mcptt.example/gms/internal/records"
+	"mcptt.example/gms/internal/state"
+)
+
+// Change is a transaction on groups. A decision only edits drafts. What follows from the edits
+// (etags, events, identifiers to get or release) is derived from the difference, so none can be forgotten.
+type Change struct {
+	Tx  *state.Tx
+	Now time.Time
+
+	home  string
+	actor string
+	// drafts has nil for a deleted group.
+	drafts  map[string]*records.Group
+	touched []string
+	supply  supply
+}
+
+// Find returns a group as the change has left it so far, or nil. It must not be changed.
+func (c *Change) Find(id string) *records.Group {
+	if draft, touched := c.drafts[id]; touched {
+		return draft
+	}
+	return table.Get(c.Tx.View, id)
+}
+
+// Edit returns the draft of a group that exists.
+func (c *Change) Edit(id string) *records.Group {
+	if _, touched := c.drafts[id]; !touched {
+		c.put(id, proto.CloneOf(c.Find(id)))
+	}
+	return c.drafts[id]
+}
+
+func (c *Change) put(id string, draft *records.Group) {
+	if _, touched := c.drafts[id]; !touched {
+		c.touched = append(c.touched, id)
+	}
+	c.drafts[id] = draft
+}
+
+func (c *Change) remove(id string) {
+	c.put(id, nil)
+	rosters.Delete(c.Tx, id)
+}
+
+func (c *Change) roll(id string) Roll {
+	return Roll{c.Find(id).GetMembership(), rosters.Get(c.Tx.View, id)}
+}
+
+// setMembers replaces a group's roster with members that have been checked. Those who stay, stay affiliated.
+func (c *Change) setMembers(id string, members []*gmsv1.Member) {
+	old := c.roll(id)
+	if sameMembers(old.Roster.GetMembers(), members) {
+		return
+	}
+	membership := &records.Membership{Group: id, Count: uint32(len(members))}
+	c.Edit(id).Membership = membership
+	if len(members) == 0 {
+		rosters.Delete(c.Tx, id)
+		return
+	}
+	roster := newRoster(members)
+	rosters.Put(c.Tx, id, roster)
+	membership.Roster = roster.GetVersion()
+	for position, member := range members {
+		if old.affiliated(member.GetId()) {
+			membership.Affiliated = withBit(membership.Affiliated, position, true)
+		}
+	}
+}
+
+// SetAffiliated records a user's status in a group that has a roster of its own. It passes over a non-member.
+func (c *Change) SetAffiliated(id, user string, affiliated bool) {
+	if position, found := c.roll(id).position(user); found {
+		membership := c.Edit(id).GetMembership()
+		membership.Affiliated = withBit(membership.GetAffiliated(), position, affiliated)
+	}
+}
+
+// finish stores the drafts with all that follows from them.
+func (c *Change) finish() error {
+	for _, id := range slices.Clone(c.touched) {
+		if temporary := c.Find(id).GetSettings().GetRegroupedInto(); temporary != "" {
+			c.Edit(temporary) // Its members are live.
+		}
+	}
+	base := c.Tx.Base()
+	var happened []*records.Event
+	var replaced []*records.Roster
+	for _, id := range c.touched {
+		old, draft := table.Get(base, id), c.drafts[id]
+		c.compareSecurity(draft)
+		if err := c.settleLease(old, draft); err != nil {
+			return err
+		}
+		if event := c.stamp(old, draft); event != nil {
+			happened = append(happened, event)
+		}
+		if roster := rosters.Get(base, id); roster != nil && roster != rosters.Get(c.Tx.View, id) {
+			replaced = append(replaced, roster)
+		}
+		if draft == nil {
+			table.Delete(c.Tx, id)
+		} else if !proto.Equal(old, draft) {
+			table.Put(c.Tx, id, draft)
+		}
+	}
+	events.Append(c.Tx, happened, replaced)
+	return nil
+}
+
+// stamp gives a draft a new etag if its configuration differs, and returns its event, if any.
+func (c *Change) stamp(old, draft *records.Group) *records.Event {
+	event := &records.Event{
+		Time:   timestamppb.New(c.Now),
+		Actor:  c.actor,
+		Before: memberships(old, c.home, func(id string) *records.Group { return table.Get(c.Tx.Base(), id) }),
+		After:  memberships(draft, c.home, c.Find),
+	}
+	was, is := old.GetSettings(), draft.GetSettings()
+	if was != nil && is != nil {
+		event.ChangedFields = changedFields(was, is)
+		if !slices.Equal(rosterVersions(event.Before), rosterVersions(event.After)) {
+			event.ChangedFields = append(event.ChangedFields, "members")
+		}
+	}
+	if event.Type = eventType(was, is, event); event.Type == gmsv1.Event_TYPE_UNSPECIFIED {
+		return nil
+	}
+	switch {
+	case is == nil:
+		is = was
+	case was == nil:
+		is.CreateTime = event.Time
+		fallthrough
+	case event.Type == gmsv1.Event_GROUP_UPDATED:
+		// Random, so that an etag from before a deletion or a restore can never match.
+		is.Etag, is.UpdateTime = rand.Text()[:16], event.Time
+	}
+	event.Group = withoutKeys(is)
+	return event
+}
+
+func rosterVersions(memberships []*records.Membership) []string {
+	var versions []string
+	for _, m := range memberships {
+		if m.GetRoster() != "" {
+			versions = append(versions, m.GetRoster())
+		}
+	}
+	return versions
+}
+
+func eventType(was, is *gmsv1.Group, event *records.Event) gmsv1.Event_Type {
+	sameAffiliations := func(a, b *records.Membership) bool { return bytes.Equal(a.GetAffiliated(), b.GetAffiliated()) }
+	switch {
+	case was == nil && is == nil:
+		return gmsv1.Event_TYPE_UNSPECIFIED
+	case was == nil && is.GetTemporary() != nil:
+		return gmsv1.Event_TEMPORARY_GROUP_FORMED
+	case was == nil:
+		return gmsv1.Event_GROUP_CREATED
+	case is == nil && was.GetTemporary() != nil:
+		return gmsv1.Event_TEMPORARY_GROUP_TORN_DOWN
+	case is == nil:
+		return gmsv1.Event_GROUP_DELETED
+	case len(event.GetChangedFields()) > 0:
+		return gmsv1.Event_GROUP_UPDATED
+	case !slices.EqualFunc(event.GetBefore(), event.GetAfter(), sameAffiliations):
+		return gmsv1.Event_AFFILIATION_CHANGED
+	case was.GetCallOngoing() != is.GetCallOngoing():
+		return gmsv1.Event_CALL_STATE_CHANGED
+	}
+	return gmsv1.Event_TYPE_UNSPECIFIED
+}

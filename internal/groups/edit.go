@@ -1,0 +1,237 @@
+package groups
+
+import (
+	"cmp"
+	"context"
+	"slices"
+	"strings"
+
+	"github.com/google/uuid"
+	"google.golang.org/grpc/codes"
+	"google.golang.org/protobuf/proto"
+
+	gmsv1 "mcptt.example/gms/api/gms/v1"
+	"mcptt.example/gms/internal/auth"
+	"mcptt.example/gms/internal/fault"
+	"mcptt.example/gms/internal/ident"
+	"mcptt.example/gms/internal/peers"
+	"mcptt.example/gms/internal/records"
+)
+
+// Create makes a group (TS 23.179 clause 10.6.3).
+func (s *Service) Create(ctx context.Context, caller auth.Caller, req *gmsv1.CreateGroupRequest) (*gmsv1.Group, error) {
+	if req.GetGroup() == nil {
+		return nil, fault.Invalid("group", "is required")
+	}
+	k := newChecker(s.domain)
+	g := configured(req.GetGroup())
+	var err error
+	if g.Id, err = ident.Parse(cmp.Or(req.GetGroup().GetId(), uuid.NewString()), s.domain); err != nil {
+		k.Add("id", "%v", err)
+	}
+	members := k.members(g.GetMembers())
+	g.Members = nil
+	k.settings(g)
+	if k.whole(g, members); k.Err() != nil {
+		return nil, k.Err()
+	}
+	outcome, err := s.write(ctx, caller, req, func(c *Change) (string, error) { return g.GetId(), c.create(g, members) })
+	return s.Answer(caller, outcome, err)
+}
+
+func (c *Change) create(g *gmsv1.Group, members []*gmsv1.Member) error {
+	id, draft := g.GetId(), &records.Group{Settings: proto.CloneOf(g), Membership: &records.Membership{Group: g.GetId()}}
+	if domain := ident.Domain(id); !isReplica(draft, c.home) && peers.Card(c.Tx.View, domain) != nil {
+		return fault.Invalid("id", "%s is in the domain of the partner %s, which alone can create it", id, domain)
+	}
+	if c.Find(id) != nil {
+		return fault.New(codes.AlreadyExists, "GROUP_EXISTS", "%s already exists; update it, or choose another ID", id)
+	}
+	c.put(id, draft)
+	c.setMembers(id, members)
+	return nil
+}
+
+// target returns the group that a write names, provided that it still has the etag, if one is given.
+func (c *Change) target(typed, etag string) (*gmsv1.Group, error) {
+	id, err := parseID("id", typed, c.home)
+	if err != nil {
+		return nil, err
+	}
+	g := c.Find(id).GetSettings()
+	if g == nil {
+		return nil, errNotFound(id)
+	}
+	if etag != "" && etag != g.GetEtag() {
+		return nil, fault.New(codes.Aborted, "ETAG_MISMATCH", "%s has changed since it was read; read it again and repeat the edit", id)
+	}
+	return g, nil
+}
+
+// Update changes the settings that a mask names.
+func (s *Service) Update(ctx context.Context, caller auth.Caller, req *gmsv1.UpdateGroupRequest) (*gmsv1.Group, error) {
+	given := cmp.Or(req.GetGroup(), &gmsv1.Group{})
+	early := newChecker(s.domain)
+	chosen := selectSettings(early.List, req.GetUpdateMask(), given)
+	setsMembers := chosen.has("members")
+	var members []*gmsv1.Member
+	if setsMembers {
+		members = early.members(given.GetMembers())
+	}
+	values := configured(given)
+	values.Members = nil
+
+	outcome, err := s.write(ctx, caller, req, func(c *Change) (string, error) {
+		old, err := c.target(req.GetId(), given.GetEtag())
+		if err != nil {
+			return "", err
+		}
+		id, k := old.GetId(), checker{new(*early.List), c.home}
+		if named, _ := ident.Parse(given.GetId(), c.home); given.GetId() != "" && named != id {
+			k.Add("id", "cannot change from %s; create another group instead", id)
+		}
+		draft := c.Edit(id)
+		c.applySettings(k, old, draft, chosen, values)
+		members := members
+		switch {
+		case !setsMembers:
+			members = c.roll(id).Roster.GetMembers()
+		case len(Constituents(draft)) > 0:
+			// Sending back what was read is no edit.
+			if !sameMembers(members, newChecker(c.home).members(PeopleOf(c.Tx.View, draft, c.home).Members())) {
+				k.Add("members", "%v", errDerivedMembers(id))
+			}
+			members = nil
+		}
+		if k.whole(draft.GetSettings(), members); k.Err() != nil {
+			return "", k.Err()
+		}
+		c.setMembers(id, members)
+		c.withdrawIfUnfit(draft.GetSettings())
+		return id, nil
+	})
+	return s.Answer(caller, outcome, err)
+}
+
+func (c *Change) applySettings(k checker, old *gmsv1.Group, draft *records.Group, chosen selection, values *gmsv1.Group) {
+	g := draft.GetSettings()
+	chosen.copy(g, values)
+	carryIdentifiers(old.GetOffNetwork(), g.GetOffNetwork(), chosen.has("offNetwork.ipVersion"))
+	k.settings(g)
+	if !sameIdentifiers(old.GetOffNetwork(), g.GetOffNetwork()) {
+		dropLease(draft)
+	}
+	if isReplica(draft, c.home) {
+		for _, path := range changedFields(old, g) {
+			if isPrimarySetting(path) {
+				k.Add(path, "is decided by %s, which formed this temporary group", Primary(draft))
+			}
+		}
+	}
+}
+
+// carryIdentifiers decides which identifiers an edited group asks for. Radios hold them, so they
+// change only when the edit gives others, changes the IP version, or disables off-network use.
+func carryIdentifiers(was, is *gmsv1.OffNetwork, namesVersion bool) {
+	if was.GetState() == gmsv1.OffNetwork_READY {
+		is.Layer2GroupId = cmp.Or(is.GetLayer2GroupId(), was.GetLayer2GroupId())
+		is.MulticastAddress = cmp.Or(is.GetMulticastAddress(), was.GetMulticastAddress())
+	}
+	if is.GetDisabled() && strings.EqualFold(is.GetLayer2GroupId(), was.GetLayer2GroupId()) {
+		is.Layer2GroupId = ""
+	}
+	versionChanged := is.GetIpVersion() != was.GetIpVersion() && is.GetIpVersion() != gmsv1.OffNetwork_IP_VERSION_UNSPECIFIED
+	if strings.EqualFold(is.GetMulticastAddress(), was.GetMulticastAddress()) {
+		if is.GetDisabled() || versionChanged {
+			is.MulticastAddress = ""
+		}
+	} else if !namesVersion && is.GetMulticastAddress() != "" {
+		is.IpVersion = gmsv1.OffNetwork_IP_VERSION_UNSPECIFIED // The new address decides.
+	}
+}
+
+func sameIdentifiers(a, b *gmsv1.OffNetwork) bool {
+	return a.GetDisabled() == b.GetDisabled() && a.GetIpVersion() == b.GetIpVersion() &&
+		a.GetLayer2GroupId() == b.GetLayer2GroupId() && a.GetMulticastAddress() == b.GetMulticastAddress()
+}
+
+// Delete deletes a group, or tears a temporary one down.
+func (s *Service) Delete(ctx context.Context, caller auth.Caller, req *gmsv1.DeleteGroupRequest) error {
+	_, err := s.write(ctx, caller, req, func(c *Change) (string, error) {
+		g, err := c.target(req.GetId(), req.GetEtag())
+		switch {
+		case err != nil:
+			return "", err
+		case g.GetTemporary() != nil:
+			c.TearDown(g.GetId())
+		case req.GetTemporaryOnly():
+			return "", fault.New(codes.FailedPrecondition, "NOT_TEMPORARY", "%s is not a temporary group, so it cannot be torn down", g.GetId())
+		case caller.Role != auth.Admin:
+			return "", fault.New(codes.PermissionDenied, "PERMISSION_DENIED", "%s is not a temporary group, so only an administrator can delete it", g.GetId())
+		case g.GetRegroupedInto() != "":
+			return "", fault.New(codes.FailedPrecondition, "ALREADY_REGROUPED", "%s is in the temporary group %s; withdraw it first", g.GetId(), g.GetRegroupedInto())
+		default:
+			c.remove(g.GetId())
+		}
+		return g.GetId(), nil
+	})
+	return err
+}
+
+// Withdraw takes a constituent out of its temporary group: one of ours, or any from a group that we formed.
+func (s *Service) Withdraw(ctx context.Context, caller auth.Caller, req *gmsv1.WithdrawGroupRequest) (*gmsv1.WithdrawGroupResponse, error) {
+	outcome, err := s.write(ctx, caller, req, func(c *Change) (string, error) {
+		temporary, constituent, err := c.withdrawal(req)
+		if err != nil {
+			return "", err
+		}
+		g := c.Find(temporary)
+		switch place := slices.IndexFunc(Constituents(g), withID(constituent)); {
+		case place < 0:
+			return "", fault.New(codes.FailedPrecondition, "NOT_REGROUPED", "%s is not a constituent of %s", constituent, temporary)
+		case isReplica(g, c.home) && Constituents(g)[place].GetDomain() != c.home:
+			return "", fault.New(codes.PermissionDenied, "PERMISSION_DENIED",
+				"only the home system of %s, or %s, which formed %s, can withdraw it", constituent, Primary(g), temporary)
+		}
+		c.withdraw(temporary, constituent)
+		return temporary, nil
+	})
+	if err != nil {
+		return nil, err
+	}
+	if Find(outcome.View, outcome.Subject) == nil {
+		return &gmsv1.WithdrawGroupResponse{TornDown: true}, nil
+	}
+	left, err := s.Answer(caller, outcome, nil)
+	return &gmsv1.WithdrawGroupResponse{TemporaryGroup: left}, err
+}
+
+// withdrawal reads the two forms of a request.
+func (c *Change) withdrawal(req *gmsv1.WithdrawGroupRequest) (temporary, constituent string, err error) {
+	named, err := parseID("id", req.GetId(), c.home)
+	// A partner's constituent is not stored here, and so has no etag.
+	if err == nil && req.GetConstituent()+req.GetEtag() != "" {
+		_, err = c.target(named, req.GetEtag())
+	}
+	switch {
+	case err != nil:
+		return "", "", err
+	case req.GetConstituent() != "":
+		constituent, err = parseID("constituent", req.GetConstituent(), c.home)
+		return named, constituent, err
+	}
+	temporary, err = c.temporaryOf(named)
+	return temporary, named, err
+}
+
+// Answer returns the subject of a write as its caller may see it, or the write's error.
+func (s *Service) Answer(caller auth.Caller, outcome Outcome, err error) (*gmsv1.Group, error) {
+	if err != nil {
+		return nil, err
+	}
+	g := Find(outcome.View, outcome.Subject)
+	if g == nil {
+		return nil, fault.New(codes.NotFound, "GROUP_NOT_FOUND", "the request was carried out, but %s no longer exists", outcome.Subject)
+	}
+	return Show(caller, g.GetSettings(), PeopleOf(outcome.View, g, s.domain), true), nil
+}

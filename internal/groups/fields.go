@@ -1,0 +1,180 @@
+package groups
+
+import (
+	"cmp"
+	"fmt"
+	"slices"
+	"strings"
+
+	"google.golang.org/genproto/googleapis/api/annotations"
+	"google.golang.org/protobuf/proto"
+	"google.golang.org/protobuf/reflect/protoreflect"
+	"google.golang.org/protobuf/types/known/fieldmaskpb"
+
+	gmsv1 "mcptt.example/gms/api/gms/v1"
+	"mcptt.example/gms/internal/fault"
+)
+
+// notConfiguration lists the fields of stored settings whose change leaves the etag alone.
+var notConfiguration = []string{"callOngoing", "offNetwork.pendingReason", "etag", "createTime", "updateTime"}
+
+// isSection reports whether a field is a group of settings that can be changed one by one.
+func isSection(field protoreflect.FieldDescriptor) bool {
+	return field.Message() != nil && !field.IsList() && field.Message().ParentFile() == field.ParentFile()
+}
+
+func fieldsOf(m protoreflect.MessageDescriptor) []protoreflect.FieldDescriptor {
+	fields := make([]protoreflect.FieldDescriptor, m.Fields().Len())
+	for i := range fields {
+		fields[i] = m.Fields().Get(i)
+	}
+	return fields
+}
+
+// changedFields returns the JSON paths at which the configuration differs.
+func changedFields(was, is *gmsv1.Group) []string {
+	return slices.DeleteFunc(differences("", was.ProtoReflect(), is.ProtoReflect()), func(path string) bool {
+		return slices.Contains(notConfiguration, path)
+	})
+}
+
+func differences(prefix string, a, b protoreflect.Message) []string {
+	var paths []string
+	for _, field := range fieldsOf(a.Descriptor()) {
+		switch {
+		case !a.Has(field) && !b.Has(field):
+		case isSection(field):
+			paths = append(paths, differences(prefix+field.JSONName()+".", a.Get(field).Message(), b.Get(field).Message())...)
+		case a.Has(field) != b.Has(field) || !a.Get(field).Equal(b.Get(field)):
+			paths = append(paths, prefix+field.JSONName())
+		}
+	}
+	return paths
+}
+
+// setting is a field of Group that a caller can write.
+type setting struct {
+	path   string
+	fields []protoreflect.FieldDescriptor
+}
+
+var settings = settingsUnder("", nil, (*gmsv1.Group)(nil).ProtoReflect().Descriptor())
+
+func settingsUnder(prefix string, parents []protoreflect.FieldDescriptor, m protoreflect.MessageDescriptor) []setting {
+	var found []setting
+	for _, field := range fieldsOf(m) {
+		behaviors := proto.GetExtension(field.Options(), annotations.E_FieldBehavior).([]annotations.FieldBehavior)
+		s := setting{prefix + field.JSONName(), append(slices.Clone(parents), field)}
+		switch {
+		case slices.Contains(behaviors, annotations.FieldBehavior_OUTPUT_ONLY) || s.path == "id" || s.path == "etag":
+		case isSection(field):
+			found = append(found, settingsUnder(s.path+".", s.fields, field.Message())...)
+		default:
+			found = append(found, s)
+		}
+	}
+	return found
+}
+
+// in returns the message that holds the setting, which may be an empty one, and its field there.
+func (s setting) in(g *gmsv1.Group) (protoreflect.Message, protoreflect.FieldDescriptor) {
+	m := g.ProtoReflect()
+	for _, section := range s.fields[:len(s.fields)-1] {
+		m = m.Get(section).Message()
+	}
+	return m, s.fields[len(s.fields)-1]
+}
+
+func (s setting) isSetIn(g *gmsv1.Group) bool {
+	m, field := s.in(g)
+	return m.Has(field)
+}
+
+func (s setting) copy(to, from *gmsv1.Group) {
+	source, field := s.in(from)
+	if !source.Has(field) {
+		if s.isSetIn(to) {
+			target, _ := s.in(to)
+			target.Clear(field)
+		}
+		return
+	}
+	target := to.ProtoReflect()
+	for _, section := range s.fields[:len(s.fields)-1] {
+		target = target.Mutable(section).Message()
+	}
+	target.Set(field, source.Get(field))
+}
+
+// selection is the settings that a write names.
+type selection []setting
+
+func (chosen selection) has(path string) bool {
+	return slices.ContainsFunc(chosen, func(s setting) bool { return s.path == path })
+}
+
+func (chosen selection) copy(to, from *gmsv1.Group) {
+	from = proto.CloneOf(from)
+	for _, s := range chosen {
+		s.copy(to, from)
+	}
+}
+
+// selectSettings reads an update mask (AIP-134). With none, it selects what the group sets.
+func selectSettings(bad *fault.List, mask *fieldmaskpb.FieldMask, g *gmsv1.Group) selection {
+	var named []string
+	for _, path := range mask.GetPaths() {
+		if canonical, known := jsonPath(g.ProtoReflect().Descriptor(), path); known || path == "*" {
+			named = append(named, canonical)
+		} else {
+			bad.Add("updateMask", "%s is not a field of a group", fault.Quote(path))
+		}
+	}
+	return slices.DeleteFunc(slices.Clone(settings), func(s setting) bool {
+		// A group that was read without its members must not lose them when it is sent back.
+		if s.path == "members" && g.GetMembersOmitted() && len(g.GetMembers()) == 0 {
+			return true
+		}
+		if mask == nil {
+			return !s.isSetIn(g)
+		}
+		return !slices.ContainsFunc(named, func(path string) bool { return strings.HasPrefix(s.path+".", path) })
+	})
+}
+
+// jsonPath returns a path in JSON names, each followed by a dot.
+func jsonPath(m protoreflect.MessageDescriptor, path string) (canonical string, known bool) {
+	for name := range strings.SplitSeq(path, ".") {
+		if m == nil {
+			return "", false
+		}
+		field := cmp.Or(m.Fields().ByName(protoreflect.Name(name)), m.Fields().ByJSONName(name))
+		if field == nil {
+			return "", false
+		}
+		if canonical, m = canonical+field.JSONName()+".", nil; isSection(field) {
+			m = field.Message()
+		}
+	}
+	return canonical, true
+}
+
+// checkKnown refuses the fields and enum values of a later contract, which would otherwise be stored unread.
+func checkKnown(bad *fault.List, path string, m protoreflect.Message) {
+	if len(m.GetUnknown()) > 0 {
+		bad.Add(cmp.Or(strings.TrimSuffix(path, "."), "request"), "has a field that this server does not know")
+	}
+	m.Range(func(field protoreflect.FieldDescriptor, value protoreflect.Value) bool {
+		switch {
+		case field.Message() != nil && field.IsList():
+			for i := range value.List().Len() {
+				checkKnown(bad, fmt.Sprintf("%s%s[%d].", path, field.JSONName(), i), value.List().Get(i).Message())
+			}
+		case field.Message() != nil:
+			checkKnown(bad, path+field.JSONName()+".", value.Message())
+		case field.Enum() != nil && field.Enum().Values().ByNumber(value.Enum()) == nil:
+			bad.Add(path+field.JSONName(), "%d is not one of its values", value.Enum())
+		}
+		return true
+	})
+}

@@ -1,0 +1,142 @@
+package groups
+
+import (
+	"context"
+	"fmt"
+	"slices"
+
+	"google.golang.org/grpc/codes"
+
+	gmsv1 "mcptt.example/gms/api/gms/v1"
+	"mcptt.example/gms/internal/auth"
+	"mcptt.example/gms/internal/fault"
+)
+
+func errDerivedMembers(id string) error {
+	return fault.New(codes.FailedPrecondition, "TEMPORARY_GROUP", "the members of %s are those of its constituents; edit one of them instead", id)
+}
+
+// editMembers replaces a group's members with what edit makes of a copy.
+func (s *Service) editMembers(ctx context.Context, caller auth.Caller, req interface {
+	Request
+	GetId() string
+	GetEtag() string
+}, edit func(k checker, roll Roll, members []*gmsv1.Member) []*gmsv1.Member,
+) (*gmsv1.Group, error) {
+	outcome, err := s.write(ctx, caller, req, func(c *Change) (string, error) {
+		g, err := c.target(req.GetId(), req.GetEtag())
+		if err != nil {
+			return "", err
+		}
+		if len(g.GetTemporary().GetConstituents()) > 0 {
+			return "", errDerivedMembers(g.GetId())
+		}
+		k, roll := newChecker(c.home), c.roll(g.GetId())
+		members := edit(k, roll, slices.Clone(roll.Roster.GetMembers()))
+		if k.whole(g, members); k.Err() != nil {
+			return "", k.Err()
+		}
+		c.setMembers(g.GetId(), members)
+		return g.GetId(), nil
+	})
+	return s.Answer(caller, outcome, err)
+}
+
+// AddMembers adds members, or replaces their entries.
+func (s *Service) AddMembers(ctx context.Context, caller auth.Caller, req *gmsv1.AddMembersRequest) (*gmsv1.Group, error) {
+	early := newChecker(s.domain)
+	if len(req.GetMembers()) == 0 {
+		early.Add("members", "name at least one")
+	}
+	added := early.members(req.GetMembers())
+	if err := early.Err(); err != nil {
+		return nil, err
+	}
+	return s.editMembers(ctx, caller, req, func(_ checker, roll Roll, members []*gmsv1.Member) []*gmsv1.Member {
+		for _, member := range added {
+			if position, found := roll.position(member.GetId()); found {
+				members[position] = member
+			} else {
+				members = append(members, member)
+			}
+		}
+		return members
+	})
+}
+
+// RemoveMembers removes members.
+func (s *Service) RemoveMembers(ctx context.Context, caller auth.Caller, req *gmsv1.RemoveMembersRequest) (*gmsv1.Group, error) {
+	var bad fault.List
+	if len(req.GetMembers()) == 0 {
+		bad.Add("members", "name at least one")
+	}
+	removed := ParseIDs(&bad, "members", req.GetMembers(), s.domain)
+	if err := bad.Err(); err != nil {
+		return nil, err
+	}
+	return s.editMembers(ctx, caller, req, func(k checker, roll Roll, members []*gmsv1.Member) []*gmsv1.Member {
+		checkMembers(k.List, "members", removed, People{roll})
+		for _, user := range removed {
+			if position, found := roll.position(user); found {
+				members[position] = nil
+			}
+		}
+		return slices.DeleteFunc(members, func(m *gmsv1.Member) bool { return m == nil })
+	})
+}
+
+func checkMembers(bad *fault.List, field string, users []string, people People) {
+	for i, user := range users {
+		if !people.Has(user) {
+			bad.AddReason(fmt.Sprintf("%s[%d]", field, i), "NOT_A_MEMBER", "%s is not a member", user)
+		}
+	}
+}
+
+// ReportAffiliations records who has affiliated and who has left.
+func (s *Service) ReportAffiliations(ctx context.Context, caller auth.Caller, req *gmsv1.ReportAffiliationsRequest) error {
+	var bad fault.List
+	joined := ParseIDs(&bad, "affiliated", req.GetAffiliated(), s.domain)
+	left := ParseIDs(&bad, "deaffiliated", req.GetDeaffiliated(), s.domain)
+	statuses := make(map[string]bool, len(joined)+len(left))
+	for _, user := range joined {
+		statuses[user] = true
+	}
+	for i, user := range left {
+		if statuses[user] && user != "" {
+			bad.Add(fmt.Sprintf("deaffiliated[%d]", i), "%s is also listed as affiliated", user)
+		}
+		statuses[user] = false
+	}
+	if err := bad.Err(); err != nil {
+		return err
+	}
+	_, err := s.write(ctx, caller, req, func(c *Change) (string, error) {
+		g, err := c.target(req.GetId(), req.GetEtag())
+		if err != nil {
+			return "", err
+		}
+		var bad fault.List
+		people := PeopleOf(c.Tx.View, c.Find(g.GetId()), c.home)
+		checkMembers(&bad, "affiliated", joined, people)
+		for _, roll := range people {
+			for user, affiliated := range statuses {
+				c.SetAffiliated(roll.Membership.GetGroup(), user, affiliated)
+			}
+		}
+		return g.GetId(), bad.Err()
+	})
+	return err
+}
+
+// ReportCallState records whether a group call is ongoing.
+func (s *Service) ReportCallState(ctx context.Context, caller auth.Caller, req *gmsv1.ReportCallStateRequest) error {
+	_, err := s.write(ctx, caller, req, func(c *Change) (string, error) {
+		g, err := c.target(req.GetId(), req.GetEtag())
+		if err == nil {
+			c.Edit(g.GetId()).Settings.CallOngoing = req.GetOngoing()
+		}
+		return g.GetId(), err
+	})
+	return err
+}

@@ -1,0 +1,100 @@
+package groups
+
+import (
+	"context"
+	"errors"
+	"iter"
+	"time"
+
+	"mcptt.example/gms/internal/pc2"
+	"mcptt.example/gms/internal/records"
+	"mcptt.example/gms/internal/state"
+)
+
+// workerPatience is longer than a write's, so that a slow ProSe Function still completes groups.
+const workerPatience = 5 * time.Second
+
+// inTurn returns a pass over owed work. A pass stops at a failure, since the rest would most likely
+// fail too, and the next starts after it, so that one bad item starves no other.
+func inTurn[T any](items func(after string) iter.Seq2[string, T], do func(context.Context, string, T) error) func(context.Context) error {
+	var failed string
+	return func(ctx context.Context) error {
+		starts := []string{failed, ""}
+		if failed == "" {
+			starts = starts[:1]
+		}
+		for _, after := range starts {
+			for key, item := range items(after) {
+				if err := do(ctx, key, item); err != nil {
+					failed = key
+					return err
+				}
+			}
+		}
+		failed = ""
+		return nil
+	}
+}
+
+func (s *Service) completeAll(term string) func(context.Context) error {
+	return inTurn(func(after string) iter.Seq2[string, *records.Group] {
+		return byLease.FindAfter(s.db.View(), term, after)
+	}, s.complete)
+}
+
+// complete asks again for a lease that has not been granted.
+func (s *Service) complete(ctx context.Context, id string, g *records.Group) error {
+	got, answer := s.acquire(ctx, leaseRequest(g), workerPatience)
+	err := s.Change(ctx, SystemActor, func(c *Change) error {
+		if current := c.Find(id); current.GetLease() == g.GetLease() && !current.GetGranted() {
+			c.recordAnswer(c.Edit(id), got, answer)
+		}
+		return nil
+	})
+	if errors.Is(answer, pc2.ErrTaken) || errors.Is(answer, pc2.ErrExhausted) || errors.Is(answer, pc2.ErrReleased) {
+		return err
+	}
+	return errors.Join(answer, err)
+}
+
+func (s *Service) releaseAll() func(context.Context) error {
+	return inTurn(func(after string) iter.Seq2[string, *records.Release] {
+		return releases.Range(s.db.View(), "", after)
+	}, s.release)
+}
+
+func (s *Service) release(ctx context.Context, lease string, release *records.Release) error {
+	if drawn := release.GetDrawTime(); drawn != nil {
+		if time.Since(drawn.AsTime()).Abs() < drawLifetime {
+			return nil
+		}
+		return s.closeDraw(ctx, lease) // Its write has crashed.
+	}
+	call, cancel := context.WithTimeout(ctx, workerPatience)
+	defer cancel()
+	if err := s.allocator.Release(call, lease, release.GetGroup(), release.GetUsed()); err != nil {
+		return err
+	}
+	return s.db.Update(ctx, func(tx *state.Tx) error {
+		releases.Delete(tx, lease)
+		return nil
+	})
+}
+
+// OwedReleases counts the leases that belong to no group and whose end is not acknowledged.
+func OwedReleases(v *state.View) int { return releases.Len(v) }
+
+func (s *Service) expireAll(ctx context.Context) error {
+	for id, g := range byExpiry.Until(s.db.View(), time.Now()) {
+		err := s.Change(ctx, SystemActor, func(c *Change) error {
+			if c.Find(id).GetFormation() == g.GetFormation() {
+				c.TearDown(id)
+			}
+			return nil
+		})
+		if err != nil {
+			return err
+		}
+	}
+	return nil
+}

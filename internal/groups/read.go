@@ -1,0 +1,196 @@
+package groups
+
+import (
+	"context"
+	"iter"
+	"slices"
+	"strings"
+	"unicode"
+
+	"golang.org/x/text/cases"
+	"golang.org/x/text/unicode/norm"
+	"google.golang.org/grpc/codes"
+
+	gmsv1 "mcptt.example/gms/api/gms/v1"
+	"mcptt.example/gms/internal/auth"
+	"mcptt.example/gms/internal/fault"
+	"mcptt.example/gms/internal/ident"
+	"mcptt.example/gms/internal/paging"
+	"mcptt.example/gms/internal/records"
+	"mcptt.example/gms/internal/state"
+)
+
+func errNotFound(id string) error {
+	return fault.New(codes.NotFound, "GROUP_NOT_FOUND", "there is no group %s; list the groups to find its ID", id)
+}
+
+func parseID(field, typed, home string) (string, error) {
+	id, err := ident.Parse(typed, home)
+	if err != nil {
+		return "", fault.Invalid(field, "%v", err)
+	}
+	return id, nil
+}
+
+// visible returns a group that the caller may know of. To a user, the groups of others do not exist.
+func (s *Service) visible(caller auth.Caller, typed string) (*gmsv1.Group, People, error) {
+	id, err := parseID("id", typed, s.domain)
+	if err != nil {
+		return nil, nil, err
+	}
+	v := s.db.View()
+	g := Find(v, id)
+	people := PeopleOf(v, g, s.domain)
+	if g == nil || caller.Role == auth.User && !people.Has(caller.ID) {
+		return nil, nil, errNotFound(id)
+	}
+	return g.GetSettings(), people, nil
+}
+
+// Get reads a group.
+func (s *Service) Get(_ context.Context, caller auth.Caller, req *gmsv1.GetGroupRequest) (*gmsv1.Group, error) {
+	g, people, err := s.visible(caller, req.GetId())
+	if err != nil {
+		return nil, err
+	}
+	return Show(caller, g, people, !req.GetExcludeMembers()), nil
+}
+
+// List reads a page of groups.
+func (s *Service) List(_ context.Context, caller auth.Caller, req *gmsv1.ListGroupsRequest) (*gmsv1.ListGroupsResponse, error) {
+	var bad fault.List
+	if checkKnown(&bad, "", req.ProtoReflect()); bad.Err() != nil {
+		return nil, bad.Err()
+	}
+	member, err := s.memberFilter(caller, req.GetMember())
+	if err != nil {
+		return nil, err
+	}
+	page, err := paging.Parse(req, member, req.GetQuery(), req.GetKind())
+	if err != nil {
+		return nil, err
+	}
+	v, matches := s.db.View(), matcher(req.GetQuery())
+	candidates := table.Range(v, "", page.After)
+	if member != "" {
+		candidates = OfMember(v, member, page.After)
+	} else if kind := req.GetKind(); kind == gmsv1.ListGroupsRequest_TEMPORARY || kind == gmsv1.ListGroupsRequest_REGROUPED {
+		candidates = byKind.FindAfter(v, kind.String(), page.After)
+	}
+	found, token := paging.Fill(page, func(yield func(string, *gmsv1.Group) bool) {
+		for id, record := range candidates {
+			g := record.GetSettings()
+			wanted := isKind(g, req.GetKind()) && (matches(id, g.GetDisplayName(), g.GetOwner()) || matches(g.GetAliases()...))
+			if wanted && !yield(id, Show(caller, g, PeopleOf(v, record, s.domain), !req.GetExcludeMembers())) {
+				return
+			}
+		}
+	})
+	return &gmsv1.ListGroupsResponse{Groups: found, NextPageToken: token}, nil
+}
+
+func (s *Service) memberFilter(caller auth.Caller, typed string) (member string, err error) {
+	if typed != "" {
+		member, err = parseID("member", typed, s.domain)
+	}
+	if err != nil || caller.Role != auth.User {
+		return member, err
+	}
+	if member != "" && member != caller.ID {
+		return "", fault.New(codes.PermissionDenied, "PERMISSION_DENIED", "a user can list only their own groups; leave member out")
+	}
+	return caller.ID, nil
+}
+
+func isKind(g *gmsv1.Group, kind gmsv1.ListGroupsRequest_Kind) bool {
+	switch kind {
+	case gmsv1.ListGroupsRequest_PERMANENT:
+		return g.GetTemporary() == nil
+	case gmsv1.ListGroupsRequest_TEMPORARY:
+		return g.GetTemporary() != nil
+	case gmsv1.ListGroupsRequest_REGROUPED:
+		return g.GetRegroupedInto() != ""
+	}
+	return true
+}
+
+// OfMember yields a user's groups, temporary ones included, whose ID is greater than after.
+func OfMember(v *state.View, user, after string) iter.Seq2[string, *records.Group] {
+	var ids []string
+	for id := range byMember.Find(v, user) {
+		ids = append(ids, id, Find(v, id).GetSettings().GetRegroupedInto())
+	}
+	slices.Sort(ids)
+	ids = slices.Compact(ids)
+	return func(yield func(string, *records.Group) bool) {
+		for _, id := range ids {
+			if id > after && !yield(id, Find(v, id)) {
+				return
+			}
+		}
+	}
+}
+
+// matcher returns a test of whether any of some texts contains the query, in any case.
+func matcher(query string) func(texts ...string) bool {
+	query = fold(strings.TrimSpace(query))
+	return func(texts ...string) bool {
+		return query == "" || slices.ContainsFunc(texts, func(text string) bool { return strings.Contains(fold(text), query) })
+	}
+}
+
+func fold(text string) string {
+	if !strings.ContainsFunc(text, func(r rune) bool { return r > unicode.MaxASCII }) {
+		return strings.ToLower(text)
+	}
+	return norm.NFC.String(cases.Fold().String(text))
+}
+
+// ListMembers reads a page of a group's members.
+func (s *Service) ListMembers(_ context.Context, caller auth.Caller, req *gmsv1.ListMembersRequest) (*gmsv1.ListMembersResponse, error) {
+	g, people, err := s.visible(caller, req.GetId())
+	if err != nil {
+		return nil, err
+	}
+	on, isUser := g.GetOnNetwork(), caller.Role == auth.User
+	if isUser && req.GetAffiliatedOnly() && !on.GetAllowAffiliationList() {
+		return nil, fault.New(codes.PermissionDenied, "PERMISSION_DENIED", "%s does not let its members see who is affiliated", g.GetId())
+	}
+	if isUser && !req.GetAffiliatedOnly() && !on.GetAllowMemberList() {
+		return nil, fault.New(codes.PermissionDenied, "PERMISSION_DENIED", "%s does not let its members list all members", g.GetId())
+	}
+	page, err := paging.Parse(req, g.GetId(), req.GetAffiliatedOnly())
+	if err != nil {
+		return nil, err
+	}
+	found, token := paging.Fill(page, func(yield func(string, *gmsv1.Member) bool) {
+		for member := people.next(page.After); member != nil; member = people.next(member.GetId()) {
+			shown := member
+			if isUser {
+				shown = memberForUE(on, member)
+			}
+			if (member.GetAffiliated() || !req.GetAffiliatedOnly()) && !yield(member.GetId(), shown) {
+				return
+			}
+		}
+	})
+	return &gmsv1.ListMembersResponse{Members: found, NextPageToken: token}, nil
+}
+
+// ListShared reads a page of the groups that are shared with a partner.
+func (s *Service) ListShared(partner string, req *gmsv1.ListSharedGroupsRequest) (*gmsv1.ListSharedGroupsResponse, error) {
+	page, err := paging.Parse(req, s.domain, req.GetQuery())
+	if err != nil {
+		return nil, err
+	}
+	matches := matcher(req.GetQuery())
+	found, token := paging.Fill(page, func(yield func(string, *gmsv1.SharedGroup) bool) {
+		for id, g := range bySharedWith.FindAfter(s.db.View(), partner, page.After) {
+			// The search covers only what is revealed, or it would reveal more.
+			if shared := Shared(g.GetSettings()); matches(id, shared.GetDisplayName()) && !yield(id, shared) {
+				return
+			}
+		}
+	})
+	return &gmsv1.ListSharedGroupsResponse{Groups: found, NextPageToken: token}, nil
+}

@@ -1,0 +1,59 @@
+// Package groups holds the rules of a talk group: what it may contain, how it changes, who sees
+// what of it, and how it gets its ProSe identifiers. Every way in comes through here.
+package groups
+
+import (
+	"context"
+	"log/slog"
+	"sync"
+	"time"
+
+	"mcptt.example/gms/internal/pc2"
+	"mcptt.example/gms/internal/state"
+	"mcptt.example/gms/internal/work"
+)
+
+// The limits are the same on every store. With them, the largest change fits one commit.
+const (
+	MaxMembers      = 10_000
+	MaxConstituents = 32
+	maxGroupBytes   = 1 << 20
+	// A regroup writes the settings of every constituent twice: its record and its event.
+	maxSettingsBytes = 16 << 10
+	maxKeyBytes      = 4 << 10
+	maxTextLength    = 1024
+)
+
+// SystemActor is the actor of a change that nobody asked for just then.
+const SystemActor = "system"
+
+// Service is the groups of one MCPTT system. Its callers have checked the permission table.
+type Service struct {
+	db        *state.DB
+	domain    string
+	allocator pc2.Allocator
+	log       *slog.Logger
+}
+
+// New returns the service of the system whose domain is given.
+func New(db *state.DB, domain string, allocator pc2.Allocator, log *slog.Logger) *Service {
+	return &Service{db: db, domain: domain, allocator: allocator, log: log}
+}
+
+// DB is the state that the service keeps.
+func (s *Service) DB() *state.DB { return s.db }
+
+// Domain is the system's own.
+func (s *Service) Domain() string { return s.domain }
+
+// Run does the work that groups are owed until ctx ends.
+func (s *Service) Run(ctx context.Context) {
+	const pause = 250 * time.Millisecond
+	var loops sync.WaitGroup
+	loops.Go(func() { work.Repeat(ctx, s.log, "get ProSe identifiers", pause, s.completeAll(leaseAsked)) })
+	loops.Go(func() { work.Repeat(ctx, s.log, "ask again for refused identifiers", 2*time.Second, s.completeAll(leaseRefused)) })
+	loops.Go(func() { work.Repeat(ctx, s.log, "release ProSe identifiers", pause, s.releaseAll()) })
+	loops.Go(func() { work.Repeat(ctx, s.log, "tear down expired groups", pause, s.expireAll) })
+	loops.Go(func() { work.Repeat(ctx, s.log, "forget old request IDs", time.Minute, s.forgetReceipts) })
+	loops.Wait()
+}

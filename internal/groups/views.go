@@ -1,0 +1,110 @@
+package groups
+
+import (
+	"slices"
+
+	"google.golang.org/protobuf/proto"
+
+	gmsv1 "mcptt.example/gms/api/gms/v1"
+	"mcptt.example/gms/internal/auth"
+)
+
+// Show returns a group as a caller may see it: the columns of tables A.4-1 to A.4-3 of TS 23.379.
+// A user must be one of the people. The result shares its members with the store, so it must not be changed.
+func Show(caller auth.Caller, g *gmsv1.Group, people People, withMembers bool) *gmsv1.Group {
+	var shown *gmsv1.Group
+	switch caller.Role {
+	case auth.Admin:
+		shown = proto.CloneOf(g)
+	case auth.Dispatcher:
+		shown = withoutKeys(g)
+	case auth.Server:
+		shown = proto.CloneOf(g)
+		shown.MediaKey, shown.OffNetwork, shown.SharedWith = nil, nil, nil
+	default:
+		return forUE(caller.ID, g, people)
+	}
+	if !withMembers {
+		shown.MemberCount, shown.MembersOmitted = uint32(people.count()), true
+		return shown
+	}
+	members := people.Members()
+	shown.MemberCount = uint32(len(members))
+	if len(people) > 1 && (len(members) > MaxMembers || proto.Size(&gmsv1.Group{Members: members}) > maxGroupBytes) {
+		shown.MembersOmitted = true
+	} else {
+		shown.Members = members
+	}
+	return shown
+}
+
+func withoutKeys(g *gmsv1.Group) *gmsv1.Group { return WithKeys(g, nil) }
+
+// WithKeys returns a copy of g with the key material of another version of it.
+func WithKeys(g, keyed *gmsv1.Group) *gmsv1.Group {
+	g = proto.CloneOf(g)
+	g.MediaKey, g.OnNetwork.FloorControlKey = keyed.GetMediaKey(), keyed.GetOnNetwork().GetFloorControlKey()
+	return g
+}
+
+// forUE names each field that a radio gets, so that a new one is hidden until someone decides otherwise.
+func forUE(user string, g *gmsv1.Group, people People) *gmsv1.Group {
+	on := g.GetOnNetwork()
+	shown := &gmsv1.Group{
+		Id:                     g.GetId(),
+		DisplayName:            g.GetDisplayName(),
+		Owner:                  g.GetOwner(),
+		Aliases:                g.GetAliases(),
+		SecurityLevel:          g.GetSecurityLevel(),
+		PreferredVoiceCodecs:   g.GetPreferredVoiceCodecs(),
+		AllowEmergencyCall:     g.GetAllowEmergencyCall(),
+		AllowImminentPerilCall: g.GetAllowImminentPerilCall(),
+		AllowEmergencyAlert:    g.GetAllowEmergencyAlert(),
+		ProtectMedia:           g.ProtectMedia,
+		ProtectFloorControl:    g.ProtectFloorControl,
+		MediaKey:               g.GetMediaKey(),
+		OnNetwork: &gmsv1.OnNetwork{
+			Disabled:             on.GetDisabled(),
+			CallModel:            on.GetCallModel(),
+			AllowMemberList:      on.GetAllowMemberList(),
+			AllowAffiliationList: on.GetAllowAffiliationList(),
+			CanPreempt:           on.GetCanPreempt(),
+			Preemptible:          on.GetPreemptible(),
+			FloorControlKey:      on.GetFloorControlKey(),
+		},
+		OffNetwork:    Usable(g.GetOffNetwork()),
+		Temporary:     proto.CloneOf(g.GetTemporary()),
+		RegroupedInto: g.GetRegroupedInto(),
+		CallOngoing:   g.GetCallOngoing(),
+		Etag:          g.GetEtag(),
+		CreateTime:    g.GetCreateTime(),
+		UpdateTime:    g.GetUpdateTime(),
+	}
+	for _, constituent := range shown.GetTemporary().GetConstituents() {
+		constituent.LowerSecurityLevel = constituent.GetLowerSecurityLevel() && people.hasVia(user, constituent.GetId())
+	}
+	return shown
+}
+
+// Usable returns off-network settings as radios and partners get them: with identifiers only once they are granted.
+func Usable(off *gmsv1.OffNetwork) *gmsv1.OffNetwork {
+	off = proto.CloneOf(off)
+	if off.PendingReason = ""; off.GetState() != gmsv1.OffNetwork_READY {
+		off.Layer2GroupId, off.MulticastAddress = "", ""
+	}
+	return off
+}
+
+// LosesSecurity reports whether a group, as it was shown to a user, is less secure than a constituent of theirs.
+func LosesSecurity(shown *gmsv1.Group) bool {
+	return slices.ContainsFunc(shown.GetTemporary().GetConstituents(), (*gmsv1.Constituent).GetLowerSecurityLevel)
+}
+
+// memberForUE returns what a group's rules let one member see of another.
+func memberForUE(on *gmsv1.OnNetwork, m *gmsv1.Member) *gmsv1.Member {
+	shown := &gmsv1.Member{Id: m.GetId(), DisplayName: m.GetDisplayName(), Affiliated: m.GetAffiliated() && on.GetAllowAffiliationList()}
+	if on.GetAllowMemberList() {
+		shown.Priority, shown.ParticipantType = m.GetPriority(), m.GetParticipantType()
+	}
+	return shown
+}

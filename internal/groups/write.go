@@ -1,0 +1,136 @@
+package groups
+
+import (
+	"bytes"
+	"context"
+	"crypto/sha256"
+	"errors"
+	"time"
+
+	"google.golang.org/grpc/codes"
+	"google.golang.org/protobuf/proto"
+	"google.golang.org/protobuf/types/known/timestamppb"
+
+	"mcptt.example/gms/internal/auth"
+	"mcptt.example/gms/internal/fault"
+	"mcptt.example/gms/internal/records"
+	"mcptt.example/gms/internal/state"
+)
+
+const (
+	maxRequestID    = 128
+	receiptLifetime = 24 * time.Hour
+)
+
+var (
+	receipts       = state.NewTable[*records.Receipt]("receipts")
+	receiptsByTime = state.NewTimeIndex(receipts, (*records.Receipt).GetTime)
+)
+
+// Request is a caller's write.
+type Request interface {
+	proto.Message
+	GetRequestId() string
+	GetValidateOnly() bool
+}
+
+// Decision edits drafts, and returns the ID of the group that the answer describes. It may run more than once.
+type Decision func(*Change) (subject string, err error)
+
+// Outcome is what a write left.
+type Outcome struct {
+	View    *state.View
+	Subject string
+	// Repeat is set if the request had been carried out before.
+	Repeat bool
+}
+
+// Change commits a decision of the system's own, or a partner's. It never waits for the ProSe Function.
+func (s *Service) Change(ctx context.Context, actor string, decide func(*Change) error) error {
+	return s.db.Update(ctx, func(tx *state.Tx) error {
+		c := s.begin(tx, actor, supply{})
+		if err := decide(c); err != nil {
+			return err
+		}
+		return c.finish()
+	})
+}
+
+func (s *Service) begin(tx *state.Tx, actor string, identifiers supply) *Change {
+	return &Change{Tx: tx, Now: time.Now(), home: s.domain, actor: actor, drafts: map[string]*records.Group{}, supply: identifiers}
+}
+
+// write carries out a caller's request. If the decision turns out to need ProSe identifiers,
+// they are drawn outside the transaction, and it is made again.
+func (s *Service) write(ctx context.Context, caller auth.Caller, req Request, decide Decision) (Outcome, error) {
+	outcome, err := s.commit(ctx, caller, req, req.GetValidateOnly(), supply{mayDraw: !req.GetValidateOnly()}, decide)
+	need, needed := errors.AsType[needsDraw](err)
+	if !needed {
+		return outcome, err
+	}
+	draw, err := s.Draw(ctx, need.group)
+	if err != nil {
+		return Outcome{}, err
+	}
+	defer s.Abandon(ctx, draw)
+	return s.Commit(ctx, caller, req, draw, decide)
+}
+
+// Rehearse makes a decision and changes nothing.
+func (s *Service) Rehearse(ctx context.Context, caller auth.Caller, req Request, decide Decision) (Outcome, error) {
+	return s.commit(ctx, caller, req, true, supply{}, decide)
+}
+
+// Commit carries out a request whose identifiers, if any, have been drawn.
+func (s *Service) Commit(ctx context.Context, caller auth.Caller, req Request, draw *Draw, decide Decision) (Outcome, error) {
+	return s.commit(ctx, caller, req, req.GetValidateOnly(), supply{draw: draw}, decide)
+}
+
+func (s *Service) commit(ctx context.Context, caller auth.Caller, req Request, rehearsal bool, identifiers supply, decide Decision) (Outcome, error) {
+	key, fingerprint, err := ReceiptOf(caller, req)
+	if err != nil {
+		return Outcome{}, err
+	}
+	var outcome Outcome
+	err = s.db.Apply(ctx, rehearsal, func(tx *state.Tx) error {
+		if receipt := receipts.Get(tx.View, key); receipt != nil {
+			if !bytes.Equal(receipt.GetFingerprint(), fingerprint) {
+				return fault.New(codes.InvalidArgument, "REQUEST_ID_REUSED",
+					"requestId %s was used for a different request; give each request its own", fault.Quote(req.GetRequestId()))
+			}
+			outcome = Outcome{View: tx.View, Subject: receipt.GetGroup(), Repeat: true}
+			return nil
+		}
+		c := s.begin(tx, caller.ID, identifiers)
+		subject, err := decide(c)
+		if err != nil {
+			return err
+		}
+		if key != "" {
+			receipts.Put(tx, key, &records.Receipt{Fingerprint: fingerprint, Group: subject, Time: timestamppb.New(c.Now)})
+		}
+		outcome = Outcome{View: tx.View, Subject: subject}
+		return c.finish()
+	})
+	return outcome, err
+}
+
+// ReceiptOf returns the key under which a request is remembered, or "" if it has no request ID,
+// and what tells it from another with the same ID.
+func ReceiptOf(caller auth.Caller, req Request) (key string, fingerprint []byte, err error) {
+	var bad fault.List
+	checkKnown(&bad, "", req.ProtoReflect())
+	if len(req.GetRequestId()) > maxRequestID {
+		bad.Add("requestId", "is longer than %d bytes; a UUID will do", maxRequestID)
+	}
+	if err := bad.Err(); err != nil || req.GetRequestId() == "" {
+		return "", nil, err
+	}
+	encoded, err := proto.MarshalOptions{Deterministic: true}.MarshalAppend([]byte(proto.MessageName(req)), req)
+	sum := sha256.Sum256(encoded)
+	return caller.ID + " " + req.GetRequestId(), sum[:], err
+}
+
+func (s *Service) forgetReceipts(ctx context.Context) error {
+	return receiptsByTime.DeleteUntil(ctx, s.db, time.Now().Add(-receiptLifetime))
+}

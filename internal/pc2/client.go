@@ -1,0 +1,250 @@
+package pc2
+
+import (
+	"cmp"
+	"context"
+	"crypto/tls"
+	"errors"
+	"fmt"
+	"log/slog"
+	"slices"
+	"strings"
+	"sync"
+	"sync/atomic"
+	"time"
+
+	"github.com/fiorix/go-diameter/v4/diam"
+
+	"mcptt.example/gms/internal/pc2/diameter"
+	"mcptt.example/gms/internal/records"
+)
+
+const (
+	// failoverDelay is how long an address may be silent before the next is asked as well.
+	failoverDelay = 250 * time.Millisecond
+	// requestTimeout is for callers that set no earlier deadline.
+	requestTimeout = 10 * time.Second
+)
+
+var errClosed = errors.New("the PC2 client is closed")
+
+// ClientConfig says how to reach a ProSe Function.
+type ClientConfig struct {
+	// Addresses are host:port, in order of preference. All must lead to the same leases: a request may go to several.
+	Addresses []string
+	// OriginHost is who we are to the ProSe Function. Our leases are kept under it, so it must not change.
+	OriginHost, OriginRealm string
+	// DestinationRealm is, if empty, the realm in the peer's CEA.
+	DestinationRealm string
+	// ApplicationID is, if zero, DefaultApplicationID.
+	ApplicationID uint32
+	// TLS is nil for plain TCP. The server's certificate is always checked.
+	TLS *tls.Config
+	Log *slog.Logger
+}
+
+// Client is an Allocator across Diameter.
+type Client struct {
+	node  diameter.Node
+	realm string
+	links []*link
+	// preferred is the index of the link to ask first.
+	preferred atomic.Int64
+	// lastFailure is why the latest request got no usable answer, or nil.
+	lastFailure atomic.Pointer[error]
+	life        context.Context
+	end         context.CancelCauseFunc
+	keepers     sync.WaitGroup
+}
+
+// NewClient connects in the background. If the configuration is unusable, Status and every request say why.
+func NewClient(config ClientConfig) *Client {
+	node, err := NewNode(config.OriginHost, config.OriginRealm, config.ApplicationID)
+	if err == nil && len(config.Addresses) == 0 {
+		err = errors.New("the ProSe Function has no address")
+	}
+	c := &Client{node: node, realm: config.DestinationRealm}
+	c.life, c.end = context.WithCancelCause(context.Background())
+	log := cmp.Or(config.Log, slog.New(slog.DiscardHandler))
+	if err != nil {
+		log.Error("cannot use the ProSe Function", "error", err)
+		c.end(err)
+		return c
+	}
+	secure := config.TLS.Clone()
+	if secure != nil {
+		secure.InsecureSkipVerify = false
+	}
+	for _, address := range config.Addresses {
+		l := &link{address: address}
+		l.latest.Store(newAttempt())
+		c.links = append(c.links, l)
+		c.keepers.Go(func() { l.keep(c.life, node, secure, log) })
+	}
+	return c
+}
+
+// Close fails the requests in progress, sends each peer a DPR and disconnects.
+func (c *Client) Close() {
+	c.end(errClosed)
+	c.keepers.Wait()
+}
+
+// Status is the state of a client's connection.
+type Status struct {
+	// Address is the one that the next request goes to first.
+	Address   string
+	Connected bool
+	// LastError is why there is no connection, or else why the latest request got no usable answer. It may be nil.
+	LastError error
+}
+
+// Status never blocks.
+func (c *Client) Status() Status {
+	if c.life.Err() != nil {
+		return Status{LastError: context.Cause(c.life)}
+	}
+	l := c.ranked()[0]
+	connected, err := l.state()
+	if failure := c.lastFailure.Load(); err == nil && failure != nil {
+		err = *failure
+	}
+	return Status{Address: l.address, Connected: connected, LastError: err}
+}
+
+// ranked returns the links from the preferred one on, with those that are connected first.
+func (c *Client) ranked() []*link {
+	var up, down []*link
+	first := c.preferred.Load()
+	for _, l := range slices.Concat(c.links[first:], c.links[:first]) {
+		if connected, _ := l.state(); connected {
+			up = append(up, l)
+		} else {
+			down = append(down, l)
+		}
+	}
+	return append(up, down...)
+}
+
+// Acquire implements Allocator.
+func (c *Client) Acquire(ctx context.Context, r Request) (*records.Identifiers, error) {
+	if err := r.Validate(); err != nil {
+		return nil, err
+	}
+	return c.call(ctx, encodeAcquire(r), func(answer *diameter.Message) (*records.Identifiers, error) { return granted(r, answer) })
+}
+
+// Release implements Allocator.
+func (c *Client) Release(ctx context.Context, lease, group string, used bool) error {
+	if err := (Request{Lease: lease, Group: group}).Validate(); err != nil {
+		return err
+	}
+	_, err := c.call(ctx, encodeRelease(lease, group, used), func(*diameter.Message) (*records.Identifiers, error) { return nil, nil })
+	return err
+}
+
+// reader takes the identifiers, if any, from a successful answer.
+type reader func(answer *diameter.Message) (*records.Identifiers, error)
+
+type outcome struct {
+	link *link
+	ids  *records.Identifiers
+	err  error
+}
+
+// settles reports whether the allocator itself has spoken, so that no other address could say otherwise.
+func (o outcome) settles() bool {
+	return o.err == nil || errors.Is(o.err, ErrTaken) || errors.Is(o.err, ErrExhausted) || errors.Is(o.err, ErrReleased)
+}
+
+// call asks one link after another, without giving up on the earlier ones, until one settles the request.
+func (c *Client) call(ctx context.Context, avps diameter.AVPs, read reader) (*records.Identifiers, error) {
+	if err := cmp.Or(context.Cause(c.life), ctx.Err()); err != nil {
+		return nil, err
+	}
+	ctx, cancel := context.WithTimeout(ctx, requestTimeout)
+	defer cancel()
+	defer context.AfterFunc(c.life, cancel)()
+
+	request := c.node.NewRequest(proximityApplication, append(sessionAVPs(c.node.Application), avps...)...)
+	links := c.ranked()
+	outcomes := make(chan outcome, len(links))
+	var sent atomic.Bool
+	var failures []outcome
+	asked := 0
+	for {
+		var failover <-chan time.Time
+		if asked < len(links) && ctx.Err() == nil {
+			go func(l *link) { outcomes <- c.ask(ctx, l, request, &sent, read) }(links[asked])
+			asked++
+			failover = time.After(failoverDelay)
+		}
+		if len(failures) == asked {
+			break
+		}
+		select {
+		case <-failover:
+		case o := <-outcomes:
+			if o.settles() {
+				c.preferred.Store(int64(slices.Index(c.links, o.link)))
+				c.lastFailure.Store(nil)
+				return o.ids, o.err
+			}
+			failures = append(failures, o)
+		}
+	}
+	if asked < len(links) {
+		// Time ran out. The next request starts where this one stopped, so that every address gets its turn.
+		c.preferred.Store(int64(slices.Index(c.links, links[asked])))
+	}
+	err := cmp.Or(context.Cause(c.life), summarise(failures, ctx.Err()))
+	c.lastFailure.Store(&err)
+	return nil, err
+}
+
+func (c *Client) ask(ctx context.Context, l *link, request *diameter.Message, sent *atomic.Bool, read reader) outcome {
+	answer, err := l.exchange(ctx, func(peer diameter.Peer) *diameter.Message {
+		m := *request
+		m.AVPs = append(slices.Clone(m.AVPs), diameter.DestinationRealm.Text(cmp.Or(c.realm, peer.Realm)))
+		if sent.Swap(true) {
+			m.CommandFlags |= diam.RetransmittedFlag // RFC 6733 clause 5.5.4
+		}
+		return &m
+	})
+	if err == nil {
+		err = checkAnswer(request, answer)
+	}
+	if err != nil {
+		return outcome{link: l, err: err}
+	}
+	ids, err := read(answer)
+	return outcome{l, ids, err}
+}
+
+// failure is an error whose text says more than the one cause that callers may test for.
+type failure struct {
+	text  string
+	cause error
+}
+
+func (f failure) Error() string { return f.text }
+func (f failure) Unwrap() error { return f.cause }
+
+// summarise is an ErrRefused only if every address refused: any other may have carried the request out.
+func summarise(failures []outcome, interrupted error) error {
+	if len(failures) == 0 {
+		return interrupted
+	}
+	cause := ErrRefused
+	var parts []string
+	for _, o := range failures {
+		if !errors.Is(o.err, ErrRefused) {
+			cause = interrupted
+		}
+		if errors.Is(o.err, context.DeadlineExceeded) {
+			o.err = errors.New("no answer in time")
+		}
+		parts = append(parts, fmt.Sprintf("%s: %v", o.link.address, o.err))
+	}
+	return failure{"the ProSe Function at " + strings.Join(parts, "; at "), cause}
+}

@@ -1,0 +1,143 @@
+package pc2
+
+import (
+	"cmp"
+	"context"
+	"crypto/tls"
+	"errors"
+	"log/slog"
+	"math/rand/v2"
+	"net"
+	"sync/atomic"
+	"time"
+
+	"mcptt.example/gms/internal/pc2/diameter"
+)
+
+const leastBackoff, mostBackoff = 200 * time.Millisecond, 10 * time.Second
+
+// link keeps a connection open to one address.
+type link struct {
+	address string
+	latest  atomic.Pointer[attempt]
+}
+
+// attempt is one dial, and the connection that came of it.
+type attempt struct {
+	// dialled is closed when conn or err, and next, are set.
+	dialled chan struct{}
+	conn    *diameter.Conn
+	err     error
+	next    *attempt
+	// hurry cuts short the back-off before this attempt.
+	hurry chan struct{}
+}
+
+func newAttempt() *attempt {
+	return &attempt{dialled: make(chan struct{}), hurry: make(chan struct{}, 1)}
+}
+
+// await has the attempt made now, if it has not been, and returns its connection.
+func (a *attempt) await(ctx context.Context) (*diameter.Conn, error) {
+	select {
+	case a.hurry <- struct{}{}:
+	default:
+	}
+	select {
+	case <-a.dialled:
+		return a.conn, a.err
+	case <-ctx.Done():
+		return nil, ctx.Err()
+	}
+}
+
+// state reports whether the link is connected, and why not if that is known yet.
+func (l *link) state() (connected bool, err error) {
+	a := l.latest.Load()
+	select {
+	case <-a.dialled:
+	default:
+		return false, nil
+	}
+	if err = a.err; err == nil {
+		err = a.conn.Err()
+	}
+	return err == nil, err
+}
+
+// keep dials again whenever the link is down, until ctx ends.
+func (l *link) keep(ctx context.Context, node diameter.Node, config *tls.Config, log *slog.Logger) {
+	backoff, logged := leastBackoff, ""
+	for a := l.latest.Load(); ; a = a.next {
+		a.conn, a.err = dial(ctx, l.address, node, config)
+		a.next = newAttempt()
+		// Until here the attempt before stood for the link, and so its error was still there to be seen.
+		l.latest.Store(a)
+		close(a.dialled)
+		err := a.err
+		if err == nil {
+			log.Info("connected to the ProSe Function", "address", l.address, "peer", a.conn.Peer.Host)
+			opened := time.Now()
+			select {
+			case <-a.conn.Done():
+			case <-ctx.Done():
+			}
+			a.conn.Close()
+			if err, logged = a.conn.Err(), ""; time.Since(opened) > mostBackoff {
+				backoff = leastBackoff
+			}
+		}
+		if ctx.Err() != nil {
+			return
+		}
+		if err.Error() != logged {
+			logged = err.Error()
+			log.Warn("no connection to the ProSe Function", "address", l.address, "error", err)
+		}
+		select {
+		case <-time.After(backoff/2 + rand.N(backoff/2)):
+			backoff = min(2*backoff, mostBackoff)
+		case <-a.next.hurry:
+		case <-ctx.Done():
+			return
+		}
+	}
+}
+
+func dial(ctx context.Context, address string, node diameter.Node, config *tls.Config) (*diameter.Conn, error) {
+	tcp := &net.Dialer{Timeout: diameter.HandshakeTimeout}
+	connect := tcp.DialContext
+	if config != nil {
+		connect = (&tls.Dialer{NetDialer: tcp, Config: config}).DialContext
+	}
+	socket, err := connect(ctx, "tcp", address)
+	if err != nil {
+		return nil, err
+	}
+	conn, err := node.Open(ctx, socket)
+	if result, refused := errors.AsType[diameter.Result](err); refused {
+		return nil, explain(result)
+	}
+	return conn, err
+}
+
+// exchange sends a request over the link. If the connection is down or breaks, it dials once more, at once.
+func (l *link) exchange(ctx context.Context, request func(diameter.Peer) *diameter.Message) (answer *diameter.Message, err error) {
+	var lost error
+	a := l.latest.Load()
+	for range 2 {
+		var conn *diameter.Conn
+		if conn, err = a.await(ctx); err == nil {
+			if err = conn.Err(); err == nil {
+				answer, err = conn.Exchange(ctx, request(conn.Peer))
+				lost = err
+			}
+		}
+		if err == nil || ctx.Err() != nil {
+			return answer, err
+		}
+		a = a.next
+	}
+	// A request that went unanswered may have been carried out, whatever the next dial was told.
+	return nil, cmp.Or(lost, err)
+}

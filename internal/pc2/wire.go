@@ -1,0 +1,209 @@
+package pc2
+
+import (
+	"cmp"
+	"context"
+	"encoding/hex"
+	"errors"
+	"fmt"
+	"net/netip"
+	"slices"
+
+	"github.com/fiorix/go-diameter/v4/diam"
+
+	"mcptt.example/gms/internal/ident"
+	"mcptt.example/gms/internal/pc2/diameter"
+	"mcptt.example/gms/internal/records"
+)
+
+// DefaultApplicationID is the Diameter application that IANA lists for PC2.
+const DefaultApplicationID = 16777337
+
+const (
+	proximityApplication = 8388727 // the command, XAR and XAA
+	vendor3GPP           = 10415
+	noStateMaintained    = 1 // Auth-Session-State
+)
+
+var (
+	requestType      = diameter.Attribute{Code: 3603, Vendor: vendor3GPP}
+	layer2GroupID    = diameter.Attribute{Code: 3429, Vendor: vendor3GPP}
+	multicastAddress = diameter.Attribute{Code: 3446, Vendor: vendor3GPP}
+)
+
+// TS 29.343 has no request for group identifiers. What follows is our extension, as docs/pc2.md describes it.
+const (
+	vendorExtension = 32473 // RFC 5612
+
+	allocate = 3247301
+	reserve  = 3247302
+	release  = 3247303
+)
+
+var (
+	groupID   = diameter.Attribute{Code: 1, Vendor: vendorExtension}
+	leaseID   = diameter.Attribute{Code: 2, Vendor: vendorExtension}
+	ipVersion = diameter.Attribute{Code: 3, Vendor: vendorExtension}
+	avoid     = diameter.Attribute{Code: 4, Vendor: vendorExtension, Repeats: true}
+	unused    = diameter.Attribute{Code: 5, Vendor: vendorExtension}
+
+	experimentalResults = map[uint32]error{4901: ErrExhausted, 5901: ErrTaken, 5902: ErrReleased}
+
+	requestAttributes = []diameter.Attribute{
+		diameter.SessionID, diameter.AuthApplicationID, diameter.VendorSpecificApplicationID, diameter.AuthSessionState,
+		diameter.OriginHost, diameter.OriginRealm, diameter.OriginStateID, diameter.DestinationHost, diameter.DestinationRealm,
+		diameter.RouteRecord, diameter.ProxyInfo,
+		requestType, layer2GroupID, multicastAddress, groupID, leaseID, ipVersion, avoid, unused,
+	}
+)
+
+func sessionAVPs(application uint32) diameter.AVPs {
+	return diameter.AVPs{diameter.AuthApplicationID.Number(application), diameter.AuthSessionState.Number(noStateMaintained)}
+}
+
+// encodeIdentifiers takes values that checkForm has passed.
+func encodeIdentifiers(ids *records.Identifiers) (avps diameter.AVPs) {
+	if id, _ := hex.DecodeString(ids.GetLayer2GroupId()); len(id) > 0 {
+		avps = append(avps, layer2GroupID.Bytes(id))
+	}
+	if addr, err := netip.ParseAddr(ids.GetMulticastAddress()); err == nil {
+		avps = append(avps, multicastAddress.Address(addr))
+	}
+	return avps
+}
+
+func decodeIdentifiers(avps diameter.AVPs) (*records.Identifiers, error) {
+	ids := &records.Identifiers{}
+	if id, found := avps.Bytes(layer2GroupID); found {
+		ids.Layer2GroupId = fmt.Sprintf("%X", id)
+		if len(id) != 3 || len(avps.All(layer2GroupID)) > 1 {
+			return nil, avps.Invalid(layer2GroupID)
+		}
+	}
+	if count := len(avps.All(multicastAddress)); count > 0 {
+		addr, ok := avps.Address(multicastAddress)
+		ids.MulticastAddress = addr.String()
+		if !ok || count > 1 || checkForm(ids) != nil {
+			return nil, avps.Invalid(multicastAddress)
+		}
+	}
+	return ids, nil
+}
+
+func encodeAcquire(r Request) diameter.AVPs {
+	wanted := encodeIdentifiers(r.Want)
+	var kind, version uint32 = allocate, 4
+	if len(wanted) > 0 {
+		kind = reserve
+	}
+	if r.IPv6 {
+		version = 6
+	}
+	avps := append(diameter.AVPs{requestType.Number(kind), groupID.Text(r.Group), leaseID.Text(r.Lease), ipVersion.Number(version)}, wanted...)
+	for _, avoided := range r.Avoid {
+		if members := encodeIdentifiers(avoided); len(members) > 0 {
+			avps = append(avps, avoid.Group(members...))
+		}
+	}
+	return avps
+}
+
+func decodeAcquire(avps diameter.AVPs, kind uint32, r *Request) (err error) {
+	version, _ := avps.Number(ipVersion)
+	if version != 4 && version != 6 {
+		return avps.Invalid(ipVersion)
+	}
+	r.IPv6 = version == 6
+	if r.Want, err = decodeIdentifiers(avps); err != nil {
+		return err
+	}
+	if wants := len(encodeIdentifiers(r.Want)) > 0; wants != (kind == reserve) {
+		return avps.Invalid(requestType)
+	}
+	groups, err := avps.Groups(avoid)
+	if err != nil {
+		return err
+	}
+	if len(groups) > MaxAvoid {
+		return diameter.Failure(diam.AVPOccursTooManyTimes, fmt.Sprintf("at most %d entries can be avoided", MaxAvoid), avps.All(avoid)[MaxAvoid])
+	}
+	for _, group := range groups {
+		avoided, err := decodeIdentifiers(group)
+		if err != nil {
+			return err
+		}
+		r.Avoid = append(r.Avoid, avoided)
+	}
+	return nil
+}
+
+func encodeRelease(lease, group string, used bool) diameter.AVPs {
+	avps := diameter.AVPs{requestType.Number(release), groupID.Text(group), leaseID.Text(lease)}
+	if !used {
+		avps = append(avps, unused.Number(1))
+	}
+	return avps
+}
+
+// Handle carries out a client's request and returns the result to answer it with.
+// If that is not a success, the error says why, and may say more than the client is told.
+func Handle(ctx context.Context, a Allocator, request *diameter.Message) (diameter.Result, error) {
+	if request.CommandCode != proximityApplication {
+		return diameter.Unsupported(request), diameter.Unsupported(request)
+	}
+	ids, err := carryOut(ctx, a, request.AVPs)
+	result := diameter.ResultOf(err)
+	if errors.Is(err, ErrRefused) {
+		result = diameter.Failure(diam.InvalidAVPValue, err.Error(), leaseID.Text(request.Text(leaseID)))
+	}
+	for code, refusal := range experimentalResults {
+		if errors.Is(err, refusal) {
+			result = diameter.Result{Code: code, Vendor: vendorExtension, Text: err.Error()}
+		}
+	}
+	result.AVPs = slices.Concat(sessionAVPs(request.ApplicationID), request.All(leaseID), encodeIdentifiers(ids), result.AVPs)
+	return result, err
+}
+
+func carryOut(ctx context.Context, a Allocator, avps diameter.AVPs) (*records.Identifiers, error) {
+	if err := avps.Check(requestAttributes...); err != nil {
+		return nil, err
+	}
+	kind, _ := avps.Number(requestType)
+	if kind != allocate && kind != reserve && kind != release {
+		return nil, avps.Invalid(requestType)
+	}
+	for _, name := range []diameter.Attribute{diameter.SessionID, groupID, leaseID} {
+		if checkName("", avps.Text(name)) != nil {
+			return nil, avps.Invalid(name)
+		}
+	}
+	r := Request{Lease: avps.Text(leaseID), Group: avps.Text(groupID)}
+	if kind == release {
+		flag, wellFormed := avps.Number(unused)
+		if len(avps.All(unused)) > 0 && (!wellFormed || flag > 1) {
+			return nil, avps.Invalid(unused)
+		}
+		return nil, a.Release(ctx, r.Lease, r.Group, flag == 0)
+	}
+	if err := decodeAcquire(avps, kind, &r); err != nil {
+		return nil, err
+	}
+	return a.Acquire(ctx, r)
+}
+
+// NewNode describes our end of a PC2 connection. An application of zero means the default.
+func NewNode(host, realm string, application uint32) (diameter.Node, error) {
+	host, hostErr := ident.ParseDomain(host)
+	if hostErr != nil {
+		return diameter.Node{}, fmt.Errorf("our Origin-Host: %w", hostErr)
+	}
+	realm, realmErr := ident.ParseDomain(realm)
+	if realmErr != nil {
+		return diameter.Node{}, fmt.Errorf("our Origin-Realm: %w", realmErr)
+	}
+	return diameter.Node{
+		Host: host, Realm: realm,
+		Application: cmp.Or(application, DefaultApplicationID), Vendor: vendor3GPP, ExtensionVendor: vendorExtension,
+	}, nil
+}

@@ -41,6 +41,9 @@ func (d *Draw) Identifiers() *records.Identifiers {
 	return cmp.Or(d.got, d.request.Want)
 }
 
+// IsEmpty reports whether nothing is known of the identifiers.
+func (d *Draw) IsEmpty() bool { return proto.Size(d.Identifiers()) == 0 }
+
 func (d *Draw) serves(request pc2.Request) bool {
 	return d != nil && d.request.Group == request.Group && d.request.IPv6 == request.IPv6 && proto.Equal(d.request.Want, request.Want)
 }

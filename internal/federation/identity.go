@@ -1,0 +1,98 @@
+package federation
+
+import (
+	"context"
+	"crypto/ecdsa"
+	"crypto/elliptic"
+	"crypto/rand"
+	"crypto/tls"
+	"crypto/x509"
+	"crypto/x509/pkix"
+	"fmt"
+	"net"
+	"time"
+
+	"mcptt.example/gms/internal/records"
+	"mcptt.example/gms/internal/state"
+)
+
+const authorityKey = "authority"
+
+var keys = state.NewTable[*records.Key]("federation-keys")
+
+// identity is the authority on a system's card, and the certificate that this process got from it.
+type identity struct {
+	anchor *x509.Certificate
+	leaf   tls.Certificate
+}
+
+// loadIdentity makes the authority at the first start.
+func loadIdentity(ctx context.Context, db *state.DB, domain string) (identity, error) {
+	err := db.Update(ctx, func(tx *state.Tx) error {
+		if keys.Get(tx.View, authorityKey) != nil {
+			return nil
+		}
+		authority, err := newAuthority(domain)
+		if err == nil {
+			keys.Put(tx, authorityKey, authority)
+		}
+		return err
+	})
+	if err != nil {
+		return identity{}, err
+	}
+	id, err := issue(keys.Get(db.View(), authorityKey), domain)
+	if err != nil {
+		return identity{}, fmt.Errorf("issue the federation certificate: %w", err)
+	}
+	return id, nil
+}
+
+// timeless returns a certificate that is valid whatever a partner's clock says (RFC 5280 clause 4.1.2.5).
+// Trust ends when the card is removed or replaced.
+func timeless(name string) *x509.Certificate {
+	return &x509.Certificate{
+		Subject:   pkix.Name{CommonName: name},
+		NotBefore: time.Unix(0, 0),
+		NotAfter:  time.Date(9999, time.December, 31, 23, 59, 59, 0, time.UTC),
+	}
+}
+
+func newAuthority(domain string) (*records.Key, error) {
+	key, err := ecdsa.GenerateKey(elliptic.P256(), rand.Reader)
+	if err != nil {
+		return nil, err
+	}
+	template := timeless("gms federation authority of " + domain)
+	template.IsCA, template.BasicConstraintsValid, template.MaxPathLenZero, template.KeyUsage = true, true, true, x509.KeyUsageCertSign
+	certificate, err := x509.CreateCertificate(rand.Reader, template, template, key.Public(), key)
+	if err != nil {
+		return nil, err
+	}
+	private, err := x509.MarshalPKCS8PrivateKey(key)
+	return &records.Key{PrivateKey: private, Certificate: certificate}, err
+}
+
+func issue(authority *records.Key, domain string) (identity, error) {
+	anchor, err := x509.ParseCertificate(authority.GetCertificate())
+	if err != nil {
+		return identity{}, err
+	}
+	signer, err := x509.ParsePKCS8PrivateKey(authority.GetPrivateKey())
+	if err != nil {
+		return identity{}, err
+	}
+	key, err := ecdsa.GenerateKey(elliptic.P256(), rand.Reader)
+	if err != nil {
+		return identity{}, err
+	}
+	template := timeless(domain)
+	template.DNSNames = []string{domain}
+	if ip := net.ParseIP(domain); ip != nil {
+		template.IPAddresses = []net.IP{ip}
+	}
+	template.KeyUsage = x509.KeyUsageDigitalSignature
+	template.ExtKeyUsage = []x509.ExtKeyUsage{x509.ExtKeyUsageServerAuth, x509.ExtKeyUsageClientAuth}
+	leaf, err := x509.CreateCertificate(rand.Reader, template, anchor, key.Public(), signer)
+	return identity{anchor, tls.Certificate{Certificate: [][]byte{leaf}, PrivateKey: key}}, err
+}

@@ -1,0 +1,192 @@
+package federation
+
+import (
+	"context"
+	"crypto/tls"
+	"crypto/x509"
+	"errors"
+	"time"
+
+	"google.golang.org/grpc"
+	"google.golang.org/grpc/codes"
+	"google.golang.org/grpc/credentials"
+	"google.golang.org/protobuf/proto"
+	"google.golang.org/protobuf/types/known/timestamppb"
+
+	federationv1 "mcptt.example/gms/api/federation/v1"
+	gmsv1 "mcptt.example/gms/api/gms/v1"
+	"mcptt.example/gms/internal/fault"
+	"mcptt.example/gms/internal/peers"
+)
+
+const (
+	// callTimeout is also how long a link that has gone silent is given up to.
+	callTimeout    = 5 * time.Second
+	maxAnswerBytes = 32 << 20
+)
+
+// Conn is a connection to one partner. Every federation method is unary.
+type Conn interface {
+	Invoke(ctx context.Context, method string, request, reply any, options ...grpc.CallOption) error
+	Close() error
+}
+
+// link is the way to the holder of one card. Partners.mu guards it.
+type link struct {
+	card        *gmsv1.Card
+	conn        Conn
+	state       gmsv1.Peer_State
+	failure     string
+	lastContact *timestamppb.Timestamp
+}
+
+func trustedBy(card *gmsv1.Card) (*x509.CertPool, error) {
+	anchors, err := peers.Anchors(card)
+	pool := x509.NewCertPool()
+	for _, anchor := range anchors {
+		pool.AddCert(anchor)
+	}
+	return pool, err
+}
+
+func (p *Partners) dialTLS(card *gmsv1.Card) (Conn, error) {
+	roots, err := trustedBy(card)
+	if err != nil {
+		return nil, err
+	}
+	config := &tls.Config{MinVersion: tls.VersionTLS13, RootCAs: roots, Certificates: []tls.Certificate{p.identity.leaf}}
+	return grpc.NewClient("passthrough:///"+card.GetAddress(),
+		grpc.WithTransportCredentials(credentials.NewTLS(config)),
+		grpc.WithAuthority(card.GetDomain()), // The certificate must name the domain, wherever it is hosted.
+		grpc.WithNoProxy(),
+		grpc.WithDefaultCallOptions(grpc.MaxCallRecvMsgSize(maxAnswerBytes)))
+}
+
+// connect returns the link for a partner's current card. Dial does not block.
+func (p *Partners) connect(domain string) (*link, Conn, error) {
+	card, err := peers.Find(p.db.View(), domain)
+	if err != nil {
+		return nil, nil, err
+	}
+	p.dropLink(domain, card)
+	p.mu.Lock()
+	defer p.mu.Unlock()
+	if p.links == nil {
+		return nil, nil, fault.New(codes.Unavailable, "SHUTTING_DOWN", "the server is shutting down; try again")
+	}
+	if p.links[domain] == nil {
+		p.links[domain] = &link{card: card}
+	}
+	l := p.links[domain]
+	if l.conn == nil {
+		conn, err := p.Dial(card)
+		if err != nil {
+			return nil, nil, err
+		}
+		l.conn = conn
+	}
+	return l, l.conn, nil
+}
+
+// dropLink ends the link to a domain, unless it is for the card given.
+func (p *Partners) dropLink(domain string, unless *gmsv1.Card) {
+	p.mu.Lock()
+	l := p.links[domain]
+	stale := l != nil && !proto.Equal(l.card, unless)
+	if stale {
+		delete(p.links, domain)
+	}
+	p.mu.Unlock()
+	if stale {
+		p.hangUp(l, nil)
+	}
+}
+
+// hangUp closes a link's connection; if only is set, provided that it is still that one.
+func (p *Partners) hangUp(l *link, only Conn) {
+	p.mu.Lock()
+	conn := l.conn
+	current := conn != nil && (only == nil || conn == only)
+	if current {
+		l.conn = nil
+	}
+	p.mu.Unlock()
+	if current {
+		_ = conn.Close() // It fails only if closed before.
+	}
+}
+
+// Client calls a partner. Its errors are faults that name the partner.
+func (p *Partners) Client(domain string) federationv1.FederationServiceClient {
+	return federationv1.NewFederationServiceClient(route{partners: p, domain: domain})
+}
+
+type route struct {
+	grpc.ClientConnInterface // Only for NewStream, which no method uses.
+	partners                 *Partners
+	domain                   string
+}
+
+func (r route) Invoke(ctx context.Context, method string, request, reply any, options ...grpc.CallOption) error {
+	l, conn, err := r.partners.connect(r.domain)
+	if err != nil {
+		return err
+	}
+	call, cancel := context.WithTimeout(ctx, callTimeout)
+	defer cancel()
+	if err = conn.Invoke(call, method, request, reply, options...); err == nil {
+		r.partners.record(l, nil)
+		return nil
+	}
+	if errors.Is(ctx.Err(), context.Canceled) {
+		return ctx.Err()
+	}
+	answer, isStatus := errors.AsType[*fault.Error](fault.FromStatus(err))
+	if !isStatus {
+		answer = &fault.Error{Message: err.Error()}
+	}
+	if answer.Reason == "INVALID_ARGUMENT" && method == federationv1.FederationService_ListSharedGroups_FullMethodName {
+		return answer // Of our own caller's page token.
+	}
+	err = explain(r.domain, answer)
+	// A caller with little time to spare says nothing about the link.
+	if deadline, has := ctx.Deadline(); !has || time.Now().Before(deadline) {
+		r.partners.record(l, err)
+		if answer.Reason == "" {
+			// A new connection does not wait out gRPC's back-off, or TCP's, when the link returns.
+			r.partners.hangUp(l, conn)
+		}
+	}
+	return err
+}
+
+func explain(domain string, answer *fault.Error) error {
+	switch {
+	case answer.Reason == NotPaired:
+		return fault.New(codes.FailedPrecondition, NotPaired, "%s does not have our card; ask its operator to add it", domain)
+	case answer.Reason == untrusted:
+		return fault.New(codes.FailedPrecondition, untrusted, "%s has another card for us; ask its operator to add the current one", domain)
+	case answer.Reason != "" && answer.Code != codes.DeadlineExceeded && answer.Code != codes.Canceled:
+		return fault.New(codes.Unavailable, "PARTNER_FAILED", "the partner %s could not do its part: %.300q", domain, answer.Message)
+	}
+	return fault.New(codes.Unavailable, "PARTNER_UNREACHABLE", "the partner %s cannot be reached (%.300s); try again when its link is back", domain, answer.Message)
+}
+
+// BadAnswer is the error for a partner that breaks the protocol.
+func BadAnswer(domain, why string) error {
+	return fault.New(codes.Unavailable, "PARTNER_FAILED", "the answer of the partner %s cannot be used: %s", domain, why)
+}
+
+func (p *Partners) record(l *link, err error) {
+	p.mu.Lock()
+	before := l.state
+	if err == nil {
+		l.state, l.failure, l.lastContact = gmsv1.Peer_CONNECTED, "", timestamppb.Now()
+	} else {
+		l.state, l.failure = gmsv1.Peer_UNREACHABLE, err.Error()
+	}
+	p.mu.Unlock()
+	if err == nil && before != gmsv1.Peer_CONNECTED {
+		p.log.Info("the link to a partner is up", "partner", l.card.GetDomain())
+	}
+}

@@ -1,0 +1,104 @@
+// Package federation connects a system to its partners over mutual TLS. What they say to each other
+// is the business of package regroup.
+package federation
+
+import (
+	"cmp"
+	"context"
+	"log/slog"
+	"sync"
+
+	"google.golang.org/protobuf/proto"
+
+	gmsv1 "mcptt.example/gms/api/gms/v1"
+	"mcptt.example/gms/internal/ident"
+	"mcptt.example/gms/internal/paging"
+	"mcptt.example/gms/internal/peers"
+	"mcptt.example/gms/internal/state"
+)
+
+// Partners is one system's end of its links.
+type Partners struct {
+	// Dial connects to a partner. Open sets it to mutual TLS over TCP; a simulation replaces it before use.
+	Dial func(*gmsv1.Card) (Conn, error)
+
+	db       *state.DB
+	card     *gmsv1.Card
+	identity identity
+	log      *slog.Logger
+
+	mu    sync.Mutex
+	links map[string]*link
+}
+
+// Open loads the system's identity, or makes one. The address is where partners reach its listener.
+func Open(ctx context.Context, db *state.DB, domain, address string, log *slog.Logger) (*Partners, error) {
+	id, err := loadIdentity(ctx, db, domain)
+	if err != nil {
+		return nil, err
+	}
+	card := &gmsv1.Card{Domain: domain, Address: address, TrustAnchor: peers.EncodeAnchors(id.anchor)}
+	p := &Partners{db: db, card: card, identity: id, log: log, links: map[string]*link{}}
+	p.Dial = p.dialTLS
+	return p, nil
+}
+
+// Card returns what a partner needs to reach and recognise this system.
+func (p *Partners) Card() *gmsv1.Card { return proto.CloneOf(p.card) }
+
+// Describe returns a partner with the state of its link.
+func (p *Partners) Describe(card *gmsv1.Card) *gmsv1.Peer {
+	peer := &gmsv1.Peer{Domain: card.GetDomain(), Address: card.GetAddress(), Fingerprint: peers.Fingerprint(card)}
+	p.mu.Lock()
+	defer p.mu.Unlock()
+	if l := p.links[card.GetDomain()]; l != nil && proto.Equal(l.card, card) {
+		peer.State, peer.Error, peer.LastContactTime = l.state, l.failure, l.lastContact
+	}
+	peer.State = cmp.Or(peer.GetState(), gmsv1.Peer_CONNECTING)
+	return peer
+}
+
+// List reads a page of partners.
+func (p *Partners) List(req *gmsv1.ListPeersRequest) (*gmsv1.ListPeersResponse, error) {
+	page, err := paging.Parse(req)
+	if err != nil {
+		return nil, err
+	}
+	found, token := paging.Fill(page, func(yield func(string, *gmsv1.Peer) bool) {
+		for domain, card := range peers.After(p.db.View(), page.After) {
+			if !yield(domain, p.Describe(card)) {
+				return
+			}
+		}
+	})
+	return &gmsv1.ListPeersResponse{Peers: found, NextPageToken: token}, nil
+}
+
+// ListSharedGroups asks a partner for a page of the groups that it shares with us.
+func (p *Partners) ListSharedGroups(ctx context.Context, req *gmsv1.ListSharedGroupsRequest) (*gmsv1.ListSharedGroupsResponse, error) {
+	card, err := peers.Find(p.db.View(), req.GetDomain())
+	if err != nil {
+		return nil, err
+	}
+	page, err := p.Client(card.GetDomain()).ListSharedGroups(ctx, req)
+	if err != nil {
+		return nil, err
+	}
+	for _, g := range page.GetGroups() {
+		if !ident.IsCanonical(g.GetId()) || ident.Domain(g.GetId()) != card.GetDomain() {
+			return nil, BadAnswer(card.GetDomain(), "it lists a group that is not its own")
+		}
+	}
+	return page, nil
+}
+
+// Close drops every link.
+func (p *Partners) Close() {
+	p.mu.Lock()
+	links := p.links
+	p.links = nil
+	p.mu.Unlock()
+	for _, l := range links {
+		p.hangUp(l, nil)
+	}
+}

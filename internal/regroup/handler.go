@@ -1,0 +1,111 @@
+package regroup
+
+import (
+	"bytes"
+	"context"
+	"regexp"
+	"time"
+
+	"google.golang.org/protobuf/types/known/emptypb"
+
+	federationv1 "mcptt.example/gms/api/federation/v1"
+	gmsv1 "mcptt.example/gms/api/gms/v1"
+	"mcptt.example/gms/internal/fault"
+	"mcptt.example/gms/internal/federation"
+	"mcptt.example/gms/internal/groups"
+	"mcptt.example/gms/internal/ident"
+	"mcptt.example/gms/internal/peers"
+	"mcptt.example/gms/internal/state"
+)
+
+// syncPatience is how long Sync waits for news. The answer also shows that the link is alive.
+const syncPatience = 2 * time.Second
+
+var formationPattern = regexp.MustCompile(`^[\w-]{1,64}$`)
+
+// Handler returns what this system answers its partners.
+func (s *Service) Handler() federationv1.FederationServiceServer { return handler{s: s} }
+
+type handler struct {
+	federationv1.UnimplementedFederationServiceServer
+	s *Service
+}
+
+func caller(ctx context.Context, v *state.View) (partner string, err error) {
+	if partner = federation.Caller(ctx); peers.Card(v, partner) == nil {
+		return "", federation.ErrNotPaired
+	}
+	return partner, nil
+}
+
+func (h handler) ListSharedGroups(ctx context.Context, req *gmsv1.ListSharedGroupsRequest) (*gmsv1.ListSharedGroupsResponse, error) {
+	partner, err := caller(ctx, h.s.db.View())
+	if err != nil {
+		return nil, err
+	}
+	return h.s.groups.ListShared(partner, req)
+}
+
+func (h handler) Hold(ctx context.Context, req *federationv1.HoldRequest) (*federationv1.HoldResponse, error) {
+	partner, err := caller(ctx, h.s.db.View())
+	if err != nil {
+		return nil, err
+	}
+	var bad fault.List
+	checkFormation(&bad, req.GetFormation())
+	checkTemporaryID(&bad, req.GetTemporaryGroup(), partner)
+	if n := len(req.GetGroups()); n == 0 || n > groups.MaxConstituents {
+		bad.Add("groups", "name 1 to %d", groups.MaxConstituents)
+	}
+	if err := bad.Err(); err != nil {
+		return nil, err
+	}
+	return h.s.hold(ctx, partner, req)
+}
+
+func checkFormation(bad *fault.List, formation string) {
+	if !formationPattern.MatchString(formation) {
+		bad.Add("formation", "must be 1 to 64 letters, digits, - or _")
+	}
+}
+
+func checkTemporaryID(bad *fault.List, id, primary string) {
+	if !ident.IsCanonical(id) || ident.Domain(id) != primary {
+		bad.Add("id", "the temporary group must have a SIP URI in %s", primary)
+	}
+}
+
+func (h handler) Cancel(ctx context.Context, req *federationv1.CancelRequest) (*emptypb.Empty, error) {
+	partner, err := caller(ctx, h.s.db.View())
+	if err != nil {
+		return nil, err
+	}
+	var bad fault.List
+	if checkFormation(&bad, req.GetFormation()); bad.Err() != nil {
+		return nil, bad.Err()
+	}
+	return &emptypb.Empty{}, h.s.cancel(ctx, partner, req.GetFormation())
+}
+
+func (h handler) Sync(ctx context.Context, req *federationv1.SyncRequest) (*federationv1.Statement, error) {
+	idle := time.NewTimer(syncPatience)
+	defer idle.Stop()
+	for waiting := true; ; {
+		v := h.s.db.View()
+		partner, err := caller(ctx, v)
+		if err != nil {
+			return nil, err
+		}
+		statement, err := statementFor(v, h.s.home, partner)
+		if err != nil || !waiting || !bytes.Equal(statement.GetDigest(), req.GetDigest()) {
+			return statement, err
+		}
+		select {
+		case <-v.Replaced():
+		case <-idle.C:
+			waiting = false
+		case <-ctx.Done():
+			return nil, ctx.Err()
+		}
+	}
+}

@@ -1,0 +1,125 @@
+package regroup
+
+import (
+	"context"
+	"slices"
+	"sync"
+	"time"
+
+	"google.golang.org/protobuf/types/known/timestamppb"
+
+	federationv1 "mcptt.example/gms/api/federation/v1"
+	"mcptt.example/gms/internal/groups"
+	"mcptt.example/gms/internal/peers"
+	"mcptt.example/gms/internal/records"
+	"mcptt.example/gms/internal/state"
+)
+
+const (
+	holdLifetime = 10 * time.Second
+	// holdMemory is how long a hold that has ended keeps a late copy of its request from placing another.
+	holdMemory = time.Minute
+	// refreshPatience bounds the wait for news that might free a group.
+	refreshPatience = time.Second
+)
+
+// A hold only makes it likely that a decided regroup can be joined. Safety does not rest on it:
+// a group's mark is set by its home system alone, in a commit that checks it again.
+var (
+	holds        = state.NewTable[*records.Hold]("holds")
+	holdsByGroup = state.NewIndex(holds, (*records.Hold).GetGroups)
+	holdsByTime  = state.NewTimeIndex(holds, (*records.Hold).GetTime)
+)
+
+const none = federationv1.Refusal_REASON_UNSPECIFIED
+
+// refusalToJoin says why a primary cannot have one of our groups in a temporary group.
+func refusalToJoin(v *state.View, home, primary, id string) federationv1.Refusal_Reason {
+	switch g := groups.Find(v, id).GetSettings(); {
+	case primary != home && !slices.Contains(g.GetSharedWith(), primary):
+		return federationv1.Refusal_NOT_SHARED
+	case g == nil:
+		return federationv1.Refusal_GROUP_NOT_FOUND
+	case g.GetTemporary() != nil:
+		return federationv1.Refusal_TEMPORARY_GROUP
+	case g.GetOnNetwork().GetDisabled():
+		return federationv1.Refusal_GROUP_DISABLED
+	case g.GetRegroupedInto() != "":
+		return federationv1.Refusal_ALREADY_REGROUPED
+	}
+	return none
+}
+
+// refusalToHold is refusalToJoin for a regroup that is not decided, and so yields to earlier ones.
+func refusalToHold(v *state.View, home, primary, ownKey, id string) federationv1.Refusal_Reason {
+	if reason := refusalToJoin(v, home, primary, id); reason != none {
+		return reason
+	}
+	for key, hold := range holdsByGroup.Find(v, id) {
+		// Abs, so that setting the clock back does not prolong a hold.
+		if key != ownKey && time.Since(hold.GetTime().AsTime()).Abs() < holdLifetime {
+			return federationv1.Refusal_BEING_REGROUPED
+		}
+	}
+	return none
+}
+
+// hold checks our groups for a primary, which may be this system, and sets them aside if all are free.
+func (s *Service) hold(ctx context.Context, primary string, req *federationv1.HoldRequest) (*federationv1.HoldResponse, error) {
+	s.refresh(ctx, primary, req.GetGroups())
+	key := formationKey(primary, req.GetFormation())
+	var answer *federationv1.HoldResponse
+	err := s.db.Apply(ctx, req.GetValidateOnly(), func(tx *state.Tx) error {
+		answer = &federationv1.HoldResponse{}
+		for _, id := range req.GetGroups() {
+			if reason := refusalToHold(tx.View, s.home, primary, key, id); reason != none {
+				answer.Refusals = append(answer.Refusals, &federationv1.Refusal{Group: id, Reason: reason})
+			}
+		}
+		if len(answer.GetRefusals()) > 0 {
+			return nil
+		}
+		for _, id := range req.GetGroups() {
+			answer.Groups = append(answer.Groups, groups.Shared(groups.Find(tx.View, id).GetSettings()))
+		}
+		answer.IdentifiersInUse = groups.InUse(tx.View, req.GetTemporaryGroup(),
+			&records.Identifiers{Layer2GroupId: req.GetLayer2GroupId(), MulticastAddress: req.GetMulticastAddress()})
+		if holds.Get(tx.View, key) == nil && answers.Get(tx.View, key) == nil {
+			holds.Put(tx, key, &records.Hold{Groups: req.GetGroups(), Time: timestamppb.Now()})
+		}
+		return nil
+	})
+	return answer, err
+}
+
+// refresh pulls from the partners that may have freed some of these groups a moment ago.
+// Without it, a regroup straight after a tear-down could overtake the news of it.
+func (s *Service) refresh(ctx context.Context, primary string, ids []string) {
+	v, partners := s.db.View(), map[string]bool{}
+	for _, id := range ids {
+		if refusalToJoin(v, s.home, primary, id) != federationv1.Refusal_ALREADY_REGROUPED {
+			continue
+		}
+		temporary := groups.Find(v, groups.Find(v, id).GetSettings().GetRegroupedInto())
+		partners[groups.Primary(temporary)] = true
+		for _, constituent := range groups.Constituents(temporary) {
+			partners[constituent.GetDomain()] = true
+		}
+	}
+	ctx, cancel := within(ctx, refreshPatience)
+	defer cancel()
+	var pulls sync.WaitGroup
+	for partner := range partners {
+		if peers.Card(v, partner) != nil {
+			pulls.Go(func() { _, _ = s.pull(ctx, partner, nil) }) // On failure, what we know stands.
+		}
+	}
+	pulls.Wait()
+}
+
+func (s *Service) cancel(ctx context.Context, primary, formation string) error {
+	return s.db.Update(ctx, func(tx *state.Tx) error {
+		holds.Put(tx, formationKey(primary, formation), &records.Hold{Time: timestamppb.Now()})
+		return nil
+	})
+}

@@ -1,0 +1,125 @@
+package regroup
+
+import (
+	"context"
+	"errors"
+	"slices"
+
+	"google.golang.org/protobuf/proto"
+
+	federationv1 "mcptt.example/gms/api/federation/v1"
+	gmsv1 "mcptt.example/gms/api/gms/v1"
+	"mcptt.example/gms/internal/fault"
+	"mcptt.example/gms/internal/federation"
+	"mcptt.example/gms/internal/groups"
+	"mcptt.example/gms/internal/peers"
+	"mcptt.example/gms/internal/records"
+	"mcptt.example/gms/internal/state"
+)
+
+// pull implements federation.Pull. It acts on every statement, changed or not, so that any gap heals.
+func (s *Service) pull(ctx context.Context, partner string, digest []byte) ([]byte, error) {
+	// A statement is silent on what began after it was asked for, so its silence ends only what is in this view.
+	before := s.db.View()
+	statement, err := s.partners.Client(partner).Sync(ctx, &federationv1.SyncRequest{Digest: digest})
+	switch {
+	case fault.Reason(err) == federation.NotPaired:
+		return nil, errors.Join(err, s.part(ctx, before, partner, actorOf(partner)))
+	case err != nil:
+		return nil, err
+	case len(statement.GetFormations()) > maxFormations:
+		return nil, federation.BadAnswer(partner, "it has too many temporary groups")
+	}
+	for _, step := range s.steps(before, partner, statement) {
+		err := s.groups.Change(ctx, actorOf(partner), func(c *groups.Change) error {
+			if peers.Card(c.Tx.View, partner) != nil {
+				step(c)
+			}
+			return nil
+		})
+		if err != nil {
+			return nil, err
+		}
+	}
+	return statement.GetDigest(), nil
+}
+
+// steps returns a commit for each temporary group that a statement bears on.
+// Whatever frees a group comes before whatever could take it.
+func (s *Service) steps(before *state.View, partner string, statement *federationv1.Statement) []func(*groups.Change) {
+	now := s.db.View()
+	var freeing, taking []func(*groups.Change)
+	listed := map[string]bool{}
+	for _, f := range statement.GetFormations() {
+		if !formationPattern.MatchString(f.GetFormation()) {
+			continue
+		}
+		listed[f.GetFormation()] = true
+		step := func(c *groups.Change) { s.answer(c, partner, f) }
+		if answers.Get(now, formationKey(partner, f.GetFormation())) != nil {
+			freeing = append(freeing, step)
+		} else {
+			taking = append(taking, step)
+		}
+	}
+	for formation := range answeredTo(before, partner) {
+		if !listed[formation] {
+			freeing = append(freeing, func(c *groups.Change) { endReplica(c, partner, formation) })
+		}
+	}
+	participations := map[string]*federationv1.Participation{}
+	for _, p := range statement.GetParticipations() {
+		participations[p.GetFormation()] = p
+	}
+	for g := range formedWith(now, s.home, partner) {
+		id := g.GetSettings().GetId()
+		if p := participations[g.GetFormation()]; p != nil {
+			freeing = append(freeing, func(c *groups.Change) { confirm(c, id, partner, p) })
+		} else if old := groups.Find(before, id); old.GetFormation() == g.GetFormation() && hasJoined(old, partner) {
+			freeing = append(freeing, func(c *groups.Change) { unconfirm(c, id, partner, g.GetFormation()) })
+		}
+	}
+	return append(freeing, taking...)
+}
+
+// confirm makes a temporary group of ours agree with a partner's account of its own groups in it.
+func confirm(c *groups.Change, id, partner string, p *federationv1.Participation) {
+	if c.Find(id).GetFormation() != p.GetFormation() {
+		return
+	}
+	g := c.Edit(id)
+	refused := &records.Identifiers{Layer2GroupId: p.GetRefusedLayer2GroupId(), MulticastAddress: p.GetRefusedMulticastAddress()}
+	if g.GetGranted() && proto.Equal(refused, groups.Identifiers(g)) {
+		c.Reallocate(id)
+	}
+	var staying []*gmsv1.Constituent
+	for _, constituent := range groups.Constituents(g) {
+		if constituent.GetDomain() == partner {
+			place := slices.IndexFunc(p.GetGroups(), func(shared *gmsv1.SharedGroup) bool { return shared.GetId() == constituent.GetId() })
+			if place < 0 {
+				continue
+			}
+			constituent.State, constituent.LowerSecurityLevel = gmsv1.Constituent_ACTIVE, groups.Lowers(g.GetSettings(), p.GetGroups()[place])
+		}
+		staying = append(staying, constituent)
+	}
+	c.SetConstituents(id, staying)
+}
+
+func hasJoined(g *records.Group, partner string) bool {
+	return slices.ContainsFunc(groups.Constituents(g), func(constituent *gmsv1.Constituent) bool {
+		return constituent.GetDomain() == partner && constituent.GetState() == gmsv1.Constituent_ACTIVE
+	})
+}
+
+// unconfirm shows that a partner has forgotten a formation, as after a restore. It will answer it anew.
+func unconfirm(c *groups.Change, id, partner, formation string) {
+	if c.Find(id).GetFormation() != formation {
+		return
+	}
+	for _, constituent := range groups.Constituents(c.Edit(id)) {
+		if constituent.GetDomain() == partner {
+			constituent.State = gmsv1.Constituent_PENDING
+		}
+	}
+}

@@ -44,6 +44,7 @@ var permissions = map[string][]Role{
 	gmsv1.PeerService_ListSharedGroups_FullMethodName: {Admin, Dispatcher},
 
 	gmsv1.TokenService_CreateToken_FullMethodName: {Admin},
+	gmsv1.SystemService_Backup_FullMethodName:     {Admin},
 
 	grpc_health_v1.Health_Check_FullMethodName:                                   {anyone},
 	grpc_health_v1.Health_List_FullMethodName:                                    {anyone},

@@ -201,7 +201,8 @@ func (c *Change) recordAnswer(draft *records.Group, got *records.Identifiers, er
 		setState(draft, gmsv1.OffNetwork_READY, "")
 	case errors.Is(err, pc2.ErrReleased): // Our store was restored from before the release.
 		c.replaceLease(draft)
-	case isReplica(draft, c.home): // Its radios do not wait for our reservation.
+	case isReplica(draft, c.home) || offNetwork(draft).GetState() == gmsv1.OffNetwork_READY:
+		// Radios that have identifiers do not lose them for want of a confirmation.
 	case errors.Is(err, pc2.ErrExhausted):
 		setState(draft, gmsv1.OffNetwork_PENDING, pendingExhausted)
 	case errors.Is(err, pc2.ErrRefused):

@@ -89,7 +89,7 @@ func confirm(c *groups.Change, id, partner string, p *federationv1.Participation
 	}
 	g := c.Edit(id)
 	refused := &records.Identifiers{Layer2GroupId: p.GetRefusedLayer2GroupId(), MulticastAddress: p.GetRefusedMulticastAddress()}
-	if g.GetGranted() && proto.Equal(refused, groups.Identifiers(g)) {
+	if g.GetSettings().GetOffNetwork().GetState() == gmsv1.OffNetwork_READY && proto.Equal(refused, groups.Identifiers(g)) {
 		c.Reallocate(id)
 	}
 	var staying []*gmsv1.Constituent

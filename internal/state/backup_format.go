@@ -95,6 +95,12 @@ func readBackup(r io.Reader, visit func(store.Write) error) error {
 	}
 }
 
+// StartsAsBackup reports whether r begins as a backup of any version does.
+func StartsAsBackup(r io.Reader) bool {
+	magic, _ := readExactly(r, len(backupMagic))
+	return string(magic) == backupMagic
+}
+
 func readBackupHeader(r io.Reader) error {
 	magic, err := io.ReadAll(io.LimitReader(r, int64(len(backupMagic))))
 	if err != nil {

@@ -158,7 +158,8 @@ func (a account) choose(tx *state.Tx, r pc2.Request, wanted string, p pool) (str
 		}
 		return wanted, nil
 	}
-	if own := a.ownValue(tx.View, r, p); own != "" {
+	// A full list has dropped values that collided, and the group's own may be among them.
+	if own := a.ownValue(tx.View, r, p); own != "" && len(r.Avoid) < pc2.MaxAvoid {
 		return own, nil
 	}
 	return p.draw(tx, r)

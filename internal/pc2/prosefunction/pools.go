@@ -30,6 +30,12 @@ func DefaultPools() Pools {
 	return Pools{Layer2: "000001-FFFFFE", IPv4: "239.192.0.0/14", IPv6: "ff18::8000:0/97", Rest: 30 * 24 * time.Hour}
 }
 
+// Check returns what NewAllocator would refuse.
+func (p Pools) Check() error {
+	_, err := NewAllocator(nil, p)
+	return err
+}
+
 // A space is a set of values that differ only in their last 32 bits. Its name is part of the stored format.
 // An IPv6 space is named by the hex digits of the other 96.
 type space string

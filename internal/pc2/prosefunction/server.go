@@ -34,6 +34,18 @@ type ServerConfig struct {
 	Log             *slog.Logger
 }
 
+// Check returns what Serve would refuse on a listener with this address.
+func (c ServerConfig) Check(listening net.Addr) error {
+	_, err := newServer(c, listening, nil)
+	return err
+}
+
+func newServer(c ServerConfig, listening net.Addr, a *Allocator) (server, error) {
+	node, nodeErr := pc2.NewNode(c.OriginHost, c.OriginRealm, c.ApplicationID)
+	access, accessErr := newAccess(c, listening)
+	return server{allocator: a, node: node, access: access, log: cmp.Or(c.Log, slog.New(slog.DiscardHandler))}, errors.Join(nodeErr, accessErr)
+}
+
 type server struct {
 	allocator *Allocator
 	node      diameter.Node
@@ -45,12 +57,10 @@ type server struct {
 // requests in progress, sends each peer a DPR and returns nil. It does not call the allocator's Run.
 func Serve(ctx context.Context, l net.Listener, a *Allocator, c ServerConfig) error {
 	defer l.Close()
-	node, nodeErr := pc2.NewNode(c.OriginHost, c.OriginRealm, c.ApplicationID)
-	access, accessErr := newAccess(c, l.Addr())
-	if err := errors.Join(nodeErr, accessErr); err != nil {
+	s, err := newServer(c, l.Addr(), a)
+	if err != nil {
 		return err
 	}
-	s := server{allocator: a, node: node, access: access, log: cmp.Or(c.Log, slog.New(slog.DiscardHandler))}
 	if c.TLS != nil {
 		mutual := c.TLS.Clone()
 		mutual.ClientAuth = tls.RequireAndVerifyClientCert

@@ -1,0 +1,169 @@
+package cli
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"io"
+	"io/fs"
+	"os"
+	"path/filepath"
+	"runtime"
+
+	"github.com/spf13/cobra"
+	"google.golang.org/grpc"
+	"google.golang.org/protobuf/types/known/emptypb"
+
+	gmsv1 "mcptt.example/gms/api/gms/v1"
+	"mcptt.example/gms/internal/cli/settings"
+	"mcptt.example/gms/internal/server"
+	"mcptt.example/gms/internal/state"
+	"mcptt.example/gms/internal/store/bolt"
+)
+
+func (p Program) backup() *cobra.Command {
+	return p.calls(&cobra.Command{
+		Use:   "backup FILE",
+		Short: "Save a consistent copy of a running server's data",
+		Long: `Save a consistent copy of a running server's data, and verify it. Writes go on meanwhile.
+An earlier backup in FILE is replaced only by a whole new one.
+The copy holds the system's private keys and the groups' key material: guard it.`,
+		Example:           "  gms backup metro.backup",
+		Args:              backupFile,
+		ValidArgsFunction: anyPath,
+	}, nil, func(ctx context.Context, c *client, args []string) error {
+		path := args[0]
+		if err := checkReplaceable(path); err != nil {
+			return err
+		}
+		var records int
+		err := writeWhole(path, func(file *os.File) (err error) {
+			if err := c.download(ctx, file); err != nil {
+				return err
+			}
+			if _, err := file.Seek(0, io.SeekStart); err != nil {
+				return err
+			}
+			records, err = state.VerifyBackup(file)
+			return err
+		})
+		if err != nil {
+			return fmt.Errorf("%s was not written: %w", path, err)
+		}
+		return c.confirm(&emptypb.Empty{}, false, fmt.Sprintf("Saved and verified %s in %s.", count(records, "record"), path))
+	})
+}
+
+var backupFile = cobra.MatchAll(arguments("FILE"), func(_ *cobra.Command, args []string) error {
+	if args[0] == "-" {
+		return errors.New("a backup is read twice, to verify it, so it must be a file and not -")
+	}
+	return nil
+})
+
+// checkReplaceable keeps a slip of the hand from replacing a data file, a device or a link with a backup.
+func checkReplaceable(path string) error {
+	info, err := os.Lstat(path)
+	switch {
+	case errors.Is(err, fs.ErrNotExist):
+		return nil
+	case err != nil:
+		return err
+	case !info.Mode().IsRegular():
+		return fmt.Errorf("%s exists and is not a plain file; name a file", path)
+	case info.Size() == 0:
+		return nil
+	}
+	file, err := os.Open(path)
+	if err != nil {
+		return err
+	}
+	defer file.Close()
+	if !state.StartsAsBackup(file) {
+		return fmt.Errorf("%s exists and is not a backup, so it was left alone; choose another name", path)
+	}
+	return nil
+}
+
+func (c *client) download(ctx context.Context, w io.Writer) error {
+	open := func(ctx context.Context) (grpc.ServerStreamingClient[gmsv1.BackupResponse], error) {
+		return gmsv1.NewSystemServiceClient(c.conn).Backup(ctx, &gmsv1.BackupRequest{})
+	}
+	err := receive(ctx, c, c.options.timeout, open, func(piece *gmsv1.BackupResponse) error {
+		_, err := w.Write(piece.GetData())
+		return err
+	})
+	if errors.Is(err, io.EOF) {
+		return nil
+	}
+	return err
+}
+
+// writeWhole makes what fill writes appear at path durably, whole or not at all, for its owner alone.
+func writeWhole(path string, fill func(*os.File) error) error {
+	draft, err := os.CreateTemp(filepath.Dir(path), filepath.Base(path)+".new-*")
+	if err != nil {
+		return err
+	}
+	defer os.Remove(draft.Name())
+	if err = fill(draft); err == nil {
+		err = draft.Sync()
+	}
+	if err := errors.Join(err, draft.Close()); err != nil {
+		return err
+	}
+	if err := os.Rename(draft.Name(), path); err != nil || runtime.GOOS == "windows" { // Windows cannot sync a directory.
+		return err
+	}
+	dir, err := os.Open(filepath.Dir(path))
+	if err != nil {
+		return err
+	}
+	return errors.Join(dir.Sync(), dir.Close())
+}
+
+func (p Program) restore() *cobra.Command {
+	dataDir := p.defaultDataDir()
+	flags := newFlags()
+	flags.Var(notEmpty(&dataDir, "DIR"), "data", "the data directory to fill")
+	completePaths(flags, "data")
+	cmd := &cobra.Command{
+		Use:   "restore FILE",
+		Short: "Make a data directory from a backup",
+		Long: `Verify a backup and make a data directory from it. Existing data is never overwritten.
+Tokens and partners work as they did at the backup. Watchers must start again without a cursor.`,
+		Example: `  gms restore metro.backup --data restored
+  gms serve --data restored`,
+		Args:              backupFile,
+		ValidArgsFunction: anyPath,
+		RunE: func(cmd *cobra.Command, args []string) error {
+			if err := settings.Apply(flags, p.Getenv); err != nil {
+				return err
+			}
+			if err := restoreInto(cmd.Context(), dataDir, args[0]); err != nil {
+				return err
+			}
+			_, err := fmt.Fprintf(p.Stdout, "Restored. Start the server with:\n  %s serve --data %s\n", commandName(), shellWord(dataDir))
+			return err
+		},
+	}
+	cmd.Flags().AddFlagSet(flags)
+	return cmd
+}
+
+func restoreInto(ctx context.Context, dataDir, backupPath string) error {
+	path := filepath.Join(dataDir, server.DataFile)
+	if _, err := os.Lstat(path); err == nil {
+		return fmt.Errorf("%s exists, and is never overwritten; restore into another --data directory, or stop its server and move it away", path)
+	}
+	backup, err := os.Open(backupPath)
+	if err != nil {
+		return err
+	}
+	defer backup.Close()
+	err = bolt.Create(path, bolt.Options{}, func(s *bolt.Store) error { return state.Restore(ctx, backup, s) })
+	if err != nil {
+		return fmt.Errorf("nothing was restored from %s: %w", backupPath, err)
+	}
+	return nil
+}

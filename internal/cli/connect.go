@@ -1,0 +1,203 @@
+package cli
+
+import (
+	"cmp"
+	"context"
+	"crypto/tls"
+	"crypto/x509"
+	"errors"
+	"fmt"
+	"io/fs"
+	"net"
+	"net/netip"
+	"path/filepath"
+	"strings"
+	"time"
+
+	"github.com/spf13/pflag"
+	"google.golang.org/grpc"
+	"google.golang.org/grpc/credentials"
+	"google.golang.org/grpc/credentials/insecure"
+
+	"mcptt.example/gms/internal/cli/settings"
+	"mcptt.example/gms/internal/fault"
+	"mcptt.example/gms/internal/server"
+	"mcptt.example/gms/internal/textfile"
+)
+
+const (
+	defaultTimeout = 30 * time.Second
+	// maxReplyBytes is far above any reply. gRPC's own limit is not.
+	maxReplyBytes = 64 << 20
+	maxTokenBytes = 64 << 10
+	maxPEMBytes   = 1 << 20
+)
+
+// clientOptions are the settings that every client command has.
+type clientOptions struct {
+	flags                *pflag.FlagSet
+	server, dataDir      string
+	token, tokenFile     string
+	tls, allowPlaintext  bool
+	serverCA, serverName string
+	timeout              time.Duration
+	output               string
+}
+
+func (p Program) newClientOptions() *clientOptions {
+	o := &clientOptions{flags: newFlags(), timeout: defaultTimeout, output: "table"}
+	o.flags.VarP(settings.Choice(&o.output, "table", "json"), "output", "o", "form of the output")
+	o.flags.StringVar(&o.server, "server", "", "gRPC `HOST:PORT` of the server (default: the local one)")
+	o.flags.StringVar(&o.token, "token", "", "access `TOKEN` (default: the local server's admin token)")
+	o.flags.StringVar(&o.tokenFile, "token-file", "", "read the access token from `FILE`")
+	o.flags.StringVar(&o.dataDir, "data", p.defaultDataDir(), "data `DIR` of the local server")
+	o.flags.BoolVar(&o.tls, "tls", false, "use TLS, and trust the system's certificate authorities")
+	o.flags.StringVar(&o.serverCA, "server-ca", "", "use TLS, and trust only the certificates in this PEM `FILE`")
+	o.flags.StringVar(&o.serverName, "server-name", "", "use TLS, and expect this `NAME` in the server's certificate")
+	o.flags.BoolVar(&o.allowPlaintext, "allow-plaintext", false, "send the token without TLS to an address other than loopback")
+	o.flags.Var(settings.Duration(&o.timeout), "timeout", "longest wait for each answer")
+	completePaths(o.flags, "token-file", "data", "server-ca")
+	return o
+}
+
+// settle adds the environment to the flags. A variable never overrides the choice that a flag made.
+func (o *clientOptions) settle(getenv func(string) string) error {
+	if err := settings.Apply(o.flags, getenv); err != nil {
+		return err
+	}
+	// An unset shell variable must not select the local server or its admin token.
+	for _, name := range []string{"server", "data", "token", "token-file"} {
+		if flag := o.flags.Lookup(name); flag.Changed && strings.TrimSpace(flag.Value.String()) == "" {
+			return fmt.Errorf("--%s is empty", name)
+		}
+	}
+	typedOnly := func(name, other string) bool { return o.flags.Changed(name) && !o.flags.Changed(other) }
+	if typedOnly("data", "server") {
+		o.server = ""
+	}
+	switch {
+	case typedOnly("token", "token-file"):
+		o.tokenFile = ""
+	case typedOnly("token-file", "token"):
+		o.token = ""
+	case o.token != "" && o.tokenFile != "":
+		return errors.New("both a token and a token file are set; give one")
+	}
+	if o.timeout == 0 {
+		return errors.New("--timeout must be more than zero")
+	}
+	return nil
+}
+
+// dial connects lazily, so it fails only on the settings.
+func (o *clientOptions) dial() (*grpc.ClientConn, error) {
+	address, isLocal, err := o.address()
+	if err != nil {
+		return nil, err
+	}
+	token, err := o.accessToken(address, isLocal)
+	if err != nil {
+		return nil, err
+	}
+	transport, err := o.transport(address)
+	if err != nil {
+		return nil, err
+	}
+	return grpc.NewClient("passthrough:///"+address,
+		grpc.WithTransportCredentials(transport),
+		grpc.WithPerRPCCredentials(bearer(token)),
+		grpc.WithDefaultCallOptions(grpc.MaxCallRecvMsgSize(maxReplyBytes)),
+		grpc.WithUnaryInterceptor(func(ctx context.Context, method string, request, reply any,
+			conn *grpc.ClientConn, invoke grpc.UnaryInvoker, opts ...grpc.CallOption,
+		) error {
+			ctx, cancel := context.WithTimeout(ctx, o.timeout)
+			defer cancel()
+			return explain(invoke(ctx, method, request, reply, conn, opts...), conn)
+		}))
+}
+
+// address also reports whether it is the one that the server of the data directory wrote there.
+func (o *clientOptions) address() (address string, isLocal bool, err error) {
+	local, err := textfile.ReadFile(filepath.Join(o.dataDir, server.GRPCAddrFile), maxTokenBytes)
+	local = reachable(strings.TrimSpace(local))
+	switch {
+	case o.server != "":
+		if _, port, err := net.SplitHostPort(o.server); err != nil || port == "" || strings.Contains(o.server, "/") {
+			return "", false, fmt.Errorf("the server %s is not HOST:PORT, such as %s", fault.Quote(o.server), server.Defaults().GRPC)
+		}
+		return reachable(o.server), reachable(o.server) == local, nil
+	case errors.Is(err, fs.ErrNotExist):
+		return "", false, &noLocalServerError{o.dataDir}
+	default:
+		return local, true, err
+	}
+}
+
+type noLocalServerError struct{ dataDir string }
+
+func (e *noLocalServerError) Error() string {
+	return fmt.Sprintf(`no server is running in %s; start one with "gms serve", or name another with --data DIR or --server HOST:PORT`, e.dataDir)
+}
+
+// reachable turns the address of a listener on every interface into one that can be dialled.
+func reachable(address string) string {
+	host, port, err := net.SplitHostPort(address)
+	if ip := net.ParseIP(host); err == nil && (host == "" || ip.IsUnspecified()) {
+		return net.JoinHostPort("127.0.0.1", port)
+	}
+	return address
+}
+
+func (o *clientOptions) accessToken(address string, isLocal bool) (string, error) {
+	source, text := "the token", o.token
+	if text == "" {
+		if o.tokenFile == "" && !isLocal {
+			return "", fmt.Errorf(`%s needs a token: give --token, --token-file or GMS_TOKEN; an administrator makes one with "gms token create"`, address)
+		}
+		source = cmp.Or(o.tokenFile, filepath.Join(o.dataDir, server.AdminTokenFile))
+		var err error
+		if text, err = textfile.ReadFile(source, maxTokenBytes); err != nil {
+			return "", err
+		}
+	}
+	token := strings.TrimSpace(text)
+	if token == "" || strings.ContainsFunc(token, func(r rune) bool { return r <= ' ' || r > '~' }) {
+		return "", fmt.Errorf(`%s must be one word of ASCII, as "gms token create" prints it`, source)
+	}
+	return token, nil
+}
+
+func (o *clientOptions) transport(address string) (credentials.TransportCredentials, error) {
+	if !o.tls && o.serverCA == "" && o.serverName == "" {
+		if !isLoopback(address) && !o.allowPlaintext {
+			return nil, fmt.Errorf("the token would go to %s in plain text; add --tls or --server-ca FILE, or --allow-plaintext on a network that you trust", address)
+		}
+		return insecure.NewCredentials(), nil
+	}
+	config := &tls.Config{ServerName: o.serverName}
+	if o.serverCA != "" {
+		pem, err := textfile.ReadFile(o.serverCA, maxPEMBytes)
+		if err != nil {
+			return nil, err
+		}
+		if config.RootCAs = x509.NewCertPool(); !config.RootCAs.AppendCertsFromPEM([]byte(pem)) {
+			return nil, fmt.Errorf("%s holds no PEM certificate", o.serverCA)
+		}
+	}
+	return credentials.NewTLS(config), nil
+}
+
+func isLoopback(address string) bool {
+	host, _, _ := net.SplitHostPort(address)
+	ip, err := netip.ParseAddr(host)
+	return strings.EqualFold(host, "localhost") || err == nil && ip.IsLoopback()
+}
+
+// bearer puts a token on every call. Whether the connection is fit for that is settled in transport.
+type bearer string
+
+func (b bearer) GetRequestMetadata(context.Context, ...string) (map[string]string, error) {
+	return map[string]string{"authorization": "Bearer " + string(b)}, nil
+}
+
+func (bearer) RequireTransportSecurity() bool { return false }

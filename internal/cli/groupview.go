@@ -1,0 +1,111 @@
+package cli
+
+import (
+	"fmt"
+	"slices"
+	"strings"
+
+	gmsv1 "mcptt.example/gms/api/gms/v1"
+)
+
+var groupListing = listing[*gmsv1.Group]{
+	name:    "groups",
+	columns: []string{"ID", "PRIORITY", "SECURITY", "MEMBERS", "LAYER-2", "MULTICAST", "STATUS", "NAME"},
+	row: func(g *gmsv1.Group) []string {
+		return []string{
+			g.GetId(), fmt.Sprint(g.GetPriority()), fmt.Sprint(g.GetSecurityLevel()), memberCount(g),
+			g.GetOffNetwork().GetLayer2GroupId(), g.GetOffNetwork().GetMulticastAddress(), groupStatus(g), g.GetDisplayName(),
+		}
+	},
+}
+
+// memberCount is empty for zero, which is also what a reader gets who may not know the number.
+func memberCount(g *gmsv1.Group) string {
+	if g.GetMemberCount() == 0 {
+		return ""
+	}
+	return fmt.Sprint(g.GetMemberCount())
+}
+
+func groupStatus(g *gmsv1.Group) string {
+	return wordsThatApply(map[string]bool{
+		"disabled":  g.GetOnNetwork().GetDisabled(),
+		"in-call":   g.GetCallOngoing(),
+		"pending":   g.GetOffNetwork().GetState() == gmsv1.OffNetwork_PENDING,
+		"regrouped": g.GetRegroupedInto() != "",
+		"shared":    len(g.GetSharedWith()) > 0,
+		"temporary": g.GetTemporary() != nil,
+	})
+}
+
+func wordsThatApply(applies map[string]bool) string {
+	var words []string
+	for word, yes := range applies {
+		if yes {
+			words = append(words, word)
+		}
+	}
+	slices.Sort(words)
+	return strings.Join(words, ",")
+}
+
+// groupDetails has what matters in daily work. The JSON has the rest.
+func groupDetails(g *gmsv1.Group) [][]string {
+	rows := [][]string{
+		{"ID", g.GetId()},
+		{"Name", g.GetDisplayName()},
+		{"Owner", g.GetOwner()},
+		{"Aliases", strings.Join(g.GetAliases(), ", ")},
+		{"Status", groupStatus(g)},
+		{"Priority", fmt.Sprint(g.GetPriority())},
+		{"Security level", fmt.Sprint(g.GetSecurityLevel())},
+		{"Members", memberSummary(g)},
+		{"Shared with", strings.Join(g.GetSharedWith(), ", ")},
+		{"Off-network", offNetworkSummary(g.GetOffNetwork())},
+		{"Regrouped into", g.GetRegroupedInto()},
+	}
+	for _, c := range g.GetTemporary().GetConstituents() {
+		text := fmt.Sprintf("%s, %s", c.GetId(), c.GetState())
+		if c.GetLowerSecurityLevel() {
+			text += ", loses security"
+		}
+		rows = append(rows, []string{"Constituent", text})
+	}
+	rows = append(rows,
+		[]string{"Formed in", g.GetTemporary().GetPrimaryDomain()},
+		[]string{"Requested by", g.GetTemporary().GetRequestedBy()},
+		[]string{"Expires", timeCell(g.GetTemporary().GetExpireTime())},
+		[]string{"Etag", g.GetEtag()})
+	return slices.DeleteFunc(rows, func(row []string) bool { return row[1] == "" })
+}
+
+func memberSummary(g *gmsv1.Group) string {
+	var ids []string
+	for _, member := range g.GetMembers() {
+		ids = append(ids, member.GetId())
+	}
+	if len(ids) == 0 {
+		return memberCount(g)
+	}
+	return firstFew(ids)
+}
+
+func firstFew(ids []string) string {
+	const most = 4
+	if len(ids) > most {
+		return fmt.Sprintf("%s and %d more", strings.Join(ids[:most], ", "), len(ids)-most)
+	}
+	return strings.Join(ids, ", ")
+}
+
+func offNetworkSummary(off *gmsv1.OffNetwork) string {
+	switch {
+	case off.GetDisabled():
+		return "disabled"
+	case off.GetState() == gmsv1.OffNetwork_PENDING:
+		return strings.TrimSuffix("PENDING: "+off.GetPendingReason(), ": ")
+	case off.GetLayer2GroupId() != "":
+		return fmt.Sprintf("%s, Layer-2 ID %s, multicast %s", off.GetState(), off.GetLayer2GroupId(), off.GetMulticastAddress())
+	}
+	return ""
+}

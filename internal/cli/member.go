@@ -1,0 +1,131 @@
+package cli
+
+import (
+	"context"
+	"errors"
+	"fmt"
+
+	"github.com/spf13/cobra"
+	"google.golang.org/protobuf/proto"
+
+	gmsv1 "mcptt.example/gms/api/gms/v1"
+)
+
+func (p Program) member() *cobra.Command {
+	return parent("member", "List and change the members of a group", `  gms member add fire-1 engine-7 ladder-2
+  gms member list fire-1`,
+		p.memberList(), p.memberAdd(), p.memberRemove(),
+		p.memberReport("affiliate", "affiliated", func(r *gmsv1.ReportAffiliationsRequest, users []string) { r.Affiliated = users }),
+		p.memberReport("deaffiliate", "no longer affiliated", func(r *gmsv1.ReportAffiliationsRequest, users []string) { r.Deaffiliated = users }))
+}
+
+var (
+	groupThenMembers = firstThen(oneGroupID, memberIDs)
+
+	memberListing = listing[*gmsv1.Member]{
+		name:    "members",
+		columns: []string{"ID", "PRIORITY", "STATUS", "TYPE", "NAME"},
+		row: func(m *gmsv1.Member) []string {
+			status := wordsThatApply(map[string]bool{"affiliated": m.GetAffiliated(), "receive-only": m.GetReceiveOnly(), "required": m.GetRequired()})
+			return []string{m.GetId(), fmt.Sprint(m.GetPriority()), status, m.GetParticipantType(), m.GetDisplayName()}
+		},
+	}
+)
+
+func (p Program) memberList() *cobra.Command {
+	cmd := &cobra.Command{
+		Use:   "list GROUP",
+		Short: "List a group's members, with their affiliation",
+		Example: `  gms member list fire-1
+  gms member list fire-1 --affiliated`,
+		Args: arguments("GROUP"),
+	}
+	request := &gmsv1.ListMembersRequest{PageSize: pageSize}
+	cmd.Flags().BoolVar(&request.AffiliatedOnly, "affiliated", false, "only those who are affiliated")
+	return p.calls(cmd, oneGroupID, func(ctx context.Context, c *client, args []string) error {
+		return memberListing.print(c, pages(func(token string) ([]*gmsv1.Member, string, error) {
+			request.Id, request.PageToken = args[0], token
+			page, err := c.groups.ListMembers(ctx, request)
+			return page.GetMembers(), page.GetNextPageToken(), err
+		}))
+	})
+}
+
+func (p Program) memberAdd() *cobra.Command {
+	cmd := &cobra.Command{
+		Use:   "add GROUP USER...",
+		Short: "Add members, or replace their entries",
+		Long:  "Add members. The entry of someone who is already a member is replaced whole, by what the flags say.",
+		Example: `  gms member add fire-1 engine-7 ladder-2
+  gms member add fire-1 battalion-1 --name "Battalion 1" --priority 200 --required`,
+		Args: arguments("GROUP", "USER..."),
+	}
+	request, entry := &gmsv1.AddMembersRequest{}, &gmsv1.Member{}
+	fieldFlags(cmd, entry, []field{
+		{"name", "display_name", "the `NAME` that people see, for one user"},
+		{"priority", "priority", "priority `N` in this group, 0-255; higher wins"},
+		{"participant-type", "participant_type", "participant `TYPE`, such as \"first responder\""},
+		{"required", "required", "they must acknowledge before audio starts"},
+		{"receive-only", "receive_only", "they may only listen"},
+	})
+	writeFlags(cmd, &request.Etag, &request.RequestId, &request.ValidateOnly)
+	return p.calls(cmd, oneGroupID, func(ctx context.Context, c *client, args []string) error {
+		request.Id = args[0]
+		for _, user := range args[1:] {
+			member := proto.CloneOf(entry)
+			member.Id = user
+			request.Members = append(request.Members, member)
+		}
+		if entry.GetDisplayName() != "" && len(request.GetMembers()) > 1 {
+			return errors.New("--name is for one user at a time; put a name with spaces in quotes")
+		}
+		group, err := c.groups.AddMembers(ctx, request)
+		if err != nil {
+			return err
+		}
+		return c.confirm(group, request.GetValidateOnly(), newSize(group))
+	})
+}
+
+func newSize(g *gmsv1.Group) string {
+	return fmt.Sprintf("%s now has %s.", g.GetId(), count(int(g.GetMemberCount()), "member"))
+}
+
+func (p Program) memberRemove() *cobra.Command {
+	cmd := &cobra.Command{
+		Use:     "remove GROUP USER...",
+		Short:   "Remove members",
+		Example: "  gms member remove fire-1 ladder-2",
+		Args:    arguments("GROUP", "USER..."),
+	}
+	request := &gmsv1.RemoveMembersRequest{}
+	writeFlags(cmd, &request.Etag, &request.RequestId, &request.ValidateOnly)
+	return p.calls(cmd, groupThenMembers, func(ctx context.Context, c *client, args []string) error {
+		request.Id, request.Members = args[0], args[1:]
+		group, err := c.groups.RemoveMembers(ctx, request)
+		if err != nil {
+			return err
+		}
+		return c.confirm(group, request.GetValidateOnly(), newSize(group))
+	})
+}
+
+func (p Program) memberReport(verb, state string, setUsers func(*gmsv1.ReportAffiliationsRequest, []string)) *cobra.Command {
+	cmd := &cobra.Command{
+		Use:     verb + " GROUP USER...",
+		Short:   "Report that members are " + state + ", as an MCPTT server does",
+		Example: "  gms member " + verb + " fire-1 engine-7",
+		Args:    arguments("GROUP", "USER..."),
+	}
+	request := &gmsv1.ReportAffiliationsRequest{}
+	writeFlags(cmd, &request.Etag, &request.RequestId, &request.ValidateOnly)
+	return p.calls(cmd, groupThenMembers, func(ctx context.Context, c *client, args []string) error {
+		request.Id = args[0]
+		setUsers(request, args[1:])
+		reply, err := c.groups.ReportAffiliations(ctx, request)
+		if err != nil {
+			return err
+		}
+		return c.confirm(reply, request.GetValidateOnly(), fmt.Sprintf("Recorded as %s: %s.", state, firstFew(args[1:])))
+	})
+}

@@ -1,0 +1,127 @@
+package cli
+
+import (
+	"context"
+	"fmt"
+
+	"github.com/spf13/cobra"
+
+	gmsv1 "mcptt.example/gms/api/gms/v1"
+)
+
+const pairingExample = `  gms peer card > metro.json    # send this to the partner
+  gms peer add county.json      # and add the one that they send`
+
+func (p Program) peer() *cobra.Command {
+	return parent("peer", "Pair with partner systems", pairingExample,
+		p.peerCard(), p.peerAdd(), p.peerList(), p.peerRemove(), p.peerGroups())
+}
+
+func (p Program) peerCard() *cobra.Command {
+	return p.calls(&cobra.Command{
+		Use:     "card",
+		Short:   "Print this system's card as JSON; it holds nothing secret",
+		Example: pairingExample,
+		Args:    arguments(),
+	}, nil, func(ctx context.Context, c *client, _ []string) error {
+		card, err := c.peers.GetCard(ctx, &gmsv1.GetCardRequest{})
+		if err != nil {
+			return err
+		}
+		return printJSON(c.Stdout, card)
+	})
+}
+
+func (p Program) peerAdd() *cobra.Command {
+	cmd := &cobra.Command{
+		Use:   "add FILE",
+		Short: "Add a partner from its card, or replace its card",
+		Long:  "Add a partner from its card; - is standard input. Two systems are paired when each has added the other.",
+		Example: `  gms peer add county.json
+  gms peer card --data county | gms peer add - --data metro`,
+		Args:              arguments("FILE"),
+		ValidArgsFunction: anyPath,
+	}
+	request := &gmsv1.AddPeerRequest{Card: &gmsv1.Card{}}
+	validateOnlyFlag(cmd, &request.ValidateOnly)
+	return p.calls(cmd, nil, func(ctx context.Context, c *client, args []string) error {
+		if _, err := p.readMessage(args[0], request.GetCard()); err != nil {
+			return err
+		}
+		peer, err := c.peers.AddPeer(ctx, request)
+		if err != nil {
+			return err
+		}
+		return c.confirm(peer, request.GetValidateOnly(), "Added the partner. The link comes up once it has added this system's card too.",
+			[]string{"Domain", peer.GetDomain()}, []string{"Address", peer.GetAddress()}, []string{"Fingerprint", peer.GetFingerprint()})
+	})
+}
+
+var peerListing = listing[*gmsv1.Peer]{
+	name:    "peers",
+	columns: []string{"DOMAIN", "ADDRESS", "STATE", "LAST-CONTACT", "PROBLEM"},
+	row: func(p *gmsv1.Peer) []string {
+		return []string{p.GetDomain(), p.GetAddress(), p.GetState().String(), timeCell(p.GetLastContactTime()), p.GetError()}
+	},
+}
+
+func (p Program) peerList() *cobra.Command {
+	return p.calls(&cobra.Command{
+		Use:     "list",
+		Short:   "List the partners, with the state of each link",
+		Example: "  gms peer list",
+		Args:    arguments(),
+	}, nil, func(ctx context.Context, c *client, _ []string) error {
+		return peerListing.print(c, pages(func(token string) ([]*gmsv1.Peer, string, error) {
+			page, err := c.peers.ListPeers(ctx, &gmsv1.ListPeersRequest{PageSize: pageSize, PageToken: token})
+			return page.GetPeers(), page.GetNextPageToken(), err
+		}))
+	})
+}
+
+func (p Program) peerRemove() *cobra.Command {
+	cmd := &cobra.Command{
+		Use:     "remove DOMAIN",
+		Short:   "Remove a partner, which ends its regroupings here and its access",
+		Example: "  gms peer remove county.example",
+		Args:    arguments("DOMAIN"),
+	}
+	request := &gmsv1.RemovePeerRequest{}
+	validateOnlyFlag(cmd, &request.ValidateOnly)
+	return p.calls(cmd, firstThen(peerDomains, nil), func(ctx context.Context, c *client, args []string) error {
+		request.Domain = args[0]
+		reply, err := c.peers.RemovePeer(ctx, request)
+		if err != nil {
+			return err
+		}
+		return c.confirm(reply, request.GetValidateOnly(), "Removed "+args[0]+".")
+	})
+}
+
+var sharedGroupListing = listing[*gmsv1.SharedGroup]{
+	name:    "groups",
+	columns: []string{"ID", "PRIORITY", "SECURITY", "PROTECTED", "NAME"},
+	row: func(g *gmsv1.SharedGroup) []string {
+		protected := wordsThatApply(map[string]bool{"floor-control": g.GetProtectFloorControl(), "media": g.GetProtectMedia()})
+		return []string{g.GetId(), fmt.Sprint(g.GetPriority()), fmt.Sprint(g.GetSecurityLevel()), protected, g.GetDisplayName()}
+	},
+}
+
+func (p Program) peerGroups() *cobra.Command {
+	cmd := &cobra.Command{
+		Use:   "groups DOMAIN",
+		Short: "List the groups that a partner shares with us",
+		Example: `  gms peer groups county.example
+  gms peer groups county.example --query fire`,
+		Args: arguments("DOMAIN"),
+	}
+	request := &gmsv1.ListSharedGroupsRequest{PageSize: pageSize}
+	fieldFlags(cmd, request, []field{{"query", "query", "only groups with this `TEXT` in their ID or name"}})
+	return p.calls(cmd, firstThen(peerDomains, nil), func(ctx context.Context, c *client, args []string) error {
+		return sharedGroupListing.print(c, pages(func(token string) ([]*gmsv1.SharedGroup, string, error) {
+			request.Domain, request.PageToken = args[0], token
+			page, err := c.peers.ListSharedGroups(ctx, request)
+			return page.GetGroups(), page.GetNextPageToken(), err
+		}))
+	})
+}

@@ -1,0 +1,196 @@
+package cli
+
+import (
+	"context"
+	"fmt"
+	"io"
+	"log/slog"
+	"path/filepath"
+
+	"github.com/spf13/cobra"
+	"github.com/spf13/pflag"
+
+	"mcptt.example/gms/internal/cli/settings"
+	"mcptt.example/gms/internal/pc2/prosefunction"
+	"mcptt.example/gms/internal/server"
+)
+
+const settingsHelp = `Every flag is also a variable (--log-level is GMS_LOG_LEVEL) and a key of the --config file.
+A flag beats a variable, and a variable beats the file. SIGTERM or Ctrl-C stops it cleanly.`
+
+func (p Program) serve() *cobra.Command {
+	c := server.Defaults()
+	flags := newFlags()
+	configFlag(flags)
+	flags.StringVar(&c.DataDir, "data", p.defaultDataDir(), "data `DIR`")
+	flags.StringVar(&c.Domain, "domain", c.Domain, "this system's `DOMAIN`, fixed at the first start (default: the stored one, or else "+server.DefaultDomain+")")
+	flags.StringVar(&c.GRPC, "grpc", c.GRPC, "`HOST:PORT` of the gRPC API")
+	flags.StringVar(&c.HTTP, "http", c.HTTP, "`HOST:PORT` of the REST API")
+	flags.StringVar(&c.Federation, "federation", c.Federation, "`HOST:PORT` on which partners call")
+	flags.StringVar(&c.FederationAdvertise, "federation-advertise", c.FederationAdvertise, "`HOST:PORT` on this system's card (default: that of --federation)")
+	flags.StringVar(&c.TLSCert, "tls-cert", c.TLSCert, "PEM `FILE` with the certificate for gRPC and REST")
+	flags.StringVar(&c.TLSKey, "tls-key", c.TLSKey, "PEM `FILE` with its key")
+	flags.BoolVar(&c.AllowPlaintext, "allow-plaintext", c.AllowPlaintext, "permit gRPC, REST and PC2 without TLS on addresses other than loopback")
+	flags.Var(settings.Duration(&c.HistoryAge), "history-age", "keep events for this long")
+	flags.Var(settings.Number(&c.HistoryCount), "history-count", "keep at most this many events")
+	flags.Var(settings.List(&c.ProSeFunction), "prose-function", "HOST:PORT addresses of the ProSe Function, best first (default: the built-in allocator)")
+	flags.StringVar(&c.PC2.OriginHost, "pc2-origin-host", c.PC2.OriginHost, "our Diameter `IDENTITY` (default: gms.DOMAIN)")
+	flags.StringVar(&c.PC2.DestinationRealm, "pc2-destination-realm", c.PC2.DestinationRealm, "the ProSe Function's `REALM` (default: that of the peer)")
+	flags.Var(settings.Number(&c.PC2.ApplicationID), "pc2-application-id", "Diameter application ID of PC2")
+	flags.StringVar(&c.PC2.TLSCA, "pc2-tls-ca", c.PC2.TLSCA, "use TLS on PC2, and trust the certificates in this PEM `FILE`")
+	flags.StringVar(&c.PC2.TLSCert, "pc2-tls-cert", c.PC2.TLSCert, "PEM `FILE` with the certificate that we show on PC2")
+	flags.StringVar(&c.PC2.TLSKey, "pc2-tls-key", c.PC2.TLSKey, "PEM `FILE` with its key")
+	poolFlags(flags, &c.Pools)
+	completePaths(flags, "data", "tls-cert", "tls-key", "pc2-tls-ca", "pc2-tls-cert", "pc2-tls-key")
+
+	return p.runs(&cobra.Command{
+		Use:   "serve",
+		Short: "Run the group management server",
+		Long:  "Run the group management server. The first start makes its keys and DIR/" + server.AdminTokenFile + ".\n\n" + settingsHelp,
+		Example: `  gms serve
+  gms serve --domain metro.example --data /var/lib/gms --prose-function 127.0.0.1:3868
+  gms serve --config gms.yaml`,
+	}, flags, "info", func(ctx context.Context, log *slog.Logger) error {
+		c.Log = log
+		s, err := server.Start(ctx, c)
+		if err != nil {
+			return unlessStopped(ctx, err)
+		}
+		log.Info("serving", "version", p.version(), "domain", s.Domain(), "grpc", s.GRPCAddr(), "http", s.HTTPAddr(), "federation", s.FederationAddr())
+		p.welcome(s, c)
+		return s.Wait()
+	})
+}
+
+// welcome says where the server is and what to try. Standard output often goes to a log, so it has no token.
+func (p Program) welcome(s *server.Server, c server.Config) {
+	dataDir, scheme, clientFlags, curlFlags := absolute(c.DataDir), "http", "", ""
+	if dataDir != p.defaultDataDir() {
+		clientFlags = " --data " + shellWord(dataDir)
+	}
+	switch {
+	case c.TLSCert != "":
+		cert := shellWord(absolute(c.TLSCert))
+		scheme, clientFlags, curlFlags = "https", clientFlags+" --server-ca "+cert, " --cacert "+cert
+	case !isLoopback(reachable(s.GRPCAddr())):
+		clientFlags += " --allow-plaintext"
+	}
+	tokenFile := filepath.Join(dataDir, server.AdminTokenFile)
+	fmt.Fprintf(p.Stdout, `gms %s is serving %s.
+  gRPC        %s
+  REST        %s://%s
+  Federation  %s
+  Data        %s
+
+Try, in another terminal:
+`, p.version(), s.Domain(), s.GRPCAddr(), scheme, s.HTTPAddr(), s.FederationAddr(), harmless(dataDir))
+	for _, command := range []string{`group create fire-1 --name "Fire 1" --member engine-7`, "group list"} {
+		fmt.Fprintf(p.Stdout, "  %s %s%s\n", commandName(), command, clientFlags)
+	}
+	fmt.Fprintf(p.Stdout, "  %s\n", curlGroups(tokenFile, scheme+"://"+reachable(s.HTTPAddr()))+curlFlags)
+}
+
+func curlGroups(tokenFile, baseURL string) string {
+	return fmt.Sprintf(`curl -H "Authorization: Bearer $(cat %s)" %s`, shellWord(tokenFile), shellWord(baseURL+"/v1/groups"))
+}
+
+func absolute(path string) string {
+	if full, err := filepath.Abs(path); err == nil {
+		return full
+	}
+	return path
+}
+
+func (p Program) proseFunction() *cobra.Command {
+	c := server.ProSeFunctionDefaults()
+	flags := newFlags()
+	configFlag(flags)
+	flags.StringVar(&c.DataDir, "data", p.defaultDataDir(), "data `DIR`")
+	flags.StringVar(&c.Listen, "listen", c.Listen, "`HOST:PORT` for Diameter")
+	flags.StringVar(&c.OriginHost, "origin-host", c.OriginHost, "its Diameter `IDENTITY`")
+	flags.StringVar(&c.OriginRealm, "origin-realm", c.OriginRealm, "its Diameter `REALM`")
+	flags.Var(settings.Number(&c.ApplicationID), "pc2-application-id", "Diameter application ID of PC2")
+	flags.Var(settings.List(&c.Clients), "clients", "Diameter identities that it serves")
+	flags.Var(settings.List(&c.Relays), "relays", "Diameter identities that may carry the requests of others")
+	flags.StringVar(&c.TLSCert, "tls-cert", c.TLSCert, "use TLS, with the certificate in this PEM `FILE`")
+	flags.StringVar(&c.TLSKey, "tls-key", c.TLSKey, "PEM `FILE` with its key")
+	flags.StringVar(&c.TLSCA, "tls-ca", c.TLSCA, "PEM `FILE` that clients' certificates must chain to")
+	flags.BoolVar(&c.AllowPlaintext, "allow-plaintext", c.AllowPlaintext, "permit listening without TLS on an address other than loopback")
+	poolFlags(flags, &c.Pools)
+	completePaths(flags, "data", "tls-cert", "tls-key", "tls-ca")
+
+	return p.runs(&cobra.Command{
+		Use:   "prose-function",
+		Short: "Run the allocator of ProSe identifiers as a Diameter server",
+		Long:  "Run the allocator of ProSe identifiers as a Diameter server (PC2), so that several systems can share it.\n\n" + settingsHelp,
+		Example: `  gms prose-function
+  gms prose-function --clients gms.metro.example,gms.county.example --ipv4-pool 239.192.0.0/16`,
+	}, flags, "info", func(ctx context.Context, log *slog.Logger) error {
+		c.Log = log
+		f, err := server.StartProSeFunction(ctx, c)
+		if err != nil {
+			return unlessStopped(ctx, err)
+		}
+		log.Info("serving", "version", p.version(), "diameter", f.Addr())
+		fmt.Fprintf(p.Stdout, `gms %s is serving as the ProSe Function %s.
+  Diameter  %s
+  Data      %s
+
+Start each server with --prose-function %s
+`, p.version(), harmless(c.OriginHost), f.Addr(), harmless(absolute(c.DataDir)), reachable(f.Addr()))
+		return f.Wait()
+	})
+}
+
+// unlessStopped makes a signal during the start as clean an end as a later one.
+func unlessStopped(ctx context.Context, err error) error {
+	if ctx.Err() != nil {
+		return nil
+	}
+	return err
+}
+
+func configFlag(flags *pflag.FlagSet) {
+	flags.Var(notEmpty(new(string), "FILE"), settings.FileFlag, "read settings from this YAML file")
+	completePaths(flags, settings.FileFlag)
+}
+
+func poolFlags(flags *pflag.FlagSet, pools *prosefunction.Pools) {
+	flags.StringVar(&pools.Layer2, "layer2-pool", pools.Layer2, "`RANGE` of Layer-2 Group IDs to allocate")
+	flags.StringVar(&pools.IPv4, "ipv4-pool", pools.IPv4, "`PREFIX` of IPv4 multicast addresses to allocate")
+	flags.StringVar(&pools.IPv6, "ipv6-pool", pools.IPv6, "`PREFIX` of IPv6 multicast addresses to allocate")
+	flags.Var(settings.Duration(&pools.Rest), "identifier-rest", "keep released identifiers from other groups for this long")
+}
+
+// runs completes cmd as a command that keeps running, with settings and a log.
+func (p Program) runs(cmd *cobra.Command, flags *pflag.FlagSet, level string, run func(context.Context, *slog.Logger) error) *cobra.Command {
+	format := "text"
+	flags.Var(settings.Choice(&level, "debug", "info", "warn", "error"), "log-level", "least level to log")
+	flags.Var(settings.Choice(&format, "text", "json"), "log-format", "form of the log, which goes to standard error")
+	cmd.Flags().SortFlags = false
+	cmd.Flags().AddFlagSet(flags)
+	cmd.Args = arguments()
+	cmd.RunE = func(cmd *cobra.Command, _ []string) error {
+		if err := settings.Apply(flags, p.Getenv); err != nil {
+			return err
+		}
+		log, err := newLog(p.Stderr, level, format)
+		if err != nil {
+			return err
+		}
+		return run(cmd.Context(), log)
+	}
+	return cmd
+}
+
+func newLog(w io.Writer, levelName, format string) (*slog.Logger, error) {
+	var level slog.Level
+	if err := level.UnmarshalText([]byte(levelName)); err != nil {
+		return nil, err
+	}
+	options := &slog.HandlerOptions{Level: level}
+	if format == "json" {
+		return slog.New(slog.NewJSONHandler(w, options)), nil
+	}
+	return slog.New(slog.NewTextHandler(w, options)), nil
+}

@@ -1,0 +1,54 @@
+package cli
+
+import (
+	"os"
+	"os/exec"
+	"path/filepath"
+	"regexp"
+	"strings"
+
+	"mcptt.example/gms/internal/server"
+)
+
+// defaultDataDir belongs to the user, so that a client finds the server from any working directory.
+func (p Program) defaultDataDir() string {
+	for _, base := range []struct{ variable, below string }{
+		{"XDG_STATE_HOME", "gms"},
+		{"LOCALAPPDATA", "gms"},
+		{"HOME", ".local/state/gms"},
+	} {
+		// The XDG Base Directory Specification says to ignore a relative path.
+		if dir := p.Getenv(base.variable); filepath.IsAbs(dir) {
+			return filepath.Join(dir, base.below)
+		}
+	}
+	return server.Defaults().DataDir
+}
+
+// commandName is what to type in another terminal to run this program, even under "go run".
+func commandName() string {
+	self, err := os.Executable()
+	if err != nil {
+		return "gms"
+	}
+	if onPath, err := exec.LookPath("gms"); err == nil && isSameFile(onPath, self) {
+		return "gms"
+	}
+	return shellWord(self)
+}
+
+func isSameFile(a, b string) bool {
+	first, errFirst := os.Stat(a)
+	second, errSecond := os.Stat(b)
+	return errFirst == nil && errSecond == nil && os.SameFile(first, second)
+}
+
+var plainWord = regexp.MustCompile(`^[\w@%+=:,./-]+$`)
+
+// shellWord quotes text for a POSIX shell, if it needs that.
+func shellWord(text string) string {
+	if plainWord.MatchString(text) {
+		return text
+	}
+	return "'" + strings.ReplaceAll(harmless(text), "'", `'\''`) + "'"
+}

@@ -1,0 +1,122 @@
+package cli
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"io"
+	"time"
+
+	"github.com/spf13/cobra"
+	"google.golang.org/grpc"
+	"google.golang.org/grpc/codes"
+
+	gmsv1 "mcptt.example/gms/api/gms/v1"
+	"mcptt.example/gms/internal/fault"
+)
+
+const (
+	// watchPatience is several heartbeats. A stream that is silent for longer has been cut.
+	watchPatience = time.Minute
+	firstRetry    = 100 * time.Millisecond
+	slowestRetry  = 2 * time.Second
+)
+
+func (p Program) watch() *cobra.Command {
+	cmd := &cobra.Command{
+		Use:   "watch",
+		Short: "Print the groups, and then every change as it happens",
+		Long: `Print the groups, then SYNCED, then every change until interrupted.
+If the connection drops, the watch resumes where it was and misses nothing.
+With -o json each event is one line, heartbeats included.`,
+		Example: `  gms watch
+  gms watch -o json --token "$(gms token create engine-7 --role user)"
+  gms watch --cursor CURSOR    # what was missed since an event, then changes`,
+		Args: arguments(),
+	}
+	request := &gmsv1.WatchEventsRequest{}
+	cmd.Flags().StringVar(&request.Cursor, "cursor", "", "start after the event with this `CURSOR`")
+	excludeMembersFlag(cmd, &request.ExcludeMembers)
+	return p.calls(cmd, nil, func(ctx context.Context, c *client, _ []string) error {
+		w := &watcher{client: c, request: request}
+		return w.run(ctx)
+	})
+}
+
+// watcher keeps the cursor of the last event that it printed in its request.
+type watcher struct {
+	*client
+	request *gmsv1.WatchEventsRequest
+	// heard is whether the current stream has delivered anything.
+	heard bool
+}
+
+func (w *watcher) run(ctx context.Context) error {
+	err := w.stream(ctx)
+	if !w.heard && ctx.Err() == nil {
+		// A server that has never answered is more likely a wrong address than a passing fault.
+		return err
+	}
+	for delay := firstRetry; ctx.Err() == nil; delay = min(2*delay, slowestRetry) {
+		if !isPassing(err) {
+			return err
+		}
+		if w.heard {
+			w.heard, delay = false, firstRetry
+			w.announceDrop()
+		}
+		select {
+		case <-ctx.Done():
+		case <-time.After(delay):
+			if err = w.connect(); err == nil {
+				err = w.stream(ctx)
+			}
+		}
+	}
+	return nil
+}
+
+func (w *watcher) announceDrop() {
+	plan := "resume from the cursor " + harmless(w.request.GetCursor())
+	if w.request.GetCursor() == "" {
+		plan = "start again"
+	}
+	fmt.Fprintf(w.Stderr, "gms: the connection has dropped; trying to %s\n", plan)
+}
+
+func (w *watcher) stream(ctx context.Context) error {
+	open := func(ctx context.Context) (grpc.ServerStreamingClient[gmsv1.Event], error) {
+		return w.events.WatchEvents(ctx, w.request)
+	}
+	return receive(ctx, w.client, watchPatience, open, func(event *gmsv1.Event) error {
+		w.heard = true
+		if event.GetCursor() != "" {
+			w.request.Cursor = event.GetCursor()
+		}
+		return w.print(event)
+	})
+}
+
+func (w *watcher) print(event *gmsv1.Event) error {
+	if w.wantsJSON() {
+		line, err := encodeJSON(event)
+		if err == nil {
+			_, err = fmt.Fprintf(w.Stdout, "%s\n", line)
+		}
+		return err
+	}
+	if event.GetType() == gmsv1.Event_HEARTBEAT {
+		return nil
+	}
+	return printRows(w.Stdout, [][]string{{eventLine(event)}})
+}
+
+// isPassing reports whether a later attempt may succeed where one has failed with err.
+func isPassing(err error) bool {
+	if e, ok := errors.AsType[*fault.Error](err); ok {
+		// A proxy that resets a stream shows as an internal error with no reason.
+		return e.Code == codes.Unavailable || e.Reason == "STREAM_STALLED" || e.Code == codes.Internal && e.Reason == ""
+	}
+	var stopped *noLocalServerError
+	return errors.Is(err, io.EOF) || errors.As(err, &stopped)
+}

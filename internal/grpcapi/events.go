@@ -1,0 +1,21 @@
+package grpcapi
+
+import (
+	"context"
+
+	gmsv1 "mcptt.example/gms/api/gms/v1"
+)
+
+type eventService struct {
+	gmsv1.UnsafeEventServiceServer
+	Core
+}
+
+func (s eventService) WatchEvents(req *gmsv1.WatchEventsRequest, stream gmsv1.EventService_WatchEventsServer) error {
+	ctx := stream.Context()
+	return s.Feed.Watch(ctx, caller(ctx), req, stream.Send)
+}
+
+func (s eventService) ListEvents(ctx context.Context, req *gmsv1.ListEventsRequest) (*gmsv1.ListEventsResponse, error) {
+	return s.Feed.List(ctx, caller(ctx), req)
+}

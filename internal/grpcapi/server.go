@@ -1,0 +1,96 @@
+// Package grpcapi serves the API over gRPC. It authenticates, calls the core and maps errors;
+// the rules of groups are not here.
+package grpcapi
+
+import (
+	"context"
+	"log/slog"
+	"sync"
+	"time"
+
+	"google.golang.org/grpc"
+	"google.golang.org/grpc/codes"
+	"google.golang.org/grpc/health"
+	"google.golang.org/grpc/health/grpc_health_v1"
+	"google.golang.org/grpc/keepalive"
+	"google.golang.org/grpc/reflection"
+
+	gmsv1 "mcptt.example/gms/api/gms/v1"
+	"mcptt.example/gms/internal/auth"
+	"mcptt.example/gms/internal/fault"
+	"mcptt.example/gms/internal/federation"
+	"mcptt.example/gms/internal/feed"
+	"mcptt.example/gms/internal/groups"
+	"mcptt.example/gms/internal/regroup"
+	"mcptt.example/gms/internal/state"
+)
+
+const (
+	maxRequestBytes  = 4 << 20
+	maxHeaderBytes   = 64 << 10
+	handshakeTimeout = 10 * time.Second
+)
+
+var errShuttingDown = fault.New(codes.Unavailable, "SHUTTING_DOWN", "the server is shutting down; connect again, and resume a watch from its last cursor")
+
+// Core is what the API calls.
+type Core struct {
+	DB       *state.DB
+	Tokens   *auth.Tokens
+	Groups   *groups.Service
+	Feed     *feed.Feed
+	Partners *federation.Partners
+	Regroup  *regroup.Service
+}
+
+// Server is the gRPC server. It has no transport security of its own: give it a TLS listener.
+// To shut it down, call Drain, then GracefulStop or Stop, then Wait.
+type Server struct {
+	*grpc.Server
+	tokens *auth.Tokens
+	health *health.Server
+	log    *slog.Logger
+
+	// serving ends at Drain.
+	serving context.Context
+	drain   context.CancelFunc
+	streams sync.WaitGroup
+}
+
+// New returns a server for core, with health and reflection.
+func New(core Core, log *slog.Logger) *Server {
+	s := &Server{tokens: core.Tokens, health: health.NewServer(), log: log}
+	s.serving, s.drain = context.WithCancel(context.Background())
+	s.Server = grpc.NewServer(
+		grpc.UnaryInterceptor(s.unary),
+		grpc.StreamInterceptor(s.stream),
+		grpc.MaxRecvMsgSize(maxRequestBytes),
+		grpc.MaxHeaderListSize(maxHeaderBytes),
+		grpc.ConnectionTimeout(handshakeTimeout),
+		grpc.WaitForHandlers(true),
+		// A radio that leaves coverage closes nothing, so we ask.
+		grpc.KeepaliveParams(keepalive.ServerParameters{Time: time.Minute, Timeout: 30 * time.Second}),
+		// By default a client that pings more than once in five minutes is dropped.
+		grpc.KeepaliveEnforcementPolicy(keepalive.EnforcementPolicy{MinTime: 500 * time.Millisecond, PermitWithoutStream: true}))
+
+	gmsv1.RegisterGroupServiceServer(s, groupService{Core: core})
+	gmsv1.RegisterEventServiceServer(s, eventService{Core: core})
+	gmsv1.RegisterPeerServiceServer(s, peerService{Core: core})
+	gmsv1.RegisterTokenServiceServer(s, tokenService{Core: core})
+	gmsv1.RegisterSystemServiceServer(s, newSystemService(core))
+	for service := range s.GetServiceInfo() {
+		s.health.SetServingStatus(service, grpc_health_v1.HealthCheckResponse_SERVING)
+	}
+	grpc_health_v1.RegisterHealthServer(s, s.health)
+	reflection.Register(s)
+	return s
+}
+
+// Drain fails the health check and ends every stream, on which GracefulStop would wait for ever.
+func (s *Server) Drain() {
+	s.health.Shutdown()
+	s.drain()
+}
+
+// Wait returns when the handlers of a stopped server have left the core.
+func (s *Server) Wait() { s.streams.Wait() }

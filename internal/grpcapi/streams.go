@@ -1,0 +1,86 @@
+package grpcapi
+
+import (
+	"context"
+	"time"
+
+	"google.golang.org/grpc"
+	"google.golang.org/grpc/codes"
+	"google.golang.org/grpc/status"
+	"google.golang.org/protobuf/proto"
+
+	"mcptt.example/gms/internal/auth"
+	"mcptt.example/gms/internal/fault"
+)
+
+const sendTimeout = 30 * time.Second
+
+var errStalled = fault.New(codes.ResourceExhausted, "STREAM_STALLED", "nothing was read from the stream for %v; resume a watch from its last cursor", sendTimeout)
+
+// stream ends a stream when its token expires, when its reader stalls, and at shutdown.
+func (s *Server) stream(service any, stream grpc.ServerStream, info *grpc.StreamServerInfo, handler grpc.StreamHandler) (err error) {
+	ctx := stream.Context()
+	defer func() { err = s.report(ctx, info.FullMethod, err) }()
+	defer recoverAs(&err)
+
+	public := auth.IsPublic(info.FullMethod)
+	if !public {
+		if ctx, err = s.admit(ctx, info.FullMethod); err != nil {
+			return err
+		}
+		var stop context.CancelFunc
+		ctx, stop = context.WithDeadlineCause(ctx, caller(ctx).Expires, auth.ErrExpired)
+		defer stop()
+	}
+	ctx, end := context.WithCancelCause(ctx)
+	defer end(nil)
+
+	// Nothing interrupts a blocked send but the end of the call, so the handler cannot run on this goroutine.
+	outcome := make(chan error, 1)
+	s.streams.Go(func() {
+		var err error
+		defer func() { outcome <- err }()
+		defer recoverAs(&err)
+		err = handler(service, &boundedStream{ServerStream: stream, ctx: ctx, end: end, strict: !public})
+	})
+	select {
+	case err := <-outcome:
+		if err == nil || ctx.Err() == nil {
+			return err
+		}
+	case <-ctx.Done():
+	case <-s.serving.Done():
+		end(errShuttingDown)
+	}
+	return context.Cause(ctx)
+}
+
+// boundedStream is a stream that calls end when a send stalls.
+type boundedStream struct {
+	grpc.ServerStream
+	ctx    context.Context
+	end    context.CancelCauseFunc
+	strict bool
+}
+
+func (b *boundedStream) Context() context.Context { return b.ctx }
+
+func (b *boundedStream) RecvMsg(message any) error {
+	if err := b.ServerStream.RecvMsg(message); err != nil || !b.strict {
+		return err
+	}
+	return refuseUnknown(message.(proto.Message))
+}
+
+func (b *boundedStream) SendMsg(message any) error {
+	if err := context.Cause(b.ctx); err != nil {
+		return err
+	}
+	stall := time.AfterFunc(sendTimeout, func() { b.end(errStalled) })
+	defer stall.Stop()
+	err := b.ServerStream.SendMsg(message)
+	if status.Code(err) == codes.Unavailable {
+		b.end(context.Canceled) // The client has gone, which is no failure of ours.
+	}
+	return err
+}

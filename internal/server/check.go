@@ -1,0 +1,54 @@
+package server
+
+import (
+	"errors"
+	"fmt"
+
+	"mcptt.example/gms/internal/ident"
+)
+
+// check names every setting that is wrong, and makes the domain canonical.
+func (c *Config) check() error {
+	const apiTLS = "--tls-cert and --tls-key"
+	problems := []error{
+		checkAddress("gRPC", c.GRPC, c.TLSCert != "" || c.AllowPlaintext, apiTLS),
+		checkAddress("HTTP", c.HTTP, c.TLSCert != "" || c.AllowPlaintext, apiTLS),
+		c.checkFederation(),
+		c.Pools.Check(),
+	}
+	for _, address := range c.ProSeFunction {
+		problems = append(problems, checkAddress("ProSe Function", address, c.PC2.TLSCA != "" || c.AllowPlaintext, "--pc2-tls-ca"))
+	}
+	if c.PC2.OriginHost != "" {
+		if _, err := ident.ParseDomain(c.PC2.OriginHost); err != nil {
+			problems = append(problems, fmt.Errorf("--pc2-origin-host: %w", err))
+		}
+	}
+	if c.Domain != "" {
+		var err error
+		c.Domain, err = ident.ParseDomain(c.Domain)
+		problems = append(problems, err)
+	}
+	if c.HistoryAge <= 0 || c.HistoryCount == 0 {
+		problems = append(problems, errors.New("the age and the count of the history must be above zero, or no watch could resume"))
+	}
+	return errors.Join(problems...)
+}
+
+func (c *Config) checkFederation() error {
+	bound, err := parseEndpoint("federation", c.Federation)
+	if err != nil {
+		return err
+	}
+	if c.FederationAdvertise == "" {
+		if bound.isWildcard() {
+			return fmt.Errorf("partners cannot dial %s; set --federation-advertise to the HOST:PORT at which they reach this server", c.Federation)
+		}
+		return nil
+	}
+	advertised, err := parseEndpoint("advertised federation", c.FederationAdvertise)
+	if err == nil && (advertised.isWildcard() || advertised.port == 0) {
+		return fmt.Errorf("partners cannot dial the advertised federation address %s; name one host and one port", c.FederationAdvertise)
+	}
+	return err
+}

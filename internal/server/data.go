@@ -1,0 +1,76 @@
+package server
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"fmt"
+	"io/fs"
+	"os"
+	"path/filepath"
+
+	"mcptt.example/gms/internal/records"
+	"mcptt.example/gms/internal/state"
+	"mcptt.example/gms/internal/store/bolt"
+)
+
+const systemKey = "this"
+
+var system = state.NewTable[*records.System]("system")
+
+// openData opens a data file for as long as l lasts. Its lock also guards the files beside it.
+func openData(ctx context.Context, l *lifetime, dir, name string) (*state.DB, error) {
+	if dir == "" {
+		return nil, errors.New("no data directory is set")
+	}
+	if err := os.MkdirAll(dir, 0o700); err != nil {
+		return nil, fmt.Errorf("cannot use the data directory: %w", err)
+	}
+	path := filepath.Join(dir, name)
+	file, err := bolt.Open(path, bolt.Options{})
+	if err != nil {
+		return nil, err
+	}
+	db, err := state.Open(ctx, file)
+	if err != nil {
+		return nil, fmt.Errorf("%s: %w", path, err)
+	}
+	l.onStop(db.Close)
+	return db, nil
+}
+
+// settleDomain returns the system's domain. It cannot change, since IDs and partners' cards hold it.
+func settleDomain(ctx context.Context, db *state.DB, wanted string) (domain string, err error) {
+	err = db.Update(ctx, func(tx *state.Tx) error {
+		if domain = system.Get(tx.View, systemKey).GetDomain(); domain == "" {
+			domain = cmp.Or(wanted, DefaultDomain)
+			system.Put(tx, systemKey, &records.System{Domain: domain})
+		}
+		return nil
+	})
+	if err == nil && wanted != "" && wanted != domain {
+		return "", fmt.Errorf("the data belongs to %s, not %s; leave --domain out, or choose another --data directory", domain, wanted)
+	}
+	return domain, err
+}
+
+// writeLine replaces a file, so that a reader finds the old line or the new one. Only its owner can read it.
+func writeLine(path, line string) error {
+	draft, err := os.CreateTemp(filepath.Dir(path), filepath.Base(path)+".new-*")
+	if err != nil {
+		return err
+	}
+	defer os.Remove(draft.Name())
+	_, err = draft.WriteString(line + "\n")
+	if err := errors.Join(err, draft.Sync(), draft.Close()); err != nil {
+		return err
+	}
+	return os.Rename(draft.Name(), path)
+}
+
+func removeIfPresent(path string) error {
+	if err := os.Remove(path); !errors.Is(err, fs.ErrNotExist) {
+		return err
+	}
+	return nil
+}

@@ -1,0 +1,63 @@
+package server
+
+import (
+	"cmp"
+	"context"
+	"crypto/tls"
+	"errors"
+	"log/slog"
+
+	"mcptt.example/gms/internal/pc2"
+	"mcptt.example/gms/internal/pc2/prosefunction"
+	"mcptt.example/gms/internal/state"
+)
+
+// builtInClient is the name under which the allocator inside the server keeps our leases. It is stored.
+const builtInClient = "built-in"
+
+// loadTLS returns nil for plain TCP.
+func (c PC2Config) loadTLS() (*tls.Config, error) {
+	certificates, err := loadCertificate(c.TLSCert, c.TLSKey)
+	if c.TLSCA == "" {
+		if len(certificates) > 0 {
+			err = errors.New("--pc2-tls-cert needs --pc2-tls-ca, to check the ProSe Function's certificate against")
+		}
+		return nil, err
+	}
+	authorities, caErr := loadAuthorities(c.TLSCA)
+	return &tls.Config{Certificates: certificates, RootCAs: authorities}, errors.Join(err, caErr)
+}
+
+// startAllocator returns the ProSe Function across Diameter or, if none is named, the same allocator in this process.
+func (s *Server) startAllocator(db *state.DB, secure *tls.Config) (pc2.Allocator, error) {
+	c := s.config
+	if len(c.ProSeFunction) == 0 {
+		allocator, err := runAllocator(s.life, db, c.Pools, c.Log)
+		if err != nil {
+			return nil, err
+		}
+		return allocator.For(builtInClient), nil
+	}
+	client := pc2.NewClient(pc2.ClientConfig{
+		Addresses:        c.ProSeFunction,
+		OriginHost:       cmp.Or(c.PC2.OriginHost, "gms."+c.Domain),
+		OriginRealm:      c.Domain,
+		DestinationRealm: c.PC2.DestinationRealm,
+		ApplicationID:    c.PC2.ApplicationID,
+		TLS:              secure,
+		Log:              c.Log,
+	})
+	s.life.onStop(func() error {
+		client.Close()
+		return nil
+	})
+	return client, nil
+}
+
+func runAllocator(l *lifetime, db *state.DB, pools prosefunction.Pools, log *slog.Logger) (*prosefunction.Allocator, error) {
+	allocator, err := prosefunction.NewAllocator(db, pools)
+	if err == nil {
+		l.work(func(ctx context.Context) { allocator.Run(ctx, log) })
+	}
+	return allocator, err
+}

@@ -1,0 +1,178 @@
+package server
+
+import (
+	"cmp"
+	"context"
+	"crypto/tls"
+	"errors"
+	"log/slog"
+	"net"
+	"path/filepath"
+	"sync"
+	"time"
+
+	"google.golang.org/grpc"
+
+	"mcptt.example/gms/internal/auth"
+	"mcptt.example/gms/internal/events"
+	"mcptt.example/gms/internal/federation"
+	"mcptt.example/gms/internal/feed"
+	"mcptt.example/gms/internal/groups"
+	"mcptt.example/gms/internal/grpcapi"
+	"mcptt.example/gms/internal/regroup"
+	"mcptt.example/gms/internal/rest"
+	"mcptt.example/gms/internal/state"
+)
+
+// shutdownGrace is how long calls in progress have to finish.
+const shutdownGrace = 5 * time.Second
+
+// Server is a running GMS.
+type Server struct {
+	config                 Config
+	life                   *lifetime
+	grpc, http, federation net.Listener
+	admin                  *adminToken
+}
+
+// Start returns when every listener is serving. The server runs until ctx ends.
+// If Start fails, nothing is left running.
+func Start(ctx context.Context, config Config) (*Server, error) {
+	config.Log = cmp.Or(config.Log, slog.New(slog.DiscardHandler))
+	s := &Server{config: config, life: newLifetime()}
+	if err := s.life.begin(ctx, func() error { return s.start(ctx) }); err != nil {
+		return nil, err
+	}
+	return s, nil
+}
+
+// Wait returns when the server has shut down: because its context ended, or with the failure of a listener.
+func (s *Server) Wait() error { return s.life.wait() }
+
+// GRPCAddr returns the bound address of the gRPC API.
+func (s *Server) GRPCAddr() string { return s.grpc.Addr().String() }
+
+// HTTPAddr returns the bound address of the REST API.
+func (s *Server) HTTPAddr() string { return s.http.Addr().String() }
+
+// FederationAddr returns the bound address on which partners call.
+func (s *Server) FederationAddr() string { return s.federation.Addr().String() }
+
+// Domain returns the system's domain.
+func (s *Server) Domain() string { return s.config.Domain }
+
+// AdminToken returns the token in AdminTokenFile.
+func (s *Server) AdminToken() string { return s.admin.current.Load().(string) }
+
+// start touches the data directory last, so that a mistake in the settings does not fix the domain.
+func (s *Server) start(ctx context.Context) error {
+	c := &s.config
+	certificates, certErr := loadCertificate(c.TLSCert, c.TLSKey)
+	pc2TLS, pc2Err := c.PC2.loadTLS()
+	if err := errors.Join(c.check(), certErr, pc2Err); err != nil {
+		return err
+	}
+	if err := s.bind(); err != nil {
+		return err
+	}
+	db, err := openData(ctx, s.life, c.DataDir, DataFile)
+	if err != nil {
+		return err
+	}
+	if c.Domain, err = settleDomain(ctx, db, c.Domain); err != nil {
+		return err
+	}
+	core, err := s.startCore(ctx, db, pc2TLS)
+	if err != nil {
+		return err
+	}
+	s.admin = &adminToken{path: filepath.Join(c.DataDir, AdminTokenFile), tokens: core.Tokens, log: c.Log}
+	if err := s.admin.ensure(ctx); err != nil {
+		return err
+	}
+	s.life.work(s.admin.run)
+	if err := s.serve(core, certificates); err != nil {
+		return err
+	}
+	s.publishAddress()
+	return nil
+}
+
+func (s *Server) bind() (err error) {
+	if s.grpc, err = listen(s.life, "gRPC", s.config.GRPC); err != nil {
+		return err
+	}
+	if s.http, err = listen(s.life, "HTTP", s.config.HTTP); err != nil {
+		return err
+	}
+	s.federation, err = listen(s.life, "federation", s.config.Federation)
+	return err
+}
+
+func (s *Server) startCore(ctx context.Context, db *state.DB, pc2TLS *tls.Config) (grpcapi.Core, error) {
+	c := s.config
+	tokens, err := auth.Open(ctx, db, c.Domain)
+	if err != nil {
+		return grpcapi.Core{}, err
+	}
+	allocator, err := s.startAllocator(db, pc2TLS)
+	if err != nil {
+		return grpcapi.Core{}, err
+	}
+	partners, err := federation.Open(ctx, db, c.Domain, cmp.Or(c.FederationAdvertise, s.FederationAddr()), c.Log)
+	if err != nil {
+		return grpcapi.Core{}, err
+	}
+	s.life.onStop(func() error {
+		partners.Close()
+		return nil
+	})
+	core := grpcapi.Core{DB: db, Tokens: tokens, Partners: partners, Feed: feed.New(db, c.Domain), Groups: groups.New(db, c.Domain, allocator, c.Log)}
+	core.Regroup = regroup.New(core.Groups, partners, c.Log)
+	s.life.work(core.Groups.Run)
+	s.life.work(core.Regroup.Run)
+	s.life.work(func(ctx context.Context) {
+		events.Trim(ctx, db, events.Retention{Age: c.HistoryAge, Count: c.HistoryCount}, c.Log)
+	})
+	return core, nil
+}
+
+func (s *Server) serve(core grpcapi.Core, certificates []tls.Certificate) error {
+	api := grpcapi.New(core, s.config.Log)
+	web, err := rest.New(api, core.Tokens, s.config.Log)
+	if err != nil {
+		return err
+	}
+	partners := core.Partners.NewServer(core.Regroup.Handler())
+	s.life.serve("gRPC", func() error { return api.Serve(secure(s.grpc, certificates, "h2")) })
+	s.life.serve("HTTP", func() error { return web.Serve(secure(s.http, certificates, "h2", "http/1.1")) })
+	s.life.serve("federation", func() error { return partners.Serve(s.federation) })
+	s.life.onStop(func() error {
+		ctx, cancel := context.WithTimeout(context.Background(), shutdownGrace)
+		defer cancel()
+		api.Drain()
+		var stopping sync.WaitGroup
+		stopping.Go(func() { stopGRPC(ctx, partners) })
+		web.Stop(ctx)
+		stopGRPC(ctx, api.Server)
+		api.Wait()
+		stopping.Wait()
+		return nil
+	})
+	return nil
+}
+
+// stopGRPC lets the calls in progress finish, and cuts off those that remain when ctx ends.
+func stopGRPC(ctx context.Context, server *grpc.Server) {
+	defer context.AfterFunc(ctx, server.Stop)()
+	server.GracefulStop()
+}
+
+// publishAddress does not fail the start: on a full disk the server must still come up to serve reads.
+func (s *Server) publishAddress() {
+	path := filepath.Join(s.config.DataDir, GRPCAddrFile)
+	if err := writeLine(path, s.GRPCAddr()); err != nil {
+		s.config.Log.Warn("local clients will need --server", "error", errors.Join(err, removeIfPresent(path)))
+	}
+	s.life.onStop(func() error { return removeIfPresent(path) })
+}

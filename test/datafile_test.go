@@ -1,0 +1,54 @@
+//go:build unix
+
+package test
+
+import (
+	"bytes"
+	"path/filepath"
+	"testing"
+
+	"google.golang.org/protobuf/proto"
+
+	"mcptt.example/gms/internal/records"
+	"mcptt.example/gms/internal/server"
+	"mcptt.example/gms/internal/state"
+	"mcptt.example/gms/internal/store"
+	"mcptt.example/gms/internal/store/bolt"
+)
+
+func TestUnusableDataFileIsRefusedAndLeftAlone(t *testing.T) {
+	t.Parallel()
+	refused := func(dir, why string) {
+		t.Helper()
+		before := readFile(t, dir, server.DataFile)
+		fails(t, why, serveArgs(dir)...)
+		if !bytes.Equal(before, readFile(t, dir, server.DataFile)) {
+			t.Errorf("a file that was refused with %q has changed", why)
+		}
+	}
+
+	s := serve(t, t.TempDir())
+	s.gms("group", "create", "fire-1", "--name", "Warehouse", "--on-network-only")
+	refused(s.dir, "in use by another process")
+	s.gms("group", "get", "fire-1")
+	s.stop()
+
+	good := readFile(t, s.dir, server.DataFile)
+	for _, damaged := range [][]byte{
+		{},
+		[]byte("id,name\nfire-1,Warehouse\n"),
+		good[:8<<10],
+		bytes.ReplaceAll(good, []byte("Warehouse"), []byte("Warehovse")),
+	} {
+		refused(filepath.Dir(writeFile(t, server.DataFile, damaged)), "is damaged")
+	}
+
+	newer := t.TempDir()
+	meta, err := proto.Marshal(&records.Meta{Format: state.Format + 1})
+	must(t, err)
+	must(t, bolt.Create(filepath.Join(newer, server.DataFile), bolt.Options{}, func(s *bolt.Store) error {
+		_, err := s.Commit(t.Context(), 0, []store.Write{{Key: "table/meta/store", Value: meta}})
+		return err
+	}))
+	refused(newer, "run a newer gms")
+}

@@ -1,0 +1,279 @@
+package simulation
+
+import (
+	"errors"
+	"fmt"
+	"slices"
+	"sync"
+	"testing"
+	"time"
+
+	"google.golang.org/protobuf/proto"
+
+	gmsv1 "mcptt.example/gms/api/gms/v1"
+	"mcptt.example/gms/internal/auth"
+	"mcptt.example/gms/internal/fault"
+	"mcptt.example/gms/internal/groups"
+	"mcptt.example/gms/internal/records"
+	"mcptt.example/gms/internal/state"
+)
+
+func (n *node) checkEveryView(p *process) {
+	for {
+		v := p.db.View()
+		if err := errors.Join(checkMarks(v, n.name), checkIdentifiers(v), n.past.check(v, n.name)); err != nil {
+			n.t.Errorf("%s: %v", n.name, err)
+			return
+		}
+		select {
+		case <-v.Replaced():
+		case <-p.ctx.Done():
+			return
+		}
+	}
+}
+
+// checkMarks: a group is in at most one temporary group, says so, and is fit to be there.
+func checkMarks(v *state.View, home string) error {
+	into := map[string]string{}
+	for id, temporary := range groups.Temporaries(v) {
+		if len(groups.Constituents(temporary)) < 2 {
+			return fmt.Errorf("%s has fewer than two constituents", id)
+		}
+		for _, c := range groups.Constituents(temporary) {
+			if c.GetDomain() != home {
+				continue
+			}
+			g, primary := groups.Find(v, c.GetId()).GetSettings(), groups.Primary(temporary)
+			if into[c.GetId()] != "" {
+				return fmt.Errorf("%s is in both %s and %s", c.GetId(), id, into[c.GetId()])
+			}
+			if g == nil || g.GetOnNetwork().GetDisabled() || primary != home && !slices.Contains(g.GetSharedWith(), primary) {
+				return fmt.Errorf("%s is in %s, though deleted, disabled or not shared", c.GetId(), id)
+			}
+			into[c.GetId()] = id
+		}
+	}
+	for id, g := range groups.All(v) {
+		if mark := g.GetSettings().GetRegroupedInto(); mark != into[id] {
+			return fmt.Errorf("%s is marked %q, and is in %q", id, mark, into[id])
+		}
+	}
+	return nil
+}
+
+func isReady(g *records.Group) bool {
+	return g.GetSettings().GetOffNetwork().GetState() == gmsv1.OffNetwork_READY
+}
+
+// checkIdentifiers: no two groups in these systems have an identifier in common.
+func checkIdentifiers(views ...*state.View) error {
+	holders := map[string]string{}
+	for _, v := range views {
+		for id, g := range groups.All(v) {
+			if !isReady(g) {
+				continue
+			}
+			for _, value := range []string{groups.Identifiers(g).GetLayer2GroupId(), groups.Identifiers(g).GetMulticastAddress()} {
+				if other, held := holders[value]; value == "" || held && other != id {
+					return fmt.Errorf("%s is READY with %q, which %q has too", id, value, other)
+				}
+				holders[value] = id
+			}
+		}
+	}
+	return nil
+}
+
+// past knows which of a system's groups have been in which formation, and whether they still are.
+type past struct{ in map[[2]string]bool }
+
+func newPast() *past { return &past{in: map[[2]string]bool{}} }
+
+// check: a group that has left a formation never returns to it.
+func (p *past) check(v *state.View, home string) error {
+	now := map[[2]string]bool{}
+	for _, temporary := range groups.Temporaries(v) {
+		for _, c := range groups.Constituents(temporary) {
+			if c.GetDomain() == home {
+				now[[2]string{c.GetId(), temporary.GetFormation()}] = true
+			}
+		}
+	}
+	for pair := range now {
+		if still, seen := p.in[pair]; seen && !still {
+			return fmt.Errorf("%s has been revived in formation %s", pair[0], pair[1])
+		}
+		p.in[pair] = true
+	}
+	for pair := range p.in {
+		p.in[pair] = now[pair]
+	}
+	return nil
+}
+
+// disagreement returns a difference between what two systems say of a temporary group, or nil.
+func (w *world) disagreement() error {
+	for _, domain := range domains {
+		for id, g := range groups.Temporaries(w.at(domain).db.View()) {
+			others := []string{groups.Primary(g)}
+			for _, c := range groups.Constituents(g) {
+				if others = append(others, c.GetDomain()); c.GetState() != gmsv1.Constituent_ACTIVE {
+					return fmt.Errorf("%s: %s is still PENDING in %s", domain, c.GetId(), id)
+				}
+			}
+			for _, other := range others {
+				if theirs := groups.Find(w.at(other).db.View(), id); summary(theirs) != summary(g) {
+					return fmt.Errorf("%s has %s, and %s has %s", domain, summary(g), other, summary(theirs))
+				}
+			}
+		}
+	}
+	return nil
+}
+
+func summary(g *records.Group) string {
+	s := g.GetSettings()
+	text := fmt.Sprint(s.GetId(), " ", g.GetFormation(), " ", s.GetDisplayName(), " ", s.GetPriority(), " ", s.GetSecurityLevel())
+	for _, c := range groups.Constituents(g) {
+		text += " " + c.GetId()
+	}
+	return text
+}
+
+// unfinished returns any work that is still owed: identifiers to get, to agree on or to release, or a hold.
+func (w *world) unfinished() error {
+	for _, domain := range domains {
+		p := w.at(domain)
+		v := p.db.View()
+		if n := groups.OwedReleases(v); n > 0 {
+			return fmt.Errorf("%s still owes %d releases", domain, n)
+		}
+		for id, g := range groups.All(v) {
+			if !isReady(g) && !g.GetIdentifiersTaken() || isReady(g) && !g.GetGranted() {
+				return fmt.Errorf("%s: %s has no granted identifiers: %v", domain, id, g)
+			}
+			if primary := groups.Primary(g); primary != "" && primary != domain {
+				theirs := groups.Find(w.at(primary).db.View(), id)
+				if isReady(theirs) && (!isReady(g) || !proto.Equal(groups.Identifiers(g), groups.Identifiers(theirs))) {
+					return fmt.Errorf("%s and %s have different identifiers for %s", domain, primary, id)
+				}
+			}
+			_, err := p.regroup.Regroup(p.ctx, admin, &gmsv1.RegroupRequest{Groups: []string{id, "nothing"}, ValidateOnly: true})
+			if slices.Contains(refusals(err), "BEING_REGROUPED") {
+				return fmt.Errorf("%s is still held", id)
+			}
+		}
+	}
+	return nil
+}
+
+func refusals(err error) (reasons []string) {
+	if e, ok := errors.AsType[*fault.Error](err); ok {
+		for _, v := range e.Violations {
+			reasons = append(reasons, v.Reason)
+		}
+	}
+	return reasons
+}
+
+// leaks compares what each allocator has given out with the groups that exist. Call it when every rest has ended.
+func (w *world) leaks() error {
+	for allocator, clients := range map[string][]string{prose: {county, metro}, port: {port}} {
+		live := map[string]bool{}
+		for _, client := range clients {
+			for id := range groups.All(w.at(client).db.View()) {
+				live[id] = true
+			}
+		}
+		if used := w.at(allocator).allocator.Usage()[0].Used; used != uint64(len(live)) {
+			return fmt.Errorf("%s has given out %d Layer-2 IDs for %d groups", allocator, used, len(live))
+		}
+	}
+	return nil
+}
+
+// within fails the test unless a check passes before the fake clock has run for so long.
+func (w *world) within(limit time.Duration, check func() error) {
+	w.t.Helper()
+	for deadline := time.Now().Add(limit); ; time.Sleep(100 * time.Millisecond) {
+		err := check()
+		if err == nil {
+			return
+		}
+		if !time.Now().Before(deadline) {
+			w.t.Fatalf("after %v: %v", limit, err)
+		}
+	}
+}
+
+// mirror is an MCPTT server: it keeps a copy of every group from the events alone, across restarts.
+type mirror struct {
+	mu     sync.Mutex
+	cursor string
+	groups map[string]*gmsv1.Group
+}
+
+var mcpttServer = auth.Caller{ID: "sip:server@hq.example", Role: auth.Server}
+
+func newMirror() *mirror { return &mirror{groups: map[string]*gmsv1.Group{}} }
+
+func (m *mirror) follow(t *testing.T, p *process) {
+	for p.ctx.Err() == nil {
+		m.mu.Lock()
+		if m.cursor == "" {
+			clear(m.groups)
+		}
+		request := &gmsv1.WatchEventsRequest{Cursor: m.cursor}
+		m.mu.Unlock()
+		err := p.feed.Watch(p.ctx, mcpttServer, request, m.apply)
+		if fault.Reason(err) == "CURSOR_EXPIRED" {
+			m.mu.Lock()
+			m.cursor = ""
+			m.mu.Unlock()
+		} else if p.ctx.Err() == nil {
+			t.Errorf("the watch ended: %v", err)
+			return
+		}
+	}
+}
+
+func (m *mirror) apply(e *gmsv1.Event) error {
+	m.mu.Lock()
+	defer m.mu.Unlock()
+	m.cursor = e.GetCursor()
+	id := e.GetGroup().GetId()
+	known := m.groups[id] != nil
+	switch e.GetType() {
+	case gmsv1.Event_SYNCED, gmsv1.Event_HEARTBEAT:
+		return nil
+	case gmsv1.Event_GROUP_SNAPSHOT, gmsv1.Event_GROUP_CREATED, gmsv1.Event_TEMPORARY_GROUP_FORMED:
+		m.groups[id], known = e.GetGroup(), !known
+	case gmsv1.Event_GROUP_DELETED, gmsv1.Event_TEMPORARY_GROUP_TORN_DOWN:
+		delete(m.groups, id)
+	default:
+		m.groups[id] = e.GetGroup()
+	}
+	if !known {
+		return fmt.Errorf("%s of %s is out of order", e.GetType(), id)
+	}
+	return nil
+}
+
+func (w *world) staleMirror() error {
+	for _, domain := range domains {
+		p, m := w.at(domain), w.nodes[domain].mirror
+		list, err := p.groups.List(p.ctx, mcpttServer, &gmsv1.ListGroupsRequest{})
+		if err != nil {
+			return err
+		}
+		m.mu.Lock()
+		same := len(m.groups) == len(list.GetGroups()) &&
+			!slices.ContainsFunc(list.GetGroups(), func(g *gmsv1.Group) bool { return !proto.Equal(g, m.groups[g.GetId()]) })
+		m.mu.Unlock()
+		if !same {
+			return fmt.Errorf("the MCPTT server of %s has a stale copy", domain)
+		}
+	}
+	return nil
+}

@@ -1,0 +1,198 @@
+package simulation
+
+import (
+	"context"
+	"flag"
+	"fmt"
+	"slices"
+	"sync"
+	"sync/atomic"
+	"testing"
+	"time"
+
+	"google.golang.org/protobuf/types/known/durationpb"
+	"google.golang.org/protobuf/types/known/fieldmaskpb"
+
+	gmsv1 "mcptt.example/gms/api/gms/v1"
+	"mcptt.example/gms/internal/fault"
+	"mcptt.example/gms/internal/groups"
+	"mcptt.example/gms/internal/work"
+)
+
+var (
+	seeds     = flag.Uint64("seeds", 200, "how many seeds the simulation runs")
+	firstSeed = flag.Uint64("seed", 1, "the first of them")
+)
+
+const storm = 30 * time.Second
+
+// tally shows that the runs were not idle.
+type tally struct{ formed, ended, crashes, restores atomic.Int64 }
+
+func TestRandomFaults(t *testing.T) {
+	var total tally
+	for seed := *firstSeed; seed < *firstSeed+*seeds; seed++ {
+		if !t.Run(fmt.Sprint(seed), func(t *testing.T) { simulate(t, seed, func(w *world) { w.weatherAStorm(seed, &total) }) }) {
+			t.Fatalf("seed %d failed. Run it again: go test ./test/simulation -run Random -seed %[1]d -seeds 1 -count 20", seed)
+		}
+	}
+	t.Logf("%d seeds: %d regroups across systems, %d withdrawals and tear-downs, %d crashes, %d restores",
+		*seeds, total.formed.Load(), total.ended.Load(), total.crashes.Load(), total.restores.Load())
+	if *seeds >= 20 && total.formed.Load() < int64(*seeds) {
+		t.Error("the faults are so harsh that hardly anything was regrouped")
+	}
+}
+
+func (w *world) weatherAStorm(seed uint64, total *tally) {
+	harshness := 1 + int(seed%8)
+	w.net.setWeather(func(message) fate {
+		switch d := w.net.dice; {
+		case d.percent(harshness):
+			return lost
+		case d.percent(harshness):
+			return fate{d.upTo(15 * time.Second)}
+		case d.percent(harshness):
+			return fate{d.upTo(20 * time.Millisecond), d.upTo(15 * time.Second)}
+		default:
+			return fate{d.upTo(20 * time.Millisecond)}
+		}
+	})
+	ctx, cancel := context.WithTimeout(context.Background(), storm)
+	defer cancel()
+	var dispatchers sync.WaitGroup
+	for i, domain := range slices.Concat(domains, domains) {
+		dispatchers.Go(func() { w.dispatch(ctx, domain, newDice(seed, uint64(2+i)), total) })
+	}
+	restored := w.sabotage(ctx, newDice(seed, 1), seed%3 == 0, total)
+	dispatchers.Wait()
+
+	w.net.heal()
+	for _, n := range w.nodes {
+		if p := n.current.Load(); p != nil {
+			if p.disk.dieAfter(0); p.ctx.Err() != nil {
+				n.crash()
+			}
+		}
+		n.start()
+	}
+	w.within(10*time.Second, w.disagreement)
+	time.Sleep(30 * time.Second)
+	w.must(w.disagreement())
+	w.must(w.unfinished())
+	w.must(w.staleMirror())
+	w.must(checkIdentifiers(w.at(county).db.View(), w.at(metro).db.View()))
+	// A restore forgets the leases that were taken after the backup.
+	if !restored {
+		w.within(2*time.Minute, w.leaks)
+	}
+}
+
+func (w *world) sabotage(ctx context.Context, d *dice, mayRestore bool, total *tally) (restored bool) {
+	names := append([]string{prose}, domains...)
+	backups := map[string][]byte{}
+	for work.Pause(ctx, d.upTo(2*time.Second)) {
+		n := w.nodes[pick(d, names)]
+		p := n.current.Load()
+		switch roll := d.n(10); {
+		case p == nil || p.ctx.Err() != nil:
+			n.restart()
+		case roll == 0:
+			n.crash()
+			total.crashes.Add(1)
+		case roll == 1:
+			p.disk.dieAfter(1 + d.n(4))
+			total.crashes.Add(1)
+		case roll == 2:
+			w.net.cut(n.name, pick(d, names), true)
+		case roll == 3:
+			w.net.separate(n.name, pick(d, names))
+		case roll < 7 || !mayRestore || n.name == prose:
+			for _, other := range names {
+				w.net.cut(n.name, other, false)
+				w.net.cut(other, n.name, false)
+			}
+		case backups[n.name] == nil:
+			backups[n.name] = n.backup()
+		default:
+			n.restore(backups[n.name])
+			restored = true
+			total.restores.Add(1)
+		}
+	}
+	return restored
+}
+
+func (w *world) dispatch(ctx context.Context, domain string, d *dice, total *tally) {
+	for work.Pause(ctx, d.upTo(2*time.Second)) {
+		p := w.at(domain)
+		if p == nil {
+			continue
+		}
+		if err := act(p, domain, d, total); err != nil && fault.Status(err).Code().String() == "Internal" {
+			w.t.Errorf("%s: %v", domain, err)
+		}
+	}
+}
+
+// act does one thing that a dispatcher or an administrator might. Being refused is normal.
+func act(p *process, domain string, d *dice, total *tally) error {
+	own := d.n(groupsEach)
+	update := func(id string, g *gmsv1.Group, paths ...string) error {
+		_, err := p.groups.Update(p.ctx, admin, &gmsv1.UpdateGroupRequest{Id: id, Group: g, UpdateMask: &fieldmaskpb.FieldMask{Paths: paths}})
+		return err
+	}
+	count := func(counter *atomic.Int64, err error) error {
+		if err == nil {
+			counter.Add(1)
+		}
+		return err
+	}
+	var temporaries []*gmsv1.Group
+	for _, g := range groups.Temporaries(p.db.View()) {
+		temporaries = append(temporaries, g.GetSettings())
+	}
+	switch roll := d.n(20); {
+	case roll < 10 || roll < 16 && len(temporaries) == 0:
+		g, err := p.regroup.Regroup(p.ctx, admin, randomRegroup(d))
+		if slices.ContainsFunc(g.GetTemporary().GetConstituents(), func(c *gmsv1.Constituent) bool { return c.GetDomain() != domain }) {
+			total.formed.Add(1)
+		}
+		return err
+	case roll < 12:
+		return count(&total.ended, p.groups.Delete(p.ctx, admin, &gmsv1.DeleteGroupRequest{Id: pick(d, temporaries).GetId()}))
+	case roll < 15:
+		g := pick(d, temporaries)
+		_, err := p.groups.Withdraw(p.ctx, admin, &gmsv1.WithdrawGroupRequest{Id: g.GetId(), Constituent: pick(d, g.GetTemporary().GetConstituents()).GetId()})
+		return count(&total.ended, err)
+	case roll == 15:
+		return update(pick(d, temporaries).GetId(), &gmsv1.Group{Priority: uint32(d.n(256))}, "priority")
+	case roll == 16:
+		g := &gmsv1.Group{SharedWith: othersThan(domain)[d.n(2):], OnNetwork: &gmsv1.OnNetwork{Disabled: d.percent(20)}}
+		return update(groupID(domain, own), g, "sharedWith", "onNetwork.disabled")
+	case roll == 17:
+		_, err := p.groups.AddMembers(p.ctx, admin, &gmsv1.AddMembersRequest{
+			Id: groupID(domain, own), Members: []*gmsv1.Member{{Id: fmt.Sprintf("person-%d", d.n(10))}},
+		})
+		return err
+	default:
+		_ = p.groups.Delete(p.ctx, admin, &gmsv1.DeleteGroupRequest{Id: groupID(domain, own)})
+		_, err := p.groups.Create(p.ctx, admin, &gmsv1.CreateGroupRequest{Group: sampleGroup(domain, own)})
+		return err
+	}
+}
+
+func randomRegroup(d *dice) *gmsv1.RegroupRequest {
+	request := &gmsv1.RegroupRequest{}
+	for size := 2 + d.n(3); len(request.Groups) < size; {
+		if id := groupID(pick(d, domains), d.n(groupsEach)); !slices.Contains(request.Groups, id) {
+			request.Groups = append(request.Groups, id)
+		}
+	}
+	if d.percent(30) {
+		request.Ttl = durationpb.New(time.Second + d.upTo(15*time.Second))
+	}
+	if d.percent(40) {
+		request.Id = "incident" // An ID that is used again must not be taken for its predecessor.
+	}
+	return request
+}

@@ -84,7 +84,7 @@ func (p Program) welcome(s *server.Server, c server.Config) {
 
 Try, in another terminal:
 `, p.version(), s.Domain(), s.GRPCAddr(), scheme, s.HTTPAddr(), s.FederationAddr(), harmless(dataDir))
-	for _, command := range []string{`group create fire-1 --name "Fire 1" --member engine-7`, "group list"} {
+	for _, command := range []string{`group create fire-1 --name "Fire 1" --member engine-1`, "group list"} {
 		fmt.Fprintf(p.Stdout, "  %s %s%s\n", commandName(), command, clientFlags)
 	}
 	fmt.Fprintf(p.Stdout, "  %s\n", curlGroups(tokenFile, scheme+"://"+reachable(s.HTTPAddr()))+curlFlags)

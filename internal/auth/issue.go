@@ -47,6 +47,9 @@ type claims struct {
 
 // Tokens issues and checks the access tokens of one system.
 type Tokens struct {
+	// Barred, if set before the first call, says why the holder of a good token is refused.
+	Barred func(*state.View, Caller) error
+
 	db       *state.DB
 	domain   string
 	verified signatureCache

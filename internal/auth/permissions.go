@@ -1,6 +1,7 @@
 package auth
 
 import (
+	"context"
 	"slices"
 	"strings"
 
@@ -58,20 +59,28 @@ func IsPublic(method string) bool { return slices.Contains(permissions[method], 
 
 // Admit returns who is calling an RPC that is not public, or why they may not.
 // authorization has the values of the request's Authorization header.
-func (t *Tokens) Admit(method string, authorization []string) (Caller, error) {
+func (t *Tokens) Admit(ctx context.Context, method string, authorization []string) (Caller, error) {
 	token, err := bearerToken(authorization)
 	if err != nil {
 		return Caller{}, err
 	}
-	caller, err := t.Verify(token)
+	caller, err := t.Authenticate(ctx, token)
+	if err == nil {
+		err = Permit(caller, method)
+	}
 	if err != nil {
 		return Caller{}, err
 	}
+	return caller, nil
+}
+
+// Permit checks a caller against the table. Other protocols ask it for the RPC that does the same.
+func Permit(caller Caller, method string) error {
 	if allowed := permissions[method]; !slices.Contains(allowed, caller.Role) {
-		return Caller{}, fault.New(codes.PermissionDenied, "PERMISSION_DENIED", "the role %s may not call %s, which is for %s",
+		return fault.New(codes.PermissionDenied, "PERMISSION_DENIED", "the role %s may not call %s, which is for %s",
 			caller.Role, method[strings.LastIndexByte(method, '/')+1:], list(allowed))
 	}
-	return caller, nil
+	return nil
 }
 
 // bearerToken reads the header of RFC 6750 clause 2.1, whose scheme has no case.

@@ -160,7 +160,7 @@ func TestAdmit(t *testing.T) {
 		{"method not in the table", "/mcptt.gms.v1.GroupService/Unlisted", []string{"Bearer " + admin}, "PERMISSION_DENIED"},
 	} {
 		t.Run(c.name, func(t *testing.T) {
-			_, err := tokens.Admit(c.method, c.header)
+			_, err := tokens.Admit(t.Context(), c.method, c.header)
 			wantReason(t, err, c.reason)
 		})
 	}
@@ -172,7 +172,7 @@ func FuzzAdmit(f *testing.F) {
 		f.Add(seed)
 	}
 	f.Fuzz(func(t *testing.T, header string) {
-		_, err := tokens.Admit(gmsv1.GroupService_GetGroup_FullMethodName, []string{header})
+		_, err := tokens.Admit(t.Context(), gmsv1.GroupService_GetGroup_FullMethodName, []string{header})
 		wantReason(t, err, "TOKEN_INVALID")
 	})
 }

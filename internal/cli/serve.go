@@ -5,7 +5,6 @@ import (
 	"fmt"
 	"io"
 	"log/slog"
-	"path/filepath"
 
 	"github.com/spf13/cobra"
 	"github.com/spf13/pflag"
@@ -23,11 +22,14 @@ func (p Program) serve() *cobra.Command {
 	flags := newFlags()
 	configFlag(flags)
 	flags.StringVar(&c.DataDir, "data", p.defaultDataDir(), "data `DIR`")
+	etcdFlags(flags, &c.Etcd)
 	flags.StringVar(&c.Domain, "domain", c.Domain, "this system's `DOMAIN`, fixed at the first start (default: the stored one, or else "+server.DefaultDomain+")")
 	flags.StringVar(&c.GRPC, "grpc", c.GRPC, "`HOST:PORT` of the gRPC API")
 	flags.StringVar(&c.HTTP, "http", c.HTTP, "`HOST:PORT` of the REST API")
 	flags.StringVar(&c.Federation, "federation", c.Federation, "`HOST:PORT` on which partners call")
 	flags.StringVar(&c.FederationAdvertise, "federation-advertise", c.FederationAdvertise, "`HOST:PORT` on this system's card (default: that of --federation)")
+	standardFlags(flags, &c.Standard)
+	radioFlags(flags, &c.Radio)
 	flags.StringVar(&c.TLSCert, "tls-cert", c.TLSCert, "PEM `FILE` with the certificate for gRPC and REST")
 	flags.StringVar(&c.TLSKey, "tls-key", c.TLSKey, "PEM `FILE` with its key")
 	flags.BoolVar(&c.AllowPlaintext, "allow-plaintext", c.AllowPlaintext, "permit gRPC, REST and PC2 without TLS on addresses other than loopback")
@@ -62,50 +64,12 @@ func (p Program) serve() *cobra.Command {
 	})
 }
 
-// welcome says where the server is and what to try. Standard output often goes to a log, so it has no token.
-func (p Program) welcome(s *server.Server, c server.Config) {
-	dataDir, scheme, clientFlags, curlFlags := absolute(c.DataDir), "http", "", ""
-	if dataDir != p.defaultDataDir() {
-		clientFlags = " --data " + shellWord(dataDir)
-	}
-	switch {
-	case c.TLSCert != "":
-		cert := shellWord(absolute(c.TLSCert))
-		scheme, clientFlags, curlFlags = "https", clientFlags+" --server-ca "+cert, " --cacert "+cert
-	case !isLoopback(reachable(s.GRPCAddr())):
-		clientFlags += " --allow-plaintext"
-	}
-	tokenFile := filepath.Join(dataDir, server.AdminTokenFile)
-	fmt.Fprintf(p.Stdout, `gms %s is serving %s.
-  gRPC        %s
-  REST        %s://%s
-  Federation  %s
-  Data        %s
-
-Try, in another terminal:
-`, p.version(), s.Domain(), s.GRPCAddr(), scheme, s.HTTPAddr(), s.FederationAddr(), harmless(dataDir))
-	for _, command := range []string{`group create fire-1 --name "Fire 1" --member engine-1`, "group list"} {
-		fmt.Fprintf(p.Stdout, "  %s %s%s\n", commandName(), command, clientFlags)
-	}
-	fmt.Fprintf(p.Stdout, "  %s\n", curlGroups(tokenFile, scheme+"://"+reachable(s.HTTPAddr()))+curlFlags)
-}
-
-func curlGroups(tokenFile, baseURL string) string {
-	return fmt.Sprintf(`curl -H "Authorization: Bearer $(cat %s)" %s`, shellWord(tokenFile), shellWord(baseURL+"/v1/groups"))
-}
-
-func absolute(path string) string {
-	if full, err := filepath.Abs(path); err == nil {
-		return full
-	}
-	return path
-}
-
 func (p Program) proseFunction() *cobra.Command {
 	c := server.ProSeFunctionDefaults()
 	flags := newFlags()
 	configFlag(flags)
 	flags.StringVar(&c.DataDir, "data", p.defaultDataDir(), "data `DIR`")
+	etcdFlags(flags, &c.Etcd)
 	flags.StringVar(&c.Listen, "listen", c.Listen, "`HOST:PORT` for Diameter")
 	flags.StringVar(&c.OriginHost, "origin-host", c.OriginHost, "its Diameter `IDENTITY`")
 	flags.StringVar(&c.OriginRealm, "origin-realm", c.OriginRealm, "its Diameter `REALM`")

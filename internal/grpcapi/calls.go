@@ -22,7 +22,7 @@ type callerKey struct{}
 func caller(ctx context.Context) auth.Caller { return ctx.Value(callerKey{}).(auth.Caller) }
 
 func (s *Server) admit(ctx context.Context, method string) (context.Context, error) {
-	c, err := s.tokens.Admit(method, metadata.ValueFromIncomingContext(ctx, "authorization"))
+	c, err := s.tokens.Admit(ctx, method, metadata.ValueFromIncomingContext(ctx, "authorization"))
 	return context.WithValue(ctx, callerKey{}, c), err
 }
 

@@ -41,6 +41,7 @@ type Core struct {
 	Feed     *feed.Feed
 	Partners *federation.Partners
 	Regroup  *regroup.Service
+	Radios
 }
 
 // Server is the gRPC server. It has no transport security of its own: give it a TLS listener.
@@ -78,6 +79,7 @@ func New(core Core, log *slog.Logger) *Server {
 	gmsv1.RegisterPeerServiceServer(s, peerService{Core: core})
 	gmsv1.RegisterTokenServiceServer(s, tokenService{Core: core})
 	gmsv1.RegisterSystemServiceServer(s, newSystemService(core))
+	s.registerRadios(core)
 	for service := range s.GetServiceInfo() {
 		s.health.SetServingStatus(service, grpc_health_v1.HealthCheckResponse_SERVING)
 	}

@@ -29,7 +29,9 @@ func (s *Server) stream(service any, stream grpc.ServerStream, info *grpc.Stream
 			return err
 		}
 		var stop context.CancelFunc
-		ctx, stop = context.WithDeadlineCause(ctx, caller(ctx).Expires, auth.ErrExpired)
+		if ctx, stop, err = s.tokens.While(ctx, caller(ctx)); err != nil {
+			return err
+		}
 		defer stop()
 	}
 	ctx, end := context.WithCancelCause(ctx)

@@ -49,6 +49,7 @@ type Server struct {
 	conn    *grpc.ClientConn
 	tokens  *auth.Tokens
 	routes  routes
+	mounts  []mount
 }
 
 // New returns a server that calls backend through memory.
@@ -125,8 +126,10 @@ func (s *Server) serveHTTP(w http.ResponseWriter, r *http.Request) {
 	w.Header().Set("X-Content-Type-Options", "nosniff")
 	// Replies hold keys, differ by role, and have status that the etag does not cover.
 	w.Header().Set("Cache-Control", "no-store")
-	page := s.page(r.URL.Path)
+	handler, page := s.mounted(r.URL.Path), s.page(r.URL.Path)
 	switch {
+	case handler != nil:
+		handler.ServeHTTP(w, r)
 	case page == nil:
 		s.gateway.ServeHTTP(w, r)
 	case r.Method == http.MethodGet || r.Method == http.MethodHead:
@@ -151,7 +154,7 @@ func (s *Server) screen(next runtime.HandlerFunc) runtime.HandlerFunc {
 		route := s.routes[r.Method+" "+pattern.String()]
 		r = r.Clone(r.Context())
 		// The gRPC server checks again. This keeps a stranger's body from being read.
-		_, err := s.tokens.Admit(route.rpc, r.Header.Values("Authorization"))
+		_, err := s.tokens.Admit(r.Context(), route.rpc, r.Header.Values("Authorization"))
 		if err == nil {
 			r.URL.RawQuery, err = route.checkQuery(r.URL.RawQuery)
 		}

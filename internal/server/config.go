@@ -26,6 +26,7 @@ const DefaultDomain = "gms.example"
 // Config is the settings of a GMS. Begin with Defaults.
 type Config struct {
 	DataDir string
+	Etcd    EtcdConfig
 	// Domain is fixed at the first start. Empty means the stored one, or else DefaultDomain.
 	Domain string
 
@@ -45,6 +46,9 @@ type Config struct {
 	PC2           PC2Config
 	// Pools is what the allocator inside the server gives out.
 	Pools prosefunction.Pools
+
+	Radio    RadioConfig
+	Standard StandardConfig
 
 	// An event leaves the history when it is older than HistoryAge, or HistoryCount have followed it.
 	HistoryAge   time.Duration
@@ -83,6 +87,7 @@ func Defaults() Config {
 // ProSeFunctionConfig is the settings of a ProSe Function. Begin with ProSeFunctionDefaults.
 type ProSeFunctionConfig struct {
 	DataDir string
+	Etcd    EtcdConfig
 	// Listen is the HOST:PORT address to listen on. Port 0 picks a free one.
 	Listen string
 

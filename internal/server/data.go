@@ -6,6 +6,7 @@ import (
 	"errors"
 	"fmt"
 	"io/fs"
+	"log/slog"
 	"os"
 	"path/filepath"
 
@@ -19,7 +20,7 @@ const systemKey = "this"
 var system = state.NewTable[*records.System]("system")
 
 // openData opens a data file for as long as l lasts. Its lock also guards the files beside it.
-func openData(ctx context.Context, l *lifetime, dir, name string) (*state.DB, error) {
+func openData(ctx context.Context, l *lifetime, dir, name string, etcd EtcdConfig, allowPlaintext bool, log *slog.Logger) (*state.DB, error) {
 	if dir == "" {
 		return nil, errors.New("no data directory is set")
 	}

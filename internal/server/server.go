@@ -32,6 +32,7 @@ type Server struct {
 	config                 Config
 	life                   *lifetime
 	grpc, http, federation net.Listener
+	standard               standardListeners
 	admin                  *adminToken
 }
 
@@ -75,7 +76,7 @@ func (s *Server) start(ctx context.Context) error {
 	if err := s.bind(); err != nil {
 		return err
 	}
-	db, err := openData(ctx, s.life, c.DataDir, DataFile)
+	db, err := openData(ctx, s.life, c.DataDir, DataFile, c.Etcd, c.AllowPlaintext, c.Log)
 	if err != nil {
 		return err
 	}
@@ -105,8 +106,10 @@ func (s *Server) bind() (err error) {
 	if s.http, err = listen(s.life, "HTTP", s.config.HTTP); err != nil {
 		return err
 	}
-	s.federation, err = listen(s.life, "federation", s.config.Federation)
-	return err
+	if s.federation, err = listen(s.life, "federation", s.config.Federation); err != nil {
+		return err
+	}
+	return s.bindStandard()
 }
 
 func (s *Server) startCore(ctx context.Context, db *state.DB, pc2TLS *tls.Config) (grpcapi.Core, error) {
@@ -129,6 +132,9 @@ func (s *Server) startCore(ctx context.Context, db *state.DB, pc2TLS *tls.Config
 	})
 	core := grpcapi.Core{DB: db, Tokens: tokens, Partners: partners, Feed: feed.New(db, c.Domain), Groups: groups.New(db, c.Domain, allocator, c.Log)}
 	core.Regroup = regroup.New(core.Groups, partners, c.Log)
+	if err := s.startProvisioning(&core); err != nil {
+		return grpcapi.Core{}, err
+	}
 	s.life.work(core.Groups.Run)
 	s.life.work(core.Regroup.Run)
 	s.life.work(func(ctx context.Context) {
@@ -141,6 +147,13 @@ func (s *Server) serve(core grpcapi.Core, certificates []tls.Certificate) error 
 	api := grpcapi.New(core, s.config.Log)
 	web, err := rest.New(api, core.Tokens, s.config.Log)
 	if err != nil {
+		return err
+	}
+	s.serveConsole(web)
+	if err := s.serveRadios(core, api, web); err != nil {
+		return err
+	}
+	if err := s.serveStandard(core, web, func(l net.Listener) net.Listener { return secure(l, certificates) }); err != nil {
 		return err
 	}
 	partners := core.Partners.NewServer(core.Regroup.Handler())

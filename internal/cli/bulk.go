@@ -1,0 +1,5 @@
+package cli
+
+import "github.com/spf13/cobra"
+
+func (p Program) bulkCommands() []*cobra.Command { return nil }

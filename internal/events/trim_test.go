@@ -1,0 +1,90 @@
+package events
+
+import (
+	"fmt"
+	"os"
+	"path/filepath"
+	"strings"
+	"testing"
+	"time"
+
+	"google.golang.org/protobuf/types/known/timestamppb"
+
+	gmsv1 "mcptt.example/gms/api/gms/v1"
+	"mcptt.example/gms/internal/fault"
+	"mcptt.example/gms/internal/records"
+	"mcptt.example/gms/internal/state"
+	"mcptt.example/gms/internal/state/statetest"
+)
+
+// churn records changes that each replace a roster, and then trims.
+func churn(t testing.TB, db *state.DB, changes int, age time.Duration, keep Retention) {
+	t.Helper()
+	for range changes {
+		err := db.Update(t.Context(), func(tx *state.Tx) error {
+			roster := &records.Roster{Version: fmt.Sprint(Last(tx.View)), Members: []*gmsv1.Member{{Id: strings.Repeat("m", 3000)}}}
+			event := &records.Event{Time: timestamppb.New(time.Now().Add(-age)), Actor: strings.Repeat("a", 1000)}
+			Append(tx, []*records.Event{event}, []*records.Roster{roster})
+			return nil
+		})
+		if err != nil {
+			t.Fatal(err)
+		}
+	}
+	for more := true; more; {
+		var err error
+		if more, err = trimSome(t.Context(), db, keep); err != nil {
+			t.Fatal(err)
+		}
+	}
+}
+
+func TestFileStopsGrowingUnderSteadyChurn(t *testing.T) {
+	path := filepath.Join(t.TempDir(), "gms.db")
+	db := statetest.Open(t, path)
+	defer db.Close()
+	var sizes []int64
+	for range 3 {
+		for range 10 {
+			churn(t, db, 50, 0, Retention{Age: time.Hour, Count: 50})
+		}
+		info, err := os.Stat(path)
+		if err != nil {
+			t.Fatal(err)
+		}
+		sizes = append(sizes, info.Size())
+	}
+	if sizes[2] > sizes[0] {
+		t.Errorf("the file went through the sizes %v", sizes)
+	}
+}
+
+func TestTrimmedEventsAreMissedAloudNotSkipped(t *testing.T) {
+	db, keep := statetest.New(t), Retention{Age: time.Hour, Count: 100}
+	churn(t, db, 40, 2*time.Hour, keep)
+	churn(t, db, 3, 0, keep)
+	if _, err := After(t.Context(), db, 39); fault.Reason(err) != "CURSOR_EXPIRED" {
+		t.Errorf("before the oldest event: %v", err)
+	}
+	if kept, err := After(t.Context(), db, 40); err != nil || len(kept) != 3 {
+		t.Errorf("got %d events, %v", len(kept), err)
+	}
+	if _, err := OldRoster(t.Context(), db, "40"); err != nil {
+		t.Errorf("the roster of a kept event: %v", err)
+	}
+}
+
+func FuzzCursor(f *testing.F) {
+	db := statetest.New(f)
+	churn(f, db, 12, 0, Retention{Age: time.Hour, Count: 10})
+	v := db.View()
+	for _, seed := range []string{"", "=", Cursor(v, 1), Cursor(v, 12), Cursor(v, 12)[:20], Cursor(v, 13), encodeCursor("other", 5)} {
+		f.Add(seed)
+	}
+	f.Fuzz(func(t *testing.T, cursor string) {
+		sequence, err := ParseCursor(v, cursor)
+		if err == nil && (Cursor(v, sequence) != cursor || sequence < 2 || sequence > 12) || err != nil && fault.Reason(err) == "" {
+			t.Errorf("%q gives %d, %v", cursor, sequence, err)
+		}
+	})
+}

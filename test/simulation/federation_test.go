@@ -23,7 +23,7 @@ func TestRefusedRegroupLeavesNothingBehind(t *testing.T) {
 		_, err := w.tryRegroup(metro, metro0, county0, "sip:secret@"+port)
 		w.refused(err, "NOT_SHARED", port)
 		w.must(w.free(metro0, county0)())
-		w.within(2*time.Minute, w.settled)
+		w.within(time.Second, w.settled)
 	})
 }
 

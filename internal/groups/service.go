@@ -51,8 +51,12 @@ func (s *Service) Run(ctx context.Context) {
 	const pause = 250 * time.Millisecond
 	var loops sync.WaitGroup
 	loops.Go(func() { work.Repeat(ctx, s.log, "get ProSe identifiers", pause, s.completeAll(leaseAsked)) })
-	loops.Go(func() { work.Repeat(ctx, s.log, "ask again for refused identifiers", 2*time.Second, s.completeAll(leaseRefused)) })
-	loops.Go(func() { work.Repeat(ctx, s.log, "confirm leases after a restore", 10*time.Second, s.doubtRestoredLeases) })
+	loops.Go(func() {
+		work.Repeat(ctx, s.log, "ask again for refused identifiers", 2*time.Second, s.completeAll(leaseRefused))
+	})
+	loops.Go(func() {
+		work.Repeat(ctx, s.log, "confirm leases after a restore", 10*time.Second, s.doubtRestoredLeases)
+	})
 	loops.Go(func() { work.Repeat(ctx, s.log, "release ProSe identifiers", pause, s.releaseAll()) })
 	loops.Go(func() { work.Repeat(ctx, s.log, "tear down expired groups", pause, s.expireAll) })
 	loops.Go(func() { work.Repeat(ctx, s.log, "forget old request IDs", time.Minute, s.forgetReceipts) })

@@ -7,7 +7,7 @@ import (
 
 var valid = map[string]string{
 	"fire-1":                           "sip:fire-1@metro.example",
-	" fire-1\t":                        "sip:fire-1@metro.example",
+	"  fire-1 \t":                      "sip:fire-1@metro.example",
 	"ems@County.Example":               "sip:ems@county.example",
 	"ems@county.example:5060":          "sip:ems@county.example:5060",
 	"SIPS:Fire@METRO.example":          "sips:Fire@metro.example",

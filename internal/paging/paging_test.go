@@ -11,7 +11,9 @@ func FuzzToken(f *testing.F) {
 		f.Add(seed)
 	}
 	f.Fuzz(func(t *testing.T, text string) {
-		parse := func(token, filter string) (Page, error) { return Parse(&gmsv1.ListGroupsRequest{PageToken: token}, filter) }
+		parse := func(token, filter string) (Page, error) {
+			return Parse(&gmsv1.ListGroupsRequest{PageToken: token}, filter)
+		}
 		first, _ := parse("", "fire")
 		if next, err := parse(first.Token(text), "fire"); err != nil || next.After != text {
 			t.Errorf("the token after %q gives %q, %v", text, next.After, err)

@@ -43,7 +43,9 @@ func New(g *groups.Service, partners *federation.Partners, log *slog.Logger) *Se
 func (s *Service) Run(ctx context.Context) {
 	var loops sync.WaitGroup
 	loops.Go(func() { s.partners.Follow(ctx, s.pull) })
-	loops.Go(func() { work.Repeat(ctx, s.log, "end the regroupings of removed partners", time.Second, s.partFromRemoved) })
+	loops.Go(func() {
+		work.Repeat(ctx, s.log, "end the regroupings of removed partners", time.Second, s.partFromRemoved)
+	})
 	loops.Go(func() { work.Repeat(ctx, s.log, "forget old formations", 10*time.Second, s.forget) })
 	loops.Wait()
 }

@@ -3,6 +3,7 @@ package rest
 import (
 	"net/http"
 	"net/url"
+	"slices"
 	"strings"
 	"testing"
 	"unicode/utf8"
@@ -28,12 +29,13 @@ func FuzzQuery(f *testing.F) {
 	for _, seed := range []string{"", "validateOnly=true&update_mask=", "validateonly=1", "%zz", "a;b", "id=other"} {
 		f.Add(seed)
 	}
+	known := strings.Fields("updateMask update_mask requestId request_id validateOnly validate_only")
 	update := contractRoutes()["PATCH /v1/groups/{id=*}"]
 	f.Fuzz(func(t *testing.T, query string) {
 		passed, err := update.checkQuery(query)
 		values, _ := url.ParseQuery(passed)
 		for name := range values {
-			if err == nil && !strings.Contains(" updateMask update_mask requestId request_id validateOnly validate_only ", " "+name+" ") {
+			if err == nil && !slices.Contains(known, name) {
 				t.Errorf("%q lets %q through", query, name)
 			}
 		}

@@ -110,8 +110,10 @@ func TestTemporaryGroupAvoidsAPartnersIdentifiers(t *testing.T) {
 		}
 		g, err := w.tryRegroup(metro, metro0, port0)
 		w.must(err)
-		if g.GetOffNetwork().GetLayer2GroupId() == fmt.Sprintf("%06X", next+1) {
-			t.Errorf("the dispatcher was given the port's identifiers: %v", g.GetOffNetwork())
+		history, err := w.at(metro).feed.List(w.t.Context(), admin, &gmsv1.ListEventsRequest{Group: g.GetId()})
+		w.must(err)
+		if first := history.GetEvents()[0].GetGroup().GetOffNetwork(); first.GetLayer2GroupId() == fmt.Sprintf("%06X", next+1) {
+			t.Errorf("radios were given the port's identifiers: %v", first)
 		}
 		w.within(2*time.Minute, w.settled)
 	})

@@ -46,12 +46,12 @@ func TestRandomFaults(t *testing.T) {
 func (w *world) weatherAStorm(seed uint64, total *tally) {
 	harshness := 1 + int(seed%8)
 	w.net.setWeather(func(message) fate {
-		switch d := w.net.dice; {
-		case d.percent(harshness):
+		switch d := w.net.dice; d.n(100) / harshness {
+		case 0:
 			return lost
-		case d.percent(harshness):
+		case 1:
 			return fate{d.upTo(15 * time.Second)}
-		case d.percent(harshness):
+		case 2:
 			return fate{d.upTo(20 * time.Millisecond), d.upTo(15 * time.Second)}
 		default:
 			return fate{d.upTo(20 * time.Millisecond)}

@@ -56,6 +56,10 @@ func (p *Partners) NewServer(handler federationv1.FederationServiceServer) *grpc
 }
 
 func (p *Partners) intercept(ctx context.Context, request any, info *grpc.UnaryServerInfo, handle grpc.UnaryHandler) (any, error) {
+	// A partner acts on what we say, NotPaired included, so no server of a cluster may answer from the past.
+	if err := p.db.Sync(ctx); err != nil {
+		return nil, fault.Status(err).Err()
+	}
 	domain, err := p.authenticate(ctx)
 	if err != nil {
 		return nil, fault.Status(err).Err()

@@ -15,10 +15,7 @@ import (
 	"google.golang.org/protobuf/types/known/emptypb"
 
 	gmsv1 "mcptt.example/gms/api/gms/v1"
-	"mcptt.example/gms/internal/cli/settings"
-	"mcptt.example/gms/internal/server"
 	"mcptt.example/gms/internal/state"
-	"mcptt.example/gms/internal/store/bolt"
 )
 
 func (p Program) backup() *cobra.Command {
@@ -120,50 +117,4 @@ func writeWhole(path string, fill func(*os.File) error) error {
 		return err
 	}
 	return errors.Join(dir.Sync(), dir.Close())
-}
-
-func (p Program) restore() *cobra.Command {
-	dataDir := p.defaultDataDir()
-	flags := newFlags()
-	flags.Var(notEmpty(&dataDir, "DIR"), "data", "the data directory to fill")
-	completePaths(flags, "data")
-	cmd := &cobra.Command{
-		Use:   "restore FILE",
-		Short: "Make a data directory from a backup",
-		Long: `Verify a backup and make a data directory from it. Existing data is never overwritten.
-Tokens and partners work as they did at the backup. Watchers must start again without a cursor.`,
-		Example: `  gms restore metro.backup --data restored
-  gms serve --data restored`,
-		Args:              backupFile,
-		ValidArgsFunction: anyPath,
-		RunE: func(cmd *cobra.Command, args []string) error {
-			if err := settings.Apply(flags, p.Getenv); err != nil {
-				return err
-			}
-			if err := restoreInto(cmd.Context(), dataDir, args[0]); err != nil {
-				return err
-			}
-			_, err := fmt.Fprintf(p.Stdout, "Restored. Start the server with:\n  %s serve --data %s\n", commandName(), shellWord(dataDir))
-			return err
-		},
-	}
-	cmd.Flags().AddFlagSet(flags)
-	return cmd
-}
-
-func restoreInto(ctx context.Context, dataDir, backupPath string) error {
-	path := filepath.Join(dataDir, server.DataFile)
-	if _, err := os.Lstat(path); err == nil {
-		return fmt.Errorf("%s exists, and is never overwritten; restore into another --data directory, or stop its server and move it away", path)
-	}
-	backup, err := os.Open(backupPath)
-	if err != nil {
-		return err
-	}
-	defer backup.Close()
-	err = bolt.Create(path, bolt.Options{}, func(s *bolt.Store) error { return state.Restore(ctx, backup, s) })
-	if err != nil {
-		return fmt.Errorf("nothing was restored from %s: %w", backupPath, err)
-	}
-	return nil
 }

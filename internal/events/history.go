@@ -81,7 +81,25 @@ func After(ctx context.Context, db *state.DB, sequence uint64) ([]*records.Event
 
 // Between returns the first few, or the last few in reverse, of the kept events between two sequences.
 func Between(ctx context.Context, db *state.DB, after, before uint64, reverse bool) ([]*records.Event, error) {
-	return entries.Read(ctx, db, store.Range{From: key(after + 1), To: key(before), Reverse: reverse, Limit: readAhead})
+	// etcd walks the whole of a range, whatever the limit. The history has no gaps, so a narrow one will do.
+	for {
+		v := db.View()
+		first, end := max(after, Trimmed(v))+1, min(before, Last(v)+1)
+		switch {
+		case first >= end:
+			return nil, nil
+		case end-first <= readAhead:
+		case reverse:
+			first = end - readAhead
+		default:
+			end = first + readAhead
+		}
+		found, err := entries.Read(ctx, db, store.Range{From: key(first), To: key(end), Reverse: reverse, Limit: readAhead})
+		if err != nil || len(found) > 0 || reverse {
+			return found, err
+		}
+		after = end - 1 // These have been trimmed since our view.
+	}
 }
 
 // OldRoster returns a roster that has been replaced, or ErrExpired if it has been trimmed.

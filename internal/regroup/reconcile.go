@@ -17,8 +17,31 @@ import (
 	"mcptt.example/gms/internal/state"
 )
 
-// pull implements federation.Pull. It acts on every statement, changed or not, so that any gap heals.
+// errOvertaken stops a pull whose statement may be older than one that has been acted on since.
+// Every server of a cluster pulls, and none may set a replica back.
+var errOvertaken = errors.New("another pull has overtaken this one")
+
+// step is one commit that follows from a statement.
+type step func(*groups.Change) error
+
+func always(change func(*groups.Change)) step {
+	return func(c *groups.Change) error {
+		change(c)
+		return nil
+	}
+}
+
+// pull implements federation.Pull.
 func (s *Service) pull(ctx context.Context, partner string, digest []byte) ([]byte, error) {
+	next, err := s.pullOnce(ctx, partner, digest)
+	for errors.Is(err, errOvertaken) {
+		next, err = s.pullOnce(ctx, partner, nil)
+	}
+	return next, err
+}
+
+// pullOnce acts on every statement, changed or not, so that any gap heals.
+func (s *Service) pullOnce(ctx context.Context, partner string, digest []byte) ([]byte, error) {
 	// A statement is silent on what began after it was asked for, so its silence ends only what is in this view.
 	before := s.db.View()
 	statement, err := s.partners.Client(partner).Sync(ctx, &federationv1.SyncRequest{Digest: digest})
@@ -32,10 +55,10 @@ func (s *Service) pull(ctx context.Context, partner string, digest []byte) ([]by
 	}
 	for _, step := range s.steps(before, partner, statement) {
 		err := s.groups.Change(ctx, actorOf(partner), func(c *groups.Change) error {
-			if peers.Card(c.Tx.View, partner) != nil {
-				step(c)
+			if peers.Card(c.Tx.View, partner) == nil {
+				return nil
 			}
-			return nil
+			return step(c)
 		})
 		if err != nil {
 			return nil, err
@@ -46,25 +69,31 @@ func (s *Service) pull(ctx context.Context, partner string, digest []byte) ([]by
 
 // steps returns a commit for each temporary group that a statement bears on.
 // Whatever frees a group comes before whatever could take it.
-func (s *Service) steps(before *state.View, partner string, statement *federationv1.Statement) []func(*groups.Change) {
+func (s *Service) steps(before *state.View, partner string, statement *federationv1.Statement) []step {
 	now := s.db.View()
-	var freeing, taking []func(*groups.Change)
+	var freeing, taking []step
 	listed := map[string]bool{}
 	for _, f := range statement.GetFormations() {
-		if !formationPattern.MatchString(f.GetFormation()) {
+		if !formationPattern.MatchString(f.GetFormation()) || listed[f.GetFormation()] {
 			continue
 		}
 		listed[f.GetFormation()] = true
-		step := func(c *groups.Change) { s.answer(c, partner, f) }
+		answer := func(c *groups.Change) error {
+			if !mirrorsTheSame(before, c.Tx.View, partner, f.GetFormation()) {
+				return errOvertaken
+			}
+			s.answer(c, partner, f)
+			return nil
+		}
 		if answers.Get(now, formationKey(partner, f.GetFormation())) != nil {
-			freeing = append(freeing, step)
+			freeing = append(freeing, answer)
 		} else {
-			taking = append(taking, step)
+			taking = append(taking, answer)
 		}
 	}
 	for formation := range answeredTo(before, partner) {
 		if !listed[formation] {
-			freeing = append(freeing, func(c *groups.Change) { endReplica(c, partner, formation) })
+			freeing = append(freeing, always(func(c *groups.Change) { endReplica(c, partner, formation) }))
 		}
 	}
 	participations := map[string]*federationv1.Participation{}
@@ -74,12 +103,22 @@ func (s *Service) steps(before *state.View, partner string, statement *federatio
 	for g := range formedWith(now, s.home, partner) {
 		id := g.GetSettings().GetId()
 		if p := participations[g.GetFormation()]; p != nil {
-			freeing = append(freeing, func(c *groups.Change) { confirm(c, id, partner, p) })
+			freeing = append(freeing, always(func(c *groups.Change) { confirm(c, id, partner, p) }))
 		} else if old := groups.Find(before, id); old.GetFormation() == g.GetFormation() && hasJoined(old, partner) {
-			freeing = append(freeing, func(c *groups.Change) { unconfirm(c, id, partner, g.GetFormation()) })
+			freeing = append(freeing, always(func(c *groups.Change) { unconfirm(c, id, partner, g.GetFormation()) }))
 		}
 	}
 	return append(freeing, taking...)
+}
+
+// mirrorsTheSame reports whether two views agree on what a primary has said of a formation.
+func mirrorsTheSame(a, b *state.View, primary, formation string) bool {
+	key := formationKey(primary, formation)
+	if !proto.Equal(answers.Get(a, key), answers.Get(b, key)) {
+		return false
+	}
+	was, is := replicaOf(a, primary, formation), replicaOf(b, primary, formation)
+	return was == is || was != nil && is != nil && proto.Equal(formationOf(was), formationOf(is))
 }
 
 // confirm makes a temporary group of ours agree with a partner's account of its own groups in it.

@@ -46,7 +46,7 @@ func (s *Service) Regroup(ctx context.Context, caller auth.Caller, req *gmsv1.Re
 }
 
 func (s *Service) regroup(ctx context.Context, caller auth.Caller, req *gmsv1.RegroupRequest) (groups.Outcome, error) {
-	earlier, err := s.groups.Rehearse(ctx, caller, req, func(*groups.Change) (string, error) { return "", nil })
+	earlier, err := s.recall(ctx, caller, req)
 	if err != nil || earlier.Repeat {
 		return earlier, err
 	}
@@ -58,12 +58,23 @@ func (s *Service) regroup(ctx context.Context, caller auth.Caller, req *gmsv1.Re
 	outcome, err := a.run(ctx)
 	if err != nil || outcome.Repeat {
 		a.cancelHolds(ctx)
+		// In a cluster, what refused this attempt may be the same request, carried out by another server.
+		if err != nil && req.GetRequestId() != "" && s.db.Sync(ctx) == nil {
+			if earlier, _ := s.recall(ctx, caller, req); earlier.Repeat {
+				return earlier, nil
+			}
+		}
 		return outcome, err
 	}
 	if req.GetValidateOnly() {
 		return outcome, nil
 	}
 	return s.awaitPartners(ctx, outcome), nil
+}
+
+// recall returns an outcome with Repeat set if the request has been carried out.
+func (s *Service) recall(ctx context.Context, caller auth.Caller, req *gmsv1.RegroupRequest) (groups.Outcome, error) {
+	return s.groups.Rehearse(ctx, caller, req, func(*groups.Change) (string, error) { return "", nil })
 }
 
 // attempt is a plan that is being carried out.

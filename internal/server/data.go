@@ -19,15 +19,25 @@ const systemKey = "this"
 
 var system = state.NewTable[*records.System]("system")
 
-// openData opens a data file for as long as l lasts. Its lock also guards the files beside it.
+// openData opens a data file, or what stands for it in etcd, for as long as l lasts.
+// The lock of a file also guards those beside it.
 func openData(ctx context.Context, l *lifetime, dir, name string, etcd EtcdConfig, allowPlaintext bool, log *slog.Logger) (*state.DB, error) {
-	if dir == "" {
-		return nil, errors.New("no data directory is set")
-	}
-	if err := os.MkdirAll(dir, 0o700); err != nil {
-		return nil, fmt.Errorf("cannot use the data directory: %w", err)
+	// In a cluster, a GMS still keeps its administrator's token and its address in the directory.
+	if !etcd.InUse() || name == DataFile {
+		if dir == "" {
+			return nil, errors.New("no data directory is set")
+		}
+		if err := os.MkdirAll(dir, 0o700); err != nil {
+			return nil, fmt.Errorf("cannot use the data directory: %w", err)
+		}
 	}
 	path := filepath.Join(dir, name)
+	if etcd.InUse() {
+		if _, err := os.Stat(path); err == nil {
+			log.Warn("this data file is not used, since --etcd is set; only a backup and a restore move data into etcd", "file", path)
+		}
+		return openCluster(ctx, l, name, etcd, allowPlaintext, log)
+	}
 	file, err := bolt.Open(path, bolt.Options{})
 	if err != nil {
 		return nil, err
@@ -50,7 +60,7 @@ func settleDomain(ctx context.Context, db *state.DB, wanted string) (domain stri
 		return nil
 	})
 	if err == nil && wanted != "" && wanted != domain {
-		return "", fmt.Errorf("the data belongs to %s, not %s; leave --domain out, or choose another --data directory", domain, wanted)
+		return "", fmt.Errorf("the data belongs to %s, not %s; leave --domain out, or choose another --data directory (in a cluster, another --etcd-prefix)", domain, wanted)
 	}
 	return domain, err
 }

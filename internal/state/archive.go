@@ -2,10 +2,14 @@ package state
 
 import (
 	"context"
+	"errors"
+	"fmt"
 	"strings"
 
+	"google.golang.org/grpc/codes"
 	"google.golang.org/protobuf/proto"
 
+	"mcptt.example/gms/internal/fault"
 	"mcptt.example/gms/internal/store"
 )
 
@@ -17,19 +21,40 @@ type Archive[T proto.Message] struct {
 }
 
 // NewArchive declares an archive, under the same rules as NewTable. Of the records written since
-// the start, the recent ones with the greatest keys are also kept in memory.
+// the start, by any server, the recent ones with the greatest keys are also kept in memory.
 func NewArchive[T proto.Message](name string, recent int) *Archive[T] {
-	return &Archive[T]{prefix: archivePrefix + name + "/", slot: newTree(), recent: recent}
+	a := &Archive[T]{prefix: archivePrefix + name + "/", slot: newTree(), recent: recent}
+	if recent > 0 {
+		recordSets[a.prefix] = a
+	}
+	return a
 }
 
 // Put stores a record.
 func (a *Archive[T]) Put(tx *Tx, key string, record T) {
 	tx.writes = append(tx.writes, tx.encode(a.prefix+key, record))
+	a.remember(tx, key, record)
+}
+
+func (a *Archive[T]) remember(tx *Tx, key string, record T) {
 	recent := tx.writable(a.slot)
 	recent.Set(entry{key: key, record: record})
 	if recent.Len() > a.recent {
 		recent.PopMin()
 	}
+}
+
+func (a *Archive[T]) load(tx *Tx, key string, value []byte) error {
+	record, err := decode[T](key, value)
+	if err == nil {
+		a.remember(tx, key, record)
+	}
+	return err
+}
+
+func (a *Archive[T]) forget(tx *Tx, key string) bool {
+	_, found := tx.writable(a.slot).Delete(entry{key: key})
+	return found
 }
 
 // PutCopy stores a copy of a table's record that is about to be replaced. The copy is harmless
@@ -40,7 +65,7 @@ func (a *Archive[T]) PutCopy(tx *Tx, key string, record T) {
 
 // Delete removes a record.
 func (a *Archive[T]) Delete(tx *Tx, key string) {
-	tx.writable(a.slot).Delete(entry{key: key})
+	a.forget(tx, key)
 	tx.writes = append(tx.writes, store.Write{Key: a.prefix + key, Delete: true})
 }
 
@@ -60,5 +85,16 @@ func (a *Archive[T]) Read(ctx context.Context, db *DB, keys store.Range) ([]T, e
 		found = append(found, record)
 		return err
 	})
-	return found, err
+	return found, readFault(err)
+}
+
+// readFault tells a caller of the failures of a shared store that are worth another try.
+func readFault(err error) error {
+	switch {
+	case errors.Is(err, store.ErrUnreachable):
+		return fmt.Errorf("%w: %w", errCutOff, err)
+	case errors.Is(err, store.ErrCompacted):
+		return fault.New(codes.Unavailable, "STORE_COMPACTED", "the store was compacted while it was being read; try again")
+	}
+	return err
 }

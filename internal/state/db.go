@@ -8,7 +8,6 @@ import (
 	"crypto/rand"
 	"errors"
 	"fmt"
-	"strings"
 	"sync/atomic"
 
 	"mcptt.example/gms/internal/records"
@@ -32,6 +31,8 @@ type DB struct {
 	queue   chan *request
 	closing chan struct{}
 	closed  chan struct{}
+	// cluster is nil with a store of our own.
+	cluster *cluster
 }
 
 // Open loads a store, which it then owns. An empty one is given a format and an identity.
@@ -39,6 +40,9 @@ func Open(ctx context.Context, s store.Store) (*DB, error) {
 	db := &DB{store: s, queue: make(chan *request, maxWaiting), closing: make(chan struct{}), closed: make(chan struct{})}
 	if err := db.load(ctx); err != nil {
 		return nil, errors.Join(err, s.Close())
+	}
+	if shared, ok := s.(store.Shared); ok {
+		db.join(shared)
 	}
 	go db.write()
 	err := db.Update(ctx, func(tx *Tx) error {
@@ -65,47 +69,72 @@ func (v *View) Identity() string { return meta.Get(v, metaKey).GetIdentity() }
 func (db *DB) Close() error {
 	close(db.closing)
 	<-db.closed
+	if db.cluster != nil {
+		db.cluster.stop()
+	}
 	return db.store.Close()
 }
 
+// unusable marks stored data that reading it again will not mend.
+type unusable struct{ error }
+
+var errNoFormat = unusable{errors.New(`the store has data but no format record, as when a restore is under way or was interrupted; run "gms restore" to its end`)}
+
 func (db *DB) load(ctx context.Context) error {
 	// The format comes first: a later one may have records that this build would call damaged.
-	found := false
-	revision, err := db.store.Scan(ctx, store.Only(meta.prefix+metaKey), func(_ string, value []byte) error {
-		found = true
-		return checkFormat(value)
+	_, err := db.store.Scan(ctx, store.Only(meta.prefix+metaKey), func(_ string, value []byte) error { return checkFormat(value) })
+	if err != nil {
+		return err
+	}
+	tx := begin(emptyView())
+	revision, err := db.store.Scan(ctx, store.Prefix(tablePrefix), func(key string, value []byte) error {
+		return absorb(tx, store.Write{Key: key, Value: value})
 	})
 	if err != nil {
 		return err
 	}
-	if !found && revision != 0 {
-		return errors.New("the store has data but no format record; restore a backup into a new one")
+	return db.adopt(tx.View, revision)
+}
+
+// adopt publishes a view that was read from the store, if it continues the current one.
+func (db *DB) adopt(v *View, revision store.Revision) error {
+	var known string
+	if current := db.View(); current != nil {
+		known = current.Identity()
 	}
-	tx := begin(emptyView())
-	revision, err = db.store.Scan(ctx, store.Prefix(tablePrefix), func(key string, value []byte) error {
-		name, key, _ := strings.Cut(strings.TrimPrefix(key, tablePrefix), "/")
-		if table := tables[name]; table != nil {
-			return table.load(tx, key, value)
-		}
-		return nil
-	})
-	if err == nil {
-		db.publish(tx.View, revision)
+	switch m := meta.Get(v, metaKey); {
+	case m == nil && revision != 0:
+		return errNoFormat
+	case m != nil && m.GetFormat() != Format:
+		return errFormat(m)
+	case known != "" && known != m.GetIdentity():
+		return store.ErrTampered
 	}
-	return err
+	db.publish(v, revision)
+	return nil
 }
 
 func checkFormat(encodedMeta []byte) error {
 	m, err := decode[*records.Meta](metaName, encodedMeta)
 	if err == nil && m.GetFormat() != Format {
-		return fmt.Errorf("the data is in format %d, and this gms reads format %d; run a newer gms", m.GetFormat(), Format)
+		return errFormat(m)
 	}
 	return err
 }
 
+func errFormat(m *records.Meta) error {
+	return unusable{fmt.Errorf("the data is in format %d, and this gms reads format %d; run a newer gms", m.GetFormat(), Format)}
+}
+
+// publish never goes back: in a cluster, the writer and the follower both bring news of our own commits.
 func (db *DB) publish(v *View, revision store.Revision) {
 	next := &View{trees: v.trees, revision: revision, replaced: make(chan struct{})}
-	if old := db.view.Swap(next); old != nil {
-		close(old.replaced)
+	for old := db.View(); old == nil || old.revision < revision; old = db.View() {
+		if db.view.CompareAndSwap(old, next) {
+			if old != nil {
+				close(old.replaced)
+			}
+			return
+		}
 	}
 }

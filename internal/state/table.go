@@ -21,12 +21,15 @@ const (
 
 // The schema is filled while packages are initialised, and is constant afterwards.
 var (
-	tables    = map[string]loader{}
-	treeCount int
+	// recordSets has the tables and archives that keep records in memory, by their prefix.
+	recordSets = map[string]recordSet{}
+	treeCount  int
 )
 
-type loader interface {
+// recordSet changes memory alone, to follow what is in the store.
+type recordSet interface {
 	load(tx *Tx, key string, value []byte) error
+	forget(tx *Tx, key string) (found bool)
 }
 
 func newTree() int {
@@ -43,11 +46,11 @@ type Table[T proto.Message] struct {
 
 // NewTable declares a table. Call it only to initialise a package variable. The name is part of the stored format.
 func NewTable[T proto.Message](name string) *Table[T] {
-	if tables[name] != nil {
+	t := &Table[T]{prefix: tablePrefix + name + "/", slot: newTree()}
+	if recordSets[t.prefix] != nil {
 		panic("state: two tables are named " + name)
 	}
-	t := &Table[T]{prefix: tablePrefix + name + "/", slot: newTree()}
-	tables[name] = t
+	recordSets[t.prefix] = t
 	return t
 }
 
@@ -82,14 +85,17 @@ func (t *Table[T]) Put(tx *Tx, key string, record T) {
 
 // Delete removes a record, if there is one.
 func (t *Table[T]) Delete(tx *Tx, key string) {
-	old, found := tx.writable(t.slot).Delete(entry{key: key})
-	if !found {
-		return
+	if t.forget(tx, key) {
+		tx.writes = append(tx.writes, store.Write{Key: t.prefix + key, Delete: true})
 	}
+}
+
+func (t *Table[T]) forget(tx *Tx, key string) bool {
+	old, found := tx.writable(t.slot).Delete(entry{key: key})
 	for _, index := range t.indexes {
 		index.update(tx, key, old.record, nil)
 	}
-	tx.writes = append(tx.writes, store.Write{Key: t.prefix + key, Delete: true})
+	return found
 }
 
 func (t *Table[T]) set(tx *Tx, key string, record T) {

@@ -1,6 +1,7 @@
 package state
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -39,7 +40,7 @@ type request struct {
 // If decide fails, nothing is written. It may run more than once, and other writes wait for it,
 // so it must have no effect outside the transaction and must not block.
 func (db *DB) Update(ctx context.Context, decide func(*Tx) error) error {
-	if err := ctx.Err(); err != nil {
+	if err := cmp.Or(ctx.Err(), db.Err()); err != nil {
 		return err
 	}
 	ctx, cancel := context.WithTimeoutCause(ctx, writeTimeout, errBusy)
@@ -128,21 +129,23 @@ func (db *DB) write() {
 func (db *DB) commitSome(waiting []*request) []error {
 	ctx, cancel := context.WithTimeout(context.Background(), writeTimeout)
 	defer cancel()
+	if db.cluster != nil {
+		return db.commitShared(ctx, waiting)
+	}
 	for {
 		b := decideBatch(db.View(), waiting)
-		err := db.commit(ctx, b)
+		err := db.commit(ctx, b, db.commitAtOnce)
 		if errors.Is(err, store.ErrConflict) {
 			if err = db.load(ctx); err == nil {
 				continue
 			}
 		}
 		if err != nil {
-			// Even a refusal may rest on an earlier write of the batch that has now failed.
 			refusal := errFailed
 			if errors.Is(err, store.ErrFull) {
 				refusal = errFull
 			}
-			return slices.Repeat([]error{fmt.Errorf("%w: %w", refusal, err)}, len(b.outcomes))
+			return b.fail(fmt.Errorf("%w: %w", refusal, err))
 		}
 		return b.outcomes
 	}
@@ -154,6 +157,9 @@ type batch struct {
 	ahead, writes []store.Write
 	outcomes      []error
 }
+
+// fail gives every decision the same outcome. Even a refusal may rest on an earlier write of the batch.
+func (b batch) fail(err error) []error { return slices.Repeat([]error{err}, len(b.outcomes)) }
 
 func decideBatch(base *View, waiting []*request) batch {
 	b := batch{base: base, result: base}
@@ -175,17 +181,25 @@ func decideBatch(base *View, waiting []*request) batch {
 	return b
 }
 
-func (db *DB) commit(ctx context.Context, b batch) error {
+// committer makes one of the commits of a batch.
+type committer func(ctx context.Context, base store.Revision, writes []store.Write, last bool) (store.Revision, error)
+
+func (db *DB) commitAtOnce(ctx context.Context, base store.Revision, writes []store.Write, _ bool) (store.Revision, error) {
+	return db.store.Commit(ctx, base, writes)
+}
+
+func (db *DB) commit(ctx context.Context, b batch, send committer) error {
 	revision := b.base.revision
 	for _, step := range []struct {
 		writes []store.Write
 		view   *View
-	}{{b.ahead, b.base}, {b.writes, b.result}} {
+		last   bool
+	}{{b.ahead, b.base, false}, {b.writes, b.result, true}} {
 		if len(step.writes) == 0 {
 			continue
 		}
 		var err error
-		if revision, err = db.store.Commit(ctx, revision, lastOfEachKey(step.writes)); err != nil {
+		if revision, err = send(ctx, revision, lastOfEachKey(step.writes), step.last); err != nil {
 			return err
 		}
 		db.publish(step.view, revision)

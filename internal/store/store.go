@@ -37,7 +37,8 @@ func (w Write) Size() int { return len(w.Key) + len(w.Value) }
 // Range is the keys from From up to, but not including, To. An empty To is no bound.
 type Range struct {
 	From, To string
-	Reverse  bool
+	// Reverse may cost a read of the whole range, whatever the limit.
+	Reverse bool
 	// Limit is the most keys to visit, or 0 for all.
 	Limit int
 }

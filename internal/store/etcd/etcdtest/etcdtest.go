@@ -1,0 +1,86 @@
+// Package etcdtest runs real etcd for tests, on loopback and with its default limits.
+// Only tests import it, so etcd's server is not part of gms.
+package etcdtest
+
+import (
+	"errors"
+	"net/url"
+	"testing"
+	"time"
+
+	clientv3 "go.etcd.io/etcd/client/v3"
+	"go.etcd.io/etcd/server/v3/embed"
+	"go.uber.org/zap"
+)
+
+const (
+	anyPort = "127.0.0.1:0"
+	// patience bounds every wait. Only a failing test uses it up.
+	patience = time.Minute
+)
+
+// Start runs an etcd of one member in this process until the test ends, and returns its address.
+func Start(t testing.TB, changes ...func(*embed.Config)) string {
+	t.Helper()
+	config := newConfig("only", t.TempDir(), anyPort)
+	config.InitialCluster = config.InitialClusterFromName(config.Name)
+	// It elects itself at once, and no test loses the page cache.
+	config.TickMs, config.ElectionMs, config.UnsafeNoFsync = 10, 100, true
+	for _, change := range changes {
+		change(config)
+	}
+	member, err := embed.StartEtcd(config)
+	if err != nil {
+		t.Fatal(err)
+	}
+	t.Cleanup(member.Close)
+	if err := awaitReady(member); err != nil {
+		t.Fatal(err)
+	}
+	return member.Clients[0].Addr().String()
+}
+
+func newConfig(name, dir, peerAddress string) *embed.Config {
+	at := func(address string) []url.URL { return []url.URL{{Scheme: "http", Host: address}} }
+	config := embed.NewConfig()
+	config.Name, config.Dir = name, dir
+	config.ListenClientUrls, config.AdvertiseClientUrls = at(anyPort), at(anyPort)
+	config.ListenPeerUrls, config.AdvertisePeerUrls = at(anyPort), at(peerAddress)
+	config.EnableGRPCGateway = false
+	config.BcryptCost = 4 // The least.
+	config.ZapLoggerBuilder = embed.NewZapLoggerBuilder(zap.NewNop())
+	return config
+}
+
+func awaitReady(member *embed.Etcd) error {
+	select {
+	case <-member.Server.ReadyNotify():
+		return nil
+	case <-time.After(patience):
+		return errors.New("etcd has not become ready")
+	}
+}
+
+// Client returns a client for what an operator would do with etcdctl. It is closed when the test ends.
+func Client(t testing.TB, addresses ...string) *clientv3.Client {
+	t.Helper()
+	client, err := clientv3.New(clientv3.Config{Endpoints: addresses, Logger: zap.NewNop()})
+	if err != nil {
+		t.Fatal(err)
+	}
+	t.Cleanup(func() { _ = client.Close() })
+	return client
+}
+
+// Compact has etcd discard every revision that there is so far.
+func Compact(t testing.TB, address string) {
+	t.Helper()
+	client := Client(t, address)
+	written, err := client.Put(t.Context(), "another program's key", "")
+	if err == nil {
+		_, err = client.Compact(t.Context(), written.Header.Revision)
+	}
+	if err != nil {
+		t.Fatal(err)
+	}
+}

@@ -1,0 +1,84 @@
+package etcd
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"slices"
+	"time"
+
+	"go.etcd.io/etcd/api/v3/mvccpb"
+	"go.etcd.io/etcd/api/v3/v3rpc/rpctypes"
+	clientv3 "go.etcd.io/etcd/client/v3"
+
+	"mcptt.example/gms/internal/store"
+)
+
+// turnLimit is how long a writer may head the queue before the others take it for dead. A lease
+// would do the same, but etcd grants none this short.
+const turnLimit = 500 * time.Millisecond
+
+// AwaitTurn implements store.Shared. It is for one caller at a time, and relies on Follow to wake it early.
+func (s *Store) AwaitTurn(ctx context.Context) (store.Turn, error) {
+	ctx, cancel := context.WithTimeout(ctx, callLimit)
+	defer cancel()
+	look := []clientv3.Op{
+		clientv3.OpGet(s.head),
+		clientv3.OpGet(s.queue, clientv3.WithPrefix(), clientv3.WithSort(clientv3.SortByModRevision, clientv3.SortAscend)),
+	}
+	join := []clientv3.Op{clientv3.OpPut(s.ticket, "")}
+	isOurs := func(ticket *mvccpb.KeyValue) bool { return string(ticket.Key) == s.ticket }
+	var first int64
+	var overdue <-chan time.Time
+	for step, contended := join, false; ; {
+		answer, err := s.transact(ctx, writePatience, slices.Concat(step, look)...)
+		if errors.Is(err, rpctypes.ErrNoSpace) {
+			err = fmt.Errorf("%w: %w", store.ErrFull, err)
+		}
+		if err != nil {
+			return store.Turn{}, err
+		}
+		head, tickets := revisionOf(rangeOf(answer, len(step))), rangeOf(answer, len(step)+1).Kvs
+		contended = contended || len(tickets) > 1
+		// A ticket is removed only from the front. So if ours has gone, we are late for our turn.
+		if slices.IndexFunc(tickets, isOurs) <= 0 {
+			return s.turn(head, contended), nil
+		}
+		if tickets[0].ModRevision != first {
+			first, overdue = tickets[0].ModRevision, time.After(turnLimit)
+		}
+		select {
+		case <-s.queueMoved:
+			step = nil
+		case <-overdue:
+			key := string(tickets[0].Key)
+			unchanged := clientv3.Compare(clientv3.ModRevision(key), "=", first)
+			step = []clientv3.Op{clientv3.OpTxn([]clientv3.Cmp{unchanged}, []clientv3.Op{clientv3.OpDelete(key)}, nil)}
+		case <-ctx.Done():
+			return store.Turn{}, ctx.Err()
+		}
+	}
+}
+
+// turn commits without regard to the queue, so that even writers who all overrun their turns make progress.
+func (s *Store) turn(head store.Revision, contended bool) store.Turn {
+	leave, ended := clientv3.OpDelete(s.ticket), false
+	return store.Turn{
+		Head:      head,
+		Contended: contended,
+		Commit: func(ctx context.Context, base store.Revision, writes []store.Write, last bool) (store.Revision, error) {
+			if !last {
+				return s.commit(ctx, base, writes, nil)
+			}
+			revision, err := s.commit(ctx, base, writes, nil, leave)
+			ended = err == nil
+			return revision, err
+		},
+		End: func(ctx context.Context) {
+			if !ended {
+				ended = true
+				_, _ = s.transact(ctx, writePatience, leave) // On failure, the next writer removes the ticket.
+			}
+		},
+	}
+}

@@ -101,7 +101,7 @@ func (p Program) proseFunction() *cobra.Command {
   Data      %s
 
 Start each server with --prose-function %s
-`, p.version(), harmless(c.OriginHost), f.Addr(), harmless(absolute(c.DataDir)), reachable(f.Addr()))
+`, p.version(), harmless(c.OriginHost), f.Addr(), harmless(dataPlace(c.DataDir, c.Etcd)), reachable(f.Addr()))
 		return f.Wait()
 	})
 }

@@ -77,7 +77,7 @@ func (l *list) String() string { return strings.Join(*l.target, ",") }
 
 func (l *list) Set(text string) error {
 	if !l.isSet {
-		*l.target, l.isSet = nil, true
+		*l.target, l.isSet = []string{}, true // Not nil, so that an empty list shows as given.
 	}
 	*l.target = append(*l.target, Split(text)...)
 	return nil

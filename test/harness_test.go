@@ -17,6 +17,8 @@ import (
 	"syscall"
 	"testing"
 	"time"
+
+	"mcptt.example/gms/internal/store/etcd/etcdtest"
 )
 
 const (
@@ -30,6 +32,7 @@ const (
 var scratch string
 
 func TestMain(m *testing.M) {
+	etcdtest.BecomeMemberIfAsked()
 	var err error
 	if scratch, err = os.MkdirTemp("", "gms-test-"); err != nil {
 		fmt.Fprintln(os.Stderr, err)

@@ -10,11 +10,13 @@ import (
 	"strings"
 	"testing"
 
+	clientv3 "go.etcd.io/etcd/client/v3"
 	"google.golang.org/protobuf/proto"
 
 	gmsv1 "mcptt.example/gms/api/gms/v1"
 	"mcptt.example/gms/internal/fault"
 	"mcptt.example/gms/internal/server"
+	"mcptt.example/gms/internal/store/etcd/etcdtest"
 )
 
 const (
@@ -31,6 +33,8 @@ type scene struct {
 	proseDir      string
 	pc2           *relay
 	dispatcher    string
+	// etcd is the address of the store of all three, or empty if each has a file.
+	etcd string
 }
 
 // side is an agency with one shared group, and those who watch it.
@@ -46,7 +50,16 @@ type side struct {
 
 func TestTwoAgenciesRegroup(t *testing.T) {
 	t.Parallel()
-	s := &scene{t: t, proseDir: t.TempDir(), pc2: newRelay(t)}
+	playScene(t, "")
+}
+
+func TestTwoAgenciesRegroupOnEtcd(t *testing.T) {
+	t.Parallel()
+	playScene(t, etcdtest.Start(t))
+}
+
+func playScene(t *testing.T, etcd string) {
+	s := &scene{t: t, proseDir: t.TempDir(), pc2: newRelay(t), etcd: etcd}
 	s.startAndPair()
 	s.createGroups()
 	s.regroupWhileWatched()
@@ -59,9 +72,33 @@ func TestTwoAgenciesRegroup(t *testing.T) {
 
 func (s *scene) sides() []*side { return []*side{s.metro, s.county} }
 
+// stored adds the flags that give a process its store.
+func (s *scene) stored(owner string, flags ...string) []string {
+	if s.etcd == "" {
+		return flags
+	}
+	return append(flags, "--etcd", s.etcd, "--etcd-prefix", "/"+owner)
+}
+
+// storedBytes returns all that an agency's store holds.
+func (s *scene) storedBytes(side *side) string {
+	if s.etcd == "" {
+		return string(readFile(s.t, side.dir, server.DataFile))
+	}
+	_, domain, _ := strings.Cut(side.groupID, "@")
+	found, err := etcdtest.Client(s.t, s.etcd).Get(s.t.Context(), "/"+domain+"/", clientv3.WithPrefix())
+	must(s.t, err)
+	var all strings.Builder
+	for _, record := range found.Kvs {
+		all.Write(record.Key)
+		all.Write(record.Value)
+	}
+	return all.String()
+}
+
 func (s *scene) startProSeFunction() {
 	// With next to no rest, a release shows as the identifiers becoming free.
-	s.proseFunction = start(s.t, "prose-function", "--data", s.proseDir, "--listen", anyPort, "--identifier-rest", "1ms")
+	s.proseFunction = start(s.t, s.stored("prose", "prose-function", "--data", s.proseDir, "--listen", anyPort, "--identifier-rest", "1ms")...)
 	s.pc2.target.Store(s.proseFunction.await(`Diameter +(\S+)\n`))
 }
 
@@ -69,8 +106,8 @@ func (s *scene) startAndPair() {
 	s.startProSeFunction()
 	agency := func(domain, groupID, memberID string) *side {
 		link := newRelay(s.t)
-		system := serve(s.t, s.t.TempDir(), "--domain", domain, "--prose-function", s.pc2.address,
-			"--federation-advertise", link.address, "--log-level", "debug")
+		system := serve(s.t, s.t.TempDir(), s.stored(domain, "--domain", domain, "--prose-function", s.pc2.address,
+			"--federation-advertise", link.address, "--log-level", "debug")...)
 		link.target.Store(system.federation)
 		return &side{system: system, link: link, groupID: groupID, memberID: memberID}
 	}
@@ -250,7 +287,7 @@ func (s *scene) metroNeverLearntCountysPeople() {
 			must(s.t, err)
 		}
 		side.stop()
-		all := side.answers.String() + string(readFile(s.t, side.dir, server.DataFile))
+		all := side.answers.String() + s.storedBytes(side)
 		for _, p := range append(side.earlier, side.process, side.mcpttServer.process, side.member.process, side.console.process) {
 			all += p.stdout.String() + p.stderr.String()
 		}

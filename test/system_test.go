@@ -55,6 +55,12 @@ func (s *system) start() {
 		s.earlier = append(s.earlier, s.process)
 	}
 	s.process = start(s.t, serveArgs(s.dir, s.flags...)...)
+	s.connect()
+}
+
+// connect waits until the process serves.
+func (s *system) connect() {
+	s.t.Helper()
 	s.restURL, s.federation = s.await(`REST +(\S+)\n`), s.await(`Federation +(\S+)\n`)
 	authorization := "Bearer " + s.adminToken()
 	conn, err := grpc.NewClient("passthrough:///"+s.await(`gRPC +(\S+)\n`),

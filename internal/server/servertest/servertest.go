@@ -35,6 +35,11 @@ func Config(t testing.TB) server.Config {
 	return c
 }
 
+// OnEtcd is the change that makes a server one of the cluster at these addresses.
+func OnEtcd(addresses ...string) func(*server.Config) {
+	return func(c *server.Config) { c.Etcd.Addresses = addresses }
+}
+
 // Server is a GMS that stops when its test ends.
 type Server struct {
 	*server.Server

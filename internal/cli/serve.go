@@ -53,7 +53,7 @@ func (p Program) serve() *cobra.Command {
   gms serve --domain metro.example --data /var/lib/gms --prose-function 127.0.0.1:3868
   gms serve --config gms.yaml`,
 	}, flags, "info", func(ctx context.Context, log *slog.Logger) error {
-		c.Log = log
+		c.Log, c.Version = log, p.version()
 		s, err := server.Start(ctx, c)
 		if err != nil {
 			return unlessStopped(ctx, err)

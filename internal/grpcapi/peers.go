@@ -9,7 +9,7 @@ import (
 )
 
 type peerService struct {
-	gmsv1.UnsafePeerServiceServer
+	gmsv1.UnimplementedPeerServiceServer
 	Core
 }
 

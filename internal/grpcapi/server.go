@@ -41,6 +41,7 @@ type Core struct {
 	Feed     *feed.Feed
 	Partners *federation.Partners
 	Regroup  *regroup.Service
+	Status   func() *gmsv1.SystemStatus
 	Radios
 }
 

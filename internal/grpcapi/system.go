@@ -2,6 +2,7 @@ package grpcapi
 
 import (
 	"bytes"
+	"context"
 	"slices"
 
 	"google.golang.org/grpc/codes"
@@ -24,6 +25,10 @@ type systemService struct {
 
 func newSystemService(core Core) systemService {
 	return systemService{Core: core, backups: make(chan struct{}, maxBackups)}
+}
+
+func (s systemService) GetStatus(context.Context, *gmsv1.GetStatusRequest) (*gmsv1.SystemStatus, error) {
+	return s.Status(), nil
 }
 
 func (s systemService) Backup(_ *gmsv1.BackupRequest, stream gmsv1.SystemService_BackupServer) error {

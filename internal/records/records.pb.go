@@ -1060,7 +1060,11 @@ type Token struct {
 	// When it was issued.
 	CreateTime *timestamppb.Timestamp `protobuf:"bytes,3,opt,name=create_time,json=createTime,proto3" json:"create_time,omitempty"`
 	// When it stops working.
-	ExpireTime    *timestamppb.Timestamp `protobuf:"bytes,4,opt,name=expire_time,json=expireTime,proto3" json:"expire_time,omitempty"`
+	ExpireTime *timestamppb.Timestamp `protobuf:"bytes,4,opt,name=expire_time,json=expireTime,proto3" json:"expire_time,omitempty"`
+	// When it was revoked, if it was.
+	RevokeTime *timestamppb.Timestamp `protobuf:"bytes,5,opt,name=revoke_time,json=revokeTime,proto3" json:"revoke_time,omitempty"`
+	// The ID of the key that signed it. Empty means the system's first key.
+	SigningKey    string `protobuf:"bytes,6,opt,name=signing_key,json=signingKey,proto3" json:"signing_key,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -1121,6 +1125,20 @@ func (x *Token) GetExpireTime() *timestamppb.Timestamp {
 		return x.ExpireTime
 	}
 	return nil
+}
+
+func (x *Token) GetRevokeTime() *timestamppb.Timestamp {
+	if x != nil {
+		return x.RevokeTime
+	}
+	return nil
+}
+
+func (x *Token) GetSigningKey() string {
+	if x != nil {
+		return x.SigningKey
+	}
+	return ""
 }
 
 var File_mcptt_gms_records_v1_records_proto protoreflect.FileDescriptor
@@ -1197,14 +1215,18 @@ const file_mcptt_gms_records_v1_records_proto_rawDesc = "" +
 	"\x04time\x18\x02 \x01(\v2\x1a.google.protobuf.TimestampR\x04time\"W\n" +
 	"\bAnswered\x12\x14\n" +
 	"\x05group\x18\x01 \x01(\tR\x05group\x125\n" +
-	"\bend_time\x18\x02 \x01(\v2\x1a.google.protobuf.TimestampR\aendTime\"\xa9\x01\n" +
+	"\bend_time\x18\x02 \x01(\v2\x1a.google.protobuf.TimestampR\aendTime\"\x87\x02\n" +
 	"\x05Token\x12\x12\n" +
 	"\x04user\x18\x01 \x01(\tR\x04user\x12\x12\n" +
 	"\x04role\x18\x02 \x01(\tR\x04role\x12;\n" +
 	"\vcreate_time\x18\x03 \x01(\v2\x1a.google.protobuf.TimestampR\n" +
 	"createTime\x12;\n" +
 	"\vexpire_time\x18\x04 \x01(\v2\x1a.google.protobuf.TimestampR\n" +
-	"expireTimeB$Z\"mcptt.example/gms/internal/recordsb\x06proto3"
+	"expireTime\x12;\n" +
+	"\vrevoke_time\x18\x05 \x01(\v2\x1a.google.protobuf.TimestampR\n" +
+	"revokeTime\x12\x1f\n" +
+	"\vsigning_key\x18\x06 \x01(\tR\n" +
+	"signingKeyB$Z\"mcptt.example/gms/internal/recordsb\x06proto3"
 
 var (
 	file_mcptt_gms_records_v1_records_proto_rawDescOnce sync.Once
@@ -1262,11 +1284,12 @@ var file_mcptt_gms_records_v1_records_proto_depIdxs = []int32{
 	20, // 15: mcptt.gms.records.v1.Answered.end_time:type_name -> google.protobuf.Timestamp
 	20, // 16: mcptt.gms.records.v1.Token.create_time:type_name -> google.protobuf.Timestamp
 	20, // 17: mcptt.gms.records.v1.Token.expire_time:type_name -> google.protobuf.Timestamp
-	18, // [18:18] is the sub-list for method output_type
-	18, // [18:18] is the sub-list for method input_type
-	18, // [18:18] is the sub-list for extension type_name
-	18, // [18:18] is the sub-list for extension extendee
-	0,  // [0:18] is the sub-list for field type_name
+	20, // 18: mcptt.gms.records.v1.Token.revoke_time:type_name -> google.protobuf.Timestamp
+	19, // [19:19] is the sub-list for method output_type
+	19, // [19:19] is the sub-list for method input_type
+	19, // [19:19] is the sub-list for extension type_name
+	19, // [19:19] is the sub-list for extension extendee
+	0,  // [0:19] is the sub-list for field type_name
 }
 
 func init() { file_mcptt_gms_records_v1_records_proto_init() }

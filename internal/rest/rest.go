@@ -103,6 +103,7 @@ func (s *Server) buildGateway() error {
 		gmsv1.RegisterEventServiceHandler(ctx, s.gateway, s.conn),
 		gmsv1.RegisterPeerServiceHandler(ctx, s.gateway, s.conn),
 		gmsv1.RegisterTokenServiceHandler(ctx, s.gateway, s.conn),
+		gmsv1.RegisterSystemServiceHandler(ctx, s.gateway, s.conn),
 		s.gateway.HandlePath(http.MethodGet, "/v1/events:watch", s.watch)) // The later handler wins.
 }
 

@@ -54,6 +54,8 @@ type Config struct {
 	HistoryAge   time.Duration
 	HistoryCount uint64
 
+	// Version is the release, for the status and the metrics.
+	Version string
 	// Log is where the server reports. Nil discards.
 	Log *slog.Logger
 }

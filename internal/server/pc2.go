@@ -6,7 +6,9 @@ import (
 	"crypto/tls"
 	"errors"
 	"log/slog"
+	"strings"
 
+	gmsv1 "mcptt.example/gms/api/gms/v1"
 	"mcptt.example/gms/internal/pc2"
 	"mcptt.example/gms/internal/pc2/prosefunction"
 	"mcptt.example/gms/internal/state"
@@ -36,6 +38,7 @@ func (s *Server) startAllocator(db *state.DB, secure *tls.Config) (pc2.Allocator
 		if err != nil {
 			return nil, err
 		}
+		s.proseFunction = func() *gmsv1.ProseFunctionStatus { return allocatorStatus(allocator) }
 		return allocator.For(builtInClient), nil
 	}
 	client := pc2.NewClient(pc2.ClientConfig{
@@ -51,7 +54,25 @@ func (s *Server) startAllocator(db *state.DB, secure *tls.Config) (pc2.Allocator
 		client.Close()
 		return nil
 	})
+	s.proseFunction = func() *gmsv1.ProseFunctionStatus { return clientStatus(client) }
 	return client, nil
+}
+
+func allocatorStatus(allocator *prosefunction.Allocator) *gmsv1.ProseFunctionStatus {
+	status := &gmsv1.ProseFunctionStatus{BuiltIn: true, Connected: true}
+	for _, pool := range allocator.Usage() {
+		status.Pools = append(status.Pools, &gmsv1.IdentifierPool{Name: pool.Name, Size: pool.Size, Used: pool.Used})
+	}
+	return status
+}
+
+func clientStatus(client *pc2.Client) *gmsv1.ProseFunctionStatus {
+	link := client.Status()
+	status := &gmsv1.ProseFunctionStatus{Connected: link.Connected, Address: link.Address}
+	if link.LastError != nil {
+		status.Error = strings.ToValidUTF8(link.LastError.Error(), "?")
+	}
+	return status
 }
 
 func runAllocator(l *lifetime, db *state.DB, pools prosefunction.Pools, log *slog.Logger) (*prosefunction.Allocator, error) {

@@ -13,6 +13,7 @@ import (
 
 	"google.golang.org/grpc"
 
+	gmsv1 "mcptt.example/gms/api/gms/v1"
 	"mcptt.example/gms/internal/auth"
 	"mcptt.example/gms/internal/events"
 	"mcptt.example/gms/internal/federation"
@@ -34,13 +35,15 @@ type Server struct {
 	grpc, http, federation net.Listener
 	standard               standardListeners
 	admin                  *adminToken
+	started                time.Time
+	proseFunction          func() *gmsv1.ProseFunctionStatus
 }
 
 // Start returns when every listener is serving. The server runs until ctx ends.
 // If Start fails, nothing is left running.
 func Start(ctx context.Context, config Config) (*Server, error) {
 	config.Log = cmp.Or(config.Log, slog.New(slog.DiscardHandler))
-	s := &Server{config: config, life: newLifetime()}
+	s := &Server{config: config, life: newLifetime(), started: time.Now()}
 	if err := s.life.begin(ctx, func() error { return s.start(ctx) }); err != nil {
 		return nil, err
 	}
@@ -132,6 +135,7 @@ func (s *Server) startCore(ctx context.Context, db *state.DB, pc2TLS *tls.Config
 	})
 	core := grpcapi.Core{DB: db, Tokens: tokens, Partners: partners, Feed: feed.New(db, c.Domain), Groups: groups.New(db, c.Domain, allocator, c.Log)}
 	core.Regroup = regroup.New(core.Groups, partners, c.Log)
+	core.Status = func() *gmsv1.SystemStatus { return s.status(core) }
 	if err := s.startProvisioning(&core); err != nil {
 		return grpcapi.Core{}, err
 	}

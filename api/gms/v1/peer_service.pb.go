@@ -364,6 +364,107 @@ func (*GetCardRequest) Descriptor() ([]byte, []int) {
 	return file_mcptt_gms_v1_peer_service_proto_rawDescGZIP(), []int{3}
 }
 
+// The request of StartCardRotation.
+type StartCardRotationRequest struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// Checks the request and changes nothing.
+	ValidateOnly  bool `protobuf:"varint,1,opt,name=validate_only,json=validateOnly,proto3" json:"validate_only,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *StartCardRotationRequest) Reset() {
+	*x = StartCardRotationRequest{}
+	mi := &file_mcptt_gms_v1_peer_service_proto_msgTypes[4]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *StartCardRotationRequest) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*StartCardRotationRequest) ProtoMessage() {}
+
+func (x *StartCardRotationRequest) ProtoReflect() protoreflect.Message {
+	mi := &file_mcptt_gms_v1_peer_service_proto_msgTypes[4]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use StartCardRotationRequest.ProtoReflect.Descriptor instead.
+func (*StartCardRotationRequest) Descriptor() ([]byte, []int) {
+	return file_mcptt_gms_v1_peer_service_proto_rawDescGZIP(), []int{4}
+}
+
+func (x *StartCardRotationRequest) GetValidateOnly() bool {
+	if x != nil {
+		return x.ValidateOnly
+	}
+	return false
+}
+
+// The request of FinishCardRotation.
+type FinishCardRotationRequest struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// Finishes without asking the partners. The link to one that lacks the new card is down until it adds it.
+	Force bool `protobuf:"varint,1,opt,name=force,proto3" json:"force,omitempty"`
+	// Checks the request, asks the partners, and changes nothing.
+	ValidateOnly  bool `protobuf:"varint,2,opt,name=validate_only,json=validateOnly,proto3" json:"validate_only,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *FinishCardRotationRequest) Reset() {
+	*x = FinishCardRotationRequest{}
+	mi := &file_mcptt_gms_v1_peer_service_proto_msgTypes[5]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *FinishCardRotationRequest) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*FinishCardRotationRequest) ProtoMessage() {}
+
+func (x *FinishCardRotationRequest) ProtoReflect() protoreflect.Message {
+	mi := &file_mcptt_gms_v1_peer_service_proto_msgTypes[5]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use FinishCardRotationRequest.ProtoReflect.Descriptor instead.
+func (*FinishCardRotationRequest) Descriptor() ([]byte, []int) {
+	return file_mcptt_gms_v1_peer_service_proto_rawDescGZIP(), []int{5}
+}
+
+func (x *FinishCardRotationRequest) GetForce() bool {
+	if x != nil {
+		return x.Force
+	}
+	return false
+}
+
+func (x *FinishCardRotationRequest) GetValidateOnly() bool {
+	if x != nil {
+		return x.ValidateOnly
+	}
+	return false
+}
+
 // The request of AddPeer.
 type AddPeerRequest struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
@@ -377,7 +478,7 @@ type AddPeerRequest struct {
 
 func (x *AddPeerRequest) Reset() {
 	*x = AddPeerRequest{}
-	mi := &file_mcptt_gms_v1_peer_service_proto_msgTypes[4]
+	mi := &file_mcptt_gms_v1_peer_service_proto_msgTypes[6]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -389,7 +490,7 @@ func (x *AddPeerRequest) String() string {
 func (*AddPeerRequest) ProtoMessage() {}
 
 func (x *AddPeerRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_mcptt_gms_v1_peer_service_proto_msgTypes[4]
+	mi := &file_mcptt_gms_v1_peer_service_proto_msgTypes[6]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -402,7 +503,7 @@ func (x *AddPeerRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use AddPeerRequest.ProtoReflect.Descriptor instead.
 func (*AddPeerRequest) Descriptor() ([]byte, []int) {
-	return file_mcptt_gms_v1_peer_service_proto_rawDescGZIP(), []int{4}
+	return file_mcptt_gms_v1_peer_service_proto_rawDescGZIP(), []int{6}
 }
 
 func (x *AddPeerRequest) GetCard() *Card {
@@ -432,7 +533,7 @@ type ListPeersRequest struct {
 
 func (x *ListPeersRequest) Reset() {
 	*x = ListPeersRequest{}
-	mi := &file_mcptt_gms_v1_peer_service_proto_msgTypes[5]
+	mi := &file_mcptt_gms_v1_peer_service_proto_msgTypes[7]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -444,7 +545,7 @@ func (x *ListPeersRequest) String() string {
 func (*ListPeersRequest) ProtoMessage() {}
 
 func (x *ListPeersRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_mcptt_gms_v1_peer_service_proto_msgTypes[5]
+	mi := &file_mcptt_gms_v1_peer_service_proto_msgTypes[7]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -457,7 +558,7 @@ func (x *ListPeersRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use ListPeersRequest.ProtoReflect.Descriptor instead.
 func (*ListPeersRequest) Descriptor() ([]byte, []int) {
-	return file_mcptt_gms_v1_peer_service_proto_rawDescGZIP(), []int{5}
+	return file_mcptt_gms_v1_peer_service_proto_rawDescGZIP(), []int{7}
 }
 
 func (x *ListPeersRequest) GetPageSize() int32 {
@@ -487,7 +588,7 @@ type ListPeersResponse struct {
 
 func (x *ListPeersResponse) Reset() {
 	*x = ListPeersResponse{}
-	mi := &file_mcptt_gms_v1_peer_service_proto_msgTypes[6]
+	mi := &file_mcptt_gms_v1_peer_service_proto_msgTypes[8]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -499,7 +600,7 @@ func (x *ListPeersResponse) String() string {
 func (*ListPeersResponse) ProtoMessage() {}
 
 func (x *ListPeersResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_mcptt_gms_v1_peer_service_proto_msgTypes[6]
+	mi := &file_mcptt_gms_v1_peer_service_proto_msgTypes[8]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -512,7 +613,7 @@ func (x *ListPeersResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use ListPeersResponse.ProtoReflect.Descriptor instead.
 func (*ListPeersResponse) Descriptor() ([]byte, []int) {
-	return file_mcptt_gms_v1_peer_service_proto_rawDescGZIP(), []int{6}
+	return file_mcptt_gms_v1_peer_service_proto_rawDescGZIP(), []int{8}
 }
 
 func (x *ListPeersResponse) GetPeers() []*Peer {
@@ -542,7 +643,7 @@ type RemovePeerRequest struct {
 
 func (x *RemovePeerRequest) Reset() {
 	*x = RemovePeerRequest{}
-	mi := &file_mcptt_gms_v1_peer_service_proto_msgTypes[7]
+	mi := &file_mcptt_gms_v1_peer_service_proto_msgTypes[9]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -554,7 +655,7 @@ func (x *RemovePeerRequest) String() string {
 func (*RemovePeerRequest) ProtoMessage() {}
 
 func (x *RemovePeerRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_mcptt_gms_v1_peer_service_proto_msgTypes[7]
+	mi := &file_mcptt_gms_v1_peer_service_proto_msgTypes[9]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -567,7 +668,7 @@ func (x *RemovePeerRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use RemovePeerRequest.ProtoReflect.Descriptor instead.
 func (*RemovePeerRequest) Descriptor() ([]byte, []int) {
-	return file_mcptt_gms_v1_peer_service_proto_rawDescGZIP(), []int{7}
+	return file_mcptt_gms_v1_peer_service_proto_rawDescGZIP(), []int{9}
 }
 
 func (x *RemovePeerRequest) GetDomain() string {
@@ -601,7 +702,7 @@ type ListSharedGroupsRequest struct {
 
 func (x *ListSharedGroupsRequest) Reset() {
 	*x = ListSharedGroupsRequest{}
-	mi := &file_mcptt_gms_v1_peer_service_proto_msgTypes[8]
+	mi := &file_mcptt_gms_v1_peer_service_proto_msgTypes[10]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -613,7 +714,7 @@ func (x *ListSharedGroupsRequest) String() string {
 func (*ListSharedGroupsRequest) ProtoMessage() {}
 
 func (x *ListSharedGroupsRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_mcptt_gms_v1_peer_service_proto_msgTypes[8]
+	mi := &file_mcptt_gms_v1_peer_service_proto_msgTypes[10]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -626,7 +727,7 @@ func (x *ListSharedGroupsRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use ListSharedGroupsRequest.ProtoReflect.Descriptor instead.
 func (*ListSharedGroupsRequest) Descriptor() ([]byte, []int) {
-	return file_mcptt_gms_v1_peer_service_proto_rawDescGZIP(), []int{8}
+	return file_mcptt_gms_v1_peer_service_proto_rawDescGZIP(), []int{10}
 }
 
 func (x *ListSharedGroupsRequest) GetPageSize() int32 {
@@ -670,7 +771,7 @@ type ListSharedGroupsResponse struct {
 
 func (x *ListSharedGroupsResponse) Reset() {
 	*x = ListSharedGroupsResponse{}
-	mi := &file_mcptt_gms_v1_peer_service_proto_msgTypes[9]
+	mi := &file_mcptt_gms_v1_peer_service_proto_msgTypes[11]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -682,7 +783,7 @@ func (x *ListSharedGroupsResponse) String() string {
 func (*ListSharedGroupsResponse) ProtoMessage() {}
 
 func (x *ListSharedGroupsResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_mcptt_gms_v1_peer_service_proto_msgTypes[9]
+	mi := &file_mcptt_gms_v1_peer_service_proto_msgTypes[11]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -695,7 +796,7 @@ func (x *ListSharedGroupsResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use ListSharedGroupsResponse.ProtoReflect.Descriptor instead.
 func (*ListSharedGroupsResponse) Descriptor() ([]byte, []int) {
-	return file_mcptt_gms_v1_peer_service_proto_rawDescGZIP(), []int{9}
+	return file_mcptt_gms_v1_peer_service_proto_rawDescGZIP(), []int{11}
 }
 
 func (x *ListSharedGroupsResponse) GetGroups() []*SharedGroup {
@@ -741,7 +842,12 @@ const file_mcptt_gms_v1_peer_service_proto_rawDesc = "" +
 	"\x0esecurity_level\x18\x04 \x01(\rR\rsecurityLevel\x12#\n" +
 	"\rprotect_media\x18\x05 \x01(\bR\fprotectMedia\x122\n" +
 	"\x15protect_floor_control\x18\x06 \x01(\bR\x13protectFloorControl\"\x10\n" +
-	"\x0eGetCardRequest\"c\n" +
+	"\x0eGetCardRequest\"?\n" +
+	"\x18StartCardRotationRequest\x12#\n" +
+	"\rvalidate_only\x18\x01 \x01(\bR\fvalidateOnly\"V\n" +
+	"\x19FinishCardRotationRequest\x12\x14\n" +
+	"\x05force\x18\x01 \x01(\bR\x05force\x12#\n" +
+	"\rvalidate_only\x18\x02 \x01(\bR\fvalidateOnly\"c\n" +
 	"\x0eAddPeerRequest\x12,\n" +
 	"\x04card\x18\x01 \x01(\v2\x12.mcptt.gms.v1.CardB\x04\xe2A\x01\x02R\x04card\x12#\n" +
 	"\rvalidate_only\x18\x02 \x01(\bR\fvalidateOnly\"N\n" +
@@ -763,10 +869,12 @@ const file_mcptt_gms_v1_peer_service_proto_rawDesc = "" +
 	"\x05query\x18\x04 \x01(\tR\x05query\"u\n" +
 	"\x18ListSharedGroupsResponse\x121\n" +
 	"\x06groups\x18\x01 \x03(\v2\x19.mcptt.gms.v1.SharedGroupR\x06groups\x12&\n" +
-	"\x0fnext_page_token\x18\x02 \x01(\tR\rnextPageToken2\xfd\x03\n" +
+	"\x0fnext_page_token\x18\x02 \x01(\tR\rnextPageToken2\xe8\x05\n" +
 	"\vPeerService\x12M\n" +
 	"\aGetCard\x12\x1c.mcptt.gms.v1.GetCardRequest\x1a\x12.mcptt.gms.v1.Card\"\x10\x82\xd3\xe4\x93\x02\n" +
-	"\x12\b/v1/card\x12T\n" +
+	"\x12\b/v1/card\x12r\n" +
+	"\x11StartCardRotation\x12&.mcptt.gms.v1.StartCardRotationRequest\x1a\x12.mcptt.gms.v1.Card\"!\x82\xd3\xe4\x93\x02\x1b:\x01*\"\x16/v1/card:startRotation\x12u\n" +
+	"\x12FinishCardRotation\x12'.mcptt.gms.v1.FinishCardRotationRequest\x1a\x12.mcptt.gms.v1.Card\"\"\x82\xd3\xe4\x93\x02\x1c:\x01*\"\x17/v1/card:finishRotation\x12T\n" +
 	"\aAddPeer\x12\x1c.mcptt.gms.v1.AddPeerRequest\x1a\x12.mcptt.gms.v1.Peer\"\x17\x82\xd3\xe4\x93\x02\x11:\x04card\"\t/v1/peers\x12_\n" +
 	"\tListPeers\x12\x1e.mcptt.gms.v1.ListPeersRequest\x1a\x1f.mcptt.gms.v1.ListPeersResponse\"\x11\x82\xd3\xe4\x93\x02\v\x12\t/v1/peers\x12a\n" +
 	"\n" +
@@ -786,40 +894,46 @@ func file_mcptt_gms_v1_peer_service_proto_rawDescGZIP() []byte {
 }
 
 var file_mcptt_gms_v1_peer_service_proto_enumTypes = make([]protoimpl.EnumInfo, 1)
-var file_mcptt_gms_v1_peer_service_proto_msgTypes = make([]protoimpl.MessageInfo, 10)
+var file_mcptt_gms_v1_peer_service_proto_msgTypes = make([]protoimpl.MessageInfo, 12)
 var file_mcptt_gms_v1_peer_service_proto_goTypes = []any{
-	(Peer_State)(0),                  // 0: mcptt.gms.v1.Peer.State
-	(*Card)(nil),                     // 1: mcptt.gms.v1.Card
-	(*Peer)(nil),                     // 2: mcptt.gms.v1.Peer
-	(*SharedGroup)(nil),              // 3: mcptt.gms.v1.SharedGroup
-	(*GetCardRequest)(nil),           // 4: mcptt.gms.v1.GetCardRequest
-	(*AddPeerRequest)(nil),           // 5: mcptt.gms.v1.AddPeerRequest
-	(*ListPeersRequest)(nil),         // 6: mcptt.gms.v1.ListPeersRequest
-	(*ListPeersResponse)(nil),        // 7: mcptt.gms.v1.ListPeersResponse
-	(*RemovePeerRequest)(nil),        // 8: mcptt.gms.v1.RemovePeerRequest
-	(*ListSharedGroupsRequest)(nil),  // 9: mcptt.gms.v1.ListSharedGroupsRequest
-	(*ListSharedGroupsResponse)(nil), // 10: mcptt.gms.v1.ListSharedGroupsResponse
-	(*timestamppb.Timestamp)(nil),    // 11: google.protobuf.Timestamp
-	(*emptypb.Empty)(nil),            // 12: google.protobuf.Empty
+	(Peer_State)(0),                   // 0: mcptt.gms.v1.Peer.State
+	(*Card)(nil),                      // 1: mcptt.gms.v1.Card
+	(*Peer)(nil),                      // 2: mcptt.gms.v1.Peer
+	(*SharedGroup)(nil),               // 3: mcptt.gms.v1.SharedGroup
+	(*GetCardRequest)(nil),            // 4: mcptt.gms.v1.GetCardRequest
+	(*StartCardRotationRequest)(nil),  // 5: mcptt.gms.v1.StartCardRotationRequest
+	(*FinishCardRotationRequest)(nil), // 6: mcptt.gms.v1.FinishCardRotationRequest
+	(*AddPeerRequest)(nil),            // 7: mcptt.gms.v1.AddPeerRequest
+	(*ListPeersRequest)(nil),          // 8: mcptt.gms.v1.ListPeersRequest
+	(*ListPeersResponse)(nil),         // 9: mcptt.gms.v1.ListPeersResponse
+	(*RemovePeerRequest)(nil),         // 10: mcptt.gms.v1.RemovePeerRequest
+	(*ListSharedGroupsRequest)(nil),   // 11: mcptt.gms.v1.ListSharedGroupsRequest
+	(*ListSharedGroupsResponse)(nil),  // 12: mcptt.gms.v1.ListSharedGroupsResponse
+	(*timestamppb.Timestamp)(nil),     // 13: google.protobuf.Timestamp
+	(*emptypb.Empty)(nil),             // 14: google.protobuf.Empty
 }
 var file_mcptt_gms_v1_peer_service_proto_depIdxs = []int32{
 	0,  // 0: mcptt.gms.v1.Peer.state:type_name -> mcptt.gms.v1.Peer.State
-	11, // 1: mcptt.gms.v1.Peer.last_contact_time:type_name -> google.protobuf.Timestamp
+	13, // 1: mcptt.gms.v1.Peer.last_contact_time:type_name -> google.protobuf.Timestamp
 	1,  // 2: mcptt.gms.v1.AddPeerRequest.card:type_name -> mcptt.gms.v1.Card
 	2,  // 3: mcptt.gms.v1.ListPeersResponse.peers:type_name -> mcptt.gms.v1.Peer
 	3,  // 4: mcptt.gms.v1.ListSharedGroupsResponse.groups:type_name -> mcptt.gms.v1.SharedGroup
 	4,  // 5: mcptt.gms.v1.PeerService.GetCard:input_type -> mcptt.gms.v1.GetCardRequest
-	5,  // 6: mcptt.gms.v1.PeerService.AddPeer:input_type -> mcptt.gms.v1.AddPeerRequest
-	6,  // 7: mcptt.gms.v1.PeerService.ListPeers:input_type -> mcptt.gms.v1.ListPeersRequest
-	8,  // 8: mcptt.gms.v1.PeerService.RemovePeer:input_type -> mcptt.gms.v1.RemovePeerRequest
-	9,  // 9: mcptt.gms.v1.PeerService.ListSharedGroups:input_type -> mcptt.gms.v1.ListSharedGroupsRequest
-	1,  // 10: mcptt.gms.v1.PeerService.GetCard:output_type -> mcptt.gms.v1.Card
-	2,  // 11: mcptt.gms.v1.PeerService.AddPeer:output_type -> mcptt.gms.v1.Peer
-	7,  // 12: mcptt.gms.v1.PeerService.ListPeers:output_type -> mcptt.gms.v1.ListPeersResponse
-	12, // 13: mcptt.gms.v1.PeerService.RemovePeer:output_type -> google.protobuf.Empty
-	10, // 14: mcptt.gms.v1.PeerService.ListSharedGroups:output_type -> mcptt.gms.v1.ListSharedGroupsResponse
-	10, // [10:15] is the sub-list for method output_type
-	5,  // [5:10] is the sub-list for method input_type
+	5,  // 6: mcptt.gms.v1.PeerService.StartCardRotation:input_type -> mcptt.gms.v1.StartCardRotationRequest
+	6,  // 7: mcptt.gms.v1.PeerService.FinishCardRotation:input_type -> mcptt.gms.v1.FinishCardRotationRequest
+	7,  // 8: mcptt.gms.v1.PeerService.AddPeer:input_type -> mcptt.gms.v1.AddPeerRequest
+	8,  // 9: mcptt.gms.v1.PeerService.ListPeers:input_type -> mcptt.gms.v1.ListPeersRequest
+	10, // 10: mcptt.gms.v1.PeerService.RemovePeer:input_type -> mcptt.gms.v1.RemovePeerRequest
+	11, // 11: mcptt.gms.v1.PeerService.ListSharedGroups:input_type -> mcptt.gms.v1.ListSharedGroupsRequest
+	1,  // 12: mcptt.gms.v1.PeerService.GetCard:output_type -> mcptt.gms.v1.Card
+	1,  // 13: mcptt.gms.v1.PeerService.StartCardRotation:output_type -> mcptt.gms.v1.Card
+	1,  // 14: mcptt.gms.v1.PeerService.FinishCardRotation:output_type -> mcptt.gms.v1.Card
+	2,  // 15: mcptt.gms.v1.PeerService.AddPeer:output_type -> mcptt.gms.v1.Peer
+	9,  // 16: mcptt.gms.v1.PeerService.ListPeers:output_type -> mcptt.gms.v1.ListPeersResponse
+	14, // 17: mcptt.gms.v1.PeerService.RemovePeer:output_type -> google.protobuf.Empty
+	12, // 18: mcptt.gms.v1.PeerService.ListSharedGroups:output_type -> mcptt.gms.v1.ListSharedGroupsResponse
+	12, // [12:19] is the sub-list for method output_type
+	5,  // [5:12] is the sub-list for method input_type
 	5,  // [5:5] is the sub-list for extension type_name
 	5,  // [5:5] is the sub-list for extension extendee
 	0,  // [0:5] is the sub-list for field type_name
@@ -836,7 +950,7 @@ func file_mcptt_gms_v1_peer_service_proto_init() {
 			GoPackagePath: reflect.TypeOf(x{}).PkgPath(),
 			RawDescriptor: unsafe.Slice(unsafe.StringData(file_mcptt_gms_v1_peer_service_proto_rawDesc), len(file_mcptt_gms_v1_peer_service_proto_rawDesc)),
 			NumEnums:      1,
-			NumMessages:   10,
+			NumMessages:   12,
 			NumExtensions: 0,
 			NumServices:   1,
 		},

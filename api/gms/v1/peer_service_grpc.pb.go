@@ -20,11 +20,13 @@ import (
 const _ = grpc.SupportPackageIsVersion9
 
 const (
-	PeerService_GetCard_FullMethodName          = "/mcptt.gms.v1.PeerService/GetCard"
-	PeerService_AddPeer_FullMethodName          = "/mcptt.gms.v1.PeerService/AddPeer"
-	PeerService_ListPeers_FullMethodName        = "/mcptt.gms.v1.PeerService/ListPeers"
-	PeerService_RemovePeer_FullMethodName       = "/mcptt.gms.v1.PeerService/RemovePeer"
-	PeerService_ListSharedGroups_FullMethodName = "/mcptt.gms.v1.PeerService/ListSharedGroups"
+	PeerService_GetCard_FullMethodName            = "/mcptt.gms.v1.PeerService/GetCard"
+	PeerService_StartCardRotation_FullMethodName  = "/mcptt.gms.v1.PeerService/StartCardRotation"
+	PeerService_FinishCardRotation_FullMethodName = "/mcptt.gms.v1.PeerService/FinishCardRotation"
+	PeerService_AddPeer_FullMethodName            = "/mcptt.gms.v1.PeerService/AddPeer"
+	PeerService_ListPeers_FullMethodName          = "/mcptt.gms.v1.PeerService/ListPeers"
+	PeerService_RemovePeer_FullMethodName         = "/mcptt.gms.v1.PeerService/RemovePeer"
+	PeerService_ListSharedGroups_FullMethodName   = "/mcptt.gms.v1.PeerService/ListSharedGroups"
 )
 
 // PeerServiceClient is the client API for PeerService service.
@@ -35,6 +37,12 @@ const (
 type PeerServiceClient interface {
 	// Returns this system's card. It holds nothing secret.
 	GetCard(ctx context.Context, in *GetCardRequest, opts ...grpc.CallOption) (*Card, error)
+	// Makes a new trust anchor, and returns a card that has it beside the one in use. Each partner
+	// should add that card. A repeat returns the same one.
+	StartCardRotation(ctx context.Context, in *StartCardRotationRequest, opts ...grpc.CallOption) (*Card, error)
+	// Changes to the new trust anchor, provided that every partner accepts it, and destroys the old one's key.
+	// Partners trust the old one until they add the card that this returns.
+	FinishCardRotation(ctx context.Context, in *FinishCardRotationRequest, opts ...grpc.CallOption) (*Card, error)
 	// Adds a partner, or replaces the card of one.
 	AddPeer(ctx context.Context, in *AddPeerRequest, opts ...grpc.CallOption) (*Peer, error)
 	// Lists the partners in domain order, with the state of each link.
@@ -57,6 +65,26 @@ func (c *peerServiceClient) GetCard(ctx context.Context, in *GetCardRequest, opt
 	cOpts := append([]grpc.CallOption{grpc.StaticMethod()}, opts...)
 	out := new(Card)
 	err := c.cc.Invoke(ctx, PeerService_GetCard_FullMethodName, in, out, cOpts...)
+	if err != nil {
+		return nil, err
+	}
+	return out, nil
+}
+
+func (c *peerServiceClient) StartCardRotation(ctx context.Context, in *StartCardRotationRequest, opts ...grpc.CallOption) (*Card, error) {
+	cOpts := append([]grpc.CallOption{grpc.StaticMethod()}, opts...)
+	out := new(Card)
+	err := c.cc.Invoke(ctx, PeerService_StartCardRotation_FullMethodName, in, out, cOpts...)
+	if err != nil {
+		return nil, err
+	}
+	return out, nil
+}
+
+func (c *peerServiceClient) FinishCardRotation(ctx context.Context, in *FinishCardRotationRequest, opts ...grpc.CallOption) (*Card, error) {
+	cOpts := append([]grpc.CallOption{grpc.StaticMethod()}, opts...)
+	out := new(Card)
+	err := c.cc.Invoke(ctx, PeerService_FinishCardRotation_FullMethodName, in, out, cOpts...)
 	if err != nil {
 		return nil, err
 	}
@@ -111,6 +139,12 @@ func (c *peerServiceClient) ListSharedGroups(ctx context.Context, in *ListShared
 type PeerServiceServer interface {
 	// Returns this system's card. It holds nothing secret.
 	GetCard(context.Context, *GetCardRequest) (*Card, error)
+	// Makes a new trust anchor, and returns a card that has it beside the one in use. Each partner
+	// should add that card. A repeat returns the same one.
+	StartCardRotation(context.Context, *StartCardRotationRequest) (*Card, error)
+	// Changes to the new trust anchor, provided that every partner accepts it, and destroys the old one's key.
+	// Partners trust the old one until they add the card that this returns.
+	FinishCardRotation(context.Context, *FinishCardRotationRequest) (*Card, error)
 	// Adds a partner, or replaces the card of one.
 	AddPeer(context.Context, *AddPeerRequest) (*Peer, error)
 	// Lists the partners in domain order, with the state of each link.
@@ -131,6 +165,12 @@ type UnimplementedPeerServiceServer struct{}
 
 func (UnimplementedPeerServiceServer) GetCard(context.Context, *GetCardRequest) (*Card, error) {
 	return nil, status.Error(codes.Unimplemented, "method GetCard not implemented")
+}
+func (UnimplementedPeerServiceServer) StartCardRotation(context.Context, *StartCardRotationRequest) (*Card, error) {
+	return nil, status.Error(codes.Unimplemented, "method StartCardRotation not implemented")
+}
+func (UnimplementedPeerServiceServer) FinishCardRotation(context.Context, *FinishCardRotationRequest) (*Card, error) {
+	return nil, status.Error(codes.Unimplemented, "method FinishCardRotation not implemented")
 }
 func (UnimplementedPeerServiceServer) AddPeer(context.Context, *AddPeerRequest) (*Peer, error) {
 	return nil, status.Error(codes.Unimplemented, "method AddPeer not implemented")
@@ -179,6 +219,42 @@ func _PeerService_GetCard_Handler(srv interface{}, ctx context.Context, dec func
 	}
 	handler := func(ctx context.Context, req interface{}) (interface{}, error) {
 		return srv.(PeerServiceServer).GetCard(ctx, req.(*GetCardRequest))
+	}
+	return interceptor(ctx, in, info, handler)
+}
+
+func _PeerService_StartCardRotation_Handler(srv interface{}, ctx context.Context, dec func(interface{}) error, interceptor grpc.UnaryServerInterceptor) (interface{}, error) {
+	in := new(StartCardRotationRequest)
+	if err := dec(in); err != nil {
+		return nil, err
+	}
+	if interceptor == nil {
+		return srv.(PeerServiceServer).StartCardRotation(ctx, in)
+	}
+	info := &grpc.UnaryServerInfo{
+		Server:     srv,
+		FullMethod: PeerService_StartCardRotation_FullMethodName,
+	}
+	handler := func(ctx context.Context, req interface{}) (interface{}, error) {
+		return srv.(PeerServiceServer).StartCardRotation(ctx, req.(*StartCardRotationRequest))
+	}
+	return interceptor(ctx, in, info, handler)
+}
+
+func _PeerService_FinishCardRotation_Handler(srv interface{}, ctx context.Context, dec func(interface{}) error, interceptor grpc.UnaryServerInterceptor) (interface{}, error) {
+	in := new(FinishCardRotationRequest)
+	if err := dec(in); err != nil {
+		return nil, err
+	}
+	if interceptor == nil {
+		return srv.(PeerServiceServer).FinishCardRotation(ctx, in)
+	}
+	info := &grpc.UnaryServerInfo{
+		Server:     srv,
+		FullMethod: PeerService_FinishCardRotation_FullMethodName,
+	}
+	handler := func(ctx context.Context, req interface{}) (interface{}, error) {
+		return srv.(PeerServiceServer).FinishCardRotation(ctx, req.(*FinishCardRotationRequest))
 	}
 	return interceptor(ctx, in, info, handler)
 }
@@ -265,6 +341,14 @@ var PeerService_ServiceDesc = grpc.ServiceDesc{
 		{
 			MethodName: "GetCard",
 			Handler:    _PeerService_GetCard_Handler,
+		},
+		{
+			MethodName: "StartCardRotation",
+			Handler:    _PeerService_StartCardRotation_Handler,
+		},
+		{
+			MethodName: "FinishCardRotation",
+			Handler:    _PeerService_FinishCardRotation_Handler,
 		},
 		{
 			MethodName: "AddPeer",

@@ -7,8 +7,10 @@
 package gmsv1
 
 import (
+	_ "google.golang.org/genproto/googleapis/api/annotations"
 	protoreflect "google.golang.org/protobuf/reflect/protoreflect"
 	protoimpl "google.golang.org/protobuf/runtime/protoimpl"
+	timestamppb "google.golang.org/protobuf/types/known/timestamppb"
 	reflect "reflect"
 	sync "sync"
 	unsafe "unsafe"
@@ -104,16 +106,374 @@ func (x *BackupResponse) GetData() []byte {
 	return nil
 }
 
+// The request of GetStatus.
+type GetStatusRequest struct {
+	state         protoimpl.MessageState `protogen:"open.v1"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *GetStatusRequest) Reset() {
+	*x = GetStatusRequest{}
+	mi := &file_mcptt_gms_v1_system_service_proto_msgTypes[2]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *GetStatusRequest) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*GetStatusRequest) ProtoMessage() {}
+
+func (x *GetStatusRequest) ProtoReflect() protoreflect.Message {
+	mi := &file_mcptt_gms_v1_system_service_proto_msgTypes[2]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use GetStatusRequest.ProtoReflect.Descriptor instead.
+func (*GetStatusRequest) Descriptor() ([]byte, []int) {
+	return file_mcptt_gms_v1_system_service_proto_rawDescGZIP(), []int{2}
+}
+
+// How a server is doing. In a cluster, the links and the watches are those of the one that answers.
+type SystemStatus struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// The release of gms.
+	Version string `protobuf:"bytes,1,opt,name=version,proto3" json:"version,omitempty"`
+	// The system's domain.
+	Domain string `protobuf:"bytes,2,opt,name=domain,proto3" json:"domain,omitempty"`
+	// What needs attention, a sentence each. None means that all is well.
+	Problems []string `protobuf:"bytes,3,rep,name=problems,proto3" json:"problems,omitempty"`
+	// Where ProSe identifiers come from.
+	ProseFunction *ProseFunctionStatus `protobuf:"bytes,4,opt,name=prose_function,json=proseFunction,proto3" json:"prose_function,omitempty"`
+	// How many groups are waiting for their ProSe identifiers.
+	PendingGroups uint32 `protobuf:"varint,5,opt,name=pending_groups,json=pendingGroups,proto3" json:"pending_groups,omitempty"`
+	// How many constituents of temporary groups their home system has yet to confirm.
+	PendingConstituents uint32 `protobuf:"varint,6,opt,name=pending_constituents,json=pendingConstituents,proto3" json:"pending_constituents,omitempty"`
+	// How many leases of ProSe identifiers have yet to be given back.
+	PendingReleases uint32 `protobuf:"varint,7,opt,name=pending_releases,json=pendingReleases,proto3" json:"pending_releases,omitempty"`
+	// How many groups there are, temporary ones included.
+	GroupCount uint32 `protobuf:"varint,8,opt,name=group_count,json=groupCount,proto3" json:"group_count,omitempty"`
+	// How many temporary groups there are.
+	TemporaryGroupCount uint32 `protobuf:"varint,9,opt,name=temporary_group_count,json=temporaryGroupCount,proto3" json:"temporary_group_count,omitempty"`
+	// How many watches and subscriptions are open.
+	WatchCount uint32 `protobuf:"varint,10,opt,name=watch_count,json=watchCount,proto3" json:"watch_count,omitempty"`
+	// The partners, in domain order.
+	Peers []*Peer `protobuf:"bytes,11,rep,name=peers,proto3" json:"peers,omitempty"`
+	// When the server started.
+	StartTime     *timestamppb.Timestamp `protobuf:"bytes,12,opt,name=start_time,json=startTime,proto3" json:"start_time,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *SystemStatus) Reset() {
+	*x = SystemStatus{}
+	mi := &file_mcptt_gms_v1_system_service_proto_msgTypes[3]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *SystemStatus) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*SystemStatus) ProtoMessage() {}
+
+func (x *SystemStatus) ProtoReflect() protoreflect.Message {
+	mi := &file_mcptt_gms_v1_system_service_proto_msgTypes[3]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use SystemStatus.ProtoReflect.Descriptor instead.
+func (*SystemStatus) Descriptor() ([]byte, []int) {
+	return file_mcptt_gms_v1_system_service_proto_rawDescGZIP(), []int{3}
+}
+
+func (x *SystemStatus) GetVersion() string {
+	if x != nil {
+		return x.Version
+	}
+	return ""
+}
+
+func (x *SystemStatus) GetDomain() string {
+	if x != nil {
+		return x.Domain
+	}
+	return ""
+}
+
+func (x *SystemStatus) GetProblems() []string {
+	if x != nil {
+		return x.Problems
+	}
+	return nil
+}
+
+func (x *SystemStatus) GetProseFunction() *ProseFunctionStatus {
+	if x != nil {
+		return x.ProseFunction
+	}
+	return nil
+}
+
+func (x *SystemStatus) GetPendingGroups() uint32 {
+	if x != nil {
+		return x.PendingGroups
+	}
+	return 0
+}
+
+func (x *SystemStatus) GetPendingConstituents() uint32 {
+	if x != nil {
+		return x.PendingConstituents
+	}
+	return 0
+}
+
+func (x *SystemStatus) GetPendingReleases() uint32 {
+	if x != nil {
+		return x.PendingReleases
+	}
+	return 0
+}
+
+func (x *SystemStatus) GetGroupCount() uint32 {
+	if x != nil {
+		return x.GroupCount
+	}
+	return 0
+}
+
+func (x *SystemStatus) GetTemporaryGroupCount() uint32 {
+	if x != nil {
+		return x.TemporaryGroupCount
+	}
+	return 0
+}
+
+func (x *SystemStatus) GetWatchCount() uint32 {
+	if x != nil {
+		return x.WatchCount
+	}
+	return 0
+}
+
+func (x *SystemStatus) GetPeers() []*Peer {
+	if x != nil {
+		return x.Peers
+	}
+	return nil
+}
+
+func (x *SystemStatus) GetStartTime() *timestamppb.Timestamp {
+	if x != nil {
+		return x.StartTime
+	}
+	return nil
+}
+
+// The state of the ProSe Function, as a server sees it.
+type ProseFunctionStatus struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// Whether the allocator runs inside the server.
+	BuiltIn bool `protobuf:"varint,1,opt,name=built_in,json=builtIn,proto3" json:"built_in,omitempty"`
+	// Whether it can be reached. The built-in one always can.
+	Connected bool `protobuf:"varint,2,opt,name=connected,proto3" json:"connected,omitempty"`
+	// The HOST:PORT that the next request goes to.
+	Address string `protobuf:"bytes,3,opt,name=address,proto3" json:"address,omitempty"`
+	// Why there is no connection, or why the latest request failed.
+	Error string `protobuf:"bytes,4,opt,name=error,proto3" json:"error,omitempty"`
+	// The pools of the built-in allocator.
+	Pools         []*IdentifierPool `protobuf:"bytes,5,rep,name=pools,proto3" json:"pools,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *ProseFunctionStatus) Reset() {
+	*x = ProseFunctionStatus{}
+	mi := &file_mcptt_gms_v1_system_service_proto_msgTypes[4]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *ProseFunctionStatus) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*ProseFunctionStatus) ProtoMessage() {}
+
+func (x *ProseFunctionStatus) ProtoReflect() protoreflect.Message {
+	mi := &file_mcptt_gms_v1_system_service_proto_msgTypes[4]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use ProseFunctionStatus.ProtoReflect.Descriptor instead.
+func (*ProseFunctionStatus) Descriptor() ([]byte, []int) {
+	return file_mcptt_gms_v1_system_service_proto_rawDescGZIP(), []int{4}
+}
+
+func (x *ProseFunctionStatus) GetBuiltIn() bool {
+	if x != nil {
+		return x.BuiltIn
+	}
+	return false
+}
+
+func (x *ProseFunctionStatus) GetConnected() bool {
+	if x != nil {
+		return x.Connected
+	}
+	return false
+}
+
+func (x *ProseFunctionStatus) GetAddress() string {
+	if x != nil {
+		return x.Address
+	}
+	return ""
+}
+
+func (x *ProseFunctionStatus) GetError() string {
+	if x != nil {
+		return x.Error
+	}
+	return ""
+}
+
+func (x *ProseFunctionStatus) GetPools() []*IdentifierPool {
+	if x != nil {
+		return x.Pools
+	}
+	return nil
+}
+
+// How full a pool of ProSe identifiers is.
+type IdentifierPool struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// "layer2", "ipv4" or "ipv6".
+	Name string `protobuf:"bytes,1,opt,name=name,proto3" json:"name,omitempty"`
+	// How many values it has.
+	Size uint64 `protobuf:"varint,2,opt,name=size,proto3" json:"size,omitempty"`
+	// How many are leased or resting.
+	Used          uint64 `protobuf:"varint,3,opt,name=used,proto3" json:"used,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *IdentifierPool) Reset() {
+	*x = IdentifierPool{}
+	mi := &file_mcptt_gms_v1_system_service_proto_msgTypes[5]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *IdentifierPool) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*IdentifierPool) ProtoMessage() {}
+
+func (x *IdentifierPool) ProtoReflect() protoreflect.Message {
+	mi := &file_mcptt_gms_v1_system_service_proto_msgTypes[5]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use IdentifierPool.ProtoReflect.Descriptor instead.
+func (*IdentifierPool) Descriptor() ([]byte, []int) {
+	return file_mcptt_gms_v1_system_service_proto_rawDescGZIP(), []int{5}
+}
+
+func (x *IdentifierPool) GetName() string {
+	if x != nil {
+		return x.Name
+	}
+	return ""
+}
+
+func (x *IdentifierPool) GetSize() uint64 {
+	if x != nil {
+		return x.Size
+	}
+	return 0
+}
+
+func (x *IdentifierPool) GetUsed() uint64 {
+	if x != nil {
+		return x.Used
+	}
+	return 0
+}
+
 var File_mcptt_gms_v1_system_service_proto protoreflect.FileDescriptor
 
 const file_mcptt_gms_v1_system_service_proto_rawDesc = "" +
 	"\n" +
-	"!mcptt/gms/v1/system_service.proto\x12\fmcptt.gms.v1\"\x0f\n" +
+	"!mcptt/gms/v1/system_service.proto\x12\fmcptt.gms.v1\x1a\x1cgoogle/api/annotations.proto\x1a\x1fgoogle/protobuf/timestamp.proto\x1a\x1fmcptt/gms/v1/peer_service.proto\"\x0f\n" +
 	"\rBackupRequest\"$\n" +
 	"\x0eBackupResponse\x12\x12\n" +
-	"\x04data\x18\x01 \x01(\fR\x04data2V\n" +
+	"\x04data\x18\x01 \x01(\fR\x04data\"\x12\n" +
+	"\x10GetStatusRequest\"\x86\x04\n" +
+	"\fSystemStatus\x12\x18\n" +
+	"\aversion\x18\x01 \x01(\tR\aversion\x12\x16\n" +
+	"\x06domain\x18\x02 \x01(\tR\x06domain\x12\x1a\n" +
+	"\bproblems\x18\x03 \x03(\tR\bproblems\x12H\n" +
+	"\x0eprose_function\x18\x04 \x01(\v2!.mcptt.gms.v1.ProseFunctionStatusR\rproseFunction\x12%\n" +
+	"\x0epending_groups\x18\x05 \x01(\rR\rpendingGroups\x121\n" +
+	"\x14pending_constituents\x18\x06 \x01(\rR\x13pendingConstituents\x12)\n" +
+	"\x10pending_releases\x18\a \x01(\rR\x0fpendingReleases\x12\x1f\n" +
+	"\vgroup_count\x18\b \x01(\rR\n" +
+	"groupCount\x122\n" +
+	"\x15temporary_group_count\x18\t \x01(\rR\x13temporaryGroupCount\x12\x1f\n" +
+	"\vwatch_count\x18\n" +
+	" \x01(\rR\n" +
+	"watchCount\x12(\n" +
+	"\x05peers\x18\v \x03(\v2\x12.mcptt.gms.v1.PeerR\x05peers\x129\n" +
+	"\n" +
+	"start_time\x18\f \x01(\v2\x1a.google.protobuf.TimestampR\tstartTime\"\xb2\x01\n" +
+	"\x13ProseFunctionStatus\x12\x19\n" +
+	"\bbuilt_in\x18\x01 \x01(\bR\abuiltIn\x12\x1c\n" +
+	"\tconnected\x18\x02 \x01(\bR\tconnected\x12\x18\n" +
+	"\aaddress\x18\x03 \x01(\tR\aaddress\x12\x14\n" +
+	"\x05error\x18\x04 \x01(\tR\x05error\x122\n" +
+	"\x05pools\x18\x05 \x03(\v2\x1c.mcptt.gms.v1.IdentifierPoolR\x05pools\"L\n" +
+	"\x0eIdentifierPool\x12\x12\n" +
+	"\x04name\x18\x01 \x01(\tR\x04name\x12\x12\n" +
+	"\x04size\x18\x02 \x01(\x04R\x04size\x12\x12\n" +
+	"\x04used\x18\x03 \x01(\x04R\x04used2\xb3\x01\n" +
 	"\rSystemService\x12E\n" +
-	"\x06Backup\x12\x1b.mcptt.gms.v1.BackupRequest\x1a\x1c.mcptt.gms.v1.BackupResponse0\x01B$Z\"mcptt.example/gms/api/gms/v1;gmsv1b\x06proto3"
+	"\x06Backup\x12\x1b.mcptt.gms.v1.BackupRequest\x1a\x1c.mcptt.gms.v1.BackupResponse0\x01\x12[\n" +
+	"\tGetStatus\x12\x1e.mcptt.gms.v1.GetStatusRequest\x1a\x1a.mcptt.gms.v1.SystemStatus\"\x12\x82\xd3\xe4\x93\x02\f\x12\n" +
+	"/v1/statusB$Z\"mcptt.example/gms/api/gms/v1;gmsv1b\x06proto3"
 
 var (
 	file_mcptt_gms_v1_system_service_proto_rawDescOnce sync.Once
@@ -127,19 +487,31 @@ func file_mcptt_gms_v1_system_service_proto_rawDescGZIP() []byte {
 	return file_mcptt_gms_v1_system_service_proto_rawDescData
 }
 
-var file_mcptt_gms_v1_system_service_proto_msgTypes = make([]protoimpl.MessageInfo, 2)
+var file_mcptt_gms_v1_system_service_proto_msgTypes = make([]protoimpl.MessageInfo, 6)
 var file_mcptt_gms_v1_system_service_proto_goTypes = []any{
-	(*BackupRequest)(nil),  // 0: mcptt.gms.v1.BackupRequest
-	(*BackupResponse)(nil), // 1: mcptt.gms.v1.BackupResponse
+	(*BackupRequest)(nil),         // 0: mcptt.gms.v1.BackupRequest
+	(*BackupResponse)(nil),        // 1: mcptt.gms.v1.BackupResponse
+	(*GetStatusRequest)(nil),      // 2: mcptt.gms.v1.GetStatusRequest
+	(*SystemStatus)(nil),          // 3: mcptt.gms.v1.SystemStatus
+	(*ProseFunctionStatus)(nil),   // 4: mcptt.gms.v1.ProseFunctionStatus
+	(*IdentifierPool)(nil),        // 5: mcptt.gms.v1.IdentifierPool
+	(*Peer)(nil),                  // 6: mcptt.gms.v1.Peer
+	(*timestamppb.Timestamp)(nil), // 7: google.protobuf.Timestamp
 }
 var file_mcptt_gms_v1_system_service_proto_depIdxs = []int32{
-	0, // 0: mcptt.gms.v1.SystemService.Backup:input_type -> mcptt.gms.v1.BackupRequest
-	1, // 1: mcptt.gms.v1.SystemService.Backup:output_type -> mcptt.gms.v1.BackupResponse
-	1, // [1:2] is the sub-list for method output_type
-	0, // [0:1] is the sub-list for method input_type
-	0, // [0:0] is the sub-list for extension type_name
-	0, // [0:0] is the sub-list for extension extendee
-	0, // [0:0] is the sub-list for field type_name
+	4, // 0: mcptt.gms.v1.SystemStatus.prose_function:type_name -> mcptt.gms.v1.ProseFunctionStatus
+	6, // 1: mcptt.gms.v1.SystemStatus.peers:type_name -> mcptt.gms.v1.Peer
+	7, // 2: mcptt.gms.v1.SystemStatus.start_time:type_name -> google.protobuf.Timestamp
+	5, // 3: mcptt.gms.v1.ProseFunctionStatus.pools:type_name -> mcptt.gms.v1.IdentifierPool
+	0, // 4: mcptt.gms.v1.SystemService.Backup:input_type -> mcptt.gms.v1.BackupRequest
+	2, // 5: mcptt.gms.v1.SystemService.GetStatus:input_type -> mcptt.gms.v1.GetStatusRequest
+	1, // 6: mcptt.gms.v1.SystemService.Backup:output_type -> mcptt.gms.v1.BackupResponse
+	3, // 7: mcptt.gms.v1.SystemService.GetStatus:output_type -> mcptt.gms.v1.SystemStatus
+	6, // [6:8] is the sub-list for method output_type
+	4, // [4:6] is the sub-list for method input_type
+	4, // [4:4] is the sub-list for extension type_name
+	4, // [4:4] is the sub-list for extension extendee
+	0, // [0:4] is the sub-list for field type_name
 }
 
 func init() { file_mcptt_gms_v1_system_service_proto_init() }
@@ -147,13 +519,14 @@ func file_mcptt_gms_v1_system_service_proto_init() {
 	if File_mcptt_gms_v1_system_service_proto != nil {
 		return
 	}
+	file_mcptt_gms_v1_peer_service_proto_init()
 	type x struct{}
 	out := protoimpl.TypeBuilder{
 		File: protoimpl.DescBuilder{
 			GoPackagePath: reflect.TypeOf(x{}).PkgPath(),
 			RawDescriptor: unsafe.Slice(unsafe.StringData(file_mcptt_gms_v1_system_service_proto_rawDesc), len(file_mcptt_gms_v1_system_service_proto_rawDesc)),
 			NumEnums:      0,
-			NumMessages:   2,
+			NumMessages:   6,
 			NumExtensions: 0,
 			NumServices:   1,
 		},

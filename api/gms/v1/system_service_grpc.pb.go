@@ -19,7 +19,8 @@ import (
 const _ = grpc.SupportPackageIsVersion9
 
 const (
-	SystemService_Backup_FullMethodName = "/mcptt.gms.v1.SystemService/Backup"
+	SystemService_Backup_FullMethodName    = "/mcptt.gms.v1.SystemService/Backup"
+	SystemService_GetStatus_FullMethodName = "/mcptt.gms.v1.SystemService/GetStatus"
 )
 
 // SystemServiceClient is the client API for SystemService service.
@@ -31,6 +32,9 @@ type SystemServiceClient interface {
 	// Streams a consistent copy of all stored data, for "gms restore". Writes go on meanwhile.
 	// The copy holds the system's private keys and the groups' key material. It has no REST route.
 	Backup(ctx context.Context, in *BackupRequest, opts ...grpc.CallOption) (grpc.ServerStreamingClient[BackupResponse], error)
+	// Says how the server that answers is doing, and what needs attention.
+	// It alone is answered by a server that is cut off from its store.
+	GetStatus(ctx context.Context, in *GetStatusRequest, opts ...grpc.CallOption) (*SystemStatus, error)
 }
 
 type systemServiceClient struct {
@@ -60,6 +64,16 @@ func (c *systemServiceClient) Backup(ctx context.Context, in *BackupRequest, opt
 // This type alias is provided for backwards compatibility with existing code that references the prior non-generic stream type by name.
 type SystemService_BackupClient = grpc.ServerStreamingClient[BackupResponse]
 
+func (c *systemServiceClient) GetStatus(ctx context.Context, in *GetStatusRequest, opts ...grpc.CallOption) (*SystemStatus, error) {
+	cOpts := append([]grpc.CallOption{grpc.StaticMethod()}, opts...)
+	out := new(SystemStatus)
+	err := c.cc.Invoke(ctx, SystemService_GetStatus_FullMethodName, in, out, cOpts...)
+	if err != nil {
+		return nil, err
+	}
+	return out, nil
+}
+
 // SystemServiceServer is the server API for SystemService service.
 // All implementations must embed UnimplementedSystemServiceServer
 // for forward compatibility.
@@ -69,6 +83,9 @@ type SystemServiceServer interface {
 	// Streams a consistent copy of all stored data, for "gms restore". Writes go on meanwhile.
 	// The copy holds the system's private keys and the groups' key material. It has no REST route.
 	Backup(*BackupRequest, grpc.ServerStreamingServer[BackupResponse]) error
+	// Says how the server that answers is doing, and what needs attention.
+	// It alone is answered by a server that is cut off from its store.
+	GetStatus(context.Context, *GetStatusRequest) (*SystemStatus, error)
 	mustEmbedUnimplementedSystemServiceServer()
 }
 
@@ -81,6 +98,9 @@ type UnimplementedSystemServiceServer struct{}
 
 func (UnimplementedSystemServiceServer) Backup(*BackupRequest, grpc.ServerStreamingServer[BackupResponse]) error {
 	return status.Error(codes.Unimplemented, "method Backup not implemented")
+}
+func (UnimplementedSystemServiceServer) GetStatus(context.Context, *GetStatusRequest) (*SystemStatus, error) {
+	return nil, status.Error(codes.Unimplemented, "method GetStatus not implemented")
 }
 func (UnimplementedSystemServiceServer) mustEmbedUnimplementedSystemServiceServer() {}
 func (UnimplementedSystemServiceServer) testEmbeddedByValue()                       {}
@@ -114,13 +134,36 @@ func _SystemService_Backup_Handler(srv interface{}, stream grpc.ServerStream) er
 // This type alias is provided for backwards compatibility with existing code that references the prior non-generic stream type by name.
 type SystemService_BackupServer = grpc.ServerStreamingServer[BackupResponse]
 
+func _SystemService_GetStatus_Handler(srv interface{}, ctx context.Context, dec func(interface{}) error, interceptor grpc.UnaryServerInterceptor) (interface{}, error) {
+	in := new(GetStatusRequest)
+	if err := dec(in); err != nil {
+		return nil, err
+	}
+	if interceptor == nil {
+		return srv.(SystemServiceServer).GetStatus(ctx, in)
+	}
+	info := &grpc.UnaryServerInfo{
+		Server:     srv,
+		FullMethod: SystemService_GetStatus_FullMethodName,
+	}
+	handler := func(ctx context.Context, req interface{}) (interface{}, error) {
+		return srv.(SystemServiceServer).GetStatus(ctx, req.(*GetStatusRequest))
+	}
+	return interceptor(ctx, in, info, handler)
+}
+
 // SystemService_ServiceDesc is the grpc.ServiceDesc for SystemService service.
 // It's only intended for direct use with grpc.RegisterService,
 // and not to be introspected or modified (even as a copy)
 var SystemService_ServiceDesc = grpc.ServiceDesc{
 	ServiceName: "mcptt.gms.v1.SystemService",
 	HandlerType: (*SystemServiceServer)(nil),
-	Methods:     []grpc.MethodDesc{},
+	Methods: []grpc.MethodDesc{
+		{
+			MethodName: "GetStatus",
+			Handler:    _SystemService_GetStatus_Handler,
+		},
+	},
 	Streams: []grpc.StreamDesc{
 		{
 			StreamName:    "Backup",

@@ -38,7 +38,11 @@ type Token struct {
 	// When it stops working.
 	ExpireTime *timestamppb.Timestamp `protobuf:"bytes,5,opt,name=expire_time,json=expireTime,proto3" json:"expire_time,omitempty"`
 	// The signed JWT, to send as "Authorization: Bearer ...".
-	Token         string `protobuf:"bytes,6,opt,name=token,proto3" json:"token,omitempty"`
+	Token string `protobuf:"bytes,6,opt,name=token,proto3" json:"token,omitempty"`
+	// When it was revoked. Absent while it works.
+	RevokeTime *timestamppb.Timestamp `protobuf:"bytes,7,opt,name=revoke_time,json=revokeTime,proto3" json:"revoke_time,omitempty"`
+	// The ID of the key that signed it.
+	SigningKey    string `protobuf:"bytes,8,opt,name=signing_key,json=signingKey,proto3" json:"signing_key,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -115,6 +119,84 @@ func (x *Token) GetToken() string {
 	return ""
 }
 
+func (x *Token) GetRevokeTime() *timestamppb.Timestamp {
+	if x != nil {
+		return x.RevokeTime
+	}
+	return nil
+}
+
+func (x *Token) GetSigningKey() string {
+	if x != nil {
+		return x.SigningKey
+	}
+	return ""
+}
+
+// The holder of a token, whether this system or an OpenID Connect provider issued it.
+type Caller struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// Their MCPTT ID.
+	User string `protobuf:"bytes,1,opt,name=user,proto3" json:"user,omitempty"`
+	// "admin", "dispatcher", "server" or "user".
+	Role string `protobuf:"bytes,2,opt,name=role,proto3" json:"role,omitempty"`
+	// When the token stops working.
+	ExpireTime    *timestamppb.Timestamp `protobuf:"bytes,3,opt,name=expire_time,json=expireTime,proto3" json:"expire_time,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *Caller) Reset() {
+	*x = Caller{}
+	mi := &file_mcptt_gms_v1_token_service_proto_msgTypes[1]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *Caller) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*Caller) ProtoMessage() {}
+
+func (x *Caller) ProtoReflect() protoreflect.Message {
+	mi := &file_mcptt_gms_v1_token_service_proto_msgTypes[1]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use Caller.ProtoReflect.Descriptor instead.
+func (*Caller) Descriptor() ([]byte, []int) {
+	return file_mcptt_gms_v1_token_service_proto_rawDescGZIP(), []int{1}
+}
+
+func (x *Caller) GetUser() string {
+	if x != nil {
+		return x.User
+	}
+	return ""
+}
+
+func (x *Caller) GetRole() string {
+	if x != nil {
+		return x.Role
+	}
+	return ""
+}
+
+func (x *Caller) GetExpireTime() *timestamppb.Timestamp {
+	if x != nil {
+		return x.ExpireTime
+	}
+	return nil
+}
+
 // The request of CreateToken.
 type CreateTokenRequest struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
@@ -130,7 +212,7 @@ type CreateTokenRequest struct {
 
 func (x *CreateTokenRequest) Reset() {
 	*x = CreateTokenRequest{}
-	mi := &file_mcptt_gms_v1_token_service_proto_msgTypes[1]
+	mi := &file_mcptt_gms_v1_token_service_proto_msgTypes[2]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -142,7 +224,7 @@ func (x *CreateTokenRequest) String() string {
 func (*CreateTokenRequest) ProtoMessage() {}
 
 func (x *CreateTokenRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_mcptt_gms_v1_token_service_proto_msgTypes[1]
+	mi := &file_mcptt_gms_v1_token_service_proto_msgTypes[2]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -155,7 +237,7 @@ func (x *CreateTokenRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use CreateTokenRequest.ProtoReflect.Descriptor instead.
 func (*CreateTokenRequest) Descriptor() ([]byte, []int) {
-	return file_mcptt_gms_v1_token_service_proto_rawDescGZIP(), []int{1}
+	return file_mcptt_gms_v1_token_service_proto_rawDescGZIP(), []int{2}
 }
 
 func (x *CreateTokenRequest) GetUser() string {
@@ -179,11 +261,332 @@ func (x *CreateTokenRequest) GetTtl() *durationpb.Duration {
 	return nil
 }
 
+// The request of ListTokens.
+type ListTokensRequest struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// The most to return: 100 by default, and never more than 1,000.
+	PageSize int32 `protobuf:"varint,1,opt,name=page_size,json=pageSize,proto3" json:"page_size,omitempty"`
+	// The next_page_token of the previous page.
+	PageToken string `protobuf:"bytes,2,opt,name=page_token,json=pageToken,proto3" json:"page_token,omitempty"`
+	// Only the tokens of this MCPTT ID.
+	User string `protobuf:"bytes,3,opt,name=user,proto3" json:"user,omitempty"`
+	// Lists revoked tokens too.
+	ShowRevoked   bool `protobuf:"varint,4,opt,name=show_revoked,json=showRevoked,proto3" json:"show_revoked,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *ListTokensRequest) Reset() {
+	*x = ListTokensRequest{}
+	mi := &file_mcptt_gms_v1_token_service_proto_msgTypes[3]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *ListTokensRequest) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*ListTokensRequest) ProtoMessage() {}
+
+func (x *ListTokensRequest) ProtoReflect() protoreflect.Message {
+	mi := &file_mcptt_gms_v1_token_service_proto_msgTypes[3]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use ListTokensRequest.ProtoReflect.Descriptor instead.
+func (*ListTokensRequest) Descriptor() ([]byte, []int) {
+	return file_mcptt_gms_v1_token_service_proto_rawDescGZIP(), []int{3}
+}
+
+func (x *ListTokensRequest) GetPageSize() int32 {
+	if x != nil {
+		return x.PageSize
+	}
+	return 0
+}
+
+func (x *ListTokensRequest) GetPageToken() string {
+	if x != nil {
+		return x.PageToken
+	}
+	return ""
+}
+
+func (x *ListTokensRequest) GetUser() string {
+	if x != nil {
+		return x.User
+	}
+	return ""
+}
+
+func (x *ListTokensRequest) GetShowRevoked() bool {
+	if x != nil {
+		return x.ShowRevoked
+	}
+	return false
+}
+
+// A page of tokens.
+type ListTokensResponse struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// The tokens.
+	Tokens []*Token `protobuf:"bytes,1,rep,name=tokens,proto3" json:"tokens,omitempty"`
+	// Gets the next page. Empty on the last.
+	NextPageToken string `protobuf:"bytes,2,opt,name=next_page_token,json=nextPageToken,proto3" json:"next_page_token,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *ListTokensResponse) Reset() {
+	*x = ListTokensResponse{}
+	mi := &file_mcptt_gms_v1_token_service_proto_msgTypes[4]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *ListTokensResponse) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*ListTokensResponse) ProtoMessage() {}
+
+func (x *ListTokensResponse) ProtoReflect() protoreflect.Message {
+	mi := &file_mcptt_gms_v1_token_service_proto_msgTypes[4]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use ListTokensResponse.ProtoReflect.Descriptor instead.
+func (*ListTokensResponse) Descriptor() ([]byte, []int) {
+	return file_mcptt_gms_v1_token_service_proto_rawDescGZIP(), []int{4}
+}
+
+func (x *ListTokensResponse) GetTokens() []*Token {
+	if x != nil {
+		return x.Tokens
+	}
+	return nil
+}
+
+func (x *ListTokensResponse) GetNextPageToken() string {
+	if x != nil {
+		return x.NextPageToken
+	}
+	return ""
+}
+
+// The request of RevokeToken.
+type RevokeTokenRequest struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// The token's ID, which is not the token itself.
+	Id string `protobuf:"bytes,1,opt,name=id,proto3" json:"id,omitempty"`
+	// Checks the request and changes nothing.
+	ValidateOnly  bool `protobuf:"varint,2,opt,name=validate_only,json=validateOnly,proto3" json:"validate_only,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *RevokeTokenRequest) Reset() {
+	*x = RevokeTokenRequest{}
+	mi := &file_mcptt_gms_v1_token_service_proto_msgTypes[5]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *RevokeTokenRequest) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*RevokeTokenRequest) ProtoMessage() {}
+
+func (x *RevokeTokenRequest) ProtoReflect() protoreflect.Message {
+	mi := &file_mcptt_gms_v1_token_service_proto_msgTypes[5]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use RevokeTokenRequest.ProtoReflect.Descriptor instead.
+func (*RevokeTokenRequest) Descriptor() ([]byte, []int) {
+	return file_mcptt_gms_v1_token_service_proto_rawDescGZIP(), []int{5}
+}
+
+func (x *RevokeTokenRequest) GetId() string {
+	if x != nil {
+		return x.Id
+	}
+	return ""
+}
+
+func (x *RevokeTokenRequest) GetValidateOnly() bool {
+	if x != nil {
+		return x.ValidateOnly
+	}
+	return false
+}
+
+// The request of RotateSigningKey.
+type RotateSigningKeyRequest struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// Also revokes every token that this system has issued, the caller's included: for when a key has leaked.
+	RevokeTokens bool `protobuf:"varint,1,opt,name=revoke_tokens,json=revokeTokens,proto3" json:"revoke_tokens,omitempty"`
+	// Checks the request and changes nothing.
+	ValidateOnly  bool `protobuf:"varint,2,opt,name=validate_only,json=validateOnly,proto3" json:"validate_only,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *RotateSigningKeyRequest) Reset() {
+	*x = RotateSigningKeyRequest{}
+	mi := &file_mcptt_gms_v1_token_service_proto_msgTypes[6]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *RotateSigningKeyRequest) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*RotateSigningKeyRequest) ProtoMessage() {}
+
+func (x *RotateSigningKeyRequest) ProtoReflect() protoreflect.Message {
+	mi := &file_mcptt_gms_v1_token_service_proto_msgTypes[6]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use RotateSigningKeyRequest.ProtoReflect.Descriptor instead.
+func (*RotateSigningKeyRequest) Descriptor() ([]byte, []int) {
+	return file_mcptt_gms_v1_token_service_proto_rawDescGZIP(), []int{6}
+}
+
+func (x *RotateSigningKeyRequest) GetRevokeTokens() bool {
+	if x != nil {
+		return x.RevokeTokens
+	}
+	return false
+}
+
+func (x *RotateSigningKeyRequest) GetValidateOnly() bool {
+	if x != nil {
+		return x.ValidateOnly
+	}
+	return false
+}
+
+// The outcome of RotateSigningKey.
+type RotateSigningKeyResponse struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// The ID of the new key.
+	SigningKey    string `protobuf:"bytes,1,opt,name=signing_key,json=signingKey,proto3" json:"signing_key,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *RotateSigningKeyResponse) Reset() {
+	*x = RotateSigningKeyResponse{}
+	mi := &file_mcptt_gms_v1_token_service_proto_msgTypes[7]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *RotateSigningKeyResponse) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*RotateSigningKeyResponse) ProtoMessage() {}
+
+func (x *RotateSigningKeyResponse) ProtoReflect() protoreflect.Message {
+	mi := &file_mcptt_gms_v1_token_service_proto_msgTypes[7]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use RotateSigningKeyResponse.ProtoReflect.Descriptor instead.
+func (*RotateSigningKeyResponse) Descriptor() ([]byte, []int) {
+	return file_mcptt_gms_v1_token_service_proto_rawDescGZIP(), []int{7}
+}
+
+func (x *RotateSigningKeyResponse) GetSigningKey() string {
+	if x != nil {
+		return x.SigningKey
+	}
+	return ""
+}
+
+// The request of GetCaller.
+type GetCallerRequest struct {
+	state         protoimpl.MessageState `protogen:"open.v1"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *GetCallerRequest) Reset() {
+	*x = GetCallerRequest{}
+	mi := &file_mcptt_gms_v1_token_service_proto_msgTypes[8]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *GetCallerRequest) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*GetCallerRequest) ProtoMessage() {}
+
+func (x *GetCallerRequest) ProtoReflect() protoreflect.Message {
+	mi := &file_mcptt_gms_v1_token_service_proto_msgTypes[8]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use GetCallerRequest.ProtoReflect.Descriptor instead.
+func (*GetCallerRequest) Descriptor() ([]byte, []int) {
+	return file_mcptt_gms_v1_token_service_proto_rawDescGZIP(), []int{8}
+}
+
 var File_mcptt_gms_v1_token_service_proto protoreflect.FileDescriptor
 
 const file_mcptt_gms_v1_token_service_proto_rawDesc = "" +
 	"\n" +
-	" mcptt/gms/v1/token_service.proto\x12\fmcptt.gms.v1\x1a\x1cgoogle/api/annotations.proto\x1a\x1fgoogle/api/field_behavior.proto\x1a\x1egoogle/protobuf/duration.proto\x1a\x1fgoogle/protobuf/timestamp.proto\"\xcf\x01\n" +
+	" mcptt/gms/v1/token_service.proto\x12\fmcptt.gms.v1\x1a\x1cgoogle/api/annotations.proto\x1a\x1fgoogle/api/field_behavior.proto\x1a\x1egoogle/protobuf/duration.proto\x1a\x1fgoogle/protobuf/timestamp.proto\"\xad\x02\n" +
 	"\x05Token\x12\x0e\n" +
 	"\x02id\x18\x01 \x01(\tR\x02id\x12\x12\n" +
 	"\x04user\x18\x02 \x01(\tR\x04user\x12\x12\n" +
@@ -192,14 +595,49 @@ const file_mcptt_gms_v1_token_service_proto_rawDesc = "" +
 	"createTime\x12;\n" +
 	"\vexpire_time\x18\x05 \x01(\v2\x1a.google.protobuf.TimestampR\n" +
 	"expireTime\x12\x14\n" +
-	"\x05token\x18\x06 \x01(\tR\x05token\"u\n" +
+	"\x05token\x18\x06 \x01(\tR\x05token\x12;\n" +
+	"\vrevoke_time\x18\a \x01(\v2\x1a.google.protobuf.TimestampR\n" +
+	"revokeTime\x12\x1f\n" +
+	"\vsigning_key\x18\b \x01(\tR\n" +
+	"signingKey\"m\n" +
+	"\x06Caller\x12\x12\n" +
+	"\x04user\x18\x01 \x01(\tR\x04user\x12\x12\n" +
+	"\x04role\x18\x02 \x01(\tR\x04role\x12;\n" +
+	"\vexpire_time\x18\x03 \x01(\v2\x1a.google.protobuf.TimestampR\n" +
+	"expireTime\"u\n" +
 	"\x12CreateTokenRequest\x12\x18\n" +
 	"\x04user\x18\x01 \x01(\tB\x04\xe2A\x01\x02R\x04user\x12\x18\n" +
 	"\x04role\x18\x02 \x01(\tB\x04\xe2A\x01\x02R\x04role\x12+\n" +
-	"\x03ttl\x18\x03 \x01(\v2\x19.google.protobuf.DurationR\x03ttl2k\n" +
+	"\x03ttl\x18\x03 \x01(\v2\x19.google.protobuf.DurationR\x03ttl\"\x86\x01\n" +
+	"\x11ListTokensRequest\x12\x1b\n" +
+	"\tpage_size\x18\x01 \x01(\x05R\bpageSize\x12\x1d\n" +
+	"\n" +
+	"page_token\x18\x02 \x01(\tR\tpageToken\x12\x12\n" +
+	"\x04user\x18\x03 \x01(\tR\x04user\x12!\n" +
+	"\fshow_revoked\x18\x04 \x01(\bR\vshowRevoked\"i\n" +
+	"\x12ListTokensResponse\x12+\n" +
+	"\x06tokens\x18\x01 \x03(\v2\x13.mcptt.gms.v1.TokenR\x06tokens\x12&\n" +
+	"\x0fnext_page_token\x18\x02 \x01(\tR\rnextPageToken\"O\n" +
+	"\x12RevokeTokenRequest\x12\x14\n" +
+	"\x02id\x18\x01 \x01(\tB\x04\xe2A\x01\x02R\x02id\x12#\n" +
+	"\rvalidate_only\x18\x02 \x01(\bR\fvalidateOnly\"c\n" +
+	"\x17RotateSigningKeyRequest\x12#\n" +
+	"\rrevoke_tokens\x18\x01 \x01(\bR\frevokeTokens\x12#\n" +
+	"\rvalidate_only\x18\x02 \x01(\bR\fvalidateOnly\";\n" +
+	"\x18RotateSigningKeyResponse\x12\x1f\n" +
+	"\vsigning_key\x18\x01 \x01(\tR\n" +
+	"signingKey\"\x12\n" +
+	"\x10GetCallerRequest2\x97\x04\n" +
 	"\fTokenService\x12[\n" +
 	"\vCreateToken\x12 .mcptt.gms.v1.CreateTokenRequest\x1a\x13.mcptt.gms.v1.Token\"\x15\x82\xd3\xe4\x93\x02\x0f:\x01*\"\n" +
-	"/v1/tokensB$Z\"mcptt.example/gms/api/gms/v1;gmsv1b\x06proto3"
+	"/v1/tokens\x12c\n" +
+	"\n" +
+	"ListTokens\x12\x1f.mcptt.gms.v1.ListTokensRequest\x1a .mcptt.gms.v1.ListTokensResponse\"\x12\x82\xd3\xe4\x93\x02\f\x12\n" +
+	"/v1/tokens\x12g\n" +
+	"\vRevokeToken\x12 .mcptt.gms.v1.RevokeTokenRequest\x1a\x13.mcptt.gms.v1.Token\"!\x82\xd3\xe4\x93\x02\x1b:\x01*\"\x16/v1/tokens/{id}:revoke\x12\x84\x01\n" +
+	"\x10RotateSigningKey\x12%.mcptt.gms.v1.RotateSigningKeyRequest\x1a&.mcptt.gms.v1.RotateSigningKeyResponse\"!\x82\xd3\xe4\x93\x02\x1b:\x01*\"\x16/v1/signingKeys:rotate\x12U\n" +
+	"\tGetCaller\x12\x1e.mcptt.gms.v1.GetCallerRequest\x1a\x14.mcptt.gms.v1.Caller\"\x12\x82\xd3\xe4\x93\x02\f\x12\n" +
+	"/v1/callerB$Z\"mcptt.example/gms/api/gms/v1;gmsv1b\x06proto3"
 
 var (
 	file_mcptt_gms_v1_token_service_proto_rawDescOnce sync.Once
@@ -213,24 +651,42 @@ func file_mcptt_gms_v1_token_service_proto_rawDescGZIP() []byte {
 	return file_mcptt_gms_v1_token_service_proto_rawDescData
 }
 
-var file_mcptt_gms_v1_token_service_proto_msgTypes = make([]protoimpl.MessageInfo, 2)
+var file_mcptt_gms_v1_token_service_proto_msgTypes = make([]protoimpl.MessageInfo, 9)
 var file_mcptt_gms_v1_token_service_proto_goTypes = []any{
-	(*Token)(nil),                 // 0: mcptt.gms.v1.Token
-	(*CreateTokenRequest)(nil),    // 1: mcptt.gms.v1.CreateTokenRequest
-	(*timestamppb.Timestamp)(nil), // 2: google.protobuf.Timestamp
-	(*durationpb.Duration)(nil),   // 3: google.protobuf.Duration
+	(*Token)(nil),                    // 0: mcptt.gms.v1.Token
+	(*Caller)(nil),                   // 1: mcptt.gms.v1.Caller
+	(*CreateTokenRequest)(nil),       // 2: mcptt.gms.v1.CreateTokenRequest
+	(*ListTokensRequest)(nil),        // 3: mcptt.gms.v1.ListTokensRequest
+	(*ListTokensResponse)(nil),       // 4: mcptt.gms.v1.ListTokensResponse
+	(*RevokeTokenRequest)(nil),       // 5: mcptt.gms.v1.RevokeTokenRequest
+	(*RotateSigningKeyRequest)(nil),  // 6: mcptt.gms.v1.RotateSigningKeyRequest
+	(*RotateSigningKeyResponse)(nil), // 7: mcptt.gms.v1.RotateSigningKeyResponse
+	(*GetCallerRequest)(nil),         // 8: mcptt.gms.v1.GetCallerRequest
+	(*timestamppb.Timestamp)(nil),    // 9: google.protobuf.Timestamp
+	(*durationpb.Duration)(nil),      // 10: google.protobuf.Duration
 }
 var file_mcptt_gms_v1_token_service_proto_depIdxs = []int32{
-	2, // 0: mcptt.gms.v1.Token.create_time:type_name -> google.protobuf.Timestamp
-	2, // 1: mcptt.gms.v1.Token.expire_time:type_name -> google.protobuf.Timestamp
-	3, // 2: mcptt.gms.v1.CreateTokenRequest.ttl:type_name -> google.protobuf.Duration
-	1, // 3: mcptt.gms.v1.TokenService.CreateToken:input_type -> mcptt.gms.v1.CreateTokenRequest
-	0, // 4: mcptt.gms.v1.TokenService.CreateToken:output_type -> mcptt.gms.v1.Token
-	4, // [4:5] is the sub-list for method output_type
-	3, // [3:4] is the sub-list for method input_type
-	3, // [3:3] is the sub-list for extension type_name
-	3, // [3:3] is the sub-list for extension extendee
-	0, // [0:3] is the sub-list for field type_name
+	9,  // 0: mcptt.gms.v1.Token.create_time:type_name -> google.protobuf.Timestamp
+	9,  // 1: mcptt.gms.v1.Token.expire_time:type_name -> google.protobuf.Timestamp
+	9,  // 2: mcptt.gms.v1.Token.revoke_time:type_name -> google.protobuf.Timestamp
+	9,  // 3: mcptt.gms.v1.Caller.expire_time:type_name -> google.protobuf.Timestamp
+	10, // 4: mcptt.gms.v1.CreateTokenRequest.ttl:type_name -> google.protobuf.Duration
+	0,  // 5: mcptt.gms.v1.ListTokensResponse.tokens:type_name -> mcptt.gms.v1.Token
+	2,  // 6: mcptt.gms.v1.TokenService.CreateToken:input_type -> mcptt.gms.v1.CreateTokenRequest
+	3,  // 7: mcptt.gms.v1.TokenService.ListTokens:input_type -> mcptt.gms.v1.ListTokensRequest
+	5,  // 8: mcptt.gms.v1.TokenService.RevokeToken:input_type -> mcptt.gms.v1.RevokeTokenRequest
+	6,  // 9: mcptt.gms.v1.TokenService.RotateSigningKey:input_type -> mcptt.gms.v1.RotateSigningKeyRequest
+	8,  // 10: mcptt.gms.v1.TokenService.GetCaller:input_type -> mcptt.gms.v1.GetCallerRequest
+	0,  // 11: mcptt.gms.v1.TokenService.CreateToken:output_type -> mcptt.gms.v1.Token
+	4,  // 12: mcptt.gms.v1.TokenService.ListTokens:output_type -> mcptt.gms.v1.ListTokensResponse
+	0,  // 13: mcptt.gms.v1.TokenService.RevokeToken:output_type -> mcptt.gms.v1.Token
+	7,  // 14: mcptt.gms.v1.TokenService.RotateSigningKey:output_type -> mcptt.gms.v1.RotateSigningKeyResponse
+	1,  // 15: mcptt.gms.v1.TokenService.GetCaller:output_type -> mcptt.gms.v1.Caller
+	11, // [11:16] is the sub-list for method output_type
+	6,  // [6:11] is the sub-list for method input_type
+	6,  // [6:6] is the sub-list for extension type_name
+	6,  // [6:6] is the sub-list for extension extendee
+	0,  // [0:6] is the sub-list for field type_name
 }
 
 func init() { file_mcptt_gms_v1_token_service_proto_init() }
@@ -244,7 +700,7 @@ func file_mcptt_gms_v1_token_service_proto_init() {
 			GoPackagePath: reflect.TypeOf(x{}).PkgPath(),
 			RawDescriptor: unsafe.Slice(unsafe.StringData(file_mcptt_gms_v1_token_service_proto_rawDesc), len(file_mcptt_gms_v1_token_service_proto_rawDesc)),
 			NumEnums:      0,
-			NumMessages:   2,
+			NumMessages:   9,
 			NumExtensions: 0,
 			NumServices:   1,
 		},

@@ -47,6 +47,14 @@ var permissions = map[string][]Role{
 	gmsv1.TokenService_CreateToken_FullMethodName: {Admin},
 	gmsv1.SystemService_Backup_FullMethodName:     {Admin},
 
+	gmsv1.TokenService_ListTokens_FullMethodName:        {Admin},
+	gmsv1.TokenService_RevokeToken_FullMethodName:       {Admin},
+	gmsv1.TokenService_RotateSigningKey_FullMethodName:  {Admin},
+	gmsv1.TokenService_GetCaller_FullMethodName:         {Admin, Dispatcher, Server, User},
+	gmsv1.PeerService_StartCardRotation_FullMethodName:  {Admin},
+	gmsv1.PeerService_FinishCardRotation_FullMethodName: {Admin},
+	gmsv1.SystemService_GetStatus_FullMethodName:        {Admin, Dispatcher},
+
 	grpc_health_v1.Health_Check_FullMethodName:                                   {anyone},
 	grpc_health_v1.Health_List_FullMethodName:                                    {anyone},
 	grpc_health_v1.Health_Watch_FullMethodName:                                   {anyone},

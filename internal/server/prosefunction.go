@@ -3,7 +3,6 @@ package server
 import (
 	"cmp"
 	"context"
-	"crypto/tls"
 	"errors"
 	"log/slog"
 	"net"
@@ -60,18 +59,5 @@ func (f *ProSeFunction) start(ctx context.Context, c ProSeFunctionConfig) (err e
 	f.life.work(func(ctx context.Context) {
 		f.life.fail("Diameter", prosefunction.Serve(ctx, f.listener, allocator, diameter))
 	})
-	return nil
-}
-
-// loadTLS returns nil for plain TCP.
-func (c ProSeFunctionConfig) loadTLS() (*tls.Config, error) {
-	certificates, err := loadCertificate(c.TLSCert, c.TLSKey)
-	if err != nil || len(certificates) == 0 && c.TLSCA == "" {
-		return nil, err
-	}
-	if len(certificates) == 0 || c.TLSCA == "" {
-		return nil, errors.New("TLS on PC2 is mutual, so it needs all of --tls-cert, --tls-key and --tls-ca")
-	}
-	authorities, err := loadAuthorities(c.TLSCA)
-	return &tls.Config{Certificates: certificates, ClientCAs: authorities}, err
+	return f.serveMetrics(c, db, allocator)
 }

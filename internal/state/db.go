@@ -32,6 +32,8 @@ type DB struct {
 	queue   chan *request
 	closing chan struct{}
 	closed  chan struct{}
+
+	observer atomic.Pointer[CommitObserver]
 }
 
 // Open loads a store, which it then owns. An empty one is given a format and an identity.

@@ -185,7 +185,7 @@ func (db *DB) commit(ctx context.Context, b batch) error {
 			continue
 		}
 		var err error
-		if revision, err = db.store.Commit(ctx, revision, lastOfEachKey(step.writes)); err != nil {
+		if revision, err = db.observedCommit(ctx, revision, lastOfEachKey(step.writes)); err != nil {
 			return err
 		}
 		db.publish(step.view, revision)

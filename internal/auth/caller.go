@@ -23,4 +23,9 @@ type Caller struct {
 	Role Role
 	// Expires is when the token stops working.
 	Expires time.Time
+	// TokenID names the token's record, if this system issued it.
+	TokenID string
+
+	// providerKey is the key that signed the token, if the provider issued it.
+	providerKey string
 }

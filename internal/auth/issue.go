@@ -2,16 +2,14 @@ package auth
 
 import (
 	"context"
-	"crypto/ecdsa"
-	"crypto/elliptic"
 	"crypto/rand"
-	"crypto/x509"
 	"fmt"
 	"slices"
 	"time"
 
 	"github.com/go-jose/go-jose/v4"
 	"github.com/go-jose/go-jose/v4/jwt"
+	"google.golang.org/protobuf/proto"
 	"google.golang.org/protobuf/types/known/timestamppb"
 
 	gmsv1 "mcptt.example/gms/api/gms/v1"
@@ -30,11 +28,10 @@ const (
 )
 
 var (
-	// A key's ID starts with the time at which it was made, so the last one is the newest.
-	signingKeys = state.NewTable[*records.Key]("token-key")
 	// A token works only while it has a record here, under its jti.
 	issued         = state.NewTable[*records.Token]("token")
 	issuedByExpiry = state.NewTimeIndex(issued, (*records.Token).GetExpireTime)
+	issuedByUser   = state.NewIndex(issued, func(t *records.Token) []string { return []string{t.GetUser()} })
 )
 
 // claims is the payload of a token (TS 33.180 annex B), with our role.
@@ -45,47 +42,38 @@ type claims struct {
 	Scope   string `json:"scope"`
 }
 
-// Tokens issues and checks the access tokens of one system.
+// Tokens issues and checks the access tokens of one system. Set its fields before the first call.
 type Tokens struct {
-	// Barred, if set before the first call, says why the holder of a good token is refused.
+	// Barred, if set, says why the holder of a good token is refused.
 	Barred func(*state.View, Caller) error
+	// Provider, if set, is trusted to issue tokens too.
+	Provider *Provider
+	Limits   Limits
 
 	db       *state.DB
 	domain   string
 	verified signatureCache
+	accounts accounts
+	watches  watches
 }
 
 // Open returns the tokens of the system in db, and makes its signing key if it has none.
 func Open(ctx context.Context, db *state.DB, domain string) (*Tokens, error) {
-	key, err := ecdsa.GenerateKey(elliptic.P256(), rand.Reader)
-	if err != nil {
-		return nil, err
-	}
-	encoded, err := x509.MarshalPKCS8PrivateKey(key)
-	if err != nil {
-		return nil, err
-	}
-	keyID := time.Now().UTC().Format("20060102T150405-") + rand.Text()[:6]
-	err = db.Update(ctx, func(tx *state.Tx) error {
+	err := db.Update(ctx, func(tx *state.Tx) (err error) {
 		if signingKeys.Len(tx.View) == 0 {
-			signingKeys.Put(tx, keyID, &records.Key{PrivateKey: encoded})
+			_, err = addSigningKey(tx)
 		}
-		return nil
+		return err
 	})
 	if err != nil {
 		return nil, fmt.Errorf("store the key that signs tokens: %w", err)
 	}
-	return &Tokens{db: db, domain: domain}, nil
+	return &Tokens{db: db, domain: domain, Limits: DefaultLimits(), watches: watches{storeErr: db.Err}}, nil
 }
 
 // Create issues a token.
 func (t *Tokens) Create(ctx context.Context, req *gmsv1.CreateTokenRequest) (*gmsv1.Token, error) {
-	record, err := t.newRecord(req)
-	if err != nil {
-		return nil, err
-	}
-	id := rand.Text()
-	signed, err := t.sign(id, record)
+	draft, err := t.newRecord(req)
 	if err != nil {
 		return nil, err
 	}
@@ -93,17 +81,21 @@ func (t *Tokens) Create(ctx context.Context, req *gmsv1.CreateTokenRequest) (*gm
 	if err := issuedByExpiry.DeleteUntil(ctx, t.db, time.Now()); err != nil {
 		return nil, err
 	}
-	err = t.db.Update(ctx, func(tx *state.Tx) error {
+	id := rand.Text()
+	var token *gmsv1.Token
+	err = t.db.Update(ctx, func(tx *state.Tx) (err error) {
+		record := proto.CloneOf(draft)
+		record.SigningKey = newestKey(tx.View)
 		issued.Put(tx, id, record)
-		return nil
+		dropUnusedKeys(tx)
+		token = describe(tx.View, id, record)
+		token.Token, err = t.sign(tx.View, id, record)
+		return err
 	})
 	if err != nil {
 		return nil, err
 	}
-	return &gmsv1.Token{
-		Id: id, User: record.GetUser(), Role: record.GetRole(),
-		CreateTime: record.GetCreateTime(), ExpireTime: record.GetExpireTime(), Token: signed,
-	}, nil
+	return token, nil
 }
 
 func (t *Tokens) newRecord(req *gmsv1.CreateTokenRequest) (*records.Token, error) {
@@ -125,18 +117,13 @@ func (t *Tokens) newRecord(req *gmsv1.CreateTokenRequest) (*records.Token, error
 	return &records.Token{User: user, Role: req.GetRole(), CreateTime: timestamppb.New(now), ExpireTime: timestamppb.New(now.Add(ttl))}, bad.Err()
 }
 
-func (t *Tokens) sign(id string, record *records.Token) (string, error) {
-	var keyID string
-	var newest *records.Key
-	for id, key := range signingKeys.All(t.db.View()) {
-		keyID, newest = id, key
-	}
-	key, err := privateKey(newest)
+func (t *Tokens) sign(v *state.View, id string, record *records.Token) (string, error) {
+	key, err := privateKey(signingKeys.Get(v, record.GetSigningKey()))
 	if err != nil {
 		return "", err
 	}
 	signer, err := jose.NewSigner(
-		jose.SigningKey{Algorithm: jose.ES256, Key: jose.JSONWebKey{Key: key, KeyID: keyID}},
+		jose.SigningKey{Algorithm: jose.ES256, Key: jose.JSONWebKey{Key: key, KeyID: record.GetSigningKey()}},
 		(&jose.SignerOptions{}).WithType("JWT"))
 	if err != nil {
 		return "", err
@@ -152,16 +139,4 @@ func (t *Tokens) sign(id string, record *records.Token) (string, error) {
 		Role:    Role(record.GetRole()),
 		Scope:   scope,
 	}).Serialize()
-}
-
-func privateKey(record *records.Key) (*ecdsa.PrivateKey, error) {
-	parsed, err := x509.ParsePKCS8PrivateKey(record.GetPrivateKey())
-	if err != nil {
-		return nil, fmt.Errorf("read the key that signs tokens: %w", err)
-	}
-	key, ok := parsed.(*ecdsa.PrivateKey)
-	if !ok {
-		return nil, fmt.Errorf("the key that signs tokens is a %T, not an ECDSA key", parsed)
-	}
-	return key, nil
 }

@@ -1,22 +1,81 @@
 package auth
 
-import "context"
+import (
+	"context"
+	"sync/atomic"
+)
 
 // Authenticate is the door of every protocol. When it returns, the DB's view includes every acknowledged write.
+// It counts the call against the caller's rate and, if ctx is a Call's, waits for the caller's turn.
 func (t *Tokens) Authenticate(ctx context.Context, token string) (Caller, error) {
-	if err := t.db.Sync(ctx); err != nil {
-		return Caller{}, err
+	call := CallOf(ctx)
+	if call == nil || !call.Screened && !call.EvenIfStale {
+		if err := t.db.Sync(ctx); err != nil {
+			return Caller{}, err
+		}
 	}
-	caller, err := t.Verify(token)
+	caller, err := t.verify(ctx, token)
 	if err == nil && t.Barred != nil {
 		err = t.Barred(t.db.View(), caller)
 	}
-	return caller, err
+	if err != nil {
+		return Caller{}, err
+	}
+	if call != nil && (call.Screened || call.caller.Swap(&caller) != nil) {
+		return caller, nil
+	}
+	if err := t.accounts.charge(ctx, t.Limits, caller, call); err != nil {
+		return Caller{}, err
+	}
+	return caller, nil
 }
 
-// While returns the context of a watch or a subscription. It ends, with the cause to tell the caller,
-// when they may no longer listen.
-func (t *Tokens) While(ctx context.Context, caller Caller) (context.Context, context.CancelFunc, error) {
-	ctx, stop := context.WithDeadlineCause(ctx, caller.Expires, ErrExpired)
-	return ctx, stop, nil
+// AdmitPartner holds a partner's call, which has shown a certificate in place of a token, to the same limits.
+func (t *Tokens) AdmitPartner(ctx context.Context, domain string) (end func(), err error) {
+	call := &Call{}
+	return call.End, t.accounts.charge(ctx, t.Limits, Caller{ID: domain}, call)
+}
+
+// Call is one request, from before it is authenticated to its end. It is counted once, however often it is authenticated.
+type Call struct {
+	// Screened marks a request that was authenticated as another Call, on its way here.
+	Screened bool
+	// EvenIfStale skips the wait for the store, for a call that reports on the store.
+	EvenIfStale bool
+
+	caller atomic.Pointer[Caller]
+	turn   atomic.Pointer[account]
+}
+
+type callKey struct{}
+
+// Begin returns the context of a new Call, which must be ended.
+func Begin(ctx context.Context) (context.Context, *Call) {
+	call := &Call{}
+	return context.WithValue(ctx, callKey{}, call), call
+}
+
+// CallOf returns the Call that ctx belongs to, or nil.
+func CallOf(ctx context.Context) *Call {
+	call, _ := ctx.Value(callKey{}).(*Call)
+	return call
+}
+
+// CallerID returns who made the call, or "" if that is not known.
+func (c *Call) CallerID() string {
+	if caller := c.caller.Load(); caller != nil {
+		return caller.ID
+	}
+	return ""
+}
+
+// End gives the turn to the caller's next call. A watch does so when it starts. It is safe to repeat, and on nil.
+func (c *Call) End() {
+	if c == nil {
+		return
+	}
+	if a := c.turn.Swap(nil); a != nil {
+		<-a.turns
+		a.calls.Add(-1)
+	}
 }

@@ -1,6 +1,8 @@
 package auth
 
 import (
+	"context"
+	"crypto/sha256"
 	"sync"
 	"time"
 
@@ -13,92 +15,123 @@ import (
 )
 
 const (
-	// maxTokenBytes is several times the size of a token for the longest ID.
-	maxTokenBytes = 4 << 10
-	maxCached     = 16 << 10
+	// maxTokenBytes leaves room for a provider that lists a person's groups in the token.
+	maxTokenBytes = 16 << 10
+	maxCached     = 128 << 10
 )
+
+// algorithms has neither "none" nor one with a shared secret (RFC 8725 clause 3.1).
+var algorithms = []jose.SignatureAlgorithm{
+	jose.ES256, jose.ES384, jose.ES512, jose.RS256, jose.RS384, jose.RS512, jose.PS256, jose.PS384, jose.PS512, jose.EdDSA,
+}
 
 // ErrExpired refuses a token whose time is up, and ends a stream that outlives its token.
 var ErrExpired = fault.New(codes.Unauthenticated, "TOKEN_EXPIRED", "the token has expired; get a new one")
 
-var errForeign = invalidToken("this system did not sign the token; check that it is for this server")
+var (
+	errRevoked  = fault.New(codes.Unauthenticated, "TOKEN_REVOKED", "the token has been revoked; get a new one")
+	errForeign  = invalidToken("this system did not sign the token, or has withdrawn the key; check that it is for this server, or get a new one")
+	errNoRecord = invalidToken("this system has no record of the token, as happens after a restore from an earlier backup; get a new one")
+)
 
 func invalidToken(why string) error {
 	return fault.New(codes.Unauthenticated, "TOKEN_INVALID", "%s", why)
 }
 
-// Verify returns the holder of a token.
-func (t *Tokens) Verify(token string) (Caller, error) {
-	view := t.db.View()
-	s, cached := t.verified.get(token)
+// Verify returns the holder of a token, and no more. Requests come in by Authenticate.
+func (t *Tokens) Verify(token string) (Caller, error) { return t.verify(context.Background(), token) }
+
+func (t *Tokens) verify(ctx context.Context, token string) (Caller, error) {
+	if len(token) > maxTokenBytes {
+		return Caller{}, invalidToken("the token is longer than 16 KiB")
+	}
+	digest := sha256.Sum256([]byte(token))
+	caller, cached := t.verified.get(digest)
 	if !cached {
 		var err error
-		if s, err = checkSignature(view, token); err != nil {
+		if caller, err = t.checkSignature(ctx, token); err != nil {
 			return Caller{}, err
 		}
-		t.verified.put(token, s)
+		t.verified.put(digest, caller)
 	}
-	expires := s.expires
-	record := issued.Get(view, s.tokenID)
-	if record != nil {
-		expires = record.GetExpireTime().AsTime()
-	}
-	switch {
-	case !time.Now().Before(expires):
+	if !time.Now().Before(caller.Expires) {
 		return Caller{}, ErrExpired
+	}
+	if err := t.checkStanding(t.db.View(), caller); err != nil {
+		return Caller{}, err
+	}
+	return caller, nil
+}
+
+// checkStanding says why a token that was good when its signature was checked no longer is.
+func (t *Tokens) checkStanding(v *state.View, caller Caller) error {
+	if caller.providerKey != "" && !t.Provider.publishes(caller.providerKey) {
+		return invalidToken("the provider has withdrawn the key that signed the token; get a new one")
+	}
+	if caller.TokenID == "" {
+		return nil
+	}
+	switch record := issued.Get(v, caller.TokenID); {
 	case record == nil:
-		return Caller{}, invalidToken("this system has no record of the token, as happens after a restore from an earlier backup; get a new one")
+		return errNoRecord
+	case record.GetRevokeTime() != nil || keyOf(v, record) == "":
+		return errRevoked
 	}
-	return Caller{ID: record.GetUser(), Role: Role(record.GetRole()), Expires: expires}, nil
+	return nil
 }
 
-// signed is what a good signature vouches for. The rest comes from the token's record.
-type signed struct {
-	tokenID string
-	expires time.Time
-}
-
-func checkSignature(view *state.View, token string) (signed, error) {
-	if len(token) > maxTokenBytes {
-		return signed{}, errForeign
-	}
-	parsed, err := jwt.ParseSigned(token, []jose.SignatureAlgorithm{jose.ES256})
+func (t *Tokens) checkSignature(ctx context.Context, token string) (Caller, error) {
+	parsed, err := jwt.ParseSigned(token, algorithms)
 	if err != nil {
-		return signed{}, invalidToken("the token is not a JWT signed with ES256; check that it was copied whole")
+		return Caller{}, invalidToken("the token is not a JWT signed with a public-key algorithm such as ES256; check that it was copied whole")
 	}
-	record := signingKeys.Get(view, parsed.Headers[0].KeyID)
-	if record == nil {
-		return signed{}, errForeign
+	v, keyID := t.db.View(), parsed.Headers[0].KeyID
+	stored := signingKeys.Get(v, keyID)
+	if stored == nil {
+		if t.Provider == nil {
+			return Caller{}, errForeign
+		}
+		return t.Provider.verify(ctx, parsed, t.domain)
 	}
-	key, err := privateKey(record)
+	key, err := privateKey(stored)
 	if err != nil {
-		return signed{}, err
+		return Caller{}, err
 	}
 	var c claims
 	if parsed.Claims(&key.PublicKey, &c) != nil {
-		return signed{}, errForeign
+		return Caller{}, errForeign
 	}
-	return signed{tokenID: c.ID, expires: c.Expiry.Time()}, nil
+	// The signature vouches only for the token's ID. The rest comes from its record.
+	switch record := issued.Get(v, c.ID); {
+	case record == nil && !time.Now().Before(c.Expiry.Time()):
+		return Caller{}, ErrExpired
+	case record == nil:
+		return Caller{}, errNoRecord
+	case keyOf(v, record) != keyID: // An old key that has leaked cannot stand in for a newer one.
+		return Caller{}, errForeign
+	default:
+		return Caller{ID: record.GetUser(), Role: Role(record.GetRole()), Expires: record.GetExpireTime().AsTime(), TokenID: c.ID}, nil
+	}
 }
 
 // signatureCache remembers good signatures, because checking one costs more than most calls do.
 type signatureCache struct {
-	mu     sync.RWMutex
-	tokens map[string]signed
+	mu      sync.RWMutex
+	callers map[[sha256.Size]byte]Caller
 }
 
-func (c *signatureCache) get(token string) (signed, bool) {
+func (c *signatureCache) get(digest [sha256.Size]byte) (Caller, bool) {
 	c.mu.RLock()
 	defer c.mu.RUnlock()
-	s, ok := c.tokens[token]
-	return s, ok
+	caller, ok := c.callers[digest]
+	return caller, ok
 }
 
-func (c *signatureCache) put(token string, s signed) {
+func (c *signatureCache) put(digest [sha256.Size]byte, caller Caller) {
 	c.mu.Lock()
 	defer c.mu.Unlock()
-	if c.tokens == nil || len(c.tokens) == maxCached {
-		c.tokens = map[string]signed{}
+	if c.callers == nil || len(c.callers) == maxCached {
+		c.callers = map[[sha256.Size]byte]Caller{}
 	}
-	c.tokens[token] = s
+	c.callers[digest] = caller
 }

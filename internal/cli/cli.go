@@ -83,7 +83,7 @@ func (p Program) root() *cobra.Command {
 	section("Daily work", p.group(), p.member(), p.regroup(), p.withdraw(), p.teardown(), p.watch(), p.history())
 	section("Bulk data", p.bulkCommands()...)
 	section("Provisioning", p.provisioningCommands()...)
-	section("Administration", p.token(), p.peer(), p.backup(), p.restore())
+	section("Administration", p.status(), p.token(), p.peer(), p.backup(), p.restore())
 	root.AddCommand(&cobra.Command{
 		Use:     "version",
 		Short:   "Print the version",

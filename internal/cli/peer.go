@@ -14,7 +14,7 @@ const pairingExample = `  gms peer card > metro.json    # send this to the partn
 
 func (p Program) peer() *cobra.Command {
 	return parent("peer", "Pair with partner systems", pairingExample,
-		p.peerCard(), p.peerAdd(), p.peerList(), p.peerRemove(), p.peerGroups())
+		p.peerCard(), p.peerAdd(), p.peerList(), p.peerRemove(), p.peerGroups(), p.peerRotate())
 }
 
 func (p Program) peerCard() *cobra.Command {
@@ -123,5 +123,46 @@ func (p Program) peerGroups() *cobra.Command {
 			page, err := c.peers.ListSharedGroups(ctx, request)
 			return page.GetGroups(), page.GetNextPageToken(), err
 		}))
+	})
+}
+
+const rotationExample = `  gms peer rotate start > metro.json     # each partner runs "gms peer add" on this
+  gms peer rotate finish > metro.json    # and then on this, to stop trusting the old certificate`
+
+func (p Program) peerRotate() *cobra.Command {
+	start := p.calls(&cobra.Command{
+		Use:     "start",
+		Short:   "Make a new certificate, and print a card that has both the old and the new",
+		Example: rotationExample,
+		Args:    arguments(),
+	}, nil, func(ctx context.Context, c *client, _ []string) error {
+		card, err := c.peers.StartCardRotation(ctx, &gmsv1.StartCardRotationRequest{})
+		if err != nil {
+			return err
+		}
+		return printJSON(c.Stdout, card)
+	})
+	return parent("rotate", "Replace this system's federation certificate without an outage", rotationExample, start, p.peerRotateFinish())
+}
+
+func (p Program) peerRotateFinish() *cobra.Command {
+	cmd := &cobra.Command{
+		Use:     "finish",
+		Short:   "Change to the new certificate if every partner accepts it, and print the card",
+		Example: rotationExample,
+		Args:    arguments(),
+	}
+	request := &gmsv1.FinishCardRotationRequest{}
+	cmd.Flags().BoolVar(&request.Force, "force", false, "do not ask the partners; one that lacks the new card loses its link until it adds it")
+	validateOnlyFlag(cmd, &request.ValidateOnly)
+	return p.calls(cmd, nil, func(ctx context.Context, c *client, _ []string) error {
+		card, err := c.peers.FinishCardRotation(ctx, request)
+		switch {
+		case err != nil:
+			return err
+		case request.GetValidateOnly():
+			return c.confirm(card, true, "")
+		}
+		return printJSON(c.Stdout, card)
 	})
 }

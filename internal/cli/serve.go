@@ -30,9 +30,13 @@ func (p Program) serve() *cobra.Command {
 	flags.StringVar(&c.FederationAdvertise, "federation-advertise", c.FederationAdvertise, "`HOST:PORT` on this system's card (default: that of --federation)")
 	standardFlags(flags, &c.Standard)
 	radioFlags(flags, &c.Radio)
-	flags.StringVar(&c.TLSCert, "tls-cert", c.TLSCert, "PEM `FILE` with the certificate for gRPC and REST")
+	flags.StringVar(&c.TLSCert, "tls-cert", c.TLSCert, "PEM `FILE` with the certificate for every listener but federation's; reloaded when it changes")
 	flags.StringVar(&c.TLSKey, "tls-key", c.TLSKey, "PEM `FILE` with its key")
-	flags.BoolVar(&c.AllowPlaintext, "allow-plaintext", c.AllowPlaintext, "permit gRPC, REST and PC2 without TLS on addresses other than loopback")
+	flags.BoolVar(&c.AllowPlaintext, "allow-plaintext", c.AllowPlaintext, "permit listening and calling without TLS on addresses other than loopback")
+	oidcFlags(flags, &c.OIDC)
+	limitFlags(flags, &c.Limits)
+	metricsFlag(flags, &c.Metrics)
+	traceFlags(flags, &c.Trace)
 	flags.Var(settings.Duration(&c.HistoryAge), "history-age", "keep events for this long")
 	flags.Var(settings.Number(&c.HistoryCount), "history-count", "keep at most this many events")
 	flags.Var(settings.List(&c.ProSeFunction), "prose-function", "HOST:PORT addresses of the ProSe Function, best first (default: the built-in allocator)")
@@ -45,7 +49,8 @@ func (p Program) serve() *cobra.Command {
 	poolFlags(flags, &c.Pools)
 	completePaths(flags, "data", "tls-cert", "tls-key", "pc2-tls-ca", "pc2-tls-cert", "pc2-tls-key")
 
-	return p.runs(&cobra.Command{
+	var validateOnly bool
+	cmd := p.runs(&cobra.Command{
 		Use:   "serve",
 		Short: "Run the group management server",
 		Long:  "Run the group management server. The first start makes its keys and DIR/" + server.AdminTokenFile + ".\n\n" + settingsHelp,
@@ -54,6 +59,13 @@ func (p Program) serve() *cobra.Command {
   gms serve --config gms.yaml`,
 	}, flags, "info", func(ctx context.Context, log *slog.Logger) error {
 		c.Log, c.Version = log, p.version()
+		if validateOnly {
+			if err := server.Check(c); err != nil {
+				return err
+			}
+			_, err := fmt.Fprintln(p.Stdout, "The settings are valid.")
+			return err
+		}
 		s, err := server.Start(ctx, c)
 		if err != nil {
 			return unlessStopped(ctx, err)
@@ -62,6 +74,8 @@ func (p Program) serve() *cobra.Command {
 		p.welcome(s, c)
 		return s.Wait()
 	})
+	cmd.Flags().BoolVar(&validateOnly, "validate-only", false, "check the settings and exit; this is no variable or key")
+	return cmd
 }
 
 func (p Program) proseFunction() *cobra.Command {
@@ -80,6 +94,7 @@ func (p Program) proseFunction() *cobra.Command {
 	flags.StringVar(&c.TLSKey, "tls-key", c.TLSKey, "PEM `FILE` with its key")
 	flags.StringVar(&c.TLSCA, "tls-ca", c.TLSCA, "PEM `FILE` that clients' certificates must chain to")
 	flags.BoolVar(&c.AllowPlaintext, "allow-plaintext", c.AllowPlaintext, "permit listening without TLS on an address other than loopback")
+	metricsFlag(flags, &c.Metrics)
 	poolFlags(flags, &c.Pools)
 	completePaths(flags, "data", "tls-cert", "tls-key", "tls-ca")
 
@@ -90,7 +105,7 @@ func (p Program) proseFunction() *cobra.Command {
 		Example: `  gms prose-function
   gms prose-function --clients gms.metro.example,gms.county.example --ipv4-pool 239.192.0.0/16`,
 	}, flags, "info", func(ctx context.Context, log *slog.Logger) error {
-		c.Log = log
+		c.Log, c.Version = log, p.version()
 		f, err := server.StartProSeFunction(ctx, c)
 		if err != nil {
 			return unlessStopped(ctx, err)

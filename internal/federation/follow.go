@@ -33,7 +33,7 @@ func (p *Partners) Follow(ctx context.Context, pull Pull) {
 			if peers.Card(v, domain) == nil {
 				stop()
 				delete(stops, domain)
-				p.dropLink(domain, nil)
+				p.dropLink(domain)
 			}
 		}
 		if !work.Pause(ctx, retryPause) {

@@ -1,7 +1,7 @@
 package federation
 
 import (
-	"context"
+	"bytes"
 	"crypto/ecdsa"
 	"crypto/elliptic"
 	"crypto/rand"
@@ -12,40 +12,60 @@ import (
 	"net"
 	"time"
 
+	gmsv1 "mcptt.example/gms/api/gms/v1"
+	"mcptt.example/gms/internal/peers"
 	"mcptt.example/gms/internal/records"
 	"mcptt.example/gms/internal/state"
 )
 
-const authorityKey = "authority"
+// The authority in use, and during a rotation the one that will follow it.
+const (
+	authorityKey     = "authority"
+	nextAuthorityKey = "next-authority"
+)
 
 var keys = state.NewTable[*records.Key]("federation-keys")
 
-// identity is the authority on a system's card, and the certificate that this process got from it.
+// identity is an authority on a system's card, and the certificate that this process got from it.
 type identity struct {
 	anchor *x509.Certificate
 	leaf   tls.Certificate
 }
 
-// loadIdentity makes the authority at the first start.
-func loadIdentity(ctx context.Context, db *state.DB, domain string) (identity, error) {
-	err := db.Update(ctx, func(tx *state.Tx) error {
-		if keys.Get(tx.View, authorityKey) != nil {
-			return nil
-		}
-		authority, err := newAuthority(domain)
-		if err == nil {
-			keys.Put(tx, authorityKey, authority)
-		}
-		return err
-	})
-	if err != nil {
-		return identity{}, err
+func ensureAuthority(tx *state.Tx, key, domain string) error {
+	if keys.Get(tx.View, key) != nil {
+		return nil
 	}
-	id, err := issue(keys.Get(db.View(), authorityKey), domain)
-	if err != nil {
-		return identity{}, fmt.Errorf("issue the federation certificate: %w", err)
+	authority, err := newAuthority(domain)
+	if err == nil {
+		keys.Put(tx, key, authority)
 	}
-	return id, nil
+	return err
+}
+
+// identity follows the store, where any server of a cluster may have replaced the authority.
+func (p *Partners) identity() (*identity, error) {
+	p.issuing.Lock()
+	defer p.issuing.Unlock()
+	authority := keys.Get(p.db.View(), authorityKey)
+	if p.issued == nil || !bytes.Equal(p.issued.anchor.Raw, authority.GetCertificate()) {
+		id, err := issue(authority, p.domain)
+		if err != nil {
+			return nil, fmt.Errorf("issue the federation certificate: %w", err)
+		}
+		p.issued = id
+	}
+	return p.issued, nil
+}
+
+func (p *Partners) cardIn(v *state.View) *gmsv1.Card {
+	card := &gmsv1.Card{Domain: p.domain, Address: p.address}
+	for _, key := range []string{authorityKey, nextAuthorityKey} {
+		if authority := keys.Get(v, key); authority != nil {
+			card.TrustAnchor += peers.EncodeAnchors(&x509.Certificate{Raw: authority.GetCertificate()})
+		}
+	}
+	return card
 }
 
 // timeless returns a certificate that is valid whatever a partner's clock says (RFC 5280 clause 4.1.2.5).
@@ -73,18 +93,18 @@ func newAuthority(domain string) (*records.Key, error) {
 	return &records.Key{PrivateKey: private, Certificate: certificate}, err
 }
 
-func issue(authority *records.Key, domain string) (identity, error) {
+func issue(authority *records.Key, domain string) (*identity, error) {
 	anchor, err := x509.ParseCertificate(authority.GetCertificate())
 	if err != nil {
-		return identity{}, err
+		return nil, err
 	}
 	signer, err := x509.ParsePKCS8PrivateKey(authority.GetPrivateKey())
 	if err != nil {
-		return identity{}, err
+		return nil, err
 	}
 	key, err := ecdsa.GenerateKey(elliptic.P256(), rand.Reader)
 	if err != nil {
-		return identity{}, err
+		return nil, err
 	}
 	template := timeless(domain)
 	template.DNSNames = []string{domain}
@@ -94,5 +114,5 @@ func issue(authority *records.Key, domain string) (identity, error) {
 	template.KeyUsage = x509.KeyUsageDigitalSignature
 	template.ExtKeyUsage = []x509.ExtKeyUsage{x509.ExtKeyUsageServerAuth, x509.ExtKeyUsageClientAuth}
 	leaf, err := x509.CreateCertificate(rand.Reader, template, anchor, key.Public(), signer)
-	return identity{anchor, tls.Certificate{Certificate: [][]byte{leaf}, PrivateKey: key}}, err
+	return &identity{anchor, tls.Certificate{Certificate: [][]byte{leaf}, PrivateKey: key}}, err
 }

@@ -17,6 +17,7 @@ import (
 	gmsv1 "mcptt.example/gms/api/gms/v1"
 	"mcptt.example/gms/internal/fault"
 	"mcptt.example/gms/internal/peers"
+	"mcptt.example/gms/internal/telemetry"
 )
 
 const (
@@ -34,6 +35,7 @@ type Conn interface {
 // link is the way to the holder of one card. Partners.mu guards it.
 type link struct {
 	card        *gmsv1.Card
+	identity    *identity
 	conn        Conn
 	state       gmsv1.Peer_State
 	failure     string
@@ -50,11 +52,19 @@ func trustedBy(card *gmsv1.Card) (*x509.CertPool, error) {
 }
 
 func (p *Partners) dialTLS(card *gmsv1.Card) (Conn, error) {
+	id, err := p.identity()
+	if err != nil {
+		return nil, err
+	}
+	return dialAs(id, card)
+}
+
+func dialAs(id *identity, card *gmsv1.Card) (Conn, error) {
 	roots, err := trustedBy(card)
 	if err != nil {
 		return nil, err
 	}
-	config := &tls.Config{MinVersion: tls.VersionTLS13, RootCAs: roots, Certificates: []tls.Certificate{p.identity.leaf}}
+	config := &tls.Config{MinVersion: tls.VersionTLS13, RootCAs: roots, Certificates: []tls.Certificate{id.leaf}}
 	return grpc.NewClient("passthrough:///"+card.GetAddress(),
 		grpc.WithTransportCredentials(credentials.NewTLS(config)),
 		grpc.WithAuthority(card.GetDomain()), // The certificate must name the domain, wherever it is hosted.
@@ -68,16 +78,24 @@ func (p *Partners) connect(domain string) (*link, Conn, error) {
 	if err != nil {
 		return nil, nil, err
 	}
-	p.dropLink(domain, card)
+	id, err := p.identity()
+	if err != nil {
+		return nil, nil, err
+	}
 	p.mu.Lock()
 	defer p.mu.Unlock()
 	if p.links == nil {
 		return nil, nil, fault.New(codes.Unavailable, "SHUTTING_DOWN", "the server is shutting down; try again")
 	}
-	if p.links[domain] == nil {
-		p.links[domain] = &link{card: card}
-	}
 	l := p.links[domain]
+	if l == nil || !proto.Equal(l.card, card) || l.identity != id {
+		if old := l; old != nil {
+			// A rotation, ours or the partner's, must not fail the calls in progress.
+			time.AfterFunc(callTimeout, func() { p.hangUp(old, nil) })
+		}
+		l = &link{card: card, identity: id}
+		p.links[domain] = l
+	}
 	if l.conn == nil {
 		conn, err := p.Dial(card)
 		if err != nil {
@@ -88,16 +106,13 @@ func (p *Partners) connect(domain string) (*link, Conn, error) {
 	return l, l.conn, nil
 }
 
-// dropLink ends the link to a domain, unless it is for the card given.
-func (p *Partners) dropLink(domain string, unless *gmsv1.Card) {
+// dropLink ends the link to a domain.
+func (p *Partners) dropLink(domain string) {
 	p.mu.Lock()
 	l := p.links[domain]
-	stale := l != nil && !proto.Equal(l.card, unless)
-	if stale {
-		delete(p.links, domain)
-	}
+	delete(p.links, domain)
 	p.mu.Unlock()
-	if stale {
+	if l != nil {
 		p.hangUp(l, nil)
 	}
 }
@@ -134,7 +149,9 @@ func (r route) Invoke(ctx context.Context, method string, request, reply any, op
 	}
 	call, cancel := context.WithTimeout(ctx, callTimeout)
 	defer cancel()
-	if err = conn.Invoke(call, method, request, reply, options...); err == nil {
+	call, end := r.partners.Monitor.Call(call, telemetry.RPCName(method), r.domain)
+	err = conn.Invoke(call, method, request, reply, options...)
+	if end(err); err == nil {
 		r.partners.record(l, nil)
 		return nil
 	}

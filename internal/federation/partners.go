@@ -15,17 +15,22 @@ import (
 	"mcptt.example/gms/internal/paging"
 	"mcptt.example/gms/internal/peers"
 	"mcptt.example/gms/internal/state"
+	"mcptt.example/gms/internal/telemetry"
 )
 
 // Partners is one system's end of its links.
 type Partners struct {
 	// Dial connects to a partner. Open sets it to mutual TLS over TCP; a simulation replaces it before use.
 	Dial func(*gmsv1.Card) (Conn, error)
+	// Monitor, if set before use, traces the calls to partners. NewServer needs it.
+	Monitor *telemetry.Monitor
 
-	db       *state.DB
-	card     *gmsv1.Card
-	identity identity
-	log      *slog.Logger
+	db              *state.DB
+	domain, address string
+	log             *slog.Logger
+
+	issuing sync.Mutex
+	issued  *identity
 
 	mu    sync.Mutex
 	links map[string]*link
@@ -33,18 +38,17 @@ type Partners struct {
 
 // Open loads the system's identity, or makes one. The address is where partners reach its listener.
 func Open(ctx context.Context, db *state.DB, domain, address string, log *slog.Logger) (*Partners, error) {
-	id, err := loadIdentity(ctx, db, domain)
-	if err != nil {
+	if err := db.Update(ctx, func(tx *state.Tx) error { return ensureAuthority(tx, authorityKey, domain) }); err != nil {
 		return nil, err
 	}
-	card := &gmsv1.Card{Domain: domain, Address: address, TrustAnchor: peers.EncodeAnchors(id.anchor)}
-	p := &Partners{db: db, card: card, identity: id, log: log, links: map[string]*link{}}
+	p := &Partners{db: db, domain: domain, address: address, log: log, links: map[string]*link{}}
 	p.Dial = p.dialTLS
-	return p, nil
+	_, err := p.identity()
+	return p, err
 }
 
 // Card returns what a partner needs to reach and recognise this system.
-func (p *Partners) Card() *gmsv1.Card { return proto.CloneOf(p.card) }
+func (p *Partners) Card() *gmsv1.Card { return p.cardIn(p.db.View()) }
 
 // Describe returns a partner with the state of its link.
 func (p *Partners) Describe(card *gmsv1.Card) *gmsv1.Peer {

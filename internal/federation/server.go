@@ -11,10 +11,12 @@ import (
 	"google.golang.org/grpc/credentials"
 	"google.golang.org/grpc/keepalive"
 	"google.golang.org/grpc/peer"
+	"google.golang.org/grpc/tap"
 
 	federationv1 "mcptt.example/gms/api/federation/v1"
 	"mcptt.example/gms/internal/fault"
 	"mcptt.example/gms/internal/peers"
+	"mcptt.example/gms/internal/telemetry"
 )
 
 // The reasons for which a caller is turned away. Only NotPaired tells it that its regroupings here have ended.
@@ -39,15 +41,27 @@ func Caller(ctx context.Context) string {
 	return domain
 }
 
+// Admit holds a partner's call to the limits. If it succeeds, end must follow the call.
+type Admit func(ctx context.Context, domain string) (end func(), err error)
+
 // NewServer returns the server for the federation listener. The handshake proves that a caller holds its
 // certificate, and each call checks that against the current card, so a removed partner is cut off at once.
-func (p *Partners) NewServer(handler federationv1.FederationServiceServer) *grpc.Server {
-	config := &tls.Config{MinVersion: tls.VersionTLS13, ClientAuth: tls.RequireAnyClientCert, Certificates: []tls.Certificate{p.identity.leaf}}
+func (p *Partners) NewServer(handler federationv1.FederationServiceServer, admit Admit) *grpc.Server {
+	config := &tls.Config{MinVersion: tls.VersionTLS13, ClientAuth: tls.RequireAnyClientCert}
+	config.GetCertificate = func(*tls.ClientHelloInfo) (*tls.Certificate, error) {
+		id, err := p.identity()
+		if err != nil {
+			return nil, err
+		}
+		return &id.leaf, nil
+	}
 	server := grpc.NewServer(
 		grpc.Creds(credentials.NewTLS(config)),
-		grpc.UnaryInterceptor(p.intercept),
+		grpc.ChainUnaryInterceptor(p.observe, p.guard(admit)),
 		grpc.ConnectionTimeout(callTimeout),
 		grpc.MaxRecvMsgSize(64<<10),
+		grpc.MaxHeaderListSize(16<<10),
+		grpc.InTapHandle(limitTime),
 		grpc.MaxConcurrentStreams(256),
 		grpc.KeepaliveParams(keepalive.ServerParameters{MaxConnectionIdle: time.Minute}),
 		grpc.WaitForHandlers(true))
@@ -55,20 +69,48 @@ func (p *Partners) NewServer(handler federationv1.FederationServiceServer) *grpc
 	return server
 }
 
-func (p *Partners) intercept(ctx context.Context, request any, info *grpc.UnaryServerInfo, handle grpc.UnaryHandler) (any, error) {
-	domain, err := p.authenticate(ctx)
-	if err != nil {
-		return nil, fault.Status(err).Err()
+// limitTime bounds a call from before its message is read. Our own clients give up sooner.
+func limitTime(ctx context.Context, _ *tap.Info) (context.Context, error) {
+	ctx, _ = context.WithTimeout(ctx, 2*callTimeout) //nolint:govet // gRPC cancels the parent when the call ends.
+	return ctx, nil
+}
+
+func (p *Partners) observe(ctx context.Context, message any, info *grpc.UnaryServerInfo, handle grpc.UnaryHandler) (any, error) {
+	ctx, request := p.Monitor.Begin(ctx, "federation", telemetry.RPCName(info.FullMethod), telemetry.Incoming(ctx))
+	if request.Waits = info.FullMethod == federationv1.FederationService_Sync_FullMethodName; !request.Waits {
+		ctx = request.Trace(ctx)
 	}
-	reply, err := handle(WithCaller(ctx, domain), request)
+	reply, err := handle(ctx, message)
 	if err == nil {
+		request.End(ctx, codes.OK.String(), false)
 		return reply, nil
 	}
 	s := fault.Status(err)
 	if s.Code() == codes.Internal {
-		p.log.Error("a partner's call failed", "partner", domain, "method", info.FullMethod, "error", err)
+		p.log.ErrorContext(ctx, "a partner's call failed", "partner", request.Caller, "method", info.FullMethod, "error", err)
 	}
+	request.End(ctx, s.Code().String(), s.Code() == codes.Internal || s.Code() == codes.Unavailable)
 	return nil, s.Err()
+}
+
+func (p *Partners) guard(admit Admit) grpc.UnaryServerInterceptor {
+	return func(ctx context.Context, message any, _ *grpc.UnaryServerInfo, handle grpc.UnaryHandler) (any, error) {
+		// A partner acts on what an answer leaves out, and on NotPaired, so neither may come from a stale view.
+		if err := p.db.Sync(ctx); err != nil {
+			return nil, err
+		}
+		domain, err := p.authenticate(ctx)
+		if err != nil {
+			return nil, err
+		}
+		telemetry.RequestOf(ctx).Caller = domain
+		end, err := admit(ctx, domain)
+		if err != nil {
+			return nil, err
+		}
+		defer end()
+		return handle(WithCaller(ctx, domain), message)
+	}
 }
 
 func (p *Partners) authenticate(ctx context.Context) (domain string, err error) {

@@ -5,15 +5,19 @@ import (
 	"errors"
 	"fmt"
 	"runtime/debug"
+	"strings"
 
 	"google.golang.org/grpc"
 	"google.golang.org/grpc/codes"
 	"google.golang.org/grpc/metadata"
 	"google.golang.org/grpc/status"
+	"google.golang.org/grpc/tap"
 	"google.golang.org/protobuf/proto"
 
+	gmsv1 "mcptt.example/gms/api/gms/v1"
 	"mcptt.example/gms/internal/auth"
 	"mcptt.example/gms/internal/fault"
+	"mcptt.example/gms/internal/telemetry"
 )
 
 type callerKey struct{}
@@ -21,13 +25,43 @@ type callerKey struct{}
 // caller returns who is making the call that ctx belongs to.
 func caller(ctx context.Context) auth.Caller { return ctx.Value(callerKey{}).(auth.Caller) }
 
+// Admit returns who is calling an RPC, or why they may not. ctx must be an auth.Call's.
+func (s *Server) Admit(ctx context.Context, method string, authorization []string) (auth.Caller, error) {
+	auth.CallOf(ctx).EvenIfStale = method == gmsv1.SystemService_GetStatus_FullMethodName && s.db.Err() != nil
+	return s.tokens.Admit(ctx, method, authorization)
+}
+
 func (s *Server) admit(ctx context.Context, method string) (context.Context, error) {
-	c, err := s.tokens.Admit(ctx, method, metadata.ValueFromIncomingContext(ctx, "authorization"))
+	c, err := s.Admit(ctx, method, metadata.ValueFromIncomingContext(ctx, "authorization"))
 	return context.WithValue(ctx, callerKey{}, c), err
 }
 
+// begin starts a call. end takes its outcome, and returns what the caller is told.
+func (s *Server) begin(ctx context.Context, method string, isStream bool) (_ context.Context, end func(error) error) {
+	ctx, call := auth.Begin(ctx)
+	if call.Screened = isScreened(ctx); call.Screened {
+		ctx = s.monitor.Resume(ctx)
+		return ctx, func(err error) error { return s.report(ctx, method, err) }
+	}
+	ctx, request := s.monitor.Begin(ctx, "grpc", telemetry.RPCName(method), telemetry.Incoming(ctx))
+	if request.Waits = isStream; !isStream && !auth.IsPublic(method) {
+		ctx = request.Trace(ctx)
+	}
+	return ctx, func(err error) error {
+		call.End()
+		err = s.report(ctx, method, err)
+		// Not a header: clients do not retry a call once they have had one.
+		_ = grpc.SetTrailer(ctx, metadata.MD{telemetry.IDHeader: {request.ID}})
+		request.Caller = call.CallerID()
+		code := status.Code(err)
+		request.End(ctx, code.String(), code == codes.Internal || code == codes.Unavailable)
+		return err
+	}
+}
+
 func (s *Server) unary(ctx context.Context, req any, info *grpc.UnaryServerInfo, handler grpc.UnaryHandler) (reply any, err error) {
-	defer func() { err = s.report(ctx, info.FullMethod, err) }()
+	ctx, end := s.begin(ctx, info.FullMethod, false)
+	defer func() { err = end(err) }()
 	defer recoverAs(&err)
 	if auth.IsPublic(info.FullMethod) {
 		return handler(ctx, req)
@@ -39,6 +73,24 @@ func (s *Server) unary(ctx context.Context, req any, info *grpc.UnaryServerInfo,
 		return nil, err
 	}
 	return handler(ctx, req)
+}
+
+// limitTime gives a unary call its time-out before its message is read, which no interceptor can.
+func (s *Server) limitTime(ctx context.Context, info *tap.Info) (context.Context, error) {
+	if !s.streamMethods()[strings.TrimPrefix(info.FullMethodName, "/")] {
+		ctx, _ = context.WithTimeout(ctx, callTimeout) //nolint:govet // gRPC cancels the parent when the call ends.
+	}
+	return ctx, nil
+}
+
+func (s *Server) findStreamMethods() map[string]bool {
+	streams := map[string]bool{}
+	for name, service := range s.GetServiceInfo() {
+		for _, method := range service.Methods {
+			streams[name+"/"+method.Name] = method.IsServerStream || method.IsClientStream
+		}
+	}
+	return streams
 }
 
 // recoverAs, when deferred, makes a panic fail one call rather than the server.
@@ -59,4 +111,9 @@ func (s *Server) report(ctx context.Context, method string, err error) error {
 		s.log.ErrorContext(ctx, "call failed", "method", method, "error", err)
 	}
 	return told.Err()
+}
+
+// audit logs a change to who is trusted, which the history of groups does not hold.
+func (s *Server) audit(ctx context.Context, what string, attributes ...any) {
+	s.log.InfoContext(ctx, what, append(attributes, "actor", caller(ctx).ID)...)
 }

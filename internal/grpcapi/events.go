@@ -13,7 +13,15 @@ type eventService struct {
 
 func (s eventService) WatchEvents(req *gmsv1.WatchEventsRequest, stream gmsv1.EventService_WatchEventsServer) error {
 	ctx := stream.Context()
-	return s.Feed.Watch(ctx, caller(ctx), req, stream.Send)
+	synced := false
+	return s.Feed.Watch(ctx, caller(ctx), req, func(event *gmsv1.Event) error {
+		err := stream.Send(event)
+		if err == nil && synced && event.GetType() != gmsv1.Event_HEARTBEAT {
+			s.Monitor.ObserveLag(event.GetTime().AsTime())
+		}
+		synced = synced || event.GetType() == gmsv1.Event_SYNCED
+		return err
+	})
 }
 
 func (s eventService) ListEvents(ctx context.Context, req *gmsv1.ListEventsRequest) (*gmsv1.ListEventsResponse, error) {

@@ -5,7 +5,10 @@ package grpcapi
 import (
 	"context"
 	"log/slog"
+	"maps"
+	"slices"
 	"sync"
+	"sync/atomic"
 	"time"
 
 	"google.golang.org/grpc"
@@ -23,12 +26,17 @@ import (
 	"mcptt.example/gms/internal/groups"
 	"mcptt.example/gms/internal/regroup"
 	"mcptt.example/gms/internal/state"
+	"mcptt.example/gms/internal/telemetry"
 )
 
 const (
 	maxRequestBytes  = 4 << 20
 	maxHeaderBytes   = 64 << 10
 	handshakeTimeout = 10 * time.Second
+	// callTimeout bounds a unary call, from its headers to its answer.
+	callTimeout = 2 * time.Minute
+	// idleTimeout closes a connection that has no call. Clients connect again by themselves.
+	idleTimeout = 15 * time.Minute
 )
 
 var errShuttingDown = fault.New(codes.Unavailable, "SHUTTING_DOWN", "the server is shutting down; connect again, and resume a watch from its last cursor")
@@ -41,6 +49,7 @@ type Core struct {
 	Feed     *feed.Feed
 	Partners *federation.Partners
 	Regroup  *regroup.Service
+	Monitor  *telemetry.Monitor
 	Status   func() *gmsv1.SystemStatus
 	Radios
 }
@@ -49,45 +58,55 @@ type Core struct {
 // To shut it down, call Drain, then GracefulStop or Stop, then Wait.
 type Server struct {
 	*grpc.Server
-	tokens *auth.Tokens
-	health *health.Server
-	log    *slog.Logger
+	db      *state.DB
+	tokens  *auth.Tokens
+	monitor *telemetry.Monitor
+	health  *healthService
+	log     *slog.Logger
 
 	// serving ends at Drain.
 	serving context.Context
 	drain   context.CancelFunc
 	streams sync.WaitGroup
+	// publicStreams counts those that need no token, and so have no caller to count against.
+	publicStreams atomic.Int32
+	streamMethods func() map[string]bool
 }
 
 // New returns a server for core, with health and reflection.
 func New(core Core, log *slog.Logger) *Server {
-	s := &Server{tokens: core.Tokens, health: health.NewServer(), log: log}
+	s := &Server{db: core.DB, tokens: core.Tokens, monitor: core.Monitor, log: log}
+	s.streamMethods = sync.OnceValue(s.findStreamMethods)
 	s.serving, s.drain = context.WithCancel(context.Background())
 	s.Server = grpc.NewServer(
 		grpc.UnaryInterceptor(s.unary),
 		grpc.StreamInterceptor(s.stream),
+		grpc.InTapHandle(s.limitTime),
 		grpc.MaxRecvMsgSize(maxRequestBytes),
 		grpc.MaxHeaderListSize(maxHeaderBytes),
 		grpc.ConnectionTimeout(handshakeTimeout),
 		grpc.WaitForHandlers(true),
 		// A radio that leaves coverage closes nothing, so we ask.
-		grpc.KeepaliveParams(keepalive.ServerParameters{Time: time.Minute, Timeout: 30 * time.Second}),
+		grpc.KeepaliveParams(keepalive.ServerParameters{Time: time.Minute, Timeout: 30 * time.Second, MaxConnectionIdle: idleTimeout}),
 		// By default a client that pings more than once in five minutes is dropped.
 		grpc.KeepaliveEnforcementPolicy(keepalive.EnforcementPolicy{MinTime: 500 * time.Millisecond, PermitWithoutStream: true}))
 
 	gmsv1.RegisterGroupServiceServer(s, groupService{Core: core})
 	gmsv1.RegisterEventServiceServer(s, eventService{Core: core})
-	gmsv1.RegisterPeerServiceServer(s, peerService{Core: core})
-	gmsv1.RegisterTokenServiceServer(s, tokenService{Core: core})
+	gmsv1.RegisterPeerServiceServer(s, peerService{Core: core, server: s})
+	gmsv1.RegisterTokenServiceServer(s, tokenService{Core: core, server: s})
 	gmsv1.RegisterSystemServiceServer(s, newSystemService(core))
 	s.registerRadios(core)
-	for service := range s.GetServiceInfo() {
-		s.health.SetServingStatus(service, grpc_health_v1.HealthCheckResponse_SERVING)
-	}
+	s.health = &healthService{Server: health.NewServer(), storeErr: core.DB.Err}
+	s.health.services = append(slices.Collect(maps.Keys(s.GetServiceInfo())), "")
+	s.health.refresh()
 	grpc_health_v1.RegisterHealthServer(s, s.health)
 	reflection.Register(s)
 	return s
 }
+
+// FollowHealth tells those who watch the health service of each change, until ctx ends.
+func (s *Server) FollowHealth(ctx context.Context) { s.health.follow(ctx) }
 
 // Drain fails the health check and ends every stream, on which GracefulStop would wait for ever.
 func (s *Server) Drain() {

@@ -13,18 +13,28 @@ import (
 	"mcptt.example/gms/internal/fault"
 )
 
-const sendTimeout = 30 * time.Second
+const (
+	sendTimeout      = 30 * time.Second
+	maxPublicStreams = 16 << 10
+)
 
 var errStalled = fault.New(codes.ResourceExhausted, "STREAM_STALLED", "nothing was read from the stream for %v; resume a watch from its last cursor", sendTimeout)
 
-// stream ends a stream when its token expires, when its reader stalls, and at shutdown.
+var errTooManyPublic = fault.New(codes.ResourceExhausted, "TOO_MANY_WATCHES", "%d streams of health and reflection are open, which is the limit", maxPublicStreams)
+
+// stream ends a stream when its caller may no longer listen, when its reader stalls, and at shutdown.
 func (s *Server) stream(service any, stream grpc.ServerStream, info *grpc.StreamServerInfo, handler grpc.StreamHandler) (err error) {
-	ctx := stream.Context()
-	defer func() { err = s.report(ctx, info.FullMethod, err) }()
+	ctx, finish := s.begin(stream.Context(), info.FullMethod, true)
+	defer func() { err = finish(err) }()
 	defer recoverAs(&err)
 
 	public := auth.IsPublic(info.FullMethod)
-	if !public {
+	if public {
+		defer s.publicStreams.Add(-1)
+		if s.publicStreams.Add(1) > maxPublicStreams {
+			return errTooManyPublic
+		}
+	} else {
 		if ctx, err = s.admit(ctx, info.FullMethod); err != nil {
 			return err
 		}

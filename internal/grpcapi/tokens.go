@@ -9,15 +9,40 @@ import (
 )
 
 type tokenService struct {
-	gmsv1.UnimplementedTokenServiceServer
+	gmsv1.UnsafeTokenServiceServer
 	Core
+	server *Server
 }
 
 func (s tokenService) CreateToken(ctx context.Context, req *gmsv1.CreateTokenRequest) (*gmsv1.Token, error) {
-	return s.Tokens.Create(ctx, req)
+	token, err := s.Tokens.Create(ctx, req)
+	if err == nil {
+		s.server.audit(ctx, "a token was issued", "id", token.GetId(), "user", token.GetUser(), "role", token.GetRole())
+	}
+	return token, err
+}
+
+func (s tokenService) ListTokens(_ context.Context, req *gmsv1.ListTokensRequest) (*gmsv1.ListTokensResponse, error) {
+	return s.Tokens.List(req)
+}
+
+func (s tokenService) RevokeToken(ctx context.Context, req *gmsv1.RevokeTokenRequest) (*gmsv1.Token, error) {
+	token, err := s.Tokens.Revoke(ctx, req)
+	if err == nil && !req.GetValidateOnly() {
+		s.server.audit(ctx, "a token was revoked", "id", token.GetId(), "user", token.GetUser())
+	}
+	return token, err
+}
+
+func (s tokenService) RotateSigningKey(ctx context.Context, req *gmsv1.RotateSigningKeyRequest) (*gmsv1.RotateSigningKeyResponse, error) {
+	reply, err := s.Tokens.RotateKey(ctx, req)
+	if err == nil && !req.GetValidateOnly() {
+		s.server.audit(ctx, "the signing key was rotated", "id", reply.GetSigningKey(), "revoked", req.GetRevokeTokens())
+	}
+	return reply, err
 }
 
 func (s tokenService) GetCaller(ctx context.Context, _ *gmsv1.GetCallerRequest) (*gmsv1.Caller, error) {
 	c := caller(ctx)
-	return &gmsv1.Caller{User: c.ID, Role: string(c.Role), ExpireTime: timestamppb.New(c.Expires)}, nil
+	return &gmsv1.Caller{User: c.ID, Role: string(c.Role), ExpireTime: timestamppb.New(c.Expires), TokenId: c.TokenID}, nil
 }

@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"context"
 	"crypto/tls"
+	"crypto/x509"
 	"errors"
 	"fmt"
 	"log/slog"
@@ -40,7 +41,20 @@ type ClientConfig struct {
 	ApplicationID uint32
 	// TLS is nil for plain TCP. The server's certificate is always checked.
 	TLS *tls.Config
-	Log *slog.Logger
+	// Authorities, if set, gives the RootCAs of each connection, so that they can change.
+	Authorities func() *x509.CertPool
+	Log         *slog.Logger
+}
+
+// secure returns the TLS settings of one connection, or nil.
+func (c ClientConfig) secure() *tls.Config {
+	config := c.TLS.Clone()
+	if config != nil {
+		if config.InsecureSkipVerify = false; c.Authorities != nil {
+			config.RootCAs = c.Authorities()
+		}
+	}
+	return config
 }
 
 // Client is an Allocator across Diameter.
@@ -71,15 +85,11 @@ func NewClient(config ClientConfig) *Client {
 		c.end(err)
 		return c
 	}
-	secure := config.TLS.Clone()
-	if secure != nil {
-		secure.InsecureSkipVerify = false
-	}
 	for _, address := range config.Addresses {
 		l := &link{address: address}
 		l.latest.Store(newAttempt())
 		c.links = append(c.links, l)
-		c.keepers.Go(func() { l.keep(c.life, node, secure, log) })
+		c.keepers.Go(func() { l.keep(c.life, node, config.secure, log) })
 	}
 	return c
 }

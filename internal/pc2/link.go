@@ -66,10 +66,10 @@ func (l *link) state() (connected bool, err error) {
 }
 
 // keep dials again whenever the link is down, until ctx ends.
-func (l *link) keep(ctx context.Context, node diameter.Node, config *tls.Config, log *slog.Logger) {
+func (l *link) keep(ctx context.Context, node diameter.Node, secure func() *tls.Config, log *slog.Logger) {
 	backoff, logged := leastBackoff, ""
 	for a := l.latest.Load(); ; a = a.next {
-		a.conn, a.err = dial(ctx, l.address, node, config)
+		a.conn, a.err = dial(ctx, l.address, node, secure())
 		a.next = newAttempt()
 		// Until here the attempt before stood for the link, and so its error was still there to be seen.
 		l.latest.Store(a)

@@ -40,6 +40,9 @@ func writeError(w http.ResponseWriter, err error) {
 		}
 		w.Header().Set("WWW-Authenticate", challenge)
 	}
+	if httpStatus == http.StatusTooManyRequests {
+		w.Header().Set("Retry-After", "1")
+	}
 	body, _ := protojson.Marshal(e) // Only invalid UTF-8 could fail, and describe leaves none.
 	w.Header().Set("Content-Type", "application/json")
 	w.WriteHeader(httpStatus)

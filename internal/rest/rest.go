@@ -17,16 +17,20 @@ import (
 	"google.golang.org/grpc"
 	"google.golang.org/grpc/codes"
 	"google.golang.org/grpc/credentials/insecure"
+	"google.golang.org/grpc/metadata"
 	"google.golang.org/grpc/test/bufconn"
 
 	gmsv1 "mcptt.example/gms/api/gms/v1"
 	"mcptt.example/gms/internal/auth"
 	"mcptt.example/gms/internal/fault"
+	"mcptt.example/gms/internal/telemetry"
 )
 
 const (
 	maxBodyBytes   = 4 << 20
 	maxHeaderBytes = 64 << 10
+	// maxStreams is for one HTTP/2 connection.
+	maxStreams = 1000
 
 	headerTimeout  = 10 * time.Second
 	requestTimeout = time.Minute
@@ -39,7 +43,9 @@ const (
 
 // Backend is the gRPC server behind the routes.
 type Backend interface {
-	Serve(net.Listener) error
+	Admit(ctx context.Context, method string, authorization []string) (auth.Caller, error)
+	// ServeScreened serves calls that have passed Admit.
+	ServeScreened(net.Listener) error
 }
 
 // Server is the HTTP server. Stop it before its backend, which serves the requests in progress.
@@ -47,13 +53,14 @@ type Server struct {
 	http    *http.Server
 	gateway *runtime.ServeMux
 	conn    *grpc.ClientConn
-	tokens  *auth.Tokens
+	backend Backend
+	monitor *telemetry.Monitor
 	routes  routes
 	mounts  []mount
 }
 
 // New returns a server that calls backend through memory.
-func New(backend Backend, tokens *auth.Tokens, log *slog.Logger) (*Server, error) {
+func New(backend Backend, monitor *telemetry.Monitor, log *slog.Logger) (*Server, error) {
 	pipe := bufconn.Listen(streamWindow)
 	conn, err := grpc.NewClient("passthrough:///gms",
 		grpc.WithContextDialer(func(ctx context.Context, _ string) (net.Conn, error) { return pipe.DialContext(ctx) }),
@@ -66,20 +73,21 @@ func New(backend Backend, tokens *auth.Tokens, log *slog.Logger) (*Server, error
 	if err != nil {
 		return nil, err
 	}
-	s := &Server{conn: conn, tokens: tokens, routes: contractRoutes()}
+	s := &Server{conn: conn, backend: backend, monitor: monitor, routes: contractRoutes()}
 	if err := s.buildGateway(); err != nil {
 		return nil, errors.Join(err, conn.Close())
 	}
 	s.http = &http.Server{
-		Handler:           http.HandlerFunc(s.serveHTTP),
+		Handler:           s.observe(s.serveHTTP),
 		MaxHeaderBytes:    maxHeaderBytes,
 		ReadHeaderTimeout: headerTimeout,
 		ReadTimeout:       requestTimeout,
 		WriteTimeout:      replyTimeout,
 		IdleTimeout:       idleTimeout,
+		HTTP2:             &http.HTTP2Config{MaxConcurrentStreams: maxStreams, SendPingTimeout: time.Minute, WriteByteTimeout: lineTimeout},
 		ErrorLog:          slog.NewLogLogger(log.Handler(), slog.LevelWarn),
 	}
-	go func() { _ = backend.Serve(pipe) }() // Only stopping the backend ends this, and closes the pipe.
+	go func() { _ = backend.ServeScreened(pipe) }() // Only stopping the backend ends this, and closes the pipe.
 	return s, nil
 }
 
@@ -94,6 +102,7 @@ func (s *Server) buildGateway() error {
 		runtime.WithIncomingHeaderMatcher(noHeaders), // Authorization is passed on regardless.
 		runtime.WithOutgoingHeaderMatcher(noHeaders),
 		runtime.WithOutgoingTrailerMatcher(noHeaders),
+		runtime.WithMetadata(func(ctx context.Context, _ *http.Request) metadata.MD { return telemetry.Metadata(ctx) }),
 		runtime.WithMiddlewares(s.screen),
 		runtime.WithErrorHandler(gatewayError),
 		runtime.WithRoutingErrorHandler(s.routingError))
@@ -127,13 +136,14 @@ func (s *Server) serveHTTP(w http.ResponseWriter, r *http.Request) {
 	w.Header().Set("X-Content-Type-Options", "nosniff")
 	// Replies hold keys, differ by role, and have status that the etag does not cover.
 	w.Header().Set("Cache-Control", "no-store")
-	handler, page := s.mounted(r.URL.Path), s.page(r.URL.Path)
+	mount, page := s.mounted(r.URL.Path), s.page(r.URL.Path)
 	switch {
-	case handler != nil:
-		handler.ServeHTTP(w, r)
+	case mount != nil:
+		mount.serve(w, r)
 	case page == nil:
 		s.gateway.ServeHTTP(w, r)
 	case r.Method == http.MethodGet || r.Method == http.MethodHead:
+		name(r.Context(), r.URL.Path)
 		page(w, r)
 	default:
 		refuseMethod(w, r, []string{http.MethodGet, http.MethodHead})
@@ -153,9 +163,17 @@ func (s *Server) screen(next runtime.HandlerFunc) runtime.HandlerFunc {
 	return func(w http.ResponseWriter, r *http.Request, pathValues map[string]string) {
 		pattern, _ := runtime.HTTPPattern(r.Context())
 		route := s.routes[r.Method+" "+pattern.String()]
-		r = r.Clone(r.Context())
+		ctx := r.Context()
+		request := name(ctx, telemetry.RPCName(route.rpc))
+		if request.Waits = route.isStream; !route.isStream {
+			ctx = request.Trace(ctx)
+		}
+		r = r.Clone(ctx)
 		// The gRPC server checks again. This keeps a stranger's body from being read.
-		_, err := s.tokens.Admit(r.Context(), route.rpc, r.Header.Values("Authorization"))
+		_, err := s.backend.Admit(ctx, route.rpc, r.Header.Values("Authorization"))
+		if route.isStream {
+			auth.CallOf(ctx).End() // From here on it counts as a watch.
+		}
 		if err == nil {
 			r.URL.RawQuery, err = route.checkQuery(r.URL.RawQuery)
 		}

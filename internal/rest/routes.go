@@ -19,10 +19,11 @@ import (
 
 // route is what the contract says of one method and path.
 type route struct {
-	rpc     string
-	method  string
-	path    *regexp.Regexp
-	hasBody bool
+	rpc      string
+	method   string
+	path     *regexp.Regexp
+	hasBody  bool
+	isStream bool
 	// query has the request's fields that come from neither the path nor the body.
 	query []protoreflect.FieldDescriptor
 }
@@ -56,10 +57,11 @@ func (all routes) add(rpc protoreflect.MethodDescriptor) {
 			continue
 		}
 		r := route{
-			rpc:     "/" + string(rpc.Parent().FullName()) + "/" + string(rpc.Name()),
-			method:  method,
-			path:    regexp.MustCompile("^" + pathVariable.ReplaceAllString(template, "[^/]*") + "$"),
-			hasBody: rule.GetBody() != "",
+			rpc:      "/" + string(rpc.Parent().FullName()) + "/" + string(rpc.Name()),
+			method:   method,
+			path:     regexp.MustCompile("^" + pathVariable.ReplaceAllString(template, "[^/]*") + "$"),
+			hasBody:  rule.GetBody() != "",
+			isStream: rpc.IsStreamingServer(),
 		}
 		for i := range rpc.Input().Fields().Len() {
 			field := rpc.Input().Fields().Get(i)

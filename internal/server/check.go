@@ -7,6 +7,19 @@ import (
 	"mcptt.example/gms/internal/ident"
 )
 
+// Check returns what Start would refuse before it binds an address or opens the data.
+func Check(config Config) error { return newServer(config).prepare() }
+
+// prepare checks the settings and reads the files that they name.
+func (s *Server) prepare() error {
+	c := &s.config
+	var certErr, pc2Err, providerErr error
+	s.certificate, certErr = followKeyPair(c.TLSCert, c.TLSKey, c.Log)
+	s.pc2TLS, pc2Err = c.PC2.loadTLS(c.Log)
+	s.provider, providerErr = c.newProvider()
+	return errors.Join(c.check(), certErr, pc2Err, providerErr)
+}
+
 // check names every setting that is wrong, and makes the domain canonical.
 func (c *Config) check() error {
 	const apiTLS = "--tls-cert and --tls-key"
@@ -18,6 +31,15 @@ func (c *Config) check() error {
 	}
 	for _, address := range c.ProSeFunction {
 		problems = append(problems, checkAddress("ProSe Function", address, c.PC2.TLSCA != "" || c.AllowPlaintext, "--pc2-tls-ca"))
+	}
+	if c.Metrics != "" {
+		problems = append(problems, checkAddress("metrics", c.Metrics, c.TLSCert != "" || c.AllowPlaintext, apiTLS))
+	}
+	if c.Trace.Endpoint != "" {
+		problems = append(problems, checkURL("trace", c.Trace.Endpoint, c.AllowPlaintext))
+	}
+	if c.Trace.Percent > 100 {
+		problems = append(problems, fmt.Errorf("--trace-percent is %d, and must be from 0 to 100", c.Trace.Percent))
 	}
 	if c.PC2.OriginHost != "" {
 		if _, err := ident.ParseDomain(c.PC2.OriginHost); err != nil {

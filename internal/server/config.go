@@ -5,7 +5,9 @@ import (
 	"log/slog"
 	"time"
 
+	"mcptt.example/gms/internal/auth"
 	"mcptt.example/gms/internal/pc2/prosefunction"
+	"mcptt.example/gms/internal/telemetry"
 )
 
 // The files in a data directory.
@@ -35,9 +37,11 @@ type Config struct {
 	// FederationAdvertise is the address on this system's card. Empty means the bound one,
 	// which then must not be a wildcard.
 	FederationAdvertise string
-	// TLSCert and TLSKey name the PEM files that put TLS on the gRPC and HTTP listeners.
+	// Metrics, if set, is the HOST:PORT on which the metrics and the probes are served without a token.
+	Metrics string
+	// TLSCert and TLSKey name the PEM files that put TLS on every listener but that of federation, which has its own.
 	TLSCert, TLSKey string
-	// AllowPlaintext permits gRPC, HTTP and PC2 without TLS on addresses other than loopback.
+	// AllowPlaintext permits listening and calling without TLS on addresses other than loopback.
 	AllowPlaintext bool
 
 	// ProSeFunction lists HOST:PORT addresses of the ProSe Function, in order of preference.
@@ -46,6 +50,10 @@ type Config struct {
 	PC2           PC2Config
 	// Pools is what the allocator inside the server gives out.
 	Pools prosefunction.Pools
+
+	OIDC   OIDCConfig
+	Limits auth.Limits
+	Trace  telemetry.TraceConfig
 
 	Radio    RadioConfig
 	Standard StandardConfig
@@ -81,6 +89,8 @@ func Defaults() Config {
 		Federation:   "127.0.0.1:7402",
 		PC2:          PC2Config{ApplicationID: 16777337},
 		Pools:        prosefunction.DefaultPools(),
+		Limits:       auth.DefaultLimits(),
+		Trace:        telemetry.TraceConfig{Percent: 100},
 		HistoryAge:   30 * 24 * time.Hour,
 		HistoryCount: 1_000_000,
 	}
@@ -92,6 +102,8 @@ type ProSeFunctionConfig struct {
 	Etcd    EtcdConfig
 	// Listen is the HOST:PORT address to listen on. Port 0 picks a free one.
 	Listen string
+	// Metrics, if set, is the HOST:PORT of the metrics and the probes.
+	Metrics string
 
 	// OriginHost and OriginRealm are its Diameter identity.
 	OriginHost, OriginRealm string
@@ -110,6 +122,8 @@ type ProSeFunctionConfig struct {
 	// AllowPlaintext permits listening without TLS on an address other than loopback.
 	AllowPlaintext bool
 
+	// Version is the release, for the metrics.
+	Version string
 	// Log is where the server reports. Nil discards.
 	Log *slog.Logger
 }

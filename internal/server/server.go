@@ -3,7 +3,6 @@ package server
 import (
 	"cmp"
 	"context"
-	"crypto/tls"
 	"errors"
 	"log/slog"
 	"net"
@@ -23,6 +22,7 @@ import (
 	"mcptt.example/gms/internal/regroup"
 	"mcptt.example/gms/internal/rest"
 	"mcptt.example/gms/internal/state"
+	"mcptt.example/gms/internal/telemetry"
 )
 
 // shutdownGrace is how long calls in progress have to finish.
@@ -36,14 +36,25 @@ type Server struct {
 	standard               standardListeners
 	admin                  *adminToken
 	started                time.Time
+	monitor                *telemetry.Monitor
 	proseFunction          func() *gmsv1.ProseFunctionStatus
+	pc2TLS                 pc2TLS
+
+	// These are nil unless the settings ask for them.
+	metrics     net.Listener
+	certificate *keyPair
+	provider    *auth.Provider
+}
+
+func newServer(config Config) *Server {
+	config.Log = telemetry.WithRequestIDs(cmp.Or(config.Log, slog.New(slog.DiscardHandler)))
+	return &Server{config: config, life: newLifetime(), started: time.Now(), monitor: telemetry.New(config.Version, config.Log)}
 }
 
 // Start returns when every listener is serving. The server runs until ctx ends.
 // If Start fails, nothing is left running.
 func Start(ctx context.Context, config Config) (*Server, error) {
-	config.Log = cmp.Or(config.Log, slog.New(slog.DiscardHandler))
-	s := &Server{config: config, life: newLifetime(), started: time.Now()}
+	s := newServer(config)
 	if err := s.life.begin(ctx, func() error { return s.start(ctx) }); err != nil {
 		return nil, err
 	}
@@ -62,6 +73,14 @@ func (s *Server) HTTPAddr() string { return s.http.Addr().String() }
 // FederationAddr returns the bound address on which partners call.
 func (s *Server) FederationAddr() string { return s.federation.Addr().String() }
 
+// MetricsAddr returns the bound address of the metrics, or "" if they have none of their own.
+func (s *Server) MetricsAddr() string {
+	if s.metrics == nil {
+		return ""
+	}
+	return s.metrics.Addr().String()
+}
+
 // Domain returns the system's domain.
 func (s *Server) Domain() string { return s.config.Domain }
 
@@ -71,9 +90,7 @@ func (s *Server) AdminToken() string { return s.admin.current.Load().(string) }
 // start touches the data directory last, so that a mistake in the settings does not fix the domain.
 func (s *Server) start(ctx context.Context) error {
 	c := &s.config
-	certificates, certErr := loadCertificate(c.TLSCert, c.TLSKey)
-	pc2TLS, pc2Err := c.PC2.loadTLS()
-	if err := errors.Join(c.check(), certErr, pc2Err); err != nil {
+	if err := s.prepare(); err != nil {
 		return err
 	}
 	if err := s.bind(); err != nil {
@@ -83,10 +100,14 @@ func (s *Server) start(ctx context.Context) error {
 	if err != nil {
 		return err
 	}
+	db.Observe(s.monitor.ObserveCommit)
 	if c.Domain, err = settleDomain(ctx, db, c.Domain); err != nil {
 		return err
 	}
-	core, err := s.startCore(ctx, db, pc2TLS)
+	if err := s.startTracing(ctx); err != nil {
+		return err
+	}
+	core, err := s.startCore(ctx, db)
 	if err != nil {
 		return err
 	}
@@ -95,7 +116,8 @@ func (s *Server) start(ctx context.Context) error {
 		return err
 	}
 	s.life.work(s.admin.run)
-	if err := s.serve(core, certificates); err != nil {
+	s.life.work(s.admin.replaceRevoked)
+	if err := s.serve(core); err != nil {
 		return err
 	}
 	s.publishAddress()
@@ -112,16 +134,21 @@ func (s *Server) bind() (err error) {
 	if s.federation, err = listen(s.life, "federation", s.config.Federation); err != nil {
 		return err
 	}
+	if s.config.Metrics != "" {
+		if s.metrics, err = listen(s.life, "metrics", s.config.Metrics); err != nil {
+			return err
+		}
+	}
 	return s.bindStandard()
 }
 
-func (s *Server) startCore(ctx context.Context, db *state.DB, pc2TLS *tls.Config) (grpcapi.Core, error) {
+func (s *Server) startCore(ctx context.Context, db *state.DB) (grpcapi.Core, error) {
 	c := s.config
-	tokens, err := auth.Open(ctx, db, c.Domain)
+	tokens, err := s.openTokens(ctx, db)
 	if err != nil {
 		return grpcapi.Core{}, err
 	}
-	allocator, err := s.startAllocator(db, pc2TLS)
+	allocator, err := s.startAllocator(db)
 	if err != nil {
 		return grpcapi.Core{}, err
 	}
@@ -135,6 +162,7 @@ func (s *Server) startCore(ctx context.Context, db *state.DB, pc2TLS *tls.Config
 	})
 	core := grpcapi.Core{DB: db, Tokens: tokens, Partners: partners, Feed: feed.New(db, c.Domain), Groups: groups.New(db, c.Domain, allocator, c.Log)}
 	core.Regroup = regroup.New(core.Groups, partners, c.Log)
+	core.Monitor, partners.Monitor = s.monitor, s.monitor
 	core.Status = func() *gmsv1.SystemStatus { return s.status(core) }
 	if err := s.startProvisioning(&core); err != nil {
 		return grpcapi.Core{}, err
@@ -147,22 +175,24 @@ func (s *Server) startCore(ctx context.Context, db *state.DB, pc2TLS *tls.Config
 	return core, nil
 }
 
-func (s *Server) serve(core grpcapi.Core, certificates []tls.Certificate) error {
+func (s *Server) serve(core grpcapi.Core) error {
 	api := grpcapi.New(core, s.config.Log)
-	web, err := rest.New(api, core.Tokens, s.config.Log)
+	web, err := rest.New(api, s.monitor, s.config.Log)
 	if err != nil {
 		return err
 	}
+	s.life.work(api.FollowHealth)
 	s.serveConsole(web)
 	if err := s.serveRadios(core, api, web); err != nil {
 		return err
 	}
-	if err := s.serveStandard(core, web, func(l net.Listener) net.Listener { return secure(l, certificates) }); err != nil {
+	if err := s.serveStandard(core, web, func(l net.Listener) net.Listener { return secure(l, s.certificate) }); err != nil {
 		return err
 	}
-	partners := core.Partners.NewServer(core.Regroup.Handler())
-	s.life.serve("gRPC", func() error { return api.Serve(secure(s.grpc, certificates, "h2")) })
-	s.life.serve("HTTP", func() error { return web.Serve(secure(s.http, certificates, "h2", "http/1.1")) })
+	partners := core.Partners.NewServer(core.Regroup.Handler(), core.Tokens.AdmitPartner)
+	s.serveMetrics(core, web)
+	s.life.serve("gRPC", func() error { return api.Serve(secure(s.grpc, s.certificate, "h2")) })
+	s.life.serve("HTTP", func() error { return web.Serve(secure(s.http, s.certificate, "h2", "http/1.1")) })
 	s.life.serve("federation", func() error { return partners.Serve(s.federation) })
 	s.life.onStop(func() error {
 		ctx, cancel := context.WithTimeout(context.Background(), shutdownGrace)

@@ -1,20 +1,27 @@
 package server
 
 import (
+	"crypto/x509"
 	"fmt"
 	"maps"
 	"slices"
+	"strings"
+	"time"
 
 	"google.golang.org/protobuf/types/known/timestamppb"
 
 	gmsv1 "mcptt.example/gms/api/gms/v1"
+	"mcptt.example/gms/internal/federation"
 	"mcptt.example/gms/internal/groups"
 	"mcptt.example/gms/internal/grpcapi"
 	"mcptt.example/gms/internal/peers"
 )
 
-// fullPool is the share of a pool from which its use is a problem.
-const fullPool = 0.9
+const (
+	// fullPool is the share of a pool from which its use is a problem.
+	fullPool     = 0.9
+	expiryNotice = 14 * 24 * time.Hour
+)
 
 // status reads only memory, so that it answers whatever else is down.
 func (s *Server) status(core grpcapi.Core) *gmsv1.SystemStatus {
@@ -23,17 +30,21 @@ func (s *Server) status(core grpcapi.Core) *gmsv1.SystemStatus {
 	status := &gmsv1.SystemStatus{
 		Version: s.config.Version, Domain: s.config.Domain, StartTime: timestamppb.New(s.started),
 		ProseFunction:   s.proseFunction(),
+		WatchCount:      uint32(core.Tokens.Watches()),
 		PendingReleases: uint32(groups.OwedReleases(v)),
 		GroupCount:      uint32(census.Groups), TemporaryGroupCount: uint32(census.Temporaries),
 	}
 	problem := func(format string, args ...any) {
-		status.Problems = append(status.Problems, fmt.Sprintf(format, args...)+".")
+		status.Problems = append(status.Problems, strings.ToValidUTF8(fmt.Sprintf(format, args...), "?")+".")
 	}
 	if err := core.DB.Err(); err != nil {
 		problem("This server is cut off from its store, and refuses calls: %v", err)
 	}
-	if f := status.GetProseFunction(); f.GetError() != "" {
-		problem("New groups get no off-network identifiers, because the ProSe Function fails: %s", f.GetError())
+	if err := s.monitor.CommitErr(); err != nil {
+		problem("The latest write to the store failed: %v", err)
+	}
+	if f := status.GetProseFunction(); !f.GetConnected() && f.GetError() != "" {
+		problem("The ProSe Function cannot be reached, so new groups wait for their off-network identifiers: %s", f.GetError())
 	}
 	for _, pool := range status.GetProseFunction().GetPools() {
 		if float64(pool.GetUsed()) >= fullPool*float64(pool.GetSize()) {
@@ -55,7 +66,35 @@ func (s *Server) status(core grpcapi.Core) *gmsv1.SystemStatus {
 		status.PendingConstituents += uint32(census.Unconfirmed[domain])
 		problem("The system %s has yet to confirm the regrouping of %s", domain, groupCount(census.Unconfirmed[domain]))
 	}
+	if federation.IsRotating(v) {
+		problem(`A rotation of the card is under way; once the partners have added the new card, run "gms peer rotate finish"`)
+	}
+	if s.provider != nil {
+		if err := s.provider.Err(); err != nil {
+			problem("The identity provider's keys cannot be fetched, so only tokens from keys that are known already work: %v", err)
+		}
+	}
+	for _, pair := range s.keyPairs() {
+		certificate, err := pair.latest()
+		if err != nil {
+			problem("A certificate cannot be reloaded, so the earlier one is in use: %v", err)
+		}
+		if leaf := certificate.Leaf; isRunningOut(leaf) {
+			problem("The certificate in %s is valid only until %s; replace it", pair.file, leaf.NotAfter.Format(time.RFC3339))
+		}
+	}
 	return status
+}
+
+// isRunningOut allows for short-lived certificates, which are renewed with a third of their life left.
+func isRunningOut(certificate *x509.Certificate) bool {
+	return time.Until(certificate.NotAfter) < min(expiryNotice, certificate.NotAfter.Sub(certificate.NotBefore)/5)
+}
+
+// keyPairs returns the certificates that come from files, each file once.
+func (s *Server) keyPairs() []*keyPair {
+	pairs := slices.DeleteFunc([]*keyPair{s.certificate, s.pc2TLS.certificate}, func(pair *keyPair) bool { return pair == nil })
+	return slices.CompactFunc(pairs, func(a, b *keyPair) bool { return a.file == b.file })
 }
 
 func groupCount(n int) string {

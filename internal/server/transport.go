@@ -2,19 +2,15 @@ package server
 
 import (
 	"crypto/tls"
-	"crypto/x509"
-	"errors"
 	"fmt"
 	"net"
 	"net/netip"
+	"net/url"
 	"strconv"
 	"strings"
 
 	"mcptt.example/gms/internal/fault"
-	"mcptt.example/gms/internal/textfile"
 )
-
-const maxPEMBytes = 4 << 20
 
 // endpoint is a HOST:PORT setting.
 type endpoint struct {
@@ -65,42 +61,27 @@ func listen(l *lifetime, name, address string) (net.Listener, error) {
 	return listener, nil
 }
 
+// checkURL is checkAddress for a service that we call over HTTP.
+func checkURL(name, address string, allowPlaintext bool) error {
+	u, err := url.Parse(address)
+	switch {
+	case err == nil && u.User != nil:
+		return fmt.Errorf("the %s address has a user name or a password in it; leave them out", name)
+	case err != nil || u.Hostname() == "" || u.Scheme != "https" && u.Scheme != "http":
+		return fmt.Errorf("the %s address %s is not a URL that starts with https://", name, fault.Quote(address))
+	case u.Scheme == "http" && !allowPlaintext && !(endpoint{host: u.Hostname()}).isLoopback():
+		return fmt.Errorf("the %s address %s is not loopback and has no TLS; use https://, or --allow-plaintext if the network is protected otherwise", name, fault.Quote(address))
+	}
+	return nil
+}
+
 // secure puts TLS on a listener if there is a certificate.
-func secure(listener net.Listener, certificates []tls.Certificate, protocols ...string) net.Listener {
-	if len(certificates) == 0 {
+func secure(listener net.Listener, certificate *keyPair, protocols ...string) net.Listener {
+	if certificate == nil {
 		return listener
 	}
-	return tls.NewListener(listener, &tls.Config{Certificates: certificates, NextProtos: protocols})
-}
-
-// loadCertificate returns the certificate in two PEM files, or none if neither is named.
-func loadCertificate(certFile, keyFile string) ([]tls.Certificate, error) {
-	if certFile == "" && keyFile == "" {
-		return nil, nil
-	}
-	if certFile == "" || keyFile == "" {
-		return nil, fmt.Errorf("%s is given alone; TLS needs both a certificate and its key", certFile+keyFile)
-	}
-	certPEM, certErr := textfile.ReadFile(certFile, maxPEMBytes)
-	keyPEM, keyErr := textfile.ReadFile(keyFile, maxPEMBytes)
-	if err := errors.Join(certErr, keyErr); err != nil {
-		return nil, err
-	}
-	certificate, err := tls.X509KeyPair([]byte(certPEM), []byte(keyPEM))
-	if err != nil {
-		return nil, fmt.Errorf("%s and %s are not a PEM certificate and its key: %w", certFile, keyFile, err)
-	}
-	return []tls.Certificate{certificate}, nil
-}
-
-func loadAuthorities(file string) (*x509.CertPool, error) {
-	text, err := textfile.ReadFile(file, maxPEMBytes)
-	if err != nil {
-		return nil, err
-	}
-	pool := x509.NewCertPool()
-	if !pool.AppendCertsFromPEM([]byte(text)) {
-		return nil, fmt.Errorf("%s holds no PEM certificate", file)
-	}
-	return pool, nil
+	return tls.NewListener(listener, &tls.Config{
+		GetCertificate: func(*tls.ClientHelloInfo) (*tls.Certificate, error) { return certificate.get(), nil },
+		NextProtos:     protocols,
+	})
 }

@@ -62,14 +62,28 @@ func Serve(ctx context.Context, l net.Listener, a *Allocator, c ServerConfig) er
 		return err
 	}
 	if c.TLS != nil {
-		mutual := c.TLS.Clone()
-		mutual.ClientAuth = tls.RequireAndVerifyClientCert
-		return s.accept(ctx, tls.NewListener(l, mutual))
+		return s.accept(ctx, tls.NewListener(l, mutual(c.TLS)))
 	}
 	if !isLoopback(l.Addr()) {
 		s.log.Warn("PC2 has no TLS, so whoever can reach it can claim to be any client", "address", l.Addr().String())
 	}
 	return s.accept(ctx, l)
+}
+
+// mutual requires a client's certificate, also under any settings that config gives for one connection.
+func mutual(config *tls.Config) *tls.Config {
+	strict := config.Clone()
+	strict.ClientAuth = tls.RequireAndVerifyClientCert
+	if config.GetConfigForClient != nil {
+		strict.GetConfigForClient = func(hello *tls.ClientHelloInfo) (*tls.Config, error) {
+			current, err := config.GetConfigForClient(hello)
+			if current != nil {
+				current = mutual(current)
+			}
+			return current, err
+		}
+	}
+	return strict
 }
 
 func (s server) accept(ctx context.Context, l net.Listener) error {

@@ -1,0 +1,143 @@
+package auth
+
+import (
+	"cmp"
+	"context"
+	"crypto/ecdsa"
+	"crypto/elliptic"
+	"crypto/rand"
+	"crypto/x509"
+	"fmt"
+	"strings"
+	"time"
+
+	"google.golang.org/grpc/codes"
+
+	gmsv1 "mcptt.example/gms/api/gms/v1"
+	"mcptt.example/gms/internal/fault"
+	"mcptt.example/gms/internal/records"
+	"mcptt.example/gms/internal/state"
+)
+
+const (
+	// maxSigningKeys lets one commit withdraw them all.
+	maxSigningKeys = 100
+	keyTimeLayout  = "20060102T150405"
+	// unnamedKey is the index term of the tokens whose record names no key.
+	unnamedKey = "-"
+)
+
+var (
+	// A key's ID starts with the time at which it was made, so the last one is the newest.
+	signingKeys = state.NewTable[*records.Key]("token-key")
+	issuedByKey = state.NewIndex(issued, func(t *records.Token) []string {
+		if t.GetRevokeTime() != nil {
+			return nil
+		}
+		return []string{cmp.Or(t.GetSigningKey(), unnamedKey)}
+	})
+)
+
+// RotateKey makes a new signing key. An older one is kept for as long as a token that it signed works.
+func (t *Tokens) RotateKey(ctx context.Context, req *gmsv1.RotateSigningKeyRequest) (*gmsv1.RotateSigningKeyResponse, error) {
+	var id string
+	err := t.db.Apply(ctx, req.GetValidateOnly(), func(tx *state.Tx) (err error) {
+		if id, err = addSigningKey(tx); err != nil {
+			return err
+		}
+		dropUnusedKeys(tx)
+		if req.GetRevokeTokens() {
+			for old := range signingKeys.All(tx.Base()) {
+				signingKeys.Delete(tx, old)
+			}
+		}
+		if signingKeys.Len(tx.View) > maxSigningKeys {
+			return fault.New(codes.FailedPrecondition, "TOO_MANY_KEYS",
+				"tokens of %d earlier keys still work; revoke those of the oldest key, or wait until they expire", maxSigningKeys)
+		}
+		return nil
+	})
+	if err != nil {
+		return nil, err
+	}
+	return &gmsv1.RotateSigningKeyResponse{SigningKey: id}, nil
+}
+
+func addSigningKey(tx *state.Tx) (id string, err error) {
+	key, err := ecdsa.GenerateKey(elliptic.P256(), rand.Reader)
+	if err != nil {
+		return "", err
+	}
+	encoded, err := x509.MarshalPKCS8PrivateKey(key)
+	if err != nil {
+		return "", err
+	}
+	made := time.Now()
+	// The new key must sort last, even within one second or after the clock was set back.
+	if earliest := keyTime(newestKey(tx.View)).Add(time.Second); made.Before(earliest) {
+		made = earliest
+	}
+	id = made.UTC().Format(keyTimeLayout) + "-" + rand.Text()[:6]
+	signingKeys.Put(tx, id, &records.Key{PrivateKey: encoded})
+	return id, nil
+}
+
+func keyTime(id string) time.Time {
+	stamp, _, _ := strings.Cut(id, "-")
+	made, _ := time.Parse(keyTimeLayout, stamp)
+	return made
+}
+
+func newestKey(v *state.View) (newest string) {
+	for id := range signingKeys.All(v) {
+		newest = id
+	}
+	return newest
+}
+
+// keyOf returns the ID of the key that signed a token, or "" if that key has been withdrawn.
+func keyOf(v *state.View, token *records.Token) string {
+	if id := token.GetSigningKey(); id != "" {
+		if signingKeys.Get(v, id) == nil {
+			return ""
+		}
+		return id
+	}
+	for oldest := range signingKeys.All(v) {
+		if !keyTime(oldest).After(token.GetCreateTime().AsTime()) {
+			return oldest
+		}
+	}
+	return ""
+}
+
+func dropUnusedKeys(tx *state.Tx) {
+	newest := newestKey(tx.View)
+	for id := range signingKeys.All(tx.Base()) {
+		if id != newest && !isInUse(tx.View, id) {
+			signingKeys.Delete(tx, id)
+		}
+	}
+}
+
+func isInUse(v *state.View, key string) bool {
+	for range issuedByKey.Find(v, key) {
+		return true
+	}
+	for _, token := range issuedByKey.Find(v, unnamedKey) {
+		return keyOf(v, token) == key // One key signed them all.
+	}
+	return false
+}
+
+func privateKey(record *records.Key) (*ecdsa.PrivateKey, error) {
+	parsed, err := x509.ParsePKCS8PrivateKey(record.GetPrivateKey())
+	if err != nil {
+		return nil, fmt.Errorf("read the key that signs tokens: %w", err)
+	}
+	key, ok := parsed.(*ecdsa.PrivateKey)
+	if !ok {
+		return nil, fmt.Errorf("the key that signs tokens is a %T, not an ECDSA key", parsed)
+	}
+	return key, nil
+}

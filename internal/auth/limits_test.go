@@ -1,0 +1,208 @@
+package auth
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"sync/atomic"
+	"testing"
+	"testing/synctest"
+	"time"
+
+	"google.golang.org/grpc/codes"
+	"google.golang.org/protobuf/types/known/durationpb"
+
+	"mcptt.example/gms/internal/fault"
+	"mcptt.example/gms/internal/state"
+	"mcptt.example/gms/internal/state/statetest"
+)
+
+func watchAs(t *testing.T, tokens *Tokens, caller Caller) context.Context {
+	t.Helper()
+	ctx, stop, err := tokens.While(t.Context(), caller)
+	if err != nil {
+		t.Fatal(err)
+	}
+	t.Cleanup(stop)
+	return ctx
+}
+
+func TestRateIsPerCaller(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		tokens := open(t, statetest.New(t))
+		tokens.Limits = Limits{UserRate: 10}
+		radio, server := issue(t, tokens, User, nil).GetToken(), issue(t, tokens, Server, nil).GetToken()
+		for range 10 {
+			wantAdmission(t, tokens, radio, "")
+		}
+		wantAdmission(t, tokens, radio, "RATE_LIMITED")
+		wantAdmission(t, tokens, issue(t, tokens, User, nil).GetToken(), "RATE_LIMITED")
+		for range 100 {
+			wantAdmission(t, tokens, server, "")
+		}
+		time.Sleep(100 * time.Millisecond)
+		wantAdmission(t, tokens, radio, "")
+		wantAdmission(t, tokens, radio, "RATE_LIMITED")
+	})
+}
+
+func TestDefaultRateAllowsABusyServer(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		tokens := open(t, statetest.New(t))
+		server := issue(t, tokens, Server, nil).GetToken()
+		for range 3 {
+			for range 50_000 {
+				if _, err := tokens.Authenticate(t.Context(), server); err != nil {
+					t.Fatal(err)
+				}
+			}
+			time.Sleep(time.Second)
+		}
+	})
+}
+
+func TestCallsOfOneCallerWaitAmongThemselves(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		tokens := open(t, statetest.New(t))
+		tokens.Limits = Limits{Concurrency: 2}
+		flood, desk := issue(t, tokens, Server, nil).GetToken(), issue(t, tokens, Dispatcher, nil).GetToken()
+		var admitted atomic.Int32
+		enter := func(token string) (context.Context, *Call) {
+			ctx, call := Begin(t.Context())
+			go func() {
+				if _, err := tokens.Authenticate(ctx, token); err == nil {
+					admitted.Add(1)
+				}
+			}()
+			return ctx, call
+		}
+		want := func(n int32, when string) {
+			t.Helper()
+			if synctest.Wait(); admitted.Load() != n {
+				t.Fatalf("%d calls were admitted %s, want %d", admitted.Load(), when, n)
+			}
+		}
+		_, first := enter(flood)
+		second, _ := enter(flood)
+		want(2, "at first")
+		for range 100 {
+			enter(flood)
+		}
+		want(2, "during a flood")
+		enter(desk)
+		want(3, "with a dispatcher's")
+		first.End()
+		first.End()
+		want(4, "after one ended")
+		_, stop, err := tokens.While(second, Caller{ID: "sip:alice@metro.example", Role: Server, Expires: time.Now().Add(time.Hour)})
+		wantReason(t, err, "")
+		defer stop()
+		want(5, "after one became a watch")
+	})
+}
+
+func TestIdleAccountsAreForgotten(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		var all accounts
+		limits, watcher := Limits{UserRate: 1, UserWatches: 1}, Caller{ID: "engine-7", Role: User}
+		_, err := all.openWatch(limits, watcher)
+		wantReason(t, err, "")
+		for i := range 5000 {
+			wantReason(t, all.charge(t.Context(), limits, Caller{ID: fmt.Sprint(i), Role: User}, nil), "")
+			time.Sleep(10 * time.Millisecond)
+		}
+		if n := len(all.byCaller); n > 1024 {
+			t.Errorf("%d accounts are kept", n)
+		}
+		_, err = all.openWatch(limits, watcher)
+		wantReason(t, err, "TOO_MANY_WATCHES")
+	})
+}
+
+func TestWatchesAreCapped(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		tokens := open(t, statetest.New(t))
+		tokens.Limits = Limits{UserWatches: 2}
+		radio := wantAdmission(t, tokens, issue(t, tokens, User, nil).GetToken(), "")
+		watchAs(t, tokens, radio)
+		_, stop, _ := tokens.While(t.Context(), radio)
+		_, _, err := tokens.While(t.Context(), radio)
+		wantReason(t, err, "TOO_MANY_WATCHES")
+		stop()
+		stop()
+		watchAs(t, tokens, radio)
+		_, _, err = tokens.While(t.Context(), radio)
+		wantReason(t, err, "TOO_MANY_WATCHES")
+	})
+}
+
+func TestWatchesEndWithACause(t *testing.T) {
+	var barred, cutOff atomic.Bool
+	for reason, cause := range map[string]func(*testing.T, *Tokens, Caller){
+		"TOKEN_EXPIRED":     func(*testing.T, *Tokens, Caller) { time.Sleep(time.Hour) },
+		"TOKEN_REVOKED":     func(t *testing.T, tokens *Tokens, c Caller) { revoke(t, tokens, c.TokenID) },
+		"USER_DISABLED":     func(*testing.T, *Tokens, Caller) { barred.Store(true) },
+		"STORE_UNREACHABLE": func(*testing.T, *Tokens, Caller) { cutOff.Store(true) },
+	} {
+		barred.Store(false)
+		cutOff.Store(false)
+		synctest.Test(t, func(t *testing.T) {
+			tokens := open(t, statetest.New(t))
+			tokens.Barred = func(_ *state.View, c Caller) error {
+				if barred.Load() && c.Role == Server {
+					return fault.New(codes.PermissionDenied, "USER_DISABLED", "disabled")
+				}
+				return nil
+			}
+			tokens.watches.storeErr = func() error {
+				if cutOff.Load() {
+					return errors.New("no quorum")
+				}
+				return nil
+			}
+			bystander := watchAs(t, tokens, wantAdmission(t, tokens, issue(t, tokens, User, nil).GetToken(), ""))
+			caller := wantAdmission(t, tokens, issue(t, tokens, Server, durationpb.New(time.Hour)).GetToken(), "")
+			watches := []context.Context{watchAs(t, tokens, caller), watchAs(t, tokens, caller)}
+			time.Sleep(time.Minute)
+			wantReason(t, context.Cause(watches[0]), "")
+
+			cause(t, tokens, caller)
+			time.Sleep(sweepPeriod)
+			synctest.Wait()
+			for _, watch := range watches {
+				wantReason(t, context.Cause(watch), reason)
+			}
+			_, _, err := tokens.While(t.Context(), caller)
+			wantReason(t, err, reason)
+			if !cutOff.Load() && (bystander.Err() != nil || tokens.Watches() != 1) {
+				t.Errorf("%s left %d watches, and gave the bystander %v", reason, tokens.Watches(), bystander.Err())
+			}
+		})
+	}
+}
+
+func BenchmarkAuthenticate(b *testing.B) {
+	tokens := open(b, statetest.New(b))
+	tokens.Limits.Rate = 1 << 30
+	token := issue(b, tokens, Server, nil).GetToken()
+	for b.Loop() {
+		ctx, call := Begin(b.Context())
+		if _, err := tokens.Authenticate(ctx, token); err != nil {
+			b.Fatal(err)
+		}
+		call.End()
+	}
+}
+
+func BenchmarkSweepOf10000Watches(b *testing.B) {
+	tokens := open(b, statetest.New(b))
+	caller, _ := tokens.Verify(issue(b, tokens, Server, nil).GetToken())
+	for range 10_000 {
+		if _, _, err := tokens.While(b.Context(), caller); err != nil {
+			b.Fatal(err)
+		}
+	}
+	for b.Loop() {
+		tokens.endUnentitled()
+	}
+}

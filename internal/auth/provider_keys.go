@@ -1,0 +1,188 @@
+package auth
+
+import (
+	"context"
+	"crypto"
+	"crypto/rsa"
+	"encoding/json"
+	"fmt"
+	"io"
+	"log/slog"
+	"net/http"
+	"strings"
+	"time"
+
+	"github.com/go-jose/go-jose/v4"
+	"github.com/go-jose/go-jose/v4/jwt"
+	"google.golang.org/grpc/codes"
+
+	"mcptt.example/gms/internal/fault"
+	"mcptt.example/gms/internal/work"
+)
+
+const (
+	// refreshPeriod is how long a key that the provider has withdrawn may still be trusted.
+	refreshPeriod = time.Minute
+	// fetchGap keeps a flood of bad tokens from becoming a flood on the provider.
+	fetchGap     = time.Second
+	fetchTimeout = 5 * time.Second
+
+	maxDocumentBytes = 1 << 20
+	maxKeyWaiters    = 4096
+	minRSABits       = 2048 // RFC 7518 clause 3.3
+)
+
+var errNoKeys = fault.New(codes.Unavailable, "PROVIDER_UNREACHABLE",
+	"the token cannot be checked, because the identity provider's keys cannot be fetched; try again, or use a token of this system")
+
+// keySet is the outcome of one fetch. One that failed keeps the keys of the one before.
+type keySet struct {
+	// byThumbprint goes by RFC 7638 as well as by ID, since a provider may give a new key an old ID.
+	byThumbprint map[string]jose.JSONWebKey
+	asked        time.Time
+	err          error
+	replaced     chan struct{}
+}
+
+// Run keeps the provider's keys current until ctx ends.
+func (p *Provider) Run(ctx context.Context, log *slog.Logger) {
+	due := time.Now()
+	work.Repeat(ctx, log, "fetch the identity provider's keys", fetchGap, func(ctx context.Context) error {
+		select {
+		case <-time.After(time.Until(due)):
+		case <-p.hurry:
+		case <-ctx.Done():
+			return nil
+		}
+		old, next := p.keys.Load(), &keySet{asked: time.Now(), replaced: make(chan struct{})}
+		due = next.asked.Add(refreshPeriod)
+		if next.byThumbprint, next.err = p.fetchKeys(ctx); next.err != nil {
+			next.byThumbprint, due = old.byThumbprint, next.asked.Add(2*fetchTimeout)
+		}
+		p.keys.Store(next)
+		close(old.replaced)
+		return next.err
+	})
+}
+
+// Err says why the latest fetch of the keys failed, or is nil.
+func (p *Provider) Err() error { return p.keys.Load().err }
+
+func (p *Provider) publishes(thumbprint string) bool {
+	_, found := p.keys.Load().byThumbprint[thumbprint]
+	return found
+}
+
+// signer returns the thumbprint of the key that signed a token. Before it gives up, it waits for
+// keys that were asked for after the token arrived (OpenID Connect Core clause 10.1.1).
+func (p *Provider) signer(ctx context.Context, token *jwt.JSONWebToken) (string, error) {
+	arrived, header := time.Now(), token.Headers[0]
+	for {
+		set := p.keys.Load()
+		for thumbprint, key := range set.byThumbprint {
+			fits := (header.KeyID == "" || header.KeyID == key.KeyID) && (key.Algorithm == "" || key.Algorithm == header.Algorithm)
+			if fits && token.Claims(key.Key) == nil {
+				return thumbprint, nil
+			}
+		}
+		switch {
+		case set.asked.Before(arrived):
+			if err := p.awaitFetch(ctx, set); err != nil {
+				return "", err
+			}
+		case set.err != nil:
+			return "", errNoKeys
+		default:
+			return "", invalidToken("no key of the provider signed the token")
+		}
+	}
+}
+
+func (p *Provider) awaitFetch(ctx context.Context, after *keySet) error {
+	defer p.waiting.Add(-1)
+	if p.waiting.Add(1) > maxKeyWaiters {
+		return errNoKeys
+	}
+	select {
+	case p.hurry <- struct{}{}:
+	default:
+	}
+	select {
+	case <-after.replaced:
+		return nil
+	case <-time.After(fetchGap + fetchTimeout):
+		return errNoKeys
+	case <-ctx.Done():
+		return ctx.Err()
+	}
+}
+
+func (p *Provider) fetchKeys(ctx context.Context) (map[string]jose.JSONWebKey, error) {
+	ctx, cancel := context.WithTimeout(ctx, fetchTimeout)
+	defer cancel()
+	address, err := p.keysURL(ctx)
+	if err != nil {
+		return nil, err
+	}
+	var document struct {
+		Keys []json.RawMessage `json:"keys"`
+	}
+	if err := p.get(ctx, address, &document); err != nil {
+		return nil, err
+	}
+	keys := map[string]jose.JSONWebKey{}
+	for _, encoded := range document.Keys {
+		// A key that we cannot use must not spoil the others (RFC 7517 clause 5).
+		var key jose.JSONWebKey
+		if key.UnmarshalJSON(encoded) != nil || !key.IsPublic() || key.Use != "" && key.Use != "sig" {
+			continue
+		}
+		if public, isRSA := key.Key.(*rsa.PublicKey); isRSA && public.N.BitLen() < minRSABits {
+			continue
+		}
+		if thumbprint, err := key.Thumbprint(crypto.SHA256); err == nil {
+			keys[string(thumbprint)+key.KeyID+" "+key.Algorithm] = key
+		}
+	}
+	if len(keys) == 0 {
+		return nil, fmt.Errorf("%s has no public key for signatures", fault.Quote(address))
+	}
+	return keys, nil
+}
+
+// keysURL follows OpenID Connect Discovery clause 4.
+func (p *Provider) keysURL(ctx context.Context) (string, error) {
+	if p.config.KeysURL != "" {
+		return p.config.KeysURL, nil
+	}
+	var document struct {
+		Issuer  string `json:"issuer"`
+		KeysURL string `json:"jwks_uri"`
+	}
+	if err := p.get(ctx, strings.TrimSuffix(p.config.Issuer, "/")+"/.well-known/openid-configuration", &document); err != nil {
+		return "", err
+	}
+	if document.Issuer != p.config.Issuer {
+		return "", fmt.Errorf("the provider calls itself %s, and --oidc-issuer must be exactly that", fault.Quote(document.Issuer))
+	}
+	return document.KeysURL, p.checkURL(document.KeysURL)
+}
+
+func (p *Provider) get(ctx context.Context, address string, into any) error {
+	request, err := http.NewRequestWithContext(ctx, http.MethodGet, address, nil)
+	if err != nil {
+		return err
+	}
+	response, err := p.client.Do(request)
+	if err != nil {
+		return err
+	}
+	defer response.Body.Close()
+	if response.StatusCode != http.StatusOK {
+		return fmt.Errorf("%s answers with HTTP %d", fault.Quote(address), response.StatusCode)
+	}
+	if err := json.NewDecoder(io.LimitReader(response.Body, maxDocumentBytes)).Decode(into); err != nil {
+		return fmt.Errorf("%s is not the JSON of a provider, within %d KiB: %w", fault.Quote(address), maxDocumentBytes>>10, err)
+	}
+	return nil
+}

@@ -1,0 +1,79 @@
+package auth
+
+import (
+	"context"
+	"strings"
+	"time"
+
+	"google.golang.org/grpc/codes"
+	"google.golang.org/protobuf/proto"
+	"google.golang.org/protobuf/types/known/timestamppb"
+
+	gmsv1 "mcptt.example/gms/api/gms/v1"
+	"mcptt.example/gms/internal/fault"
+	"mcptt.example/gms/internal/ident"
+	"mcptt.example/gms/internal/paging"
+	"mcptt.example/gms/internal/records"
+	"mcptt.example/gms/internal/state"
+)
+
+// List reads a page of the tokens that this system has issued.
+func (t *Tokens) List(req *gmsv1.ListTokensRequest) (*gmsv1.ListTokensResponse, error) {
+	page, err := paging.Parse(req, req.GetUser(), req.GetShowRevoked())
+	if err != nil {
+		return nil, err
+	}
+	v, now := t.db.View(), time.Now()
+	candidates := issued.Range(v, "", page.After)
+	if req.GetUser() != "" {
+		user, err := ident.Parse(req.GetUser(), t.domain)
+		if err != nil {
+			return nil, fault.Invalid("user", "%v", err)
+		}
+		candidates = issuedByUser.FindAfter(v, user, page.After)
+	}
+	found, next := paging.Fill(page, func(yield func(string, *gmsv1.Token) bool) {
+		for id, record := range candidates {
+			listed := req.GetShowRevoked()
+			if record.GetRevokeTime() == nil {
+				listed = keyOf(v, record) != ""
+			}
+			if listed && now.Before(record.GetExpireTime().AsTime()) && !yield(id, describe(v, id, record)) {
+				return
+			}
+		}
+	})
+	return &gmsv1.ListTokensResponse{Tokens: found, NextPageToken: next}, nil
+}
+
+// Revoke ends a token. Its record stays until it would have expired, to say why it is refused.
+func (t *Tokens) Revoke(ctx context.Context, req *gmsv1.RevokeTokenRequest) (*gmsv1.Token, error) {
+	id := strings.ToUpper(strings.TrimSpace(req.GetId()))
+	var token *gmsv1.Token
+	err := t.db.Apply(ctx, req.GetValidateOnly(), func(tx *state.Tx) error {
+		record := issued.Get(tx.View, id)
+		if record == nil {
+			// The ID is not quoted, since it may be the token itself.
+			return fault.New(codes.NotFound, "TOKEN_NOT_FOUND", `no token of this system has that ID; give one that "gms token list" shows, not the token itself`)
+		}
+		if record.GetRevokeTime() == nil {
+			record = proto.CloneOf(record)
+			record.RevokeTime = timestamppb.Now()
+			issued.Put(tx, id, record)
+		}
+		token = describe(tx.View, id, record)
+		dropUnusedKeys(tx)
+		return nil
+	})
+	if err != nil {
+		return nil, err
+	}
+	return token, nil
+}
+
+func describe(v *state.View, id string, record *records.Token) *gmsv1.Token {
+	return &gmsv1.Token{
+		Id: id, User: record.GetUser(), Role: record.GetRole(), SigningKey: keyOf(v, record),
+		CreateTime: record.GetCreateTime(), ExpireTime: record.GetExpireTime(), RevokeTime: record.GetRevokeTime(),
+	}
+}

@@ -1,0 +1,129 @@
+package auth
+
+import (
+	"context"
+	"maps"
+	"slices"
+	"sync"
+	"time"
+
+	"google.golang.org/grpc/codes"
+
+	"mcptt.example/gms/internal/fault"
+	"mcptt.example/gms/internal/state"
+)
+
+const sweepPeriod = time.Second
+
+// watches is every open watch and subscription. One timer checks them all, and runs only while there are any.
+type watches struct {
+	storeErr func() error
+
+	mu       sync.Mutex
+	open     map[*watch]struct{}
+	sweeping bool
+}
+
+type watch struct {
+	caller Caller
+	end    context.CancelCauseFunc
+}
+
+// While returns the context of a watch or a subscription. It ends, with the cause to tell the caller,
+// when they may no longer listen: as their token expires, and within a second of its being revoked,
+// of their being barred, or of this server's losing its store.
+func (t *Tokens) While(ctx context.Context, caller Caller) (context.Context, context.CancelFunc, error) {
+	CallOf(ctx).End()
+	if err := t.whyNotWatch(t.db.View(), t.watches.cutOff(), caller); err != nil {
+		return nil, nil, err
+	}
+	account, err := t.accounts.openWatch(t.Limits, caller)
+	if err != nil {
+		return nil, nil, err
+	}
+	ctx, stopTimer := context.WithDeadlineCause(ctx, caller.Expires, ErrExpired)
+	ctx, end := context.WithCancelCause(ctx)
+	w := &watch{caller, end}
+	t.watches.add(w, t.sweep)
+	stop := sync.OnceFunc(func() {
+		stopTimer()
+		t.watches.remove(w)
+		account.watches.Add(-1)
+	})
+	context.AfterFunc(ctx, stop)
+	return ctx, stop, nil
+}
+
+// Watches counts those that are open.
+func (t *Tokens) Watches() int {
+	t.watches.mu.Lock()
+	defer t.watches.mu.Unlock()
+	return len(t.watches.open)
+}
+
+func (t *Tokens) whyNotWatch(v *state.View, cutOff error, caller Caller) error {
+	if cutOff != nil {
+		return cutOff
+	}
+	if !time.Now().Before(caller.Expires) {
+		return ErrExpired // Before the rest, since an expired token loses its record.
+	}
+	if err := t.checkStanding(v, caller); err != nil || t.Barred == nil {
+		return err
+	}
+	return t.Barred(v, caller)
+}
+
+func (t *Tokens) endUnentitled() {
+	// The watches come first: none of them then rests on a token that is newer than the view.
+	open := t.watches.list()
+	v, cutOff := t.db.View(), t.watches.cutOff()
+	for _, w := range open {
+		if err := t.whyNotWatch(v, cutOff, w.caller); err != nil {
+			w.end(err)
+		}
+	}
+}
+
+func (t *Tokens) sweep() {
+	t.endUnentitled()
+	t.watches.mu.Lock()
+	defer t.watches.mu.Unlock()
+	if t.watches.sweeping = len(t.watches.open) > 0; t.watches.sweeping {
+		time.AfterFunc(sweepPeriod, t.sweep)
+	}
+}
+
+// cutOff returns what a subscriber is told while the view may be stale.
+func (all *watches) cutOff() error {
+	err := all.storeErr()
+	if err == nil || fault.Reason(err) != "" {
+		return err
+	}
+	return fault.New(codes.Unavailable, "STORE_UNREACHABLE", "this server is cut off from its store; connect again, and resume a watch from its last cursor")
+}
+
+func (all *watches) add(w *watch, sweep func()) {
+	all.mu.Lock()
+	defer all.mu.Unlock()
+	if all.open == nil {
+		all.open = map[*watch]struct{}{}
+	}
+	all.open[w] = struct{}{}
+	if !all.sweeping {
+		all.sweeping = true
+		time.AfterFunc(sweepPeriod, sweep)
+	}
+}
+
+func (all *watches) remove(w *watch) {
+	all.mu.Lock()
+	defer all.mu.Unlock()
+	delete(all.open, w)
+}
+
+func (all *watches) list() []*watch {
+	all.mu.Lock()
+	defer all.mu.Unlock()
+	return slices.AppendSeq(make([]*watch, 0, len(all.open)), maps.Keys(all.open))
+}

@@ -1,0 +1,99 @@
+package federation
+
+import (
+	"bytes"
+	"cmp"
+	"context"
+	"sync"
+
+	"google.golang.org/grpc/codes"
+
+	federationv1 "mcptt.example/gms/api/federation/v1"
+	gmsv1 "mcptt.example/gms/api/gms/v1"
+	"mcptt.example/gms/internal/fault"
+	"mcptt.example/gms/internal/peers"
+	"mcptt.example/gms/internal/records"
+	"mcptt.example/gms/internal/state"
+)
+
+var errNoRotation = fault.New(codes.FailedPrecondition, "NO_ROTATION", `no rotation is under way; begin one with "gms peer rotate start"`)
+
+// IsRotating reports whether the card has a trust anchor that is not in use yet.
+func IsRotating(v *state.View) bool { return keys.Get(v, nextAuthorityKey) != nil }
+
+// StartRotation puts a second authority on the card, so that partners can trust it before it is used.
+func (p *Partners) StartRotation(ctx context.Context, req *gmsv1.StartCardRotationRequest) (card *gmsv1.Card, err error) {
+	err = p.db.Apply(ctx, req.GetValidateOnly(), func(tx *state.Tx) error {
+		err := ensureAuthority(tx, nextAuthorityKey, p.domain)
+		card = p.cardIn(tx.View)
+		return err
+	})
+	if req.GetValidateOnly() {
+		card = p.Card() // Nobody should add an anchor whose key was thrown away.
+	}
+	return card, err
+}
+
+// FinishRotation changes to the second authority. Each server of a cluster follows at its next handshake.
+func (p *Partners) FinishRotation(ctx context.Context, req *gmsv1.FinishCardRotationRequest) (card *gmsv1.Card, err error) {
+	next := keys.Get(p.db.View(), nextAuthorityKey)
+	if next == nil {
+		return nil, errNoRotation
+	}
+	if !req.GetForce() {
+		if err := p.checkAccepted(ctx, next); err != nil {
+			return nil, err
+		}
+	}
+	err = p.db.Apply(ctx, req.GetValidateOnly(), func(tx *state.Tx) error {
+		if !bytes.Equal(keys.Get(tx.View, nextAuthorityKey).GetCertificate(), next.GetCertificate()) {
+			return errNoRotation
+		}
+		keys.Put(tx, authorityKey, next)
+		keys.Delete(tx, nextAuthorityKey)
+		return nil
+	})
+	return p.Card(), err
+}
+
+// checkAccepted calls every partner with a certificate from an authority, and names those that do not answer it.
+func (p *Partners) checkAccepted(ctx context.Context, authority *records.Key) error {
+	id, err := issue(authority, p.domain)
+	if err != nil {
+		return err
+	}
+	var cards []*gmsv1.Card
+	for _, card := range peers.After(p.db.View(), "") {
+		cards = append(cards, card)
+	}
+	answers := make([]error, len(cards))
+	var asking sync.WaitGroup
+	for i, card := range cards {
+		asking.Go(func() { answers[i] = probe(ctx, card, id) })
+	}
+	asking.Wait()
+	var lacking fault.List
+	for i, answer := range answers {
+		domain := cards[i].GetDomain()
+		switch reason := fault.Reason(answer); {
+		case answer == nil, reason == NotPaired: // Without any card of ours it has no link to lose.
+		case reason == untrusted:
+			lacking.AddReason(domain, untrusted, `has not added the card that "gms peer card" now prints`)
+		default:
+			lacking.AddReason(domain, "PARTNER_UNREACHABLE", "cannot be asked whether it has the new card (%.200q)", answer.Error())
+		}
+	}
+	return cmp.Or(ctx.Err(), lacking.As(codes.FailedPrecondition, "CARD_NOT_ACCEPTED"))
+}
+
+func probe(ctx context.Context, card *gmsv1.Card, id *identity) error {
+	conn, err := dialAs(id, card)
+	if err != nil {
+		return err
+	}
+	defer conn.Close()
+	ctx, cancel := context.WithTimeout(ctx, callTimeout)
+	defer cancel()
+	return fault.FromStatus(conn.Invoke(ctx, federationv1.FederationService_ListSharedGroups_FullMethodName,
+		&gmsv1.ListSharedGroupsRequest{PageSize: 1}, &gmsv1.ListSharedGroupsResponse{}))
+}

@@ -1,0 +1,58 @@
+package server
+
+import (
+	"context"
+	"crypto/tls"
+	"errors"
+	"time"
+
+	"mcptt.example/gms/internal/auth"
+	"mcptt.example/gms/internal/state"
+	"mcptt.example/gms/internal/work"
+)
+
+// OIDCConfig is the settings of the OpenID Connect provider, if there is one.
+type OIDCConfig struct {
+	auth.ProviderConfig
+	// TLSCA names the PEM file that the provider's certificate must chain to. Empty means the system's authorities.
+	TLSCA string
+}
+
+// newProvider returns nil if none is set.
+func (c *Config) newProvider() (*auth.Provider, error) {
+	o := c.OIDC
+	if o.Issuer+o.Audience+o.KeysURL+o.RoleClaim+o.TLSCA == "" && len(o.Roles) == 0 {
+		return nil, nil
+	}
+	trust := &tls.Config{}
+	var caErr error
+	if o.TLSCA != "" {
+		trust.RootCAs, caErr = loadAuthorities(o.TLSCA)
+	}
+	provider, err := auth.NewProvider(o.ProviderConfig, trust, func(address string) error {
+		return checkURL("OpenID Connect", address, c.AllowPlaintext)
+	})
+	return provider, errors.Join(caErr, err)
+}
+
+func (s *Server) openTokens(ctx context.Context, db *state.DB) (*auth.Tokens, error) {
+	tokens, err := auth.Open(ctx, db, s.config.Domain)
+	if err != nil {
+		return nil, err
+	}
+	tokens.Limits, tokens.Provider = s.config.Limits, s.provider
+	if s.provider != nil {
+		s.life.work(func(ctx context.Context) { s.provider.Run(ctx, s.config.Log) })
+	}
+	return tokens, nil
+}
+
+// replaceRevoked gives the file a new token soon after its token is revoked, which is how a leaked one is replaced.
+func (a *adminToken) replaceRevoked(ctx context.Context) {
+	work.Repeat(ctx, a.log, "replace the administrator's revoked token", time.Second, func(ctx context.Context) error {
+		if _, err := a.tokens.Verify(a.current.Load().(string)); err != nil {
+			return a.ensure(ctx)
+		}
+		return nil
+	})
+}

@@ -7,6 +7,7 @@ import (
 	"log/slog"
 	"net/http"
 	"net/http/httptest"
+	"os"
 	"regexp"
 	"strings"
 	"sync"
@@ -19,6 +20,7 @@ import (
 
 	gmsv1 "mcptt.example/gms/api/gms/v1"
 	"mcptt.example/gms/internal/auth"
+	"mcptt.example/gms/internal/auth/oidctest"
 	"mcptt.example/gms/internal/server"
 	"mcptt.example/gms/internal/server/servertest"
 )
@@ -187,4 +189,29 @@ func TestTraceFollowsARegroupIntoThePartner(t *testing.T) {
 	wantText(t, paths,
 		"county FederationService/Hold < metro FederationService/Hold < metro GroupService/Regroup < console",
 		"metro PC2/Acquire < metro GroupService/Regroup < console")
+}
+
+func TestAlertsAndManualNameRealMetrics(t *testing.T) {
+	t.Parallel()
+	files, idp := newCertificate(t), oidctest.Start(t)
+	metro, county := servertest.Start(t, func(c *server.Config) {
+		c.PC2.TLSCA, c.PC2.TLSCert, c.PC2.TLSKey = files.cert, files.cert, files.key
+		c.OIDC.Issuer, c.OIDC.Audience = idp.URL, oidctest.Audience
+	}), servertest.Start(t, func(c *server.Config) { c.Domain = "county.example" })
+	succeeds(t, metro, succeeds(t, county, "", "peer", "card"), "peer", "add", "-")
+	metrics := get(t, "http://"+metro.HTTPAddr()+"/metrics")
+	alerts, err := os.ReadFile("../../deploy/prometheus/alerts.yaml")
+	must(t, err)
+	manual, err := os.ReadFile("../../docs/operations.md")
+	must(t, err)
+	for _, name := range regexp.MustCompile(`gms_\w+`).FindAllString(string(alerts)+string(manual), -1) {
+		if !regexp.MustCompile(`(?m)^(# TYPE )?` + name + `\b`).MatchString(metrics) {
+			t.Errorf("there is no metric %s", name)
+		}
+	}
+	for _, match := range regexp.MustCompile(`# TYPE (gms_\w+)`).FindAllStringSubmatch(metrics, -1) {
+		if !strings.Contains(string(manual), match[1]) {
+			t.Errorf("the manual lacks %s", match[1])
+		}
+	}
 }

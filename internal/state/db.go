@@ -33,6 +33,8 @@ type DB struct {
 	closed  chan struct{}
 	// cluster is nil with a store of our own.
 	cluster *cluster
+
+	observer atomic.Pointer[CommitObserver]
 }
 
 // Open loads a store, which it then owns. An empty one is given a format and an identity.

@@ -199,7 +199,9 @@ func (db *DB) commit(ctx context.Context, b batch, send committer) error {
 			continue
 		}
 		var err error
-		if revision, err = send(ctx, revision, lastOfEachKey(step.writes), step.last); err != nil {
+		start := time.Now()
+		revision, err = send(ctx, revision, lastOfEachKey(step.writes), step.last)
+		if db.observe(time.Since(start), err); err != nil {
 			return err
 		}
 		db.publish(step.view, revision)

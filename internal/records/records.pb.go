@@ -198,7 +198,9 @@ type Group struct {
 	// In a temporary group, the name of the attempt that formed it. An ID can be used again; this cannot.
 	Formation string `protobuf:"bytes,6,opt,name=formation,proto3" json:"formation,omitempty"`
 	// Whether the ProSe Function has granted the lease.
-	Granted       bool `protobuf:"varint,7,opt,name=granted,proto3" json:"granted,omitempty"`
+	Granted bool `protobuf:"varint,7,opt,name=granted,proto3" json:"granted,omitempty"`
+	// Where its document was created in the XCAP users tree, as "<XUI>/<name>". Empty if it was not.
+	DocumentName  string `protobuf:"bytes,8,opt,name=document_name,json=documentName,proto3" json:"document_name,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -280,6 +282,13 @@ func (x *Group) GetGranted() bool {
 		return x.Granted
 	}
 	return false
+}
+
+func (x *Group) GetDocumentName() string {
+	if x != nil {
+		return x.DocumentName
+	}
+	return ""
 }
 
 // Who is in a group at one moment, in a few bytes.
@@ -1136,7 +1145,7 @@ const file_mcptt_gms_records_v1_records_proto_rawDesc = "" +
 	"\x03Key\x12\x1f\n" +
 	"\vprivate_key\x18\x01 \x01(\fR\n" +
 	"privateKey\x12 \n" +
-	"\vcertificate\x18\x02 \x01(\fR\vcertificate\"\xae\x02\n" +
+	"\vcertificate\x18\x02 \x01(\fR\vcertificate\"\xd3\x02\n" +
 	"\x05Group\x12/\n" +
 	"\bsettings\x18\x01 \x01(\v2\x13.mcptt.gms.v1.GroupR\bsettings\x12@\n" +
 	"\n" +
@@ -1146,7 +1155,8 @@ const file_mcptt_gms_records_v1_records_proto_rawDesc = "" +
 	"\x05avoid\x18\x04 \x03(\v2!.mcptt.gms.records.v1.IdentifiersR\x05avoid\x12+\n" +
 	"\x11identifiers_taken\x18\x05 \x01(\bR\x10identifiersTaken\x12\x1c\n" +
 	"\tformation\x18\x06 \x01(\tR\tformation\x12\x18\n" +
-	"\agranted\x18\a \x01(\bR\agranted\"p\n" +
+	"\agranted\x18\a \x01(\bR\agranted\x12#\n" +
+	"\rdocument_name\x18\b \x01(\tR\fdocumentName\"p\n" +
 	"\n" +
 	"Membership\x12\x14\n" +
 	"\x05group\x18\x01 \x01(\tR\x05group\x12\x16\n" +

@@ -74,7 +74,7 @@ func (x OnNetwork_CallModel) Number() protoreflect.EnumNumber {
 
 // Deprecated: Use OnNetwork_CallModel.Descriptor instead.
 func (OnNetwork_CallModel) EnumDescriptor() ([]byte, []int) {
-	return file_mcptt_gms_v1_group_proto_rawDescGZIP(), []int{2, 0}
+	return file_mcptt_gms_v1_group_proto_rawDescGZIP(), []int{3, 0}
 }
 
 // What happens when required members do not acknowledge in time.
@@ -127,7 +127,7 @@ func (x OnNetwork_TimeoutAction) Number() protoreflect.EnumNumber {
 
 // Deprecated: Use OnNetwork_TimeoutAction.Descriptor instead.
 func (OnNetwork_TimeoutAction) EnumDescriptor() ([]byte, []int) {
-	return file_mcptt_gms_v1_group_proto_rawDescGZIP(), []int{2, 1}
+	return file_mcptt_gms_v1_group_proto_rawDescGZIP(), []int{3, 1}
 }
 
 // Whether the ProSe identifiers can be used.
@@ -180,7 +180,7 @@ func (x OffNetwork_State) Number() protoreflect.EnumNumber {
 
 // Deprecated: Use OffNetwork_State.Descriptor instead.
 func (OffNetwork_State) EnumDescriptor() ([]byte, []int) {
-	return file_mcptt_gms_v1_group_proto_rawDescGZIP(), []int{5, 0}
+	return file_mcptt_gms_v1_group_proto_rawDescGZIP(), []int{6, 0}
 }
 
 // The IP version that radios use.
@@ -233,7 +233,7 @@ func (x OffNetwork_IpVersion) Number() protoreflect.EnumNumber {
 
 // Deprecated: Use OffNetwork_IpVersion.Descriptor instead.
 func (OffNetwork_IpVersion) EnumDescriptor() ([]byte, []int) {
-	return file_mcptt_gms_v1_group_proto_rawDescGZIP(), []int{5, 1}
+	return file_mcptt_gms_v1_group_proto_rawDescGZIP(), []int{6, 1}
 }
 
 // Whether the home system has joined the group.
@@ -286,7 +286,7 @@ func (x Constituent_State) Number() protoreflect.EnumNumber {
 
 // Deprecated: Use Constituent_State.Descriptor instead.
 func (Constituent_State) EnumDescriptor() ([]byte, []int) {
-	return file_mcptt_gms_v1_group_proto_rawDescGZIP(), []int{8, 0}
+	return file_mcptt_gms_v1_group_proto_rawDescGZIP(), []int{9, 0}
 }
 
 // A talk group: tables A.4-1 to A.4-3 of TS 23.379 and clause 10.2.3 of TS 23.179.
@@ -348,7 +348,10 @@ type Group struct {
 	// When the group was created.
 	CreateTime *timestamppb.Timestamp `protobuf:"bytes,26,opt,name=create_time,json=createTime,proto3" json:"create_time,omitempty"`
 	// When the etag last changed.
-	UpdateTime    *timestamppb.Timestamp `protobuf:"bytes,27,opt,name=update_time,json=updateTime,proto3" json:"update_time,omitempty"`
+	UpdateTime *timestamppb.Timestamp `protobuf:"bytes,27,opt,name=update_time,json=updateTime,proto3" json:"update_time,omitempty"`
+	// What the group's TS 24.481 document holds and no other field does: MCData, MCVideo, vendors' elements,
+	// rules for single users. An update clears it only if the mask names it; "*" does not.
+	XmlExtensions []*XmlExtension `protobuf:"bytes,28,rep,name=xml_extensions,json=xmlExtensions,proto3" json:"xml_extensions,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -572,6 +575,78 @@ func (x *Group) GetUpdateTime() *timestamppb.Timestamp {
 	return nil
 }
 
+func (x *Group) GetXmlExtensions() []*XmlExtension {
+	if x != nil {
+		return x.XmlExtensions
+	}
+	return nil
+}
+
+// A part of a TS 24.481 group document that is kept as XML. It is written by XCAP or an import, and
+// is accepted here only in the form in which it was read. Set either element or attributes.
+type XmlExtension struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// The element that it belongs to, such as "list-service", "ruleset" or "entry".
+	Parent string `protobuf:"bytes,1,opt,name=parent,proto3" json:"parent,omitempty"`
+	// One child of that element.
+	Element string `protobuf:"bytes,2,opt,name=element,proto3" json:"element,omitempty"`
+	// Attributes of that element, as in its start tag.
+	Attributes    string `protobuf:"bytes,3,opt,name=attributes,proto3" json:"attributes,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *XmlExtension) Reset() {
+	*x = XmlExtension{}
+	mi := &file_mcptt_gms_v1_group_proto_msgTypes[1]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *XmlExtension) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*XmlExtension) ProtoMessage() {}
+
+func (x *XmlExtension) ProtoReflect() protoreflect.Message {
+	mi := &file_mcptt_gms_v1_group_proto_msgTypes[1]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use XmlExtension.ProtoReflect.Descriptor instead.
+func (*XmlExtension) Descriptor() ([]byte, []int) {
+	return file_mcptt_gms_v1_group_proto_rawDescGZIP(), []int{1}
+}
+
+func (x *XmlExtension) GetParent() string {
+	if x != nil {
+		return x.Parent
+	}
+	return ""
+}
+
+func (x *XmlExtension) GetElement() string {
+	if x != nil {
+		return x.Element
+	}
+	return ""
+}
+
+func (x *XmlExtension) GetAttributes() string {
+	if x != nil {
+		return x.Attributes
+	}
+	return ""
+}
+
 // A user's membership of a group.
 type Member struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
@@ -588,14 +663,17 @@ type Member struct {
 	// Whether this member may only listen.
 	ReceiveOnly bool `protobuf:"varint,6,opt,name=receive_only,json=receiveOnly,proto3" json:"receive_only,omitempty"`
 	// Affiliation status, as the MCPTT server last reported. Status: it leaves the etag alone.
-	Affiliated    bool `protobuf:"varint,7,opt,name=affiliated,proto3" json:"affiliated,omitempty"`
+	Affiliated bool `protobuf:"varint,7,opt,name=affiliated,proto3" json:"affiliated,omitempty"`
+	// What the member's entry in the TS 24.481 document holds and no other field does, such as an MCData ID.
+	// Left out, a member keeps theirs, unless the update mask names the group's xml_extensions.
+	XmlExtensions []*XmlExtension `protobuf:"bytes,8,rep,name=xml_extensions,json=xmlExtensions,proto3" json:"xml_extensions,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
 
 func (x *Member) Reset() {
 	*x = Member{}
-	mi := &file_mcptt_gms_v1_group_proto_msgTypes[1]
+	mi := &file_mcptt_gms_v1_group_proto_msgTypes[2]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -607,7 +685,7 @@ func (x *Member) String() string {
 func (*Member) ProtoMessage() {}
 
 func (x *Member) ProtoReflect() protoreflect.Message {
-	mi := &file_mcptt_gms_v1_group_proto_msgTypes[1]
+	mi := &file_mcptt_gms_v1_group_proto_msgTypes[2]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -620,7 +698,7 @@ func (x *Member) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Member.ProtoReflect.Descriptor instead.
 func (*Member) Descriptor() ([]byte, []int) {
-	return file_mcptt_gms_v1_group_proto_rawDescGZIP(), []int{1}
+	return file_mcptt_gms_v1_group_proto_rawDescGZIP(), []int{2}
 }
 
 func (x *Member) GetId() string {
@@ -672,6 +750,13 @@ func (x *Member) GetAffiliated() bool {
 	return false
 }
 
+func (x *Member) GetXmlExtensions() []*XmlExtension {
+	if x != nil {
+		return x.XmlExtensions
+	}
+	return nil
+}
+
 // Group configuration for on-network use: table A.4-2 of TS 23.379.
 type OnNetwork struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
@@ -715,7 +800,7 @@ type OnNetwork struct {
 
 func (x *OnNetwork) Reset() {
 	*x = OnNetwork{}
-	mi := &file_mcptt_gms_v1_group_proto_msgTypes[2]
+	mi := &file_mcptt_gms_v1_group_proto_msgTypes[3]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -727,7 +812,7 @@ func (x *OnNetwork) String() string {
 func (*OnNetwork) ProtoMessage() {}
 
 func (x *OnNetwork) ProtoReflect() protoreflect.Message {
-	mi := &file_mcptt_gms_v1_group_proto_msgTypes[2]
+	mi := &file_mcptt_gms_v1_group_proto_msgTypes[3]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -740,7 +825,7 @@ func (x *OnNetwork) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use OnNetwork.ProtoReflect.Descriptor instead.
 func (*OnNetwork) Descriptor() ([]byte, []int) {
-	return file_mcptt_gms_v1_group_proto_rawDescGZIP(), []int{2}
+	return file_mcptt_gms_v1_group_proto_rawDescGZIP(), []int{3}
 }
 
 func (x *OnNetwork) GetDisabled() bool {
@@ -873,7 +958,7 @@ type Area struct {
 
 func (x *Area) Reset() {
 	*x = Area{}
-	mi := &file_mcptt_gms_v1_group_proto_msgTypes[3]
+	mi := &file_mcptt_gms_v1_group_proto_msgTypes[4]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -885,7 +970,7 @@ func (x *Area) String() string {
 func (*Area) ProtoMessage() {}
 
 func (x *Area) ProtoReflect() protoreflect.Message {
-	mi := &file_mcptt_gms_v1_group_proto_msgTypes[3]
+	mi := &file_mcptt_gms_v1_group_proto_msgTypes[4]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -898,7 +983,7 @@ func (x *Area) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Area.ProtoReflect.Descriptor instead.
 func (*Area) Descriptor() ([]byte, []int) {
-	return file_mcptt_gms_v1_group_proto_rawDescGZIP(), []int{3}
+	return file_mcptt_gms_v1_group_proto_rawDescGZIP(), []int{4}
 }
 
 func (x *Area) GetCorners() []*Point {
@@ -921,7 +1006,7 @@ type Point struct {
 
 func (x *Point) Reset() {
 	*x = Point{}
-	mi := &file_mcptt_gms_v1_group_proto_msgTypes[4]
+	mi := &file_mcptt_gms_v1_group_proto_msgTypes[5]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -933,7 +1018,7 @@ func (x *Point) String() string {
 func (*Point) ProtoMessage() {}
 
 func (x *Point) ProtoReflect() protoreflect.Message {
-	mi := &file_mcptt_gms_v1_group_proto_msgTypes[4]
+	mi := &file_mcptt_gms_v1_group_proto_msgTypes[5]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -946,7 +1031,7 @@ func (x *Point) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Point.ProtoReflect.Descriptor instead.
 func (*Point) Descriptor() ([]byte, []int) {
-	return file_mcptt_gms_v1_group_proto_rawDescGZIP(), []int{4}
+	return file_mcptt_gms_v1_group_proto_rawDescGZIP(), []int{5}
 }
 
 func (x *Point) GetLatitude() float64 {
@@ -996,7 +1081,7 @@ type OffNetwork struct {
 
 func (x *OffNetwork) Reset() {
 	*x = OffNetwork{}
-	mi := &file_mcptt_gms_v1_group_proto_msgTypes[5]
+	mi := &file_mcptt_gms_v1_group_proto_msgTypes[6]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1008,7 +1093,7 @@ func (x *OffNetwork) String() string {
 func (*OffNetwork) ProtoMessage() {}
 
 func (x *OffNetwork) ProtoReflect() protoreflect.Message {
-	mi := &file_mcptt_gms_v1_group_proto_msgTypes[5]
+	mi := &file_mcptt_gms_v1_group_proto_msgTypes[6]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1021,7 +1106,7 @@ func (x *OffNetwork) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use OffNetwork.ProtoReflect.Descriptor instead.
 func (*OffNetwork) Descriptor() ([]byte, []int) {
-	return file_mcptt_gms_v1_group_proto_rawDescGZIP(), []int{5}
+	return file_mcptt_gms_v1_group_proto_rawDescGZIP(), []int{6}
 }
 
 func (x *OffNetwork) GetDisabled() bool {
@@ -1129,7 +1214,7 @@ type PacketPriorities struct {
 
 func (x *PacketPriorities) Reset() {
 	*x = PacketPriorities{}
-	mi := &file_mcptt_gms_v1_group_proto_msgTypes[6]
+	mi := &file_mcptt_gms_v1_group_proto_msgTypes[7]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1141,7 +1226,7 @@ func (x *PacketPriorities) String() string {
 func (*PacketPriorities) ProtoMessage() {}
 
 func (x *PacketPriorities) ProtoReflect() protoreflect.Message {
-	mi := &file_mcptt_gms_v1_group_proto_msgTypes[6]
+	mi := &file_mcptt_gms_v1_group_proto_msgTypes[7]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1154,7 +1239,7 @@ func (x *PacketPriorities) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use PacketPriorities.ProtoReflect.Descriptor instead.
 func (*PacketPriorities) Descriptor() ([]byte, []int) {
-	return file_mcptt_gms_v1_group_proto_rawDescGZIP(), []int{6}
+	return file_mcptt_gms_v1_group_proto_rawDescGZIP(), []int{7}
 }
 
 func (x *PacketPriorities) GetSignalling() uint32 {
@@ -1216,7 +1301,7 @@ type Temporary struct {
 
 func (x *Temporary) Reset() {
 	*x = Temporary{}
-	mi := &file_mcptt_gms_v1_group_proto_msgTypes[7]
+	mi := &file_mcptt_gms_v1_group_proto_msgTypes[8]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1228,7 +1313,7 @@ func (x *Temporary) String() string {
 func (*Temporary) ProtoMessage() {}
 
 func (x *Temporary) ProtoReflect() protoreflect.Message {
-	mi := &file_mcptt_gms_v1_group_proto_msgTypes[7]
+	mi := &file_mcptt_gms_v1_group_proto_msgTypes[8]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1241,7 +1326,7 @@ func (x *Temporary) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Temporary.ProtoReflect.Descriptor instead.
 func (*Temporary) Descriptor() ([]byte, []int) {
-	return file_mcptt_gms_v1_group_proto_rawDescGZIP(), []int{7}
+	return file_mcptt_gms_v1_group_proto_rawDescGZIP(), []int{8}
 }
 
 func (x *Temporary) GetConstituents() []*Constituent {
@@ -1290,7 +1375,7 @@ type Constituent struct {
 
 func (x *Constituent) Reset() {
 	*x = Constituent{}
-	mi := &file_mcptt_gms_v1_group_proto_msgTypes[8]
+	mi := &file_mcptt_gms_v1_group_proto_msgTypes[9]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1302,7 +1387,7 @@ func (x *Constituent) String() string {
 func (*Constituent) ProtoMessage() {}
 
 func (x *Constituent) ProtoReflect() protoreflect.Message {
-	mi := &file_mcptt_gms_v1_group_proto_msgTypes[8]
+	mi := &file_mcptt_gms_v1_group_proto_msgTypes[9]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1315,7 +1400,7 @@ func (x *Constituent) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Constituent.ProtoReflect.Descriptor instead.
 func (*Constituent) Descriptor() ([]byte, []int) {
-	return file_mcptt_gms_v1_group_proto_rawDescGZIP(), []int{8}
+	return file_mcptt_gms_v1_group_proto_rawDescGZIP(), []int{9}
 }
 
 func (x *Constituent) GetId() string {
@@ -1350,7 +1435,7 @@ var File_mcptt_gms_v1_group_proto protoreflect.FileDescriptor
 
 const file_mcptt_gms_v1_group_proto_rawDesc = "" +
 	"\n" +
-	"\x18mcptt/gms/v1/group.proto\x12\fmcptt.gms.v1\x1a\x1fgoogle/api/field_behavior.proto\x1a\x1egoogle/protobuf/duration.proto\x1a\x1fgoogle/protobuf/timestamp.proto\"\x9c\n" +
+	"\x18mcptt/gms/v1/group.proto\x12\fmcptt.gms.v1\x1a\x1fgoogle/api/field_behavior.proto\x1a\x1egoogle/protobuf/duration.proto\x1a\x1fgoogle/protobuf/timestamp.proto\"\xdf\n" +
 	"\n" +
 	"\x05Group\x12\x0e\n" +
 	"\x02id\x18\x01 \x01(\tR\x02id\x12!\n" +
@@ -1385,11 +1470,18 @@ const file_mcptt_gms_v1_group_proto_rawDesc = "" +
 	"\vcreate_time\x18\x1a \x01(\v2\x1a.google.protobuf.TimestampB\x04\xe2A\x01\x03R\n" +
 	"createTime\x12A\n" +
 	"\vupdate_time\x18\x1b \x01(\v2\x1a.google.protobuf.TimestampB\x04\xe2A\x01\x03R\n" +
-	"updateTimeB\x18\n" +
+	"updateTime\x12A\n" +
+	"\x0exml_extensions\x18\x1c \x03(\v2\x1a.mcptt.gms.v1.XmlExtensionR\rxmlExtensionsB\x18\n" +
 	"\x16_group_hierarchy_levelB\x17\n" +
 	"\x15_user_hierarchy_levelB\x10\n" +
 	"\x0e_protect_mediaB\x18\n" +
-	"\x16_protect_floor_control\"\xed\x01\n" +
+	"\x16_protect_floor_control\"`\n" +
+	"\fXmlExtension\x12\x16\n" +
+	"\x06parent\x18\x01 \x01(\tR\x06parent\x12\x18\n" +
+	"\aelement\x18\x02 \x01(\tR\aelement\x12\x1e\n" +
+	"\n" +
+	"attributes\x18\x03 \x01(\tR\n" +
+	"attributes\"\xb0\x02\n" +
 	"\x06Member\x12\x14\n" +
 	"\x02id\x18\x01 \x01(\tB\x04\xe2A\x01\x02R\x02id\x12!\n" +
 	"\fdisplay_name\x18\x02 \x01(\tR\vdisplayName\x12\x1a\n" +
@@ -1399,7 +1491,8 @@ const file_mcptt_gms_v1_group_proto_rawDesc = "" +
 	"\freceive_only\x18\x06 \x01(\bR\vreceiveOnly\x12$\n" +
 	"\n" +
 	"affiliated\x18\a \x01(\bB\x04\xe2A\x01\x03R\n" +
-	"affiliated\"\xfb\b\n" +
+	"affiliated\x12A\n" +
+	"\x0exml_extensions\x18\b \x03(\v2\x1a.mcptt.gms.v1.XmlExtensionR\rxmlExtensions\"\xfb\b\n" +
 	"\tOnNetwork\x12\x1a\n" +
 	"\bdisabled\x18\x01 \x01(\bR\bdisabled\x12@\n" +
 	"\n" +
@@ -1501,7 +1594,7 @@ func file_mcptt_gms_v1_group_proto_rawDescGZIP() []byte {
 }
 
 var file_mcptt_gms_v1_group_proto_enumTypes = make([]protoimpl.EnumInfo, 5)
-var file_mcptt_gms_v1_group_proto_msgTypes = make([]protoimpl.MessageInfo, 9)
+var file_mcptt_gms_v1_group_proto_msgTypes = make([]protoimpl.MessageInfo, 10)
 var file_mcptt_gms_v1_group_proto_goTypes = []any{
 	(OnNetwork_CallModel)(0),      // 0: mcptt.gms.v1.OnNetwork.CallModel
 	(OnNetwork_TimeoutAction)(0),  // 1: mcptt.gms.v1.OnNetwork.TimeoutAction
@@ -1509,48 +1602,51 @@ var file_mcptt_gms_v1_group_proto_goTypes = []any{
 	(OffNetwork_IpVersion)(0),     // 3: mcptt.gms.v1.OffNetwork.IpVersion
 	(Constituent_State)(0),        // 4: mcptt.gms.v1.Constituent.State
 	(*Group)(nil),                 // 5: mcptt.gms.v1.Group
-	(*Member)(nil),                // 6: mcptt.gms.v1.Member
-	(*OnNetwork)(nil),             // 7: mcptt.gms.v1.OnNetwork
-	(*Area)(nil),                  // 8: mcptt.gms.v1.Area
-	(*Point)(nil),                 // 9: mcptt.gms.v1.Point
-	(*OffNetwork)(nil),            // 10: mcptt.gms.v1.OffNetwork
-	(*PacketPriorities)(nil),      // 11: mcptt.gms.v1.PacketPriorities
-	(*Temporary)(nil),             // 12: mcptt.gms.v1.Temporary
-	(*Constituent)(nil),           // 13: mcptt.gms.v1.Constituent
-	(*timestamppb.Timestamp)(nil), // 14: google.protobuf.Timestamp
-	(*durationpb.Duration)(nil),   // 15: google.protobuf.Duration
+	(*XmlExtension)(nil),          // 6: mcptt.gms.v1.XmlExtension
+	(*Member)(nil),                // 7: mcptt.gms.v1.Member
+	(*OnNetwork)(nil),             // 8: mcptt.gms.v1.OnNetwork
+	(*Area)(nil),                  // 9: mcptt.gms.v1.Area
+	(*Point)(nil),                 // 10: mcptt.gms.v1.Point
+	(*OffNetwork)(nil),            // 11: mcptt.gms.v1.OffNetwork
+	(*PacketPriorities)(nil),      // 12: mcptt.gms.v1.PacketPriorities
+	(*Temporary)(nil),             // 13: mcptt.gms.v1.Temporary
+	(*Constituent)(nil),           // 14: mcptt.gms.v1.Constituent
+	(*timestamppb.Timestamp)(nil), // 15: google.protobuf.Timestamp
+	(*durationpb.Duration)(nil),   // 16: google.protobuf.Duration
 }
 var file_mcptt_gms_v1_group_proto_depIdxs = []int32{
-	6,  // 0: mcptt.gms.v1.Group.members:type_name -> mcptt.gms.v1.Member
-	7,  // 1: mcptt.gms.v1.Group.on_network:type_name -> mcptt.gms.v1.OnNetwork
-	10, // 2: mcptt.gms.v1.Group.off_network:type_name -> mcptt.gms.v1.OffNetwork
-	12, // 3: mcptt.gms.v1.Group.temporary:type_name -> mcptt.gms.v1.Temporary
-	14, // 4: mcptt.gms.v1.Group.create_time:type_name -> google.protobuf.Timestamp
-	14, // 5: mcptt.gms.v1.Group.update_time:type_name -> google.protobuf.Timestamp
-	0,  // 6: mcptt.gms.v1.OnNetwork.call_model:type_name -> mcptt.gms.v1.OnNetwork.CallModel
-	15, // 7: mcptt.gms.v1.OnNetwork.emergency_cancel_timeout:type_name -> google.protobuf.Duration
-	15, // 8: mcptt.gms.v1.OnNetwork.imminent_peril_cancel_timeout:type_name -> google.protobuf.Duration
-	15, // 9: mcptt.gms.v1.OnNetwork.hang_timer:type_name -> google.protobuf.Duration
-	15, // 10: mcptt.gms.v1.OnNetwork.max_call_duration:type_name -> google.protobuf.Duration
-	8,  // 11: mcptt.gms.v1.OnNetwork.acknowledgement_area:type_name -> mcptt.gms.v1.Area
-	15, // 12: mcptt.gms.v1.OnNetwork.acknowledgement_timeout:type_name -> google.protobuf.Duration
-	1,  // 13: mcptt.gms.v1.OnNetwork.acknowledgement_timeout_action:type_name -> mcptt.gms.v1.OnNetwork.TimeoutAction
-	9,  // 14: mcptt.gms.v1.Area.corners:type_name -> mcptt.gms.v1.Point
-	2,  // 15: mcptt.gms.v1.OffNetwork.state:type_name -> mcptt.gms.v1.OffNetwork.State
-	3,  // 16: mcptt.gms.v1.OffNetwork.ip_version:type_name -> mcptt.gms.v1.OffNetwork.IpVersion
-	15, // 17: mcptt.gms.v1.OffNetwork.emergency_cancel_timeout:type_name -> google.protobuf.Duration
-	15, // 18: mcptt.gms.v1.OffNetwork.imminent_peril_cancel_timeout:type_name -> google.protobuf.Duration
-	15, // 19: mcptt.gms.v1.OffNetwork.hang_timer:type_name -> google.protobuf.Duration
-	15, // 20: mcptt.gms.v1.OffNetwork.max_call_duration:type_name -> google.protobuf.Duration
-	11, // 21: mcptt.gms.v1.OffNetwork.pppp:type_name -> mcptt.gms.v1.PacketPriorities
-	13, // 22: mcptt.gms.v1.Temporary.constituents:type_name -> mcptt.gms.v1.Constituent
-	14, // 23: mcptt.gms.v1.Temporary.expire_time:type_name -> google.protobuf.Timestamp
-	4,  // 24: mcptt.gms.v1.Constituent.state:type_name -> mcptt.gms.v1.Constituent.State
-	25, // [25:25] is the sub-list for method output_type
-	25, // [25:25] is the sub-list for method input_type
-	25, // [25:25] is the sub-list for extension type_name
-	25, // [25:25] is the sub-list for extension extendee
-	0,  // [0:25] is the sub-list for field type_name
+	7,  // 0: mcptt.gms.v1.Group.members:type_name -> mcptt.gms.v1.Member
+	8,  // 1: mcptt.gms.v1.Group.on_network:type_name -> mcptt.gms.v1.OnNetwork
+	11, // 2: mcptt.gms.v1.Group.off_network:type_name -> mcptt.gms.v1.OffNetwork
+	13, // 3: mcptt.gms.v1.Group.temporary:type_name -> mcptt.gms.v1.Temporary
+	15, // 4: mcptt.gms.v1.Group.create_time:type_name -> google.protobuf.Timestamp
+	15, // 5: mcptt.gms.v1.Group.update_time:type_name -> google.protobuf.Timestamp
+	6,  // 6: mcptt.gms.v1.Group.xml_extensions:type_name -> mcptt.gms.v1.XmlExtension
+	6,  // 7: mcptt.gms.v1.Member.xml_extensions:type_name -> mcptt.gms.v1.XmlExtension
+	0,  // 8: mcptt.gms.v1.OnNetwork.call_model:type_name -> mcptt.gms.v1.OnNetwork.CallModel
+	16, // 9: mcptt.gms.v1.OnNetwork.emergency_cancel_timeout:type_name -> google.protobuf.Duration
+	16, // 10: mcptt.gms.v1.OnNetwork.imminent_peril_cancel_timeout:type_name -> google.protobuf.Duration
+	16, // 11: mcptt.gms.v1.OnNetwork.hang_timer:type_name -> google.protobuf.Duration
+	16, // 12: mcptt.gms.v1.OnNetwork.max_call_duration:type_name -> google.protobuf.Duration
+	9,  // 13: mcptt.gms.v1.OnNetwork.acknowledgement_area:type_name -> mcptt.gms.v1.Area
+	16, // 14: mcptt.gms.v1.OnNetwork.acknowledgement_timeout:type_name -> google.protobuf.Duration
+	1,  // 15: mcptt.gms.v1.OnNetwork.acknowledgement_timeout_action:type_name -> mcptt.gms.v1.OnNetwork.TimeoutAction
+	10, // 16: mcptt.gms.v1.Area.corners:type_name -> mcptt.gms.v1.Point
+	2,  // 17: mcptt.gms.v1.OffNetwork.state:type_name -> mcptt.gms.v1.OffNetwork.State
+	3,  // 18: mcptt.gms.v1.OffNetwork.ip_version:type_name -> mcptt.gms.v1.OffNetwork.IpVersion
+	16, // 19: mcptt.gms.v1.OffNetwork.emergency_cancel_timeout:type_name -> google.protobuf.Duration
+	16, // 20: mcptt.gms.v1.OffNetwork.imminent_peril_cancel_timeout:type_name -> google.protobuf.Duration
+	16, // 21: mcptt.gms.v1.OffNetwork.hang_timer:type_name -> google.protobuf.Duration
+	16, // 22: mcptt.gms.v1.OffNetwork.max_call_duration:type_name -> google.protobuf.Duration
+	12, // 23: mcptt.gms.v1.OffNetwork.pppp:type_name -> mcptt.gms.v1.PacketPriorities
+	14, // 24: mcptt.gms.v1.Temporary.constituents:type_name -> mcptt.gms.v1.Constituent
+	15, // 25: mcptt.gms.v1.Temporary.expire_time:type_name -> google.protobuf.Timestamp
+	4,  // 26: mcptt.gms.v1.Constituent.state:type_name -> mcptt.gms.v1.Constituent.State
+	27, // [27:27] is the sub-list for method output_type
+	27, // [27:27] is the sub-list for method input_type
+	27, // [27:27] is the sub-list for extension type_name
+	27, // [27:27] is the sub-list for extension extendee
+	0,  // [0:27] is the sub-list for field type_name
 }
 
 func init() { file_mcptt_gms_v1_group_proto_init() }
@@ -1565,7 +1661,7 @@ func file_mcptt_gms_v1_group_proto_init() {
 			GoPackagePath: reflect.TypeOf(x{}).PkgPath(),
 			RawDescriptor: unsafe.Slice(unsafe.StringData(file_mcptt_gms_v1_group_proto_rawDesc), len(file_mcptt_gms_v1_group_proto_rawDesc)),
 			NumEnums:      5,
-			NumMessages:   9,
+			NumMessages:   10,
 			NumExtensions: 0,
 			NumServices:   0,
 		},

@@ -20,6 +20,11 @@ import (
 
 // Create makes a group (TS 23.179 clause 10.6.3).
 func (s *Service) Create(ctx context.Context, caller auth.Caller, req *gmsv1.CreateGroupRequest) (*gmsv1.Group, error) {
+	return s.CreateNamed(ctx, caller, req, "")
+}
+
+// CreateNamed is Create for a group whose document has a name in the XCAP users tree.
+func (s *Service) CreateNamed(ctx context.Context, caller auth.Caller, req *gmsv1.CreateGroupRequest, name string) (*gmsv1.Group, error) {
 	if req.GetGroup() == nil {
 		return nil, fault.Invalid("group", "is required")
 	}
@@ -35,7 +40,12 @@ func (s *Service) Create(ctx context.Context, caller auth.Caller, req *gmsv1.Cre
 	if k.whole(g, members); k.Err() != nil {
 		return nil, k.Err()
 	}
-	outcome, err := s.write(ctx, caller, req, func(c *Change) (string, error) { return g.GetId(), c.create(g, members) })
+	outcome, err := s.write(ctx, caller, req, func(c *Change) (string, error) {
+		if err := c.create(g, members); err != nil {
+			return "", err
+		}
+		return g.GetId(), c.nameDocument(g.GetId(), name)
+	})
 	return s.Answer(caller, outcome, err)
 }
 
@@ -102,6 +112,8 @@ func (s *Service) Update(ctx context.Context, caller auth.Caller, req *gmsv1.Upd
 				k.Add("members", "%v", errDerivedMembers(id))
 			}
 			members = nil
+		case !namesExtensions(req.GetUpdateMask()):
+			members = c.roll(id).withExtensions(members)
 		}
 		if k.whole(draft.GetSettings(), members); k.Err() != nil {
 			return "", k.Err()

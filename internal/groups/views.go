@@ -7,6 +7,7 @@ import (
 
 	gmsv1 "mcptt.example/gms/api/gms/v1"
 	"mcptt.example/gms/internal/auth"
+	"mcptt.example/gms/internal/groupdoc"
 )
 
 // Show returns a group as a caller may see it: the columns of tables A.4-1 to A.4-3 of TS 23.379.
@@ -21,6 +22,7 @@ func Show(caller auth.Caller, g *gmsv1.Group, people People, withMembers bool) *
 	case auth.Server:
 		shown = proto.CloneOf(g)
 		shown.MediaKey, shown.OffNetwork, shown.SharedWith = nil, nil, nil
+		shown.XmlExtensions = groupdoc.ForServer(g.GetXmlExtensions())
 	default:
 		return forUE(caller.ID, g, people)
 	}
@@ -79,6 +81,7 @@ func forUE(user string, g *gmsv1.Group, people People) *gmsv1.Group {
 		Etag:          g.GetEtag(),
 		CreateTime:    g.GetCreateTime(),
 		UpdateTime:    g.GetUpdateTime(),
+		XmlExtensions: groupdoc.ForUser(g.GetXmlExtensions(), user),
 	}
 	for _, constituent := range shown.GetTemporary().GetConstituents() {
 		constituent.LowerSecurityLevel = constituent.GetLowerSecurityLevel() && people.hasVia(user, constituent.GetId())
@@ -98,6 +101,15 @@ func Usable(off *gmsv1.OffNetwork) *gmsv1.OffNetwork {
 // LosesSecurity reports whether a group, as it was shown to a user, is less secure than a constituent of theirs.
 func LosesSecurity(shown *gmsv1.Group) bool {
 	return slices.ContainsFunc(shown.GetTemporary().GetConstituents(), (*gmsv1.Constituent).GetLowerSecurityLevel)
+}
+
+// listingRights returns what a member may list: by the group's settings, or by a rule that is for them.
+func listingRights(user string, g *gmsv1.Group) *gmsv1.OnNetwork {
+	on, kept := g.GetOnNetwork(), g.GetXmlExtensions()
+	return &gmsv1.OnNetwork{
+		AllowMemberList:      on.GetAllowMemberList() || groupdoc.Grants(kept, groupdoc.MayListMembers, user),
+		AllowAffiliationList: on.GetAllowAffiliationList() || groupdoc.Grants(kept, groupdoc.MayListAffiliations, user),
+	}
 }
 
 // memberForUE returns what a group's rules let one member see of another.

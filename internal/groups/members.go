@@ -53,7 +53,7 @@ func (s *Service) AddMembers(ctx context.Context, caller auth.Caller, req *gmsv1
 		return nil, err
 	}
 	return s.editMembers(ctx, caller, req, func(_ checker, roll Roll, members []*gmsv1.Member) []*gmsv1.Member {
-		for _, member := range added {
+		for _, member := range roll.withExtensions(added) {
 			if position, found := roll.position(member.GetId()); found {
 				members[position] = member
 			} else {

@@ -152,7 +152,7 @@ func (s *Service) ListMembers(_ context.Context, caller auth.Caller, req *gmsv1.
 	if err != nil {
 		return nil, err
 	}
-	on, isUser := g.GetOnNetwork(), caller.Role == auth.User
+	on, isUser := listingRights(caller.ID, g), caller.Role == auth.User
 	if isUser && req.GetAffiliatedOnly() && !on.GetAllowAffiliationList() {
 		return nil, fault.New(codes.PermissionDenied, "PERMISSION_DENIED", "%s does not let its members see who is affiliated", g.GetId())
 	}

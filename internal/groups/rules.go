@@ -45,6 +45,7 @@ func (k checker) settings(g *gmsv1.Group) {
 	g.Aliases = ParseIDs(k.List, "aliases", g.GetAliases(), k.home)
 	g.PreferredVoiceCodecs = parseEach(k.List, "preferredVoiceCodecs", g.GetPreferredVoiceCodecs(), parseCodec)
 	k.sharing(g)
+	k.extensions(g)
 	g.ProtectMedia = cmp.Or(g.ProtectMedia, new(true))
 	g.ProtectFloorControl = cmp.Or(g.ProtectFloorControl, new(true))
 	g.OnNetwork = cmp.Or(g.OnNetwork, &gmsv1.OnNetwork{})
@@ -186,6 +187,7 @@ func (k checker) members(given []*gmsv1.Member) []*gmsv1.Member {
 		k.text(field+"displayName", m.GetDisplayName())
 		k.text(field+"participantType", m.GetParticipantType())
 		k.atMost(field+"priority", m.GetPriority(), math.MaxUint8)
+		k.memberExtensions(field, m)
 		members[i] = proto.CloneOf(cmp.Or(m, &gmsv1.Member{}))
 		members[i].Id, members[i].Affiliated = id, false
 	}

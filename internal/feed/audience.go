@@ -17,9 +17,12 @@ type subscriber struct {
 }
 
 func (s subscriber) attach(event *gmsv1.Event, g *gmsv1.Group, people groups.People) {
-	isStatus := event.GetType() == gmsv1.Event_AFFILIATION_CHANGED || event.GetType() == gmsv1.Event_CALL_STATE_CHANGED
-	event.Group = groups.Show(s.Caller, g, people, s.withMembers && !isStatus)
+	event.Group = groups.Show(s.Caller, g, people, s.withMembers && !isStatus(event.GetType()))
 	event.LowerSecurityLevel = s.Role == auth.User && !isEnd(event.GetType()) && groups.LosesSecurity(event.GetGroup())
+}
+
+func isStatus(kind gmsv1.Event_Type) bool {
+	return kind == gmsv1.Event_AFFILIATION_CHANGED || kind == gmsv1.Event_CALL_STATE_CHANGED
 }
 
 func isEnd(kind gmsv1.Event_Type) bool {

@@ -1,20 +1,160 @@
 package server
 
 import (
+	"cmp"
+	"errors"
+	"fmt"
 	"net"
+	"net/netip"
+	"net/url"
+	"strings"
+	"time"
 
+	"mcptt.example/gms/internal/fault"
 	"mcptt.example/gms/internal/grpcapi"
+	"mcptt.example/gms/internal/ident"
 	"mcptt.example/gms/internal/rest"
+	"mcptt.example/gms/internal/sip"
+	"mcptt.example/gms/internal/xcap"
+)
+
+// The values of the settings that are left at zero.
+const (
+	// DefaultSIPMaxExpires is also how long a subscriber can take to notice a crash.
+	DefaultSIPMaxExpires       = 10 * time.Minute
+	DefaultSIPMaxSubscriptions = 20_000
 )
 
 // StandardConfig is the settings of XCAP and SIP.
-type StandardConfig struct{}
+type StandardConfig struct {
+	// XCAPRoot is the URL of the XCAP root in notifications. Empty means that of the HTTP listener.
+	XCAPRoot string
+	// OmitDurations leaves timers out of the documents that users get.
+	OmitDurations bool
 
-type standardListeners struct{}
+	// SIP is the HOST:PORT for UDP and TCP, and SIPTLS that for TLS. Empty means none.
+	SIP, SIPTLS string
+	// SIPAdvertise is our host in Via and Contact. Empty means the address at which a subscriber reached us.
+	SIPAdvertise        string
+	SIPMaxExpires       time.Duration
+	SIPMaxSubscriptions uint32
+}
 
-func (s *Server) bindStandard() error { return nil }
+type standardListeners struct {
+	udp      *net.UDPConn
+	tcp, tls net.Listener
+}
+
+// SIPAddr returns the bound address of SIP over UDP and TCP, or "".
+func (s *Server) SIPAddr() string { return boundAddress(s.standard.tcp) }
+
+// SIPTLSAddr returns the bound address of SIP over TLS, or "".
+func (s *Server) SIPTLSAddr() string { return boundAddress(s.standard.tls) }
+
+func boundAddress(l net.Listener) string {
+	if l == nil {
+		return ""
+	}
+	return l.Addr().String()
+}
+
+func (c *Config) checkStandard() error {
+	var problems []error
+	std := c.Standard
+	if std.SIP != "" {
+		problems = append(problems, checkAddress("SIP", std.SIP, c.AllowPlaintext, "--sip-tls instead of --sip"))
+	}
+	if std.SIPTLS != "" {
+		if problems = append(problems, checkAddress("SIP TLS", std.SIPTLS, true, "")); c.TLSCert == "" {
+			problems = append(problems, errors.New("--sip-tls needs --tls-cert and --tls-key"))
+		}
+	}
+	if _, err := netip.ParseAddr(strings.Trim(std.SIPAdvertise, "[]")); err != nil && std.SIPAdvertise != "" {
+		if _, err := ident.ParseDomain(std.SIPAdvertise); err != nil {
+			problems = append(problems, fmt.Errorf("--sip-advertise %s is not a host name or an IP address, without a port", fault.Quote(std.SIPAdvertise)))
+		}
+	}
+	if std.SIPMaxExpires != 0 && std.SIPMaxExpires < time.Second {
+		problems = append(problems, errors.New("--sip-max-expires must be at least 1s"))
+	}
+	if root, err := url.Parse(std.XCAPRoot); std.XCAPRoot != "" && (err != nil || root.Host == "" || root.Scheme != "http" && root.Scheme != "https") {
+		problems = append(problems, fmt.Errorf("--xcap-root %s is not a URL such as https://gms.metro.example/xcap-root", fault.Quote(std.XCAPRoot)))
+	}
+	return errors.Join(problems...)
+}
+
+func (s *Server) bindStandard() (err error) {
+	if err := s.config.checkStandard(); err != nil {
+		return err
+	}
+	if address := s.config.Standard.SIPTLS; address != "" {
+		if s.standard.tls, err = listen(s.life, "SIP TLS", address); err != nil {
+			return err
+		}
+	}
+	if address := s.config.Standard.SIP; address != "" {
+		// A free TCP port may be taken for UDP.
+		for attempt := 0; ; attempt++ {
+			if err = s.bindSIP(address); err == nil || attempt == 10 || !strings.HasSuffix(address, ":0") {
+				break
+			}
+		}
+	}
+	return err
+}
+
+func (s *Server) bindSIP(address string) error {
+	tcp, err := listen(s.life, "SIP", address)
+	if err != nil {
+		return err
+	}
+	udp, err := net.ListenUDP("udp", net.UDPAddrFromAddrPort(tcp.Addr().(*net.TCPAddr).AddrPort()))
+	if err != nil {
+		return errors.Join(fmt.Errorf("cannot bind the SIP address: %w", err), tcp.Close())
+	}
+	// After a restart every radio subscribes at once. The system may grant less.
+	_ = udp.SetReadBuffer(4 << 20)
+	s.standard.tcp, s.standard.udp = tcp, udp
+	s.life.onStop(udp.Close)
+	return nil
+}
 
 // secure puts the API's TLS, if any, on a listener.
 func (s *Server) serveStandard(core grpcapi.Core, web *rest.Server, secure func(net.Listener) net.Listener) error {
+	c, bound, log := s.config.Standard, s.standard, s.config.Log
+	web.Mount(xcap.Root, xcap.New(xcap.Config{Tokens: core.Tokens, Groups: core.Groups, Regroup: core.Regroup, OmitDurations: c.OmitDurations, Log: log}))
+	if bound.tcp == nil && bound.tls == nil {
+		return nil
+	}
+	notifier := sip.New(sip.Config{
+		Tokens: core.Tokens, Groups: core.Groups, Feed: core.Feed, XCAPRoot: s.xcapRoot, Advertise: strings.TrimSpace(c.SIPAdvertise), Log: log,
+		MaxExpires:       cmp.Or(c.SIPMaxExpires, DefaultSIPMaxExpires),
+		MaxSubscriptions: int(cmp.Or(c.SIPMaxSubscriptions, DefaultSIPMaxSubscriptions)),
+	})
+	s.life.work(notifier.Run)
+	if bound.tcp != nil {
+		s.life.serve("SIP", func() error { return notifier.ServeUDP(bound.udp) })
+		s.life.serve("SIP", func() error { return notifier.Serve(bound.tcp, sip.TCP) })
+	}
+	if bound.tls != nil {
+		s.life.serve("SIP TLS", func() error { return notifier.Serve(secure(bound.tls), sip.TLS) })
+	}
+	log.Info("serving SIP", "udp_and_tcp", s.SIPAddr(), "tls", s.SIPTLSAddr())
 	return nil
+}
+
+// xcapRoot returns the URL of the XCAP root for a subscriber who reached SIP at a host.
+func (s *Server) xcapRoot(host string) string {
+	if given := s.config.Standard.XCAPRoot; given != "" {
+		return strings.TrimSuffix(given, "/") + "/"
+	}
+	scheme, bound := "http", s.http.Addr().(*net.TCPAddr)
+	if s.config.TLSCert != "" {
+		scheme = "https"
+	}
+	authority := bound.String()
+	if bound.IP.IsUnspecified() {
+		authority = fmt.Sprintf("%s:%d", host, bound.Port)
+	}
+	return scheme + "://" + authority + xcap.Root + "/"
 }

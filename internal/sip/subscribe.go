@@ -1,0 +1,248 @@
+package sip
+
+import (
+	"cmp"
+	"context"
+	"crypto/rand"
+	"net/netip"
+	"strconv"
+	"strings"
+	"time"
+
+	"github.com/emiago/sipgo/sip"
+
+	gmsv1 "mcptt.example/gms/api/gms/v1"
+	"mcptt.example/gms/internal/auth"
+)
+
+const (
+	admissionPatience = 5 * time.Second
+	// maxAnswered bounds the SUBSCRIBEs that are remembered for their retransmissions.
+	maxAnswered = 100_000
+)
+
+// dialogID tells subscriptions apart. ourTag is random, so only the subscriber and its proxies know one.
+type dialogID struct{ callID, ourTag, theirTag, event string }
+
+// terms is what the latest SUBSCRIBE of a dialog was granted. It is replaced, never changed.
+type terms struct {
+	wish
+	caller auth.Caller
+	cseq   uint32
+	end    time.Time
+	// access ends when the caller may no longer listen.
+	access  context.Context
+	release context.CancelFunc
+
+	// target is the subscriber's Contact.
+	target sip.Uri
+	back   *flow
+	// host is ours, as it stands in a URI.
+	host    string
+	isProxy bool
+}
+
+// subscribe grants a subscription, or new terms for one, and calls answer before the NOTIFY that follows.
+func (s *Server) subscribe(req *sip.Request, back *flow, answer func(*sip.Response)) error {
+	w, err := readWish(req, s.Groups.Domain())
+	if err != nil {
+		return err
+	}
+	id := dialogID{req.CallID().Value(), req.To().Params.GetOr("tag", ""), req.From().Params.GetOr("tag", ""), w.event}
+	previous := &terms{}
+	if id.ourTag != "" {
+		if previous = s.termsOf(id); previous == nil {
+			return errNoSubscription()
+		}
+	}
+	t, err := s.grant(req, back, w, previous)
+	if err != nil {
+		return err
+	}
+	var sub *subscription
+	isNew := id.ourTag == ""
+	if isNew {
+		id.ourTag = rand.Text()
+		req.To().Params.Add("tag", id.ourTag)
+		if sub, err = s.add(newSubscription(s, id, req, t)); err != nil {
+			req.To().Params.Remove("tag")
+		}
+	} else {
+		sub, err = s.renew(id, t)
+	}
+	if err != nil {
+		t.release()
+		return err
+	}
+	res := sip.NewResponseFromRequest(req, sip.StatusOK, "OK", nil)
+	res.AppendHeader(t.contact())
+	res.AppendHeader(sip.NewHeader("Expires", seconds(t.expires)))
+	s.keepOpen(back)
+	answer(res)
+	if isNew {
+		go sub.run()
+	}
+	sub.signal()
+	return nil
+}
+
+func seconds(d time.Duration) string { return strconv.FormatInt(int64(d/time.Second), 10) }
+
+func errNoSubscription() error {
+	return refuse(sip.StatusCallTransactionDoesNotExists, "the subscription has ended, or the server has restarted; subscribe again")
+}
+
+func (s *Server) termsOf(id dialogID) *terms {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	if sub := s.subscriptions[id]; sub != nil {
+		return sub.terms
+	}
+	return nil
+}
+
+// grant admits the holder of the token. What a refresh leaves out stays as it was, and is checked again.
+func (s *Server) grant(req *sip.Request, back *flow, w wish, previous *terms) (*terms, error) {
+	t := &terms{wish: w, cseq: req.CSeq().SeqNo, target: previous.target, back: back, isProxy: len(req.GetHeaders("Via")) > 1}
+	if t.token = cmp.Or(w.token, previous.token); t.token == "" {
+		return nil, refuse(sip.StatusForbidden, "the body needs a part %s, with the token in mcptt-access-token/mcpttString", typeInfo)
+	}
+	ctx, cancel := context.WithTimeout(s.stopping, admissionPatience)
+	defer cancel()
+	var err error
+	if t.caller, err = s.Tokens.Authenticate(ctx, t.token); err != nil {
+		return nil, err
+	}
+	if err := auth.Permit(t.caller, gmsv1.EventService_WatchEvents_FullMethodName); err != nil {
+		return nil, err
+	}
+	if len(t.resources) == 0 {
+		t.resources = previous.resources
+	}
+	if contact := req.Contact(); contact != nil {
+		t.target = *contact.Address.Clone()
+	}
+	switch {
+	case previous.token != "" && t.caller.ID != previous.caller.ID:
+		return nil, refuse(sip.StatusForbidden, "the token is not that of the user who subscribed")
+	case len(t.resources) == 0:
+		return nil, refuse(sip.StatusBadRequest, "the body needs a part %s, with the documents to subscribe to", typeResourceLists)
+	case t.target.Host == "" || t.target.Wildcard:
+		return nil, refuse(sip.StatusBadRequest, "a SUBSCRIBE needs a Contact with a SIP URI")
+	}
+	// The subscription ends with its token, so that a client refreshes in time to bring a new one.
+	t.expires = min(t.expires, s.MaxExpires, max(time.Until(t.caller.Expires), time.Second)).Truncate(time.Second)
+	t.end = time.Now().Add(t.expires)
+	if t.host = cmp.Or(s.Advertise, back.ownAddress().WithZone("").String()); strings.Contains(t.host, ":") {
+		t.host = "[" + strings.Trim(t.host, "[]") + "]"
+	}
+	t.access, t.release, err = s.Tokens.While(context.Background(), t.caller)
+	return t, err
+}
+
+func (t *terms) contact() sip.Header {
+	port := strconv.Itoa(int(t.back.local.Port()))
+	if t.target.IsEncrypted() && t.back.transport == TLS {
+		return sip.NewHeader("Contact", "<sips:gms@"+t.host+":"+port+">")
+	}
+	return sip.NewHeader("Contact", "<sip:gms@"+t.host+":"+port+";transport="+strings.ToLower(t.back.transport)+">")
+}
+
+// nextHop returns where a NOTIFY goes. No name is looked up: one stands for the peer that sent the SUBSCRIBE.
+// So does any other host than its own in the Contact of a direct peer, which is then behind a NAT.
+func (t *terms) nextHop(uri sip.Uri) netip.AddrPort {
+	host, isAddress := parseHost(uri.Host)
+	switch peer := t.back.remote; {
+	case isAddress && (t.isProxy || host == peer.Addr()):
+		return netip.AddrPortFrom(host, portOf(uri.Port, t.back.transport))
+	case t.back.stream != nil: // The port of a connection is not one on which the peer listens.
+		return netip.AddrPortFrom(peer.Addr(), portOf(uri.Port, t.back.transport))
+	default:
+		return peer
+	}
+}
+
+func (s *Server) add(sub *subscription) (*subscription, error) {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	switch caller := sub.terms.caller; {
+	case s.stopping.Err() != nil:
+		return nil, unavailable("the server is shutting down")
+	case s.living >= s.MaxSubscriptions:
+		return nil, unavailable("the server has reached its limit of %d subscriptions", s.MaxSubscriptions)
+	case len(s.answered) > maxAnswered:
+		return nil, unavailable("SUBSCRIBEs are arriving too fast")
+	case caller.Role == auth.User && s.perUser[caller.ID] >= maxPerUser:
+		return nil, refuse(sip.StatusForbidden, "a user may have %d subscriptions; list several documents in one", maxPerUser)
+	}
+	s.living++
+	s.perUser[sub.terms.caller.ID]++
+	s.running.Add(1)
+	s.enter(sub)
+	return sub, nil
+}
+
+func (s *Server) renew(id dialogID, t *terms) (*subscription, error) {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	sub := s.subscriptions[id]
+	switch {
+	case sub == nil:
+		return nil, errNoSubscription()
+	case t.cseq <= sub.terms.cseq: // RFC 3261 clause 12.2.2
+		return nil, refuse(sip.StatusInternalServerError, "the CSeq must be higher than that of the last SUBSCRIBE")
+	case len(s.answered) > maxAnswered:
+		return nil, unavailable("SUBSCRIBEs are arriving too fast")
+	}
+	s.leave(sub)
+	sub.terms.release()
+	sub.terms, sub.owesState = t, true
+	s.enter(sub)
+	return sub, nil
+}
+
+// enter and leave keep the indexes. The caller holds the lock.
+func (s *Server) enter(sub *subscription) {
+	s.subscriptions[sub.id] = sub
+	for _, key := range sub.terms.keys() {
+		if s.watchers[key] == nil {
+			s.watchers[key] = map[*subscription]bool{}
+		}
+		s.watchers[key][sub] = true
+	}
+}
+
+func (s *Server) leave(sub *subscription) {
+	delete(s.subscriptions, sub.id)
+	for _, key := range sub.terms.keys() {
+		if delete(s.watchers[key], sub); len(s.watchers[key]) == 0 {
+			delete(s.watchers, key)
+		}
+	}
+}
+
+// keys returns the entries of watchers that a subscription belongs under.
+func (t *terms) keys() (keys []string) {
+	for _, r := range t.resources {
+		ids, isAny := r.Candidates()
+		if isAny {
+			return []string{""}
+		}
+		keys = append(keys, ids...)
+	}
+	return keys
+}
+
+// remove frees the place of a subscription that has sent all that it will.
+func (s *Server) remove(sub *subscription) {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	s.leave(sub)
+	sub.terms.release()
+	user := sub.terms.caller.ID
+	if s.perUser[user]--; s.perUser[user] == 0 {
+		delete(s.perUser, user)
+	}
+	s.living--
+	s.running.Done()
+}

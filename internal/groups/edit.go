@@ -82,7 +82,7 @@ func (c *Change) target(typed, etag string) (*gmsv1.Group, error) {
 func (s *Service) Update(ctx context.Context, caller auth.Caller, req *gmsv1.UpdateGroupRequest) (*gmsv1.Group, error) {
 	given := cmp.Or(req.GetGroup(), &gmsv1.Group{})
 	early := newChecker(s.domain)
-	chosen := selectSettings(early.List, req.GetUpdateMask(), given)
+	chosen := selectSettings(early.List, req.GetUpdateMask(), given).sparingExtensions(req)
 	setsMembers := chosen.has("members")
 	var members []*gmsv1.Member
 	if setsMembers {

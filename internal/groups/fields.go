@@ -135,8 +135,7 @@ func selectSettings(bad *fault.List, mask *fieldmaskpb.FieldMask, g *gmsv1.Group
 		if s.path == "members" && g.GetMembersOmitted() && len(g.GetMembers()) == 0 {
 			return true
 		}
-		// Someone who replaces all the fields that they know must not wipe what only XCAP clients do.
-		if mask == nil || s.path == "xmlExtensions" && !namesExtensions(mask) {
+		if mask == nil {
 			return !s.isSetIn(g)
 		}
 		return !slices.ContainsFunc(named, func(path string) bool { return strings.HasPrefix(s.path+".", path) })

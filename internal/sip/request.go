@@ -121,7 +121,7 @@ func readWish(req *sip.Request, home string) (w wish, err error) {
 	case event != eventPackage:
 		return w, refuse(statusBadEvent, "the only event package is %s", eventPackage).with("Allow-Events", eventPackage)
 	case len(required) > 0:
-		return w, refuse(sip.StatusBadExtension, "no extension is supported").with("Unsupported", strings.Join(required, ", "))
+		return w, refuse(sip.StatusBadExtension, "no extension is supported").with("Unsupported", strings.Join(strings.Fields(strings.Join(required, " ")), ", "))
 	case len(accepted) > 0 && !slices.ContainsFunc(accepted, acceptsDiff):
 		return w, refuse(sip.StatusNotAcceptable, "notifications are %s", typeDiff)
 	}

@@ -22,7 +22,7 @@ import (
 const (
 	// maxPerUser keeps one radio from using up everyone's subscriptions.
 	maxPerUser = 256
-	// maxHandling is how many requests are worked on at once. Further ones wait in their sockets.
+	// maxHandling is how many datagrams are worked on at once. Further ones wait in the socket.
 	maxHandling = 256
 	// farewellPatience is how long a server that stops waits for subscribers to acknowledge that.
 	farewellPatience = time.Second
@@ -94,9 +94,6 @@ func (s *Server) Run(ctx context.Context) {
 	defer time.AfterFunc(farewellPatience, s.closeStreams).Stop()
 	s.running.Wait()
 	s.closeStreams()
-	for range maxHandling {
-		s.handling <- struct{}{}
-	}
 }
 
 func (s *Server) closeStreams() {

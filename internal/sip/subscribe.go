@@ -40,6 +40,8 @@ type terms struct {
 	// host is ours, as it stands in a URI.
 	host    string
 	isProxy bool
+	// confirmed is closed once the 200 has been sent. Simple clients cannot take a NOTIFY before it.
+	confirmed chan struct{}
 }
 
 // subscribe grants a subscription, or new terms for one, and calls answer before the NOTIFY that follows.
@@ -79,6 +81,7 @@ func (s *Server) subscribe(req *sip.Request, back *flow, answer func(*sip.Respon
 	res.AppendHeader(sip.NewHeader("Expires", seconds(t.expires)))
 	s.keepOpen(back)
 	answer(res)
+	close(t.confirmed)
 	if isNew {
 		go sub.run()
 	}
@@ -132,7 +135,7 @@ func (s *Server) grant(req *sip.Request, back *flow, w wish, previous *terms) (*
 	}
 	// The subscription ends with its token, so that a client refreshes in time to bring a new one.
 	t.expires = min(t.expires, s.MaxExpires, max(time.Until(t.caller.Expires), time.Second)).Truncate(time.Second)
-	t.end = time.Now().Add(t.expires)
+	t.end, t.confirmed = time.Now().Add(t.expires), make(chan struct{})
 	if t.host = cmp.Or(s.Advertise, back.ownAddress().WithZone("").String()); strings.Contains(t.host, ":") {
 		t.host = "[" + strings.Trim(t.host, "[]") + "]"
 	}

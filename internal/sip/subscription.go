@@ -137,6 +137,8 @@ func (sub *subscription) run() {
 		case s.stopping.Err() != nil:
 		case err == nil && isSuccess(status):
 			backlog, owed, failures = rest, len(rest) > 0, 0
+		case err != nil && sub.hasAnotherWay(t.terms, failures):
+			failures++
 		case err == nil && !endsSubscription(status) && failures < maxRetries:
 			failures++
 			sub.wait(t.terms, retryPause)
@@ -145,6 +147,12 @@ func (sub *subscription) run() {
 			return
 		}
 	}
+}
+
+// hasAnotherWay reports whether a NOTIFY that was lost can take a path that it has not tried:
+// that of a later SUBSCRIBE, or a new connection.
+func (sub *subscription) hasAnotherWay(tried *terms, failures int) bool {
+	return sub.server.termsOf(sub.id) != tried || failures == 0 && tried.back.stream != nil && tried.back.stream.closed.Load()
 }
 
 // end sends the last NOTIFY. Only one that answers Expires: 0 says anything of documents.
@@ -181,6 +189,7 @@ func (sub *subscription) wait(t *terms, atMost time.Duration) {
 
 // notify sends a NOTIFY along the route set (RFC 3261 clause 12.2.1.1), and returns the status of its answer.
 func (sub *subscription) notify(ctx context.Context, t *terms, state string, body []byte) (status int, err error) {
+	<-t.confirmed
 	target, routes, hop := t.target, sub.routes, t.target
 	if len(routes) > 0 {
 		if hop = routes[0]; !hop.UriParams.Has("lr") { // A strict router wants itself in the request line.

@@ -12,20 +12,20 @@ func (s *Server) receive(message sip.Message, from *flow) {
 	if message.Via() == nil || message.CSeq() == nil || message.From() == nil || message.To() == nil || message.CallID() == nil {
 		return // There is no way to address an answer.
 	}
-	select {
-	case s.handling <- struct{}{}:
-	case <-s.stopped.Done():
-		return
-	}
-	go func() {
-		defer func() { <-s.handling }()
-		switch message := message.(type) {
-		case *sip.Request:
+	switch message := message.(type) {
+	case *sip.Response:
+		s.response(message)
+	case *sip.Request:
+		if from.stream != nil { // A peer that does not read its answers holds up only its own connection.
 			s.request(message, from)
-		case *sip.Response:
-			s.response(message)
+			return
 		}
-	}()
+		s.handling <- struct{}{}
+		go func() {
+			defer func() { <-s.handling }()
+			s.request(message, from)
+		}()
+	}
 }
 
 func (s *Server) response(res *sip.Response) {

@@ -26,7 +26,7 @@ var errMarks = conflict(constraintFailure,
 
 // decide runs a write on the current document, which may be nil. The write passes the etag that it saw to
 // the core, and runs again, with its conditions checked anew, if someone else came first.
-func (x *exchange) decide(withMembers bool, write func(current *groups.Document) error) (err error) {
+func (x *exchange) decide(withMembers bool, write func(current *groups.Document) error) error {
 	if id := x.Group(x.Groups.DB().View()); id != "" {
 		turn := x.turns[maphash.String(x.seed, id)%uint64(len(x.turns))]
 		select {
@@ -37,15 +37,23 @@ func (x *exchange) decide(withMembers bool, write func(current *groups.Document)
 		}
 	}
 	for range maxAttempts {
-		before := x.Group(x.Groups.DB().View())
-		err = write(x.document(withMembers))
-		reason := fault.Reason(err)
-		if replaced := reason != "" && x.Group(x.Groups.DB().View()) != before; !replaced && reason != "ETAG_MISMATCH" {
+		current := x.document(withMembers)
+		if err := write(current); !x.lostRace(current, fault.Reason(err)) {
 			return err
 		}
 	}
 	x.w.Header().Set("Retry-After", "1")
 	return refuse(http.StatusServiceUnavailable, "others keep changing the document, and nothing was written; try again")
+}
+
+func (x *exchange) lostRace(saw *groups.Document, reason string) bool {
+	switch reason {
+	case "GROUP_EXISTS", "DOCUMENT_EXISTS":
+		return saw == nil && x.document(false) != nil
+	case "GROUP_NOT_FOUND":
+		return saw != nil && x.Group(x.Groups.DB().View()) != saw.Group.GetId()
+	}
+	return reason == "ETAG_MISMATCH"
 }
 
 // guard returns the etag that a write of a whole document must find, if it has conditions.

@@ -3,7 +3,6 @@
 package xcap
 
 import (
-	"errors"
 	"hash/maphash"
 	"io"
 	"log/slog"
@@ -128,11 +127,13 @@ func (x *exchange) body(wantType string) ([]byte, error) {
 		return nil, conflict(notUTF8, "the Content-Type names another charset; send UTF-8")
 	}
 	errTooLarge := refuse(http.StatusRequestEntityTooLarge, "the body is larger than the limit of %d MiB", maxBodyBytes>>20)
-	if x.r.ContentLength > maxBodyBytes {
+	if x.r.ContentLength > maxBodyBytes && x.r.Header.Get("Expect") != "" {
 		return nil, errTooLarge
 	}
-	body, err := io.ReadAll(http.MaxBytesReader(x.w, x.r.Body, maxBodyBytes))
-	if _, tooLarge := errors.AsType[*http.MaxBytesError](err); tooLarge {
+	body, err := io.ReadAll(io.LimitReader(x.r.Body, maxBodyBytes+1))
+	if len(body) > maxBodyBytes {
+		// A client that is cut off while it sends sees a reset, and not the reason.
+		_, _ = io.CopyN(io.Discard, x.r.Body, 4*maxBodyBytes)
 		return nil, errTooLarge
 	}
 	if err != nil {

@@ -36,8 +36,9 @@ func isolate(t *testing.T) bool {
 	current := must(os.Readlink("/proc/self/ns/net"))
 	if outer := os.Getenv(outerNamespace); outer != "" && outer != current {
 		output(t, exec.Command("ip", "link", "set", "lo", "up"))
-		// freediameterd wants an address to advertise that is not loopback's. Nothing is sent to it.
-		output(t, exec.Command("ip", "address", "add", "192.0.2.1/32", "dev", "lo"))
+		// freediameterd wants an address to advertise on another interface than loopback. Nothing is sent to it.
+		output(t, exec.Command("ip", "link", "add", "advertised", "up", "type", "bridge"))
+		output(t, exec.Command("ip", "address", "add", "192.0.2.1/32", "dev", "advertised"))
 		return true
 	}
 	inner := exec.CommandContext(t.Context(), must(os.Executable()), "-test.run=^"+t.Name()+"$", "-test.v", "-test.timeout=3m")

@@ -103,6 +103,7 @@ func TestClusterLosesNothingUnderFailures(t *testing.T) {
 	}
 	s.loseAnswers(1)
 	s.cutOff(2)
+	s.loseQuorum()
 	stop()
 	clients.Wait()
 
@@ -144,31 +145,42 @@ func (s *siege) progress(servers ...int) {
 	}
 }
 
-// loseAnswers makes whichever member a server is using seem dead to it, while its writes still arrive.
-func (s *siege) loseAnswers(server int) {
+// untilLogged runs harm, and waits for what a server logs when it notices.
+func (s *siege) untilLogged(server int, text string, harm func()) {
+	s.t.Helper()
 	log := &s.servers[server].stderr
 	before := len(log.String())
+	harm()
+	eventually(s.t, "a server to log "+text, func() bool { return strings.Contains(log.String()[before:], text) })
+}
+
+func (s *siege) eachLink(server int, do func(*etcdtest.Link)) {
 	for _, link := range s.links[server] {
-		link.LoseAnswers()
+		do(link)
 	}
-	eventually(s.t, "the server to notice", func() bool { return strings.Contains(log.String()[before:], "stopped answering") })
-	for _, link := range s.links[server] {
-		link.Heal()
-	}
+}
+
+// loseAnswers makes whichever member a server is using seem dead to it, while its writes still arrive.
+func (s *siege) loseAnswers(server int) {
+	s.untilLogged(server, "stopped answering", func() { s.eachLink(server, (*etcdtest.Link).LoseAnswers) })
+	s.eachLink(server, (*etcdtest.Link).Heal)
 	s.progress(0, 1, 2)
 }
 
 func (s *siege) cutOff(server int) {
-	log := &s.servers[server].stderr
-	before := len(log.String())
-	for _, link := range s.links[server] {
-		link.Cut()
-	}
-	eventually(s.t, "the server to notice", func() bool { return strings.Contains(log.String()[before:], "does not follow etcd") })
+	s.untilLogged(server, "does not follow etcd", func() { s.eachLink(server, (*etcdtest.Link).Cut) })
 	s.progress((server+1)%3, (server+2)%3)
-	for _, link := range s.links[server] {
-		link.Heal()
-	}
+	s.eachLink(server, (*etcdtest.Link).Heal)
+	s.progress(0, 1, 2)
+}
+
+// loseQuorum leaves one member, which still takes connections and has all the data.
+func (s *siege) loseQuorum() {
+	s.untilLogged(0, "does not follow etcd", func() {
+		s.members[1].Kill()
+		s.members[2].Kill()
+	})
+	s.members[1].Start()
 	s.progress(0, 1, 2)
 }
 

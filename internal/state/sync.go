@@ -23,7 +23,7 @@ const (
 
 var (
 	errCutOff = fault.New(codes.Unavailable, "STORE_UNREACHABLE",
-		"this server is cut off from the store that its cluster shares, so nothing was read or changed; try another server")
+		"this server is cut off from the store that its cluster shares; try another server")
 	errDiverged = fault.New(codes.Unavailable, "STORE_DIVERGED",
 		"the store that the cluster shares no longer continues what this server has read from it; try another server, and restart this one")
 )

@@ -149,7 +149,7 @@ func (c EtcdConfig) loadPassword() (string, error) {
 	if err != nil {
 		return "", err
 	}
-	password := strings.TrimRight(text, "\r\n")
+	password := strings.TrimSpace(text)
 	if password == "" || strings.ContainsAny(password, "\r\n") {
 		return "", fmt.Errorf("%s must hold the password for etcd, on one line", c.PasswordFile)
 	}

@@ -105,7 +105,7 @@ func TestEtcdLoginNeedsOnlyItsPrefix(t *testing.T) {
 	); err != nil {
 		t.Fatal(err)
 	}
-	etcd := server.EtcdConfig{Addresses: []string{address}, User: "gms", PasswordFile: etcdFile(t, []byte("\ufefftwo words\r\n"))}
+	etcd := server.EtcdConfig{Addresses: []string{address}, User: "gms", PasswordFile: etcdFile(t, []byte("\ufefftwo words \r\n \r\n"))}
 	login := func(c *server.Config) { c.Etcd = etcd }
 	for _, s := range []*servertest.Server{servertest.Start(t, login), servertest.Start(t, login)} {
 		createGroup(t, s.Admin(), &gmsv1.Group{})

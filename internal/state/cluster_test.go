@@ -242,6 +242,7 @@ type silenceable struct {
 func (s *silenceable) Head(ctx context.Context) (store.Revision, error) {
 	if s.silent.Load() {
 		<-ctx.Done()
+		return 0, ctx.Err()
 	}
 	return s.Scan(ctx, store.Only(""), nil)
 }

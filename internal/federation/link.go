@@ -89,12 +89,15 @@ func (p *Partners) connect(domain string) (*link, Conn, error) {
 	}
 	l := p.links[domain]
 	if l == nil || !proto.Equal(l.card, card) || l.identity != id {
+		next := &link{card: card, identity: id}
 		if old := l; old != nil {
 			// A rotation, ours or the partner's, must not fail the calls in progress.
 			time.AfterFunc(callTimeout, func() { p.hangUp(old, nil) })
+			if proto.Equal(old.card, card) {
+				next.state, next.failure, next.lastContact = old.state, old.failure, old.lastContact
+			}
 		}
-		l = &link{card: card, identity: id}
-		p.links[domain] = l
+		l, p.links[domain] = next, next
 	}
 	if l.conn == nil {
 		conn, err := p.Dial(card)

@@ -30,6 +30,7 @@ func (s *Server) status(core grpcapi.Core) *gmsv1.SystemStatus {
 	status := &gmsv1.SystemStatus{
 		Version: s.config.Version, Domain: s.config.Domain, StartTime: timestamppb.New(s.started),
 		ProseFunction:   s.proseFunction(),
+		CardFingerprint: peers.Fingerprint(core.Partners.Card()),
 		WatchCount:      uint32(core.Tokens.Watches()),
 		PendingReleases: uint32(groups.OwedReleases(v)),
 		GroupCount:      uint32(census.Groups), TemporaryGroupCount: uint32(census.Temporaries),

@@ -113,7 +113,8 @@ func TestCardRotationHasNoOutage(t *testing.T) {
 	if final == old || strings.Count(final, "BEGIN CERT") != 1 {
 		t.Fatalf("the card after the rotation is:\n%s", final)
 	}
-	succeeds(t, county, final, "peer", "add", "-")
+	added := strings.Fields(succeeds(t, county, final, "peer", "add", "-"))
+	awaitStatus(t, metro, 0, added[len(added)-1]) // The fingerprint.
 	succeeds(t, metro, "", "regroup", "fire-1", "sip:fire-1@county.example")
 	stop()
 

@@ -169,9 +169,11 @@ type SystemStatus struct {
 	// The partners, in domain order.
 	Peers []*Peer `protobuf:"bytes,11,rep,name=peers,proto3" json:"peers,omitempty"`
 	// When the server started.
-	StartTime     *timestamppb.Timestamp `protobuf:"bytes,12,opt,name=start_time,json=startTime,proto3" json:"start_time,omitempty"`
-	unknownFields protoimpl.UnknownFields
-	sizeCache     protoimpl.SizeCache
+	StartTime *timestamppb.Timestamp `protobuf:"bytes,12,opt,name=start_time,json=startTime,proto3" json:"start_time,omitempty"`
+	// The fingerprint of this system's card, which a partner that has added it sees too.
+	CardFingerprint string `protobuf:"bytes,13,opt,name=card_fingerprint,json=cardFingerprint,proto3" json:"card_fingerprint,omitempty"`
+	unknownFields   protoimpl.UnknownFields
+	sizeCache       protoimpl.SizeCache
 }
 
 func (x *SystemStatus) Reset() {
@@ -286,6 +288,13 @@ func (x *SystemStatus) GetStartTime() *timestamppb.Timestamp {
 		return x.StartTime
 	}
 	return nil
+}
+
+func (x *SystemStatus) GetCardFingerprint() string {
+	if x != nil {
+		return x.CardFingerprint
+	}
+	return ""
 }
 
 // The state of the ProSe Function, as a server sees it.
@@ -442,7 +451,7 @@ const file_mcptt_gms_v1_system_service_proto_rawDesc = "" +
 	"\rBackupRequest\"$\n" +
 	"\x0eBackupResponse\x12\x12\n" +
 	"\x04data\x18\x01 \x01(\fR\x04data\"\x12\n" +
-	"\x10GetStatusRequest\"\x86\x04\n" +
+	"\x10GetStatusRequest\"\xb1\x04\n" +
 	"\fSystemStatus\x12\x18\n" +
 	"\aversion\x18\x01 \x01(\tR\aversion\x12\x16\n" +
 	"\x06domain\x18\x02 \x01(\tR\x06domain\x12\x1a\n" +
@@ -459,7 +468,8 @@ const file_mcptt_gms_v1_system_service_proto_rawDesc = "" +
 	"watchCount\x12(\n" +
 	"\x05peers\x18\v \x03(\v2\x12.mcptt.gms.v1.PeerR\x05peers\x129\n" +
 	"\n" +
-	"start_time\x18\f \x01(\v2\x1a.google.protobuf.TimestampR\tstartTime\"\xb2\x01\n" +
+	"start_time\x18\f \x01(\v2\x1a.google.protobuf.TimestampR\tstartTime\x12)\n" +
+	"\x10card_fingerprint\x18\r \x01(\tR\x0fcardFingerprint\"\xb2\x01\n" +
 	"\x13ProseFunctionStatus\x12\x19\n" +
 	"\bbuilt_in\x18\x01 \x01(\bR\abuiltIn\x12\x1c\n" +
 	"\tconnected\x18\x02 \x01(\bR\tconnected\x12\x18\n" +

@@ -117,7 +117,7 @@ func TestTokenExpiresOnTimeAndIsSwept(t *testing.T) {
 		time.Sleep(time.Second - 1)
 		_, err := tokens.Verify(token)
 		wantReason(t, err, "")
-		time.Sleep(1)
+		time.Sleep(time.Nanosecond)
 		_, err = tokens.Verify(token)
 		wantReason(t, err, "TOKEN_EXPIRED")
 

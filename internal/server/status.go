@@ -39,7 +39,7 @@ func (s *Server) status(core grpcapi.Core) *gmsv1.SystemStatus {
 		status.Problems = append(status.Problems, strings.ToValidUTF8(fmt.Sprintf(format, args...), "?")+".")
 	}
 	if err := core.DB.Err(); err != nil {
-		problem("This server is cut off from its store, and refuses calls: %v", err)
+		problem("Calls are refused, because %v", err)
 	}
 	if err := s.monitor.CommitErr(); err != nil {
 		problem("The latest write to the store failed: %v", err)

@@ -110,7 +110,7 @@ func TestEveryCallForEveryRole(t *testing.T) {
 		}
 		walk(name, mayCall[name], func(c *servertest.Client) codes.Code { return tryRPC(t, c, rpc) })
 		for _, route := range routesOf(rpc) {
-			walk(route.method+" "+route.path, mayCall[name], func(c *servertest.Client) codes.Code { return tryRoute(t, c, route) })
+			walk(route.method+" "+route.path, mayCall[name], func(c *servertest.Client) codes.Code { return tryRoute(c, route) })
 		}
 	}
 	for name := range mayCall {
@@ -119,7 +119,7 @@ func TestEveryCallForEveryRole(t *testing.T) {
 		}
 	}
 	for path, allowed := range mayGet {
-		walk(path, allowed, func(c *servertest.Client) codes.Code { return tryRoute(t, c, route{http.MethodGet, path}) })
+		walk(path, allowed, func(c *servertest.Client) codes.Code { return tryRoute(c, route{http.MethodGet, path}) })
 	}
 }
 
@@ -188,7 +188,7 @@ func routesOf(rpc protoreflect.MethodDescriptor) (routes []route) {
 	return routes
 }
 
-func tryRoute(t *testing.T, client *servertest.Client, r route) codes.Code {
+func tryRoute(client *servertest.Client, r route) codes.Code {
 	response := client.Open(r.method, r.path, http.NoBody)
 	defer response.Body.Close()
 	switch status := response.StatusCode; {

@@ -120,9 +120,8 @@ func TestCardRotationHasNoOutage(t *testing.T) {
 
 	succeeds(t, county, old, "peer", "add", "-")
 	awaitStatus(t, metro, 1, "has another card for us")
-	if card := succeeds(t, metro.Restart(), "", "peer", "card"); card[strings.Index(card, "BEGIN"):] != final[strings.Index(final, "BEGIN"):] {
-		t.Errorf("after a restart the card is:\n%s", card)
-	}
+	_, anchor, _ := strings.Cut(final, "BEGIN")
+	wantText(t, succeeds(t, metro.Restart(), "", "peer", "card"), anchor)
 }
 
 func TestRotationWaitsForAPartnerThatIsDown(t *testing.T) {

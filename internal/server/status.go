@@ -30,6 +30,7 @@ func (s *Server) status(core grpcapi.Core) *gmsv1.SystemStatus {
 	status := &gmsv1.SystemStatus{
 		Version: s.config.Version, Domain: s.config.Domain, StartTime: timestamppb.New(s.started),
 		ProseFunction:   s.proseFunction(),
+		CardFingerprint: peers.Fingerprint(core.Partners.Card()),
 		WatchCount:      uint32(core.Tokens.Watches()),
 		PendingReleases: uint32(groups.OwedReleases(v)),
 		GroupCount:      uint32(census.Groups), TemporaryGroupCount: uint32(census.Temporaries),
@@ -38,7 +39,7 @@ func (s *Server) status(core grpcapi.Core) *gmsv1.SystemStatus {
 		status.Problems = append(status.Problems, strings.ToValidUTF8(fmt.Sprintf(format, args...), "?")+".")
 	}
 	if err := core.DB.Err(); err != nil {
-		problem("This server is cut off from its store, and refuses calls: %v", err)
+		problem("Calls are refused, because %v", err)
 	}
 	if err := s.monitor.CommitErr(); err != nil {
 		problem("The latest write to the store failed: %v", err)

@@ -113,15 +113,15 @@ func TestCardRotationHasNoOutage(t *testing.T) {
 	if final == old || strings.Count(final, "BEGIN CERT") != 1 {
 		t.Fatalf("the card after the rotation is:\n%s", final)
 	}
-	succeeds(t, county, final, "peer", "add", "-")
+	added := strings.Fields(succeeds(t, county, final, "peer", "add", "-"))
+	awaitStatus(t, metro, 0, added[len(added)-1]) // The fingerprint.
 	succeeds(t, metro, "", "regroup", "fire-1", "sip:fire-1@county.example")
 	stop()
 
 	succeeds(t, county, old, "peer", "add", "-")
 	awaitStatus(t, metro, 1, "has another card for us")
-	if card := succeeds(t, metro.Restart(), "", "peer", "card"); card[strings.Index(card, "BEGIN"):] != final[strings.Index(final, "BEGIN"):] {
-		t.Errorf("after a restart the card is:\n%s", card)
-	}
+	_, anchor, _ := strings.Cut(final, "BEGIN")
+	wantText(t, succeeds(t, metro.Restart(), "", "peer", "card"), anchor)
 }
 
 func TestRotationWaitsForAPartnerThatIsDown(t *testing.T) {

@@ -46,7 +46,7 @@ func TestWeJudgeEveryElementAsXmllintDoes(t *testing.T) {
 	}
 	for i, complaint := range doctest.Lint(t, documents...) {
 		if _, err := groupdoc.Parse([]byte(documents[i]), home); (err == nil) != (complaint == "") {
-			t.Errorf("%s\nwe say %v; xmllint says %q", documents[i][strings.Index(documents[i], "<v:a>"):], err, complaint)
+			t.Errorf("%s\nwe say %v; xmllint says %q", documents[i], err, complaint)
 		}
 	}
 }

@@ -63,6 +63,26 @@ func isOffNetwork(name string) bool {
 	return strings.HasPrefix(name, "mcpttgi:") && strings.Contains(name, "off-network-")
 }
 
+// isUnused reports whether an extension is left out of the document of an on-network group.
+// One off-network element would turn off-network use back on when the document is saved.
+func isUnused(x *gmsv1.XmlExtension) bool {
+	return x.GetParent() == inListService && isOffNetwork(nameOf(x.GetElement()))
+}
+
+// KeepUnused gives a parsed document the extensions that the current one could not show, in their old places if nothing else differs.
+func KeepUnused(parsed, current *gmsv1.Group) {
+	if !parsed.GetOffNetwork().GetDisabled() || !current.GetOffNetwork().GetDisabled() {
+		return
+	}
+	all := current.GetXmlExtensions()
+	if checkSame(parsed.GetXmlExtensions(), slices.DeleteFunc(slices.Clone(all), isUnused)) == nil {
+		parsed.XmlExtensions = all
+		return
+	}
+	unused := slices.DeleteFunc(slices.Clone(all), func(x *gmsv1.XmlExtension) bool { return !isUnused(x) })
+	parsed.XmlExtensions = keeper(slices.Concat(parsed.GetXmlExtensions(), unused)).sorted()
+}
+
 func isDuration(name string) bool { return elementTypes[name] == "duration" }
 
 // serializer writes with our prefixes, and with ns1, ns2 and so on for other namespaces.

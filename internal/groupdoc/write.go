@@ -122,9 +122,7 @@ func (w *writer) elements(indent string, kept []*gmsv1.XmlExtension, parent stri
 		if x.GetParent() != parent || x.GetElement() == "" {
 			continue
 		}
-		// One off-network element would turn off-network use back on when the document is saved.
-		unused := !w.offNetwork && parent == inListService && isOffNetwork(nameOf(x.GetElement()))
-		if !unused && (!w.OmitDurations || !mentions(x, isDuration)) {
+		if (w.offNetwork || !isUnused(x)) && (!w.OmitDurations || !mentions(x, isDuration)) {
 			w.out = append(append(w.out, indent...), x.GetElement()...)
 		}
 	}

@@ -121,7 +121,8 @@ func parseTarget(r *http.Request, home string) (t target, err error) {
 		path = r.URL.EscapedPath()
 	}
 	document, node, hasNode := CutNode(strings.TrimPrefix(path, Root+"/"))
-	defaultNamespace, known := groupdoc.NamespaceListService, false
+	defaultNamespace := groupdoc.NamespaceListService
+	var known bool
 	if t.isCaps = document == capsPath; t.isCaps {
 		defaultNamespace = namespaceCaps
 	} else if t.Address, known = ParseAddress(document, home); !known || t.All {

@@ -2,6 +2,7 @@ package xcap_test
 
 import (
 	"fmt"
+	"io"
 	"math/rand/v2"
 	"net/http"
 	"strings"
@@ -14,6 +15,7 @@ import (
 	gmsv1 "mcptt.example/gms/api/gms/v1"
 	"mcptt.example/gms/internal/auth"
 	"mcptt.example/gms/internal/groupdoc/doctest"
+	"mcptt.example/gms/internal/server/servertest"
 )
 
 func TestLifeOfADocument(t *testing.T) {
@@ -233,6 +235,22 @@ func TestOneOfTwoConditionalWritersWins(t *testing.T) {
 		}
 		if writers.Wait(); won.Load() != 1 || lost.Load() != 7 {
 			t.Errorf("%s: %d won and %d lost", condition, won.Load(), lost.Load())
+		}
+	}
+}
+
+func BenchmarkGet50Members(b *testing.B) {
+	admin, g := servertest.Start(b).Admin(), &gmsv1.Group{Id: fireID}
+	for i := range 50 {
+		g.Members = append(g.Members, &gmsv1.Member{Id: fmt.Sprint("engine-", i), DisplayName: "Engine", ParticipantType: "first responder"})
+	}
+	if _, err := admin.CreateGroup(b.Context(), &gmsv1.CreateGroupRequest{Group: g}); err != nil {
+		b.Fatal(err)
+	}
+	for b.Loop() {
+		response := admin.Open(http.MethodGet, fire, nil)
+		if _, err := io.Copy(io.Discard, response.Body); err != nil || response.Body.Close() != nil || response.StatusCode != 200 {
+			b.Fatal(response.Status, err)
 		}
 	}
 }

@@ -90,6 +90,19 @@ func TestExtensionsSurviveTheOtherProtocols(t *testing.T) {
 	wantText(t, admin.get(fire).Body, "!blue", "!officers", "!data-7", "engine-7")
 }
 
+func TestUnusedOffNetworkSettingsSurviveASave(t *testing.T) {
+	_, admin := start(t)
+	admin.put(201, fire, document(doctest.Extended))
+	admin.expect(200, http.MethodPatch, "/v1/groups/fire-1", `{"offNetwork": {"disabled": true}}`)
+	read := admin.get(fire)
+	if wantText(t, read.Body, "!off-network"); etag(admin.put(200, fire, read.Body)) != etag(read) {
+		t.Error("an identical PUT changed the ETag")
+	}
+	admin.put(201, node("/g:multi-talker-control"), element("multi-talker-control", "1"))
+	admin.expect(200, http.MethodPatch, "/v1/groups/fire-1", `{"offNetwork": {"disabled": false}}`)
+	wantText(t, admin.get(fire).Body, "off-network-queue-usage", "PT20S", "multi-talker-control>true")
+}
+
 // restore starts another server from a backup.
 func restore(t *testing.T, s *servertest.Server) client {
 	var backup []byte

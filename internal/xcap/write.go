@@ -7,6 +7,7 @@ import (
 	"slices"
 	"time"
 
+	"google.golang.org/protobuf/proto"
 	"google.golang.org/protobuf/types/known/fieldmaskpb"
 
 	gmsv1 "mcptt.example/gms/api/gms/v1"
@@ -141,7 +142,9 @@ func (x *exchange) replace(current, g *gmsv1.Group, etag string) (*gmsv1.Group, 
 	if !sameMarks(g, current) {
 		return nil, errMarks
 	}
+	g = proto.CloneOf(g) // The write may run again.
 	g.Etag = etag
+	groupdoc.KeepUnused(g, current)
 	mask := &fieldmaskpb.FieldMask{Paths: groupdoc.FieldsOf(g)}
 	return x.Groups.Update(x.r.Context(), x.caller, &gmsv1.UpdateGroupRequest{Id: g.GetId(), Group: g, UpdateMask: mask})
 }

@@ -44,21 +44,32 @@ type Node struct {
 
 // Parse reads one JSON or YAML document, which must be a Map. An empty one has no children.
 func Parse(text string) (Node, error) {
+	roots, err := ParseAll(text)
+	switch {
+	case err != nil:
+		return Node{}, err
+	case len(roots) == 0:
+		return Node{Kind: Map}, nil
+	case len(roots) > 1:
+		return Node{}, fmt.Errorf("line %d: a second document starts here; give one at a time", roots[1].Line)
+	case roots[0].Kind != Map:
+		return Node{}, fmt.Errorf("line %d: expected one object with keys and values, in JSON or YAML", roots[0].Line)
+	}
+	return roots[0], nil
+}
+
+// ParseAll reads every document that is not empty, of any shape.
+func ParseAll(text string) ([]Node, error) {
 	parse := parseYAML
 	// YAML would do for most JSON, but not for escaped surrogate pairs.
 	if json.Valid([]byte(text)) {
 		parse = parseJSON
 	}
-	root, err := parse(text)
-	switch {
-	case err != nil:
-		return Node{}, err
-	case root.Kind == Blank:
-		return Node{Kind: Map}, nil
-	case root.Kind != Map:
-		return Node{}, fmt.Errorf("line %d: expected one object with keys and values, in JSON or YAML", root.Line)
+	roots, err := parse(text)
+	if err != nil {
+		return nil, err
 	}
-	return root, checkKeys(root)
+	return roots, checkKeys(Node{Kind: List, Children: roots})
 }
 
 func checkKeys(n Node) error {
@@ -81,25 +92,21 @@ func tooDeep(line int) error {
 	return fmt.Errorf("line %d: values are nested more than %d deep", line, maxDepth)
 }
 
-func parseYAML(text string) (Node, error) {
-	found := Node{Kind: Blank}
-	reader := yamlReader{budget: 2 * MaxBytes}
+func parseYAML(text string) (roots []Node, err error) {
+	reader := yamlReader{budget: 2*MaxBytes + 4*len(text)}
 	for decoder := yaml.NewDecoder(strings.NewReader(text)); ; {
 		var document yaml.Node
 		if err := decoder.Decode(&document); errors.Is(err, io.EOF) {
-			return found, nil
+			return roots, nil
 		} else if err != nil {
-			return Node{}, fmt.Errorf("not valid JSON or YAML: %s", strings.TrimPrefix(err.Error(), "yaml: "))
+			return nil, fmt.Errorf("not valid JSON or YAML: %s", strings.TrimPrefix(err.Error(), "yaml: "))
 		}
 		n, err := reader.node(document.Content[0], 0)
-		switch {
-		case err != nil:
-			return Node{}, err
-		case n.Kind == Blank:
-		case found.Kind != Blank:
-			return Node{}, fmt.Errorf("line %d: a second document starts here; give one at a time", n.Line)
-		default:
-			found = n
+		if err != nil {
+			return nil, err
+		}
+		if n.Kind != Blank {
+			roots = append(roots, n)
 		}
 	}
 }
@@ -156,10 +163,11 @@ func pairUp(flat Node) Node {
 	return n
 }
 
-func parseJSON(text string) (Node, error) {
+func parseJSON(text string) ([]Node, error) {
 	r := jsonReader{decoder: json.NewDecoder(strings.NewReader(text)), text: text, line: 1}
 	r.decoder.UseNumber()
-	return r.node(0)
+	root, err := r.node(0)
+	return []Node{root}, err
 }
 
 type jsonReader struct {

@@ -13,6 +13,9 @@ import (
 	"unicode/utf8"
 )
 
+// ErrCodePage is the refusal of text that DecodeAs may be able to read.
+var ErrCodePage = errors.New("is not UTF-8, and may be in a code page such as Windows-1252; save it as UTF-8")
+
 var lineEnds = strings.NewReplacer("\r\r\n", "\n", "\r\n", "\n", "\r", "\n")
 
 // ReadFile is Read for the file at path, which its errors name.
@@ -37,18 +40,31 @@ func isPathError(err error) bool {
 // Read decodes at most limit bytes of UTF-8 or UTF-16, with or without a byte-order mark.
 // It refuses any other encoding: a code page can only be guessed, and a wrong guess garbles names.
 func Read(r io.Reader, limit int64) (string, error) {
-	data, err := io.ReadAll(io.LimitReader(r, limit+1))
+	data, err := ReadBytes(r, limit)
 	if err != nil {
 		return "", err
 	}
-	if int64(len(data)) > limit {
-		return "", fmt.Errorf("it is larger than the limit of %d KiB", limit>>10)
+	return Decode(data)
+}
+
+// ReadBytes reads all of r, and stops as soon as that is more than limit.
+func ReadBytes(r io.Reader, limit int64) ([]byte, error) {
+	data, err := io.ReadAll(io.LimitReader(r, limit+1))
+	switch {
+	case err != nil || int64(len(data)) <= limit:
+		return data, err
+	case limit%(1<<20) == 0:
+		return nil, fmt.Errorf("it is larger than the limit of %d MiB", limit>>20)
 	}
-	text := string(data)
-	if order := utf16Order(data); order != nil {
-		if text, err = decodeUTF16(data, order); err != nil {
-			return "", err
-		}
+	return nil, fmt.Errorf("it is larger than the limit of %d KiB", limit>>10)
+}
+
+// Decode is Read for bytes in memory.
+func Decode(data []byte) (text string, err error) {
+	if order := utf16Order(data); order == nil {
+		text = string(data)
+	} else if text, err = decodeUTF16(data, order); err != nil {
+		return "", err
 	}
 	// DOS tools end a file with Ctrl-Z.
 	text = lineEnds.Replace(strings.TrimRight(strings.TrimLeft(text, "\ufeff"), "\x1a"))
@@ -101,7 +117,7 @@ func checkText(text string) error {
 			return fmt.Errorf("line %d has a zero byte, so this is not UTF-8 or UTF-16 text; save it as UTF-8", number)
 		}
 		if !utf8.ValidString(line) {
-			return fmt.Errorf("line %d is not UTF-8, and may be in a code page such as Windows-1252; save it as UTF-8", number)
+			return fmt.Errorf("line %d %w", number, ErrCodePage)
 		}
 	}
 	return nil

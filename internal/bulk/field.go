@@ -1,0 +1,158 @@
+package bulk
+
+import (
+	"bytes"
+	"encoding/base64"
+	"encoding/json"
+	"fmt"
+	"slices"
+	"strconv"
+	"strings"
+
+	"google.golang.org/protobuf/encoding/protojson"
+	"google.golang.org/protobuf/proto"
+	"google.golang.org/protobuf/reflect/protoreflect"
+	"google.golang.org/protobuf/types/known/durationpb"
+
+	gmsv1 "mcptt.example/gms/api/gms/v1"
+	"mcptt.example/gms/internal/fault"
+	"mcptt.example/gms/internal/groups"
+)
+
+// Field is a setting of a group or of a member.
+type Field struct {
+	// Path is as in an update mask, and JSONPath as in a violation.
+	Path, JSONPath string
+	// Steps leads through the sections to the field itself.
+	Steps []protoreflect.FieldDescriptor
+}
+
+// The fields that a file can set, less IDs and the list of members. They come from the contract,
+// so a field that is added there is imported and exported too.
+var (
+	GroupFields  = slices.DeleteFunc(fieldsOf(&gmsv1.Group{}), func(f *Field) bool { return f.Path == "members" })
+	MemberFields = fieldsOf(&gmsv1.Member{})
+)
+
+func fieldsOf(m proto.Message) []*Field {
+	var fields []*Field
+	for _, steps := range groups.Writable(m.ProtoReflect().Descriptor()) {
+		var names, jsonNames []string
+		for _, step := range steps {
+			names, jsonNames = append(names, string(step.Name())), append(jsonNames, step.JSONName())
+		}
+		fields = append(fields, &Field{strings.Join(names, "."), strings.Join(jsonNames, "."), steps})
+	}
+	return fields
+}
+
+// Under returns the fields that the paths of an update mask select.
+func Under(fields []*Field, paths []string) []*Field {
+	return slices.DeleteFunc(slices.Clone(fields), func(f *Field) bool {
+		return !slices.ContainsFunc(paths, func(path string) bool { return isWithin(f.Path, path) })
+	})
+}
+
+// isWithin reports whether path is outer, or a part or an item of it.
+func isWithin(path, outer string) bool {
+	rest, found := strings.CutPrefix(path, outer)
+	return found && (rest == "" || rest[0] == '.' || rest[0] == '[')
+}
+
+// Descriptor is that of the last step.
+func (f *Field) Descriptor() protoreflect.FieldDescriptor { return f.Steps[len(f.Steps)-1] }
+
+// IsKey reports whether the field is key material, as all bytes are.
+func (f *Field) IsKey() bool { return f.Descriptor().Kind() == protoreflect.BytesKind }
+
+// IsSet reports whether m has a value for the field.
+func (f *Field) IsSet(m proto.Message) bool { return f.section(m).Has(f.Descriptor()) }
+
+func (f *Field) section(m proto.Message) protoreflect.Message {
+	section := m.ProtoReflect()
+	for _, step := range f.Steps[:len(f.Steps)-1] {
+		section = section.Get(step).Message()
+	}
+	return section
+}
+
+func (f *Field) value(m proto.Message) protoreflect.Value { return f.section(m).Get(f.Descriptor()) }
+
+func (f *Field) equal(a, b proto.Message) bool {
+	return f.IsSet(a) == f.IsSet(b) && (!f.IsSet(a) || f.value(a).Equal(f.value(b)))
+}
+
+func (f *Field) mutableSection(m proto.Message) protoreflect.Message {
+	section := m.ProtoReflect()
+	for _, step := range f.Steps[:len(f.Steps)-1] {
+		section = section.Mutable(step).Message()
+	}
+	return section
+}
+
+// Append adds an empty item to a list of messages, and returns it.
+func (f *Field) Append(m proto.Message) proto.Message {
+	return f.mutableSection(m).Mutable(f.Descriptor()).List().AppendMutable().Message().Interface()
+}
+
+func (f *Field) copy(to, from proto.Message) {
+	section := f.mutableSection(to)
+	if section.Clear(f.Descriptor()); f.IsSet(from) {
+		section.Set(f.Descriptor(), f.value(from))
+	}
+}
+
+// Texts returns the field's value as people write it: one text, or for a list one for each item.
+// A field that can be absent, and is, has none.
+func (f *Field) Texts(m proto.Message) []string {
+	field, value := f.Descriptor(), f.value(m)
+	switch {
+	case field.IsList():
+		texts := make([]string, value.List().Len())
+		for i := range texts {
+			texts[i] = text(field, value.List().Get(i))
+		}
+		return texts
+	case field.HasPresence() && !f.IsSet(m):
+		return nil
+	}
+	return []string{text(field, value)}
+}
+
+func text(field protoreflect.FieldDescriptor, value protoreflect.Value) string {
+	switch v := value.Interface().(type) {
+	case []byte:
+		return base64.StdEncoding.EncodeToString(v)
+	case protoreflect.EnumNumber:
+		if named := field.Enum().Values().ByNumber(v); named != nil {
+			return strings.ToLower(string(named.Name()))
+		}
+	case protoreflect.Message:
+		switch m := v.Interface().(type) {
+		case *durationpb.Duration:
+			return m.AsDuration().String()
+		case *gmsv1.Point:
+			return "(" + strconv.FormatFloat(m.GetLatitude(), 'f', -1, 64) + " " + strconv.FormatFloat(m.GetLongitude(), 'f', -1, 64) + ")"
+		}
+		// Marshal fails only on bad UTF-8, which no answer has. Its spaces vary from build to build.
+		loose, _ := protojson.Marshal(v.Interface())
+		var compact bytes.Buffer
+		_ = json.Compact(&compact, loose)
+		return compact.String()
+	}
+	return fmt.Sprint(value.Interface())
+}
+
+// show is the field's value in a message, which never has key material.
+func (f *Field) show(m proto.Message) string {
+	joined := strings.Join(f.Texts(m), ", ")
+	switch {
+	case joined == "":
+		return "empty"
+	case f.IsKey():
+		return "a key"
+	case f.Descriptor().Kind() == protoreflect.StringKind || f.Descriptor().IsList():
+		return fault.Quote(joined)
+	}
+	return joined
+}

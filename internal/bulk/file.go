@@ -1,0 +1,104 @@
+// Package bulk imports many groups through the API: it merges what a file says of each, has the
+// server rehearse every write, and only then makes them. It knows no file format and no field rule.
+package bulk
+
+import (
+	"cmp"
+	"fmt"
+	"slices"
+	"strings"
+
+	gmsv1 "mcptt.example/gms/api/gms/v1"
+)
+
+// File is what a reader found.
+type File struct {
+	Entries []Entry
+	// Problems are the values that could not be read. The entries leave them out, so that the rest is still checked.
+	Problems Problems
+	// Columns says what became of each column of a table.
+	Columns []Column
+	// Notes tell of all that the reader skipped, guessed or repaired.
+	Notes []string
+}
+
+// Column is a column of a table, and the field that it gives.
+type Column struct {
+	Sheet, Header string
+	// Field is empty if the column is ignored.
+	Field  string
+	Remark string
+}
+
+// Entry is what one row, object or document says about a group. Several may be about the same one.
+type Entry struct {
+	// At is where the ID stands.
+	At Place
+	// Group has the ID as it was typed, and the values of Given.
+	Group *gmsv1.Group
+	Given []Given
+	// HasRoster is set if the entry speaks of members, even to say that there are none.
+	HasRoster bool
+	Members   []Member
+}
+
+// Member is what an entry says about one member.
+type Member struct {
+	At    Place
+	Value *gmsv1.Member
+	Given []Given
+}
+
+// Given is a field that an entry decides. Any other keeps the value that it has on the server.
+type Given struct {
+	Field *Field
+	At    Place
+	// Yields marks an empty cell that another row of the same group may fill.
+	Yields bool
+}
+
+// Place is a position in a file. Any part of it may be missing.
+type Place struct {
+	// Part is a sheet of a workbook, or a file of a directory.
+	Part   string
+	Line   int
+	Column string
+}
+
+func (p Place) String() string {
+	var parts []string
+	if p.Part != "" {
+		parts = append(parts, p.Part)
+	}
+	if p.Line > 0 {
+		parts = append(parts, fmt.Sprint("line ", p.Line))
+	}
+	if p.Column != "" {
+		parts = append(parts, "column "+p.Column)
+	}
+	return cmp.Or(strings.Join(parts, ", "), "the file")
+}
+
+// row is the place less its column.
+func (p Place) row() Place { return Place{Part: p.Part, Line: p.Line} }
+
+// Problem is one thing that is wrong with a file.
+type Problem struct {
+	At    Place
+	Cause string
+}
+
+// Problems is all that is wrong with a file.
+type Problems []Problem
+
+// Add records a problem.
+func (p *Problems) Add(at Place, format string, args ...any) {
+	*p = append(*p, Problem{at, fmt.Sprintf(format, args...)})
+}
+
+func (p Problems) inFileOrder() Problems {
+	slices.SortStableFunc(p, func(a, b Problem) int {
+		return cmp.Or(cmp.Compare(a.At.Part, b.At.Part), cmp.Compare(a.At.Line, b.At.Line))
+	})
+	return slices.Compact(p)
+}

@@ -134,13 +134,45 @@ func text(field protoreflect.FieldDescriptor, value protoreflect.Value) string {
 		case *gmsv1.Point:
 			return "(" + strconv.FormatFloat(m.GetLatitude(), 'f', -1, 64) + " " + strconv.FormatFloat(m.GetLongitude(), 'f', -1, 64) + ")"
 		}
-		// Marshal fails only on bad UTF-8, which no answer has. Its spaces vary from build to build.
-		loose, _ := protojson.Marshal(v.Interface())
-		var compact bytes.Buffer
-		_ = json.Compact(&compact, loose)
-		return compact.String()
+		return string(messageJSON(v))
 	}
 	return fmt.Sprint(value.Interface())
+}
+
+// JSON returns what encoding/json writes as the API would write the field: nil if it can be absent, and is.
+func (f *Field) JSON(m proto.Message) any {
+	field, value := f.Descriptor(), f.value(m)
+	switch {
+	case field.IsList():
+		items := make([]any, value.List().Len())
+		for i := range items {
+			items[i] = jsonValue(field, value.List().Get(i))
+		}
+		return items
+	case field.HasPresence() && !f.IsSet(m):
+		return nil
+	}
+	return jsonValue(field, value)
+}
+
+func jsonValue(field protoreflect.FieldDescriptor, value protoreflect.Value) any {
+	switch v := value.Interface().(type) {
+	case []byte:
+		return text(field, value)
+	case protoreflect.EnumNumber:
+		return strings.ToUpper(text(field, value))
+	case protoreflect.Message:
+		return messageJSON(v)
+	}
+	return value.Interface()
+}
+
+func messageJSON(m protoreflect.Message) json.RawMessage {
+	// Marshal fails only on values that the server refuses. Its spaces vary from build to build.
+	loose, _ := protojson.Marshal(m.Interface())
+	var compact bytes.Buffer
+	_ = json.Compact(&compact, loose)
+	return compact.Bytes()
 }
 
 // show is the field's value in a message, which never has key material.

@@ -102,3 +102,28 @@ func (p Problems) inFileOrder() Problems {
 	})
 	return slices.Compact(p)
 }
+
+// Include adds a file as a part of f.
+func (f *File) Include(name string, part *File) {
+	rename := func(given []Given) {
+		for i := range given {
+			given[i].At.Part = name
+		}
+	}
+	for _, e := range part.Entries {
+		e.At.Part = name
+		rename(e.Given)
+		for i := range e.Members {
+			e.Members[i].At.Part = name
+			rename(e.Members[i].Given)
+		}
+		f.Entries = append(f.Entries, e)
+	}
+	for _, p := range part.Problems {
+		p.At.Part = name
+		f.Problems = append(f.Problems, p)
+	}
+	for _, note := range part.Notes {
+		f.Notes = append(f.Notes, name+": "+note)
+	}
+}

@@ -10,8 +10,8 @@ import (
 	"mcptt.example/gms/internal/bulk"
 )
 
-// MaxCSVCells bounds the memory that a file of bare separators takes.
-const MaxCSVCells = 10_000_000
+// maxCSVCells bounds the memory that a file of bare separators takes.
+const maxCSVCells = 10_000_000
 
 // Excel reads the separator from a first line such as sep=;
 var sepLinePattern = regexp.MustCompile(`^(?i)"?sep=([,;|\t:~^])"?[,;\t ]*(?:\n|$)`)
@@ -24,14 +24,17 @@ func ReadCSV(text string, o Options) (*bulk.File, error) {
 	} else {
 		start.separator = findSeparator(start, o)
 	}
-	rows, err := start.rows(maxRows + 1)
+	rows, err := start.allRows()
 	if err != nil {
 		return nil, err
 	}
-	if len(rows) > maxRows {
-		return nil, fmt.Errorf("it has more than the limit of %d rows", maxRows)
-	}
 	return read([]table{{rows: rows}}, o, nil)
+}
+
+// CheckCSVLimits fails if text has too many rows or cells for ReadCSV.
+func CheckCSVLimits(text string, separator rune) error {
+	_, err := scanner{rest: text, line: 1, separator: string(separator)}.allRows()
+	return err
 }
 
 // findSeparator returns the one that gives the best header.
@@ -64,6 +67,14 @@ type scanner struct {
 	separator string
 }
 
+func (s scanner) allRows() ([]row, error) {
+	rows, err := s.rows(maxRows + 1)
+	if len(rows) > maxRows {
+		return nil, fmt.Errorf("it has more than the limit of %d rows", maxRows)
+	}
+	return rows, err
+}
+
 // rows returns up to most rows that are not empty.
 func (s scanner) rows(most int) ([]row, error) {
 	var rows []row
@@ -71,8 +82,8 @@ func (s scanner) rows(most int) ([]row, error) {
 		r := row{line: s.line}
 		for more := true; more; {
 			cell, err := s.cell()
-			if cells++; cells > MaxCSVCells {
-				err = fmt.Errorf("it has more than the limit of %d cells", MaxCSVCells)
+			if cells++; cells > maxCSVCells {
+				err = fmt.Errorf("it has more than the limit of %d cells", maxCSVCells)
 			}
 			if err != nil {
 				return rows, err

@@ -13,22 +13,28 @@ import (
 
 // The limits of a workbook. A few packed kilobytes can stand for gigabytes.
 const (
-	MaxUnpackedBytes = 128 << 20
-	// MaxXLSXCells counts the empty cells before a row's last, which take memory too.
-	MaxXLSXCells = 4_000_000
+	maxUnpackedBytes = 128 << 20
+	// maxXLSXCells counts the empty cells before a row's last, which take memory too.
+	maxXLSXCells = 4_000_000
 	maxMerges    = 20_000
 )
 
-// CheckUnpackedSize refuses a workbook by the sizes that it declares, which archive/zip then holds it to.
-func CheckUnpackedSize(data []byte) (*zip.Reader, error) {
+// CheckXLSXLimits fails if a workbook is too large for ReadXLSX.
+func CheckXLSXLimits(data []byte) error {
+	_, err := survey(data)
+	return err
+}
+
+// openArchive refuses a workbook by the sizes that it declares, which archive/zip then holds it to.
+func openArchive(data []byte) (*zip.Reader, error) {
 	archive, err := zip.NewReader(bytes.NewReader(data), int64(len(data)))
 	if err != nil {
 		return nil, errDamaged(err)
 	}
 	var size uint64
 	for _, part := range archive.File {
-		if size += min(part.UncompressedSize64, MaxUnpackedBytes+1); size > MaxUnpackedBytes {
-			return nil, fmt.Errorf("it unpacks to more than the limit of %d MiB; save it as CSV, or split it", MaxUnpackedBytes>>20)
+		if size += min(part.UncompressedSize64, maxUnpackedBytes+1); size > maxUnpackedBytes {
+			return nil, fmt.Errorf("it unpacks to more than the limit of %d MiB; save it as CSV, or split it", maxUnpackedBytes>>20)
 		}
 	}
 	return archive, nil
@@ -36,7 +42,7 @@ func CheckUnpackedSize(data []byte) (*zip.Reader, error) {
 
 // survey checks the limits before excelize, which has none on cells, builds a workbook in memory.
 func survey(data []byte) (hasFormulas bool, err error) {
-	archive, err := CheckUnpackedSize(data)
+	archive, err := openArchive(data)
 	if err != nil {
 		return false, err
 	}
@@ -82,8 +88,8 @@ func (t *tally) count(part io.Reader) error {
 		case "f":
 			t.formulas++
 		}
-		if t.cells > MaxXLSXCells || t.merges > maxMerges {
-			return fmt.Errorf("it has more than the limit of %d cells or %d merged areas; save it as CSV, or split it", MaxXLSXCells, maxMerges)
+		if t.cells > maxXLSXCells || t.merges > maxMerges {
+			return fmt.Errorf("it has more than the limit of %d cells or %d merged areas; save it as CSV, or split it", maxXLSXCells, maxMerges)
 		}
 	}
 	return nil

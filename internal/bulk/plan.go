@@ -211,7 +211,7 @@ func (s *Step) blame(refusal *fault.Error) (faulty []int) {
 		}
 		cause := v.Description
 		if at.Column == "" {
-			cause = v.Field + ": " + cause
+			cause = fmt.Sprintf("%s of %s: %s", v.Field, s.ID, cause)
 		}
 		if problem := (Problem{at, cause}); !slices.Contains(s.problems, problem) {
 			s.problems = append(s.problems, problem)

@@ -2,6 +2,7 @@ package sheet
 
 import (
 	"cmp"
+	"errors"
 	"fmt"
 	"slices"
 
@@ -101,7 +102,7 @@ func newLayout(header row, mappings []Mapping) (*layout, error) {
 		return nil, err
 	}
 	if l.find(groupID) == nil {
-		return nil, fmt.Errorf("no column gives the group's ID; name one with --map id=COLUMN")
+		return nil, errors.New("no column gives the group's ID; name one with --map id=COLUMN")
 	}
 	if l.find(memberID) == nil {
 		l.columns = slices.DeleteFunc(l.columns, func(c column) bool {

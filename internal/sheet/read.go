@@ -155,8 +155,6 @@ func (r reader) at(in row, c *column) bulk.Place {
 	return at
 }
 
-var totalPattern = regexp.MustCompile(`^(?i)(?:grand |sub)?totals?:?$`)
-
 func (r reader) row(in row) {
 	idColumn := r.find(groupID)
 	entry := bulk.Entry{At: r.at(in, idColumn), Group: &gmsv1.Group{}}
@@ -167,8 +165,8 @@ func (r reader) row(in row) {
 	case len(ids) == 0:
 		r.file.Problems.Add(entry.At, "the row has no group ID; fill it in, or remove the row")
 		return
-	case totalPattern.MatchString(ids[0]) || knownKey(ids[0]) == idColumn.name:
-		r.file.Problems.Add(entry.At, "%s looks like a total or a second header; remove the row, or write the ID in full, as sip:NAME@DOMAIN", fault.Quote(ids[0]))
+	case knownKey(ids[0]) == idColumn.name:
+		r.file.Problems.Add(entry.At, "%v", errNotID(ids[0], "the header of a second table"))
 		return
 	}
 	entry.Group.Id = ids[0]

@@ -4,6 +4,7 @@ import (
 	"archive/zip"
 	"bytes"
 	"encoding/xml"
+	"errors"
 	"fmt"
 	"io"
 	"strconv"
@@ -49,7 +50,7 @@ func survey(data []byte) (hasFormulas bool, err error) {
 	var t tally
 	for _, part := range archive.File {
 		if part.Name == "content.xml" {
-			return false, fmt.Errorf("it is an OpenDocument file; save it as XLSX or CSV")
+			return false, errors.New("it is an OpenDocument file; save it as XLSX or CSV")
 		}
 		content, err := part.Open()
 		if err != nil {

@@ -23,7 +23,9 @@ import (
 
 const retype = "format the column as text and type the value again"
 
-func (t target) is(k protoreflect.Kind) bool { return t.field != nil && t.field.Descriptor().Kind() == k }
+func (t target) is(k protoreflect.Kind) bool {
+	return t.field != nil && t.field.Descriptor().Kind() == k
+}
 
 // isList is true of a cell whose items have separators between them.
 func (t target) isList() bool {
@@ -41,9 +43,9 @@ func (c *column) values(cell string, k kind) (texts []string, repaired bool, err
 		return nil, false, errors.New("the formula has no stored result; open the file in a spreadsheet and save it")
 	case k == date:
 		return nil, false, fmt.Errorf("the spreadsheet has made a date or a time of this value (%s); %s", cell, retype)
-	case k == inexact && (c.field == nil || c.isHex()), k == thousands && c.isList():
+	case k == inexact && (c.field == nil || c.isHex()):
 		return nil, false, errNumber(cell)
-	case k == thousands:
+	case k == thousands && !c.isList():
 		cell = strings.ReplaceAll(cell, ",", "")
 	}
 	text, exact, err := decode(cell)
@@ -51,13 +53,16 @@ func (c *column) values(cell string, k kind) (texts []string, repaired bool, err
 		return nil, false, err
 	}
 	if texts = []string{text}; c.isList() {
+		if !exact && thousandsPattern.MatchString(text) {
+			return nil, false, fmt.Errorf("%s could be one number or a list; remove the commas, or put a space after each", fault.Quote(text))
+		}
 		texts = split(text, exact)
 	}
 	for i, typed := range texts {
 		switch {
 		case exact:
 		case c.field == nil:
-			texts[i], err = repairID(typed, slices.Contains(decimalNames, c.name))
+			texts[i], err = repairID(typed, c.name)
 			repaired = repaired || texts[i] != typed
 		case c.isHex():
 			texts[i], err = repairHex(typed)
@@ -83,15 +88,20 @@ var truthWords = map[string]string{
 const month = `(?:Jan|Feb|Mar|Apr|May|Jun|Jul|Aug|Sep|Oct|Nov|Dec)`
 
 var (
-	digitsPattern     = regexp.MustCompile(`^'?(\d+)(?:[.,]00?)?$`)
-	thousandsPattern  = regexp.MustCompile(`^[1-9]\d{0,2}(?:,\d{3})+$`)
-	groupedPattern    = regexp.MustCompile(`^[1-9]\d{0,2}(?:[,.' \x{202F}]\d{3})+$`)
-	scientificPattern = regexp.MustCompile(`^(\d)(?:[.,](\d+))?[Ee]\+(\d{1,3})$`)
-	datePattern       = regexp.MustCompile(`^(?:\d\d?-` + month + `(?:-\d\d|-\d{4})?|` + month + `-\d\d|\d\d?[/.]\d\d?[/.]\d{4}|\d\d?/\d\d?/\d\d|\d{4}-\d\d-\d\d)(?:[ T]\d\d?:.*)?$`)
+	digitsPattern      = regexp.MustCompile(`^'?(\d+)(?:[.,]00?)?$`)
+	thousandsPattern   = regexp.MustCompile(`^[1-9]\d{0,2}(?:,\d{3})+$`)
+	groupedPattern     = regexp.MustCompile(`^[1-9]\d{0,2}(?:[,.' \x{202F}]\d{3})+$`)
+	scientificPattern  = regexp.MustCompile(`^(\d)(?:[.,](\d+))?[Ee]\+(\d{1,3})$`)
+	placeholderPattern = regexp.MustCompile(`^(?i)(?:[-?.]+|n/a|nan|inf|null|none|tbd|(?:grand |sub)?totals?:?)$`)
+	datePattern        = regexp.MustCompile(`^(?:\d\d?-` + month + `(?:-\d\d|-\d{4})?|` + month + `-\d\d|\d\d?[/.]\d\d?[/.]\d{4}|\d\d?/\d\d?/\d\d|\d{4}-\d\d-\d\d)(?:[ T]\d\d?:.*)?$`)
 )
 
 func errNumber(text string) error {
 	return fmt.Errorf("the spreadsheet has made the number %s of this value, which may not be what was typed; %s", text, retype)
+}
+
+func errNotID(text, lookalike string) error {
+	return fmt.Errorf("%s looks like %s; correct it, or if it is an ID, write it in full, as sip:NAME@DOMAIN", fault.Quote(text), lookalike)
 }
 
 func onlyDigits(text string) string {
@@ -104,11 +114,16 @@ func onlyDigits(text string) string {
 }
 
 // repairID undoes the formatting of a number. In a decimal talkgroup number, leading zeros are formatting too.
-func repairID(text string, isDecimal bool) (string, error) {
-	if datePattern.MatchString(text) {
-		return "", fmt.Errorf("%s looks like a date that a spreadsheet made of an ID; %s, or write the ID in full, as sip:NAME@DOMAIN", fault.Quote(text), retype)
+func repairID(text, header string) (string, error) {
+	isDecimal := slices.Contains(decimalNames, header)
+	switch text = width.Fold.String(text); {
+	case datePattern.MatchString(text):
+		return "", errNotID(text, "a date that a spreadsheet made of an ID")
+	case placeholderPattern.MatchString(text):
+		return "", errNotID(text, "a placeholder or a total")
+	case !isDecimal && groupedPattern.MatchString(text) && !thousandsPattern.MatchString(text):
+		return "", errNotID(text, "a number with thousands separators")
 	}
-	text = width.Fold.String(text)
 	if match := scientificPattern.FindStringSubmatch(text); match != nil {
 		digits := match[1] + match[2]
 		exponent, _ := strconv.Atoi(match[3])
@@ -123,6 +138,8 @@ func repairID(text string, isDecimal bool) (string, error) {
 	}
 	match := digitsPattern.FindStringSubmatch(text)
 	switch {
+	case match == nil && isDecimal && strings.Contains(header, "dec") && !strings.Contains(text, ":"):
+		return "", fmt.Errorf("%s is not a decimal talkgroup number", fault.Quote(text))
 	case match == nil:
 		return text, nil
 	case isDecimal:

@@ -58,7 +58,7 @@ func Parse(text string) (Node, error) {
 	return roots[0], nil
 }
 
-// ParseAll reads every document that is not empty, of any shape.
+// ParseAll reads every document that is not empty. A file that is just a scalar is most likely not one.
 func ParseAll(text string) ([]Node, error) {
 	parse := parseYAML
 	// YAML would do for most JSON, but not for escaped surrogate pairs.
@@ -66,8 +66,11 @@ func ParseAll(text string) ([]Node, error) {
 		parse = parseJSON
 	}
 	roots, err := parse(text)
+	if err == nil && len(roots) > 0 && roots[0].Kind == Scalar {
+		err = fmt.Errorf("line %d: expected one object with keys and values, in JSON or YAML", roots[0].Line)
+	}
 	if err != nil {
-		return nil, err
+		return nil, explainPasted(text, err)
 	}
 	return roots, checkKeys(Node{Kind: List, Children: roots})
 }

@@ -17,8 +17,15 @@ func (c *client) printReading(file *bulk.File) error {
 		return nil
 	}
 	var rows [][]string
-	for i, column := range file.Columns {
-		if i == 0 || column.Sheet != file.Columns[i-1].Sheet {
+	columns := file.Columns
+	// The dozens of columns of an export would bury the rest.
+	const mostSelfEvident = 20
+	others := slices.DeleteFunc(slices.Clone(columns), func(c bulk.Column) bool { return c.Header == c.Field })
+	if n := len(columns) - len(others); n > mostSelfEvident {
+		columns, rows = others, append(rows, []string{fmt.Sprintf("%d columns give the fields that they are named after.", n)})
+	}
+	for i, column := range columns {
+		if i == 0 || column.Sheet != columns[i-1].Sheet {
 			heading := "COLUMN"
 			if column.Sheet != "" {
 				heading += " of " + column.Sheet

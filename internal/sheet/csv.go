@@ -39,6 +39,8 @@ func CheckCSVLimits(text string, separator rune) error {
 
 // findSeparator returns the one that gives the best header.
 func findSeparator(s scanner, o Options) (best string) {
+	const sample = 256 << 10
+	s.rest = s.rest[:min(len(s.rest), sample)]
 	bestScore := []int{-1}
 	for _, s.separator = range []string{",", ";", "\t", "|"} {
 		rows, _ := s.rows(headerSearchRows) // The rows before an error will do.
@@ -82,8 +84,8 @@ func (s scanner) rows(most int) ([]row, error) {
 		r := row{line: s.line}
 		for more := true; more; {
 			cell, err := s.cell()
-			if cells++; cells > maxCSVCells {
-				err = fmt.Errorf("it has more than the limit of %d cells", maxCSVCells)
+			if cells++; cells > maxCSVCells || len(r.cells) == maxColumns {
+				err = fmt.Errorf("it has more than the limit of %d cells or %d columns", maxCSVCells, maxColumns)
 			}
 			if err != nil {
 				return rows, err

@@ -10,8 +10,8 @@ import (
 	"github.com/xuri/excelize/v2"
 )
 
-// maxRows is that of a spreadsheet.
-const maxRows = excelize.TotalRows
+// The limits are those of a spreadsheet.
+const maxRows, maxColumns = excelize.TotalRows, excelize.MaxColumns
 
 // table is a CSV file, or a sheet of a workbook.
 type table struct {

@@ -39,6 +39,9 @@ type identified interface {
 
 func cellsOf(m identified, columns []target, typed bool) []string {
 	cells := []string{encode(m.GetId(), typed)}
+	if columns[0].isList() {
+		cells[0] = encodeList([]string{m.GetId()}, typed)
+	}
 	for _, t := range columns[1:] {
 		var cell string
 		switch texts := t.field.Texts(m); {

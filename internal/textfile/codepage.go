@@ -80,7 +80,13 @@ func GuessWestern(data []byte) (text, sample string, ok bool) {
 	return text, sample, true
 }
 
+// Only apostrophes, dashes and spaces stand between two letters.
+var signInWord = regexp.MustCompile(`[[:alpha:]][^\pL’–—…·\x{A0}][[:alpha:]]`)
+
 func looksWestern(word string) bool {
+	if signInWord.MatchString(word) {
+		return false
+	}
 	var plain, accented int
 	var previous rune
 	for _, r := range word {

@@ -230,7 +230,7 @@ func (s *Service) Answer(caller auth.Caller, outcome Outcome, err error) (*gmsv1
 		return nil, err
 	}
 	g := Find(outcome.View, outcome.Subject)
-	if g == nil {
+	if g == nil || caller.Role == auth.User && !PeopleOf(outcome.View, g, s.domain).Has(caller.ID) {
 		return nil, fault.New(codes.NotFound, "GROUP_NOT_FOUND", "the request was carried out, but %s no longer exists", outcome.Subject)
 	}
 	return Show(caller, g.GetSettings(), PeopleOf(outcome.View, g, s.domain), true), nil

@@ -77,7 +77,7 @@ func settingsUnder(prefix string, parents []protoreflect.FieldDescriptor, m prot
 }
 
 // in returns the message that holds the setting, which may be an empty one, and its field there.
-func (s setting) in(g *gmsv1.Group) (protoreflect.Message, protoreflect.FieldDescriptor) {
+func (s setting) in(g proto.Message) (protoreflect.Message, protoreflect.FieldDescriptor) {
 	m := g.ProtoReflect()
 	for _, section := range s.fields[:len(s.fields)-1] {
 		m = m.Get(section).Message()
@@ -85,12 +85,12 @@ func (s setting) in(g *gmsv1.Group) (protoreflect.Message, protoreflect.FieldDes
 	return m, s.fields[len(s.fields)-1]
 }
 
-func (s setting) isSetIn(g *gmsv1.Group) bool {
+func (s setting) isSetIn(g proto.Message) bool {
 	m, field := s.in(g)
 	return m.Has(field)
 }
 
-func (s setting) copy(to, from *gmsv1.Group) {
+func (s setting) copy(to, from proto.Message) {
 	source, field := s.in(from)
 	if !source.Has(field) {
 		if s.isSetIn(to) {
@@ -113,7 +113,7 @@ func (chosen selection) has(path string) bool {
 	return slices.ContainsFunc(chosen, func(s setting) bool { return s.path == path })
 }
 
-func (chosen selection) copy(to, from *gmsv1.Group) {
+func (chosen selection) copy(to, from proto.Message) {
 	from = proto.CloneOf(from)
 	for _, s := range chosen {
 		s.copy(to, from)
@@ -122,19 +122,23 @@ func (chosen selection) copy(to, from *gmsv1.Group) {
 
 // selectSettings reads an update mask (AIP-134). With none, it selects what the group sets.
 func selectSettings(bad *fault.List, mask *fieldmaskpb.FieldMask, g *gmsv1.Group) selection {
+	return slices.DeleteFunc(selection(settings).masked(bad, mask, g), func(s setting) bool {
+		// A group that was read without its members must not lose them when it is sent back.
+		return s.path == "members" && g.GetMembersOmitted() && len(g.GetMembers()) == 0
+	})
+}
+
+// masked narrows the settings of any resource to those that a mask names or, with none, that g sets.
+func (chosen selection) masked(bad *fault.List, mask *fieldmaskpb.FieldMask, g proto.Message) selection {
 	var named []string
 	for _, path := range mask.GetPaths() {
 		if canonical, known := jsonPath(g.ProtoReflect().Descriptor(), path); known || path == "*" {
 			named = append(named, canonical)
 		} else {
-			bad.Add("updateMask", "%s is not a field of a group", fault.Quote(path))
+			bad.Add("updateMask", "%s is not a field of a %s", fault.Quote(path), strings.ToLower(string(proto.MessageName(g).Name())))
 		}
 	}
-	return slices.DeleteFunc(slices.Clone(settings), func(s setting) bool {
-		// A group that was read without its members must not lose them when it is sent back.
-		if s.path == "members" && g.GetMembersOmitted() && len(g.GetMembers()) == 0 {
-			return true
-		}
+	return slices.DeleteFunc(slices.Clone(chosen), func(s setting) bool {
 		if mask == nil {
 			return !s.isSetIn(g)
 		}

@@ -11,7 +11,6 @@ import (
 	"google.golang.org/protobuf/proto"
 	"google.golang.org/protobuf/reflect/protoreflect"
 
-	gmsv1 "mcptt.example/gms/api/gms/v1"
 	"mcptt.example/gms/internal/fault"
 )
 
@@ -33,20 +32,20 @@ func applyConditions(ctx context.Context, rpc string, req, reply any, conn *grpc
 	if err := invoke(ctx, rpc, req, reply, conn, opts...); err != nil {
 		return err
 	}
-	group, _ := reply.(*gmsv1.Group)
-	if group.GetEtag() == "" {
+	resource, tagged := reply.(interface{ GetEtag() string })
+	if !tagged || resource.GetEtag() == "" {
 		return nil
 	}
-	x.header.Set("ETag", `"`+group.GetEtag()+`"`)
+	x.header.Set("ETag", `"`+resource.GetEtag()+`"`)
 	if isRead {
-		return checkRead(group.GetEtag(), x.request.Header)
+		return checkRead(resource.GetEtag(), x.request.Header)
 	}
 	return nil
 }
 
 func checkRead(etag string, header http.Header) error {
 	if tags := parseTags(header.Values("If-Match")); len(tags) > 0 && !matches(tags, etag, false) {
-		return mismatch("the group no longer has the etag in If-Match")
+		return mismatch("the resource no longer has the etag in If-Match")
 	}
 	if matches(parseTags(header.Values("If-None-Match")), etag, true) {
 		return errNotModified
@@ -65,13 +64,13 @@ func makeConditional(req proto.Message, header http.Header) error {
 		return nil
 	}
 	holder := req.ProtoReflect()
-	if _, isUpdate := req.(*gmsv1.UpdateGroupRequest); isUpdate {
-		holder = holder.Mutable(holder.Descriptor().Fields().ByName("group")).Message()
+	if update, isUpdate := req.(updateRequest); isUpdate {
+		holder = resourceOf(update)
 	}
 	field, tag := holder.Descriptor().Fields().ByName("etag"), tags[0]
 	switch {
 	case field == nil:
-		return fault.Invalid("If-Match", "applies only to a write to an existing group")
+		return fault.Invalid("If-Match", "applies only to a write to an existing resource")
 	case len(tags) > 1 || tag.text == "":
 		return fault.Invalid("If-Match", "give one etag, as it came in the ETag header")
 	case tag.any:
@@ -79,7 +78,7 @@ func makeConditional(req proto.Message, header http.Header) error {
 	case tag.weak:
 		return mismatch("a weak etag never satisfies If-Match; leave out the W/")
 	case holder.Has(field) && holder.Get(field).String() != tag.text:
-		return mismatch("If-Match and the etag in the request differ, so one is stale; read the group again")
+		return mismatch("If-Match and the etag in the request differ, so one is stale; read the resource again")
 	}
 	holder.Set(field, protoreflect.ValueOfString(tag.text))
 	return nil

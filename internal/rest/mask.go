@@ -6,19 +6,32 @@ import (
 	"strings"
 
 	"google.golang.org/grpc"
+	"google.golang.org/protobuf/proto"
 	"google.golang.org/protobuf/reflect/protoreflect"
-
-	gmsv1 "mcptt.example/gms/api/gms/v1"
+	"google.golang.org/protobuf/types/known/fieldmaskpb"
 )
+
+// updateRequest is the request of a standard update (AIP-134).
+type updateRequest interface {
+	proto.Message
+	GetUpdateMask() *fieldmaskpb.FieldMask
+}
+
+// resourceOf returns the new values in an update: the group of an UpdateGroupRequest, and so on.
+func resourceOf(update updateRequest) protoreflect.Message {
+	m := update.ProtoReflect()
+	name := strings.TrimSuffix(strings.TrimPrefix(string(m.Descriptor().Name()), "Update"), "Request")
+	return m.Mutable(m.Descriptor().Fields().ByJSONName(strings.ToLower(name[:1]) + name[1:])).Message()
+}
 
 // keepEmptyObjects makes {"onNetwork": {}} change nothing, as in a merge patch (RFC 7396).
 // The mask that the gateway infers from it would clear every setting inside. null still does that.
 func keepEmptyObjects(ctx context.Context, rpc string, req, reply any, conn *grpc.ClientConn, invoke grpc.UnaryInvoker, opts ...grpc.CallOption) error {
-	if update, ok := req.(*gmsv1.UpdateGroupRequest); ok {
+	if update, ok := req.(updateRequest); ok {
 		query := ctx.Value(exchangeKey{}).(exchange).request.URL.Query()
 		if !query.Has("updateMask") && !query.Has("update_mask") {
-			update.UpdateMask.Paths = slices.DeleteFunc(update.GetUpdateMask().GetPaths(), func(path string) bool {
-				return isObject(update.GetGroup().ProtoReflect(), path)
+			update.GetUpdateMask().Paths = slices.DeleteFunc(update.GetUpdateMask().GetPaths(), func(path string) bool {
+				return isObject(resourceOf(update), path)
 			})
 		}
 	}

@@ -865,7 +865,7 @@ func (x *OnNetwork) GetAudioCutIn() bool {
 // A geographical area.
 type Area struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
-	// The 3 to 15 corners of a polygon (TS 23.032 clause 5.4).
+	// The corners of a polygon (TS 23.032 clause 5.4): 3 to 15 in a group, and 3 or more in a ProSe policy.
 	Corners       []*Point `protobuf:"bytes,1,rep,name=corners,proto3" json:"corners,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
@@ -989,7 +989,10 @@ type OffNetwork struct {
 	// Maximum duration of a group call.
 	MaxCallDuration *durationpb.Duration `protobuf:"bytes,11,opt,name=max_call_duration,json=maxCallDuration,proto3" json:"max_call_duration,omitempty"`
 	// Default ProSe per-packet priorities.
-	Pppp          *PacketPriorities `protobuf:"bytes,12,opt,name=pppp,proto3" json:"pppp,omitempty"`
+	Pppp *PacketPriorities `protobuf:"bytes,12,opt,name=pppp,proto3" json:"pppp,omitempty"`
+	// The IP address of the group's ProSe Key Management Function (TS 24.333 clause 5.2.55).
+	// Left out, radios use that of their home ProSe Function.
+	PkmfAddress   string `protobuf:"bytes,13,opt,name=pkmf_address,json=pkmfAddress,proto3" json:"pkmf_address,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -1106,6 +1109,13 @@ func (x *OffNetwork) GetPppp() *PacketPriorities {
 		return x.Pppp
 	}
 	return nil
+}
+
+func (x *OffNetwork) GetPkmfAddress() string {
+	if x != nil {
+		return x.PkmfAddress
+	}
+	return ""
 }
 
 // ProSe per-packet priorities (PPPP), each 1-8, where 1 is highest. Zero means the default.
@@ -1436,7 +1446,7 @@ const file_mcptt_gms_v1_group_proto_rawDesc = "" +
 	"\acorners\x18\x01 \x03(\v2\x13.mcptt.gms.v1.PointR\acorners\"A\n" +
 	"\x05Point\x12\x1a\n" +
 	"\blatitude\x18\x01 \x01(\x01R\blatitude\x12\x1c\n" +
-	"\tlongitude\x18\x02 \x01(\x01R\tlongitude\"\xb4\x06\n" +
+	"\tlongitude\x18\x02 \x01(\x01R\tlongitude\"\xd7\x06\n" +
 	"\n" +
 	"OffNetwork\x12\x1a\n" +
 	"\bdisabled\x18\x01 \x01(\bR\bdisabled\x12:\n" +
@@ -1453,7 +1463,8 @@ const file_mcptt_gms_v1_group_proto_rawDesc = "" +
 	"hang_timer\x18\n" +
 	" \x01(\v2\x19.google.protobuf.DurationR\thangTimer\x12E\n" +
 	"\x11max_call_duration\x18\v \x01(\v2\x19.google.protobuf.DurationR\x0fmaxCallDuration\x122\n" +
-	"\x04pppp\x18\f \x01(\v2\x1e.mcptt.gms.v1.PacketPrioritiesR\x04pppp\"6\n" +
+	"\x04pppp\x18\f \x01(\v2\x1e.mcptt.gms.v1.PacketPrioritiesR\x04pppp\x12!\n" +
+	"\fpkmf_address\x18\r \x01(\tR\vpkmfAddress\"6\n" +
 	"\x05State\x12\x15\n" +
 	"\x11STATE_UNSPECIFIED\x10\x00\x12\v\n" +
 	"\aPENDING\x10\x01\x12\t\n" +

@@ -998,7 +998,7 @@ type RegroupRequest struct {
 	ProtectFloorControl *bool `protobuf:"varint,8,opt,name=protect_floor_control,json=protectFloorControl,proto3,oneof" json:"protect_floor_control,omitempty"`
 	// Time after which the group is torn down by itself: one second to one year.
 	Ttl *durationpb.Duration `protobuf:"bytes,9,opt,name=ttl,proto3" json:"ttl,omitempty"`
-	// In a user regroup, marks every user as affiliated.
+	// In a user regroup, marks every user as affiliated, except those who are at their limit (N2).
 	AutoAffiliate bool `protobuf:"varint,10,opt,name=auto_affiliate,json=autoAffiliate,proto3" json:"auto_affiliate,omitempty"`
 	// Its off-network settings, as on any group.
 	OffNetwork *OffNetwork `protobuf:"bytes,11,opt,name=off_network,json=offNetwork,proto3" json:"off_network,omitempty"`

@@ -40,7 +40,7 @@ const (
 //
 // Talk groups, their members and regrouping. A write is on disk before it is answered.
 type GroupServiceClient interface {
-	// Creates a group and gets its ProSe identifiers.
+	// Creates a group and gets its ProSe identifiers. A user can create the broadcast groups that their profile allows.
 	CreateGroup(ctx context.Context, in *CreateGroupRequest, opts ...grpc.CallOption) (*Group, error)
 	// Reads a group.
 	GetGroup(ctx context.Context, in *GetGroupRequest, opts ...grpc.CallOption) (*Group, error)
@@ -58,10 +58,12 @@ type GroupServiceClient interface {
 	// Removes members. Naming someone who is not a member is an error.
 	RemoveMembers(ctx context.Context, in *RemoveMembersRequest, opts ...grpc.CallOption) (*Group, error)
 	// Records who has affiliated and who has left. On a group regroup it applies to the users' constituents.
+	// An affiliation beyond the limit in a user's profile (N2) is refused.
 	ReportAffiliations(ctx context.Context, in *ReportAffiliationsRequest, opts ...grpc.CallOption) (*emptypb.Empty, error)
 	// Records whether a group call is ongoing.
 	ReportCallState(ctx context.Context, in *ReportCallStateRequest, opts ...grpc.CallOption) (*emptypb.Empty, error)
 	// Forms a temporary group from groups, ours and partners', or from users.
+	// A user whose profile allows it can regroup their own groups.
 	Regroup(ctx context.Context, in *RegroupRequest, opts ...grpc.CallOption) (*Group, error)
 	// Takes a constituent out of its temporary group, which is torn down if fewer than two are left.
 	WithdrawGroup(ctx context.Context, in *WithdrawGroupRequest, opts ...grpc.CallOption) (*WithdrawGroupResponse, error)
@@ -201,7 +203,7 @@ func (c *groupServiceClient) WithdrawGroup(ctx context.Context, in *WithdrawGrou
 //
 // Talk groups, their members and regrouping. A write is on disk before it is answered.
 type GroupServiceServer interface {
-	// Creates a group and gets its ProSe identifiers.
+	// Creates a group and gets its ProSe identifiers. A user can create the broadcast groups that their profile allows.
 	CreateGroup(context.Context, *CreateGroupRequest) (*Group, error)
 	// Reads a group.
 	GetGroup(context.Context, *GetGroupRequest) (*Group, error)
@@ -219,10 +221,12 @@ type GroupServiceServer interface {
 	// Removes members. Naming someone who is not a member is an error.
 	RemoveMembers(context.Context, *RemoveMembersRequest) (*Group, error)
 	// Records who has affiliated and who has left. On a group regroup it applies to the users' constituents.
+	// An affiliation beyond the limit in a user's profile (N2) is refused.
 	ReportAffiliations(context.Context, *ReportAffiliationsRequest) (*emptypb.Empty, error)
 	// Records whether a group call is ongoing.
 	ReportCallState(context.Context, *ReportCallStateRequest) (*emptypb.Empty, error)
 	// Forms a temporary group from groups, ours and partners', or from users.
+	// A user whose profile allows it can regroup their own groups.
 	Regroup(context.Context, *RegroupRequest) (*Group, error)
 	// Takes a constituent out of its temporary group, which is torn down if fewer than two are left.
 	WithdrawGroup(context.Context, *WithdrawGroupRequest) (*WithdrawGroupResponse, error)

@@ -20,20 +20,40 @@ const anyone Role = "anyone"
 var roles = []Role{Admin, Dispatcher, Server, User}
 
 // permissions says who may call each method. A method that is missing is denied to all.
-// Which groups and fields the caller then sees is for the core to decide.
+// Which groups and fields the caller then sees is for the core to decide,
+// and so is whether the profile of a user grants them a write.
 var permissions = map[string][]Role{
-	gmsv1.GroupService_CreateGroup_FullMethodName:        {Admin},
+	gmsv1.GroupService_CreateGroup_FullMethodName:        {Admin, User},
 	gmsv1.GroupService_GetGroup_FullMethodName:           {Admin, Dispatcher, Server, User},
 	gmsv1.GroupService_ListGroups_FullMethodName:         {Admin, Dispatcher, Server, User},
 	gmsv1.GroupService_UpdateGroup_FullMethodName:        {Admin},
-	gmsv1.GroupService_DeleteGroup_FullMethodName:        {Admin, Dispatcher},
+	gmsv1.GroupService_DeleteGroup_FullMethodName:        {Admin, Dispatcher, User},
 	gmsv1.GroupService_ListMembers_FullMethodName:        {Admin, Dispatcher, Server, User},
 	gmsv1.GroupService_AddMembers_FullMethodName:         {Admin, Dispatcher},
 	gmsv1.GroupService_RemoveMembers_FullMethodName:      {Admin, Dispatcher},
-	gmsv1.GroupService_ReportAffiliations_FullMethodName: {Admin, Server},
+	gmsv1.GroupService_ReportAffiliations_FullMethodName: {Admin, Server, User},
 	gmsv1.GroupService_ReportCallState_FullMethodName:    {Admin, Server},
-	gmsv1.GroupService_Regroup_FullMethodName:            {Admin, Dispatcher},
-	gmsv1.GroupService_WithdrawGroup_FullMethodName:      {Admin, Dispatcher},
+	gmsv1.GroupService_Regroup_FullMethodName:            {Admin, Dispatcher, User},
+	gmsv1.GroupService_WithdrawGroup_FullMethodName:      {Admin, Dispatcher, User},
+
+	gmsv1.UserService_CreateUser_FullMethodName:                 {Admin},
+	gmsv1.UserService_GetUser_FullMethodName:                    {Admin, Dispatcher, Server, User},
+	gmsv1.UserService_ListUsers_FullMethodName:                  {Admin, Server},
+	gmsv1.UserService_UpdateUser_FullMethodName:                 {Admin},
+	gmsv1.UserService_DeleteUser_FullMethodName:                 {Admin},
+	gmsv1.UserService_GetPrivateCallTarget_FullMethodName:       {Admin, Dispatcher, Server, User},
+	gmsv1.UserService_ListAffiliations_FullMethodName:           {Admin, Dispatcher, Server, User},
+	gmsv1.UserService_ReportServiceAuthorization_FullMethodName: {Admin, Server},
+
+	gmsv1.PolicyService_CreatePolicy_FullMethodName: {Admin},
+	gmsv1.PolicyService_GetPolicy_FullMethodName:    {Admin},
+	gmsv1.PolicyService_ListPolicies_FullMethodName: {Admin},
+	gmsv1.PolicyService_UpdatePolicy_FullMethodName: {Admin},
+	gmsv1.PolicyService_DeletePolicy_FullMethodName: {Admin},
+
+	gmsv1.ProvisioningService_GetOfflineBundle_FullMethodName:    {Admin, Dispatcher, User},
+	gmsv1.ProvisioningService_GetManagementObject_FullMethodName: {Admin, Dispatcher, User},
+	gmsv1.ProvisioningService_GetUsimFile_FullMethodName:         {Admin, Dispatcher, User},
 
 	gmsv1.EventService_WatchEvents_FullMethodName: {Admin, Dispatcher, Server, User},
 	gmsv1.EventService_ListEvents_FullMethodName:  {Admin, Dispatcher},

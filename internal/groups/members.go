@@ -1,6 +1,7 @@
 package groups
 
 import (
+	"cmp"
 	"context"
 	"fmt"
 	"slices"
@@ -117,14 +118,15 @@ func (s *Service) ReportAffiliations(ctx context.Context, caller auth.Caller, re
 			return "", err
 		}
 		var bad fault.List
-		people := PeopleOf(c.Tx.View, c.Find(g.GetId()), c.home)
+		people := c.people(g.GetId())
 		checkMembers(&bad, "affiliated", joined, people)
-		for _, roll := range people {
-			for user, affiliated := range statuses {
-				c.SetAffiliated(roll.Membership.GetGroup(), user, affiliated)
-			}
+		if err := cmp.Or(bad.Err(), c.checkRoom(g.GetId(), people, joined)); err != nil {
+			return "", err
 		}
-		return g.GetId(), bad.Err()
+		for user, affiliated := range statuses {
+			c.affiliate(people, user, affiliated)
+		}
+		return g.GetId(), nil
 	})
 	return err
 }

@@ -98,17 +98,14 @@ func (k checker) onNetwork(on *gmsv1.OnNetwork) {
 	} else if len(corners) < 3 || len(corners) > 15 {
 		k.Add("onNetwork.acknowledgementArea.corners", "a polygon has 3 to 15 corners, not %d", len(corners))
 	}
-	for i, corner := range corners {
-		if onEarth := math.Abs(corner.GetLatitude()) <= 90 && math.Abs(corner.GetLongitude()) <= 180; !onEarth {
-			k.Add(fmt.Sprintf("onNetwork.acknowledgementArea.corners[%d]", i), "latitude must be -90 to 90, and longitude -180 to 180")
-		}
-	}
+	FieldRules{k.List}.Corners("onNetwork.acknowledgementArea.corners", corners)
 }
 
 func (k checker) offNetwork(off *gmsv1.OffNetwork) {
 	k.timers("offNetwork.", off)
 	off.Layer2GroupId = k.hex24("offNetwork.layer2GroupId", off.GetLayer2GroupId())
 	off.RelayServiceCode = k.hex24("offNetwork.relayServiceCode", off.GetRelayServiceCode())
+	off.PkmfAddress = FieldRules{k.List}.HostAddress("offNetwork.pkmfAddress", off.GetPkmfAddress())
 	if off.GetMulticastAddress() != "" {
 		k.multicastAddress(off)
 	}

@@ -52,7 +52,7 @@ func (s *Service) Change(ctx context.Context, actor string, decide func(*Change)
 		if err := decide(c); err != nil {
 			return err
 		}
-		return c.finish()
+		return c.conclude()
 	})
 }
 
@@ -102,6 +102,9 @@ func (s *Service) commit(ctx context.Context, caller auth.Caller, req Request, r
 			return nil
 		}
 		c := s.begin(tx, caller.ID, identifiers)
+		if err := c.authorize(caller, req); err != nil {
+			return err
+		}
 		subject, err := decide(c)
 		if err != nil {
 			return err
@@ -110,7 +113,7 @@ func (s *Service) commit(ctx context.Context, caller auth.Caller, req Request, r
 			receipts.Put(tx, key, &records.Receipt{Fingerprint: fingerprint, Group: subject, Time: timestamppb.New(c.Now)})
 		}
 		outcome = Outcome{View: tx.View, Subject: subject}
-		return c.finish()
+		return c.conclude()
 	})
 	return outcome, err
 }

@@ -1,0 +1,99 @@
+package groups
+
+import (
+	"cmp"
+	"fmt"
+	"slices"
+
+	"google.golang.org/grpc/codes"
+
+	"mcptt.example/gms/internal/fault"
+	"mcptt.example/gms/internal/users/profiles"
+)
+
+// people returns who is in a group as the change has left it so far.
+func (c *Change) people(id string) People {
+	var people People
+	for _, membership := range memberships(c.Find(id), c.home, c.Find) {
+		people = append(people, c.roll(membership.GetGroup()))
+	}
+	return people
+}
+
+// affiliate records a user's status in a group or, for a group regroup, in their constituents.
+func (c *Change) affiliate(people People, user string, affiliated bool) {
+	for _, roll := range people {
+		c.SetAffiliated(roll.Membership.GetGroup(), user, affiliated)
+	}
+}
+
+// countedAs names what an affiliation to a group counts as towards N2. Regrouped groups are one call, and so count once.
+func (c *Change) countedAs(id string) string {
+	return cmp.Or(c.Find(id).GetSettings().GetRegroupedInto(), id)
+}
+
+// hasRoom reports whether a user's limit N2 leaves room for an affiliation to a group, beside their others.
+func (c *Change) hasRoom(user, group string) bool {
+	n2 := int(profiles.Find(c.Tx.View, user).GetOnNetwork().GetMaxAffiliations())
+	if n2 == 0 {
+		return true
+	}
+	others := map[string]bool{}
+	for id := range byMember.Find(c.Tx.View, user) {
+		if id != group && c.roll(id).affiliated(user) {
+			others[c.countedAs(id)] = true
+		}
+	}
+	return len(others) < n2 || others[c.countedAs(group)]
+}
+
+// checkRoom refuses new affiliations that exceed N2. Those that exist stay, even if the limit has been lowered since.
+func (c *Change) checkRoom(group string, people People, joined []string) error {
+	var full fault.List
+	for i, user := range joined {
+		if !people.Affiliated(user) && !c.hasRoom(user, group) {
+			full.AddReason(fmt.Sprintf("affiliated[%d]", i), "AFFILIATION_LIMIT",
+				"%s has all the affiliations that their profile allows (N2); end one first", user)
+		}
+	}
+	return full.As(codes.FailedPrecondition, "AFFILIATION_LIMIT")
+}
+
+// AffiliateImplicitly affiliates a user to a group, provided that they are a member, both are enabled and N2 leaves room.
+func (c *Change) AffiliateImplicitly(user, group string) {
+	disabled := profiles.Find(c.Tx.View, user).GetDisabled() || c.Find(group).GetSettings().GetOnNetwork().GetDisabled()
+	if !disabled && c.hasRoom(user, group) {
+		c.affiliate(c.people(group), user, true)
+	}
+}
+
+// conclude applies the profiles of those who have joined a group, and finishes the change.
+func (c *Change) conclude() error {
+	base := c.Tx.Base()
+	for _, id := range slices.Clone(c.touched) {
+		old := table.Get(base, id)
+		if old == nil {
+			c.limitFirstAffiliations(id)
+		} else if old.GetMembership().GetRoster() == c.Find(id).GetMembership().GetRoster() {
+			continue
+		}
+		before := PeopleOf(base, old, c.home)
+		for user := range profiles.ImplicitIn(c.Tx.View, id) {
+			if !before.Has(user) {
+				c.AffiliateImplicitly(user, id)
+			}
+		}
+	}
+	return c.finish()
+}
+
+// limitFirstAffiliations leaves a user who is at N2 out of a regroup's automatic affiliation.
+// To refuse the regroup for their sake would leave everyone without it.
+func (c *Change) limitFirstAffiliations(id string) {
+	roll := c.roll(id)
+	for position, member := range roll.Roster.GetMembers() {
+		if roll.affiliatedAt(position) && !c.hasRoom(member.GetId(), id) {
+			c.SetAffiliated(id, member.GetId(), false)
+		}
+	}
+}

@@ -1,0 +1,150 @@
+package users
+
+import (
+	"cmp"
+	"context"
+	"slices"
+
+	"google.golang.org/grpc/codes"
+	"google.golang.org/protobuf/proto"
+	"google.golang.org/protobuf/types/known/timestamppb"
+
+	gmsv1 "mcptt.example/gms/api/gms/v1"
+	"mcptt.example/gms/internal/auth"
+	"mcptt.example/gms/internal/fault"
+	"mcptt.example/gms/internal/groups"
+	"mcptt.example/gms/internal/ident"
+	"mcptt.example/gms/internal/users/profiles"
+)
+
+// BuiltInAdmin is the user whose token the server keeps in its data directory.
+const BuiltInAdmin = "admin"
+
+var writable = groups.WritableOf(&gmsv1.User{})
+
+// Create makes a profile.
+func (s *Service) Create(ctx context.Context, caller auth.Caller, req *gmsv1.CreateUserRequest) (*gmsv1.User, error) {
+	id, err := s.parseID("id", req.GetUser().GetId())
+	if err != nil {
+		return nil, err
+	}
+	return s.write(ctx, caller, req, func(c *groups.Change) (string, error) {
+		if profiles.Find(c.Tx.View, id) != nil {
+			return "", fault.New(codes.AlreadyExists, "USER_EXISTS", "%s already has a profile; update it instead", id)
+		}
+		draft := &gmsv1.User{Id: id}
+		writable.Copy(draft, req.GetUser())
+		return id, s.save(c, caller, new(fault.List), draft)
+	})
+}
+
+// Update changes the fields that a mask names.
+func (s *Service) Update(ctx context.Context, caller auth.Caller, req *gmsv1.UpdateUserRequest) (*gmsv1.User, error) {
+	given := cmp.Or(req.GetUser(), &gmsv1.User{})
+	return s.write(ctx, caller, req, func(c *groups.Change) (string, error) {
+		old, err := s.target(c, req.GetId(), given.GetEtag())
+		if err != nil {
+			return "", err
+		}
+		var bad fault.List
+		if named, _ := ident.Parse(given.GetId(), s.home); given.GetId() != "" && named != old.GetId() {
+			bad.Add("id", "cannot change from %s; create another profile instead", old.GetId())
+		}
+		draft := proto.CloneOf(old)
+		writable.Update(&bad, req.GetUpdateMask(), draft, given)
+		return old.GetId(), s.save(c, caller, &bad, draft)
+	})
+}
+
+// Delete deletes a profile.
+func (s *Service) Delete(ctx context.Context, caller auth.Caller, req *gmsv1.DeleteUserRequest) error {
+	_, err := s.groups.Transact(ctx, caller, req, func(c *groups.Change) (string, error) {
+		old, err := s.target(c, req.GetId(), req.GetEtag())
+		if err == nil {
+			profiles.Delete(c.Tx, old.GetId())
+		}
+		return old.GetId(), err
+	})
+	return err
+}
+
+// ReportServiceAuthorization makes the implicit affiliations of a user who has logged on (TS 23.379 table A.3-2).
+func (s *Service) ReportServiceAuthorization(ctx context.Context, caller auth.Caller, req *gmsv1.ReportServiceAuthorizationRequest) error {
+	id, err := s.parseID("id", req.GetId())
+	if err != nil {
+		return err
+	}
+	_, err = s.groups.Transact(ctx, caller, req, func(c *groups.Change) (string, error) {
+		profile := profiles.Find(c.Tx.View, id)
+		for _, group := range profile.GetOnNetwork().GetImplicitAffiliations() {
+			c.AffiliateImplicitly(id, group)
+		}
+		return id, CheckEnabled(profile)
+	})
+	return err
+}
+
+// CheckEnabled refuses to serve a user whose profile is disabled, whoever asks.
+func CheckEnabled(profile *gmsv1.User) error {
+	if profile.GetDisabled() {
+		return fault.New(codes.FailedPrecondition, "USER_DISABLED", "the profile of %s is disabled; enable it first", profile.GetId())
+	}
+	return nil
+}
+
+func (s *Service) write(ctx context.Context, caller auth.Caller, req groups.Request, decide groups.Decision) (*gmsv1.User, error) {
+	outcome, err := s.groups.Transact(ctx, caller, req, decide)
+	if err != nil {
+		return nil, err
+	}
+	return s.read(outcome.View, caller, outcome.Subject)
+}
+
+// target returns the profile that a write names, provided that it still has the etag, if one is given.
+func (s *Service) target(c *groups.Change, typed, etag string) (*gmsv1.User, error) {
+	id, err := s.parseID("id", typed)
+	if err != nil {
+		return nil, err
+	}
+	profile := profiles.Find(c.Tx.View, id)
+	if profile == nil {
+		return nil, errNotFound(id)
+	}
+	return profile, checkEtag(etag, profile)
+}
+
+// save stores a draft, unless it is at fault or changes nothing, and makes the implicit affiliations that it adds.
+func (s *Service) save(c *groups.Change, caller auth.Caller, bad *fault.List, draft *gmsv1.User) error {
+	id := draft.GetId()
+	old := profiles.Find(c.Tx.View, id)
+	checker{groups.FieldRules{List: bad}, c.Tx.View, s.home}.profile(old, draft)
+	if err := cmp.Or(bad.Err(), s.checkLockOut(caller, draft)); err != nil {
+		return err
+	}
+	if old != nil && writable.Same(old, draft) {
+		return nil
+	}
+	draft.Etag, draft.UpdateTime = groups.NewEtag(), timestamppb.New(c.Now)
+	draft.CreateTime = cmp.Or(old.GetCreateTime(), draft.GetUpdateTime())
+	profiles.Put(c.Tx, draft)
+	for _, group := range draft.GetOnNetwork().GetImplicitAffiliations() {
+		// Another edit must not bring back an affiliation that has ended since.
+		if old.GetDisabled() || !slices.Contains(old.GetOnNetwork().GetImplicitAffiliations(), group) {
+			c.AffiliateImplicitly(id, group)
+		}
+	}
+	return nil
+}
+
+// checkLockOut keeps two ways in: the caller, who is enabled in this very transaction, and the data directory's token.
+func (s *Service) checkLockOut(caller auth.Caller, draft *gmsv1.User) error {
+	builtIn, _ := ident.Parse(BuiltInAdmin, s.home)
+	switch {
+	case !draft.GetDisabled():
+	case draft.GetId() == builtIn:
+		return fault.New(codes.FailedPrecondition, "LOCK_OUT", "%s is the server's own administrator and the last way in, so it cannot be disabled", builtIn)
+	case draft.GetId() == caller.ID:
+		return fault.New(codes.FailedPrecondition, "LOCK_OUT", "you cannot disable your own profile; ask another administrator")
+	}
+	return nil
+}

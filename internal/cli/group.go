@@ -1,13 +1,11 @@
 package cli
 
 import (
+	"cmp"
 	"context"
-	"errors"
 	"fmt"
-	"slices"
 
 	"github.com/spf13/cobra"
-	"google.golang.org/protobuf/types/known/fieldmaskpb"
 
 	gmsv1 "mcptt.example/gms/api/gms/v1"
 )
@@ -30,30 +28,10 @@ var groupFields = []field{
 	{"disabled", "on_network.disabled", "disable the group"},
 }
 
-// groupInput is a group given by a file, by flags or by both. The flags win.
-type groupInput struct {
-	file  string
-	flags fieldValues
-}
+var pkmfField = field{"pkmf-address", "off_network.pkmf_address", "IP `ADDRESS` of its ProSe Key Management Function"}
 
-func newGroupInput(cmd *cobra.Command, more ...field) *groupInput {
-	in := &groupInput{}
-	cmd.Flags().VarP(notEmpty(&in.file, "FILE"), "file", "f", "read any of the group's fields from JSON or YAML; - is standard input")
-	completePaths(cmd.Flags(), "file")
-	in.flags = fieldFlags(cmd, &gmsv1.Group{}, more, groupFields, offNetworkFields)
-	return in
-}
-
-// read also returns the paths of the fields that were given.
-func (in *groupInput) read(p Program) (group *gmsv1.Group, paths []string, err error) {
-	group = &gmsv1.Group{}
-	if in.file != "" {
-		if paths, err = p.readMessage(in.file, group); err != nil {
-			return nil, nil, err
-		}
-	}
-	flagged, err := in.flags.setIn(group)
-	return group, append(paths, flagged...), err
+func newGroupInput(cmd *cobra.Command, more ...field) *input {
+	return newInput(cmd, "group", &gmsv1.Group{}, more, groupFields, offNetworkFields, []field{pkmfField})
 }
 
 func (p Program) groupCreate() *cobra.Command {
@@ -66,11 +44,11 @@ func (p Program) groupCreate() *cobra.Command {
   gms group create -f fire-2.yaml`,
 		Args: arguments("[ID]"),
 	}
-	request := &gmsv1.CreateGroupRequest{}
+	request := &gmsv1.CreateGroupRequest{Group: &gmsv1.Group{}}
 	input := newGroupInput(cmd, field{"member", "members", "`USERS` who are members; repeat it, or use commas"})
 	writeFlags(cmd, nil, &request.RequestId, &request.ValidateOnly)
-	return p.calls(cmd, nil, func(ctx context.Context, c *client, args []string) (err error) {
-		if request.Group, _, err = input.read(p); err != nil {
+	return p.calls(cmd, nil, func(ctx context.Context, c *client, args []string) error {
+		if _, err := input.read(p, request.GetGroup()); err != nil {
 			return err
 		}
 		if len(args) > 0 {
@@ -152,24 +130,13 @@ A list is replaced whole. An etag in the file must still be current.`,
 	var etag string
 	writeFlags(cmd, &etag, &request.RequestId, &request.ValidateOnly)
 	return p.calls(cmd, oneGroupID, func(ctx context.Context, c *client, args []string) error {
-		group, paths, err := input.read(p)
+		group := &gmsv1.Group{}
+		mask, err := input.readUpdate(p, group, *replace)
 		if err != nil {
 			return err
 		}
-		paths = slices.DeleteFunc(paths, func(path string) bool { return path == "etag" })
-		switch {
-		case *replace && input.file == "":
-			return errors.New("--replace needs the whole group in a file; add -f FILE")
-		case *replace:
-			paths = []string{"*"}
-		case len(paths) == 0:
-			return fmt.Errorf(`nothing to change; give a flag such as --name, or -f FILE (see "%s --help")`, cmd.CommandPath())
-		}
-		if etag != "" {
-			group.Etag = etag
-		}
-		request.Id, request.Group, request.UpdateMask = args[0], group, &fieldmaskpb.FieldMask{Paths: paths}
-		request.UpdateMask.Normalize()
+		group.Etag = cmp.Or(etag, group.GetEtag())
+		request.Id, request.Group, request.UpdateMask = args[0], group, mask
 		if group, err = c.groups.UpdateGroup(ctx, request); err != nil {
 			return err
 		}

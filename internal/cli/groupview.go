@@ -62,6 +62,7 @@ func groupDetails(g *gmsv1.Group) [][]string {
 		{"Members", memberSummary(g)},
 		{"Shared with", strings.Join(g.GetSharedWith(), ", ")},
 		{"Off-network", offNetworkSummary(g.GetOffNetwork())},
+		{"PKMF address", g.GetOffNetwork().GetPkmfAddress()},
 		{"Regrouped into", g.GetRegroupedInto()},
 	}
 	for _, c := range g.GetTemporary().GetConstituents() {

@@ -36,7 +36,7 @@ Priority and security default to the highest among the groups. Those who get les
 		{"protect-media", "protect_media", "protect media; =false turns that off"},
 		{"protect-floor-control", "protect_floor_control", "protect floor control; =false turns that off"},
 		{"ttl", "ttl", "tear it down after this `DURATION`, such as 8h or 2d"},
-	}, offNetworkFields)
+	}, offNetworkFields, []field{pkmfField})
 	writeFlags(cmd, nil, &request.RequestId, &request.ValidateOnly)
 	return p.calls(cmd, groupIDs(gmsv1.ListGroupsRequest_PERMANENT), func(ctx context.Context, c *client, args []string) error {
 		request.Groups = args

@@ -1,6 +1,104 @@
 package grpcapi
 
-// Radios is the part of the core that provisions radios.
-type Radios struct{}
+import (
+	"context"
 
-func (s *Server) registerRadios(core Core) {}
+	"google.golang.org/protobuf/types/known/emptypb"
+
+	gmsv1 "mcptt.example/gms/api/gms/v1"
+	"mcptt.example/gms/internal/policies"
+	"mcptt.example/gms/internal/provision"
+	"mcptt.example/gms/internal/users"
+)
+
+// Radios is the part of the core that provisions radios.
+type Radios struct {
+	Users     *users.Service
+	Policies  *policies.Service
+	Provision *provision.Service
+}
+
+func (s *Server) registerRadios(core Core) {
+	gmsv1.RegisterUserServiceServer(s, userService{Radios: core.Radios})
+	gmsv1.RegisterPolicyServiceServer(s, policyService{Radios: core.Radios})
+	gmsv1.RegisterProvisioningServiceServer(s, provisioningService{Radios: core.Radios})
+}
+
+type userService struct {
+	gmsv1.UnsafeUserServiceServer
+	Radios
+}
+
+func (s userService) CreateUser(ctx context.Context, req *gmsv1.CreateUserRequest) (*gmsv1.User, error) {
+	return s.Users.Create(ctx, caller(ctx), req)
+}
+
+func (s userService) GetUser(ctx context.Context, req *gmsv1.GetUserRequest) (*gmsv1.User, error) {
+	return s.Users.Get(ctx, caller(ctx), req)
+}
+
+func (s userService) ListUsers(ctx context.Context, req *gmsv1.ListUsersRequest) (*gmsv1.ListUsersResponse, error) {
+	return s.Users.List(ctx, caller(ctx), req)
+}
+
+func (s userService) UpdateUser(ctx context.Context, req *gmsv1.UpdateUserRequest) (*gmsv1.User, error) {
+	return s.Users.Update(ctx, caller(ctx), req)
+}
+
+func (s userService) DeleteUser(ctx context.Context, req *gmsv1.DeleteUserRequest) (*emptypb.Empty, error) {
+	return &emptypb.Empty{}, s.Users.Delete(ctx, caller(ctx), req)
+}
+
+func (s userService) GetPrivateCallTarget(ctx context.Context, req *gmsv1.GetPrivateCallTargetRequest) (*gmsv1.PrivateCallTarget, error) {
+	return s.Users.GetPrivateCallTarget(ctx, caller(ctx), req)
+}
+
+func (s userService) ListAffiliations(ctx context.Context, req *gmsv1.ListAffiliationsRequest) (*gmsv1.ListAffiliationsResponse, error) {
+	return s.Users.ListAffiliations(ctx, caller(ctx), req)
+}
+
+func (s userService) ReportServiceAuthorization(ctx context.Context, req *gmsv1.ReportServiceAuthorizationRequest) (*emptypb.Empty, error) {
+	return &emptypb.Empty{}, s.Users.ReportServiceAuthorization(ctx, caller(ctx), req)
+}
+
+type policyService struct {
+	gmsv1.UnsafePolicyServiceServer
+	Radios
+}
+
+func (s policyService) CreatePolicy(ctx context.Context, req *gmsv1.CreatePolicyRequest) (*gmsv1.Policy, error) {
+	return s.Policies.Create(ctx, caller(ctx), req)
+}
+
+func (s policyService) GetPolicy(_ context.Context, req *gmsv1.GetPolicyRequest) (*gmsv1.Policy, error) {
+	return s.Policies.Get(req)
+}
+
+func (s policyService) ListPolicies(_ context.Context, req *gmsv1.ListPoliciesRequest) (*gmsv1.ListPoliciesResponse, error) {
+	return s.Policies.List(req)
+}
+
+func (s policyService) UpdatePolicy(ctx context.Context, req *gmsv1.UpdatePolicyRequest) (*gmsv1.Policy, error) {
+	return s.Policies.Update(ctx, caller(ctx), req)
+}
+
+func (s policyService) DeletePolicy(ctx context.Context, req *gmsv1.DeletePolicyRequest) (*emptypb.Empty, error) {
+	return &emptypb.Empty{}, s.Policies.Delete(ctx, caller(ctx), req)
+}
+
+type provisioningService struct {
+	gmsv1.UnsafeProvisioningServiceServer
+	Radios
+}
+
+func (s provisioningService) GetOfflineBundle(ctx context.Context, req *gmsv1.GetOfflineBundleRequest) (*gmsv1.OfflineBundle, error) {
+	return s.Provision.OfflineBundle(caller(ctx), req.GetId())
+}
+
+func (s provisioningService) GetManagementObject(ctx context.Context, req *gmsv1.GetManagementObjectRequest) (*gmsv1.ManagementObject, error) {
+	return s.Provision.ManagementObject(caller(ctx), req.GetId())
+}
+
+func (s provisioningService) GetUsimFile(ctx context.Context, req *gmsv1.GetUsimFileRequest) (*gmsv1.UsimFile, error) {
+	return s.Provision.UsimFile(caller(ctx), req)
+}

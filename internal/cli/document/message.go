@@ -100,6 +100,13 @@ func (d *decoder) message(n Node, m protoreflect.Message, prefix string) (paths 
 }
 
 func (d *decoder) field(n Node, m protoreflect.Message, field protoreflect.FieldDescriptor, name string) []string {
+	if isArea(field) {
+		var err error
+		if n, err = fromGeoJSON(n, field.IsList()); err != nil {
+			d.refuse(n, "%s: %v", name, err)
+			return nil
+		}
+	}
 	switch {
 	case n.Kind == Null:
 		m.Clear(field)

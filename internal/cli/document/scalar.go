@@ -64,6 +64,8 @@ func parseMessage(empty protoreflect.Value, text string) (protoreflect.Value, er
 		return protoreflect.ValueOfMessage(timestamppb.New(t).ProtoReflect()), nil
 	case *gmsv1.Member:
 		return protoreflect.ValueOfMessage((&gmsv1.Member{Id: text}).ProtoReflect()), nil
+	case *gmsv1.PrivateCallTarget:
+		return protoreflect.ValueOfMessage((&gmsv1.PrivateCallTarget{Id: text}).ProtoReflect()), nil
 	}
 	return empty, errNotObject
 }
@@ -80,7 +82,12 @@ func parseBase64(text string) (protoreflect.Value, error) {
 }
 
 func parseEnum(enum protoreflect.EnumDescriptor, text string) (protoreflect.Value, error) {
-	if value := enum.Values().ByName(protoreflect.Name(strings.ToUpper(text))); value != nil {
+	value := enum.Values().ByName(protoreflect.Name(strings.ToUpper(text)))
+	// As in the API's JSON, a number will do. Specifications give numbers.
+	if n, err := ParseUint(text, math.MaxInt32); err == nil && n != 0 {
+		value = enum.Values().ByNumber(protoreflect.EnumNumber(n))
+	}
+	if value != nil {
 		return protoreflect.ValueOfEnum(value.Number()), nil
 	}
 	return protoreflect.Value{}, fmt.Errorf("%s is not one of %s", fault.Quote(text), strings.Join(Choices(enum), ", "))

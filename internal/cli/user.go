@@ -1,0 +1,264 @@
+package cli
+
+import (
+	"cmp"
+	"context"
+	"fmt"
+	"slices"
+	"strings"
+
+	"github.com/spf13/cobra"
+
+	gmsv1 "mcptt.example/gms/api/gms/v1"
+)
+
+func (c *client) users() gmsv1.UserServiceClient { return gmsv1.NewUserServiceClient(c.conn) }
+
+func (p Program) user() *cobra.Command {
+	return parent("user", "Create, read, change and delete user profiles", `  gms user create engine-7 --name "Engine 7" --private-call-targets medic-3
+  gms user update engine-7 --disabled`,
+		p.userCreate(), p.userGet(), p.userList(), p.userUpdate(), p.userDelete(), p.userLookup(), p.userAffiliations(), p.userAuthorized())
+}
+
+var userFields = []field{
+	{"name", "profile_name", "the `NAME` of the profile"},
+	{"organization", "organization", "the `ORGANISATION` that the user belongs to"},
+	{"participant-type", "participant_type", "participant `TYPE`, such as \"first responder\""},
+	{"priority", "priority", "priority `N`, 0-255; higher wins"},
+	{"disabled", "disabled", "refuse the user's tokens and end their watches; =false undoes that"},
+	{"allow-regroup", "on_network.allow_regroup", "let them regroup their groups"},
+	{"allow-create-group-broadcast", "group_calls.allow_create_group_broadcast", "let them create group-broadcast groups"},
+	{"allow-create-user-broadcast", "group_calls.allow_create_user_broadcast", "let them create user-broadcast groups"},
+	{"allow-list-affiliations", "on_network.allow_list_affiliations", "let them list the affiliations of others"},
+	{"allow-change-affiliations", "on_network.allow_change_affiliations", "let them change the affiliations of others"},
+	{"max-affiliations", "on_network.max_affiliations", "at most `N` affiliations at once (N2); 0 is no limit"},
+	{"implicit-affiliations", "on_network.implicit_affiliations", "all the `GROUPS` to which they are affiliated without asking"},
+	{"allow-private-calls", "private_calls.allow_calls", "let them make private calls"},
+	{"private-call-targets", "private_calls.targets", "all the `USERS` whom they can call"},
+	{"user-info-id", "off_network.user_info_id", "ProSe User Info ID: twelve `HEX` digits (default: generated)"},
+	{"discovery-group-id", "off_network.discovery_group_id", "ProSe discovery group ID: six `HEX` digits"},
+	{"source-ipv4-address", "off_network.source_ipv4_address", "their radio's source `ADDRESS` in IPv4 groups"},
+	{"policy", "off_network.policy", "`ID` of their ProSe policy (default: the one named default)"},
+}
+
+var oneUserID = firstThen(func(ctx context.Context, c *client, _ []string, typed string) (found []string) {
+	page, _ := c.users().ListUsers(ctx, &gmsv1.ListUsersRequest{Query: typed})
+	for _, user := range page.GetUsers() {
+		found = offerID(found, typed, user.GetId(), user.GetProfileName())
+	}
+	return found
+}, nil)
+
+func (p Program) userCreate() *cobra.Command {
+	cmd := &cobra.Command{
+		Use:   "create [USER]",
+		Short: "Create a profile",
+		Long:  "Create a profile. The flags cover the common fields, and a file has them all. A member of a group needs no profile.",
+		Example: `  gms user create battalion-1 --allow-regroup --implicit-affiliations fire-1
+  gms user create -f engine-7.yaml`,
+		Args: arguments("[USER]"),
+	}
+	request := &gmsv1.CreateUserRequest{User: &gmsv1.User{}}
+	input := newInput(cmd, "profile", &gmsv1.User{}, userFields)
+	writeFlags(cmd, nil, &request.RequestId, &request.ValidateOnly)
+	return p.calls(cmd, nil, func(ctx context.Context, c *client, args []string) error {
+		if _, err := input.read(p, request.GetUser()); err != nil {
+			return err
+		}
+		if len(args) > 0 {
+			request.User.Id = args[0]
+		}
+		user, err := c.users().CreateUser(ctx, request)
+		if err != nil {
+			return err
+		}
+		return c.confirm(user, request.GetValidateOnly(), "Created the profile.", userDetails(user)...)
+	})
+}
+
+func (p Program) userGet() *cobra.Command {
+	return p.calls(&cobra.Command{
+		Use:   "get USER",
+		Short: "Show a profile",
+		Example: `  gms user get engine-7
+  gms user get engine-7 -o json    # every field`,
+		Args: arguments("USER"),
+	}, oneUserID, func(ctx context.Context, c *client, args []string) error {
+		user, err := c.users().GetUser(ctx, &gmsv1.GetUserRequest{Id: args[0]})
+		if err != nil {
+			return err
+		}
+		return c.answer(user, userDetails(user)...)
+	})
+}
+
+func (p Program) userList() *cobra.Command {
+	cmd := &cobra.Command{Use: "list", Short: "List profiles", Example: "  gms user list --query engine", Args: arguments()}
+	request := &gmsv1.ListUsersRequest{PageSize: pageSize}
+	fieldFlags(cmd, request, []field{{"query", "query", "only profiles with this `TEXT` in their ID, name, organisation or aliases"}})
+	return p.calls(cmd, nil, func(ctx context.Context, c *client, _ []string) error {
+		return userListing.print(c, pages(func(token string) ([]*gmsv1.User, string, error) {
+			request.PageToken = token
+			page, err := c.users().ListUsers(ctx, request)
+			return page.GetUsers(), page.GetNextPageToken(), err
+		}))
+	})
+}
+
+func (p Program) userUpdate() *cobra.Command {
+	cmd := &cobra.Command{
+		Use:   "update USER",
+		Short: "Change a profile",
+		Long: `Change the fields that the flags or the file name, and leave the others alone.
+A list is replaced whole. An etag in the file must still be current.`,
+		Example: `  gms user update engine-7 --max-affiliations 4
+  gms user update engine-7 --disabled    # a lost radio
+  gms user update engine-7 --replace -f engine-7.yaml`,
+		Args: arguments("USER"),
+	}
+	request := &gmsv1.UpdateUserRequest{User: &gmsv1.User{}}
+	input := newInput(cmd, "profile", &gmsv1.User{}, userFields)
+	replace := cmd.Flags().Bool("replace", false, "also reset every field that the file leaves out")
+	var etag string
+	resourceWriteFlags(cmd, "profile", &etag, &request.RequestId, &request.ValidateOnly)
+	return p.calls(cmd, oneUserID, func(ctx context.Context, c *client, args []string) (err error) {
+		if request.UpdateMask, err = input.readUpdate(p, request.GetUser(), *replace); err != nil {
+			return err
+		}
+		request.Id, request.User.Etag = args[0], cmp.Or(etag, request.GetUser().GetEtag())
+		user, err := c.users().UpdateUser(ctx, request)
+		if err != nil {
+			return err
+		}
+		return c.confirm(user, request.GetValidateOnly(), "Updated the profile.", userDetails(user)...)
+	})
+}
+
+func (p Program) userDelete() *cobra.Command {
+	cmd := &cobra.Command{
+		Use:     "delete USER",
+		Short:   "Delete a profile",
+		Long:    "Delete a profile. The user stays in their groups, and their tokens work even if it was disabled.",
+		Example: "  gms user delete engine-7",
+		Args:    arguments("USER"),
+	}
+	request := &gmsv1.DeleteUserRequest{}
+	resourceWriteFlags(cmd, "profile", &request.Etag, &request.RequestId, &request.ValidateOnly)
+	return p.calls(cmd, oneUserID, func(ctx context.Context, c *client, args []string) error {
+		request.Id = args[0]
+		reply, err := c.users().DeleteUser(ctx, request)
+		if err != nil {
+			return err
+		}
+		return c.confirm(reply, request.GetValidateOnly(), "Deleted the profile of "+args[0]+". They stay in their groups, and their tokens work.")
+	})
+}
+
+func (p Program) userLookup() *cobra.Command {
+	return p.calls(&cobra.Command{
+		Use:     "lookup USER TARGET",
+		Short:   "Show the ProSe identifiers of someone on a user's private-call list",
+		Example: "  gms user lookup engine-7 medic-3",
+		Args:    arguments("USER", "TARGET"),
+	}, oneUserID, func(ctx context.Context, c *client, args []string) error {
+		target, err := c.users().GetPrivateCallTarget(ctx, &gmsv1.GetPrivateCallTargetRequest{Id: args[0], Target: args[1]})
+		if err != nil {
+			return err
+		}
+		return c.answer(target, []string{"ID", target.GetId()},
+			[]string{"User Info ID", target.GetUserInfoId()}, []string{"Discovery group ID", target.GetDiscoveryGroupId()})
+	})
+}
+
+func (p Program) userAffiliations() *cobra.Command {
+	return p.calls(&cobra.Command{
+		Use:     "affiliations USER",
+		Short:   "List the groups to which a user is affiliated",
+		Example: "  gms user affiliations engine-7",
+		Args:    arguments("USER"),
+	}, oneUserID, func(ctx context.Context, c *client, args []string) error {
+		return affiliationListing.print(c, pages(func(token string) ([]*gmsv1.GroupReference, string, error) {
+			page, err := c.users().ListAffiliations(ctx, &gmsv1.ListAffiliationsRequest{Id: args[0], PageSize: pageSize, PageToken: token})
+			return page.GetGroups(), page.GetNextPageToken(), err
+		}))
+	})
+}
+
+func (p Program) userAuthorized() *cobra.Command {
+	cmd := &cobra.Command{
+		Use:     "authorized USER",
+		Short:   "Report that a user has logged on, as an MCPTT server does",
+		Long:    "Report that a user has passed MCPTT service authorisation, which makes their implicit affiliations.",
+		Example: "  gms user authorized engine-7",
+		Args:    arguments("USER"),
+	}
+	request := &gmsv1.ReportServiceAuthorizationRequest{}
+	writeFlags(cmd, nil, &request.RequestId, &request.ValidateOnly)
+	return p.calls(cmd, oneUserID, func(ctx context.Context, c *client, args []string) error {
+		request.Id = args[0]
+		reply, err := c.users().ReportServiceAuthorization(ctx, request)
+		if err != nil {
+			return err
+		}
+		return c.confirm(reply, request.GetValidateOnly(), "Recorded that "+args[0]+" has logged on.")
+	})
+}
+
+var (
+	userListing = listing[*gmsv1.User]{
+		name:    "users",
+		columns: []string{"ID", "GROUPS", "USER-INFO-ID", "POLICY", "STATUS", "NAME"},
+		row: func(u *gmsv1.User) []string {
+			off := u.GetOffNetwork()
+			return []string{u.GetId(), fmt.Sprint(len(u.GetOnNetwork().GetGroups())), off.GetUserInfoId(), off.GetPolicy(), userStatus(u), u.GetProfileName()}
+		},
+	}
+	affiliationListing = listing[*gmsv1.GroupReference]{
+		name:    "groups",
+		columns: []string{"ID", "SERVER"},
+		row:     func(g *gmsv1.GroupReference) []string { return []string{g.GetId(), g.GetServer()} },
+	}
+)
+
+func userStatus(u *gmsv1.User) string {
+	return wordsThatApply(map[string]bool{"disabled": u.GetDisabled(), "on-network-only": u.GetOffNetwork().GetDisabled()})
+}
+
+// userDetails has what this server acts on. The JSON has the rest.
+func userDetails(u *gmsv1.User) [][]string {
+	on, off := u.GetOnNetwork(), u.GetOffNetwork()
+	rows := [][]string{
+		{"ID", u.GetId()},
+		{"Name", u.GetProfileName()},
+		{"Aliases", strings.Join(u.GetAliases(), ", ")},
+		{"Organisation", u.GetOrganization()},
+		{"Participant type", u.GetParticipantType()},
+		{"Status", userStatus(u)},
+		{"Groups", firstFew(idsOf(on.GetGroups()))},
+		{"Implicit affiliations", firstFew(on.GetImplicitAffiliations())},
+		{"Affiliation limit", strings.TrimPrefix(fmt.Sprint(on.GetMaxAffiliations()), "0")},
+		{"May", wordsThatApply(map[string]bool{
+			"change-affiliations":    on.GetAllowChangeAffiliations(),
+			"create-group-broadcast": u.GetGroupCalls().GetAllowCreateGroupBroadcast(),
+			"create-user-broadcast":  u.GetGroupCalls().GetAllowCreateUserBroadcast(),
+			"list-affiliations":      on.GetAllowListAffiliations(),
+			"make-private-calls":     u.GetPrivateCalls().GetAllowCalls(),
+			"regroup":                on.GetAllowRegroup(),
+		})},
+		{"Private-call targets", firstFew(idsOf(u.GetPrivateCalls().GetTargets()))},
+		{"User Info ID", off.GetUserInfoId()},
+		{"Discovery group ID", off.GetDiscoveryGroupId()},
+		{"Source address", off.GetSourceIpv4Address()},
+		{"Policy", off.GetPolicy()},
+		{"Etag", u.GetEtag()},
+	}
+	return slices.DeleteFunc(rows, func(row []string) bool { return row[1] == "" })
+}
+
+func idsOf[T interface{ GetId() string }](items []T) []string {
+	ids := make([]string, len(items))
+	for i, item := range items {
+		ids[i] = item.GetId()
+	}
+	return ids
+}

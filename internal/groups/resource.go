@@ -28,24 +28,24 @@ func (s *Service) Transact(ctx context.Context, caller auth.Caller, req Request,
 	return outcome, err
 }
 
-// Writable is the fields of a resource that callers can write: all but its ID, its etag and the output-only ones.
-type Writable struct{ all selection }
+// Editable is the fields of a resource that callers can write: all but its ID, its etag and the output-only ones.
+type Editable struct{ all selection }
 
-// WritableOf returns those of m's type.
-func WritableOf(m proto.Message) Writable {
-	return Writable{settingsUnder("", nil, m.ProtoReflect().Descriptor())}
+// EditableOf returns those of m's type.
+func EditableOf(m proto.Message) Editable {
+	return Editable{settingsUnder("", nil, m.ProtoReflect().Descriptor())}
 }
 
 // Copy copies them all.
-func (w Writable) Copy(to, from proto.Message) { w.all.copy(to, from) }
+func (w Editable) Copy(to, from proto.Message) { w.all.copy(to, from) }
 
 // Update copies those that a mask names or, with none, those that from sets (AIP-134).
-func (w Writable) Update(bad *fault.List, mask *fieldmaskpb.FieldMask, to, from proto.Message) {
+func (w Editable) Update(bad *fault.List, mask *fieldmaskpb.FieldMask, to, from proto.Message) {
 	w.all.masked(bad, mask, from).copy(to, from)
 }
 
 // Same reports whether two resources differ in none of them.
-func (w Writable) Same(a, b proto.Message) bool {
+func (w Editable) Same(a, b proto.Message) bool {
 	x, y := a.ProtoReflect().New().Interface(), b.ProtoReflect().New().Interface()
 	w.Copy(x, a)
 	w.Copy(y, b)

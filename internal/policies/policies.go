@@ -24,7 +24,7 @@ const Default = "default"
 
 var (
 	table    = state.NewTable[*records.Policy]("policies")
-	writable = groups.WritableOf(&gmsv1.Policy{})
+	editable = groups.EditableOf(&gmsv1.Policy{})
 )
 
 // Find returns a policy, or nil. It must not be changed.
@@ -77,7 +77,7 @@ func (s *Service) Create(ctx context.Context, caller auth.Caller, req *gmsv1.Cre
 			return "", fault.New(codes.AlreadyExists, "POLICY_EXISTS", "the policy %s already exists; update it, or choose another ID", id)
 		}
 		draft := &gmsv1.Policy{Id: id}
-		writable.Copy(draft, req.GetPolicy())
+		editable.Copy(draft, req.GetPolicy())
 		return id, save(c, new(fault.List), draft)
 	}))
 }
@@ -103,7 +103,7 @@ func (s *Service) Update(ctx context.Context, caller auth.Caller, req *gmsv1.Upd
 			bad.Add("id", "cannot change from %s; create another policy instead", fault.Quote(id))
 		}
 		draft := proto.CloneOf(old)
-		writable.Update(&bad, req.GetUpdateMask(), draft, given)
+		editable.Update(&bad, req.GetUpdateMask(), draft, given)
 		return id, save(c, &bad, draft)
 	}))
 }
@@ -113,7 +113,7 @@ func save(c *groups.Change, bad *fault.List, draft *gmsv1.Policy) error {
 	if check(bad, draft); bad.Err() != nil {
 		return bad.Err()
 	}
-	if old := Find(c.Tx.View, draft.GetId()); old == nil || !writable.Same(old, draft) {
+	if old := Find(c.Tx.View, draft.GetId()); old == nil || !editable.Same(old, draft) {
 		draft.Etag, draft.UpdateTime = groups.NewEtag(), timestamppb.New(c.Now)
 		draft.CreateTime = cmp.Or(old.GetCreateTime(), draft.GetUpdateTime())
 		table.Put(c.Tx, draft.GetId(), &records.Policy{Settings: draft})

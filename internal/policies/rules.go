@@ -59,7 +59,7 @@ func check(bad *fault.List, p *gmsv1.Policy) {
 		}
 	}
 	written := &gmsv1.Policy{}
-	writable.Copy(written, p)
+	editable.Copy(written, p)
 	if size := proto.Size(written); size > maxPolicyBytes {
 		k.AddReason("policy", "LIMIT_EXCEEDED", "takes %d bytes, and the limit is %d KiB; simplify its polygons", size, maxPolicyBytes>>10)
 	}

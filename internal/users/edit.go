@@ -20,7 +20,7 @@ import (
 // BuiltInAdmin is the user whose token the server keeps in its data directory.
 const BuiltInAdmin = "admin"
 
-var writable = groups.WritableOf(&gmsv1.User{})
+var editable = groups.EditableOf(&gmsv1.User{})
 
 // Create makes a profile.
 func (s *Service) Create(ctx context.Context, caller auth.Caller, req *gmsv1.CreateUserRequest) (*gmsv1.User, error) {
@@ -33,7 +33,7 @@ func (s *Service) Create(ctx context.Context, caller auth.Caller, req *gmsv1.Cre
 			return "", fault.New(codes.AlreadyExists, "USER_EXISTS", "%s already has a profile; update it instead", id)
 		}
 		draft := &gmsv1.User{Id: id}
-		writable.Copy(draft, req.GetUser())
+		editable.Copy(draft, req.GetUser())
 		return id, s.save(c, caller, new(fault.List), draft)
 	})
 }
@@ -51,7 +51,7 @@ func (s *Service) Update(ctx context.Context, caller auth.Caller, req *gmsv1.Upd
 			bad.Add("id", "cannot change from %s; create another profile instead", old.GetId())
 		}
 		draft := proto.CloneOf(old)
-		writable.Update(&bad, req.GetUpdateMask(), draft, given)
+		editable.Update(&bad, req.GetUpdateMask(), draft, given)
 		return old.GetId(), s.save(c, caller, &bad, draft)
 	})
 }
@@ -121,7 +121,7 @@ func (s *Service) save(c *groups.Change, caller auth.Caller, bad *fault.List, dr
 	if err := cmp.Or(bad.Err(), s.checkLockOut(caller, draft)); err != nil {
 		return err
 	}
-	if old != nil && writable.Same(old, draft) {
+	if old != nil && editable.Same(old, draft) {
 		return nil
 	}
 	draft.Etag, draft.UpdateTime = groups.NewEtag(), timestamppb.New(c.Now)

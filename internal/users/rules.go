@@ -62,7 +62,7 @@ func (k checker) profile(old, p *gmsv1.User) {
 	k.userInfoID(old, p)
 
 	written := &gmsv1.User{}
-	writable.Copy(written, p)
+	editable.Copy(written, p)
 	if size := proto.Size(written); size > maxProfileBytes {
 		k.AddReason("user", "LIMIT_EXCEEDED", "the profile takes %d bytes, and the limit is %d KiB", size, maxProfileBytes>>10)
 	}

@@ -2,7 +2,6 @@ package groups
 
 import (
 	"bytes"
-	"crypto/rand"
 	"slices"
 	"time"
 
@@ -148,8 +147,7 @@ func (c *Change) stamp(old, draft *records.Group) *records.Event {
 		is.CreateTime = event.Time
 		fallthrough
 	case event.Type == gmsv1.Event_GROUP_UPDATED:
-		// Random, so that an etag from before a deletion or a restore can never match.
-		is.Etag, is.UpdateTime = rand.Text()[:16], event.Time
+		is.Etag, is.UpdateTime = NewEtag(), event.Time
 	}
 	event.Group = withoutKeys(is)
 	return event

@@ -62,10 +62,7 @@ func (c *Change) target(typed, etag string) (*gmsv1.Group, error) {
 	if g == nil {
 		return nil, errNotFound(id)
 	}
-	if etag != "" && etag != g.GetEtag() {
-		return nil, fault.New(codes.Aborted, "ETAG_MISMATCH", "%s has changed since it was read; read it again and repeat the edit", id)
-	}
-	return g, nil
+	return g, CheckEtag(id, etag, g.GetEtag())
 }
 
 // Update changes the settings that a mask names.

@@ -12,6 +12,7 @@ import (
 	gmsv1 "mcptt.example/gms/api/gms/v1"
 	"mcptt.example/gms/internal/auth"
 	"mcptt.example/gms/internal/textfile"
+	"mcptt.example/gms/internal/users"
 )
 
 const (
@@ -50,7 +51,7 @@ func (a *adminToken) ensure(ctx context.Context) error {
 }
 
 func (a *adminToken) renew(ctx context.Context) error {
-	token, err := a.tokens.Create(ctx, &gmsv1.CreateTokenRequest{User: "admin", Role: string(auth.Admin)})
+	token, err := a.tokens.Create(ctx, &gmsv1.CreateTokenRequest{User: users.BuiltInAdmin, Role: string(auth.Admin)})
 	if err == nil {
 		err = writeLine(a.path, token.GetToken())
 	}

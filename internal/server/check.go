@@ -14,6 +14,7 @@ func (c *Config) check() error {
 		checkAddress("gRPC", c.GRPC, c.TLSCert != "" || c.AllowPlaintext, apiTLS),
 		checkAddress("HTTP", c.HTTP, c.TLSCert != "" || c.AllowPlaintext, apiTLS),
 		c.checkFederation(),
+		c.Radio.check(),
 		c.Pools.Check(),
 	}
 	for _, address := range c.ProSeFunction {

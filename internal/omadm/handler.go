@@ -3,6 +3,7 @@
 package omadm
 
 import (
+	"errors"
 	"fmt"
 	"io"
 	"log/slog"
@@ -17,7 +18,6 @@ import (
 	"mcptt.example/gms/internal/fault"
 	"mcptt.example/gms/internal/provision"
 	"mcptt.example/gms/internal/provision/mo"
-	"mcptt.example/gms/internal/textfile"
 )
 
 // The paths of the endpoint.
@@ -73,11 +73,12 @@ func (h *Handler) ServeHTTP(w http.ResponseWriter, r *http.Request) {
 	case strings.HasSuffix(mediaType, "wbxml"):
 		http.Error(w, "WBXML is not supported; send "+dmMediaType, http.StatusUnsupportedMediaType)
 		return
-	case r.ContentLength > maxMessageBytes:
+	}
+	m, err := h.read(w, r)
+	if _, tooLarge := errors.AsType[*http.MaxBytesError](err); tooLarge {
 		http.Error(w, fmt.Sprintf("a message can have at most %d KiB", maxMessageBytes>>10), http.StatusRequestEntityTooLarge)
 		return
 	}
-	m, err := h.read(r)
 	if err != nil {
 		http.Error(w, "not an OMA DM message that this server can answer: "+err.Error(), http.StatusBadRequest)
 		return
@@ -89,12 +90,12 @@ func (h *Handler) ServeHTTP(w http.ResponseWriter, r *http.Request) {
 	_, _ = io.WriteString(w, h.answer(r, m)) // A radio that misses it asks again.
 }
 
-func (h *Handler) read(r *http.Request) (*message, error) {
-	text, err := textfile.Read(r.Body, maxMessageBytes)
+func (h *Handler) read(w http.ResponseWriter, r *http.Request) (*message, error) {
+	body, err := io.ReadAll(http.MaxBytesReader(w, r.Body, maxMessageBytes))
 	if err != nil {
 		return nil, err
 	}
-	m, err := parse(text)
+	m, err := parse(string(body))
 	if err != nil {
 		return nil, err
 	}

@@ -68,6 +68,8 @@ func (e element) name() string { return e.XMLName.Local }
 func (e element) isAnswer() bool { return e.name() == "Status" || e.name() == "Results" }
 
 func parse(text string) (*message, error) {
+	// libdmclient ends a list of children with its C string's zero byte, which XML does not allow.
+	text = strings.ReplaceAll(text, "\x00", "")
 	m := &message{}
 	err := checkShape(newDecoder(text))
 	if err == nil {
@@ -105,7 +107,7 @@ func parse(text string) (*message, error) {
 
 func newDecoder(text string) *xml.Decoder {
 	decoder := xml.NewDecoder(strings.NewReader(text))
-	// Whatever the declaration says, the text has been decoded already.
+	// Whatever the declaration says, ASCII will do, and anything else that is not UTF-8 is an error.
 	decoder.CharsetReader = func(_ string, r io.Reader) (io.Reader, error) { return r, nil }
 	return decoder
 }

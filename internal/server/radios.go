@@ -67,9 +67,6 @@ func (s *Server) homeServer() string {
 }
 
 func (s *Server) startProvisioning(core *grpcapi.Core) error {
-	if err := s.config.Radio.check(); err != nil {
-		return err
-	}
 	core.Tokens.Barred = profiles.Barred
 	core.Users, core.Policies = users.New(core.Groups, s.homeServer()), policies.New(core.Groups)
 	core.Provision = provision.New(core.Groups, core.Users, s.config.Radio.DMServerID)

@@ -3,6 +3,7 @@ package cli
 import (
 	"cmp"
 	"context"
+	"errors"
 	"fmt"
 	"slices"
 	"strings"
@@ -67,6 +68,9 @@ func (p Program) userCreate() *cobra.Command {
 		}
 		if len(args) > 0 {
 			request.User.Id = args[0]
+		}
+		if request.GetUser().GetId() == "" {
+			return errors.New("name the user, as an argument or as id in the file")
 		}
 		user, err := c.users().CreateUser(ctx, request)
 		if err != nil {

@@ -35,6 +35,7 @@ var geoCases = map[string]string{
 	`{"type": "Polygon", "coordinates": [[[10, 1], [20, 2], [30, -3]]]}`:                                                 geoCorners,
 
 	`{"type": "Point", "coordinates": [1, 2]}`:                          `areas: the GeoJSON type "Point" is not an area`,
+	`[{"corners": [{"latitude": null, "longitude": 6}]}]`:               "corners[0].latitude must be a number",
 	`{"type": "Polygon"}`:                                               "areas: expected a GeoJSON list of rings",
 	`{"type": "Polygon", "coordinates": [[10, 1], [20, 2]]}`:            "areas: expected a GeoJSON position",
 	`{"type": "Polygon", "coordinates": [[[1, 2]], [[3, 4]]]}`:          "cannot have a hole",

@@ -108,6 +108,9 @@ func (d *decoder) field(n Node, m protoreflect.Message, field protoreflect.Field
 		}
 	}
 	switch {
+	case n.Kind == Null && field.Kind() == protoreflect.DoubleKind:
+		// Cleared, a coordinate would be zero, which is a place too.
+		d.refuse(n, "%s must be a number, not null", name)
 	case n.Kind == Null:
 		m.Clear(field)
 	case n.Kind == Blank:

@@ -72,10 +72,7 @@ func (c *Change) target(typed, etag string) (*gmsv1.Group, error) {
 	if g == nil {
 		return nil, errNotFound(id)
 	}
-	if etag != "" && etag != g.GetEtag() {
-		return nil, fault.New(codes.Aborted, "ETAG_MISMATCH", "%s has changed since it was read; read it again and repeat the edit", id)
-	}
-	return g, nil
+	return g, CheckEtag(id, etag, g.GetEtag())
 }
 
 // Update changes the settings that a mask names.
@@ -242,7 +239,7 @@ func (s *Service) Answer(caller auth.Caller, outcome Outcome, err error) (*gmsv1
 		return nil, err
 	}
 	g := Find(outcome.View, outcome.Subject)
-	if g == nil {
+	if g == nil || caller.Role == auth.User && !PeopleOf(outcome.View, g, s.domain).Has(caller.ID) {
 		return nil, fault.New(codes.NotFound, "GROUP_NOT_FOUND", "the request was carried out, but %s no longer exists", outcome.Subject)
 	}
 	return Show(caller, g.GetSettings(), PeopleOf(outcome.View, g, s.domain), true), nil

@@ -100,7 +100,17 @@ func (d *decoder) message(n Node, m protoreflect.Message, prefix string) (paths 
 }
 
 func (d *decoder) field(n Node, m protoreflect.Message, field protoreflect.FieldDescriptor, name string) []string {
+	if isArea(field) {
+		var err error
+		if n, err = fromGeoJSON(n, field.IsList()); err != nil {
+			d.refuse(n, "%s: %v", name, err)
+			return nil
+		}
+	}
 	switch {
+	case n.Kind == Null && field.Kind() == protoreflect.DoubleKind:
+		// Cleared, a coordinate would be zero, which is a place too.
+		d.refuse(n, "%s must be a number, not null", name)
 	case n.Kind == Null:
 		m.Clear(field)
 	case n.Kind == Blank:

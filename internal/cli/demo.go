@@ -95,7 +95,7 @@ func (d *demo) start(ctx context.Context) error {
 	if err := errors.Join(metro.awaitLink(ctx), county.awaitLink(ctx)); err != nil {
 		return err
 	}
-	d.printTour(metro, county, proseFunction)
+	d.printTour(ctx, metro, county, proseFunction)
 	return nil
 }
 

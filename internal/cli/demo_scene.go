@@ -60,13 +60,15 @@ func (a *agency) seed(ctx context.Context, groups []*gmsv1.Group) error {
 	return nil
 }
 
-func (d *demo) printTour(metro, county *agency, proseFunction string) {
+func (d *demo) printTour(ctx context.Context, metro, county *agency, proseFunction string) {
 	fmt.Fprintln(d.Stdout, "Two paired agencies and a ProSe Function are running. Ctrl-C stops them.")
 	for _, a := range []*agency{metro, county} {
 		fmt.Fprintf(d.Stdout, "  %-14s  gRPC %s  REST http://%s\n", a.Domain(), a.GRPCAddr(), a.HTTPAddr())
 	}
 	fmt.Fprintf(d.Stdout, "  ProSe Function  Diameter %s\n", proseFunction)
 	fmt.Fprint(d.Stdout, strings.NewReplacer(
+		"METRO_CONSOLE", d.wayIntoConsole(ctx, metro.Server, " --data "+shellWord(metro.dataDir)),
+		"COUNTY_CONSOLE", d.wayIntoConsole(ctx, county.Server, " --data "+shellWord(county.dataDir)),
 		"GMS", commandName(),
 		"METRO", "--data "+shellWord(metro.dataDir),
 		"COUNTY", "--data "+shellWord(county.dataDir),
@@ -78,7 +80,11 @@ const tour = `
 In a second terminal, listen as one of the county's radios:
   GMS watch COUNTY --token "$(GMS token create tanker-3 --role user COUNTY)"
 
-In a third, see metro's groups and those that the county shares:
+Open metro's console in a browser, and the county's beside it:
+  METRO_CONSOLE
+  COUNTY_CONSOLE
+
+In a third terminal, see metro's groups and those that the county shares:
   GMS group list METRO
   GMS peer groups county.example METRO
 

@@ -1,13 +1,14 @@
 package cli
 
 import (
+	"context"
 	"fmt"
 	"path/filepath"
 
 	"mcptt.example/gms/internal/server"
 )
 
-// welcome says where the server is and what to try. Standard output often goes to a log, so it has no token.
+// welcome says where the server is and what to try.
 func (p Program) welcome(s *server.Server, c server.Config) {
 	dataDir, scheme, clientFlags, curlFlags := absolute(c.DataDir), "http", "", ""
 	if dataDir != p.defaultDataDir() {
@@ -27,8 +28,12 @@ func (p Program) welcome(s *server.Server, c server.Config) {
   Federation  %s
   Data        %s
 
+Open the console in a browser:
+  %s
+
 Try, in another terminal:
-`, p.version(), s.Domain(), s.GRPCAddr(), scheme, s.HTTPAddr(), s.FederationAddr(), harmless(dataDir))
+`, p.version(), s.Domain(), s.GRPCAddr(), scheme, s.HTTPAddr(), s.FederationAddr(), harmless(dataDir),
+		p.wayIntoConsole(context.Background(), s, clientFlags))
 	for _, command := range []string{`group create fire-1 --name "Fire 1" --member engine-1`, "group list"} {
 		fmt.Fprintf(p.Stdout, "  %s %s%s\n", commandName(), command, clientFlags)
 	}

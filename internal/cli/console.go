@@ -1,0 +1,96 @@
+package cli
+
+import (
+	"context"
+	"fmt"
+	"net/url"
+	"os"
+	"path/filepath"
+	"strings"
+
+	"github.com/spf13/cobra"
+	"golang.org/x/term"
+	"google.golang.org/protobuf/types/known/durationpb"
+	"google.golang.org/protobuf/types/known/structpb"
+
+	gmsv1 "mcptt.example/gms/api/gms/v1"
+	"mcptt.example/gms/internal/auth"
+	"mcptt.example/gms/internal/cli/settings"
+	"mcptt.example/gms/internal/fault"
+	"mcptt.example/gms/internal/server"
+	"mcptt.example/gms/internal/textfile"
+)
+
+func (p Program) console() *cobra.Command {
+	cmd := &cobra.Command{
+		Use:   "console [USER]",
+		Short: "Print a link that signs in to the web console",
+		Long: `Print a link that signs in to the web console: as an administrator, or as the dispatcher USER.
+The link holds a new token, so treat it as a password.`,
+		Example: `  gms console
+  gms console desk-3 --ttl 8h --url https://gms.metro.example:7401`,
+		Args: arguments("[USER]"),
+	}
+	request, address, ttl := &gmsv1.CreateTokenRequest{}, "", server.SignInTTL
+	roles := []string{string(auth.Admin), string(auth.Dispatcher), string(auth.Server), string(auth.User)}
+	cmd.Flags().Var(settings.Choice(&request.Role, roles...), "role", "what its holder may do (default: dispatcher with a USER, or else admin)")
+	completeFlag(cmd, "role", cobra.FixedCompletions(roles, cobra.ShellCompDirectiveNoFileComp))
+	cmd.Flags().Var(settings.Duration(&ttl), "ttl", "the link, and the session that it opens, work for this long")
+	cmd.Flags().Var(notEmpty(&address, "URL"), "url", "where browsers reach the console (default: the local server's HTTP address)")
+	return p.calls(cmd, nil, func(ctx context.Context, c *client, args []string) error {
+		page, err := c.consolePage(address)
+		if err != nil {
+			return err
+		}
+		user, role := "admin", auth.Admin
+		if len(args) > 0 {
+			user, role = args[0], auth.Dispatcher
+		}
+		if request.User, request.Ttl = user, durationpb.New(ttl); request.GetRole() == "" {
+			request.Role = string(role)
+		}
+		token, err := gmsv1.NewTokenServiceClient(c.conn).CreateToken(ctx, request)
+		if err != nil {
+			return err
+		}
+		link := signInLink(page, token.GetToken())
+		return c.answer(&structpb.Struct{Fields: map[string]*structpb.Value{"link": structpb.NewStringValue(link)}}, []string{link})
+	})
+}
+
+// consolePage returns the address that was typed, or else that of the local server's console.
+func (c *client) consolePage(typed string) (string, error) {
+	if typed != "" {
+		return parseConsoleURL(typed)
+	}
+	address, isLocal, _ := c.options.address()
+	published, err := textfile.ReadFile(filepath.Join(c.options.dataDir, server.ConsoleURLFile), maxTokenBytes)
+	if !isLocal || err != nil {
+		return "", fmt.Errorf("the HTTP address of %s is not known here; give --url, such as https://gms.metro.example:7401", address)
+	}
+	return parseConsoleURL(published)
+}
+
+func parseConsoleURL(text string) (string, error) {
+	page, err := url.Parse(strings.TrimSpace(text))
+	if err != nil || page.Scheme != "http" && page.Scheme != "https" || page.Host == "" || strings.ContainsAny(text, "?#") {
+		return "", fmt.Errorf("%s is not the address of a console, such as https://gms.metro.example:7401", fault.Quote(text))
+	}
+	page.Host = reachable(page.Host)
+	return strings.TrimSuffix(page.String(), "/") + "/", nil
+}
+
+// signInLink puts the token in the fragment, which a browser sends to no server or proxy (RFC 3986 clause 3.5).
+func signInLink(page, token string) string { return page + "#token=" + token }
+
+// wayIntoConsole returns a sign-in link for a person at a terminal. Any other output may be a log,
+// so it gets the command that prints one.
+func (p Program) wayIntoConsole(ctx context.Context, s *server.Server, clientFlags string) string {
+	if file, isFile := p.Stdout.(*os.File); isFile && term.IsTerminal(int(file.Fd())) {
+		page, pageErr := parseConsoleURL(s.ConsoleURL())
+		if token, err := s.SignInToken(ctx); err == nil && pageErr == nil {
+			return signInLink(page, token)
+		}
+	}
+	return commandName() + " console" + clientFlags + "   # prints a sign-in link"
+}

@@ -80,7 +80,7 @@ func (p Program) root() *cobra.Command {
 		}
 	}
 	section("Servers", p.serve(), p.proseFunction(), p.demo())
-	section("Daily work", p.group(), p.member(), p.regroup(), p.withdraw(), p.teardown(), p.watch(), p.history())
+	section("Daily work", p.console(), p.group(), p.member(), p.regroup(), p.withdraw(), p.teardown(), p.watch(), p.history())
 	section("Bulk data", p.bulkCommands()...)
 	section("Provisioning", p.provisioningCommands()...)
 	section("Administration", p.token(), p.peer(), p.backup(), p.restore())

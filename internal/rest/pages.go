@@ -16,8 +16,6 @@ const plainText = "text/plain; charset=utf-8"
 // page returns the handler of a path that needs no token, or nil.
 func (s *Server) page(path string) http.HandlerFunc {
 	switch path {
-	case "/":
-		return fixed(plainText, "This is gms, an MCPTT group management server. /openapi.json describes its API.\n")
 	case "/openapi.json":
 		return fixed("application/json", api.OpenAPI)
 	case "/healthz":

@@ -1,0 +1,102 @@
+//go:build interop
+
+package console_test
+
+import (
+	"net/http"
+	"strings"
+	"testing"
+
+	"github.com/chromedp/chromedp"
+
+	"mcptt.example/gms/internal/auth"
+	"mcptt.example/gms/internal/server"
+)
+
+func TestStreamSurvivesARestart(t *testing.T) {
+	metro := start(t, "metro.example")
+	metro.create(group("fire-1", "Metro Fire 1", 1, 1), group("old", "Retired", 1, 1))
+	proxy := newFront(metro)
+	b := metro.signInAt(proxy.url, "desk-1", auth.Dispatcher)
+	b.click("input", "Metro Fire 1")
+
+	metro.Stop()
+	b.sees("[role=alert]", "Not live. This screen shows the groups as they were at")
+	b.sees(".links", "unknown")
+	b.sees(".results", "Retired")
+
+	// These happen before the browser can reach the server again.
+	metro = start(t, "metro.example", func(c *server.Config) { c.DataDir = metro.Config.DataDir })
+	metro.create(group("missed", "Made Meanwhile", 1, 1))
+	metro.write(http.MethodDelete, "/v1/groups/old", "")
+	proxy.target.Store(metro)
+	b.sees(".stream", "Live")
+	b.sees(".results", "Made Meanwhile")
+	b.seesNo("body", "Retired", "Not live")
+	b.sees(".picks", "Metro Fire 1")
+	if snapshots := strings.Count(proxy.accessLog(), ":watch?excludeMembers"); snapshots != 1 {
+		t.Errorf("%d watches had no cursor:\n%s", snapshots, proxy.accessLog())
+	}
+}
+
+func TestCursorThatHasExpiredLeadsToAFreshCopy(t *testing.T) {
+	metro := start(t, "metro.example")
+	metro.create(group("old", "Retired", 1, 1))
+	proxy := newFront(metro)
+	// The browser then holds cursors of another store, as it does after a restore.
+	other := start(t, "metro.example")
+	other.create(group("elsewhere", "", 1, 1))
+	proxy.rewrite.Store(strings.NewReplacer(metro.lastCursor(), other.lastCursor()))
+	b := metro.signInAt(proxy.url, "desk-1", auth.Dispatcher)
+	b.sees(".results", "Retired")
+
+	metro.Stop()
+	metro = start(t, "metro.example", func(c *server.Config) { c.DataDir = metro.Config.DataDir })
+	metro.write(http.MethodDelete, "/v1/groups/old", "")
+	metro.create(group("new", "Fresh", 1, 1))
+	proxy.target.Store(metro)
+	b.sees(".results", "Fresh")
+	b.seesNo("body", "Retired", "Not live")
+	if snapshots := strings.Count(proxy.accessLog(), ":watch?excludeMembers"); snapshots < 2 {
+		t.Errorf("the cursor was not given up:\n%s", proxy.accessLog())
+	}
+}
+
+func TestSilenceIsReportedAsStale(t *testing.T) {
+	t.Parallel() // It waits out a heartbeat.
+	metro := start(t, "metro.example")
+	proxy := newFront(metro)
+	b := metro.signInAt(proxy.url, "desk-1", auth.Dispatcher)
+	proxy.muted.Store(true)
+	metro.create(group("missed", "Made Meanwhile", 1, 1))
+	b.sees(".stream", "Not live")
+	b.await(`document.title.startsWith("Not live")`)
+}
+
+func TestSignInAndOut(t *testing.T) {
+	metro := start(t, "metro.example")
+	proxy := newFront(metro)
+	token := metro.As("desk-1", auth.Dispatcher).Token
+	b := open(t, proxy.url+"#token="+token)
+	b.sees(".account", "desk-1 (dispatcher)")
+	for _, entry := range run(b, chromedp.NavigationEntries()).Entries {
+		if strings.Contains(entry.URL, token) {
+			t.Error("the token is still in the address")
+		}
+	}
+	b.do(chromedp.Reload())
+	b.click("button", "Sign out")
+	b.do(chromedp.Reload())
+
+	b.fill("token", "guess\r")
+	b.sees("[role=alert]", "You are not signed in")
+	b.goTo("#token=" + token)
+	b.sees(".stream", "Live")
+	if strings.Contains(proxy.accessLog(), token) {
+		t.Error("the token has reached the proxy's log")
+	}
+
+	b.goTo("#token=" + token[:len(token)-9])
+	b.sees("[role=alert]", "You are not signed in")
+	b.await(`sessionStorage.length == 0`)
+}

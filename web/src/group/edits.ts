@@ -1,0 +1,67 @@
+import { ApiError } from "../api/errors";
+import type { GroupFields } from "../api/types";
+import { settings, type Setting } from "./settings";
+
+/** What has been typed, by the path of its setting. A setting that was not touched is absent. */
+export type Edits = Partial<Record<Setting["path"], string>>;
+
+type Tree = Record<string, unknown>;
+
+/** Returns a setting as its control holds it. */
+export function textOf(group: GroupFields, { path, kind }: Setting): string {
+  const value = path.split(".").reduce<unknown>((node, name) => (node as Tree | undefined)?.[name], group);
+  if (value === undefined || value === false) return "";
+  if (kind === "checkbox") return "yes";
+  if (kind === "seconds") return String(parseFloat(value as string));
+  return kind === "list" ? (value as string[]).join(" ") : String(value);
+}
+
+/** Returns a setting as a reader sees it, or "" if it is not set. */
+export function wordsOf(group: GroupFields, setting: Setting): string {
+  const text = textOf(group, setting);
+  if (setting.kind === "checkbox") return text ? "Yes" : "No";
+  if (setting.kind === "seconds") return text && `${text} s`;
+  return setting.choices?.find(([value]) => value === text)?.[1] ?? text;
+}
+
+/** Returns the JSON for what was typed, or undefined if it has none. In a merge patch, null clears a field. */
+function valueOf({ kind }: Setting, text: string): unknown {
+  switch (kind) {
+    case "checkbox":
+      return text !== "";
+    case "list":
+      // A comma is legal inside an ID, so only one that ends a word is taken as a separator.
+      return text.split(/,?\s+|,$/).filter(Boolean);
+    case "number":
+      return /^\d{0,9}$/.test(text) ? Number(text) : undefined;
+    case "seconds":
+      return text === "" ? null : /^\d{1,9}(\.\d{1,9})?$/.test(text) ? `${text}s` : undefined;
+    case "text":
+      return text;
+  }
+}
+
+/** Returns a merge patch (RFC 7396) of the settings that differ from base, and of nothing else. */
+export function patchOf(base: GroupFields, edits: Edits): GroupFields {
+  const patch: Tree = {};
+  const violations = [];
+  for (const setting of settings) {
+    const text = edits[setting.path]?.trim();
+    if (text === undefined || text === textOf(base, setting)) continue;
+    const value = valueOf(setting, text);
+    if (value === undefined) {
+      const description = setting.kind === "number" ? "must be a whole number" : "must be a number of seconds";
+      violations.push({ field: setting.path, description });
+    }
+    const names = setting.path.split(".");
+    const leaf = names.pop()!;
+    names.reduce((node, name) => (node[name] ??= {}) as Tree, patch)[leaf] = value;
+  }
+  if (violations.length > 0) throw new ApiError({ violations });
+  return patch;
+}
+
+/** Returns the settings that differ between two versions of a group. */
+export function differences(was: GroupFields, is: GroupFields): Setting[] {
+  return settings.filter((setting) => textOf(was, setting) !== textOf(is, setting));
+}

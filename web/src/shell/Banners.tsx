@@ -1,0 +1,49 @@
+import { now } from "../state/clock";
+import { href } from "../state/route";
+import { useSession } from "../state/Session";
+import { span, timeOfDay } from "../text/time";
+import { Icon } from "../ui/Icon";
+
+/** Nobody should be surprised by the end of their sign-in in the middle of an incident. */
+const expiryWarning = 30 * 60_000;
+
+export function Banners() {
+  const { groups, links, caller } = useSession();
+  const staleSince = groups.staleSince.value;
+  const [problem, ...others] = links.status.value?.problems ?? [];
+  const signedInFor = Date.parse(caller.expireTime ?? "") - now.value;
+  return (
+    <>
+      {staleSince !== undefined && (
+        <p class="banner stale">
+          <Icon name="warning" />
+          <span role="alert">
+            <strong>Not live.</strong> This screen shows the groups as they were at {timeOfDay(staleSince)}, and may be
+            wrong. Reconnecting…
+          </span>
+          <span class="aside">{span(now.value - staleSince)} old</span>
+        </p>
+      )}
+      {problem && (
+        <p class="banner warn">
+          <Icon name="warning" />
+          <span role="status" class="clip">
+            {problem}
+          </span>
+          <a class="aside" href={href.links}>
+            {others.length ? `Details, and ${others.length} more` : "Details"}
+          </a>
+        </p>
+      )}
+      {signedInFor < expiryWarning && (
+        <p class="banner warn">
+          <Icon name="clock" />
+          <span role="status">
+            Your sign-in ends at {timeOfDay(caller.expireTime!)}. Get a new link or token before then.
+          </span>
+          <span class="aside">{span(signedInFor)} left</span>
+        </p>
+      )}
+    </>
+  );
+}

@@ -1,0 +1,38 @@
+import { useLayoutEffect, useRef, useState } from "preact/hooks";
+import icon from "../icon.svg";
+import { signIn, signingIn, signInProblem } from "../state/signIn";
+import { Notice } from "../ui/Badge";
+import { Field } from "../ui/Field";
+
+export function SignIn() {
+  const [token, setToken] = useState("");
+  const form = useRef<HTMLFormElement>(null);
+  useLayoutEffect(() => form.current!.querySelector("input")!.focus(), []);
+  const submit = (event: Event) => {
+    event.preventDefault();
+    // A whole link may be pasted, or a whole header.
+    void signIn(token.trim().replace(/^.*#token=|^Bearer\s+/i, ""));
+  };
+  return (
+    <main class="sign-in">
+      <form class="panel" ref={form} onSubmit={submit}>
+        <h1>
+          <img src={icon} alt="" width={28} height={28} />
+          gms console
+        </h1>
+        {signInProblem.value && (
+          <Notice tone="bad">
+            <strong>You are not signed in.</strong> {signInProblem.value}
+          </Notice>
+        )}
+        <Field name="token" label="Access token" type="password" value={token} onChange={setToken} />
+        <button class="primary large" aria-disabled={signingIn.value}>
+          {signingIn.value ? "Signing in…" : "Sign in"}
+        </button>
+        <p class="muted">
+          No token? An administrator prints a sign-in link with <code>gms console</code>.
+        </p>
+      </form>
+    </main>
+  );
+}

@@ -1,0 +1,51 @@
+import type { Group, GroupEvent } from "../api/types";
+import { isolated, nameOf, shortId } from "./names";
+
+/** Says what an event did to a temporary group, if it formed one, ended one or took a constituent out. */
+export function regroupNews(event: GroupEvent, before: Group | undefined, name: (id: string) => string) {
+  if (!event.group?.temporary) return undefined;
+  const subject = isolated(nameOf(event.group));
+  if (event.type === "TEMPORARY_GROUP_FORMED") return `${subject} formed`;
+  if (event.type === "TEMPORARY_GROUP_TORN_DOWN") return `${subject} torn down`;
+  const remaining = new Set(event.group.temporary.constituents?.map(({ id }) => id));
+  const gone = before?.temporary?.constituents?.filter(({ id }) => !remaining.has(id)) ?? [];
+  return gone.length ? `${gone.map(({ id }) => isolated(name(id!))).join(", ")} withdrawn from ${subject}` : undefined;
+}
+
+/** Says what an event did, for the history of its own group. labelOf names a field. */
+export function describe(event: GroupEvent, labelOf: (path: string) => string): string {
+  switch (event.type) {
+    case "GROUP_CREATED":
+      return "Created";
+    case "GROUP_DELETED":
+      return "Deleted";
+    case "TEMPORARY_GROUP_FORMED":
+      return "Formed";
+    case "TEMPORARY_GROUP_TORN_DOWN":
+      return "Torn down";
+    case "CALL_STATE_CHANGED":
+      return event.group?.callOngoing ? "Call started" : "Call ended";
+    case "AFFILIATION_CHANGED":
+      return [...people("Affiliated:", event.affiliated), ...people("Deaffiliated:", event.deaffiliated)].join(". ");
+    default:
+      return describeUpdate(event, labelOf);
+  }
+}
+
+function describeUpdate(event: GroupEvent, labelOf: (path: string) => string): string {
+  const parts = [...people("Added", event.addedMembers), ...people("Removed", event.removedMembers)];
+  const changed = new Set(event.changedFields);
+  if (parts.length) changed.delete("members");
+  if (changed.delete("regroupedInto")) {
+    const into = event.group?.regroupedInto;
+    parts.push(into ? `Regrouped into ${shortId(into)}` : "Left its temporary group");
+  }
+  if (changed.size) parts.push(`Changed: ${[...changed].map(labelOf).join(", ")}`);
+  return parts.join(". ") || "Updated";
+}
+
+function people(verb: string, ids: string[] = []): string[] {
+  const most = 5;
+  const more = ids.length > most ? ` and ${ids.length - most} more` : "";
+  return ids.length ? [`${verb} ${ids.slice(0, most).map(shortId).join(", ")}${more}`] : [];
+}

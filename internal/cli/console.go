@@ -92,5 +92,5 @@ func (p Program) wayIntoConsole(ctx context.Context, s *server.Server, clientFla
 			return signInLink(page, token)
 		}
 	}
-	return commandName() + " console" + clientFlags + "   # prints a sign-in link"
+	return commandName() + " console" + clientFlags
 }

@@ -80,7 +80,7 @@ const tour = `
 In a second terminal, listen as one of the county's radios:
   GMS watch COUNTY --token "$(GMS token create tanker-3 --role user COUNTY)"
 
-Open metro's console in a browser, and the county's beside it:
+Sign in to the web consoles, metro's and the county's:
   METRO_CONSOLE
   COUNTY_CONSOLE
 

@@ -28,7 +28,7 @@ func (p Program) welcome(s *server.Server, c server.Config) {
   Federation  %s
   Data        %s
 
-Open the console in a browser:
+Sign in to the web console:
   %s
 
 Try, in another terminal:

@@ -44,11 +44,11 @@ var chromium = sync.OnceValues(func() (context.Context, error) {
 // tab is a window with storage of its own. A script error, a breach of the Content-Security-Policy
 // or a request to another origin fails its test.
 type tab struct {
-	t   *testing.T
+	t   testing.TB
 	ctx context.Context
 }
 
-func open(t *testing.T, address string) *tab {
+func open(t testing.TB, address string) *tab {
 	t.Helper()
 	browser, err := chromium()
 	if err != nil {
@@ -83,7 +83,7 @@ func open(t *testing.T, address string) *tab {
 	return b
 }
 
-func must(t *testing.T, err error) {
+func must(t testing.TB, err error) {
 	t.Helper()
 	if err != nil {
 		t.Fatal(err)
@@ -142,7 +142,7 @@ func (b *tab) click(selector, text string) {
 	at := run(b, chromedp.Evaluate[[2]float64](fmt.Sprintf(`(e => {
 		e.scrollIntoView({block: "center"});
 		const box = e.getBoundingClientRect();
-		return [box.x + box.width / 2, box.y + box.height / 2];
+		return [box.x + Math.min(box.width / 2, 24), box.y + box.height / 2];
 	})(%s)`, withText(selector, text))))
 	b.do(chromedp.MouseClickXY(at[0], at[1]))
 }

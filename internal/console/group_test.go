@@ -64,15 +64,11 @@ func TestEditChangesOnlyWhatWasEdited(t *testing.T) {
 	b.fill("offNetwork.pppp.signalling", "7")
 	b.click("label", "Protect media")
 
+	// Another's change to the members is no conflict, and is kept.
 	metro.post("/v1/groups/fire-1/members:add", `{"members": [{"id": "medic-3"}]}`)
 	want := metro.get("fire-1")
 	b.click("label", "Audio cut-in")
 	b.click("button", "Save changes")
-	// The member's event may still be on its way, and then the first save is refused.
-	b.await(`document.querySelector(".columns, .form-foot [role=alert]")`)
-	if metro.get("fire-1").GetEtag() == want.GetEtag() {
-		b.click("button", "Save changes")
-	}
 	b.sees(".history", "Changed: Name, Aliases, Priority")
 
 	got := metro.get("fire-1")

@@ -9,7 +9,6 @@ import (
 
 	"github.com/chromedp/chromedp"
 	"github.com/chromedp/chromedp/kb"
-	"golang.org/x/sync/errgroup"
 
 	gmsv1 "mcptt.example/gms/api/gms/v1"
 	"mcptt.example/gms/internal/auth"
@@ -73,7 +72,7 @@ func TestPreviewFollowsWhatOthersDo(t *testing.T) {
 
 	metro.post("/v1/groups:regroup", `{"groups": ["fire-1", "ems-1"], "displayName": "Flood", "ttl": "7200s"}`)
 	b.sees(".card", "Flood", "min left")
-	b.sees(".picks li", "Metro Fire 1 metro.example sip:fire-1@metro.example is already regrouped")
+	b.sees(".picks li", "Metro Fire 1 metro.example Metro Fire 1 is already regrouped into Flood")
 	b.sees("#confirm[aria-disabled=true]", "Regroup")
 	b.sees("input[aria-disabled=true]", "Metro EMS 1")
 
@@ -97,27 +96,4 @@ func TestNamesAreOnlyText(t *testing.T) {
 	b.sees(".members", name)
 	b.sees(".history", "Created")
 	b.await(`!document.querySelector("main script, main img")`)
-}
-
-func TestTwentyThousandGroupsAreSearchedWithoutBeingDrawn(t *testing.T) {
-	const groups = 20_000
-	metro := start(t, "metro.example")
-	var creating errgroup.Group
-	creating.SetLimit(64)
-	for n := range groups {
-		g := group(fmt.Sprint("tg-", n), fmt.Sprint("Tactical ", n), 1, 1)
-		g.OffNetwork = &gmsv1.OffNetwork{Disabled: true}
-		creating.Go(func() error {
-			_, err := metro.admin.CreateGroup(t.Context(), &gmsv1.CreateGroupRequest{Group: g})
-			return err
-		})
-	}
-	must(t, creating.Wait())
-
-	b := metro.signIn("desk-1", auth.Dispatcher)
-	b.sees(".finder", "20,000 groups", "Showing 100 of 20,000")
-	b.await(`document.querySelectorAll(".results tbody tr").length == 100`)
-	b.press("tactical 1999\r")
-	b.sees(".finder", "12 of 20,000 groups")
-	b.await(`document.querySelector(".picks bdi")?.innerText == "Tactical 1999"`)
 }

@@ -24,16 +24,16 @@ import (
 type system struct {
 	*servertest.Server
 	admin *servertest.Client
-	t     *testing.T
+	t     testing.TB
 }
 
-func start(t *testing.T, domain string, changes ...func(*server.Config)) *system {
+func start(t testing.TB, domain string, changes ...func(*server.Config)) *system {
 	s := servertest.Start(t, append(changes, func(c *server.Config) { c.Domain = domain })...)
 	return &system{s, s.Admin(), t}
 }
 
 // startPair returns two partners, with a few groups each.
-func startPair(t *testing.T, changes ...func(*server.Config)) (metro, county *system) {
+func startPair(t testing.TB, changes ...func(*server.Config)) (metro, county *system) {
 	metro, county = start(t, "metro.example", changes...), start(t, "county.example", changes...)
 	metro.trust(county)
 	county.trust(metro)

@@ -92,7 +92,7 @@ func TestEveryScreenIsAccessible(t *testing.T) {
 	b.click("button", "Cancel")
 
 	b.click(".card a", "Warehouse fire")
-	b.sees("main", "Engine 7", "Formed admin")
+	b.sees("main", "Engine 7", "Formed from Metro Fire 1")
 	b.inspect("temporary")
 	b.click("main a", "Metro Fire 1")
 	b.sees("main", "Engine 7", "Created")
@@ -120,7 +120,7 @@ func TestEveryScreenIsAccessible(t *testing.T) {
 	b.sees(".links", "PC2 down")
 	b.inspect("links")
 	b.goTo("#/")
-	b.sees(".card", "Pending: not joined yet", "Off-network pending", "Link down")
+	b.sees(".card", "Join pending", "Off-network pending", "Link down")
 	b.sees("#outcome", "Cannot regroup")
 	b.inspect("trouble")
 

@@ -6,9 +6,12 @@ import (
 	"net/http"
 	"strings"
 	"testing"
+	"time"
 
 	"github.com/chromedp/chromedp"
+	"google.golang.org/protobuf/types/known/durationpb"
 
+	gmsv1 "mcptt.example/gms/api/gms/v1"
 	"mcptt.example/gms/internal/auth"
 	"mcptt.example/gms/internal/server"
 )
@@ -99,4 +102,17 @@ func TestSignInAndOut(t *testing.T) {
 	b.goTo("#token=" + token[:len(token)-9])
 	b.sees("[role=alert]", "You are not signed in")
 	b.await(`sessionStorage.length == 0`)
+}
+
+func TestSessionWarnsOfItsEndAndStopsWhenRevoked(t *testing.T) {
+	metro := start(t, "metro.example")
+	token, err := metro.admin.CreateToken(t.Context(), &gmsv1.CreateTokenRequest{
+		User: "desk-1", Role: string(auth.Dispatcher), Ttl: durationpb.New(20 * time.Minute),
+	})
+	must(t, err)
+	b := open(t, metro.ConsoleURL()+"#token="+token.GetToken())
+	b.sees(".banner", "Your sign-in ends at")
+	_, err = metro.admin.RevokeToken(t.Context(), &gmsv1.RevokeTokenRequest{Id: token.GetId()})
+	must(t, err)
+	b.sees(".sign-in [role=alert]", "revoked")
 }

@@ -1,7 +1,7 @@
 import { useLayoutEffect, useMemo, useRef, useState } from "preact/hooks";
 import { body, newRequestId } from "../api/client";
 import { asApiError } from "../api/errors";
-import type { Group } from "../api/types";
+import type { Group, GroupFields } from "../api/types";
 import { href } from "../state/route";
 import { useSession } from "../state/Session";
 import { isolated, nameOf } from "../text/names";
@@ -30,15 +30,17 @@ export function GroupForm({ group }: { group?: Group }) {
   const requestId = useMemo(newRequestId, [id, edits]);
   const form = useRef<HTMLFormElement>(null);
 
-  async function update({ id, etag }: Group) {
-    const params = { path: { id } };
+  async function update({ id, etag }: Group, mayRetry = true): Promise<GroupFields> {
+    const path = { id };
     try {
-      return await body(api.PATCH("/v1/groups/{id}", { params, body: { ...patchOf(base, edits), etag } }));
+      return await body(api.PATCH("/v1/groups/{id}", { params: { path }, body: { ...patchOf(base, edits), etag } }));
     } catch (error) {
-      if (asApiError(error).reason === "ETAG_MISMATCH") {
-        const query = { excludeMembers: true };
-        setReread((await body(api.GET("/v1/groups/{id}", { params: { ...params, query } }))) as Group);
-      }
+      if (asApiError(error).reason !== "ETAG_MISMATCH") throw error;
+      const current = (await body(
+        api.GET("/v1/groups/{id}", { params: { path, query: { excludeMembers: true } } }),
+      )) as Group;
+      if (mayRetry && differences(base, current).length === 0) return update(current, false);
+      setReread(current);
       throw error;
     }
   }

@@ -22,7 +22,8 @@ export function History({ id }: { id: string }) {
 
 /** Past events come from the history, a page at a time, and new ones from the stream. */
 function Events({ id, onFull }: { id: string; onFull: () => void }) {
-  const { api, groups } = useSession();
+  const session = useSession();
+  const { api, groups } = session;
   const [live, setLive] = useState<GroupEvent[]>([]);
   const [past, setPast] = useState<{ events: GroupEvent[]; next?: string }>();
   const older = useAction(async () => {
@@ -54,7 +55,7 @@ function Events({ id, onFull }: { id: string; onFull: () => void }) {
             {events.map((event) => (
               <tr key={event.cursor}>
                 <td class="muted">{timeOfDay(event.time!)}</td>
-                <td>{describe(event, labelOf)}</td>
+                <td>{describe(event, { group: (id) => session.nameOf(id), field: labelOf })}</td>
                 <td title={event.actor}>{actorName(event.actor ?? "")}</td>
               </tr>
             ))}

@@ -1,4 +1,5 @@
 import { useState } from "preact/hooks";
+import { body } from "../api/client";
 import { ApiError } from "../api/errors";
 import type { Member } from "../api/types";
 import { useSession } from "../state/Session";
@@ -9,10 +10,8 @@ import { useAction } from "../ui/useAction";
 
 interface Props {
   groupId: string;
-  members: Member[];
-  /** The member to edit, and the etag of the group when they were read. Without them, one is added. */
+  /** The member to edit. Without one, a member is added. */
   member?: Member;
-  etag?: string;
   onClose: () => void;
 }
 
@@ -21,7 +20,9 @@ const pathOf = (name: string) => `members[0].${name}`;
 const refusal = (name: string, description: string) =>
   new ApiError({ violations: [{ field: pathOf(name), description }] });
 
-export function MemberDialog({ groupId, members, member, etag, onClose }: Props) {
+const configuration = (member?: Member) => JSON.stringify({ ...member, affiliated: undefined });
+
+export function MemberDialog({ groupId, member, onClose }: Props) {
   const { api, domain } = useSession();
   const [typed, setTyped] = useState({
     id: member?.id ?? "",
@@ -33,10 +34,13 @@ export function MemberDialog({ groupId, members, member, etag, onClose }: Props)
   });
   const save = useAction(async () => {
     const id = typed.id.trim();
-    // The API would replace the entry that they have, and lose what is not typed here.
-    const spellings = [id, `sip:${id}`, `sip:${id}@${domain}`];
-    if (!member && members.some((other) => spellings.includes(other.id))) throw refusal("id", "is already a member");
     if (!/^\d{0,9}$/.test(typed.priority.trim())) throw refusal("priority", "must be a whole number");
+    // Adding replaces a member's entry, so look at the one that is there now, and write only if that still holds.
+    const params = { path: { id: groupId } };
+    const { members, etag } = await body(api.GET("/v1/groups/{id}", { params }));
+    const current = members?.find((other) => [id, `sip:${id}`, `sip:${id}@${domain}`].includes(other.id));
+    if (!member && current) throw refusal("id", "is already a member");
+    if (configuration(member) !== configuration(current)) throw new ApiError({ reason: "ETAG_MISMATCH" });
     const entry: Member = {
       ...member,
       id,
@@ -46,10 +50,7 @@ export function MemberDialog({ groupId, members, member, etag, onClose }: Props)
       required: !!typed.required,
       receiveOnly: !!typed.receiveOnly,
     };
-    await api.POST("/v1/groups/{id}/members:add", {
-      params: { path: { id: groupId } },
-      body: { members: [entry], etag },
-    });
+    await api.POST("/v1/groups/{id}/members:add", { params, body: { members: [entry], etag } });
   });
   const bind = (name: keyof typeof typed) => ({
     name,
@@ -66,7 +67,7 @@ export function MemberDialog({ groupId, members, member, etag, onClose }: Props)
       fields={Object.keys(typed).map(pathOf)}
       onClose={onClose}
     >
-      <div class="options">
+      <div class="options member">
         <Field {...bind("id")} label="MCPTT ID" placeholder="engine-7" readOnly={!!member} />
         <Field {...bind("displayName")} label="Name" />
         <Field {...bind("participantType")} label="Participant type" />

@@ -35,9 +35,9 @@ interface RosterProps {
 function Roster({ group, affiliatedOnly, seesAffiliation }: RosterProps) {
   const { api, may } = useSession();
   // Every event replaces the group's object, so that is the version. The stream itself carries no members.
-  const { value: roster, error } = useLoad(async (signal) => {
+  const { value: roster, error } = useLoad((signal) => {
     const path = { id: group.id };
-    const members = await everyPage(
+    return everyPage(
       (pageToken) =>
         api.GET("/v1/groups/{id}/members", {
           params: { path, query: { pageSize, pageToken, affiliatedOnly } },
@@ -45,11 +45,10 @@ function Roster({ group, affiliatedOnly, seesAffiliation }: RosterProps) {
         }),
       (page) => page.members,
     );
-    return { members, etag: group.etag };
   }, group);
-  const members = roster?.members ?? [];
+  const members = roster ?? [];
   const [filter, setFilter] = useState("");
-  const [dialog, setDialog] = useState<{ member?: Member; etag?: string }>();
+  const [dialog, setDialog] = useState<{ member?: Member }>();
   const wanted = filter.trim().toLowerCase();
   const { shown, more } = useFirst(
     members.filter(({ id, displayName = "" }) => `${id} ${displayName}`.toLowerCase().includes(wanted)),
@@ -79,7 +78,8 @@ function Roster({ group, affiliatedOnly, seesAffiliation }: RosterProps) {
     </>
   );
   const detail = [
-    !affiliatedOnly && `${members.length.toLocaleString("en")} in this system`,
+    !affiliatedOnly &&
+      `${members.length.toLocaleString("en")} ${group.temporary?.constituents ? "in our agency" : "in all"}`,
     seesAffiliation && `${affiliated.toLocaleString("en")} affiliated`,
   ];
   return (
@@ -109,7 +109,7 @@ function Roster({ group, affiliatedOnly, seesAffiliation }: RosterProps) {
                     <button
                       class="small quiet"
                       aria-label={`Edit ${nameOf(member)}`}
-                      onClick={() => setDialog({ member, etag: roster?.etag })}
+                      onClick={() => setDialog({ member })}
                     >
                       Edit
                     </button>
@@ -124,7 +124,7 @@ function Roster({ group, affiliatedOnly, seesAffiliation }: RosterProps) {
         <p class="empty">{!roster ? "Loading the members…" : wanted ? "No member matches." : "No members."}</p>
       )}
       {more}
-      {dialog && <MemberDialog {...dialog} groupId={group.id} members={members} onClose={() => setDialog(undefined)} />}
+      {dialog && <MemberDialog {...dialog} groupId={group.id} onClose={() => setDialog(undefined)} />}
     </Panel>
   );
 }

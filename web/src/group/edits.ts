@@ -25,13 +25,13 @@ export function wordsOf(group: GroupFields, setting: Setting): string {
 }
 
 /** Returns the JSON for what was typed, or undefined if it has none. In a merge patch, null clears a field. */
-function valueOf({ kind }: Setting, text: string): unknown {
+function valueOf({ kind, path }: Setting, text: string): unknown {
   switch (kind) {
     case "checkbox":
       return text !== "";
     case "list":
-      // A comma is legal inside an ID, so only one that ends a word is taken as a separator.
-      return text.split(/,?\s+|,$/).filter(Boolean);
+      // A comma is legal inside an ID, so among those only one that ends a word is a separator.
+      return text.split(path === "aliases" ? /,?\s+|,$/ : /[,\s]+/).filter(Boolean);
     case "number":
       return /^\d{0,9}$/.test(text) ? Number(text) : undefined;
     case "seconds":

@@ -101,7 +101,6 @@ export const defaults: GroupFields = {
 
 const otherLabels: Record<string, string> = {
   members: "Members",
-  "temporary.constituents": "Constituents",
   "offNetwork.state": "Off-network state",
 };
 

@@ -51,7 +51,7 @@ function Branch({ group, constituent }: { group: Group; constituent: Constituent
         <bdi class="clip">{groups.all.value.has(id) ? <a href={href.group(id)}>{name}</a> : name}</bdi>
         {constituent.state === "PENDING" && (
           <Badge tone="warn" icon="clock">
-            Pending: not joined yet
+            Join pending
           </Badge>
         )}
         {constituent.lowerSecurityLevel && (

@@ -2,7 +2,6 @@ import { useComputed } from "@preact/signals";
 import { useLayoutEffect, useRef, useState } from "preact/hooks";
 import { href } from "../state/route";
 import { useSession } from "../state/Session";
-import { count } from "../text/names";
 import { Icon } from "../ui/Icon";
 import { Panel } from "../ui/Page";
 import { useFirst } from "../ui/useFirst";
@@ -66,8 +65,12 @@ export function Finder() {
       class="finder"
       detail={
         <span role="status">
-          {groups.loads.value > 0 &&
-            (query ? `${found.value.length.toLocaleString("en")} of ` : "") + count(total, "group")}
+          {groups.loads.value > 0 && (
+            <>
+              {query && `${found.value.length.toLocaleString("en")} of `}
+              {total.toLocaleString("en")} <span class="unseen">{total === 1 ? "group" : "groups"}</span>
+            </>
+          )}
         </span>
       }
       actions={

@@ -68,7 +68,7 @@ export function GroupRow({ entry: { group, isPartners }, joinedTo, isTabStop, on
       </td>
       {may.seeAll && <td class="number">{group.priority ?? 0}</td>}
       <td class="number">{group.securityLevel ?? 0}</td>
-      <td>
+      <td class="state">
         <div class="badges">
           {isPartners && links.isDown(domain) && (
             <Badge tone="bad" icon="warning">

@@ -61,7 +61,7 @@ function Refusal({ error }: { error: ApiError }) {
   const why = error.reason === "NO_ANSWER" ? "The server does not answer." : error.apartFrom(marked);
   return (
     <Notice tone="bad">
-      <strong>Cannot regroup.</strong> {why ?? "See the marks above."}
+      <strong>Cannot regroup.</strong> {why ?? "The reason is marked above."}
     </Notice>
   );
 }

@@ -13,10 +13,10 @@ import { confirmId, focusConfirm, focusSearch } from "./keys";
 import { losersOf, Outcome } from "./Outcome";
 import { requestOf, usePreview, type Preview } from "./usePreview";
 
-const lifetimes: Choices = [
-  ["", "When torn down"],
-  ["1800s", "After 30 minutes"],
-  ...[1, 2, 4, 8, 12, 24].map((hours) => [`${hours * 3600}s`, `After ${count(hours, "hour")}`] as const),
+const timeLimits: Choices = [
+  ["", "None"],
+  ["1800s", "30 minutes"],
+  ...[1, 2, 4, 8, 12, 24].map((hours) => [`${hours * 3600}s`, count(hours, "hour")] as const),
 ];
 
 /** The ticked groups, what joining them would do, and the button that does it. */
@@ -117,7 +117,7 @@ function Pick({ id, problem }: { id: string; problem: string | undefined }) {
       {problem && (
         <p class="note error">
           <Icon name="warning" />
-          {problem}
+          {session.withNames(problem)}
         </p>
       )}
     </li>
@@ -140,7 +140,7 @@ function Options({ error }: { error: ApiError | undefined }) {
   return (
     <div class="options" onKeyDown={onKeyDown}>
       <Field {...bind("displayName")} label="Name" placeholder="Optional" />
-      <Field {...bind("ttl")} label="Ends" choices={lifetimes} />
+      <Field {...bind("ttl")} label="Time limit" choices={timeLimits} />
       <Field {...bind("priority")} label="Priority" type="number" placeholder="The highest" />
       <Field {...bind("securityLevel")} label="Security level" type="number" placeholder="The strictest" />
     </div>

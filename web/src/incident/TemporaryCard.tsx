@@ -59,10 +59,11 @@ export function TimeLeft({ group }: { group: Group }) {
 
 /** Only the system that formed a temporary group can end it. Any other can take all of its own groups out. */
 export function TearDown({ group, class: size = "" }: { group: Group; class?: string }) {
-  const { api, domain } = useSession();
+  const { api, domain, links } = useSession();
   const primary = group.temporary?.primaryDomain;
   const name = isolated(nameOf(group));
   const isOurs = primary === domain;
+  const unreachable = [...new Set(group.temporary?.constituents?.map((c) => c.domain!))].filter((d) => links.isDown(d));
   const verb = isOurs ? "Tear down" : "Leave";
   return (
     <ConfirmButton
@@ -75,9 +76,14 @@ export function TearDown({ group, class: size = "" }: { group: Group; class?: st
     >
       <p>
         {isOurs
-          ? "Everyone in it goes back to their own groups, in every agency, and stops hearing the others."
+          ? "It ends in every agency. Its members keep their own groups, and stop hearing the others."
           : `All of our groups are withdrawn, and stop hearing the others. ${primary} formed it, and keeps it if two groups are left.`}
       </p>
+      {unreachable.length > 0 && (
+        <p>
+          <strong>{unreachable.join(", ")} cannot be reached</strong>, and will be told when the link is back.
+        </p>
+      )}
       {group.callOngoing && (
         <p>
           <strong>A call is going on in it now.</strong>

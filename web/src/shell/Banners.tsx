@@ -1,5 +1,5 @@
 import { now } from "../state/clock";
-import { href } from "../state/route";
+import { href, route } from "../state/route";
 import { useSession } from "../state/Session";
 import { span, timeOfDay } from "../text/time";
 import { Icon } from "../ui/Icon";
@@ -24,11 +24,11 @@ export function Banners() {
           <span class="aside">{span(now.value - staleSince)} old</span>
         </p>
       )}
-      {problem && (
+      {problem && route.value.page !== "links" && (
         <p class="banner warn">
           <Icon name="warning" />
           <span role="status" class="clip">
-            {problem}
+            {headline(problem)}
           </span>
           <a class="aside" href={href.links}>
             {others.length ? `Details, and ${others.length} more` : "Details"}
@@ -46,4 +46,9 @@ export function Banners() {
       )}
     </>
   );
+}
+
+/** What follows the colon is for whoever mends it, and is on the page of links. */
+function headline(problem: string): string {
+  return problem.replace(/: .*/s, ".");
 }

@@ -11,7 +11,7 @@ export function LinksPage() {
   return (
     <Page
       title="Links"
-      subtitle={status && `gms ${status.version ?? ""}, running since ${timeOfDay(status.startTime!)}`}
+      subtitle={status && `Server ${status.version ?? ""} running since ${timeOfDay(status.startTime!)}`}
     >
       {status ? (
         <>

@@ -4,7 +4,7 @@ import { useContext } from "preact/hooks";
 import type { Api } from "../api/client";
 import type { Caller, Group, GroupEvent } from "../api/types";
 import { regroupNews } from "../text/events";
-import { nameOf } from "../text/names";
+import { isolated, nameOf } from "../text/names";
 import { Draft } from "./Draft";
 import { Links } from "./Links";
 import { LiveGroups } from "./LiveGroups";
@@ -45,6 +45,11 @@ export class Session {
   /** Returns the name of a group, ours or a partner's. */
   nameOf(id: string): string {
     return nameOf(this.groups.all.value.get(id) ?? this.links.shared.value.get(id) ?? { id });
+  }
+
+  /** Puts names in place of the IDs in one of the server's messages. */
+  withNames(message: string): string {
+    return message.replace(/\b(sips?|tel):\S*[^\s,;.]/g, (id) => isolated(this.nameOf(id)));
   }
 
   end(): void {

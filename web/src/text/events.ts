@@ -12,15 +12,20 @@ export function regroupNews(event: GroupEvent, before: Group | undefined, name: 
   return gone.length ? `${gone.map(({ id }) => isolated(name(id!))).join(", ")} withdrawn from ${subject}` : undefined;
 }
 
-/** Says what an event did, for the history of its own group. labelOf names a field. */
-export function describe(event: GroupEvent, labelOf: (path: string) => string): string {
+export interface Names {
+  group(id: string): string;
+  field(path: string): string;
+}
+
+/** Says what an event did, for the history of its own group. */
+export function describe(event: GroupEvent, names: Names): string {
   switch (event.type) {
     case "GROUP_CREATED":
       return "Created";
     case "GROUP_DELETED":
       return "Deleted";
     case "TEMPORARY_GROUP_FORMED":
-      return "Formed";
+      return `Formed${constituents(event, names, " from ")}`;
     case "TEMPORARY_GROUP_TORN_DOWN":
       return "Torn down";
     case "CALL_STATE_CHANGED":
@@ -28,19 +33,27 @@ export function describe(event: GroupEvent, labelOf: (path: string) => string): 
     case "AFFILIATION_CHANGED":
       return [...people("Affiliated:", event.affiliated), ...people("Deaffiliated:", event.deaffiliated)].join(". ");
     default:
-      return describeUpdate(event, labelOf);
+      return describeUpdate(event, names);
   }
 }
 
-function describeUpdate(event: GroupEvent, labelOf: (path: string) => string): string {
+function constituents({ group }: GroupEvent, names: Names, lead: string): string {
+  const each = group?.temporary?.constituents?.map(
+    ({ id, state }) => isolated(names.group(id!)) + (state === "PENDING" ? " (pending)" : ""),
+  );
+  return each ? lead + each.join(", ") : "";
+}
+
+function describeUpdate(event: GroupEvent, names: Names): string {
   const parts = [...people("Added", event.addedMembers), ...people("Removed", event.removedMembers)];
   const changed = new Set(event.changedFields);
   if (parts.length) changed.delete("members");
   if (changed.delete("regroupedInto")) {
     const into = event.group?.regroupedInto;
-    parts.push(into ? `Regrouped into ${shortId(into)}` : "Left its temporary group");
+    parts.push(into ? `Regrouped into ${isolated(names.group(into))}` : "Left its temporary group");
   }
-  if (changed.size) parts.push(`Changed: ${[...changed].map(labelOf).join(", ")}`);
+  if (changed.delete("temporary.constituents")) parts.push(constituents(event, names, "Now joins "));
+  if (changed.size) parts.push(`Changed: ${[...changed].map(names.field).join(", ")}`);
   return parts.join(". ") || "Updated";
 }
 

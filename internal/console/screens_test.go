@@ -13,6 +13,7 @@ import (
 
 	"github.com/chromedp/cdproto/emulation"
 	"github.com/chromedp/chromedp"
+	"github.com/chromedp/chromedp/kb"
 
 	gmsv1 "mcptt.example/gms/api/gms/v1"
 	"mcptt.example/gms/internal/auth"
@@ -82,7 +83,8 @@ func TestEveryScreenIsAccessible(t *testing.T) {
 	b.fill("displayName", "Rail yard spill")
 	b.fill("securityLevel", "2\r")
 	b.click("#search", "")
-	b.press("\x1b")
+	b.press(kb.Escape)
+	b.sees(".results", "Metro Public Works")
 	b.sees("#outcome", "would lose security")
 	b.sees(".temporaries", "Warehouse fire", "Route 9 closure")
 	b.inspect("incident")

@@ -48,8 +48,10 @@ export function Panel({ title, detail, actions, class: className = "", children 
   return (
     <section class={`panel ${className}`} aria-labelledby={id}>
       <div class="panel-head">
-        <h2 id={id}>{title}</h2>
-        <span class="muted clip">{detail}</span>
+        <div class="panel-title">
+          <h2 id={id}>{title}</h2>
+          <span class="muted clip">{detail}</span>
+        </div>
         <div class="actions">{actions}</div>
       </div>
       {children}

@@ -3,6 +3,8 @@ package feed
 import (
 	"context"
 
+	"google.golang.org/protobuf/proto"
+
 	gmsv1 "mcptt.example/gms/api/gms/v1"
 	"mcptt.example/gms/internal/auth"
 	"mcptt.example/gms/internal/events"
@@ -29,37 +31,46 @@ func isEnd(kind gmsv1.Event_Type) bool {
 	return kind == gmsv1.Event_GROUP_DELETED || kind == gmsv1.Event_TEMPORARY_GROUP_TORN_DOWN
 }
 
-// tell returns an event as a subscriber gets it, or nil if it is not for them.
+// telling is all that the form of an event follows from, so that subscribers with the same one can share it.
+type telling struct {
+	sequence    uint64
+	kind        gmsv1.Event_Type
+	role        auth.Role
+	withMembers bool
+	// keysOf is the etag of the version whose keys it has, and user is set if it is for one user alone.
+	keysOf, user string
+}
+
+// tell returns an event as a subscriber gets it, or nil if it is not for them. It must not be changed.
 func (f *Feed) tell(ctx context.Context, s subscriber, record *records.Event) (*gmsv1.Event, error) {
 	v := f.db.View()
-	before, err := f.people(ctx, v, record.GetBefore())
-	if err != nil {
-		return nil, err
-	}
-	after, err := f.people(ctx, v, record.GetAfter())
+	before, after, err := f.peopleOf(ctx, v, record)
 	if err != nil {
 		return nil, err
 	}
 	event := &gmsv1.Event{Type: record.GetType(), Time: record.GetTime()}
-	var relevant bool
-	if s.Role == auth.User {
-		relevant = narrowToUser(event, s.ID, record, before, after)
-	} else {
-		relevant = describe(event, s.Role, record, before, after)
-	}
-	if !relevant {
+	if s.Role == auth.User && !narrowToUser(event, s.ID, record, before, after) {
 		return nil, nil
 	}
-	event.Cursor = events.Cursor(v, record.GetSequence())
-	switch {
-	case event.GetType() == gmsv1.Event_MEMBER_REMOVED:
-		event.Group = &gmsv1.Group{Id: record.GetGroup().GetId()}
-	case isEnd(event.GetType()):
-		s.attach(event, record.GetGroup(), before)
-	default:
-		s.attach(event, f.withCurrentKeys(v, s, record.GetGroup()), after)
+	keyed := f.currentKeys(v, s, record.GetGroup())
+	form := telling{sequence: record.GetSequence(), kind: event.GetType(), role: s.Role, withMembers: s.withMembers, keysOf: keyed.GetEtag()}
+	if s.Role == auth.User && (event.GetType() == gmsv1.Event_AFFILIATION_CHANGED || groups.IsPersonal(record.GetGroup())) {
+		form.user = s.ID
 	}
-	return event, nil
+	return f.told.Get(form, func() (*gmsv1.Event, int) {
+		if s.Role != auth.User && !describe(event, s.Role, record, before, after) {
+			return nil, 0
+		}
+		switch event.Cursor = events.Cursor(v, record.GetSequence()); {
+		case event.GetType() == gmsv1.Event_MEMBER_REMOVED:
+			event.Group = &gmsv1.Group{Id: record.GetGroup().GetId()}
+		case isEnd(event.GetType()):
+			s.attach(event, record.GetGroup(), before)
+		default:
+			s.attach(event, groups.WithKeys(record.GetGroup(), keyed), after)
+		}
+		return event, 2<<10 + proto.Size(event)
+	}), nil
 }
 
 // narrowToUser fits an event to one user, by who was a member when it happened.
@@ -115,8 +126,8 @@ func only(in, notIn groups.People, test func(groups.People, string) bool) []stri
 		if i < len(notIn) && roll.Same(notIn[i]) {
 			continue
 		}
-		for _, member := range roll.Roster.GetMembers() {
-			if user := member.GetId(); !test(notIn, user) && test(in, user) && !seen[user] && len(users) < groups.MaxMembers {
+		for id := range roll.IDs() {
+			if user := string(id); !test(notIn, user) && test(in, user) && !seen[user] && len(users) < groups.MaxMembers {
 				users, seen[user] = append(users, user), true
 			}
 		}
@@ -124,12 +135,12 @@ func only(in, notIn groups.People, test func(groups.People, string) bool) []stri
 	return users
 }
 
-// withCurrentKeys supplies what the history never holds, to those who could read it now.
-func (f *Feed) withCurrentKeys(v *state.View, s subscriber, g *gmsv1.Group) *gmsv1.Group {
+// currentKeys returns the version of a group that has what the history never holds, or nil if the subscriber could not read it now.
+func (f *Feed) currentKeys(v *state.View, s subscriber, g *gmsv1.Group) *gmsv1.Group {
 	current := groups.Find(v, g.GetId())
 	sameGroup := current != nil && current.GetSettings().GetCreateTime().AsTime().Equal(g.GetCreateTime().AsTime())
 	if !s.withKeys || !sameGroup || s.Role == auth.User && !groups.PeopleOf(v, current, f.domain).Has(s.ID) {
-		return g
+		return nil
 	}
-	return groups.WithKeys(g, current.GetSettings())
+	return current.GetSettings()
 }

@@ -7,21 +7,30 @@ import (
 	"mcptt.example/gms/internal/events"
 	"mcptt.example/gms/internal/groups"
 	"mcptt.example/gms/internal/records"
+	"mcptt.example/gms/internal/roster"
 	"mcptt.example/gms/internal/state"
 )
+
+// peopleOf returns who was in a group before an event, and after it.
+func (f *Feed) peopleOf(ctx context.Context, v *state.View, record *records.Event) (before, after groups.People, err error) {
+	if before, err = f.people(ctx, v, record.GetBefore()); err == nil {
+		after, err = f.people(ctx, v, record.GetAfter())
+	}
+	return before, after, err
+}
 
 // people finds the rosters that an event names.
 func (f *Feed) people(ctx context.Context, v *state.View, memberships []*records.Membership) (groups.People, error) {
 	people := make(groups.People, len(memberships))
 	for i, membership := range memberships {
-		roster, current := groups.CurrentRoster(v, membership)
+		stored, current := groups.CurrentRoster(v, membership)
 		if !current {
 			var err error
-			if roster, err = f.rosters.get(ctx, f.db, membership.GetRoster()); err != nil {
+			if stored, err = f.rosters.get(ctx, f.db, membership.GetRoster()); err != nil {
 				return nil, err
 			}
 		}
-		people[i] = groups.Roll{Membership: membership, Roster: roster}
+		people[i] = groups.Roll{Membership: membership, Roster: roster.Roster{Roster: stored}}
 	}
 	return people, nil
 }
@@ -39,12 +48,12 @@ type cachedRoster struct {
 }
 
 func (c *rosterCache) get(ctx context.Context, db *state.DB, version string) (*records.Roster, error) {
-	roster, err := c.slot(version, func() (*records.Roster, error) { return events.OldRoster(ctx, db, version) }).read()
+	stored, err := c.slot(version, func() (*records.Roster, error) { return events.OldRoster(ctx, db, version) }).read()
 	if err != nil {
 		// The failure may be that of another watcher's context.
 		return events.OldRoster(ctx, db, version)
 	}
-	return roster, nil
+	return stored, nil
 }
 
 func (c *rosterCache) slot(version string, read func() (*records.Roster, error)) *cachedRoster {

@@ -11,6 +11,7 @@ import (
 	"mcptt.example/gms/internal/auth"
 	"mcptt.example/gms/internal/events"
 	"mcptt.example/gms/internal/groups"
+	"mcptt.example/gms/internal/memo"
 	"mcptt.example/gms/internal/state"
 )
 
@@ -21,10 +22,14 @@ type Feed struct {
 	db      *state.DB
 	domain  string
 	rosters rosterCache
+	radios  radios
+	told    *memo.Cache[telling, *gmsv1.Event]
 }
 
 // New returns the feed of the system whose domain is given.
-func New(db *state.DB, domain string) *Feed { return &Feed{db: db, domain: domain} }
+func New(db *state.DB, domain string) *Feed {
+	return &Feed{db: db, domain: domain, told: memo.New[telling, *gmsv1.Event](4 << 20)}
+}
 
 type watch struct {
 	*Feed
@@ -48,22 +53,28 @@ func (f *Feed) Watch(ctx context.Context, caller auth.Caller, req *gmsv1.WatchEv
 	if err := w.start(ctx, req.GetCursor()); err != nil {
 		return err
 	}
+	if w.Role == auth.User {
+		defer f.joinRadios()()
+	}
 	idle := time.NewTimer(heartbeat)
 	defer idle.Stop()
-	for {
+	for ctx.Err() == nil {
 		v := f.db.View()
-		replaced := v.Replaced()
 		if err := w.catchUp(ctx, events.Last(v)); err != nil {
 			return err
 		}
 		idle.Reset(heartbeat - time.Since(w.lastSent))
+		if w.Role == auth.User {
+			w.position = f.radios.sleep(ctx, w.ID, w.position, idle.C)
+			continue
+		}
 		select {
-		case <-replaced:
+		case <-v.Replaced():
 		case <-idle.C:
 		case <-ctx.Done():
-			return context.Cause(ctx)
 		}
 	}
+	return context.Cause(ctx)
 }
 
 // start brings the subscriber up to date: from its cursor, or with the current state.

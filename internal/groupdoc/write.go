@@ -26,11 +26,7 @@ type Options struct {
 
 // Marshal returns the document of a group.
 func Marshal(g *gmsv1.Group, o Options) []byte {
-	return Append(make([]byte, 0, 4<<10+200*len(g.GetMembers())), g, o)
-}
-
-// Append is Marshal into a buffer.
-func Append(out []byte, g *gmsv1.Group, o Options) []byte {
+	out := make([]byte, 0, 4<<10+200*len(g.GetMembers()))
 	if g.GetOnNetwork() == nil || g.GetOffNetwork() != nil && g.GetOffNetwork().GetPppp() == nil {
 		g = withSections(g)
 	}

@@ -39,7 +39,7 @@ func (c *Change) hasRoom(user, group string) bool {
 		return true
 	}
 	others := map[string]bool{}
-	for id := range byMember.Find(c.Tx.View, user) {
+	for id := range byMember.Candidates(c.Tx.View, user) {
 		if id != group && c.roll(id).affiliated(user) {
 			others[c.countedAs(id)] = true
 		}
@@ -91,9 +91,9 @@ func (c *Change) conclude() error {
 // To refuse the regroup for their sake would leave everyone without it.
 func (c *Change) limitFirstAffiliations(id string) {
 	roll := c.roll(id)
-	for position, member := range roll.Roster.GetMembers() {
-		if roll.affiliatedAt(position) && !c.hasRoom(member.GetId(), id) {
-			c.SetAffiliated(id, member.GetId(), false)
+	for position := range roll.Len() {
+		if roll.affiliatedAt(position) && !c.hasRoom(string(roll.ID(position)), id) {
+			c.SetAffiliated(id, string(roll.ID(position)), false)
 		}
 	}
 }

@@ -11,6 +11,7 @@ import (
 	gmsv1 "mcptt.example/gms/api/gms/v1"
 	"mcptt.example/gms/internal/events"
 	"mcptt.example/gms/internal/records"
+	"mcptt.example/gms/internal/roster"
 	"mcptt.example/gms/internal/state"
 )
 
@@ -57,26 +58,24 @@ func (c *Change) remove(id string) {
 }
 
 func (c *Change) roll(id string) Roll {
-	return Roll{c.Find(id).GetMembership(), rosters.Get(c.Tx.View, id)}
+	return Roll{c.Find(id).GetMembership(), rosterOf(c.Tx.View, id)}
 }
 
-// setMembers replaces a group's roster with members that have been checked. Those who stay, stay affiliated.
-func (c *Change) setMembers(id string, members []*gmsv1.Member) {
+// setRoster gives a group members that have been checked. Those who stay, stay affiliated: moved says where they are now.
+func (c *Change) setRoster(id string, next roster.Roster, moved []int) {
 	old := c.roll(id)
-	if sameMembers(old.Roster.GetMembers(), members) {
+	if old.Equal(next) {
 		return
 	}
-	membership := &records.Membership{Group: id, Count: uint32(len(members))}
+	membership := &records.Membership{Group: id, Roster: next.GetVersion(), Count: uint32(next.Len())}
 	c.Edit(id).Membership = membership
-	if len(members) == 0 {
+	if next.Len() == 0 {
 		rosters.Delete(c.Tx, id)
 		return
 	}
-	roster := newRoster(members)
-	rosters.Put(c.Tx, id, roster)
-	membership.Roster = roster.GetVersion()
-	for position, member := range members {
-		if old.affiliated(member.GetId()) {
+	rosters.Put(c.Tx, id, next.Roster)
+	for was, position := range moved {
+		if position != roster.Gone && old.affiliatedAt(was) {
 			membership.Affiliated = withBit(membership.Affiliated, position, true)
 		}
 	}
@@ -84,7 +83,7 @@ func (c *Change) setMembers(id string, members []*gmsv1.Member) {
 
 // SetAffiliated records a user's status in a group that has a roster of its own. It passes over a non-member.
 func (c *Change) SetAffiliated(id, user string, affiliated bool) {
-	if position, found := c.roll(id).position(user); found {
+	if position, found := c.roll(id).Position(user); found {
 		membership := c.Edit(id).GetMembership()
 		membership.Affiliated = withBit(membership.GetAffiliated(), position, affiliated)
 	}
@@ -109,8 +108,8 @@ func (c *Change) finish() error {
 		if event := c.stamp(old, draft); event != nil {
 			happened = append(happened, event)
 		}
-		if roster := rosters.Get(base, id); roster != nil && roster != rosters.Get(c.Tx.View, id) {
-			replaced = append(replaced, roster)
+		if was := rosters.Get(base, id); was != nil && was != rosters.Get(c.Tx.View, id) {
+			replaced = append(replaced, was)
 		}
 		if draft == nil {
 			table.Delete(c.Tx, id)

@@ -84,8 +84,6 @@ func (s *Service) Document(v *state.View, caller auth.Caller, id string, withMem
 	case !withMembers:
 	case caller.Role == auth.User:
 		d.Group.Members = entriesForUE(caller.ID, g, people)
-	case len(people) == 1: // A document has no affiliation status, so the stored list will do.
-		d.Group.Members = people[0].Roster.GetMembers()
 	default:
 		d.Group.Members = people.Members()
 	}
@@ -112,7 +110,7 @@ func entriesForUE(user string, g *gmsv1.Group, people People) []*gmsv1.Member {
 // member returns one member, or nil.
 func (p People) member(user string) (found *gmsv1.Member) {
 	for _, roll := range p {
-		position, has := roll.position(user)
+		position, has := roll.Position(user)
 		switch {
 		case has && found == nil:
 			found = roll.memberAt(position)

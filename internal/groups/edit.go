@@ -16,6 +16,7 @@ import (
 	"mcptt.example/gms/internal/ident"
 	"mcptt.example/gms/internal/peers"
 	"mcptt.example/gms/internal/records"
+	"mcptt.example/gms/internal/roster"
 )
 
 // Create makes a group (TS 23.179 clause 10.6.3).
@@ -34,7 +35,7 @@ func (s *Service) CreateNamed(ctx context.Context, caller auth.Caller, req *gmsv
 	if g.Id, err = ident.Parse(cmp.Or(req.GetGroup().GetId(), uuid.NewString()), s.domain); err != nil {
 		k.Add("id", "%v", err)
 	}
-	members := k.members(g.GetMembers())
+	members := roster.New(k.members(g.GetMembers()))
 	g.Members = nil
 	k.settings(g)
 	if k.whole(g, members); k.Err() != nil {
@@ -49,7 +50,7 @@ func (s *Service) CreateNamed(ctx context.Context, caller auth.Caller, req *gmsv
 	return s.Answer(caller, outcome, err)
 }
 
-func (c *Change) create(g *gmsv1.Group, members []*gmsv1.Member) error {
+func (c *Change) create(g *gmsv1.Group, members roster.Roster) error {
 	id, draft := g.GetId(), &records.Group{Settings: proto.CloneOf(g), Membership: &records.Membership{Group: g.GetId()}}
 	if domain := ident.Domain(id); !isReplica(draft, c.home) && peers.Card(c.Tx.View, domain) != nil {
 		return fault.Invalid("id", "%s is in the domain of the partner %s, which alone can create it", id, domain)
@@ -58,7 +59,7 @@ func (c *Change) create(g *gmsv1.Group, members []*gmsv1.Member) error {
 		return fault.New(codes.AlreadyExists, "GROUP_EXISTS", "%s already exists; update it, or choose another ID", id)
 	}
 	c.put(id, draft)
-	c.setMembers(id, members)
+	c.setRoster(id, members, nil)
 	return nil
 }
 
@@ -99,23 +100,24 @@ func (s *Service) Update(ctx context.Context, caller auth.Caller, req *gmsv1.Upd
 		}
 		draft := c.Edit(id)
 		c.applySettings(k, old, draft, chosen, values)
-		members := members
+		roll := c.roll(id)
+		next, moved := roll.Roster, []int(nil)
 		switch {
 		case !setsMembers:
-			members = c.roll(id).Roster.GetMembers()
 		case len(Constituents(draft)) > 0:
 			// Sending back what was read is no edit.
-			if !sameMembers(members, newChecker(c.home).members(PeopleOf(c.Tx.View, draft, c.home).Members())) {
+			if !roster.New(members).Equal(roster.New(PeopleOf(c.Tx.View, draft, c.home).Members())) {
 				k.Add("members", "%v", errDerivedMembers(id))
 			}
-			members = nil
-		case !namesExtensions(req.GetUpdateMask()):
-			members = c.roll(id).withExtensions(members)
+		case namesExtensions(req.GetUpdateMask()):
+			next, moved = roll.Replaced(members)
+		default:
+			next, moved = roll.Replaced(roll.withExtensions(members))
 		}
-		if k.whole(draft.GetSettings(), members); k.Err() != nil {
+		if k.whole(draft.GetSettings(), next); k.Err() != nil {
 			return "", k.Err()
 		}
-		c.setMembers(id, members)
+		c.setRoster(id, next, moved)
 		c.withdrawIfUnfit(draft.GetSettings())
 		return id, nil
 	})

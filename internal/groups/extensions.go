@@ -40,8 +40,8 @@ func (chosen selection) sparingExtensions(req *gmsv1.UpdateGroupRequest) selecti
 func (r Roll) withExtensions(members []*gmsv1.Member) []*gmsv1.Member {
 	members = slices.Clone(members)
 	for i, member := range members {
-		if position, found := r.position(member.GetId()); found && len(member.GetXmlExtensions()) == 0 {
-			if kept := r.Roster.GetMembers()[position].GetXmlExtensions(); len(kept) > 0 {
+		if position, found := r.Position(member.GetId()); found && len(member.GetXmlExtensions()) == 0 {
+			if kept := r.Member(position).GetXmlExtensions(); len(kept) > 0 {
 				members[i] = proto.CloneOf(member)
 				members[i].XmlExtensions = kept
 			}

@@ -4,7 +4,6 @@ import (
 	"cmp"
 	"context"
 	"fmt"
-	"slices"
 
 	"google.golang.org/grpc/codes"
 
@@ -17,12 +16,12 @@ func errDerivedMembers(id string) error {
 	return fault.New(codes.FailedPrecondition, "TEMPORARY_GROUP", "the members of %s are those of its constituents; edit one of them instead", id)
 }
 
-// editMembers replaces a group's members with what edit makes of a copy.
+// editMembers puts some members in, and takes some out.
 func (s *Service) editMembers(ctx context.Context, caller auth.Caller, req interface {
 	Request
 	GetId() string
 	GetEtag() string
-}, edit func(k checker, roll Roll, members []*gmsv1.Member) []*gmsv1.Member,
+}, put []*gmsv1.Member, out []string,
 ) (*gmsv1.Group, error) {
 	outcome, err := s.write(ctx, caller, req, func(c *Change) (string, error) {
 		g, err := c.target(req.GetId(), req.GetEtag())
@@ -33,11 +32,12 @@ func (s *Service) editMembers(ctx context.Context, caller auth.Caller, req inter
 			return "", errDerivedMembers(g.GetId())
 		}
 		k, roll := newChecker(c.home), c.roll(g.GetId())
-		members := edit(k, roll, slices.Clone(roll.Roster.GetMembers()))
-		if k.whole(g, members); k.Err() != nil {
+		checkMembers(k.List, "members", out, People{roll})
+		next, moved := roll.Edited(roll.withExtensions(put), out)
+		if k.whole(g, next); k.Err() != nil {
 			return "", k.Err()
 		}
-		c.setMembers(g.GetId(), members)
+		c.setRoster(g.GetId(), next, moved)
 		return g.GetId(), nil
 	})
 	return s.Answer(caller, outcome, err)
@@ -53,16 +53,7 @@ func (s *Service) AddMembers(ctx context.Context, caller auth.Caller, req *gmsv1
 	if err := early.Err(); err != nil {
 		return nil, err
 	}
-	return s.editMembers(ctx, caller, req, func(_ checker, roll Roll, members []*gmsv1.Member) []*gmsv1.Member {
-		for _, member := range roll.withExtensions(added) {
-			if position, found := roll.position(member.GetId()); found {
-				members[position] = member
-			} else {
-				members = append(members, member)
-			}
-		}
-		return members
-	})
+	return s.editMembers(ctx, caller, req, added, nil)
 }
 
 // RemoveMembers removes members.
@@ -75,15 +66,7 @@ func (s *Service) RemoveMembers(ctx context.Context, caller auth.Caller, req *gm
 	if err := bad.Err(); err != nil {
 		return nil, err
 	}
-	return s.editMembers(ctx, caller, req, func(k checker, roll Roll, members []*gmsv1.Member) []*gmsv1.Member {
-		checkMembers(k.List, "members", removed, People{roll})
-		for _, user := range removed {
-			if position, found := roll.position(user); found {
-				members[position] = nil
-			}
-		}
-		return slices.DeleteFunc(members, func(m *gmsv1.Member) bool { return m == nil })
-	})
+	return s.editMembers(ctx, caller, req, nil, removed)
 }
 
 func checkMembers(bad *fault.List, field string, users []string, people People) {

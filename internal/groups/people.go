@@ -3,21 +3,18 @@ package groups
 import (
 	"bytes"
 	"cmp"
-	"crypto/rand"
 	"slices"
-	"strings"
-
-	"google.golang.org/protobuf/proto"
 
 	gmsv1 "mcptt.example/gms/api/gms/v1"
 	"mcptt.example/gms/internal/records"
+	"mcptt.example/gms/internal/roster"
 	"mcptt.example/gms/internal/state"
 )
 
 // Roll is one group's members and their affiliations at one moment.
 type Roll struct {
 	Membership *records.Membership
-	Roster     *records.Roster
+	roster.Roster
 }
 
 // People is who is in a group: its own roll or, in a group regroup, those of its constituents in this system.
@@ -27,15 +24,19 @@ type People []Roll
 func PeopleOf(v *state.View, g *records.Group, home string) People {
 	var people People
 	for _, membership := range memberships(g, home, func(id string) *records.Group { return table.Get(v, id) }) {
-		people = append(people, Roll{membership, rosters.Get(v, membership.GetGroup())})
+		people = append(people, Roll{membership, rosterOf(v, membership.GetGroup())})
 	}
 	return people
 }
 
+func rosterOf(v *state.View, id string) roster.Roster {
+	return roster.Roster{Roster: rosters.Get(v, id)}
+}
+
 // CurrentRoster returns the roster that a membership names, unless that has been replaced.
-func CurrentRoster(v *state.View, m *records.Membership) (roster *records.Roster, current bool) {
-	if roster = rosters.Get(v, m.GetGroup()); roster.GetVersion() == m.GetRoster() {
-		return roster, true
+func CurrentRoster(v *state.View, m *records.Membership) (_ *records.Roster, current bool) {
+	if r := rosters.Get(v, m.GetGroup()); r.GetVersion() == m.GetRoster() {
+		return r, true
 	}
 	return nil, m.GetRoster() == ""
 }
@@ -61,22 +62,8 @@ func (r Roll) Same(other Roll) bool {
 	return r.Membership.GetRoster() == other.Membership.GetRoster() && bytes.Equal(r.Membership.GetAffiliated(), other.Membership.GetAffiliated())
 }
 
-func (r Roll) position(user string) (position int, found bool) {
-	rank, found := r.rank(user)
-	if !found {
-		return 0, false
-	}
-	return int(r.Roster.GetById()[rank]), true
-}
-
-func (r Roll) rank(user string) (rank int, found bool) {
-	return slices.BinarySearchFunc(r.Roster.GetById(), user, func(position uint32, user string) int {
-		return strings.Compare(r.Roster.GetMembers()[position].GetId(), user)
-	})
-}
-
 func (r Roll) has(user string) bool {
-	_, found := r.rank(user)
+	_, found := r.Rank(user)
 	return found
 }
 
@@ -86,17 +73,14 @@ func (r Roll) affiliatedAt(position int) bool {
 }
 
 func (r Roll) affiliated(user string) bool {
-	position, found := r.position(user)
+	position, found := r.Position(user)
 	return found && r.affiliatedAt(position)
 }
 
 // memberAt returns a member with their affiliation status.
 func (r Roll) memberAt(position int) *gmsv1.Member {
-	member := r.Roster.GetMembers()[position]
-	if r.affiliatedAt(position) {
-		member = proto.CloneOf(member)
-		member.Affiliated = true
-	}
+	member := r.Member(position)
+	member.Affiliated = r.affiliatedAt(position)
 	return member
 }
 
@@ -108,19 +92,6 @@ func withBit(bits []byte, position int, on bool) []byte {
 		bits[position/8] |= 1 << (position % 8)
 	}
 	return bytes.TrimRight(bits, "\x00")
-}
-
-func newRoster(members []*gmsv1.Member) *records.Roster {
-	byID := make([]uint32, len(members))
-	for i := range byID {
-		byID[i] = uint32(i)
-	}
-	slices.SortFunc(byID, func(a, b uint32) int { return strings.Compare(members[a].GetId(), members[b].GetId()) })
-	return &records.Roster{Version: rand.Text(), Members: members, ById: byID}
-}
-
-func sameMembers(a, b []*gmsv1.Member) bool {
-	return slices.EqualFunc(a, b, func(a, b *gmsv1.Member) bool { return a == b || proto.Equal(a, b) })
 }
 
 // Has reports whether a user is a member.
@@ -146,7 +117,7 @@ func (p People) Members() []*gmsv1.Member {
 		places = map[string]int{}
 	}
 	for _, roll := range p {
-		for position := range roll.Roster.GetMembers() {
+		for position := range roll.Len() {
 			member := roll.memberAt(position)
 			if place, seen := places[member.GetId()]; seen {
 				members[place] = merged(members[place], member)
@@ -176,20 +147,26 @@ func merged(a, b *gmsv1.Member) *gmsv1.Member {
 
 func (p People) count() int {
 	if len(p) == 1 {
-		return len(p[0].Roster.GetMembers())
+		return p[0].Len()
 	}
-	return len(p.Members())
+	users := map[string]bool{}
+	for _, roll := range p {
+		for position := range roll.Len() {
+			users[string(roll.ID(position))] = true
+		}
+	}
+	return len(users)
 }
 
 // next returns the member with the least ID greater than after, or nil.
 func (p People) next(after string) *gmsv1.Member {
 	var least *gmsv1.Member
 	for _, roll := range p {
-		rank, _ := roll.rank(after + "\x00")
-		if rank == len(roll.Roster.GetById()) {
+		rank, _ := roll.Rank(after + "\x00")
+		if rank == roll.Len() {
 			continue
 		}
-		switch member := roll.memberAt(int(roll.Roster.GetById()[rank])); {
+		switch member := roll.memberAt(roll.AtRank(rank)); {
 		case least == nil || member.GetId() < least.GetId():
 			least = member
 		case member.GetId() == least.GetId():

@@ -18,6 +18,7 @@ import (
 	gmsv1 "mcptt.example/gms/api/gms/v1"
 	"mcptt.example/gms/internal/fault"
 	"mcptt.example/gms/internal/ident"
+	"mcptt.example/gms/internal/roster"
 )
 
 var (
@@ -52,7 +53,7 @@ func (k checker) settings(g *gmsv1.Group) {
 	k.onNetwork(g.GetOnNetwork())
 	g.OffNetwork = cmp.Or(g.OffNetwork, &gmsv1.OffNetwork{})
 	k.offNetwork(g.GetOffNetwork())
-	if size := proto.Size(configured(g)); size > maxSettingsBytes {
+	if size := configuredSize(g, maxSettingsBytes); size > maxSettingsBytes {
 		k.AddReason("group", "LIMIT_EXCEEDED", "its settings, less members, take %d bytes, and the limit is %d KiB", size, maxSettingsBytes>>10)
 	}
 }
@@ -62,6 +63,14 @@ func configured(g *gmsv1.Group) *gmsv1.Group {
 	written := &gmsv1.Group{}
 	selection(settings).copy(written, g)
 	return written
+}
+
+// configuredSize returns the size of what callers wrote of g or, where all of g is within a limit, of that.
+func configuredSize(g *gmsv1.Group, limit int) int {
+	if size := proto.Size(g); size <= limit {
+		return size
+	}
+	return proto.Size(configured(g))
 }
 
 func parseCodec(name string) (string, error) {
@@ -199,13 +208,11 @@ func (k checker) count(members int) bool {
 }
 
 // whole checks the rules that span settings and members.
-func (k checker) whole(g *gmsv1.Group, members []*gmsv1.Member) {
-	if n11 := int(g.GetOnNetwork().GetMaxMembers()); k.count(len(members)) && n11 != 0 && len(members) > n11 {
-		k.AddReason("members", "LIMIT_EXCEEDED", "the group would have %d members, and its onNetwork.maxMembers (N11) is %d", len(members), n11)
+func (k checker) whole(g *gmsv1.Group, members roster.Roster) {
+	if n11 := int(g.GetOnNetwork().GetMaxMembers()); k.count(members.Len()) && n11 != 0 && members.Len() > n11 {
+		k.AddReason("members", "LIMIT_EXCEEDED", "the group would have %d members, and its onNetwork.maxMembers (N11) is %d", members.Len(), n11)
 	}
-	written := configured(g)
-	written.Members = members
-	if size := proto.Size(written); size > maxGroupBytes {
+	if size := configuredSize(g, maxGroupBytes-members.Size()) + members.Size(); size > maxGroupBytes {
 		k.AddReason("members", "LIMIT_EXCEEDED", "the group would take %d bytes, and the limit is 1 MiB", size)
 	}
 }
@@ -214,6 +221,9 @@ func (k checker) whole(g *gmsv1.Group, members []*gmsv1.Member) {
 func (k checker) text(field, text string) {
 	if length := utf8.RuneCountInString(text); length > maxTextLength {
 		k.AddReason(field, "LIMIT_EXCEEDED", "has %d characters, and the limit is %d", length, maxTextLength)
+	}
+	if !utf8.ValidString(text) {
+		k.Add(field, "is not UTF-8")
 	}
 	for _, r := range text {
 		if unicode.IsControl(r) && !strings.ContainsRune("\t\n\r", r) || r == 0xFFFE || r == 0xFFFF {

@@ -7,6 +7,7 @@ import (
 
 	gmsv1 "mcptt.example/gms/api/gms/v1"
 	"mcptt.example/gms/internal/records"
+	"mcptt.example/gms/internal/roster"
 	"mcptt.example/gms/internal/state"
 )
 
@@ -18,13 +19,7 @@ var (
 )
 
 var (
-	byMember = state.NewIndex(rosters, func(r *records.Roster) []string {
-		ids := make([]string, len(r.GetMembers()))
-		for i, member := range r.GetMembers() {
-			ids[i] = member.GetId()
-		}
-		return ids
-	})
+	byMember     = state.NewHashIndex(rosters, func(stored *records.Roster) iter.Seq[[]byte] { return roster.Roster{Roster: stored}.IDs() })
 	bySharedWith = state.NewIndex(table, func(g *records.Group) []string { return g.GetSettings().GetSharedWith() })
 	byKind       = state.NewIndex(table, func(g *records.Group) []string {
 		switch {

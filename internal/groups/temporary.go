@@ -10,6 +10,7 @@ import (
 	gmsv1 "mcptt.example/gms/api/gms/v1"
 	"mcptt.example/gms/internal/fault"
 	"mcptt.example/gms/internal/records"
+	"mcptt.example/gms/internal/roster"
 )
 
 // primarySettings are the paths of a replica that the system that formed it decides. The rest are ours.
@@ -63,11 +64,11 @@ func (c *Change) Form(g *gmsv1.Group, formation string, users []string) error {
 	for i, user := range users {
 		members[i] = &gmsv1.Member{Id: user}
 	}
-	k := newChecker(c.home)
-	if k.whole(g, members); k.Err() != nil {
+	k, listed := newChecker(c.home), roster.New(members)
+	if k.whole(g, listed); k.Err() != nil {
 		return k.Err()
 	}
-	if err := c.create(g, members); err != nil {
+	if err := c.create(g, listed); err != nil {
 		return err
 	}
 	c.Edit(g.GetId()).Formation = formation

@@ -11,7 +11,8 @@ import (
 )
 
 // Show returns a group as a caller may see it: the columns of tables A.4-1 to A.4-3 of TS 23.379.
-// A user must be one of the people. The result shares its members with the store, so it must not be changed.
+// A user must be one of the people. The result is for sending, and must not be changed: its members may
+// be among its unknown fields, already encoded, and show only to whoever decodes it.
 func Show(caller auth.Caller, g *gmsv1.Group, people People, withMembers bool) *gmsv1.Group {
 	var shown *gmsv1.Group
 	switch caller.Role {
@@ -26,16 +27,15 @@ func Show(caller auth.Caller, g *gmsv1.Group, people People, withMembers bool) *
 	default:
 		return forUE(caller.ID, g, people)
 	}
-	if !withMembers {
-		shown.MemberCount, shown.MembersOmitted = uint32(people.count()), true
-		return shown
-	}
-	members := people.Members()
-	shown.MemberCount = uint32(len(members))
-	if len(people) > 1 && (len(members) > MaxMembers || proto.Size(&gmsv1.Group{Members: members}) > maxGroupBytes) {
+	switch shown.MemberCount = uint32(people.count()); {
+	case !withMembers || shown.GetMemberCount() > MaxMembers:
 		shown.MembersOmitted = true
-	} else {
-		shown.Members = members
+	case len(people) == 1:
+		shown.ProtoReflect().SetUnknown(people[0].Encoded(people[0].affiliatedAt))
+	default:
+		if shown.Members = people.Members(); proto.Size(&gmsv1.Group{Members: shown.GetMembers()}) > maxGroupBytes {
+			shown.Members, shown.MembersOmitted = nil, true
+		}
 	}
 	return shown
 }
@@ -88,6 +88,9 @@ func forUE(user string, g *gmsv1.Group, people People) *gmsv1.Group {
 	}
 	return shown
 }
+
+// IsPersonal reports whether what Show gives one user may differ from what it gives another.
+func IsPersonal(g *gmsv1.Group) bool { return len(g.GetXmlExtensions()) > 0 || LosesSecurity(g) }
 
 // Usable returns off-network settings as radios and partners get them: with identifiers only once they are granted.
 func Usable(off *gmsv1.OffNetwork) *gmsv1.OffNetwork {

@@ -369,10 +369,12 @@ type Roster struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
 	// Random.
 	Version string `protobuf:"bytes,1,opt,name=version,proto3" json:"version,omitempty"`
-	// The members, in the order given.
-	Members []*v1.Member `protobuf:"bytes,2,rep,name=members,proto3" json:"members,omitempty"`
-	// Positions in members, sorted by member ID.
-	ById          []uint32 `protobuf:"varint,3,rep,packed,name=by_id,json=byId,proto3" json:"by_id,omitempty"`
+	// The members, in the order given: the encoding of a Group that has nothing else. Each starts with its ID.
+	Members []byte `protobuf:"bytes,2,opt,name=members,proto3" json:"members,omitempty"`
+	// The positions of the members, sorted by their IDs.
+	ById []uint32 `protobuf:"varint,3,rep,packed,name=by_id,json=byId,proto3" json:"by_id,omitempty"`
+	// The offset of each in members.
+	Starts        []uint32 `protobuf:"varint,4,rep,packed,name=starts,proto3" json:"starts,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -414,7 +416,7 @@ func (x *Roster) GetVersion() string {
 	return ""
 }
 
-func (x *Roster) GetMembers() []*v1.Member {
+func (x *Roster) GetMembers() []byte {
 	if x != nil {
 		return x.Members
 	}
@@ -424,6 +426,13 @@ func (x *Roster) GetMembers() []*v1.Member {
 func (x *Roster) GetById() []uint32 {
 	if x != nil {
 		return x.ById
+	}
+	return nil
+}
+
+func (x *Roster) GetStarts() []uint32 {
+	if x != nil {
+		return x.Starts
 	}
 	return nil
 }
@@ -1182,11 +1191,12 @@ const file_mcptt_gms_records_v1_records_proto_rawDesc = "" +
 	"\n" +
 	"affiliated\x18\x03 \x01(\fR\n" +
 	"affiliated\x12\x14\n" +
-	"\x05count\x18\x04 \x01(\rR\x05count\"g\n" +
+	"\x05count\x18\x04 \x01(\rR\x05count\"i\n" +
 	"\x06Roster\x12\x18\n" +
-	"\aversion\x18\x01 \x01(\tR\aversion\x12.\n" +
-	"\amembers\x18\x02 \x03(\v2\x14.mcptt.gms.v1.MemberR\amembers\x12\x13\n" +
-	"\x05by_id\x18\x03 \x03(\rR\x04byId\"\x8a\x03\n" +
+	"\aversion\x18\x01 \x01(\tR\aversion\x12\x18\n" +
+	"\amembers\x18\x02 \x01(\fR\amembers\x12\x13\n" +
+	"\x05by_id\x18\x03 \x03(\rR\x04byId\x12\x16\n" +
+	"\x06starts\x18\x04 \x03(\rR\x06starts\"\x8a\x03\n" +
 	"\x05Event\x12\x1a\n" +
 	"\bsequence\x18\x01 \x01(\x04R\bsequence\x12,\n" +
 	"\x04type\x18\x02 \x01(\x0e2\x18.mcptt.gms.v1.Event.TypeR\x04type\x12.\n" +
@@ -1270,36 +1280,34 @@ var file_mcptt_gms_records_v1_records_proto_goTypes = []any{
 	(*Answered)(nil),              // 15: mcptt.gms.records.v1.Answered
 	(*Token)(nil),                 // 16: mcptt.gms.records.v1.Token
 	(*v1.Group)(nil),              // 17: mcptt.gms.v1.Group
-	(*v1.Member)(nil),             // 18: mcptt.gms.v1.Member
-	(v1.Event_Type)(0),            // 19: mcptt.gms.v1.Event.Type
-	(*timestamppb.Timestamp)(nil), // 20: google.protobuf.Timestamp
-	(*v1.Card)(nil),               // 21: mcptt.gms.v1.Card
+	(v1.Event_Type)(0),            // 18: mcptt.gms.v1.Event.Type
+	(*timestamppb.Timestamp)(nil), // 19: google.protobuf.Timestamp
+	(*v1.Card)(nil),               // 20: mcptt.gms.v1.Card
 }
 var file_mcptt_gms_records_v1_records_proto_depIdxs = []int32{
 	17, // 0: mcptt.gms.records.v1.Group.settings:type_name -> mcptt.gms.v1.Group
 	4,  // 1: mcptt.gms.records.v1.Group.membership:type_name -> mcptt.gms.records.v1.Membership
 	9,  // 2: mcptt.gms.records.v1.Group.avoid:type_name -> mcptt.gms.records.v1.Identifiers
-	18, // 3: mcptt.gms.records.v1.Roster.members:type_name -> mcptt.gms.v1.Member
-	19, // 4: mcptt.gms.records.v1.Event.type:type_name -> mcptt.gms.v1.Event.Type
-	20, // 5: mcptt.gms.records.v1.Event.time:type_name -> google.protobuf.Timestamp
-	17, // 6: mcptt.gms.records.v1.Event.group:type_name -> mcptt.gms.v1.Group
-	4,  // 7: mcptt.gms.records.v1.Event.before:type_name -> mcptt.gms.records.v1.Membership
-	4,  // 8: mcptt.gms.records.v1.Event.after:type_name -> mcptt.gms.records.v1.Membership
-	20, // 9: mcptt.gms.records.v1.Receipt.time:type_name -> google.protobuf.Timestamp
-	20, // 10: mcptt.gms.records.v1.Release.draw_time:type_name -> google.protobuf.Timestamp
-	9,  // 11: mcptt.gms.records.v1.Lease.identifiers:type_name -> mcptt.gms.records.v1.Identifiers
-	20, // 12: mcptt.gms.records.v1.Lease.rest_end_time:type_name -> google.protobuf.Timestamp
-	21, // 13: mcptt.gms.records.v1.Peer.card:type_name -> mcptt.gms.v1.Card
-	20, // 14: mcptt.gms.records.v1.Hold.time:type_name -> google.protobuf.Timestamp
-	20, // 15: mcptt.gms.records.v1.Answered.end_time:type_name -> google.protobuf.Timestamp
-	20, // 16: mcptt.gms.records.v1.Token.create_time:type_name -> google.protobuf.Timestamp
-	20, // 17: mcptt.gms.records.v1.Token.expire_time:type_name -> google.protobuf.Timestamp
-	20, // 18: mcptt.gms.records.v1.Token.revoke_time:type_name -> google.protobuf.Timestamp
-	19, // [19:19] is the sub-list for method output_type
-	19, // [19:19] is the sub-list for method input_type
-	19, // [19:19] is the sub-list for extension type_name
-	19, // [19:19] is the sub-list for extension extendee
-	0,  // [0:19] is the sub-list for field type_name
+	18, // 3: mcptt.gms.records.v1.Event.type:type_name -> mcptt.gms.v1.Event.Type
+	19, // 4: mcptt.gms.records.v1.Event.time:type_name -> google.protobuf.Timestamp
+	17, // 5: mcptt.gms.records.v1.Event.group:type_name -> mcptt.gms.v1.Group
+	4,  // 6: mcptt.gms.records.v1.Event.before:type_name -> mcptt.gms.records.v1.Membership
+	4,  // 7: mcptt.gms.records.v1.Event.after:type_name -> mcptt.gms.records.v1.Membership
+	19, // 8: mcptt.gms.records.v1.Receipt.time:type_name -> google.protobuf.Timestamp
+	19, // 9: mcptt.gms.records.v1.Release.draw_time:type_name -> google.protobuf.Timestamp
+	9,  // 10: mcptt.gms.records.v1.Lease.identifiers:type_name -> mcptt.gms.records.v1.Identifiers
+	19, // 11: mcptt.gms.records.v1.Lease.rest_end_time:type_name -> google.protobuf.Timestamp
+	20, // 12: mcptt.gms.records.v1.Peer.card:type_name -> mcptt.gms.v1.Card
+	19, // 13: mcptt.gms.records.v1.Hold.time:type_name -> google.protobuf.Timestamp
+	19, // 14: mcptt.gms.records.v1.Answered.end_time:type_name -> google.protobuf.Timestamp
+	19, // 15: mcptt.gms.records.v1.Token.create_time:type_name -> google.protobuf.Timestamp
+	19, // 16: mcptt.gms.records.v1.Token.expire_time:type_name -> google.protobuf.Timestamp
+	19, // 17: mcptt.gms.records.v1.Token.revoke_time:type_name -> google.protobuf.Timestamp
+	18, // [18:18] is the sub-list for method output_type
+	18, // [18:18] is the sub-list for method input_type
+	18, // [18:18] is the sub-list for extension type_name
+	18, // [18:18] is the sub-list for extension extendee
+	0,  // [0:18] is the sub-list for field type_name
 }
 
 func init() { file_mcptt_gms_records_v1_records_proto_init() }

@@ -88,14 +88,14 @@ func (db *DB) load(ctx context.Context) error {
 	if err != nil {
 		return err
 	}
-	tx := begin(emptyView())
+	tx := beginLoad()
 	revision, err := db.store.Scan(ctx, store.Prefix(tablePrefix), func(key string, value []byte) error {
 		return absorb(tx, store.Write{Key: key, Value: value})
 	})
 	if err != nil {
 		return err
 	}
-	return db.adopt(tx.View, revision)
+	return db.adopt(tx.endLoad(), revision)
 }
 
 // adopt publishes a view that was read from the store, if it continues the current one.
@@ -130,7 +130,7 @@ func errFormat(m *records.Meta) error {
 
 // publish never goes back: in a cluster, the writer and the follower both bring news of our own commits.
 func (db *DB) publish(v *View, revision store.Revision) {
-	next := &View{trees: v.trees, revision: revision, replaced: make(chan struct{})}
+	next := &View{trees: v.trees, postings: v.postings, revision: revision, replaced: make(chan struct{})}
 	for old := db.View(); old == nil || old.revision < revision; old = db.View() {
 		if db.view.CompareAndSwap(old, next) {
 			if old != nil {

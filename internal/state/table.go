@@ -41,7 +41,12 @@ func newTree() int {
 type Table[T proto.Message] struct {
 	prefix  string
 	slot    int
-	indexes []*Index[T]
+	indexes []index
+}
+
+// index follows the changes to a table. old or current is nil where there is no record.
+type index interface {
+	update(tx *Tx, key string, old, current any)
 }
 
 // NewTable declares a table. Call it only to initialise a package variable. The name is part of the stored format.

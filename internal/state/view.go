@@ -26,6 +26,7 @@ type tree = btree.BTreeG[entry]
 // View is the whole state at one moment. It never changes, and neither may the records read from it.
 type View struct {
 	trees    []*tree
+	postings []*postingTree
 	revision store.Revision
 	replaced chan struct{}
 }
@@ -35,6 +36,9 @@ func emptyView() *View {
 	for i := range v.trees {
 		// Small nodes, because a write copies each one on its path.
 		v.trees[i] = btree.NewBTreeGOptions(entry.less, btree.Options{Degree: 12, NoLocks: true})
+	}
+	for range postingCount {
+		v.postings = append(v.postings, newPostingTree())
 	}
 	return v
 }
@@ -49,21 +53,25 @@ type Tx struct {
 	writes []store.Write
 	// copies are writes that do no harm without the rest, and so may be committed ahead of it.
 	copies []store.Write
-	err    error
+	// unsorted has the postings of a load.
+	unsorted [][]posting
+	err      error
 }
 
 func begin(base *View) *Tx {
-	return &Tx{View: &View{trees: slices.Clone(base.trees)}, base: base}
+	return &Tx{View: &View{trees: slices.Clone(base.trees), postings: slices.Clone(base.postings)}, base: base}
 }
 
 // Base is the state before this transaction.
 func (tx *Tx) Base() *View { return tx.base }
 
+func (tx *Tx) writable(slot int) *tree { return writable(tx.trees, tx.base.trees, slot) }
+
 // writable returns a tree that shares its nodes with the base until they are written.
-func (tx *Tx) writable(slot int) *tree {
-	if tx.trees[slot] == tx.base.trees[slot] {
-		shared := *tx.base.trees[slot] // Copy marks its receiver, which others are reading.
-		tx.trees[slot] = shared.Copy()
+func writable[T any](trees, base []*btree.BTreeG[T], slot int) *btree.BTreeG[T] {
+	if trees[slot] == base[slot] {
+		shared := *base[slot] // Copy marks its receiver, which others are reading.
+		trees[slot] = shared.Copy()
 	}
-	return tx.trees[slot]
+	return trees[slot]
 }

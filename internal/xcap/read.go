@@ -1,12 +1,13 @@
 package xcap
 
 import (
+	"bytes"
 	"crypto/sha256"
 	"fmt"
 	"net/http"
 	"strings"
-	"sync"
 
+	"mcptt.example/gms/internal/auth"
 	"mcptt.example/gms/internal/groupdoc"
 	"mcptt.example/gms/internal/groupdoc/xmltree"
 	"mcptt.example/gms/internal/groups"
@@ -29,10 +30,12 @@ var caps = []byte(xmltree.Declaration + `<xcap-caps xmlns="` + namespaceCaps + `
 
 var capsEtag = fmt.Sprintf("%.8X", sha256.Sum256(caps))
 
-var buffers = sync.Pool{New: func() any { return new([]byte) }}
-
-// maxPooledBytes keeps one very large group from holding on to its memory.
-const maxPooledBytes = 256 << 10
+// rendering is all that a document follows from, for any role but a user's.
+type rendering struct {
+	id, etag    string
+	role        auth.Role
+	withMembers bool
+}
 
 // document returns the caller's document at the address, or nil.
 func (x *exchange) document(withMembers bool) *groups.Document {
@@ -42,31 +45,41 @@ func (x *exchange) document(withMembers bool) *groups.Document {
 
 func (x *exchange) get() error {
 	if x.isCaps {
-		return x.answerRead(capsEtag, typeCaps, func(out []byte) []byte { return append(out, caps...) })
+		return x.answerRead(capsEtag, typeCaps, func() []byte { return caps })
 	}
 	return x.getGroup(true)
 }
 
 func (x *exchange) getGroup(withMembers bool) error {
-	d := x.document(withMembers)
-	if d == nil {
+	v := x.Groups.DB().View()
+	id := x.Group(v)
+	etag := x.Groups.DocumentEtag(v, x.caller, id)
+	if etag == "" {
 		return errNoDocument
 	}
-	// Servers need the timers, and an administrator who saved a document without them would delete them.
-	d.Options.OmitDurations = x.OmitDurations && d.Options.ForRadio
-	return x.answerRead(d.Etag, typeGroup, func(out []byte) []byte { return groupdoc.Append(out, d.Group, d.Options) })
+	render := func() []byte {
+		d := x.Groups.Document(v, x.caller, id, withMembers)
+		// Servers need the timers, and an administrator who saved a document without them would delete them.
+		d.Options.OmitDurations = x.OmitDurations && d.Options.ForRadio
+		return groupdoc.Marshal(d.Group, d.Options)
+	}
+	if x.caller.Role == auth.User { // Each has their own, and reads it once.
+		return x.answerRead(etag, typeGroup, render)
+	}
+	return x.answerRead(etag, typeGroup, func() []byte {
+		return x.rendered.Get(rendering{id, etag, x.caller.Role, withMembers}, func() ([]byte, int) {
+			document := bytes.Clone(render())
+			return document, len(document)
+		})
+	})
 }
 
-// answerRead writes a document only if the answer needs it.
-func (x *exchange) answerRead(etag, mediaType string, write func([]byte) []byte) (err error) {
+// answerRead renders a document only if the answer needs it.
+func (x *exchange) answerRead(etag, mediaType string, render func() []byte) (err error) {
 	unchanged := x.failsIfNoneMatch(etag)
 	var body []byte
 	if !unchanged || x.node != nil {
-		buffer := buffers.Get().(*[]byte)
-		if body = write((*buffer)[:0]); cap(body) <= maxPooledBytes {
-			*buffer = body
-		}
-		defer buffers.Put(buffer)
+		body = render()
 	}
 	if x.node != nil {
 		if mediaType, body, err = x.node.read(body); err != nil {

@@ -14,6 +14,7 @@ import (
 	gmsv1 "mcptt.example/gms/api/gms/v1"
 	"mcptt.example/gms/internal/auth"
 	"mcptt.example/gms/internal/groups"
+	"mcptt.example/gms/internal/memo"
 	"mcptt.example/gms/internal/regroup"
 )
 
@@ -47,13 +48,14 @@ type Config struct {
 type Handler struct {
 	Config
 	// turns lets edits of one document queue here. It only saves retries: the etag keeps them apart.
-	turns [64]chan struct{}
-	seed  maphash.Seed
+	turns    [64]chan struct{}
+	seed     maphash.Seed
+	rendered *memo.Cache[rendering, []byte]
 }
 
 // New returns a handler.
 func New(config Config) *Handler {
-	h := &Handler{Config: config, seed: maphash.MakeSeed()}
+	h := &Handler{Config: config, seed: maphash.MakeSeed(), rendered: memo.New[rendering, []byte](32 << 20)}
 	for i := range h.turns {
 		h.turns[i] = make(chan struct{}, 1)
 	}

@@ -40,6 +40,6 @@ type Turn struct {
 	Contended bool
 	// Commit is that of the store. If it is the last and succeeds, the turn ends with it.
 	Commit func(ctx context.Context, base Revision, writes []Write, last bool) (Revision, error)
-	// End lets the next writer go, unless the turn has ended already.
+	// End is called once, at the end of every turn. It lets the next writer go, if no commit has.
 	End func(ctx context.Context)
 }

@@ -4,7 +4,7 @@
 //
 //	head          rewritten by every commit, with a random name; its mod revision is the store's revision
 //	records/KEY   the keys of the store
-//	queue/WRITER  a ticket for each writer that waits for its turn, or has it
+//	queue/WRITER  a ticket for each writer that waits for its turn, or has it, with the time that it needs
 package etcd
 
 import (
@@ -26,6 +26,8 @@ type Store struct {
 	prefix, head, records, queue string
 	// ticket is this writer's key in the queue.
 	ticket string
+	// nextTurn is the time that it will ask for.
+	nextTurn time.Duration
 	// queueMoved has a token when Follow has seen a writer leave the queue.
 	queueMoved chan struct{}
 }
@@ -37,7 +39,7 @@ func Open(ctx context.Context, config Config, prefix string) (*Store, error) {
 	s := &Store{
 		members: newMembers(config),
 		prefix:  prefix, head: prefix + "head", records: prefix + "records/", queue: prefix + "queue/",
-		ticket: prefix + "queue/" + rand.Text(), queueMoved: make(chan struct{}, 1),
+		ticket: prefix + "queue/" + rand.Text(), nextTurn: shortestTurn, queueMoved: make(chan struct{}, 1),
 	}
 	if _, err := s.Head(ctx); err != nil {
 		return nil, errors.Join(err, s.Close())

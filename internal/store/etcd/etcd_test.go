@@ -221,6 +221,15 @@ func TestTurnsAreTakenInOrderAndADeadWriterIsPassed(t *testing.T) {
 		t.Fatalf("a writer that was passed got %v", err)
 	}
 	commit(t, hasty, revision, put("a", "hasty"))
+
+	late.End(t.Context())
+	_, err = dead.AwaitTurn(t.Context())
+	must(t, err)
+	ticket, err := etcdtest.Client(t, address).Get(t.Context(), dead.ticket)
+	must(t, err)
+	if wanted, _ := time.ParseDuration(string(ticket.Kvs[0].Value)); wanted < 2*shortestTurn {
+		t.Errorf("after it was passed, the writer asks for %v", wanted)
+	}
 }
 
 func TestQuotaRefusesWritesTruthfully(t *testing.T) {

@@ -14,9 +14,14 @@ import (
 	"mcptt.example/gms/internal/store"
 )
 
-// turnLimit is how long a writer may head the queue before the others take it for dead. A lease
+// A ticket says how long its writer may head the queue before the others take it for dead. A lease
 // would do the same, but etcd grants none this short.
-const turnLimit = 500 * time.Millisecond
+const (
+	shortestTurn = 500 * time.Millisecond
+	longestTurn  = 4 * time.Second
+)
+
+func turnOf(wanted time.Duration) time.Duration { return min(max(wanted, shortestTurn), longestTurn) }
 
 // AwaitTurn implements store.Shared. It is for one caller at a time, and relies on Follow to wake it early.
 func (s *Store) AwaitTurn(ctx context.Context) (store.Turn, error) {
@@ -26,7 +31,7 @@ func (s *Store) AwaitTurn(ctx context.Context) (store.Turn, error) {
 		clientv3.OpGet(s.head),
 		clientv3.OpGet(s.queue, clientv3.WithPrefix(), clientv3.WithSort(clientv3.SortByModRevision, clientv3.SortAscend)),
 	}
-	join := []clientv3.Op{clientv3.OpPut(s.ticket, "")}
+	join := []clientv3.Op{clientv3.OpPut(s.ticket, s.nextTurn.String())}
 	isOurs := func(ticket *mvccpb.KeyValue) bool { return string(ticket.Key) == s.ticket }
 	var first int64
 	var overdue <-chan time.Time
@@ -45,7 +50,8 @@ func (s *Store) AwaitTurn(ctx context.Context) (store.Turn, error) {
 			return s.turn(head, contended), nil
 		}
 		if tickets[0].ModRevision != first {
-			first, overdue = tickets[0].ModRevision, time.After(turnLimit)
+			wanted, _ := time.ParseDuration(string(tickets[0].Value)) // An unreadable one gets the shortest.
+			first, overdue = tickets[0].ModRevision, time.After(turnOf(wanted))
 		}
 		select {
 		case <-s.queueMoved:
@@ -62,21 +68,27 @@ func (s *Store) AwaitTurn(ctx context.Context) (store.Turn, error) {
 
 // turn commits without regard to the queue, so that even writers who all overrun their turns make progress.
 func (s *Store) turn(head store.Revision, contended bool) store.Turn {
-	leave, ended := clientv3.OpDelete(s.ticket), false
+	leave, began := clientv3.OpDelete(s.ticket), time.Now()
+	var ended, passed bool
 	return store.Turn{
 		Head:      head,
 		Contended: contended,
 		Commit: func(ctx context.Context, base store.Revision, writes []store.Write, last bool) (store.Revision, error) {
-			if !last {
-				return s.commit(ctx, base, writes, nil)
+			var also []clientv3.Op
+			if last {
+				also = append(also, leave)
 			}
-			revision, err := s.commit(ctx, base, writes, nil, leave)
-			ended = err == nil
+			revision, err := s.commit(ctx, base, writes, nil, also...)
+			ended, passed = last && err == nil, errors.Is(err, store.ErrConflict)
 			return revision, err
 		},
 		End: func(ctx context.Context) {
-			if !ended {
-				ended = true
+			// A slow writer asks for more time, or it would be passed at every turn.
+			needed := time.Since(began)
+			if passed {
+				needed = max(needed, s.nextTurn)
+			}
+			if s.nextTurn = turnOf(2 * needed); !ended {
 				_, _ = s.transact(ctx, writePatience, leave) // On failure, the next writer removes the ticket.
 			}
 		},

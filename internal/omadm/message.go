@@ -116,11 +116,12 @@ func newDecoder(text string) *xml.Decoder {
 func checkShape(decoder *xml.Decoder) error {
 	for depth, roots := 0, 0; ; {
 		token, err := decoder.Token()
-		if errors.Is(err, io.EOF) && roots == 0 {
+		switch {
+		case errors.Is(err, io.EOF) && roots == 0:
 			return errors.New("it has no XML element")
-		} else if errors.Is(err, io.EOF) {
+		case errors.Is(err, io.EOF):
 			return nil
-		} else if err != nil {
+		case err != nil:
 			return err
 		}
 		switch token.(type) {

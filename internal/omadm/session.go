@@ -174,13 +174,14 @@ func (s *session) fill(r *reply, radioIsDone bool) (final bool) {
 // addCommands reports whether the message can end its package. Each one that has a command does, since the radio
 // then answers at once, and further commands follow in the next package.
 func (s *session) addCommands(r *reply) (final bool) {
+	before := r.lastID
 	for _, d := range s.deliveries {
 		for c := d.next(); c != nil; c = d.next() {
 			switch {
 			case c.sent == 0 && r.add(c.whole()):
 				c.sent = len(c.data)
-			case c.sent == 0 && (s.fits(c) || len(s.awaited) > 0):
-				return len(s.awaited) > 0
+			case c.sent == 0 && (s.fits(c) || r.lastID > before):
+				return r.lastID > before
 			default: // A large object: it goes in chunks, one to a message.
 				var added bool
 				if c.sent, added = r.addPart(c); !added && r.room() < s.room {

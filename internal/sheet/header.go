@@ -193,7 +193,7 @@ func (l *layout) describe(t table, body []row) []bulk.Column {
 		before := len(described)
 		for _, c := range l.columns {
 			if c.index == i {
-				d.Field = c.target.String()
+				d.Field = c.String()
 				described = append(described, d)
 			}
 		}

@@ -35,10 +35,10 @@ func openTwentyThousandGroups(t testing.TB) (*system, *tab) {
 
 func TestTwentyThousandGroupsAreSearchedWithoutBeingDrawn(t *testing.T) {
 	_, b := openTwentyThousandGroups(t)
-	b.sees(".finder", "Showing 100 of 20,000")
-	b.await(`document.querySelectorAll(".results tbody tr").length == 100`)
+	b.sees(".finder", "Showing 50 of 20,000")
+	b.await(`document.querySelectorAll(".results tbody tr").length == 50`)
 	b.click("button", "Show more")
-	b.sees(".results", "Tactical 199")
+	b.sees(".results", "Tactical 99")
 	b.press("/tactical 1999\r")
 	b.sees(".finder", "12 of 20,000 groups")
 	b.await(`document.querySelector(".picks bdi")?.innerText == "Tactical 1999"`)

@@ -2,7 +2,7 @@ import { useState } from "preact/hooks";
 
 /** Keeps a long list quick: returns its first items, and a button for more. A new filter starts it again. */
 export function useFirst<T>(items: T[], filter = "") {
-  const step = 100;
+  const step = 50;
   const [grown, setGrown] = useState({ filter, limit: step });
   const limit = grown.filter === filter ? grown.limit : step;
   const more = items.length > limit && (

@@ -282,14 +282,13 @@ func FuzzParse(f *testing.F) {
 	})
 }
 
-func BenchmarkAppend50Members(b *testing.B) {
+func BenchmarkMarshal50Members(b *testing.B) {
 	g := doctest.Group(rand.New(rand.NewPCG(1, 2)), 1)
 	g.Members = nil
 	for i := range 50 {
 		g.Members = append(g.Members, &gmsv1.Member{Id: fmt.Sprintf("sip:engine-%d@metro.example", i), DisplayName: "Engine", ParticipantType: "first responder"})
 	}
-	var out []byte
 	for b.Loop() {
-		out = groupdoc.Append(out[:0], g, groupdoc.Options{})
+		groupdoc.Marshal(g, groupdoc.Options{})
 	}
 }

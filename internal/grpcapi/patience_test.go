@@ -22,6 +22,7 @@ import (
 	"mcptt.example/gms/internal/groups"
 	"mcptt.example/gms/internal/grpcapi"
 	"mcptt.example/gms/internal/state/statetest"
+	"mcptt.example/gms/internal/telemetry"
 )
 
 // onFakeClock serves through memory, since a socket would keep the clock from moving.
@@ -37,7 +38,7 @@ func onFakeClock(t *testing.T, test func(ctx context.Context, t *testing.T, conn
 		if err != nil {
 			t.Fatal(err)
 		}
-		s := grpcapi.New(grpcapi.Core{DB: db, Tokens: tokens, Feed: feed.New(db, domain), Groups: groups.New(db, domain, nil, log)}, log)
+		s := grpcapi.New(grpcapi.Core{DB: db, Monitor: telemetry.New("", log), Tokens: tokens, Feed: feed.New(db, domain), Groups: groups.New(db, domain, nil, log)}, log)
 		pipe := bufconn.Listen(64 << 10)
 		go func() { _ = s.Serve(pipe) }()
 		defer s.Wait()

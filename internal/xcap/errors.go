@@ -10,9 +10,11 @@ import (
 	"github.com/grpc-ecosystem/grpc-gateway/v2/runtime"
 	"google.golang.org/grpc/codes"
 
+	"mcptt.example/gms/internal/auth"
 	"mcptt.example/gms/internal/fault"
 	"mcptt.example/gms/internal/groupdoc"
 	"mcptt.example/gms/internal/groupdoc/xmltree"
+	"mcptt.example/gms/internal/groups"
 )
 
 // The elements of an xcap-error body (RFC 4825 clause 11).
@@ -59,7 +61,11 @@ func unacceptableID(alternative, format string, args ...any) *refusal {
 }
 
 func (x *exchange) freeID() string {
-	return "sip:group-" + strings.ToLower(rand.Text()[:12]) + "@" + x.Groups.Domain()
+	prefix := "group-"
+	if x.caller.Role == auth.User {
+		prefix = groups.OwnPrefix(x.caller.ID)
+	}
+	return "sip:" + prefix + strings.ToLower(rand.Text()[:12]) + "@" + x.Groups.Domain()
 }
 
 var (

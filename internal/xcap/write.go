@@ -194,7 +194,8 @@ func (x *exchange) regroup(req *gmsv1.RegroupRequest) error {
 	if err := x.checkNewDocument(req.GetId()); err != nil {
 		return err
 	}
-	if x.Group(x.Groups.DB().View()) != "" {
+	// A taken ID is for the core to refuse, since it knows what a user may learn of that.
+	if x.name != "" && x.Group(x.Groups.DB().View()) != "" {
 		return unacceptableID(x.freeID(), "there is already a document at this address")
 	}
 	g, err := x.Regroup.Regroup(x.r.Context(), x.caller, req)

@@ -33,23 +33,44 @@ const (
 	staff     = "admin dispatcher"
 	reporters = "admin server"
 	everyRole = "admin dispatcher server user"
-	public    = everyRole + " " + noToken
+	// andUser marks a call that a user reaches, and that their profile then decides.
+	andUser = " user"
+	public  = everyRole + " " + noToken
 )
 
 // mayCall is written apart from the server's own table, so that a change to who may do what is made twice.
 var mayCall = map[string]string{
-	"GroupService.CreateGroup":        admin,
+	"GroupService.CreateGroup":        admin + andUser,
 	"GroupService.GetGroup":           everyRole,
 	"GroupService.ListGroups":         everyRole,
 	"GroupService.UpdateGroup":        admin,
-	"GroupService.DeleteGroup":        staff,
+	"GroupService.DeleteGroup":        staff + andUser,
 	"GroupService.ListMembers":        everyRole,
 	"GroupService.AddMembers":         staff,
 	"GroupService.RemoveMembers":      staff,
-	"GroupService.ReportAffiliations": reporters,
+	"GroupService.ReportAffiliations": reporters + andUser,
 	"GroupService.ReportCallState":    reporters,
-	"GroupService.Regroup":            staff,
-	"GroupService.WithdrawGroup":      staff,
+	"GroupService.Regroup":            staff + andUser,
+	"GroupService.WithdrawGroup":      staff + andUser,
+
+	"UserService.CreateUser":                 admin,
+	"UserService.GetUser":                    everyRole,
+	"UserService.ListUsers":                  reporters,
+	"UserService.UpdateUser":                 admin,
+	"UserService.DeleteUser":                 admin,
+	"UserService.GetPrivateCallTarget":       everyRole,
+	"UserService.ListAffiliations":           everyRole,
+	"UserService.ReportServiceAuthorization": reporters,
+
+	"PolicyService.CreatePolicy": admin,
+	"PolicyService.GetPolicy":    admin,
+	"PolicyService.ListPolicies": admin,
+	"PolicyService.UpdatePolicy": admin,
+	"PolicyService.DeletePolicy": admin,
+
+	"ProvisioningService.GetOfflineBundle":    staff + andUser,
+	"ProvisioningService.GetManagementObject": staff + andUser,
+	"ProvisioningService.GetUsimFile":         staff + andUser,
 
 	"EventService.WatchEvents": everyRole,
 	"EventService.ListEvents":  staff,
@@ -159,12 +180,22 @@ func tryRPC(t *testing.T, client *servertest.Client, rpc protoreflect.MethodDesc
 	must(t, err)
 	must(t, stream.SendMsg(&emptypb.Empty{}))
 	switch err := stream.RecvMsg(&emptypb.Empty{}); status.Code(err) {
-	case codes.Unauthenticated, codes.PermissionDenied, codes.Unimplemented, codes.Internal, codes.Unavailable:
+	case codes.PermissionDenied:
+		return denial(err.Error())
+	case codes.Unauthenticated, codes.Unimplemented, codes.Internal, codes.Unavailable:
 		return status.Code(err)
 	case codes.Unknown:
 		if !errors.Is(err, io.EOF) {
 			t.Errorf("%s: %v", rpc.Name(), fault.FromStatus(err))
 		}
+	}
+	return codes.OK
+}
+
+// denial tells a refusal at the door from one by the core.
+func denial(message string) codes.Code {
+	if strings.Contains(message, "may not call") {
+		return codes.PermissionDenied
 	}
 	return codes.OK
 }
@@ -195,7 +226,8 @@ func tryRoute(client *servertest.Client, r route) codes.Code {
 	case status == http.StatusUnauthorized:
 		return codes.Unauthenticated
 	case status == http.StatusForbidden:
-		return codes.PermissionDenied
+		body, _ := io.ReadAll(response.Body)
+		return denial(string(body))
 	case status == http.StatusMethodNotAllowed || status >= http.StatusInternalServerError:
 		return codes.Internal
 	case status == http.StatusNotFound:

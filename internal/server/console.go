@@ -15,7 +15,7 @@ import (
 )
 
 const (
-	// ConsoleURLFile, in the data directory of a running server, has the address of its console.
+	// ConsoleURLFile is in the data directory of a running server, and has the address of its console.
 	ConsoleURLFile = "console.url"
 	// SignInTTL is how long a sign-in link works: a shift. A browser's history may keep the link for longer.
 	SignInTTL = 12 * time.Hour

@@ -48,6 +48,8 @@ func TestFormat1OpensWhole(t *testing.T) {
 			}
 		})
 		expect("card.json", decode(t, s.gms("peer", "card"), &gmsv1.Card{}), func(m proto.Message) { m.(*gmsv1.Card).Address = "" })
+		expect("user.json", decode(t, s.gms("user", "get", "engine-7", "-o", "json"), &gmsv1.User{}), func(proto.Message) {})
+		expect("policy.json", decode(t, s.gms("policy", "get", "-o", "json"), &gmsv1.Policy{}), func(proto.Message) {})
 		if partners := s.gms("peer", "list"); !strings.Contains(partners, "county.example") {
 			t.Errorf("the partners are %s", partners)
 		}

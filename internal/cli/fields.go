@@ -12,8 +12,8 @@ import (
 	"google.golang.org/protobuf/proto"
 	"google.golang.org/protobuf/reflect/protoreflect"
 
-	"mcptt.example/gms/internal/cli/document"
 	"mcptt.example/gms/internal/cli/settings"
+	"mcptt.example/gms/internal/document"
 	"mcptt.example/gms/internal/textfile"
 )
 

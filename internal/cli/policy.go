@@ -10,7 +10,7 @@ import (
 	"google.golang.org/protobuf/types/known/fieldmaskpb"
 
 	gmsv1 "mcptt.example/gms/api/gms/v1"
-	"mcptt.example/gms/internal/cli/document"
+	"mcptt.example/gms/internal/document"
 	"mcptt.example/gms/internal/policies"
 )
 

@@ -10,8 +10,8 @@ import (
 	"google.golang.org/protobuf/proto"
 
 	gmsv1 "mcptt.example/gms/api/gms/v1"
-	"mcptt.example/gms/internal/cli/document"
 	"mcptt.example/gms/internal/cli/settings"
+	"mcptt.example/gms/internal/document"
 	"mcptt.example/gms/internal/provision/usim"
 	"mcptt.example/gms/internal/textfile"
 )

@@ -7,7 +7,7 @@ import (
 
 	gmsv1 "mcptt.example/gms/api/gms/v1"
 	"mcptt.example/gms/internal/bulk"
-	"mcptt.example/gms/internal/cli/document"
+	"mcptt.example/gms/internal/document"
 	"mcptt.example/gms/internal/fault"
 )
 

@@ -28,6 +28,7 @@ func (c *Config) check() error {
 		checkAddress("HTTP", c.HTTP, c.TLSCert != "" || c.AllowPlaintext, apiTLS),
 		c.checkFederation(),
 		c.Radio.check(),
+		c.checkStandard(),
 		c.Pools.Check(),
 	}
 	for _, address := range c.ProSeFunction {

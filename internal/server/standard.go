@@ -84,9 +84,6 @@ func (c *Config) checkStandard() error {
 }
 
 func (s *Server) bindStandard() (err error) {
-	if err := s.config.checkStandard(); err != nil {
-		return err
-	}
 	if address := s.config.Standard.SIPTLS; address != "" {
 		if s.standard.tls, err = listen(s.life, "SIP TLS", address); err != nil {
 			return err
@@ -127,7 +124,8 @@ func (s *Server) serveStandard(core grpcapi.Core, web *rest.Server, secure func(
 		return nil
 	}
 	notifier := sip.New(sip.Config{
-		Tokens: core.Tokens, Groups: core.Groups, Feed: core.Feed, XCAPRoot: s.xcapRoot, Advertise: strings.TrimSpace(c.SIPAdvertise), Log: log,
+		Tokens: core.Tokens, Groups: core.Groups, Feed: core.Feed, Monitor: core.Monitor,
+		XCAPRoot: s.xcapRoot, Advertise: strings.TrimSpace(c.SIPAdvertise), Log: log,
 		MaxExpires:       cmp.Or(c.SIPMaxExpires, DefaultSIPMaxExpires),
 		MaxSubscriptions: int(cmp.Or(c.SIPMaxSubscriptions, DefaultSIPMaxSubscriptions)),
 	})

@@ -7,7 +7,7 @@ import (
 	"unicode"
 
 	"mcptt.example/gms/internal/bulk"
-	"mcptt.example/gms/internal/cli/document"
+	"mcptt.example/gms/internal/document"
 	"mcptt.example/gms/internal/fault"
 )
 

@@ -17,7 +17,7 @@ import (
 	"google.golang.org/protobuf/reflect/protoreflect"
 
 	"mcptt.example/gms/internal/bulk"
-	"mcptt.example/gms/internal/cli/document"
+	"mcptt.example/gms/internal/document"
 	"mcptt.example/gms/internal/fault"
 )
 

@@ -17,6 +17,7 @@ import (
 	"mcptt.example/gms/internal/auth"
 	"mcptt.example/gms/internal/feed"
 	"mcptt.example/gms/internal/groups"
+	"mcptt.example/gms/internal/telemetry"
 )
 
 const (
@@ -30,9 +31,10 @@ const (
 
 // Config is what a Server calls, and its settings.
 type Config struct {
-	Tokens *auth.Tokens
-	Groups *groups.Service
-	Feed   *feed.Feed
+	Tokens  *auth.Tokens
+	Groups  *groups.Service
+	Feed    *feed.Feed
+	Monitor *telemetry.Monitor
 	// XCAPRoot returns the URL of the XCAP root, given the host at which a subscriber reached us.
 	XCAPRoot func(host string) string
 	// Advertise is our host in Via and Contact. Empty means the address at which a subscriber reached us.

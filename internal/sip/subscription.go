@@ -8,8 +8,10 @@ import (
 	"time"
 
 	"github.com/emiago/sipgo/sip"
+	"google.golang.org/grpc/codes"
 
 	"mcptt.example/gms/internal/auth"
+	"mcptt.example/gms/internal/fault"
 )
 
 const (
@@ -97,6 +99,8 @@ func (sub *subscription) next(isBusy bool) turn {
 	defer s.mu.Unlock()
 	t := turn{terms: sub.terms}
 	switch cause := context.Cause(t.access); {
+	case cause != nil && fault.Status(cause).Code() == codes.Unavailable: // The trouble is ours, and "rejected" would keep them from trying again.
+		t.ending = endShutdown
 	case cause != nil && !errors.Is(cause, auth.ErrExpired):
 		t.ending = endRejected
 	case cause != nil || !time.Now().Before(t.end):

@@ -2,6 +2,7 @@ package sip
 
 import (
 	"context"
+	"strconv"
 	"time"
 
 	"github.com/emiago/sipgo/sip"
@@ -61,6 +62,7 @@ func (s *Server) request(req *sip.Request, from *flow) {
 		}
 		return
 	}
+	ctx, counted := s.Monitor.Begin(s.stopping, "sip", "SUBSCRIBE", func(string) string { return "" })
 	err = s.subscribe(req, back, func(answer *sip.Response) {
 		s.mu.Lock()
 		s.answered[key] = answer
@@ -69,9 +71,12 @@ func (s *Server) request(req *sip.Request, from *flow) {
 	})
 	if err != nil {
 		s.forget(key)
-		_ = back.send(s.refusal(req, err))
+		refusal := s.refusal(req, err)
+		_ = back.send(refusal)
+		counted.End(ctx, strconv.Itoa(refusal.StatusCode), refusal.StatusCode >= sip.StatusInternalServerError)
 		return
 	}
+	counted.End(ctx, strconv.Itoa(sip.StatusOK), false)
 	time.AfterFunc(sip.Timer_J, func() { s.forget(key) })
 }
 

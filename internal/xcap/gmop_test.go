@@ -8,6 +8,7 @@ import (
 	gmsv1 "mcptt.example/gms/api/gms/v1"
 	"mcptt.example/gms/internal/auth"
 	"mcptt.example/gms/internal/groupdoc/doctest"
+	"mcptt.example/gms/internal/groupdoc/xmltree"
 	"mcptt.example/gms/internal/server"
 	"mcptt.example/gms/internal/server/servertest"
 )
@@ -92,4 +93,23 @@ func TestUserRegroup(t *testing.T) {
 	}
 	wantError(t, admin.post(409, fire, strings.Replace(getExcludingMembers, "get-excluding-memberlist", "group-regroup-check", 1)), "constraint-failure")
 	admin.post(404, fire, getExcludingMembers)
+}
+
+func TestAUserIsOfferedAnIDAndLearnsOfNoOtherGroup(t *testing.T) {
+	s, admin := start(t)
+	for _, id := range []string{"tel:1", "tel:2"} {
+		admin.create(&gmsv1.Group{Id: id, Members: []*gmsv1.Member{{Id: "engine-7"}}})
+	}
+	admin.expect(200, http.MethodPost, "/v1/users", `{"id": "engine-7", "onNetwork": {"allowRegroup": true}}`)
+	user := client{s.As("engine-7", auth.User), t}
+	ask := func() *xmltree.Element {
+		return wantError(t, user.post(409, at(patchID), regroupRequest(patchID, "", "tel:1", "tel:2")), "uniqueness-failure")
+	}
+	absent := ask()
+	admin.create(&gmsv1.Group{Id: patchID})
+	if present := ask(); present.Attr("phrase") != absent.Attr("phrase") {
+		t.Errorf("%q became %q", absent.Attr("phrase"), present.Attr("phrase"))
+	}
+	offered := absent.Children[0].Children[0].Text
+	user.post(200, at(offered), regroupRequest(offered, "", "tel:1", "tel:2"))
 }

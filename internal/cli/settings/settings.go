@@ -9,7 +9,7 @@ import (
 
 	"github.com/spf13/pflag"
 
-	"mcptt.example/gms/internal/cli/document"
+	"mcptt.example/gms/internal/document"
 	"mcptt.example/gms/internal/fault"
 	"mcptt.example/gms/internal/textfile"
 )

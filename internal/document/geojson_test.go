@@ -8,7 +8,7 @@ import (
 	"google.golang.org/protobuf/proto"
 
 	gmsv1 "mcptt.example/gms/api/gms/v1"
-	"mcptt.example/gms/internal/cli/document"
+	"mcptt.example/gms/internal/document"
 )
 
 func decodeInto(text string, m proto.Message) error {

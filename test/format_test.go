@@ -32,7 +32,7 @@ func TestFormat1OpensWhole(t *testing.T) {
 
 	for _, dir := range []string{filepath.Dir(writeFile(t, server.DataFile, data)), restored} {
 		// The pool of Layer-2 IDs has one value left that is neither leased nor resting.
-		s := serve(t, dir, "--history-age", "36500d", "--layer2-pool", "000001-000006")
+		s := serve(t, dir, "--history-age", "36500d", "--layer2-pool", "000001-000006", "--home-server", "https://gms.metro.example")
 		expect := func(file string, got proto.Message, blank func(proto.Message)) {
 			want := decode(t, string(readFile(t, format1, file)), got.ProtoReflect().New().Interface())
 			blank(got)

@@ -10,7 +10,6 @@ import (
 
 	"google.golang.org/protobuf/types/known/timestamppb"
 
-	gmsv1 "mcptt.example/gms/api/gms/v1"
 	"mcptt.example/gms/internal/fault"
 	"mcptt.example/gms/internal/records"
 	"mcptt.example/gms/internal/state"
@@ -22,7 +21,7 @@ func churn(t testing.TB, db *state.DB, changes int, age time.Duration, keep Rete
 	t.Helper()
 	for range changes {
 		err := db.Update(t.Context(), func(tx *state.Tx) error {
-			roster := &records.Roster{Version: fmt.Sprint(Last(tx.View)), Members: []*gmsv1.Member{{Id: strings.Repeat("m", 3000)}}}
+			roster := &records.Roster{Version: fmt.Sprint(Last(tx.View)), Members: make([]byte, 3000)}
 			event := &records.Event{Time: timestamppb.New(time.Now().Add(-age)), Actor: strings.Repeat("a", 1000)}
 			Append(tx, []*records.Event{event}, []*records.Roster{roster})
 			return nil

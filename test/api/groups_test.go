@@ -30,7 +30,7 @@ const fullGroup = `{
     "acknowledgementTimeoutAction": "ABANDON", "allowMemberList": true, "allowAffiliationList": true,
     "canPreempt": true, "preemptible": true, "floorControlKey": "Zmxvb3Ita2V5", "audioCutIn": true},
   "offNetwork": {
-    "layer2GroupId": "00A1B2", "multicastAddress": "ff15::7", "ipVersion": "IPV6", "relayServiceCode": "0000FF",
+    "layer2GroupId": "00A1B2", "multicastAddress": "ff15::7", "ipVersion": "IPV6", "relayServiceCode": "0000FF", "pkmfAddress": "192.0.2.7",
     "emergencyCancelTimeout": "70s", "imminentPerilCancelTimeout": "71s", "hangTimer": "6s", "maxCallDuration": "600s",
     "pppp": {"signalling": 8, "media": 7, "emergencySignalling": 2, "emergencyMedia": 1, "imminentPerilSignalling": 4, "imminentPerilMedia": 3}}
 }`

@@ -35,7 +35,7 @@ const everything = `{
     "acknowledgementArea": {"corners": [{"latitude": -33.8688197, "longitude": -151}, {"latitude": 0.0000001}, {"longitude": 180}]},
     "allowMemberList": true, "allowAffiliationList": true, "canPreempt": true, "preemptible": true, "floorControlKey": "Zmxvb3Ita2V5", "audioCutIn": true},
   "offNetwork": {
-    "layer2GroupId": "1E0010", "multicastAddress": "ff15::1", "ipVersion": "IPV6", "relayServiceCode": "000100",
+    "layer2GroupId": "1E0010", "multicastAddress": "ff15::1", "ipVersion": "IPV6", "relayServiceCode": "000100", "pkmfAddress": "2001:db8::7",
     "emergencyCancelTimeout": "1s", "imminentPerilCancelTimeout": "2s", "hangTimer": "3s", "maxCallDuration": "4s",
     "pppp": {"signalling": 8, "media": 7, "emergencySignalling": 2, "emergencyMedia": 3, "imminentPerilSignalling": 4, "imminentPerilMedia": 5}}
 }`

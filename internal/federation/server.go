@@ -71,7 +71,9 @@ func (p *Partners) NewServer(handler federationv1.FederationServiceServer, admit
 
 // limitTime bounds a call from before its message is read. Our own clients give up sooner.
 func limitTime(ctx context.Context, _ *tap.Info) (context.Context, error) {
-	ctx, _ = context.WithTimeout(ctx, 2*callTimeout) //nolint:govet // gRPC cancels the parent when the call ends.
+	var cancel context.CancelFunc
+	ctx, cancel = context.WithTimeout(ctx, 2*callTimeout)
+	_ = cancel // gRPC cancels the parent when the call ends.
 	return ctx, nil
 }
 

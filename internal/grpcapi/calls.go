@@ -78,7 +78,9 @@ func (s *Server) unary(ctx context.Context, req any, info *grpc.UnaryServerInfo,
 // limitTime gives a unary call its time-out before its message is read, which no interceptor can.
 func (s *Server) limitTime(ctx context.Context, info *tap.Info) (context.Context, error) {
 	if !s.streamMethods()[strings.TrimPrefix(info.FullMethodName, "/")] {
-		ctx, _ = context.WithTimeout(ctx, callTimeout) //nolint:govet // gRPC cancels the parent when the call ends.
+		var cancel context.CancelFunc
+		ctx, cancel = context.WithTimeout(ctx, callTimeout)
+		_ = cancel // gRPC cancels the parent when the call ends.
 	}
 	return ctx, nil
 }

@@ -43,6 +43,9 @@ type Range struct {
 	Limit int
 }
 
+// Has reports whether a key is in the range.
+func (r Range) Has(key string) bool { return key >= r.From && (r.To == "" || key < r.To) }
+
 // Prefix is the range of the keys that start with prefix.
 func Prefix(prefix string) Range { return Range{From: prefix, To: prefix + "\xff"} }
 

@@ -150,7 +150,7 @@ func (n *node) start() {
 	file, err := bolt.Open(n.path, bolt.Options{NoSync: true})
 	n.must(err)
 	ctx, die := context.WithCancel(context.Background())
-	p := &process{ctx: ctx, disk: &mortalStore{Store: file, alive: ctx, die: die}}
+	p := &process{ctx: ctx, disk: &mortalStore{Store: file, path: n.path, alive: ctx, die: die}}
 	p.db, err = state.Open(ctx, p.disk)
 	n.must(err)
 	var allocator pc2.Allocator = remoteAllocator{n.net, n.name, p}
@@ -211,6 +211,7 @@ var errDead = errors.New("the process has died")
 // mortalStore can kill its process just after a commit, before anyone learns that it was made.
 type mortalStore struct {
 	store.Store
+	path  string
 	alive context.Context
 	die   func()
 	fuse  atomic.Int32
@@ -251,3 +252,13 @@ func (d *dice) upTo(most time.Duration) time.Duration {
 }
 
 func pick[T any](d *dice, from []T) T { return from[d.n(len(from))] }
+
+// Close leaves the files as a killed process would, so that the next start reads the journal.
+func (s *mortalStore) Close() error {
+	journal, err := os.ReadFile(s.path + bolt.JournalSuffix)
+	if err != nil {
+		return s.Store.Close()
+	}
+	data, err := os.ReadFile(s.path)
+	return errors.Join(err, s.Store.Close(), os.WriteFile(s.path, data, 0o600), os.WriteFile(s.path+bolt.JournalSuffix, journal, 0o600))
+}

@@ -1,14 +1,17 @@
-// Package bolt is the store in one local file, on bbolt.
+// Package bolt is the store on a local disk: a bbolt file, and a journal of the latest commits.
+// A commit to bbolt syncs twice and rewrites a page for each key. One to the journal is one write and one sync.
 package bolt
 
 import (
-	"bytes"
 	"context"
-	"encoding/binary"
 	"errors"
 	"fmt"
-	"hash/crc32"
+	"math/rand/v2"
+	"os"
+	"slices"
 	"strings"
+	"sync"
+	"sync/atomic"
 	"syscall"
 
 	"go.etcd.io/bbolt"
@@ -16,21 +19,23 @@ import (
 	"mcptt.example/gms/internal/store"
 )
 
-// The file has two buckets. "records" holds the keys; "head" holds the revision and the number of
-// records. Every value ends in a CRC-32C of its key and content, since bbolt checks only its own header.
-var (
-	recordsBucket = []byte("records")
-	headBucket    = []byte("head")
-	headKey       = []byte("head")
-	castagnoli    = crc32.MakeTable(crc32.Castagnoli)
-)
-
 // Store implements store.Store.
 type Store struct {
-	db *bbolt.DB
+	db     *bbolt.DB
+	recent atomic.Pointer[recent]
+
+	// mu lets one commit through at a time.
+	mu      sync.Mutex
+	journal journal
 }
 
-// Commit implements store.Store.
+// recent is the latest revision, and the writes that lead to it from the last checkpoint. It never changes.
+type recent struct {
+	revision store.Revision
+	writes   []store.Write
+}
+
+// Commit implements store.Store. What does not fit in the journal goes into a checkpoint.
 func (s *Store) Commit(ctx context.Context, base store.Revision, writes []store.Write) (store.Revision, error) {
 	if err := ctx.Err(); err != nil {
 		return 0, err
@@ -38,40 +43,73 @@ func (s *Store) Commit(ctx context.Context, base store.Revision, writes []store.
 	if !store.Fits(writes) {
 		return 0, store.ErrTooLarge
 	}
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	r := s.recent.Load()
+	if r.revision != base {
+		return 0, store.ErrConflict
+	}
+	entry := encodeEntry(s.journal.salt, base+1, writes)
+	if len(entry) > s.journal.room {
+		if err := s.checkpoint(base+1, writes, s.journal.prepare()); err != nil {
+			return 0, err
+		}
+		return base + 1, nil
+	}
+	if err := s.journal.append(entry); err != nil {
+		return 0, err
+	}
+	_, writes, _ = decodeEntry(entry, s.journal.salt) // The caller keeps its own.
+	s.recent.Store(&recent{base + 1, append(r.writes, writes...)})
+	return base + 1, nil
+}
+
+// checkpoint moves the journal's writes, and some more, into the bbolt file. The journal then starts again, if asked.
+func (s *Store) checkpoint(revision store.Revision, more []store.Write, useJournal bool) error {
+	r, next := s.recent.Load(), head{revision: revision}
+	if useJournal {
+		next.salt = rand.Uint64() | 1
+	}
+	s.journal.room = 0 // After a failure, we cannot tell which salt is on the disk.
 	err := s.db.Update(func(tx *bbolt.Tx) error {
 		h, err := readHead(tx)
 		if err != nil {
 			return err
 		}
-		if h.revision != base {
+		if h.revision > r.revision { // An earlier checkpoint took effect although it failed.
+			s.recent.Store(&recent{revision: h.revision})
 			return store.ErrConflict
 		}
-		records := tx.Bucket(recordsBucket)
-		for _, w := range writes {
-			key := []byte(w.Key)
-			if records.Get(key) != nil {
-				h.count--
-			}
-			if w.Delete {
-				err = records.Delete(key)
-			} else {
-				h.count++
-				err = records.Put(key, seal(key, w.Value))
-			}
-			if err != nil {
-				return err
-			}
+		if next.count, err = apply(tx, h.count, latest(slices.Concat(r.writes, more), store.Range{})); err != nil {
+			return err
 		}
-		h.revision++
-		return h.write(tx)
+		return next.write(tx)
 	})
 	if isFull(err) {
-		return 0, fmt.Errorf("%w: %w", store.ErrFull, err)
+		return fmt.Errorf("%w: %w", store.ErrFull, err)
 	}
 	if err != nil {
-		return 0, err
+		return err
 	}
-	return base + 1, nil
+	s.recent.Store(&recent{revision: revision})
+	if s.journal.salt = next.salt; useJournal {
+		s.journal.room = journalBytes
+	}
+	return nil
+}
+
+// latest returns the last write to each key of a range, in the order of the range.
+func latest(writes []store.Write, keys store.Range) (found []store.Write) {
+	for _, w := range slices.Backward(writes) {
+		if keys.Has(w.Key) {
+			found = append(found, w)
+		}
+	}
+	slices.SortStableFunc(found, func(a, b store.Write) int { return strings.Compare(a.Key, b.Key) })
+	if found = slices.CompactFunc(found, func(a, b store.Write) bool { return a.Key == b.Key }); keys.Reverse {
+		slices.Reverse(found)
+	}
+	return found
 }
 
 // isFull compares text, because bbolt does not wrap the error of a failed resize.
@@ -84,86 +122,18 @@ func isFull(err error) bool {
 	return false
 }
 
-// Scan implements store.Store.
-func (s *Store) Scan(ctx context.Context, keys store.Range, visit func(string, []byte) error) (store.Revision, error) {
-	var h head
-	err := s.db.View(func(tx *bbolt.Tx) (err error) {
-		if h, err = readHead(tx); err != nil {
-			return err
+// Close implements store.Store. If we have written, it leaves all in the bbolt file. On a full disk it leaves the journal too.
+func (s *Store) Close() (err error) {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	if file := s.journal.file; file != nil {
+		s.journal.file = nil
+		if err = errors.Join(file.Close(), s.checkpoint(s.recent.Load().revision, nil, false)); err == nil {
+			err = os.Remove(s.journal.path)
+		} else if errors.Is(err, store.ErrFull) {
+			err = nil
 		}
-		cursor := tx.Bucket(recordsBucket).Cursor()
-		key, sealed, step := start(cursor, keys)
-		for n := 0; key != nil && (keys.Limit == 0 || n < keys.Limit); n++ {
-			if string(key) < keys.From || keys.To != "" && string(key) >= keys.To {
-				break
-			}
-			if err := ctx.Err(); err != nil {
-				return err
-			}
-			value, err := unseal(key, sealed)
-			if err != nil {
-				return err
-			}
-			if err := visit(string(key), value); err != nil {
-				return err
-			}
-			key, sealed = step()
-		}
-		return nil
-	})
-	return h.revision, err
-}
-
-func start(c *bbolt.Cursor, keys store.Range) (key, value []byte, step func() ([]byte, []byte)) {
-	if !keys.Reverse {
-		key, value = c.Seek([]byte(keys.From))
-		return key, value, c.Next
 	}
-	if beyond, _ := c.Seek([]byte(keys.To)); keys.To == "" || beyond == nil {
-		key, value = c.Last()
-	} else {
-		key, value = c.Prev()
-	}
-	return key, value, c.Prev
-}
-
-// Close implements store.Store.
-func (s *Store) Close() error { return s.db.Close() }
-
-type head struct {
-	revision store.Revision
-	count    uint64
-}
-
-func readHead(tx *bbolt.Tx) (head, error) {
-	bucket := tx.Bucket(headBucket)
-	if bucket == nil || tx.Bucket(recordsBucket) == nil {
-		return head{}, errors.New("it is not a gms data file")
-	}
-	value, err := unseal(headKey, bucket.Get(headKey))
-	if err != nil || len(value) != 16 {
-		return head{}, errors.New("its head record is unreadable")
-	}
-	return head{store.Revision(binary.BigEndian.Uint64(value)), binary.BigEndian.Uint64(value[8:])}, nil
-}
-
-func (h head) write(tx *bbolt.Tx) error {
-	value := binary.BigEndian.AppendUint64(binary.BigEndian.AppendUint64(nil, uint64(h.revision)), h.count)
-	return tx.Bucket(headBucket).Put(headKey, seal(headKey, value))
-}
-
-func checksum(key, value []byte) []byte {
-	return binary.BigEndian.AppendUint32(nil, crc32.Update(crc32.Checksum(key, castagnoli), castagnoli, value))
-}
-
-func seal(key, value []byte) []byte {
-	return append(append(make([]byte, 0, len(value)+crc32.Size), value...), checksum(key, value)...)
-}
-
-func unseal(key, sealed []byte) ([]byte, error) {
-	end := len(sealed) - crc32.Size
-	if end < 0 || !bytes.Equal(sealed[end:], checksum(key, sealed[:end])) {
-		return nil, fmt.Errorf("record %.80q fails its checksum", key)
-	}
-	return sealed[:end], nil
+	s.journal.path = "" // It may be another process's from here on.
+	return errors.Join(err, s.db.Close())
 }

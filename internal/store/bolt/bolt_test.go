@@ -33,7 +33,7 @@ func TestConformance(t *testing.T) {
 func TestCommitsAreSyncedByDefault(t *testing.T) {
 	s := mustOpen(t, filepath.Join(t.TempDir(), "gms.db"))
 	defer s.Close()
-	if s.db.NoSync || s.db.NoGrowSync {
+	if s.db.NoSync || s.db.NoGrowSync || s.journal.opts.NoSync {
 		t.Fatal("fsync is off")
 	}
 }

@@ -14,6 +14,7 @@ import (
 
 	"go.etcd.io/bbolt"
 	bolterrors "go.etcd.io/bbolt/errors"
+	"go.etcd.io/etcd/client/pkg/v3/fileutil"
 )
 
 // Without a timeout, bbolt waits for a locked file for ever.
@@ -44,6 +45,9 @@ func Open(path string, opts Options) (*Store, error) {
 		return s, nil
 	case errors.Is(err, bolterrors.ErrTimeout):
 		return nil, fmt.Errorf("%s is in use by another process; stop it, or choose another --data directory", path)
+	case errors.Is(err, errNoJournal):
+		return nil, fmt.Errorf("%s was not closed, and its latest changes are in %s, which is missing; put that back, or restore a backup, "+
+			"or make an empty file of that name to go on without them", path, filepath.Base(path)+JournalSuffix)
 	case errors.Is(err, fs.ErrPermission):
 		return nil, err
 	default:
@@ -66,12 +70,13 @@ func Create(path string, opts Options, fill func(*Store) error) error {
 	if err := draft.Close(); err != nil {
 		return err
 	}
-	s, err := open(draft.Name(), opts)
+	db, err := openBolt(draft.Name(), opts)
 	if err != nil {
 		return err
 	}
-	err = s.db.Update(initialise)
-	if err == nil {
+	s := &Store{db: db}
+	s.recent.Store(&recent{})
+	if err = db.Update(initialise); err == nil {
 		err = fill(s)
 	}
 	if err := errors.Join(err, s.Close()); err != nil {
@@ -80,14 +85,25 @@ func Create(path string, opts Options, fill func(*Store) error) error {
 	if err := os.Link(draft.Name(), path); err != nil {
 		return err
 	}
-	if opts.NoSync || runtime.GOOS == "windows" { // Windows cannot sync a directory.
+	return opts.syncDir(dir)
+}
+
+func (o Options) syncData(file *os.File) error {
+	if o.NoSync {
 		return nil
 	}
-	parent, err := os.Open(dir)
+	return fileutil.Fdatasync(file)
+}
+
+func (o Options) syncDir(path string) error {
+	if o.NoSync || runtime.GOOS == "windows" { // Windows cannot sync a directory.
+		return nil
+	}
+	dir, err := os.Open(path)
 	if err != nil {
 		return err
 	}
-	return errors.Join(parent.Sync(), parent.Close())
+	return errors.Join(dir.Sync(), dir.Close())
 }
 
 func initialise(tx *bbolt.Tx) error {
@@ -100,6 +116,27 @@ func initialise(tx *bbolt.Tx) error {
 }
 
 func open(path string, opts Options) (*Store, error) {
+	db, err := openBolt(path, opts)
+	if err != nil {
+		return nil, err
+	}
+	s := &Store{db: db, journal: journal{path: path + JournalSuffix, opts: opts, sync: opts.syncData}}
+	err = db.View(func(tx *bbolt.Tx) error {
+		h, err := readHead(tx)
+		if err != nil {
+			return err
+		}
+		found, err := s.journal.replay(h)
+		s.recent.Store(found)
+		return err
+	})
+	if err != nil {
+		return nil, errors.Join(err, db.Close())
+	}
+	return s, nil
+}
+
+func openBolt(path string, opts Options) (*bbolt.DB, error) {
 	options := &bbolt.Options{Timeout: lockTimeout, NoSync: opts.NoSync, NoGrowSync: opts.NoSync, FreelistType: bbolt.FreelistMapType}
 	if bits.UintSize == 64 && runtime.GOOS != "windows" {
 		// A writer that outgrows the mapping waits for every reader, a backup included.
@@ -111,7 +148,7 @@ func open(path string, opts Options) (*Store, error) {
 		return nil, err
 	}
 	db.AllocSize = 1 << 20
-	return &Store{db: db}, nil
+	return db, nil
 }
 
 func verify(path string) (err error) {

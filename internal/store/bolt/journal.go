@@ -1,0 +1,158 @@
+package bolt
+
+import (
+	"encoding/binary"
+	"errors"
+	"fmt"
+	"hash/crc32"
+	"io"
+	"io/fs"
+	"os"
+	"path/filepath"
+
+	"google.golang.org/protobuf/encoding/protowire"
+
+	"mcptt.example/gms/internal/store"
+)
+
+// JournalSuffix, after the name of a data file, names its journal.
+const JournalSuffix = "-journal"
+
+const (
+	// journalBytes bounds the work of a checkpoint, for which other writes wait.
+	journalBytes = 512 << 10
+	// Each entry starts a block, so that a torn write cannot harm an earlier one.
+	blockBytes = 4 << 10
+	// An entry has a CRC-32C of the rest, its length, the salt and its revision. Then come its writes:
+	// a byte that is 1 for a deletion, and the key and the value, each after its length as a varint.
+	entryHeaderBytes = 4 + 4 + 8 + 8
+)
+
+// journal has the commits since the last checkpoint. Its size is fixed, so a sync touches no metadata.
+// Every checkpoint draws a new salt, which tells the entries that follow it from whatever the file held before.
+type journal struct {
+	path string
+	opts Options
+	sync func(*os.File) error
+	file *os.File
+	salt uint64
+	// room is what is left for entries with this salt.
+	room int
+}
+
+// prepare makes sure that the file is there, whole, and reports whether it is. Without it the store is only slower.
+func (j *journal) prepare() bool {
+	if j.file != nil || j.path == "" {
+		return j.file != nil
+	}
+	file, err := os.OpenFile(j.path, os.O_RDWR|os.O_CREATE, 0o600)
+	if err != nil {
+		return false
+	}
+	info, err := file.Stat()
+	if err == nil && info.Size() != journalBytes {
+		_, err = file.Write(make([]byte, journalBytes))
+		if err = errors.Join(err, file.Truncate(journalBytes)); err != nil {
+			_ = file.Truncate(0) // Give a full disk its space back.
+		}
+	}
+	if errors.Join(err, j.sync(file), j.opts.syncDir(filepath.Dir(j.path))) != nil {
+		_ = file.Close()
+		return false
+	}
+	j.file = file
+	return true
+}
+
+// append returns when an entry that fits is durable.
+func (j *journal) append(entry []byte) error {
+	_, err := j.file.WriteAt(entry, int64(journalBytes-j.room))
+	if err == nil {
+		err = j.sync(j.file)
+	}
+	if j.room -= wholeBlocks(len(entry)); err != nil {
+		j.room = 0 // The entry may be there or not. A checkpoint will settle that.
+	}
+	return err
+}
+
+func wholeBlocks(size int) int { return (size + blockBytes - 1) / blockBytes * blockBytes }
+
+func encodeEntry(salt uint64, revision store.Revision, writes []store.Write) []byte {
+	size := entryHeaderBytes
+	for _, w := range writes {
+		size += 1 + protowire.SizeBytes(len(w.Key)) + protowire.SizeBytes(len(w.Value))
+	}
+	entry := binary.BigEndian.AppendUint32(make([]byte, 4, size), uint32(size))
+	entry = binary.BigEndian.AppendUint64(binary.BigEndian.AppendUint64(entry, salt), uint64(revision))
+	for _, w := range writes {
+		entry = protowire.AppendVarint(entry, protowire.EncodeBool(w.Delete))
+		entry = protowire.AppendBytes(protowire.AppendString(entry, w.Key), w.Value)
+	}
+	binary.BigEndian.PutUint32(entry, crc32.Checksum(entry[4:], castagnoli))
+	return entry
+}
+
+// decodeEntry reads the entry at the start of data. Its size is 0 if there is no whole one with that salt.
+func decodeEntry(data []byte, salt uint64) (revision store.Revision, writes []store.Write, size int) {
+	if len(data) < entryHeaderBytes || binary.BigEndian.Uint64(data[8:]) != salt {
+		return 0, nil, 0
+	}
+	size = int(binary.BigEndian.Uint32(data[4:]))
+	if size < entryHeaderBytes || size > len(data) || binary.BigEndian.Uint32(data) != crc32.Checksum(data[4:size], castagnoli) {
+		return 0, nil, 0
+	}
+	for rest := data[entryHeaderBytes:size]; len(rest) > 0; {
+		key, keySize := protowire.ConsumeString(rest[1:])
+		value, valueSize := protowire.ConsumeBytes(rest[1+max(keySize, 0):])
+		if keySize < 0 || valueSize < 0 {
+			return 0, nil, 0
+		}
+		writes = append(writes, store.Write{Key: key, Value: value, Delete: rest[0] == 1})
+		rest = rest[1+keySize+valueSize:]
+	}
+	return store.Revision(binary.BigEndian.Uint64(data[16:])), writes, size
+}
+
+// replay returns the commits that follow a checkpoint. A torn entry at the end was never acknowledged.
+func (j *journal) replay(h head) (*recent, error) {
+	found := &recent{revision: h.revision}
+	if h.salt == 0 {
+		return found, nil
+	}
+	data, err := j.read()
+	switch {
+	case errors.Is(err, fs.ErrNotExist):
+		return nil, errNoJournal
+	case err != nil:
+		return nil, err
+	case len(data) != 0 && len(data) != journalBytes:
+		return nil, fmt.Errorf("%s is not %d bytes long", filepath.Base(j.path), journalBytes)
+	}
+	for len(data) > 0 {
+		revision, writes, size := decodeEntry(data, h.salt)
+		if size > 0 {
+			if found.revision++; revision != found.revision {
+				return nil, fmt.Errorf("%s has lost commit %d", filepath.Base(j.path), found.revision)
+			}
+			found.writes = append(found.writes, writes...)
+		}
+		data = data[max(blockBytes, wholeBlocks(size)):]
+	}
+	return found, nil
+}
+
+// read syncs first, since a process may have been killed between its write and its sync.
+func (j *journal) read() ([]byte, error) {
+	file, err := os.OpenFile(j.path, os.O_RDWR, 0)
+	if err != nil {
+		return nil, err
+	}
+	defer file.Close()
+	if err := j.sync(file); err != nil {
+		return nil, err
+	}
+	return io.ReadAll(io.LimitReader(file, journalBytes+1))
+}
+
+var errNoJournal = errors.New("the journal is missing")

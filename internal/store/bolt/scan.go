@@ -1,0 +1,80 @@
+package bolt
+
+import (
+	"context"
+
+	"go.etcd.io/bbolt"
+
+	"mcptt.example/gms/internal/store"
+)
+
+// Scan implements store.Store. It merges the journal's writes into the file's records, and waits for no commit.
+func (s *Store) Scan(ctx context.Context, keys store.Range, visit func(string, []byte) error) (store.Revision, error) {
+	r := s.recent.Load() // First, so that the file is at its checkpoint or has all of it.
+	err := s.db.View(func(tx *bbolt.Tx) error {
+		h, err := readHead(tx)
+		if err != nil {
+			return err
+		}
+		if h.revision >= r.revision {
+			r = &recent{revision: h.revision}
+		}
+		m := newMerge(tx.Bucket(recordsBucket).Cursor(), latest(r.writes, keys), keys)
+		for visited := 0; m.hasMore() && (keys.Limit == 0 || visited < keys.Limit); {
+			w, err := m.next()
+			if err == nil {
+				err = ctx.Err()
+			}
+			if err == nil && !w.Delete {
+				visited++
+				err = visit(w.Key, w.Value)
+			}
+			if err != nil {
+				return err
+			}
+		}
+		return nil
+	})
+	return r.revision, err
+}
+
+// merge walks a range of the file and of the journal together. Of two with one key, the journal's counts.
+type merge struct {
+	keys        store.Range
+	journaled   []store.Write
+	key, sealed []byte
+	step        func() (key, sealed []byte)
+}
+
+func newMerge(c *bbolt.Cursor, journaled []store.Write, keys store.Range) *merge {
+	m := &merge{keys: keys, journaled: journaled, step: c.Prev}
+	if !keys.Reverse {
+		m.key, m.sealed = c.Seek([]byte(keys.From))
+		m.step = c.Next
+	} else if beyond, _ := c.Seek([]byte(keys.To)); keys.To == "" || beyond == nil {
+		m.key, m.sealed = c.Last()
+	} else {
+		m.key, m.sealed = c.Prev()
+	}
+	return m
+}
+
+func (m *merge) fileHasMore() bool { return m.key != nil && m.keys.Has(string(m.key)) }
+
+func (m *merge) hasMore() bool { return len(m.journaled) > 0 || m.fileHasMore() }
+
+func (m *merge) next() (w store.Write, err error) {
+	if len(m.journaled) > 0 {
+		w = m.journaled[0]
+		if same := w.Key == string(m.key); same || !m.fileHasMore() || (w.Key < string(m.key)) != m.keys.Reverse {
+			if m.journaled = m.journaled[1:]; same {
+				m.key, m.sealed = m.step()
+			}
+			return w, nil
+		}
+	}
+	w = store.Write{Key: string(m.key)}
+	w.Value, err = unseal(m.key, m.sealed)
+	m.key, m.sealed = m.step()
+	return w, err
+}

@@ -9,7 +9,7 @@ import (
 // It counts the call against the caller's rate and, if ctx is a Call's, waits for the caller's turn.
 func (t *Tokens) Authenticate(ctx context.Context, token string) (Caller, error) {
 	call := CallOf(ctx)
-	if call == nil || !call.Screened && !call.EvenIfStale {
+	if call == nil || !call.EvenIfStale && call.caller.Load() == nil {
 		if err := t.db.Sync(ctx); err != nil {
 			return Caller{}, err
 		}
@@ -21,7 +21,7 @@ func (t *Tokens) Authenticate(ctx context.Context, token string) (Caller, error)
 	if err != nil {
 		return Caller{}, err
 	}
-	if call != nil && (call.Screened || call.caller.Swap(&caller) != nil) {
+	if call != nil && call.caller.Swap(&caller) != nil {
 		return caller, nil
 	}
 	if err := t.accounts.charge(ctx, t.Limits, caller, call); err != nil {
@@ -38,8 +38,6 @@ func (t *Tokens) AdmitPartner(ctx context.Context, domain string) (end func(), e
 
 // Call is one request, from before it is authenticated to its end. It is counted once, however often it is authenticated.
 type Call struct {
-	// Screened marks a request that was authenticated as another Call, on its way here.
-	Screened bool
 	// EvenIfStale skips the wait for the store, for a call that reports on the store.
 	EvenIfStale bool
 

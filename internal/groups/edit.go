@@ -86,7 +86,7 @@ func (s *Service) Update(ctx context.Context, caller auth.Caller, req *gmsv1.Upd
 	if setsMembers {
 		members = early.members(given.GetMembers())
 	}
-	values := configured(given)
+	values := shallowCopy(given)
 	values.Members = nil
 
 	outcome, err := s.write(ctx, caller, req, func(c *Change) (string, error) {

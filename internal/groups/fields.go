@@ -2,7 +2,7 @@ package groups
 
 import (
 	"cmp"
-	"fmt"
+	"iter"
 	"slices"
 	"strings"
 
@@ -23,12 +23,12 @@ func isSection(field protoreflect.FieldDescriptor) bool {
 	return field.Message() != nil && !field.IsList() && field.Message().ParentFile() == field.ParentFile()
 }
 
-func fieldsOf(m protoreflect.MessageDescriptor) []protoreflect.FieldDescriptor {
-	fields := make([]protoreflect.FieldDescriptor, m.Fields().Len())
-	for i := range fields {
-		fields[i] = m.Fields().Get(i)
+func fieldsOf(m protoreflect.MessageDescriptor) iter.Seq[protoreflect.FieldDescriptor] {
+	return func(yield func(protoreflect.FieldDescriptor) bool) {
+		for fields, i := m.Fields(), 0; i < fields.Len() && yield(fields.Get(i)); {
+			i++
+		}
 	}
-	return fields
 }
 
 // changedFields returns the JSON paths at which the configuration differs.
@@ -40,12 +40,14 @@ func changedFields(was, is *gmsv1.Group) []string {
 
 func differences(prefix string, a, b protoreflect.Message) []string {
 	var paths []string
-	for _, field := range fieldsOf(a.Descriptor()) {
-		switch {
-		case !a.Has(field) && !b.Has(field):
+	for field := range fieldsOf(a.Descriptor()) {
+		switch inA, inB := a.Has(field), b.Has(field); {
+		case !inA && !inB:
 		case isSection(field):
-			paths = append(paths, differences(prefix+field.JSONName()+".", a.Get(field).Message(), b.Get(field).Message())...)
-		case a.Has(field) != b.Has(field) || !a.Get(field).Equal(b.Get(field)):
+			if x, y := a.Get(field).Message(), b.Get(field).Message(); !proto.Equal(x.Interface(), y.Interface()) {
+				paths = append(paths, differences(prefix+field.JSONName()+".", x, y)...)
+			}
+		case inA != inB || !a.Get(field).Equal(b.Get(field)):
 			paths = append(paths, prefix+field.JSONName())
 		}
 	}
@@ -62,7 +64,7 @@ var settings = settingsUnder("", nil, (*gmsv1.Group)(nil).ProtoReflect().Descrip
 
 func settingsUnder(prefix string, parents []protoreflect.FieldDescriptor, m protoreflect.MessageDescriptor) []setting {
 	var found []setting
-	for _, field := range fieldsOf(m) {
+	for field := range fieldsOf(m) {
 		behaviors := proto.GetExtension(field.Options(), annotations.E_FieldBehavior).([]annotations.FieldBehavior)
 		s := setting{prefix + field.JSONName(), append(slices.Clone(parents), field)}
 		switch {
@@ -76,25 +78,29 @@ func settingsUnder(prefix string, parents []protoreflect.FieldDescriptor, m prot
 	return found
 }
 
-// in returns the message that holds the setting, which may be an empty one, and its field there.
+// in returns the message that holds the setting, or nil if the setting is not set, and its field there.
 func (s setting) in(g proto.Message) (protoreflect.Message, protoreflect.FieldDescriptor) {
-	m := g.ProtoReflect()
-	for _, section := range s.fields[:len(s.fields)-1] {
-		m = m.Get(section).Message()
+	m, last := g.ProtoReflect(), len(s.fields)-1
+	for i, field := range s.fields {
+		if !m.Has(field) {
+			return nil, s.fields[last]
+		}
+		if i < last {
+			m = m.Get(field).Message()
+		}
 	}
-	return m, s.fields[len(s.fields)-1]
+	return m, s.fields[last]
 }
 
 func (s setting) isSetIn(g proto.Message) bool {
-	m, field := s.in(g)
-	return m.Has(field)
+	m, _ := s.in(g)
+	return m != nil
 }
 
 func (s setting) copy(to, from proto.Message) {
 	source, field := s.in(from)
-	if !source.Has(field) {
-		if s.isSetIn(to) {
-			target, _ := s.in(to)
+	if source == nil {
+		if target, _ := s.in(to); target != nil {
 			target.Clear(field)
 		}
 		return
@@ -138,12 +144,13 @@ func (chosen selection) masked(bad *fault.List, mask *fieldmaskpb.FieldMask, g p
 			bad.Add("updateMask", "%s is not a field of a %s", fault.Quote(path), strings.ToLower(string(proto.MessageName(g).Name())))
 		}
 	}
-	return slices.DeleteFunc(slices.Clone(chosen), func(s setting) bool {
-		if mask == nil {
-			return !s.isSetIn(g)
+	var kept selection
+	for _, s := range chosen {
+		if mask == nil && s.isSetIn(g) || slices.ContainsFunc(named, func(path string) bool { return strings.HasPrefix(s.path+".", path) }) {
+			kept = append(kept, s)
 		}
-		return !slices.ContainsFunc(named, func(path string) bool { return strings.HasPrefix(s.path+".", path) })
-	})
+	}
+	return kept
 }
 
 // jsonPath returns a path in JSON names, each followed by a dot.
@@ -161,24 +168,4 @@ func jsonPath(m protoreflect.MessageDescriptor, path string) (canonical string, 
 		}
 	}
 	return canonical, true
-}
-
-// checkKnown refuses the fields and enum values of a later contract, which would otherwise be stored unread.
-func checkKnown(bad *fault.List, path string, m protoreflect.Message) {
-	if len(m.GetUnknown()) > 0 {
-		bad.Add(cmp.Or(strings.TrimSuffix(path, "."), "request"), "has a field that this server does not know")
-	}
-	m.Range(func(field protoreflect.FieldDescriptor, value protoreflect.Value) bool {
-		switch {
-		case field.Message() != nil && field.IsList():
-			for i := range value.List().Len() {
-				checkKnown(bad, fmt.Sprintf("%s%s[%d].", path, field.JSONName(), i), value.List().Get(i).Message())
-			}
-		case field.Message() != nil:
-			checkKnown(bad, path+field.JSONName()+".", value.Message())
-		case field.Enum() != nil && field.Enum().Values().ByNumber(value.Enum()) == nil:
-			bad.Add(path+field.JSONName(), "%d is not one of its values", value.Enum())
-		}
-		return true
-	})
 }

@@ -58,10 +58,6 @@ func (s *Service) Get(_ context.Context, caller auth.Caller, req *gmsv1.GetGroup
 
 // List reads a page of groups.
 func (s *Service) List(_ context.Context, caller auth.Caller, req *gmsv1.ListGroupsRequest) (*gmsv1.ListGroupsResponse, error) {
-	var bad fault.List
-	if checkKnown(&bad, "", req.ProtoReflect()); bad.Err() != nil {
-		return nil, bad.Err()
-	}
 	member, err := s.memberFilter(caller, req.GetMember())
 	if err != nil {
 		return nil, err

@@ -17,11 +17,11 @@ func Show(caller auth.Caller, g *gmsv1.Group, people People, withMembers bool) *
 	var shown *gmsv1.Group
 	switch caller.Role {
 	case auth.Admin:
-		shown = proto.CloneOf(g)
+		shown = shallowCopy(g)
 	case auth.Dispatcher:
 		shown = withoutKeys(g)
 	case auth.Server:
-		shown = proto.CloneOf(g)
+		shown = shallowCopy(g)
 		shown.MediaKey, shown.OffNetwork, shown.SharedWith = nil, nil, nil
 		shown.XmlExtensions = groupdoc.ForServer(g.GetXmlExtensions())
 	default:
@@ -38,15 +38,6 @@ func Show(caller auth.Caller, g *gmsv1.Group, people People, withMembers bool) *
 		}
 	}
 	return shown
-}
-
-func withoutKeys(g *gmsv1.Group) *gmsv1.Group { return WithKeys(g, nil) }
-
-// WithKeys returns a copy of g with the key material of another version of it.
-func WithKeys(g, keyed *gmsv1.Group) *gmsv1.Group {
-	g = proto.CloneOf(g)
-	g.MediaKey, g.OnNetwork.FloorControlKey = keyed.GetMediaKey(), keyed.GetOnNetwork().GetFloorControlKey()
-	return g
 }
 
 // forUE names each field that a radio gets, so that a new one is hidden until someone decides otherwise.

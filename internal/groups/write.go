@@ -121,13 +121,11 @@ func (s *Service) commit(ctx context.Context, caller auth.Caller, req Request, r
 // ReceiptOf returns the key under which a request is remembered, or "" if it has no request ID,
 // and what tells it from another with the same ID.
 func ReceiptOf(caller auth.Caller, req Request) (key string, fingerprint []byte, err error) {
-	var bad fault.List
-	checkKnown(&bad, "", req.ProtoReflect())
 	if len(req.GetRequestId()) > maxRequestID {
-		bad.Add("requestId", "is longer than %d bytes; a UUID will do", maxRequestID)
+		return "", nil, fault.Invalid("requestId", "is longer than %d bytes; a UUID will do", maxRequestID)
 	}
-	if err := bad.Err(); err != nil || req.GetRequestId() == "" {
-		return "", nil, err
+	if req.GetRequestId() == "" {
+		return "", nil, nil
 	}
 	encoded, err := proto.MarshalOptions{Deterministic: true}.MarshalAppend([]byte(proto.MessageName(req)), req)
 	sum := sha256.Sum256(encoded)

@@ -5,7 +5,6 @@ import (
 	"errors"
 	"fmt"
 	"runtime/debug"
-	"strings"
 
 	"google.golang.org/grpc"
 	"google.golang.org/grpc/codes"
@@ -31,18 +30,18 @@ func (s *Server) Admit(ctx context.Context, method string, authorization []strin
 	return s.tokens.Admit(ctx, method, authorization)
 }
 
-func (s *Server) admit(ctx context.Context, method string) (context.Context, error) {
-	c, err := s.Admit(ctx, method, metadata.ValueFromIncomingContext(ctx, "authorization"))
+func (s *Server) admit(ctx context.Context, method string, authorization []string) (context.Context, error) {
+	c, err := s.Admit(ctx, method, authorization)
 	return context.WithValue(ctx, callerKey{}, c), err
+}
+
+func authorizationOf(ctx context.Context) []string {
+	return metadata.ValueFromIncomingContext(ctx, "authorization")
 }
 
 // begin starts a call. end takes its outcome, and returns what the caller is told.
 func (s *Server) begin(ctx context.Context, method string, isStream bool) (_ context.Context, end func(error) error) {
 	ctx, call := auth.Begin(ctx)
-	if call.Screened = isScreened(ctx); call.Screened {
-		ctx = s.monitor.Resume(ctx)
-		return ctx, func(err error) error { return s.report(ctx, method, err) }
-	}
 	ctx, request := s.monitor.Begin(ctx, "grpc", telemetry.RPCName(method), telemetry.Incoming(ctx))
 	if request.Waits = isStream; !isStream && !auth.IsPublic(method) {
 		ctx = request.Trace(ctx)
@@ -63,10 +62,16 @@ func (s *Server) unary(ctx context.Context, req any, info *grpc.UnaryServerInfo,
 	ctx, end := s.begin(ctx, info.FullMethod, false)
 	defer func() { err = end(err) }()
 	defer recoverAs(&err)
-	if auth.IsPublic(info.FullMethod) {
+	return s.guarded(ctx, info.FullMethod, authorizationOf(ctx), req, handler)
+}
+
+// guarded is the checks of every unary call, whichever way it came.
+func (s *Server) guarded(ctx context.Context, method string, authorization []string, req any, handler grpc.UnaryHandler) (any, error) {
+	if auth.IsPublic(method) {
 		return handler(ctx, req)
 	}
-	if ctx, err = s.admit(ctx, info.FullMethod); err != nil {
+	ctx, err := s.admit(ctx, method, authorization)
+	if err != nil {
 		return nil, err
 	}
 	if err := refuseUnknown(req.(proto.Message)); err != nil {
@@ -77,22 +82,12 @@ func (s *Server) unary(ctx context.Context, req any, info *grpc.UnaryServerInfo,
 
 // limitTime gives a unary call its time-out before its message is read, which no interceptor can.
 func (s *Server) limitTime(ctx context.Context, info *tap.Info) (context.Context, error) {
-	if !s.streamMethods()[strings.TrimPrefix(info.FullMethodName, "/")] {
+	if _, isUnary := s.unaryMethods[info.FullMethodName]; isUnary {
 		var cancel context.CancelFunc
 		ctx, cancel = context.WithTimeout(ctx, callTimeout)
 		_ = cancel // gRPC cancels the parent when the call ends.
 	}
 	return ctx, nil
-}
-
-func (s *Server) findStreamMethods() map[string]bool {
-	streams := map[string]bool{}
-	for name, service := range s.GetServiceInfo() {
-		for _, method := range service.Methods {
-			streams[name+"/"+method.Name] = method.IsServerStream || method.IsClientStream
-		}
-	}
-	return streams
 }
 
 // recoverAs, when deferred, makes a panic fail one call rather than the server.

@@ -12,10 +12,13 @@ type eventService struct {
 }
 
 func (s eventService) WatchEvents(req *gmsv1.WatchEventsRequest, stream gmsv1.EventService_WatchEventsServer) error {
-	ctx := stream.Context()
+	return s.watch(stream.Context(), req, stream.Send)
+}
+
+func (s eventService) watch(ctx context.Context, req *gmsv1.WatchEventsRequest, send func(*gmsv1.Event) error) error {
 	synced := false
 	return s.Feed.Watch(ctx, caller(ctx), req, func(event *gmsv1.Event) error {
-		err := stream.Send(event)
+		err := send(event)
 		if err == nil && synced && event.GetType() != gmsv1.Event_HEARTBEAT {
 			s.Monitor.ObserveLag(event.GetTime().AsTime())
 		}

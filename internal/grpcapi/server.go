@@ -58,11 +58,13 @@ type Core struct {
 // To shut it down, call Drain, then GracefulStop or Stop, then Wait.
 type Server struct {
 	*grpc.Server
-	db      *state.DB
-	tokens  *auth.Tokens
-	monitor *telemetry.Monitor
-	health  *healthService
-	log     *slog.Logger
+	db           *state.DB
+	tokens       *auth.Tokens
+	monitor      *telemetry.Monitor
+	health       *healthService
+	log          *slog.Logger
+	events       eventService
+	unaryMethods map[string]unaryMethod
 
 	// serving ends at Drain.
 	serving context.Context
@@ -70,13 +72,11 @@ type Server struct {
 	streams sync.WaitGroup
 	// publicStreams counts those that need no token, and so have no caller to count against.
 	publicStreams atomic.Int32
-	streamMethods func() map[string]bool
 }
 
 // New returns a server for core, with health and reflection.
 func New(core Core, log *slog.Logger) *Server {
-	s := &Server{db: core.DB, tokens: core.Tokens, monitor: core.Monitor, log: log}
-	s.streamMethods = sync.OnceValue(s.findStreamMethods)
+	s := &Server{db: core.DB, tokens: core.Tokens, monitor: core.Monitor, log: log, events: eventService{Core: core}, unaryMethods: map[string]unaryMethod{}}
 	s.serving, s.drain = context.WithCancel(context.Background())
 	s.Server = grpc.NewServer(
 		grpc.UnaryInterceptor(s.unary),
@@ -85,6 +85,8 @@ func New(core Core, log *slog.Logger) *Server {
 		grpc.MaxRecvMsgSize(maxRequestBytes),
 		grpc.MaxHeaderListSize(maxHeaderBytes),
 		grpc.ConnectionTimeout(handshakeTimeout),
+		// gRPC's own estimate of a window costs a ping for nearly every call.
+		grpc.StaticStreamWindowSize(1<<20), grpc.StaticConnWindowSize(maxRequestBytes),
 		grpc.WaitForHandlers(true),
 		// A radio that leaves coverage closes nothing, so we ask.
 		grpc.KeepaliveParams(keepalive.ServerParameters{Time: time.Minute, Timeout: 30 * time.Second, MaxConnectionIdle: idleTimeout}),
@@ -92,7 +94,7 @@ func New(core Core, log *slog.Logger) *Server {
 		grpc.KeepaliveEnforcementPolicy(keepalive.EnforcementPolicy{MinTime: 500 * time.Millisecond, PermitWithoutStream: true}))
 
 	gmsv1.RegisterGroupServiceServer(s, groupService{Core: core})
-	gmsv1.RegisterEventServiceServer(s, eventService{Core: core})
+	gmsv1.RegisterEventServiceServer(s, s.events)
 	gmsv1.RegisterPeerServiceServer(s, peerService{Core: core, server: s})
 	gmsv1.RegisterTokenServiceServer(s, tokenService{Core: core, server: s})
 	gmsv1.RegisterSystemServiceServer(s, newSystemService(core))

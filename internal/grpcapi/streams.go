@@ -35,11 +35,8 @@ func (s *Server) stream(service any, stream grpc.ServerStream, info *grpc.Stream
 			return errTooManyPublic
 		}
 	} else {
-		if ctx, err = s.admit(ctx, info.FullMethod); err != nil {
-			return err
-		}
 		var stop context.CancelFunc
-		if ctx, stop, err = s.tokens.While(ctx, caller(ctx)); err != nil {
+		if ctx, stop, err = s.admitListener(ctx, info.FullMethod, authorizationOf(ctx)); err != nil {
 			return err
 		}
 		defer stop()
@@ -65,6 +62,15 @@ func (s *Server) stream(service any, stream grpc.ServerStream, info *grpc.Stream
 		end(errShuttingDown)
 	}
 	return context.Cause(ctx)
+}
+
+// admitListener returns a context that ends when the caller may no longer listen.
+func (s *Server) admitListener(ctx context.Context, method string, authorization []string) (context.Context, context.CancelFunc, error) {
+	ctx, err := s.admit(ctx, method, authorization)
+	if err != nil {
+		return nil, nil, err
+	}
+	return s.tokens.While(ctx, caller(ctx))
 }
 
 // boundedStream is a stream that calls end when a send stalls.

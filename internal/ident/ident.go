@@ -62,6 +62,9 @@ func parse(text, home string) (id, problem string) {
 	if !userPattern.MatchString(user) {
 		return "", badUser
 	}
+	if after == home && scheme == "sip" && home != "" { // The usual case needs no more checks.
+		return "sip:" + rest, ""
+	}
 	host, suffix := cutHost(after)
 	host = lowerASCII(host)
 	if !isHost(host) || !suffixPattern.MatchString(suffix) {

@@ -1,12 +1,10 @@
 package rest
 
 import (
-	"context"
 	"errors"
 	"net/http"
 	"strings"
 
-	"google.golang.org/grpc"
 	"google.golang.org/grpc/codes"
 	"google.golang.org/protobuf/proto"
 	"google.golang.org/protobuf/reflect/protoreflect"
@@ -17,33 +15,16 @@ import (
 // errNotModified carries a 304 through the gateway.
 var errNotModified = errors.New("not modified")
 
-// applyConditions maps the conditional headers of RFC 9110 clause 13 to the etags in the messages.
-func applyConditions(ctx context.Context, rpc string, req, reply any, conn *grpc.ClientConn, invoke grpc.UnaryInvoker, opts ...grpc.CallOption) error {
-	x, isRoute := ctx.Value(exchangeKey{}).(exchange)
-	if !isRoute {
-		return invoke(ctx, rpc, req, reply, conn, opts...)
-	}
-	isRead := x.request.Method == http.MethodGet
-	if !isRead {
-		if err := makeConditional(req.(proto.Message), x.request.Header); err != nil {
-			return err
-		}
-	}
-	if err := invoke(ctx, rpc, req, reply, conn, opts...); err != nil {
-		return err
-	}
+// checkConditions gives a reply its ETag header, and holds a read to the conditions of RFC 9110 clause 13.
+func (x exchange) checkConditions(reply proto.Message) error {
 	resource, tagged := reply.(interface{ GetEtag() string })
 	if !tagged || resource.GetEtag() == "" {
 		return nil
 	}
-	x.header.Set("ETag", `"`+resource.GetEtag()+`"`)
-	if isRead {
-		return checkRead(resource.GetEtag(), x.request.Header)
+	etag, header := resource.GetEtag(), x.request.Header
+	if x.header.Set("ETag", `"`+etag+`"`); x.request.Method != http.MethodGet {
+		return nil
 	}
-	return nil
-}
-
-func checkRead(etag string, header http.Header) error {
 	if tags := parseTags(header.Values("If-Match")); len(tags) > 0 && !matches(tags, etag, false) {
 		return mismatch("the resource no longer has the etag in If-Match")
 	}
@@ -55,7 +36,11 @@ func checkRead(etag string, header http.Header) error {
 
 // makeConditional puts If-Match into a write, for the core to check in the same transaction.
 // A condition that cannot be honoured is refused, since the caller relies on it.
-func makeConditional(req proto.Message, header http.Header) error {
+func (x exchange) makeConditional(req proto.Message) error {
+	if x.request.Method == http.MethodGet {
+		return nil
+	}
+	header := x.request.Header
 	if len(header.Values("If-None-Match")) > 0 {
 		return fault.Invalid("If-None-Match", "applies only to GET")
 	}

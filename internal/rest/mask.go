@@ -1,11 +1,9 @@
 package rest
 
 import (
-	"context"
 	"slices"
 	"strings"
 
-	"google.golang.org/grpc"
 	"google.golang.org/protobuf/proto"
 	"google.golang.org/protobuf/reflect/protoreflect"
 	"google.golang.org/protobuf/types/known/fieldmaskpb"
@@ -26,16 +24,16 @@ func resourceOf(update updateRequest) protoreflect.Message {
 
 // keepEmptyObjects makes {"onNetwork": {}} change nothing, as in a merge patch (RFC 7396).
 // The mask that the gateway infers from it would clear every setting inside. null still does that.
-func keepEmptyObjects(ctx context.Context, rpc string, req, reply any, conn *grpc.ClientConn, invoke grpc.UnaryInvoker, opts ...grpc.CallOption) error {
-	if update, ok := req.(updateRequest); ok {
-		query := ctx.Value(exchangeKey{}).(exchange).request.URL.Query()
-		if !query.Has("updateMask") && !query.Has("update_mask") {
-			update.GetUpdateMask().Paths = slices.DeleteFunc(update.GetUpdateMask().GetPaths(), func(path string) bool {
-				return isObject(resourceOf(update), path)
-			})
-		}
+func (x exchange) keepEmptyObjects(req proto.Message) {
+	update, isUpdate := req.(updateRequest)
+	if !isUpdate {
+		return
 	}
-	return invoke(ctx, rpc, req, reply, conn, opts...)
+	if query := x.request.URL.Query(); !query.Has("updateMask") && !query.Has("update_mask") {
+		update.GetUpdateMask().Paths = slices.DeleteFunc(update.GetUpdateMask().GetPaths(), func(path string) bool {
+			return isObject(resourceOf(update), path)
+		})
+	}
 }
 
 // isObject reports whether the body has an object at path. An inferred path stops at one only if it is empty.

@@ -4,9 +4,6 @@ import (
 	"context"
 	"net/http"
 	"strings"
-
-	"github.com/grpc-ecosystem/grpc-gateway/v2/runtime"
-	"google.golang.org/grpc"
 )
 
 type mount struct {
@@ -44,9 +41,4 @@ func (s *Server) Guard(rpc string, handler http.Handler) http.Handler {
 		}
 		handler.ServeHTTP(w, r)
 	})
-}
-
-// Register adds the routes of a service, given its generated Register...Handler. Call it before Serve.
-func (s *Server) Register(routes func(context.Context, *runtime.ServeMux, *grpc.ClientConn) error) error {
-	return routes(context.Background(), s.gateway, s.conn)
 }

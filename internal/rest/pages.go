@@ -35,8 +35,8 @@ func fixed(contentType, body string) http.HandlerFunc {
 
 // ready gives the answer of the gRPC health service.
 func (s *Server) ready(w http.ResponseWriter, r *http.Request) {
-	health, err := grpc_health_v1.NewHealthClient(s.conn).Check(r.Context(), &grpc_health_v1.HealthCheckRequest{})
-	if err != nil || health.GetStatus() != grpc_health_v1.HealthCheckResponse_SERVING {
+	health, err := s.backend.Call(r.Context(), grpc_health_v1.Health_Check_FullMethodName, nil, &grpc_health_v1.HealthCheckRequest{})
+	if err != nil || health.(*grpc_health_v1.HealthCheckResponse).GetStatus() != grpc_health_v1.HealthCheckResponse_SERVING {
 		writeError(w, fault.New(codes.Unavailable, "NOT_READY", "the server is not taking calls; try again"))
 		return
 	}

@@ -18,7 +18,7 @@ func FuzzIfMatch(f *testing.F) {
 	}
 	f.Fuzz(func(t *testing.T, header string) {
 		var req gmsv1.DeleteGroupRequest
-		err := makeConditional(&req, http.Header{"If-Match": {header}})
+		err := exchange{request: &http.Request{Header: http.Header{"If-Match": {header}}}}.makeConditional(&req)
 		if err == nil && (req.GetEtag() == "") != (strings.TrimSpace(header) == "*") || !utf8.ValidString(req.GetEtag()) {
 			t.Errorf("%q gives the etag %q", header, req.GetEtag())
 		}

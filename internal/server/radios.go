@@ -9,7 +9,6 @@ import (
 	"regexp"
 	"strings"
 
-	gmsv1 "mcptt.example/gms/api/gms/v1"
 	"mcptt.example/gms/internal/fault"
 	"mcptt.example/gms/internal/grpcapi"
 	"mcptt.example/gms/internal/omadm"
@@ -66,18 +65,13 @@ func (s *Server) homeServer() string {
 	return cmp.Or(s.config.Radio.HomeServer, scheme+address)
 }
 
-func (s *Server) startProvisioning(core *grpcapi.Core) error {
+func (s *Server) startProvisioning(core *grpcapi.Core) {
 	core.Tokens.Barred = profiles.Barred
 	core.Users, core.Policies = users.New(core.Groups, s.homeServer()), policies.New(core.Groups)
 	core.Provision = provision.New(core.Groups, core.Users, s.config.Radio.DMServerID)
-	return nil
 }
 
-func (s *Server) serveRadios(core grpcapi.Core, _ *grpcapi.Server, web *rest.Server) error {
+func (s *Server) serveRadios(core grpcapi.Core, web *rest.Server) {
 	c := s.config.Radio
 	web.Mount(omadm.Path, omadm.New(omadm.Config{Parent: cmp.Or(c.DMParent, "."), BaseURL: c.HomeServer}, core.Tokens, core.Provision, s.config.Log))
-	return errors.Join(
-		web.Register(gmsv1.RegisterUserServiceHandler),
-		web.Register(gmsv1.RegisterPolicyServiceHandler),
-		web.Register(gmsv1.RegisterProvisioningServiceHandler))
 }

@@ -164,9 +164,7 @@ func (s *Server) startCore(ctx context.Context, db *state.DB) (grpcapi.Core, err
 	core.Regroup = regroup.New(core.Groups, partners, c.Log)
 	core.Monitor, partners.Monitor = s.monitor, s.monitor
 	core.Status = func() *gmsv1.SystemStatus { return s.status(core) }
-	if err := s.startProvisioning(&core); err != nil {
-		return grpcapi.Core{}, err
-	}
+	s.startProvisioning(&core)
 	s.life.work(core.Groups.Run)
 	s.life.work(core.Regroup.Run)
 	s.life.work(func(ctx context.Context) {
@@ -183,9 +181,7 @@ func (s *Server) serve(core grpcapi.Core) error {
 	}
 	s.life.work(api.FollowHealth)
 	s.serveConsole(web)
-	if err := s.serveRadios(core, api, web); err != nil {
-		return err
-	}
+	s.serveRadios(core, web)
 	if err := s.serveStandard(core, web, func(l net.Listener) net.Listener { return secure(l, s.certificate) }); err != nil {
 		return err
 	}

@@ -166,7 +166,7 @@ func decideBatch(base *View, waiting []*request) batch {
 	for _, r := range waiting {
 		tx, err := run(b.result, r.decide)
 		if err == nil {
-			switch together := slices.Concat(b.writes, tx.copies, tx.writes); {
+			switch together := append(append(b.writes, tx.copies...), tx.writes...); {
 			case store.Fits(together):
 				b.writes = together
 			case len(b.writes) == 0:

@@ -58,24 +58,6 @@ func (m *Monitor) Begin(ctx context.Context, protocol, method string, header Hea
 	return context.WithValue(ctx, requestKey{}, r), r
 }
 
-// Resume continues, on the far side of a gRPC call within this process, the request whose Metadata it carries.
-func (m *Monitor) Resume(ctx context.Context) context.Context {
-	header := Incoming(ctx)
-	if m.tracer != nil {
-		ctx = extract(ctx, header)
-	}
-	return context.WithValue(ctx, requestKey{}, &Request{ID: header(IDHeader)})
-}
-
-// Metadata is what Resume needs.
-func Metadata(ctx context.Context) metadata.MD {
-	md := metadata.MD{IDHeader: {RequestOf(ctx).ID}}
-	if parent := traceParent(ctx); parent != "" {
-		md[parentHeader] = []string{parent}
-	}
-	return md
-}
-
 // RequestOf returns the request that ctx belongs to, or nil.
 func RequestOf(ctx context.Context) *Request {
 	r, _ := ctx.Value(requestKey{}).(*Request)

@@ -66,6 +66,7 @@ func (p Program) serve() *cobra.Command {
 			_, err := fmt.Fprintln(p.Stdout, "The settings are valid.")
 			return err
 		}
+		p.paceCollector()
 		s, err := server.Start(ctx, c)
 		if err != nil {
 			return unlessStopped(ctx, err)

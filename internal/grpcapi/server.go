@@ -87,6 +87,7 @@ func New(core Core, log *slog.Logger) *Server {
 		grpc.ConnectionTimeout(handshakeTimeout),
 		// gRPC's own estimate of a window costs a ping for nearly every call.
 		grpc.StaticStreamWindowSize(1<<20), grpc.StaticConnWindowSize(maxRequestBytes),
+		grpc.NumStreamWorkers(64),
 		grpc.WaitForHandlers(true),
 		// A radio that leaves coverage closes nothing, so we ask.
 		grpc.KeepaliveParams(keepalive.ServerParameters{Time: time.Minute, Timeout: 30 * time.Second, MaxConnectionIdle: idleTimeout}),

@@ -79,7 +79,7 @@ func (b *bench) compare(ctx context.Context, backEnd string) (err error) {
 
 func (c *comparison) setUp(ctx context.Context, backEnd string) (err error) {
 	if backEnd == "etcd" {
-		if c.store, err = c.startEtcd(ctx); err != nil {
+		if c.store, err = c.startEtcd(ctx, ""); err != nil {
 			return err
 		}
 	}
@@ -92,7 +92,7 @@ func (c *comparison) setUp(ctx context.Context, backEnd string) (err error) {
 	if err := c.metro.fill(ctx, c.groups); err != nil {
 		return err
 	}
-	if c.peer, err = c.startEtcd(ctx); err != nil {
+	if c.peer, err = c.startEtcd(ctx, c.metro.token); err != nil {
 		return err
 	}
 	return c.peer.fill(ctx, c.groups, c.metro.groupBytes)

@@ -12,7 +12,7 @@ import (
 	"google.golang.org/grpc"
 )
 
-// etcd is one member with its default settings. It is asked for no token.
+// etcd is one member with its default settings. It checks no token.
 type etcd struct {
 	address string
 	conn    *grpc.ClientConn
@@ -20,7 +20,8 @@ type etcd struct {
 	value   []byte
 }
 
-func (s *stage) startEtcd(ctx context.Context) (*etcd, error) {
+// startEtcd returns one whose calls carry a token, so that the load generator does as much for it as for gms.
+func (s *stage) startEtcd(ctx context.Context, token string) (*etcd, error) {
 	e := &etcd{}
 	var peer string
 	err := freeAddresses(&e.address, &peer)
@@ -34,7 +35,7 @@ func (s *stage) startEtcd(ctx context.Context) (*etcd, error) {
 		"--listen-peer-urls", peers, "--initial-advertise-peer-urls", peers, "--initial-cluster", "default="+peers,
 		"--log-level", "error", "--quota-backend-bytes", fmt.Sprint(8<<30))
 	if err == nil {
-		e.conn, err = s.dial(e.address, "")
+		e.conn, err = s.dial(e.address, token)
 	}
 	return e, err
 }

@@ -12,6 +12,7 @@ import (
 	"os/signal"
 	"path/filepath"
 	"regexp"
+	"runtime/debug"
 	"syscall"
 	"time"
 )
@@ -43,6 +44,8 @@ func main() {
 	flag.StringVar(&b.kamailioConfig, "kamailio-config", b.kamailioConfig, "`FILE` that makes Kamailio an XCAP store on the database named by DB")
 	flag.Parse()
 
+	// The load generator shares the cores, so the less it does, the more of a figure is the server's.
+	debug.SetGCPercent(400)
 	ctx, stop := signal.NotifyContext(context.Background(), os.Interrupt, syscall.SIGTERM)
 	defer stop()
 	var err error

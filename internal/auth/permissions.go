@@ -117,11 +117,11 @@ func bearerToken(authorization []string) (string, error) {
 		return "", fault.New(codes.Unauthenticated, "TOKEN_MISSING",
 			`this call needs the header "Authorization: Bearer TOKEN"; an administrator's token is in admin.token in the server's data directory`)
 	}
-	words := strings.Fields(authorization[0])
-	if len(authorization) > 1 || len(words) != 2 || !strings.EqualFold(words[0], "Bearer") {
+	scheme, token, _ := strings.Cut(strings.TrimSpace(authorization[0]), " ")
+	if token = strings.TrimSpace(token); len(authorization) > 1 || token == "" || strings.Contains(token, " ") || !strings.EqualFold(scheme, "Bearer") {
 		return "", invalidToken("send one Authorization header, with the word Bearer, a space and the token")
 	}
-	return words[1], nil
+	return token, nil
 }
 
 func list(roles []Role) string {

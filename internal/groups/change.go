@@ -105,7 +105,8 @@ func (c *Change) finish() error {
 		if err := c.settleLease(old, draft); err != nil {
 			return err
 		}
-		if event := c.stamp(old, draft); event != nil {
+		event := c.stamp(old, draft)
+		if event != nil {
 			happened = append(happened, event)
 		}
 		if was := rosters.Get(base, id); was != nil && was != rosters.Get(c.Tx.View, id) {
@@ -113,7 +114,7 @@ func (c *Change) finish() error {
 		}
 		if draft == nil {
 			table.Delete(c.Tx, id)
-		} else if !proto.Equal(old, draft) {
+		} else if event != nil || !proto.Equal(old, draft) {
 			table.Put(c.Tx, id, draft)
 		}
 	}

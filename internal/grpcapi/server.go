@@ -87,6 +87,7 @@ func New(core Core, log *slog.Logger) *Server {
 		grpc.ConnectionTimeout(handshakeTimeout),
 		// gRPC's own estimate of a window costs a ping for nearly every call.
 		grpc.StaticStreamWindowSize(1<<20), grpc.StaticConnWindowSize(maxRequestBytes),
+		// A worker's stack has grown already. When all are busy, a call gets a new goroutine.
 		grpc.NumStreamWorkers(64),
 		grpc.WaitForHandlers(true),
 		// A radio that leaves coverage closes nothing, so we ask.

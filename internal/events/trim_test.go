@@ -43,7 +43,7 @@ func TestFileStopsGrowingUnderSteadyChurn(t *testing.T) {
 	db := statetest.Open(t, path)
 	defer db.Close()
 	var sizes []int64
-	for range 3 {
+	for range 8 {
 		for range 10 {
 			churn(t, db, 50, 0, Retention{Age: time.Hour, Count: 50})
 		}
@@ -53,7 +53,8 @@ func TestFileStopsGrowingUnderSteadyChurn(t *testing.T) {
 		}
 		sizes = append(sizes, info.Size())
 	}
-	if sizes[2] > sizes[0] {
+	// Checkpoints differ a little in size. Without trimming, the file would double.
+	if sizes[7] > sizes[3]*5/4 {
 		t.Errorf("the file went through the sizes %v", sizes)
 	}
 }

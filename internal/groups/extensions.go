@@ -12,7 +12,7 @@ import (
 
 // extensions checks what a document left in a group. Past the size limit, the refusal is for that alone.
 func (k checker) extensions(g *gmsv1.Group) {
-	if kept := g.GetXmlExtensions(); proto.Size(&gmsv1.Group{XmlExtensions: kept}) <= maxSettingsBytes {
+	if kept := g.GetXmlExtensions(); len(kept) > 0 && proto.Size(&gmsv1.Group{XmlExtensions: kept}) <= maxSettingsBytes {
 		if err := groupdoc.CheckExtensions(kept); err != nil {
 			k.Add("xmlExtensions", "%v", err)
 		}

@@ -43,10 +43,9 @@ func differences(prefix string, a, b protoreflect.Message) []string {
 	for field := range fieldsOf(a.Descriptor()) {
 		switch inA, inB := a.Has(field), b.Has(field); {
 		case !inA && !inB:
+		case inA && inB && field.Message() != nil && !field.IsList() && proto.Equal(a.Get(field).Message().Interface(), b.Get(field).Message().Interface()):
 		case isSection(field):
-			if x, y := a.Get(field).Message(), b.Get(field).Message(); !proto.Equal(x.Interface(), y.Interface()) {
-				paths = append(paths, differences(prefix+field.JSONName()+".", x, y)...)
-			}
+			paths = append(paths, differences(prefix+field.JSONName()+".", a.Get(field).Message(), b.Get(field).Message())...)
 		case inA != inB || !a.Get(field).Equal(b.Get(field)):
 			paths = append(paths, prefix+field.JSONName())
 		}

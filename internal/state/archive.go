@@ -39,8 +39,11 @@ func (a *Archive[T]) Put(tx *Tx, key string, record T) {
 func (a *Archive[T]) remember(tx *Tx, key string, record T) {
 	recent := tx.writable(a.slot)
 	recent.Set(entry{key: key, record: record})
-	if recent.Len() > a.recent {
-		recent.PopMin()
+	const slack = 32 // Dropping many at once copies their nodes once.
+	if recent.Len() > a.recent+slack {
+		for range slack {
+			recent.PopMin()
+		}
 	}
 }
 

@@ -35,7 +35,7 @@ func emptyView() *View {
 	v := &View{trees: make([]*tree, treeCount)}
 	for i := range v.trees {
 		// Small nodes, because a write copies each one on its path.
-		v.trees[i] = btree.NewBTreeGOptions(entry.less, btree.Options{Degree: 12, NoLocks: true})
+		v.trees[i] = btree.NewBTreeGOptions(entry.less, btree.Options{Degree: 8, NoLocks: true})
 	}
 	for range postingCount {
 		v.postings = append(v.postings, newPostingTree())

@@ -5,6 +5,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"runtime"
 	"runtime/debug"
 	"slices"
 	"sync/atomic"
@@ -111,6 +112,7 @@ func (db *DB) write() {
 		case <-db.closing:
 			return
 		}
+		runtime.Gosched() // Callers that are about to queue go first, and so share this commit.
 		for len(db.queue) > 0 && len(waiting) < store.MaxWrites {
 			waiting = append(waiting, <-db.queue)
 		}

@@ -15,6 +15,7 @@ import (
 	"syscall"
 
 	"go.etcd.io/bbolt"
+	"golang.org/x/sync/errgroup"
 
 	"mcptt.example/gms/internal/store"
 )
@@ -27,15 +28,18 @@ type Store struct {
 	// mu lets one commit through at a time.
 	mu      sync.Mutex
 	journal journal
+	// saving is the checkpoint of the journal's other half, and of that many recent writes.
+	saving *errgroup.Group
+	saved  int
 }
 
-// recent is the latest revision, and the writes that lead to it from the last checkpoint. It never changes.
+// recent is the latest revision, and writes that lead to it from the last checkpoint or before. It never changes.
 type recent struct {
 	revision store.Revision
 	writes   []store.Write
 }
 
-// Commit implements store.Store. What does not fit in the journal goes into a checkpoint.
+// Commit implements store.Store.
 func (s *Store) Commit(ctx context.Context, base store.Revision, writes []store.Write) (store.Revision, error) {
 	if err := ctx.Err(); err != nil {
 		return 0, err
@@ -45,42 +49,79 @@ func (s *Store) Commit(ctx context.Context, base store.Revision, writes []store.
 	}
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	r := s.recent.Load()
-	if r.revision != base {
+	if s.recent.Load().revision != base {
 		return 0, store.ErrConflict
 	}
-	entry := encodeEntry(s.journal.salt, base+1, writes)
-	if len(entry) > s.journal.room {
-		if err := s.checkpoint(base+1, writes, s.journal.prepare()); err != nil {
-			return 0, err
-		}
-		return base + 1, nil
+	var err error
+	if entry := encodeEntry(s.journal.salt, base+1, writes); s.makeRoom(len(entry)) {
+		err = s.appendToJournal(entry)
+	} else {
+		err = s.writeThrough(base+1, writes, s.journal.prepare())
 	}
-	if err := s.journal.append(entry); err != nil {
+	if err != nil {
 		return 0, err
 	}
-	_, writes, _ = decodeEntry(entry, s.journal.salt) // The caller keeps its own.
-	s.recent.Store(&recent{base + 1, append(r.writes, writes...)})
 	return base + 1, nil
 }
 
-// checkpoint moves the journal's writes, and some more, into the bbolt file. The journal then starts again, if asked.
-func (s *Store) checkpoint(revision store.Revision, more []store.Write, useJournal bool) error {
+// makeRoom reports whether the journal can take an entry. When one half is full, it is saved while the other fills.
+func (s *Store) makeRoom(size int) bool {
+	switch {
+	case s.journal.salt == 0 || size > halfBytes:
+		return false
+	case size <= s.journal.room:
+		return true
+	case s.saving.Wait() != nil:
+		return false
+	}
+	r := s.recent.Load()
+	unsaved, next := r.writes[s.saved:], head{revision: r.revision, salt: s.journal.salt}
+	s.recent.Store(&recent{r.revision, unsaved})
+	s.saving.Go(func() error { return s.checkpoint(next, next.revision, unsaved) })
+	s.saved = len(unsaved)
+	s.journal.switchHalves()
+	return true
+}
+
+func (s *Store) appendToJournal(entry []byte) error {
+	revision, writes, _ := decodeEntry(entry, s.journal.salt) // The caller keeps its own.
+	err := s.journal.append(entry)
+	if err == nil {
+		s.recent.Store(&recent{revision, append(s.recent.Load().writes, writes...)})
+	}
+	return err
+}
+
+// writeThrough puts the recent writes, and some more, into the bbolt file. The journal then starts afresh, if asked.
+func (s *Store) writeThrough(revision store.Revision, more []store.Write, useJournal bool) error {
+	_ = s.saving.Wait() // If it has failed, this makes up for it.
+	s.saving = new(errgroup.Group)
 	r, next := s.recent.Load(), head{revision: revision}
 	if useJournal {
 		next.salt = rand.Uint64() | 1
 	}
-	s.journal.room = 0 // After a failure, we cannot tell which salt is on the disk.
+	s.journal.start(0) // After a failure, we cannot tell which salt is on the disk.
+	err := s.checkpoint(next, r.revision, slices.Concat(r.writes, more))
+	if err == nil {
+		s.recent.Store(&recent{revision: revision})
+		s.saved = 0
+		s.journal.start(next.salt)
+	}
+	return err
+}
+
+// checkpoint brings the bbolt file to a head, provided that it is not past base.
+func (s *Store) checkpoint(next head, base store.Revision, writes []store.Write) error {
 	err := s.db.Update(func(tx *bbolt.Tx) error {
 		h, err := readHead(tx)
 		if err != nil {
 			return err
 		}
-		if h.revision > r.revision { // An earlier checkpoint took effect although it failed.
+		if h.revision > base { // A writeThrough took effect although it failed.
 			s.recent.Store(&recent{revision: h.revision})
 			return store.ErrConflict
 		}
-		if next.count, err = apply(tx, h.count, latest(slices.Concat(r.writes, more), store.Range{})); err != nil {
+		if next.count, err = apply(tx, h.count, latest(writes, store.Range{})); err != nil {
 			return err
 		}
 		return next.write(tx)
@@ -88,14 +129,7 @@ func (s *Store) checkpoint(revision store.Revision, more []store.Write, useJourn
 	if isFull(err) {
 		return fmt.Errorf("%w: %w", store.ErrFull, err)
 	}
-	if err != nil {
-		return err
-	}
-	s.recent.Store(&recent{revision: revision})
-	if s.journal.salt = next.salt; useJournal {
-		s.journal.room = journalBytes
-	}
-	return nil
+	return err
 }
 
 // latest returns the last write to each key of a range, in the order of the range.
@@ -128,7 +162,7 @@ func (s *Store) Close() (err error) {
 	defer s.mu.Unlock()
 	if file := s.journal.file; file != nil {
 		s.journal.file = nil
-		if err = errors.Join(file.Close(), s.checkpoint(s.recent.Load().revision, nil, false)); err == nil {
+		if err = errors.Join(file.Close(), s.writeThrough(s.recent.Load().revision, nil, false)); err == nil {
 			err = os.Remove(s.journal.path)
 		} else if errors.Is(err, store.ErrFull) {
 			err = nil

@@ -26,7 +26,7 @@ type head struct {
 	revision store.Revision
 	// count is the number of records.
 	count uint64
-	// salt is that of the journal's entries that follow. It is 0, and left out, if the file is whole without them.
+	// salt is that of the journal's entries that may follow. It is 0, and left out, if the file is whole without them.
 	salt uint64
 }
 
@@ -57,6 +57,7 @@ func (h head) write(tx *bbolt.Tx) error {
 // apply makes some writes to a file that has count records, and returns how many it has then.
 func apply(tx *bbolt.Tx, count uint64, writes []store.Write) (_ uint64, err error) {
 	records := tx.Bucket(recordsBucket)
+	records.FillPercent = 0.9 // Most new keys are the history's, which come in order.
 	for _, w := range writes {
 		key := []byte(w.Key)
 		if records.Get(key) != nil {

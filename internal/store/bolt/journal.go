@@ -19,8 +19,8 @@ import (
 const JournalSuffix = "-journal"
 
 const (
-	// journalBytes bounds the work of a checkpoint, for which other writes wait.
-	journalBytes = 512 << 10
+	halfBytes    = 1 << 20
+	journalBytes = 2 * halfBytes
 	// Each entry starts a block, so that a torn write cannot harm an earlier one.
 	blockBytes = 4 << 10
 	// An entry has a CRC-32C of the rest, its length, the salt and its revision. Then come its writes:
@@ -29,16 +29,20 @@ const (
 )
 
 // journal has the commits since the last checkpoint. Its size is fixed, so a sync touches no metadata.
-// Every checkpoint draws a new salt, which tells the entries that follow it from whatever the file held before.
 type journal struct {
 	path string
 	opts Options
 	sync func(*os.File) error
 	file *os.File
+	// salt is random, and tells our entries from whatever else the file holds. While it is 0, none may be added.
 	salt uint64
-	// room is what is left for entries with this salt.
-	room int
+	// end is that of the half in use, and room is what is left before it.
+	end, room int
 }
+
+func (j *journal) start(salt uint64) { j.salt, j.end, j.room = salt, halfBytes, halfBytes }
+
+func (j *journal) switchHalves() { j.end, j.room = j.end%journalBytes+halfBytes, halfBytes }
 
 // prepare makes sure that the file is there, whole, and reports whether it is. Without it the store is only slower.
 func (j *journal) prepare() bool {
@@ -66,12 +70,12 @@ func (j *journal) prepare() bool {
 
 // append returns when an entry that fits is durable.
 func (j *journal) append(entry []byte) error {
-	_, err := j.file.WriteAt(entry, int64(journalBytes-j.room))
+	_, err := j.file.WriteAt(entry, int64(j.end-j.room))
 	if err == nil {
 		err = j.sync(j.file)
 	}
 	if j.room -= wholeBlocks(len(entry)); err != nil {
-		j.room = 0 // The entry may be there or not. A checkpoint will settle that.
+		j.start(0) // The entry may be there or not. A new salt will settle that.
 	}
 	return err
 }
@@ -129,15 +133,21 @@ func (j *journal) replay(h head) (*recent, error) {
 	case len(data) != 0 && len(data) != journalBytes:
 		return nil, fmt.Errorf("%s is not %d bytes long", filepath.Base(j.path), journalBytes)
 	}
+	commits := map[store.Revision][]store.Write{}
 	for len(data) > 0 {
 		revision, writes, size := decodeEntry(data, h.salt)
-		if size > 0 {
-			if found.revision++; revision != found.revision {
-				return nil, fmt.Errorf("%s has lost commit %d", filepath.Base(j.path), found.revision)
-			}
-			found.writes = append(found.writes, writes...)
+		if revision > h.revision {
+			commits[revision] = writes
 		}
 		data = data[max(blockBytes, wholeBlocks(size)):]
+	}
+	for range len(commits) {
+		found.revision++
+		writes, there := commits[found.revision]
+		if !there {
+			return nil, fmt.Errorf("%s has lost commit %d", filepath.Base(j.path), found.revision)
+		}
+		found.writes = append(found.writes, writes...)
 	}
 	return found, nil
 }

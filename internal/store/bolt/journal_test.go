@@ -38,7 +38,10 @@ func newDisk(t *testing.T) *disk {
 	d := &disk{path: filepath.Join(t.TempDir(), "gms.db")}
 	d.Store = must(Open(d.path, Options{NoSync: true}))
 	d.journal.sync = func(file *os.File) error {
-		d.synced = must(os.ReadFile(file.Name()))
+		if d.synced == nil {
+			d.synced = make([]byte, journalBytes)
+		}
+		must(file.ReadAt(d.synced, 0))
 		return d.syncErr
 	}
 	t.Cleanup(func() { d.Close() })
@@ -97,9 +100,12 @@ func TestScansAndPowerCutsFindEveryCommit(t *testing.T) {
 		for range 1 + dice.IntN(3) {
 			w := store.Write{Key: anyKey(), Delete: dice.IntN(3) == 0}
 			if delete(model, w.Key); !w.Delete {
-				w.Value, model[w.Key] = fmt.Appendf(nil, "%*d", 1<<dice.IntN(18), revision), fmt.Sprint(revision)
+				w.Value, model[w.Key] = fmt.Appendf(nil, "%*d", 1<<dice.IntN(17), revision), fmt.Sprint(revision)
 			}
 			writes[w.Key] = w
+		}
+		if revision == 300 { // This one is too large for the journal.
+			writes["00"], model["00"] = store.Write{Key: "00", Value: []byte(strings.Repeat(" ", halfBytes) + "large")}, "large"
 		}
 		must(d.Commit(t.Context(), revision, slices.Collect(maps.Values(writes))))
 
@@ -127,6 +133,24 @@ func TestScansAndPowerCutsFindEveryCommit(t *testing.T) {
 	}
 }
 
+// While a test holds bbolt's one write transaction, no checkpoint can end.
+func TestCommitsGoOnDuringACheckpoint(t *testing.T) {
+	d, want := newDisk(t), []string{"first="}
+	if err := d.put("first", ""); err != nil {
+		t.Fatal(err)
+	}
+	tx := must(d.db.Begin(true))
+	defer tx.Rollback()
+	for i := range journalBytes / blockBytes {
+		key := fmt.Sprintf("key-%03d", i)
+		if want = append(want, key+"="); d.put(key, "") != nil {
+			t.Fatal("a commit failed")
+		}
+	}
+	expect(t, d.Store, store.Range{}, want...)
+	expect(t, d.afterPowerCut(t), store.Range{}, want...)
+}
+
 func TestDamagedJournal(t *testing.T) {
 	d := newDisk(t)
 	for _, key := range []string{"a", "b", "c"} {
@@ -137,7 +161,7 @@ func TestDamagedJournal(t *testing.T) {
 	data, spoil := must(os.ReadFile(d.path)), func(key string) []byte {
 		return bytes.Replace(d.synced, []byte("value of "+key), make([]byte, 10), 1)
 	}
-	for why, journal := range map[string][]byte{"which is missing": nil, "has lost commit 2": spoil("b"), "not 524288 bytes long": d.synced[:blockBytes]} {
+	for why, journal := range map[string][]byte{"which is missing": nil, "has lost commit 2": spoil("b"), "not 2097152 bytes long": d.synced[:blockBytes]} {
 		if _, err := openCopy(t, data, journal); err == nil || !strings.Contains(err.Error(), why) {
 			t.Errorf("got %v, want %q", err, why)
 		}

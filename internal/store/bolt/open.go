@@ -15,6 +15,7 @@ import (
 	"go.etcd.io/bbolt"
 	bolterrors "go.etcd.io/bbolt/errors"
 	"go.etcd.io/etcd/client/pkg/v3/fileutil"
+	"golang.org/x/sync/errgroup"
 )
 
 // Without a timeout, bbolt waits for a locked file for ever.
@@ -74,7 +75,7 @@ func Create(path string, opts Options, fill func(*Store) error) error {
 	if err != nil {
 		return err
 	}
-	s := &Store{db: db}
+	s := &Store{db: db, saving: new(errgroup.Group)}
 	s.recent.Store(&recent{})
 	if err = db.Update(initialise); err == nil {
 		err = fill(s)
@@ -120,7 +121,7 @@ func open(path string, opts Options) (*Store, error) {
 	if err != nil {
 		return nil, err
 	}
-	s := &Store{db: db, journal: journal{path: path + JournalSuffix, opts: opts, sync: opts.syncData}}
+	s := &Store{db: db, saving: new(errgroup.Group), journal: journal{path: path + JournalSuffix, opts: opts, sync: opts.syncData}}
 	err = db.View(func(tx *bbolt.Tx) error {
 		h, err := readHead(tx)
 		if err != nil {

@@ -1,15 +1,12 @@
 package feed
 
 import (
-	"context"
-
 	"google.golang.org/protobuf/proto"
 
 	gmsv1 "mcptt.example/gms/api/gms/v1"
 	"mcptt.example/gms/internal/auth"
 	"mcptt.example/gms/internal/events"
 	"mcptt.example/gms/internal/groups"
-	"mcptt.example/gms/internal/records"
 	"mcptt.example/gms/internal/state"
 )
 
@@ -42,78 +39,76 @@ type telling struct {
 }
 
 // tell returns an event as a subscriber gets it, or nil if it is not for them. It must not be changed.
-func (f *Feed) tell(ctx context.Context, s subscriber, record *records.Event) (*gmsv1.Event, error) {
+func (f *Feed) tell(s subscriber, h *happening) *gmsv1.Event {
+	form := telling{sequence: h.GetSequence(), kind: h.GetType(), role: s.Role, withMembers: s.withMembers}
+	if s.Role == auth.User {
+		var relevant bool
+		if form.kind, relevant = h.kindFor(s.ID); !relevant {
+			return nil
+		}
+		if form.kind == gmsv1.Event_AFFILIATION_CHANGED || groups.IsPersonal(h.GetGroup()) {
+			form.user = s.ID
+		}
+	}
 	v := f.db.View()
-	before, after, err := f.peopleOf(ctx, v, record)
-	if err != nil {
-		return nil, err
-	}
-	event := &gmsv1.Event{Type: record.GetType(), Time: record.GetTime()}
-	if s.Role == auth.User && !narrowToUser(event, s.ID, record, before, after) {
-		return nil, nil
-	}
-	keyed := f.currentKeys(v, s, record.GetGroup())
-	form := telling{sequence: record.GetSequence(), kind: event.GetType(), role: s.Role, withMembers: s.withMembers, keysOf: keyed.GetEtag()}
-	if s.Role == auth.User && (event.GetType() == gmsv1.Event_AFFILIATION_CHANGED || groups.IsPersonal(record.GetGroup())) {
-		form.user = s.ID
+	var keyed *gmsv1.Group
+	if form.kind != gmsv1.Event_MEMBER_REMOVED && !isEnd(form.kind) {
+		keyed = f.currentKeys(v, s, h.GetGroup())
+		form.keysOf = keyed.GetEtag()
 	}
 	return f.told.Get(form, func() (*gmsv1.Event, int) {
-		if s.Role != auth.User && !describe(event, s.Role, record, before, after) {
+		event := &gmsv1.Event{Type: form.kind, Time: h.GetTime(), Cursor: events.Cursor(v, h.GetSequence())}
+		if !h.describe(event, s.Caller) {
 			return nil, 0
 		}
-		switch event.Cursor = events.Cursor(v, record.GetSequence()); {
-		case event.GetType() == gmsv1.Event_MEMBER_REMOVED:
-			event.Group = &gmsv1.Group{Id: record.GetGroup().GetId()}
-		case isEnd(event.GetType()):
-			s.attach(event, record.GetGroup(), before)
+		switch {
+		case form.kind == gmsv1.Event_MEMBER_REMOVED:
+			event.Group = &gmsv1.Group{Id: h.GetGroup().GetId()}
+		case isEnd(form.kind):
+			s.attach(event, h.GetGroup(), h.before)
 		default:
-			s.attach(event, groups.WithKeys(record.GetGroup(), keyed), after)
+			s.attach(event, groups.WithKeys(h.GetGroup(), keyed), h.after)
 		}
 		return event, 2<<10 + proto.Size(event)
-	}), nil
+	})
 }
 
-// narrowToUser fits an event to one user, by who was a member when it happened.
-func narrowToUser(event *gmsv1.Event, user string, record *records.Event, before, after groups.People) (relevant bool) {
-	if isEnd(record.GetType()) {
-		return before.Has(user)
-	}
-	if !after.Has(user) {
-		event.Type = gmsv1.Event_MEMBER_REMOVED
-		return before.Has(user)
-	}
-	was, is := before.Affiliated(user), after.Affiliated(user)
-	isGroupRegroup := len(record.GetGroup().GetTemporary().GetConstituents()) > 0
+// kindFor returns what an event is to one user, by who was a member when it happened.
+func (h *happening) kindFor(user string) (kind gmsv1.Event_Type, relevant bool) {
+	kind = h.GetType()
+	isGroupRegroup := len(h.GetGroup().GetTemporary().GetConstituents()) > 0
 	switch {
-	case isGroupRegroup && is && !was: // TS 23.179 10.6.2.1 step 5, and its equal for those who come later.
-		event.Type = gmsv1.Event_TEMPORARY_GROUP_FORMED
-	case isGroupRegroup && record.GetType() == gmsv1.Event_TEMPORARY_GROUP_FORMED:
-		return false
-	case record.GetType() != gmsv1.Event_AFFILIATION_CHANGED:
-	case is == was:
-		return false
-	case is:
-		event.Affiliated = []string{user}
-	default:
-		event.Deaffiliated = []string{user}
+	case isEnd(kind):
+		return kind, h.before.Has(user)
+	case !h.after.Has(user):
+		return gmsv1.Event_MEMBER_REMOVED, h.before.Has(user)
+	case isGroupRegroup && h.after.Affiliated(user) && !h.before.Affiliated(user):
+		return gmsv1.Event_TEMPORARY_GROUP_FORMED, true // TS 23.179 10.6.2.1 step 5, and its equal for those who come later.
+	case isGroupRegroup && kind == gmsv1.Event_TEMPORARY_GROUP_FORMED:
+		return kind, false
 	}
-	return true
+	return kind, kind != gmsv1.Event_AFFILIATION_CHANGED || h.after.Affiliated(user) != h.before.Affiliated(user)
 }
 
-// describe adds what those who see every group are told.
-func describe(event *gmsv1.Event, role auth.Role, record *records.Event, before, after groups.People) (relevant bool) {
-	if role == auth.Admin || role == auth.Dispatcher {
-		event.Actor, event.ChangedFields = record.GetActor(), record.GetChangedFields()
+// describe adds who and what has changed. A user is told only of themselves.
+func (h *happening) describe(event *gmsv1.Event, caller auth.Caller) (relevant bool) {
+	if caller.Role == auth.Admin || caller.Role == auth.Dispatcher {
+		event.Actor, event.ChangedFields = h.GetActor(), h.GetChangedFields()
 	}
-	switch record.GetType() {
-	case gmsv1.Event_GROUP_UPDATED:
-		event.AddedMembers = only(after, before, groups.People.Has)
-		event.RemovedMembers = only(before, after, groups.People.Has)
-	case gmsv1.Event_AFFILIATION_CHANGED:
-		event.Affiliated = only(after, before, groups.People.Affiliated)
-		event.Deaffiliated = only(before, after, groups.People.Affiliated)
+	switch kind, isUser := event.GetType(), caller.Role == auth.User; {
+	case kind == gmsv1.Event_GROUP_UPDATED && !isUser:
+		event.AddedMembers = only(h.after, h.before, groups.People.Has)
+		event.RemovedMembers = only(h.before, h.after, groups.People.Has)
+	case kind != gmsv1.Event_AFFILIATION_CHANGED:
+	case !isUser:
+		event.Affiliated = only(h.after, h.before, groups.People.Affiliated)
+		event.Deaffiliated = only(h.before, h.after, groups.People.Affiliated)
 		// In a temporary group, someone may already be affiliated through another constituent.
 		return len(event.GetAffiliated())+len(event.GetDeaffiliated()) > 0
+	case h.after.Affiliated(caller.ID):
+		event.Affiliated = []string{caller.ID}
+	default:
+		event.Deaffiliated = []string{caller.ID}
 	}
 	return true
 }
@@ -135,12 +130,16 @@ func only(in, notIn groups.People, test func(groups.People, string) bool) []stri
 	return users
 }
 
-// currentKeys returns the version of a group that has what the history never holds, or nil if the subscriber could not read it now.
+// currentKeys returns the version of a group that has what the history never holds, or nil if the subscriber
+// could not read it now. A user must have been a member of g, and still is one if its etag has not changed.
 func (f *Feed) currentKeys(v *state.View, s subscriber, g *gmsv1.Group) *gmsv1.Group {
 	current := groups.Find(v, g.GetId())
-	sameGroup := current != nil && current.GetSettings().GetCreateTime().AsTime().Equal(g.GetCreateTime().AsTime())
-	if !s.withKeys || !sameGroup || s.Role == auth.User && !groups.PeopleOf(v, current, f.domain).Has(s.ID) {
-		return nil
+	switch settings := current.GetSettings(); {
+	case !s.withKeys || current == nil:
+	case settings.GetEtag() == g.GetEtag():
+		return settings
+	case proto.Equal(settings.GetCreateTime(), g.GetCreateTime()) && (s.Role != auth.User || groups.PeopleOf(v, current, f.domain).Has(s.ID)):
+		return settings
 	}
-	return current.GetSettings()
+	return nil
 }

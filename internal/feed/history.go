@@ -36,8 +36,11 @@ func (f *Feed) List(ctx context.Context, caller auth.Caller, req *gmsv1.ListEven
 		for record, failure := range f.scan(ctx, page.After, req.GetNewestFirst()) {
 			var event *gmsv1.Event
 			if failure == nil && (group == "" || record.GetGroup().GetId() == group) {
-				if event, failure = f.tell(ctx, subscriber{Caller: caller}, record); errors.Is(failure, events.ErrExpired) {
+				var h *happening
+				if h, failure = f.happeningOf(ctx, record); errors.Is(failure, events.ErrExpired) {
 					continue // It has just been trimmed.
+				} else if failure == nil {
+					event = f.tell(subscriber{Caller: caller}, h)
 				}
 			}
 			if err = failure; err != nil || event != nil && !yield(event.GetCursor(), event) {

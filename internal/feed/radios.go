@@ -4,74 +4,93 @@ import (
 	"context"
 	"slices"
 	"sync"
+	"sync/atomic"
 	"time"
 
 	gmsv1 "mcptt.example/gms/api/gms/v1"
 	"mcptt.example/gms/internal/events"
-	"mcptt.example/gms/internal/groups"
-	"mcptt.example/gms/internal/records"
 )
 
 // radios lets users' watches sleep through the events of other people's groups. One goroutine reads
-// the history for all of them. It decides only who wakes: each watch still reads for itself.
+// the history for all of them. It decides only who wakes: each watch still decides what it may send.
 type radios struct {
-	mu       sync.Mutex
-	sleepers map[string][]*sleeper
-	watches  int
-	// read is the sequence up to which nothing concerns a sleeper.
+	mu     sync.Mutex
+	byUser map[string][]*radio
+	// read is the sequence up to which every radio that is concerned has been woken.
 	read uint64
 	stop context.CancelFunc
+	// latest is the event at read, which those who are woken would otherwise each look up.
+	latest atomic.Pointer[happening]
 }
 
-type sleeper struct {
-	// woken gets the sequence of the last event that can be passed over.
-	woken chan uint64
+// radio is one watch of a user.
+type radio struct {
+	woken chan struct{}
+	// concerned is the first event that has woken it since it last asked, or 0.
+	concerned uint64
 }
 
-// joinRadios counts a user's watch until leave is called. The goroutine runs while there is one.
-func (f *Feed) joinRadios() (leave func()) {
+func (r *radio) wake() {
+	select {
+	case r.woken <- struct{}{}:
+	default:
+	}
+}
+
+// followAsRadio is follow for a user. It waits on one channel, since thousands wake at once.
+func (w *watch) followAsRadio(ctx context.Context) error {
+	me := &radio{woken: make(chan struct{}, 1)}
+	defer w.joinRadios(w.ID, me)()
+	defer context.AfterFunc(ctx, me.wake)()
+	due := w.lastSent.Add(heartbeat)
+	alarm := time.AfterFunc(time.Until(due), me.wake)
+	defer alarm.Stop()
+	for ctx.Err() == nil {
+		if err := w.catchUp(ctx, events.Last(w.db.View())); err != nil {
+			return err
+		}
+		if !time.Now().Before(due) {
+			due = w.lastSent.Add(heartbeat)
+			alarm.Reset(time.Until(due))
+		}
+		<-me.woken
+		w.position = max(w.position, w.radios.passable(me))
+	}
+	return context.Cause(ctx)
+}
+
+// joinRadios has a radio woken until leave is called. The goroutine runs while there is one.
+func (f *Feed) joinRadios(user string, me *radio) (leave func()) {
 	r := &f.radios
 	r.mu.Lock()
 	defer r.mu.Unlock()
-	if r.watches++; r.watches == 1 {
+	if len(r.byUser) == 0 {
 		ctx, stop := context.WithCancel(context.Background())
-		r.sleepers, r.read, r.stop = map[string][]*sleeper{}, events.Last(f.db.View()), stop
+		r.byUser, r.read, r.stop = map[string][]*radio{}, events.Last(f.db.View()), stop
 		go f.wakeRadios(ctx, r.read)
 	}
+	r.byUser[user] = append(r.byUser[user], me)
 	return func() {
 		r.mu.Lock()
 		defer r.mu.Unlock()
-		if r.watches--; r.watches == 0 {
+		if r.byUser[user] = slices.DeleteFunc(r.byUser[user], func(other *radio) bool { return other == me }); len(r.byUser[user]) == 0 {
+			delete(r.byUser, user)
+		}
+		if len(r.byUser) == 0 {
 			r.stop()
 		}
 	}
 }
 
-// sleep waits for an event after position that may concern a user, or for the alarm. It returns the position to read on from.
-func (r *radios) sleep(ctx context.Context, user string, position uint64, alarm <-chan time.Time) uint64 {
-	s := &sleeper{woken: make(chan uint64, 1)}
-	r.mu.Lock()
-	if r.read > position {
-		r.mu.Unlock()
-		return position
-	}
-	r.sleepers[user] = append(r.sleepers[user], s)
-	r.mu.Unlock()
-	select {
-	case passed := <-s.woken:
-		return max(position, passed)
-	case <-alarm:
-	case <-ctx.Done():
-	}
+// passable returns the last event that a radio can pass over. It must then catch up before it asks again.
+func (r *radios) passable(me *radio) uint64 {
 	r.mu.Lock()
 	defer r.mu.Unlock()
-	if len(s.woken) > 0 {
-		return max(position, <-s.woken)
+	if first := me.concerned; first != 0 {
+		me.concerned = 0
+		return first - 1
 	}
-	if r.sleepers[user] = slices.DeleteFunc(r.sleepers[user], func(other *sleeper) bool { return other == s }); len(r.sleepers[user]) == 0 {
-		delete(r.sleepers, user)
-	}
-	return max(position, r.read)
+	return r.read
 }
 
 func (f *Feed) wakeRadios(ctx context.Context, position uint64) {
@@ -86,58 +105,61 @@ func (f *Feed) wakeRadios(ctx context.Context, position uint64) {
 		}
 		next, err := events.After(ctx, f.db, position)
 		for _, record := range next {
-			var before, after groups.People
-			if before, after, err = f.peopleOf(ctx, f.db.View(), record); err != nil {
+			var h *happening
+			if h, err = f.happeningOf(ctx, record); err != nil {
 				break
 			}
 			position = record.GetSequence()
-			f.radios.advance(ctx, position, func(r *radios) { r.wakeConcerned(record, before, after) })
+			f.radios.advance(ctx, position, h)
 		}
 		if err != nil { // Each watch will meet the error itself, or get past it.
 			position = events.Last(v)
-			f.radios.advance(ctx, position, (*radios).wakeAll)
+			f.radios.advance(ctx, position, nil)
 		}
 	}
 }
 
-func (r *radios) advance(ctx context.Context, position uint64, wake func(*radios)) {
+// advance wakes those whom an event concerns or, given nil, all.
+func (r *radios) advance(ctx context.Context, position uint64, h *happening) {
+	var woken []*radio
 	r.mu.Lock()
-	defer r.mu.Unlock()
 	if ctx.Err() == nil { // Or else a later goroutine may have taken over.
-		wake(r)
+		woken = r.concernedBy(h)
+		for _, radio := range woken {
+			if radio.concerned == 0 {
+				radio.concerned = r.read + 1
+			}
+		}
 		r.read = position
+		r.latest.Store(h)
+	}
+	r.mu.Unlock()
+	for _, radio := range woken {
+		radio.wake()
 	}
 }
 
-func (r *radios) wakeConcerned(record *records.Event, before, after groups.People) {
-	rolls := slices.Clone(after)
-	for i, roll := range before {
-		if i >= len(after) || roll.Roster != after[i].Roster {
+func (r *radios) concernedBy(h *happening) (found []*radio) {
+	if h == nil {
+		for _, ofUser := range r.byUser {
+			found = append(found, ofUser...)
+		}
+		return found
+	}
+	rolls := slices.Clone(h.after)
+	for i, roll := range h.before {
+		if i >= len(h.after) || roll.Roster != h.after[i].Roster {
 			rolls = append(rolls, roll)
 		}
 	}
-	onlyTheAffected := record.GetType() == gmsv1.Event_AFFILIATION_CHANGED
+	onlyTheAffected := h.GetType() == gmsv1.Event_AFFILIATION_CHANGED
 	for _, roll := range rolls {
 		for id := range roll.IDs() {
-			if r.sleepers[string(id)] == nil {
-				continue
-			}
-			if user := string(id); !onlyTheAffected || before.Affiliated(user) != after.Affiliated(user) {
-				r.wake(user)
+			ofUser := r.byUser[string(id)]
+			if ofUser != nil && (!onlyTheAffected || h.before.Affiliated(string(id)) != h.after.Affiliated(string(id))) {
+				found = append(found, ofUser...)
 			}
 		}
 	}
-}
-
-func (r *radios) wakeAll() {
-	for user := range r.sleepers {
-		r.wake(user)
-	}
-}
-
-func (r *radios) wake(user string) {
-	for _, s := range r.sleepers[user] {
-		s.woken <- r.read
-	}
-	delete(r.sleepers, user)
+	return found
 }

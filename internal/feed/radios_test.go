@@ -8,6 +8,7 @@ import (
 	"sync"
 	"testing"
 	"testing/synctest"
+	"time"
 
 	gmsv1 "mcptt.example/gms/api/gms/v1"
 	"mcptt.example/gms/internal/auth"
@@ -85,6 +86,10 @@ func TestRadiosHearAtOnceWhatConcernsThemAndNoMore(t *testing.T) {
 				})
 			}
 			was = is
+		}
+		for range 3 {
+			<-time.After(heartbeat)
+			expect(nil, func(int) gmsv1.Event_Type { return gmsv1.Event_HEARTBEAT })
 		}
 	})
 }

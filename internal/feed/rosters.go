@@ -11,12 +11,18 @@ import (
 	"mcptt.example/gms/internal/state"
 )
 
-// peopleOf returns who was in a group before an event, and after it.
-func (f *Feed) peopleOf(ctx context.Context, v *state.View, record *records.Event) (before, after groups.People, err error) {
-	if before, err = f.people(ctx, v, record.GetBefore()); err == nil {
-		after, err = f.people(ctx, v, record.GetAfter())
+// happening is an event, with who was in its group before and after it.
+type happening struct {
+	*records.Event
+	before, after groups.People
+}
+
+func (f *Feed) happeningOf(ctx context.Context, record *records.Event) (h *happening, err error) {
+	v, h := f.db.View(), &happening{Event: record}
+	if h.before, err = f.people(ctx, v, record.GetBefore()); err == nil {
+		h.after, err = f.people(ctx, v, record.GetAfter())
 	}
-	return before, after, err
+	return h, err
 }
 
 // people finds the rosters that an event names.

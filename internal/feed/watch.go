@@ -54,20 +54,20 @@ func (f *Feed) Watch(ctx context.Context, caller auth.Caller, req *gmsv1.WatchEv
 		return err
 	}
 	if w.Role == auth.User {
-		defer f.joinRadios()()
+		return w.followAsRadio(ctx)
 	}
+	return w.follow(ctx)
+}
+
+func (w *watch) follow(ctx context.Context) error {
 	idle := time.NewTimer(heartbeat)
 	defer idle.Stop()
 	for ctx.Err() == nil {
-		v := f.db.View()
+		v := w.db.View()
 		if err := w.catchUp(ctx, events.Last(v)); err != nil {
 			return err
 		}
 		idle.Reset(heartbeat - time.Since(w.lastSent))
-		if w.Role == auth.User {
-			w.position = f.radios.sleep(ctx, w.ID, w.position, idle.C)
-			continue
-		}
 		select {
 		case <-v.Replaced():
 		case <-idle.C:
@@ -121,21 +121,39 @@ func (w *watch) catchUp(ctx context.Context, last uint64) error {
 		if w.position >= last {
 			return nil
 		}
-		next, err := events.After(ctx, w.db, w.position)
+		if err := w.readOn(ctx); err != nil {
+			return err
+		}
+	}
+}
+
+// readOn deals with the next few events.
+func (w *watch) readOn(ctx context.Context) error {
+	if h := w.radios.latest.Load(); h != nil && h.GetSequence() == w.position+1 {
+		return w.pass(h)
+	}
+	next, err := events.After(ctx, w.db, w.position)
+	if err != nil {
+		return err
+	}
+	for _, record := range next {
+		h, err := w.happeningOf(ctx, record)
+		if err == nil {
+			err = w.pass(h)
+		}
 		if err != nil {
 			return err
 		}
-		for _, record := range next {
-			event, err := w.tell(ctx, w.subscriber, record)
-			if err == nil && event != nil {
-				err = w.send(event)
-			}
-			if err != nil {
-				return err
-			}
-			w.position = record.GetSequence()
-		}
 	}
+	return nil
+}
+
+func (w *watch) pass(h *happening) error {
+	w.position = h.GetSequence()
+	if event := w.tell(w.subscriber, h); event != nil {
+		return w.send(event)
+	}
+	return nil
 }
 
 func (w *watch) mark(kind gmsv1.Event_Type) error {

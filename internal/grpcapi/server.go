@@ -76,11 +76,12 @@ type Server struct {
 
 // New returns a server for core, with health and reflection.
 func New(core Core, log *slog.Logger) *Server {
-	s := &Server{db: core.DB, tokens: core.Tokens, monitor: core.Monitor, log: log, events: eventService{Core: core}, unaryMethods: map[string]unaryMethod{}}
+	s := &Server{db: core.DB, tokens: core.Tokens, monitor: core.Monitor, log: log, events: newEventService(core), unaryMethods: map[string]unaryMethod{}}
 	s.serving, s.drain = context.WithCancel(context.Background())
 	s.Server = grpc.NewServer(
 		grpc.UnaryInterceptor(s.unary),
 		grpc.StreamInterceptor(s.stream),
+		grpc.ForceServerCodecV2(newCodec()),
 		grpc.InTapHandle(s.limitTime),
 		grpc.MaxRecvMsgSize(maxRequestBytes),
 		grpc.MaxHeaderListSize(maxHeaderBytes),

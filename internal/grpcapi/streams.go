@@ -79,6 +79,7 @@ type boundedStream struct {
 	ctx    context.Context
 	end    context.CancelCauseFunc
 	strict bool
+	stall  *time.Timer
 }
 
 func (b *boundedStream) Context() context.Context { return b.ctx }
@@ -94,8 +95,11 @@ func (b *boundedStream) SendMsg(message any) error {
 	if err := context.Cause(b.ctx); err != nil {
 		return err
 	}
-	stall := time.AfterFunc(sendTimeout, func() { b.end(errStalled) })
-	defer stall.Stop()
+	if b.stall == nil {
+		b.stall = time.AfterFunc(sendTimeout, func() { b.end(errStalled) })
+	}
+	b.stall.Reset(sendTimeout)
+	defer b.stall.Stop()
 	err := b.ServerStream.SendMsg(message)
 	if status.Code(err) == codes.Unavailable {
 		b.end(context.Canceled) // The client has gone, which is no failure of ours.

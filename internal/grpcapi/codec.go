@@ -1,0 +1,22 @@
+package grpcapi
+
+import (
+	"google.golang.org/grpc/encoding"
+	"google.golang.org/grpc/encoding/proto"
+	"google.golang.org/grpc/mem"
+)
+
+// wire is a message that is encoded already, and that any number of streams may send.
+type wire struct{ encoded mem.BufferSlice }
+
+// codec is protobuf's, but lets a wire through without a copy.
+type codec struct{ encoding.CodecV2 }
+
+func newCodec() codec { return codec{encoding.GetCodecV2(proto.Name)} }
+
+func (c codec) Marshal(message any) (mem.BufferSlice, error) {
+	if w, isEncoded := message.(*wire); isEncoded {
+		return w.encoded, nil
+	}
+	return c.CodecV2.Marshal(message)
+}

@@ -2,7 +2,6 @@ package groups
 
 import (
 	"cmp"
-	"iter"
 	"slices"
 	"strings"
 
@@ -15,42 +14,9 @@ import (
 	"mcptt.example/gms/internal/fault"
 )
 
-// notConfiguration lists the fields of stored settings whose change leaves the etag alone.
-var notConfiguration = []string{"callOngoing", "offNetwork.pendingReason", "etag", "createTime", "updateTime"}
-
 // isSection reports whether a field is a group of settings that can be changed one by one.
 func isSection(field protoreflect.FieldDescriptor) bool {
 	return field.Message() != nil && !field.IsList() && field.Message().ParentFile() == field.ParentFile()
-}
-
-func fieldsOf(m protoreflect.MessageDescriptor) iter.Seq[protoreflect.FieldDescriptor] {
-	return func(yield func(protoreflect.FieldDescriptor) bool) {
-		for fields, i := m.Fields(), 0; i < fields.Len() && yield(fields.Get(i)); {
-			i++
-		}
-	}
-}
-
-// changedFields returns the JSON paths at which the configuration differs.
-func changedFields(was, is *gmsv1.Group) []string {
-	return slices.DeleteFunc(differences("", was.ProtoReflect(), is.ProtoReflect()), func(path string) bool {
-		return slices.Contains(notConfiguration, path)
-	})
-}
-
-func differences(prefix string, a, b protoreflect.Message) []string {
-	var paths []string
-	for field := range fieldsOf(a.Descriptor()) {
-		switch inA, inB := a.Has(field), b.Has(field); {
-		case !inA && !inB:
-		case inA && inB && field.Message() != nil && !field.IsList() && proto.Equal(a.Get(field).Message().Interface(), b.Get(field).Message().Interface()):
-		case isSection(field):
-			paths = append(paths, differences(prefix+field.JSONName()+".", a.Get(field).Message(), b.Get(field).Message())...)
-		case inA != inB || !a.Get(field).Equal(b.Get(field)):
-			paths = append(paths, prefix+field.JSONName())
-		}
-	}
-	return paths
 }
 
 // setting is a field of Group that a caller can write.
@@ -63,7 +29,8 @@ var settings = settingsUnder("", nil, (*gmsv1.Group)(nil).ProtoReflect().Descrip
 
 func settingsUnder(prefix string, parents []protoreflect.FieldDescriptor, m protoreflect.MessageDescriptor) []setting {
 	var found []setting
-	for field := range fieldsOf(m) {
+	for i := range m.Fields().Len() {
+		field := m.Fields().Get(i)
 		behaviors := proto.GetExtension(field.Options(), annotations.E_FieldBehavior).([]annotations.FieldBehavior)
 		s := setting{prefix + field.JSONName(), append(slices.Clone(parents), field)}
 		switch {

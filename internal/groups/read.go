@@ -10,6 +10,7 @@ import (
 	"golang.org/x/text/cases"
 	"golang.org/x/text/unicode/norm"
 	"google.golang.org/grpc/codes"
+	"google.golang.org/protobuf/proto"
 
 	gmsv1 "mcptt.example/gms/api/gms/v1"
 	"mcptt.example/gms/internal/auth"
@@ -33,27 +34,45 @@ func parseID(field, typed, home string) (string, error) {
 }
 
 // visible returns a group that the caller may know of. To a user, the groups of others do not exist.
-func (s *Service) visible(caller auth.Caller, typed string) (*gmsv1.Group, People, error) {
+func (s *Service) visible(caller auth.Caller, typed string) (*state.View, *records.Group, error) {
 	id, err := parseID("id", typed, s.domain)
 	if err != nil {
 		return nil, nil, err
 	}
 	v := s.db.View()
 	g := Find(v, id)
-	people := PeopleOf(v, g, s.domain)
-	if g == nil || caller.Role == auth.User && !people.Has(caller.ID) {
+	if g == nil || caller.Role == auth.User && !PeopleOf(v, g, s.domain).Has(caller.ID) {
 		return nil, nil, errNotFound(id)
 	}
-	return g.GetSettings(), people, nil
+	return v, g, nil
 }
 
-// Get reads a group.
+// reading is all that a group with a roster of its own is shown from, to any role but a user's.
+type reading struct {
+	record *records.Group
+	role   auth.Role
+}
+
+// Get reads a group. Any field of the result but its etag may be encoded already, as Show describes.
 func (s *Service) Get(_ context.Context, caller auth.Caller, req *gmsv1.GetGroupRequest) (*gmsv1.Group, error) {
-	g, people, err := s.visible(caller, req.GetId())
+	v, g, err := s.visible(caller, req.GetId())
 	if err != nil {
 		return nil, err
 	}
-	return Show(caller, g, people, !req.GetExcludeMembers()), nil
+	show := func() *gmsv1.Group {
+		return Show(caller, g.GetSettings(), PeopleOf(v, g, s.domain), !req.GetExcludeMembers())
+	}
+	if caller.Role == auth.User || req.GetExcludeMembers() || len(Constituents(g)) > 0 {
+		return show(), nil
+	}
+	return s.read.Get(reading{g, caller.Role}, func() (*gmsv1.Group, int) {
+		shown := show()
+		opaque := &gmsv1.Group{Etag: shown.GetEtag()}
+		shown.Etag = ""
+		encoded, _ := proto.Marshal(shown) // It has been encoded for the store.
+		opaque.ProtoReflect().SetUnknown(encoded)
+		return opaque, len(encoded) + 1<<10 // The key keeps the record alive.
+	}), nil
 }
 
 // List reads a page of groups.
@@ -146,10 +165,11 @@ func fold(text string) string {
 
 // ListMembers reads a page of a group's members.
 func (s *Service) ListMembers(_ context.Context, caller auth.Caller, req *gmsv1.ListMembersRequest) (*gmsv1.ListMembersResponse, error) {
-	g, people, err := s.visible(caller, req.GetId())
+	v, record, err := s.visible(caller, req.GetId())
 	if err != nil {
 		return nil, err
 	}
+	g, people := record.GetSettings(), PeopleOf(v, record, s.domain)
 	on, isUser := listingRights(caller.ID, g), caller.Role == auth.User
 	if isUser && req.GetAffiliatedOnly() && !on.GetAllowAffiliationList() {
 		return nil, fault.New(codes.PermissionDenied, "PERMISSION_DENIED", "%s does not let its members see who is affiliated", g.GetId())

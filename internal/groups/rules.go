@@ -97,7 +97,7 @@ func (k checker) onNetwork(on *gmsv1.OnNetwork) {
 	on.CallModel = cmp.Or(on.GetCallModel(), gmsv1.OnNetwork_PREARRANGED)
 	on.AcknowledgementTimeoutAction = cmp.Or(on.GetAcknowledgementTimeoutAction(), gmsv1.OnNetwork_PROCEED)
 	k.timers("onNetwork.", on)
-	k.duration("onNetwork.acknowledgementTimeout", on.GetAcknowledgementTimeout())
+	k.duration("onNetwork.", "acknowledgementTimeout", on.GetAcknowledgementTimeout())
 	k.atMost("onNetwork.maxMembers", on.GetMaxMembers(), MaxMembers)
 	k.atMost("onNetwork.minAcknowledgements", on.GetMinAcknowledgements(), cmp.Or(on.GetMaxMembers(), MaxMembers))
 	k.key("onNetwork.floorControlKey", on.GetFloorControlKey())
@@ -167,10 +167,10 @@ func (k checker) timers(prefix string, t interface {
 	GetMaxCallDuration() *durationpb.Duration
 },
 ) {
-	k.duration(prefix+"emergencyCancelTimeout", t.GetEmergencyCancelTimeout())
-	k.duration(prefix+"imminentPerilCancelTimeout", t.GetImminentPerilCancelTimeout())
-	k.duration(prefix+"hangTimer", t.GetHangTimer())
-	k.duration(prefix+"maxCallDuration", t.GetMaxCallDuration())
+	k.duration(prefix, "emergencyCancelTimeout", t.GetEmergencyCancelTimeout())
+	k.duration(prefix, "imminentPerilCancelTimeout", t.GetImminentPerilCancelTimeout())
+	k.duration(prefix, "hangTimer", t.GetHangTimer())
+	k.duration(prefix, "maxCallDuration", t.GetMaxCallDuration())
 }
 
 // members returns canonical copies of the members in a request.
@@ -252,9 +252,9 @@ func (k checker) hex24(field, text string) string {
 	return strings.ToUpper(text)
 }
 
-func (k checker) duration(field string, d *durationpb.Duration) {
+func (k checker) duration(prefix, field string, d *durationpb.Duration) {
 	if d != nil && (!d.IsValid() || d.AsDuration() < 0 || d.AsDuration() > Year) {
-		k.Add(field, `must be from zero to one year, such as "30s"`)
+		k.Add(prefix+field, `must be from zero to one year, such as "30s"`)
 	}
 }
 

@@ -8,6 +8,8 @@ import (
 	"sync"
 	"time"
 
+	gmsv1 "mcptt.example/gms/api/gms/v1"
+	"mcptt.example/gms/internal/memo"
 	"mcptt.example/gms/internal/pc2"
 	"mcptt.example/gms/internal/state"
 	"mcptt.example/gms/internal/work"
@@ -33,11 +35,12 @@ type Service struct {
 	domain    string
 	allocator pc2.Allocator
 	log       *slog.Logger
+	read      *memo.Cache[reading, *gmsv1.Group]
 }
 
 // New returns the service of the system whose domain is given.
 func New(db *state.DB, domain string, allocator pc2.Allocator, log *slog.Logger) *Service {
-	return &Service{db: db, domain: domain, allocator: allocator, log: log}
+	return &Service{db: db, domain: domain, allocator: allocator, log: log, read: memo.New[reading, *gmsv1.Group](16 << 20)}
 }
 
 // DB is the state that the service keeps.

@@ -49,8 +49,10 @@ func (s *Server) begin(ctx context.Context, method string, isStream bool) (_ con
 	return ctx, func(err error) error {
 		call.End()
 		err = s.report(ctx, method, err)
-		// Not a header: clients do not retry a call once they have had one.
-		_ = grpc.SetTrailer(ctx, metadata.MD{telemetry.IDHeader: {request.ID}})
+		if err != nil {
+			// Not a header: clients do not retry a call once they have had one.
+			_ = grpc.SetTrailer(ctx, metadata.MD{telemetry.IDHeader: {request.ID}})
+		}
 		request.Caller = call.CallerID()
 		code := status.Code(err)
 		request.End(ctx, code.String(), code == codes.Internal || code == codes.Unavailable)

@@ -124,6 +124,7 @@ func (s *Store) checkpoint(next head, base store.Revision, writes []store.Write)
 		if next.count, err = apply(tx, h.count, latest(writes, store.Range{})); err != nil {
 			return err
 		}
+		unmap(tx)
 		return next.write(tx)
 	})
 	if isFull(err) {

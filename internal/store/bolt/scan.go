@@ -8,6 +8,9 @@ import (
 	"mcptt.example/gms/internal/store"
 )
 
+// residentBytes is about how much of the file is left in our resident memory.
+const residentBytes = 64 << 20
+
 // Scan implements store.Store. It merges the journal's writes into the file's records, and waits for no commit.
 func (s *Store) Scan(ctx context.Context, keys store.Range, visit func(string, []byte) error) (store.Revision, error) {
 	r := s.recent.Load() // First, so that the file is at its checkpoint or has all of it.
@@ -20,8 +23,12 @@ func (s *Store) Scan(ctx context.Context, keys store.Range, visit func(string, [
 			r = &recent{revision: h.revision}
 		}
 		m := newMerge(tx.Bucket(recordsBucket).Cursor(), latest(r.writes, keys), keys)
-		for visited := 0; m.hasMore() && (keys.Limit == 0 || visited < keys.Limit); {
+		for visited, read := 0, 0; m.hasMore() && (keys.Limit == 0 || visited < keys.Limit); {
 			w, err := m.next()
+			if read += w.Size(); read > residentBytes {
+				read = 0
+				unmap(tx)
+			}
 			if err == nil {
 				err = ctx.Err()
 			}

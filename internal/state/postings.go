@@ -71,7 +71,8 @@ func (x *HashIndex[T]) update(tx *Tx, key string, old, current any) {
 	handle, before, after := unique.Make(key), x.hashes(old), x.hashes(current)
 	if tx.unsorted != nil {
 		for _, hash := range after {
-			tx.unsorted[x.slot] = append(tx.unsorted[x.slot], posting{hash, handle})
+			pile := &tx.unsorted[x.slot][hash>>(64-pileBits)]
+			*pile = append(*pile, posting{hash, handle})
 		}
 		return
 	}
@@ -96,19 +97,27 @@ func (x *HashIndex[T]) update(tx *Tx, key string, old, current any) {
 	}
 }
 
+// piles has postings by the first bits of their hash, so that each pile can be sorted within the processor's cache.
+type piles [1 << pileBits][]posting
+
+const pileBits = 10
+
 // beginLoad starts a transaction that only adds to an empty view, and must end with endLoad.
 // Sorting the postings once is several times quicker than inserting each.
 func beginLoad() *Tx {
 	tx := begin(emptyView())
-	tx.unsorted = make([][]posting, postingCount)
+	tx.unsorted = make([]piles, postingCount)
 	return tx
 }
 
 func (tx *Tx) endLoad() *View {
-	for slot, postings := range tx.unsorted {
-		slices.SortFunc(postings, posting.compare)
-		for _, p := range postings {
-			tx.postings[slot].Load(p)
+	for slot := range tx.unsorted {
+		for i, pile := range &tx.unsorted[slot] {
+			slices.SortFunc(pile, posting.compare)
+			for _, p := range pile {
+				tx.postings[slot].Load(p)
+			}
+			tx.unsorted[slot][i] = nil
 		}
 	}
 	tx.unsorted = nil

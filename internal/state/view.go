@@ -54,7 +54,7 @@ type Tx struct {
 	// copies are writes that do no harm without the rest, and so may be committed ahead of it.
 	copies []store.Write
 	// unsorted has the postings of a load.
-	unsorted [][]posting
+	unsorted []piles
 	err      error
 }
 

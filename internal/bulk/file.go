@@ -40,6 +40,8 @@ type Entry struct {
 	// HasRoster is set if the entry speaks of members, even to say that there are none.
 	HasRoster bool
 	Members   []Member
+	// Complete, if set, adds to the group what the server's has and the file's format cannot show.
+	Complete func(group, current *gmsv1.Group)
 }
 
 // Member is what an entry says about one member.

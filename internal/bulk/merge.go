@@ -46,6 +46,9 @@ func (m *merger) merge(entries []Entry) []*Entry {
 		}
 		whole.Given = m.lay(id, whole.Group, whole.Given, e.Group, e.Given)
 		whole.HasRoster = whole.HasRoster || e.HasRoster
+		if e.Complete != nil {
+			whole.Complete = e.Complete
+		}
 		for _, member := range e.Members {
 			user, ok := m.id(member.At, member.Value.GetId(), m.users)
 			if !ok {

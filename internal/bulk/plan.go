@@ -95,6 +95,9 @@ func (im *Importer) rehearse(ctx context.Context, s *Step) error {
 		s.problems.Add(s.entry.At, "%s is a temporary group, which an import does not change", s.ID)
 		return nil
 	}
+	if s.entry.Complete != nil {
+		s.entry.Complete(s.entry.Group, s.old)
+	}
 	s.completeRoster(im.KeepMembers)
 	for {
 		rehearsed, err := im.send(ctx, s, true)

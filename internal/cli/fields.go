@@ -3,6 +3,7 @@ package cli
 import (
 	"errors"
 	"fmt"
+	"io"
 	"os"
 	"slices"
 	"strings"
@@ -97,17 +98,22 @@ func notEmpty(target *string, kind string) pflag.Value {
 	})
 }
 
+// open opens a file, or for "-" standard input, and gives its name for messages.
+func (p Program) open(path string) (source io.ReadCloser, name string, err error) {
+	if path == "-" {
+		return io.NopCloser(p.Stdin), "standard input", nil
+	}
+	source, err = os.Open(path)
+	return source, path, err
+}
+
 // readMessage fills m from a JSON or YAML file, or for "-" from standard input. It returns the paths of the fields named.
 func (p Program) readMessage(path string, m proto.Message) ([]string, error) {
-	source, name := p.Stdin, "standard input"
-	if path != "-" {
-		file, err := os.Open(path)
-		if err != nil {
-			return nil, err
-		}
-		defer file.Close()
-		source, name = file, path
+	source, name, err := p.open(path)
+	if err != nil {
+		return nil, err
 	}
+	defer source.Close()
 	text, err := textfile.Read(source, document.MaxBytes)
 	var root document.Node
 	if err == nil {

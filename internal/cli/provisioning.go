@@ -4,7 +4,6 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"os"
 
 	"github.com/spf13/cobra"
 	"google.golang.org/protobuf/proto"
@@ -105,15 +104,11 @@ func (p Program) usimDecode() *cobra.Command {
 }
 
 func (p Program) readCard(path string) (*gmsv1.OutOfCoverage, error) {
-	source, name := p.Stdin, "standard input"
-	if path != "-" {
-		file, err := os.Open(path)
-		if err != nil {
-			return nil, err
-		}
-		defer file.Close()
-		source, name = file, path
+	source, name, err := p.open(path)
+	if err != nil {
+		return nil, err
 	}
+	defer source.Close()
 	text, err := textfile.Read(source, document.MaxBytes)
 	if err != nil {
 		return nil, fmt.Errorf("%s: expected hex digits as text, but %w", name, err)

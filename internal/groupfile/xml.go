@@ -34,7 +34,7 @@ func readXML(text, home string) (*bulk.File, error) {
 	if g.GetTemporary() != nil {
 		return &bulk.File{Notes: []string{skippedTemporary(g)}}, nil
 	}
-	entry := bulk.Entry{Group: g, Given: allOf(documentFields(g)), HasRoster: true}
+	entry := bulk.Entry{Group: g, Given: allOf(documentFields(g)), HasRoster: true, Complete: groupdoc.KeepUnused}
 	ofMember := allOf(bulk.MemberFields)
 	for _, member := range g.GetMembers() {
 		entry.Members = append(entry.Members, bulk.Member{Value: member, Given: ofMember})

@@ -180,6 +180,14 @@ func TestAnEmptySystemAndAListingImport(t *testing.T) {
 	empty.expectSame(want)
 }
 
+func TestADocumentLeavesAloneWhatItCannotShow(t *testing.T) {
+	s, path := start(t), filepath.Join(t.TempDir(), "fire.xml")
+	s.run(0, `[{"id": "fire", "offNetwork": {"disabled": true}, "xmlExtensions": [{"parent": "list-service",
+		"element": "<mcpttgi:off-network-queue-usage>true</mcpttgi:off-network-queue-usage>"}]}]`, "import", "-")
+	s.gms("export", path)
+	s.says(s.gms("import", path), "left 1 unchanged")
+}
+
 func TestAnotherServersDocumentSurvivesASpreadsheet(t *testing.T) {
 	document := reference(t, "group-documents/cims-api-doc-put.xml")
 	source, fresh, path := start(t), start(t), filepath.Join(t.TempDir(), "groups.xlsx")

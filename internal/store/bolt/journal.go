@@ -15,7 +15,7 @@ import (
 	"mcptt.example/gms/internal/store"
 )
 
-// JournalSuffix, after the name of a data file, names its journal.
+// JournalSuffix names a journal, after the name of its data file.
 const JournalSuffix = "-journal"
 
 const (

@@ -140,7 +140,7 @@ func TestCommitsGoOnDuringACheckpoint(t *testing.T) {
 		t.Fatal(err)
 	}
 	tx := must(d.db.Begin(true))
-	defer tx.Rollback()
+	defer func() { _ = tx.Rollback() }()
 	for i := range journalBytes / blockBytes {
 		key := fmt.Sprintf("key-%03d", i)
 		if want = append(want, key+"="); d.put(key, "") != nil {

@@ -112,7 +112,7 @@ func (s *Store) writeThrough(revision store.Revision, more []store.Write, useJou
 
 // checkpoint brings the bbolt file to a head, provided that it is not past base.
 func (s *Store) checkpoint(next head, base store.Revision, writes []store.Write) error {
-	err := s.db.Update(func(tx *bbolt.Tx) error {
+	return nameIfFull(s.db.Update(func(tx *bbolt.Tx) error {
 		h, err := readHead(tx)
 		if err != nil {
 			return err
@@ -126,11 +126,7 @@ func (s *Store) checkpoint(next head, base store.Revision, writes []store.Write)
 		}
 		unmap(tx)
 		return next.write(tx)
-	})
-	if isFull(err) {
-		return fmt.Errorf("%w: %w", store.ErrFull, err)
-	}
-	return err
+	}))
 }
 
 // latest returns the last write to each key of a range, in the order of the range.
@@ -147,14 +143,14 @@ func latest(writes []store.Write, keys store.Range) (found []store.Write) {
 	return found
 }
 
-// isFull compares text, because bbolt does not wrap the error of a failed resize.
-func isFull(err error) bool {
+// nameIfFull compares text, because bbolt does not wrap the error of a failed resize.
+func nameIfFull(err error) error {
 	for _, full := range []syscall.Errno{syscall.ENOSPC, syscall.EDQUOT, syscall.EFBIG} {
 		if err != nil && strings.Contains(err.Error(), full.Error()) {
-			return true
+			return fmt.Errorf("%w: %w", store.ErrFull, err)
 		}
 	}
-	return false
+	return err
 }
 
 // Close implements store.Store. If we have written, it leaves all in the bbolt file. On a full disk it leaves the journal too.

@@ -71,7 +71,7 @@ func (j *journal) prepare() bool {
 // append returns when an entry that fits is durable.
 func (j *journal) append(entry []byte) error {
 	_, err := j.file.WriteAt(entry, int64(j.end-j.room))
-	if err == nil {
+	if err = nameIfFull(err); err == nil { // A copy-on-write file system needs room even to overwrite.
 		err = j.sync(j.file)
 	}
 	if j.room -= wholeBlocks(len(entry)); err != nil {

@@ -53,19 +53,21 @@ func TestGeneratedGroupsComeBackAndSetEveryField(t *testing.T) {
 			set[string(f.Name())] = true
 			return true
 		})
-		back.GetOnNetwork().ProtoReflect().Range(func(f protoreflect.FieldDescriptor, _ protoreflect.Value) bool {
-			set["on_network."+string(f.Name())] = true
-			return true
-		})
+		for prefix, section := range map[string]proto.Message{"on_network.": back.GetOnNetwork(), "off_network.": back.GetOffNetwork()} {
+			section.ProtoReflect().Range(func(f protoreflect.FieldDescriptor, _ protoreflect.Value) bool {
+				set[prefix+string(f.Name())] = true
+				return true
+			})
+		}
 	}
-	for _, path := range append([]string{"id", "on_network"}, groupdoc.Fields...) {
+	for _, path := range append([]string{"id", "on_network", "off_network"}, groupdoc.FieldsOf(nil)...) {
 		if !set[path] && path != "xml_extensions" {
 			t.Errorf("no document set %s", path)
 		}
 		delete(set, path)
 	}
 	if len(set) > 0 {
-		t.Errorf("Fields lacks %v", set)
+		t.Errorf("FieldsOf lacks %v", set)
 	}
 }
 
@@ -249,7 +251,7 @@ func TestOffNetworkUseFollowsTheElements(t *testing.T) {
 		"": false, element("off-network-hang-timer", "PT1S"): true, element("off-network-queue-usage", "true"): true, "<v:off-network-x/>": false,
 	} {
 		g := parse(t, document(children))
-		if g.GetOffNetwork().GetDisabled() == want || slices.Contains(groupdoc.FieldsOf(g), "off_network") != want {
+		if g.GetOffNetwork().GetDisabled() == want || slices.Contains(groupdoc.FieldsOf(g), "off_network.hang_timer") != want {
 			t.Errorf("%q: got %v", children, g.GetOffNetwork())
 		}
 		if g.OffNetwork.Disabled = true; !parse(t, marshal(g)).GetOffNetwork().GetDisabled() {

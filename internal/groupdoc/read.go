@@ -7,7 +7,7 @@ import (
 	"mcptt.example/gms/internal/ident"
 )
 
-// Parse reads a group document. It sets the ID, the Fields, and the temporary and regrouped marks,
+// Parse reads a group document. It sets the ID, its FieldsOf, and the temporary and regrouped marks,
 // which only a regroup can store. The error is a *fault.Error.
 func Parse(document []byte, homeDomain string) (*gmsv1.Group, error) {
 	root, err := xmltree.Parse(document, nil)

@@ -56,7 +56,7 @@ func otherFields(g *gmsv1.Group, withKeys bool) []*bulk.Field {
 func NotInDocument(g *gmsv1.Group, withKeys bool) (paths []string) {
 	for _, f := range otherFields(g, withKeys) {
 		// What lies unused in the off-network section is mostly defaults.
-		if f.IsSet(g) && !strings.HasPrefix(f.Path, "off_network.") {
+		if isUnused := g.GetOffNetwork().GetDisabled() && strings.HasPrefix(f.Path, "off_network."); f.IsSet(g) && !isUnused {
 			paths = append(paths, f.Path)
 		}
 	}

@@ -62,6 +62,7 @@ func TestReadThenSaveChangesNothing(t *testing.T) {
 		// A document has no place for these.
 		g.SecurityLevel, g.MediaKey, g.Aliases, g.OffNetwork.RelayServiceCode = 3, []byte("secret"), []string{"tel:+15550100"}, "00C0DE"
 		g.OnNetwork.FloorControlKey, g.OnNetwork.CanPreempt, g.OnNetwork.Preemptible = []byte("secret"), true, true
+		g.OffNetwork.PkmfAddress = "192.0.2.7"
 		g.OnNetwork.AcknowledgementArea = &gmsv1.Area{Corners: []*gmsv1.Point{{Latitude: 1}, {Longitude: 1}, {}}}
 		if strings.Contains(g.GetId(), "@") {
 			g.SharedWith = []string{"county.example"}

@@ -73,6 +73,7 @@ const offNetwork: Setting[] = [
     ],
   },
   { path: "offNetwork.relayServiceCode", label: "Relay service code", kind: "text", hint: "Six hex digits" },
+  { path: "offNetwork.pkmfAddress", label: "PKMF address", kind: "text", hint: "IPv4 or IPv6" },
   ...timers("offNetwork"),
   { path: "offNetwork.disabled", label: "No off-network use", kind: "checkbox" },
 ];

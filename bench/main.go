@@ -33,8 +33,8 @@ type bench struct {
 func main() {
 	b := &bench{report: report{out: os.Stdout}}
 	only := flag.String("only", "", "measure only the rows that match this `REGEXP`; their names start with bbolt/, etcd/ or growth/")
-	flag.IntVar(&b.rounds, "rounds", 5, "turns for each side, of which the median is reported")
-	flag.DurationVar(&b.round, "round", 2*time.Second, "length of a turn")
+	flag.IntVar(&b.rounds, "rounds", 15, "turns for each side, of which the median is reported")
+	flag.DurationVar(&b.round, "round", time.Second/2, "length of a turn")
 	flag.IntVar(&b.groups, "groups", 2000, "groups of 50 members")
 	flag.IntVar(&b.watchers, "watchers", 10_000, "watchers, and members of the large group")
 	flag.IntVar(&b.largest, "largest", 100_000, "groups at the largest size; the middle one has a fifth")

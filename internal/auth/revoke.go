@@ -26,9 +26,9 @@ func (t *Tokens) List(req *gmsv1.ListTokensRequest) (*gmsv1.ListTokensResponse, 
 	v, now := t.db.View(), time.Now()
 	candidates := issued.Range(v, "", page.After)
 	if req.GetUser() != "" {
-		user, err := ident.Parse(req.GetUser(), t.domain)
+		user, err := ident.ParseField("user", req.GetUser(), t.domain)
 		if err != nil {
-			return nil, fault.Invalid("user", "%v", err)
+			return nil, err
 		}
 		candidates = issuedByUser.FindAfter(v, user, page.After)
 	}

@@ -25,7 +25,7 @@ func (s *Step) compare() {
 		s.Action = Update
 		for _, f := range GroupFields {
 			switch {
-			case f.equal(was, is):
+			case f.Equal(was, is):
 			case f.IsKey() && f.IsSet(was) && f.IsSet(is):
 				s.Changes = append(s.Changes, f.Path+" replaced")
 			default:
@@ -45,7 +45,7 @@ func (s *Step) compareMembers() {
 	for _, member := range s.rehearsed.GetMembers() {
 		if old := was[member.GetId()]; old == nil {
 			added = append(added, member.GetId())
-		} else if slices.ContainsFunc(MemberFields, func(f *Field) bool { return !f.equal(old, member) }) {
+		} else if slices.ContainsFunc(MemberFields, func(f *Field) bool { return !f.Equal(old, member) }) {
 			changed = append(changed, member.GetId())
 		}
 	}

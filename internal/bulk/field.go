@@ -16,15 +16,14 @@ import (
 
 	gmsv1 "mcptt.example/gms/api/gms/v1"
 	"mcptt.example/gms/internal/fault"
-	"mcptt.example/gms/internal/groups"
+	"mcptt.example/gms/internal/resource"
 )
 
 // Field is a setting of a group or of a member.
 type Field struct {
-	// Path is as in an update mask, and JSONPath as in a violation.
-	Path, JSONPath string
-	// Steps leads through the sections to the field itself.
-	Steps []protoreflect.FieldDescriptor
+	resource.Field
+	// Path is as in an update mask.
+	Path string
 }
 
 // The fields that a file can set, less IDs and the list of members. They come from the contract,
@@ -36,12 +35,12 @@ var (
 
 func fieldsOf(m proto.Message) []*Field {
 	var fields []*Field
-	for _, steps := range groups.Writable(m.ProtoReflect().Descriptor()) {
-		var names, jsonNames []string
-		for _, step := range steps {
-			names, jsonNames = append(names, string(step.Name())), append(jsonNames, step.JSONName())
+	for _, f := range resource.Writable(m) {
+		var names []string
+		for _, step := range f.Steps {
+			names = append(names, string(step.Name()))
 		}
-		fields = append(fields, &Field{strings.Join(names, "."), strings.Join(jsonNames, "."), steps})
+		fields = append(fields, &Field{f, strings.Join(names, ".")})
 	}
 	return fields
 }
@@ -59,53 +58,18 @@ func isWithin(path, outer string) bool {
 	return found && (rest == "" || rest[0] == '.' || rest[0] == '[')
 }
 
-// Descriptor is that of the last step.
-func (f *Field) Descriptor() protoreflect.FieldDescriptor { return f.Steps[len(f.Steps)-1] }
-
 // IsKey reports whether the field is key material, as all bytes are.
 func (f *Field) IsKey() bool { return f.Descriptor().Kind() == protoreflect.BytesKind }
 
-// IsSet reports whether m has a value for the field.
-func (f *Field) IsSet(m proto.Message) bool { return f.section(m).Has(f.Descriptor()) }
-
-func (f *Field) section(m proto.Message) protoreflect.Message {
-	section := m.ProtoReflect()
-	for _, step := range f.Steps[:len(f.Steps)-1] {
-		section = section.Get(step).Message()
-	}
-	return section
-}
-
-func (f *Field) value(m proto.Message) protoreflect.Value { return f.section(m).Get(f.Descriptor()) }
-
-func (f *Field) equal(a, b proto.Message) bool {
-	return f.IsSet(a) == f.IsSet(b) && (!f.IsSet(a) || f.value(a).Equal(f.value(b)))
-}
-
-func (f *Field) mutableSection(m proto.Message) protoreflect.Message {
-	section := m.ProtoReflect()
-	for _, step := range f.Steps[:len(f.Steps)-1] {
-		section = section.Mutable(step).Message()
-	}
-	return section
-}
-
 // Append adds an empty item to a list of messages, and returns it.
 func (f *Field) Append(m proto.Message) proto.Message {
-	return f.mutableSection(m).Mutable(f.Descriptor()).List().AppendMutable().Message().Interface()
-}
-
-func (f *Field) copy(to, from proto.Message) {
-	section := f.mutableSection(to)
-	if section.Clear(f.Descriptor()); f.IsSet(from) {
-		section.Set(f.Descriptor(), f.value(from))
-	}
+	return f.MutableSection(m).Mutable(f.Descriptor()).List().AppendMutable().Message().Interface()
 }
 
 // Texts returns the field's value as people write it: one text, or for a list one for each item.
 // A field that can be absent, and is, has none.
 func (f *Field) Texts(m proto.Message) []string {
-	field, value := f.Descriptor(), f.value(m)
+	field, value := f.Descriptor(), f.Value(m)
 	switch {
 	case field.IsList():
 		texts := make([]string, value.List().Len())
@@ -141,7 +105,7 @@ func text(field protoreflect.FieldDescriptor, value protoreflect.Value) string {
 
 // JSON returns what encoding/json writes as the API would write the field: nil if it can be absent, and is.
 func (f *Field) JSON(m proto.Message) any {
-	field, value := f.Descriptor(), f.value(m)
+	field, value := f.Descriptor(), f.Value(m)
 	switch {
 	case field.IsList():
 		items := make([]any, value.List().Len())

@@ -74,12 +74,12 @@ func (m *merger) lay(subject string, to proto.Message, have []Given, from proto.
 		switch i := slices.IndexFunc(have, func(g Given) bool { return g.Field == f }); {
 		case i < 0:
 			have = append(have, given)
-			f.copy(to, from)
+			f.Share(to, from)
 		case given.Yields:
 		case have[i].Yields:
 			have[i] = given
-			f.copy(to, from)
-		case !f.equal(to, from):
+			f.Share(to, from)
+		case !f.Equal(to, from):
 			m.problems.Add(given.At, "%s is defined differently on %s: its %s is %s there, and %s here",
 				subject, have[i].At.row(), f.Path, f.show(to), f.show(from))
 		}

@@ -149,7 +149,7 @@ func (s *Step) completeRoster(keepUnlisted bool) {
 		if was := old[member.Value.GetId()]; was != nil {
 			listed[i].Value = proto.CloneOf(was)
 			for _, given := range member.Given {
-				given.Field.copy(listed[i].Value, member.Value)
+				given.Field.Share(listed[i].Value, member.Value)
 			}
 		}
 	}
@@ -244,7 +244,7 @@ func sharedIdentifiers(steps []*Step) (problems Problems) {
 	for _, s := range steps {
 		for _, given := range s.reserved() {
 			// The server's form is the canonical one.
-			value := given.Field.value(cmp.Or(s.rehearsed, s.entry.Group)).String()
+			value := given.Field.Value(cmp.Or(s.rehearsed, s.entry.Group)).String()
 			key := strings.ToUpper(value)
 			if first, taken := claims[key]; taken {
 				problems.Add(given.At, "%s is also given to %s on %s; two groups cannot share it", value, first.id, first.at.row())

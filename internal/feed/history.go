@@ -8,7 +8,6 @@ import (
 	gmsv1 "mcptt.example/gms/api/gms/v1"
 	"mcptt.example/gms/internal/auth"
 	"mcptt.example/gms/internal/events"
-	"mcptt.example/gms/internal/fault"
 	"mcptt.example/gms/internal/ident"
 	"mcptt.example/gms/internal/paging"
 	"mcptt.example/gms/internal/records"
@@ -22,8 +21,8 @@ func (f *Feed) List(ctx context.Context, caller auth.Caller, req *gmsv1.ListEven
 	var group string
 	if req.GetGroup() != "" {
 		var err error
-		if group, err = ident.Parse(req.GetGroup(), f.domain); err != nil {
-			return nil, fault.Invalid("group", "%v", err)
+		if group, err = ident.ParseField("group", req.GetGroup(), f.domain); err != nil {
+			return nil, err
 		}
 	}
 	page, err := paging.Parse(req, group, req.GetNewestFirst())

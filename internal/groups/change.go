@@ -11,6 +11,7 @@ import (
 	gmsv1 "mcptt.example/gms/api/gms/v1"
 	"mcptt.example/gms/internal/events"
 	"mcptt.example/gms/internal/records"
+	"mcptt.example/gms/internal/resource"
 	"mcptt.example/gms/internal/roster"
 	"mcptt.example/gms/internal/state"
 )
@@ -147,7 +148,7 @@ func (c *Change) stamp(old, draft *records.Group) *records.Event {
 		is.CreateTime = event.Time
 		fallthrough
 	case event.Type == gmsv1.Event_GROUP_UPDATED:
-		is.Etag, is.UpdateTime = NewEtag(), event.Time
+		is.Etag, is.UpdateTime = resource.NewEtag(), event.Time
 	}
 	event.Group = withoutKeys(is)
 	return event

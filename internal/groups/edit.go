@@ -9,6 +9,7 @@ import (
 	"github.com/google/uuid"
 	"google.golang.org/grpc/codes"
 	"google.golang.org/protobuf/proto"
+	"google.golang.org/protobuf/types/known/fieldmaskpb"
 
 	gmsv1 "mcptt.example/gms/api/gms/v1"
 	"mcptt.example/gms/internal/auth"
@@ -16,6 +17,7 @@ import (
 	"mcptt.example/gms/internal/ident"
 	"mcptt.example/gms/internal/peers"
 	"mcptt.example/gms/internal/records"
+	"mcptt.example/gms/internal/resource"
 	"mcptt.example/gms/internal/roster"
 )
 
@@ -65,7 +67,7 @@ func (c *Change) create(g *gmsv1.Group, members roster.Roster) error {
 
 // target returns the group that a write names, provided that it still has the etag, if one is given.
 func (c *Change) target(typed, etag string) (*gmsv1.Group, error) {
-	id, err := parseID("id", typed, c.home)
+	id, err := ident.ParseField("id", typed, c.home)
 	if err != nil {
 		return nil, err
 	}
@@ -73,15 +75,15 @@ func (c *Change) target(typed, etag string) (*gmsv1.Group, error) {
 	if g == nil {
 		return nil, errNotFound(id)
 	}
-	return g, CheckEtag(id, etag, g.GetEtag())
+	return g, resource.CheckEtag(id, etag, g.GetEtag())
 }
 
 // Update changes the settings that a mask names.
 func (s *Service) Update(ctx context.Context, caller auth.Caller, req *gmsv1.UpdateGroupRequest) (*gmsv1.Group, error) {
 	given := cmp.Or(req.GetGroup(), &gmsv1.Group{})
 	early := newChecker(s.domain)
-	chosen := selectSettings(early.List, req.GetUpdateMask(), given).sparingExtensions(req)
-	setsMembers := chosen.has("members")
+	chosen := namedSettings(early.List, req.GetUpdateMask(), given)
+	setsMembers := chosen.Has("members")
 	var members []*gmsv1.Member
 	if setsMembers {
 		members = early.members(given.GetMembers())
@@ -94,7 +96,7 @@ func (s *Service) Update(ctx context.Context, caller auth.Caller, req *gmsv1.Upd
 		if err != nil {
 			return "", err
 		}
-		id, k := old.GetId(), checker{new(*early.List), c.home}
+		id, k := old.GetId(), checkerWith(new(*early.List), c.home)
 		if named, _ := ident.Parse(given.GetId(), c.home); given.GetId() != "" && named != id {
 			k.Add("id", "cannot change from %s; create another group instead", id)
 		}
@@ -124,10 +126,23 @@ func (s *Service) Update(ctx context.Context, caller auth.Caller, req *gmsv1.Upd
 	return s.Answer(caller, outcome, err)
 }
 
-func (c *Change) applySettings(k checker, old *gmsv1.Group, draft *records.Group, chosen selection, values *gmsv1.Group) {
+// namedSettings returns what an update changes. It spares what its sender cannot have meant to wipe.
+func namedSettings(bad *fault.List, mask *fieldmaskpb.FieldMask, given *gmsv1.Group) resource.Fields {
+	return writable.Masked(bad, mask, given).Where(func(f resource.Field) bool {
+		switch f.JSONPath {
+		case "members": // The group may have been read without them.
+			return len(given.GetMembers()) > 0 || !given.GetMembersOmitted()
+		case "xmlExtensions": // Only XCAP clients know of them.
+			return len(given.GetXmlExtensions()) > 0 || namesExtensions(mask)
+		}
+		return true
+	})
+}
+
+func (c *Change) applySettings(k checker, old *gmsv1.Group, draft *records.Group, chosen resource.Fields, values *gmsv1.Group) {
 	g := draft.GetSettings()
-	chosen.copy(g, values)
-	carryIdentifiers(old.GetOffNetwork(), g.GetOffNetwork(), chosen.has("offNetwork.ipVersion"))
+	chosen.Copy(g, values)
+	carryIdentifiers(old.GetOffNetwork(), g.GetOffNetwork(), chosen.Has("offNetwork.ipVersion"))
 	k.settings(g)
 	if !sameIdentifiers(old.GetOffNetwork(), g.GetOffNetwork()) {
 		dropLease(draft)
@@ -219,7 +234,7 @@ func (s *Service) Withdraw(ctx context.Context, caller auth.Caller, req *gmsv1.W
 
 // withdrawal reads the two forms of a request.
 func (c *Change) withdrawal(req *gmsv1.WithdrawGroupRequest) (temporary, constituent string, err error) {
-	named, err := parseID("id", req.GetId(), c.home)
+	named, err := ident.ParseField("id", req.GetId(), c.home)
 	// A partner's constituent is not stored here, and so has no etag.
 	if err == nil && req.GetConstituent()+req.GetEtag() != "" {
 		_, err = c.target(named, req.GetEtag())
@@ -228,7 +243,7 @@ func (c *Change) withdrawal(req *gmsv1.WithdrawGroupRequest) (temporary, constit
 	case err != nil:
 		return "", "", err
 	case req.GetConstituent() != "":
-		constituent, err = parseID("constituent", req.GetConstituent(), c.home)
+		constituent, err = ident.ParseField("constituent", req.GetConstituent(), c.home)
 		return named, constituent, err
 	}
 	temporary, err = c.temporaryOf(named)

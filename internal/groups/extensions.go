@@ -30,12 +30,6 @@ func namesExtensions(mask *fieldmaskpb.FieldMask) bool {
 	return slices.Contains(mask.GetPaths(), "xml_extensions") || slices.Contains(mask.GetPaths(), "xmlExtensions")
 }
 
-// sparingExtensions keeps someone who replaces all the fields that they know from wiping what only XCAP clients do.
-func (chosen selection) sparingExtensions(req *gmsv1.UpdateGroupRequest) selection {
-	spared := len(req.GetGroup().GetXmlExtensions()) == 0 && !namesExtensions(req.GetUpdateMask())
-	return slices.DeleteFunc(chosen, func(s setting) bool { return spared && s.path == "xmlExtensions" })
-}
-
 // withExtensions returns a copy of members in which those who were given no extensions have the ones they had.
 func (r Roll) withExtensions(members []*gmsv1.Member) []*gmsv1.Member {
 	members = slices.Clone(members)

@@ -60,7 +60,7 @@ func (g grants) lacks(field string) error {
 
 // own returns a group of the user's. Any other does not exist.
 func (g grants) own(typed string) (*gmsv1.Group, error) {
-	id, err := parseID("id", typed, g.change.home)
+	id, err := ident.ParseField("id", typed, g.change.home)
 	if err != nil {
 		return nil, err
 	}

@@ -4,11 +4,7 @@ import (
 	"context"
 	"iter"
 	"slices"
-	"strings"
-	"unicode"
 
-	"golang.org/x/text/cases"
-	"golang.org/x/text/unicode/norm"
 	"google.golang.org/grpc/codes"
 	"google.golang.org/protobuf/proto"
 
@@ -18,6 +14,7 @@ import (
 	"mcptt.example/gms/internal/ident"
 	"mcptt.example/gms/internal/paging"
 	"mcptt.example/gms/internal/records"
+	"mcptt.example/gms/internal/resource"
 	"mcptt.example/gms/internal/state"
 )
 
@@ -25,17 +22,9 @@ func errNotFound(id string) error {
 	return fault.New(codes.NotFound, "GROUP_NOT_FOUND", "there is no group %s; list the groups to find its ID", id)
 }
 
-func parseID(field, typed, home string) (string, error) {
-	id, err := ident.Parse(typed, home)
-	if err != nil {
-		return "", fault.Invalid(field, "%v", err)
-	}
-	return id, nil
-}
-
 // visible returns a group that the caller may know of. To a user, the groups of others do not exist.
 func (s *Service) visible(caller auth.Caller, typed string) (*state.View, *records.Group, error) {
-	id, err := parseID("id", typed, s.domain)
+	id, err := ident.ParseField("id", typed, s.domain)
 	if err != nil {
 		return nil, nil, err
 	}
@@ -85,7 +74,7 @@ func (s *Service) List(_ context.Context, caller auth.Caller, req *gmsv1.ListGro
 	if err != nil {
 		return nil, err
 	}
-	v, matches := s.db.View(), matcher(req.GetQuery())
+	v, matches := s.db.View(), resource.Matcher(req.GetQuery())
 	candidates := table.Range(v, "", page.After)
 	if member != "" {
 		candidates = OfMember(v, member, page.After)
@@ -106,7 +95,7 @@ func (s *Service) List(_ context.Context, caller auth.Caller, req *gmsv1.ListGro
 
 func (s *Service) memberFilter(caller auth.Caller, typed string) (member string, err error) {
 	if typed != "" {
-		member, err = parseID("member", typed, s.domain)
+		member, err = ident.ParseField("member", typed, s.domain)
 	}
 	if err != nil || caller.Role != auth.User {
 		return member, err
@@ -148,21 +137,6 @@ func OfMember(v *state.View, user, after string) iter.Seq2[string, *records.Grou
 	}
 }
 
-// matcher returns a test of whether any of some texts contains the query, in any case.
-func matcher(query string) func(texts ...string) bool {
-	query = fold(strings.TrimSpace(query))
-	return func(texts ...string) bool {
-		return query == "" || slices.ContainsFunc(texts, func(text string) bool { return strings.Contains(fold(text), query) })
-	}
-}
-
-func fold(text string) string {
-	if !strings.ContainsFunc(text, func(r rune) bool { return r > unicode.MaxASCII }) {
-		return strings.ToLower(text)
-	}
-	return norm.NFC.String(cases.Fold().String(text))
-}
-
 // ListMembers reads a page of a group's members.
 func (s *Service) ListMembers(_ context.Context, caller auth.Caller, req *gmsv1.ListMembersRequest) (*gmsv1.ListMembersResponse, error) {
 	v, record, err := s.visible(caller, req.GetId())
@@ -201,7 +175,7 @@ func (s *Service) ListShared(partner string, req *gmsv1.ListSharedGroupsRequest)
 	if err != nil {
 		return nil, err
 	}
-	matches := matcher(req.GetQuery())
+	matches := resource.Matcher(req.GetQuery())
 	found, token := paging.Fill(page, func(yield func(string, *gmsv1.SharedGroup) bool) {
 		for id, g := range bySharedWith.FindAfter(s.db.View(), partner, page.After) {
 			// The search covers only what is revealed, or it would reveal more.

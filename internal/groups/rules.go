@@ -7,10 +7,7 @@ import (
 	"net/netip"
 	"regexp"
 	"slices"
-	"strings"
 	"time"
-	"unicode"
-	"unicode/utf8"
 
 	"google.golang.org/protobuf/proto"
 	"google.golang.org/protobuf/types/known/durationpb"
@@ -18,30 +15,35 @@ import (
 	gmsv1 "mcptt.example/gms/api/gms/v1"
 	"mcptt.example/gms/internal/fault"
 	"mcptt.example/gms/internal/ident"
+	"mcptt.example/gms/internal/resource"
 	"mcptt.example/gms/internal/roster"
 )
 
 var (
-	hex24Pattern = regexp.MustCompile(`^[[:xdigit:]]{6}$`)
+	writable = resource.Writable(&gmsv1.Group{})
 	// A media subtype name (RFC 6838 clause 4.2).
 	codecPattern = regexp.MustCompile(`^[[:alnum:]][\w!#$&^.+-]{0,126}$`)
 )
 
 // checker puts a group into canonical form, fills in its defaults, and gathers all that is wrong with it.
 type checker struct {
-	*fault.List
+	resource.Rules
 	home string
 }
 
-func newChecker(home string) checker { return checker{new(fault.List), home} }
+func newChecker(home string) checker { return checkerWith(new(fault.List), home) }
+
+func checkerWith(bad *fault.List, home string) checker {
+	return checker{resource.Rules{List: bad}, home}
+}
 
 func (k checker) settings(g *gmsv1.Group) {
-	k.text("displayName", g.GetDisplayName())
-	k.text("owner", g.GetOwner())
-	k.atMost("priority", g.GetPriority(), math.MaxUint8)
-	k.atMost("securityLevel", g.GetSecurityLevel(), math.MaxUint8)
-	k.atMost("groupHierarchyLevel", g.GetGroupHierarchyLevel(), math.MaxUint16)
-	k.atMost("userHierarchyLevel", g.GetUserHierarchyLevel(), math.MaxUint16)
+	k.Text("displayName", g.GetDisplayName())
+	k.Text("owner", g.GetOwner())
+	k.AtMost("priority", g.GetPriority(), math.MaxUint8)
+	k.AtMost("securityLevel", g.GetSecurityLevel(), math.MaxUint8)
+	k.AtMost("groupHierarchyLevel", g.GetGroupHierarchyLevel(), math.MaxUint16)
+	k.AtMost("userHierarchyLevel", g.GetUserHierarchyLevel(), math.MaxUint16)
 	k.key("mediaKey", g.GetMediaKey())
 	g.Aliases = ParseIDs(k.List, "aliases", g.GetAliases(), k.home)
 	g.PreferredVoiceCodecs = parseEach(k.List, "preferredVoiceCodecs", g.GetPreferredVoiceCodecs(), parseCodec)
@@ -59,11 +61,7 @@ func (k checker) settings(g *gmsv1.Group) {
 }
 
 // configured returns what callers wrote of g. Only that counts towards a limit, so no mark can break one.
-func configured(g *gmsv1.Group) *gmsv1.Group {
-	written := &gmsv1.Group{}
-	selection(settings).copy(written, g)
-	return written
-}
+func configured(g *gmsv1.Group) *gmsv1.Group { return resource.Only(writable, g) }
 
 // configuredSize returns the size of what callers wrote of g or, where all of g is within a limit, of that.
 func configuredSize(g *gmsv1.Group, limit int) int {
@@ -98,8 +96,8 @@ func (k checker) onNetwork(on *gmsv1.OnNetwork) {
 	on.AcknowledgementTimeoutAction = cmp.Or(on.GetAcknowledgementTimeoutAction(), gmsv1.OnNetwork_PROCEED)
 	k.timers("onNetwork.", on)
 	k.duration("onNetwork.", "acknowledgementTimeout", on.GetAcknowledgementTimeout())
-	k.atMost("onNetwork.maxMembers", on.GetMaxMembers(), MaxMembers)
-	k.atMost("onNetwork.minAcknowledgements", on.GetMinAcknowledgements(), cmp.Or(on.GetMaxMembers(), MaxMembers))
+	k.AtMost("onNetwork.maxMembers", on.GetMaxMembers(), MaxMembers)
+	k.AtMost("onNetwork.minAcknowledgements", on.GetMinAcknowledgements(), cmp.Or(on.GetMaxMembers(), MaxMembers))
 	k.key("onNetwork.floorControlKey", on.GetFloorControlKey())
 
 	corners := on.GetAcknowledgementArea().GetCorners()
@@ -108,14 +106,14 @@ func (k checker) onNetwork(on *gmsv1.OnNetwork) {
 	} else if len(corners) < 3 || len(corners) > 15 {
 		k.Add("onNetwork.acknowledgementArea.corners", "a polygon has 3 to 15 corners, not %d", len(corners))
 	}
-	FieldRules{k.List}.Corners("onNetwork.acknowledgementArea.corners", corners)
+	k.Corners("onNetwork.acknowledgementArea.corners", corners)
 }
 
 func (k checker) offNetwork(off *gmsv1.OffNetwork) {
 	k.timers("offNetwork.", off)
-	off.Layer2GroupId = k.hex24("offNetwork.layer2GroupId", off.GetLayer2GroupId())
-	off.RelayServiceCode = k.hex24("offNetwork.relayServiceCode", off.GetRelayServiceCode())
-	off.PkmfAddress = FieldRules{k.List}.HostAddress("offNetwork.pkmfAddress", off.GetPkmfAddress())
+	off.Layer2GroupId = k.Hex24("offNetwork.layer2GroupId", off.GetLayer2GroupId())
+	off.RelayServiceCode = k.Hex24("offNetwork.relayServiceCode", off.GetRelayServiceCode())
+	off.PkmfAddress = k.HostAddress("offNetwork.pkmfAddress", off.GetPkmfAddress())
 	if off.GetMulticastAddress() != "" {
 		k.multicastAddress(off)
 	}
@@ -190,9 +188,9 @@ func (k checker) members(given []*gmsv1.Member) []*gmsv1.Member {
 		} else {
 			places[id] = i
 		}
-		k.text(field+"displayName", m.GetDisplayName())
-		k.text(field+"participantType", m.GetParticipantType())
-		k.atMost(field+"priority", m.GetPriority(), math.MaxUint8)
+		k.Text(field+"displayName", m.GetDisplayName())
+		k.Text(field+"participantType", m.GetParticipantType())
+		k.AtMost(field+"priority", m.GetPriority(), math.MaxUint8)
 		k.memberExtensions(field, m)
 		members[i] = proto.CloneOf(cmp.Or(m, &gmsv1.Member{}))
 		members[i].Id, members[i].Affiliated = id, false
@@ -217,39 +215,10 @@ func (k checker) whole(g *gmsv1.Group, members roster.Roster) {
 	}
 }
 
-// text refuses what XML cannot carry, and what would act on a terminal.
-func (k checker) text(field, text string) {
-	if length := utf8.RuneCountInString(text); length > maxTextLength {
-		k.AddReason(field, "LIMIT_EXCEEDED", "has %d characters, and the limit is %d", length, maxTextLength)
-	}
-	if !utf8.ValidString(text) {
-		k.Add(field, "is not UTF-8")
-	}
-	for _, r := range text {
-		if unicode.IsControl(r) && !strings.ContainsRune("\t\n\r", r) || r == 0xFFFE || r == 0xFFFF {
-			k.Add(field, "contains the control character %U; remove it", r)
-			return
-		}
-	}
-}
-
-func (k checker) atMost(field string, value, most uint32) {
-	if value > most {
-		k.Add(field, "must be 0 to %d, not %d", most, value)
-	}
-}
-
 func (k checker) key(field string, key []byte) {
 	if len(key) > maxKeyBytes {
 		k.AddReason(field, "LIMIT_EXCEEDED", "has %d bytes, and the limit is %d KiB", len(key), maxKeyBytes>>10)
 	}
-}
-
-func (k checker) hex24(field, text string) string {
-	if text != "" && !hex24Pattern.MatchString(text) {
-		k.Add(field, "%s is not six hex digits, such as 00A1B2", fault.Quote(text))
-	}
-	return strings.ToUpper(text)
 }
 
 func (k checker) duration(prefix, field string, d *durationpb.Duration) {

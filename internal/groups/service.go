@@ -23,7 +23,6 @@ const (
 	// A regroup writes the settings of every constituent twice: its record and its event.
 	maxSettingsBytes = 16 << 10
 	maxKeyBytes      = 4 << 10
-	maxTextLength    = 1024
 )
 
 // SystemActor is the actor of a change that nobody asked for just then.

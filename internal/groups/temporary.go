@@ -10,6 +10,7 @@ import (
 	gmsv1 "mcptt.example/gms/api/gms/v1"
 	"mcptt.example/gms/internal/fault"
 	"mcptt.example/gms/internal/records"
+	"mcptt.example/gms/internal/resource"
 	"mcptt.example/gms/internal/roster"
 )
 
@@ -53,7 +54,7 @@ func (c *Change) compareSecurity(draft *records.Group) {
 func CheckTemporary(bad *fault.List, proposed *gmsv1.Group, home string) *gmsv1.Group {
 	g := configured(proposed)
 	g.Id, g.Temporary = proposed.GetId(), proto.CloneOf(proposed.GetTemporary())
-	checker{bad, home}.settings(g)
+	checkerWith(bad, home).settings(g)
 	return g
 }
 
@@ -84,8 +85,8 @@ func (c *Change) Form(g *gmsv1.Group, formation string, users []string) error {
 func (c *Change) Mirror(primary *gmsv1.Group) {
 	draft := c.Edit(primary.GetId())
 	before := proto.CloneOf(offNetwork(draft))
-	mirrored := slices.DeleteFunc(slices.Clone(selection(settings)), func(s setting) bool { return !isPrimarySetting(s.path) })
-	if mirrored.copy(draft.GetSettings(), primary); !sameIdentifiers(before, offNetwork(draft)) {
+	mirrored := writable.Where(func(f resource.Field) bool { return isPrimarySetting(f.JSONPath) })
+	if mirrored.Copy(draft.GetSettings(), primary); !sameIdentifiers(before, offNetwork(draft)) {
 		dropLease(draft)
 	}
 }

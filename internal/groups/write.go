@@ -5,6 +5,7 @@ import (
 	"context"
 	"crypto/sha256"
 	"errors"
+	"strings"
 	"time"
 
 	"google.golang.org/grpc/codes"
@@ -84,6 +85,15 @@ func (s *Service) Rehearse(ctx context.Context, caller auth.Caller, req Request,
 // Commit carries out a request whose identifiers, if any, have been drawn.
 func (s *Service) Commit(ctx context.Context, caller auth.Caller, req Request, draw *Draw, decide Decision) (Outcome, error) {
 	return s.commit(ctx, caller, req, req.GetValidateOnly(), supply{draw: draw}, decide)
+}
+
+// Transact carries out a write to a profile or a policy. The history is about groups, so the log records it.
+func (s *Service) Transact(ctx context.Context, caller auth.Caller, req Request, decide Decision) (Outcome, error) {
+	outcome, err := s.Commit(ctx, caller, req, nil, decide)
+	if err == nil && !outcome.Repeat && !req.GetValidateOnly() {
+		s.log.InfoContext(ctx, "write", "call", strings.TrimSuffix(string(proto.MessageName(req).Name()), "Request"), "id", outcome.Subject, "actor", caller.ID)
+	}
+	return outcome, err
 }
 
 func (s *Service) commit(ctx context.Context, caller auth.Caller, req Request, rehearsal bool, identifiers supply, decide Decision) (Outcome, error) {

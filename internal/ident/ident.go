@@ -33,6 +33,15 @@ func Parse(typed, home string) (string, error) {
 	return id, nil
 }
 
+// ParseField is Parse for a field of a request, which its refusal names.
+func ParseField(field, typed, home string) (string, error) {
+	id, err := Parse(typed, home)
+	if err != nil {
+		return "", fault.Invalid(field, "%v", err)
+	}
+	return id, nil
+}
+
 func parse(text, home string) (id, problem string) {
 	const badUser = "use ASCII letters, digits and -_.+ in the name, and percent-encode anything else"
 	if text == "" {

@@ -15,6 +15,7 @@ import (
 	"mcptt.example/gms/internal/groups"
 	"mcptt.example/gms/internal/paging"
 	"mcptt.example/gms/internal/records"
+	"mcptt.example/gms/internal/resource"
 	"mcptt.example/gms/internal/state"
 	"mcptt.example/gms/internal/users/profiles"
 )
@@ -24,7 +25,7 @@ const Default = "default"
 
 var (
 	table    = state.NewTable[*records.Policy]("policies")
-	editable = groups.EditableOf(&gmsv1.Policy{})
+	writable = resource.Writable(&gmsv1.Policy{})
 )
 
 // Find returns a policy, or nil. It must not be changed.
@@ -77,7 +78,7 @@ func (s *Service) Create(ctx context.Context, caller auth.Caller, req *gmsv1.Cre
 			return "", fault.New(codes.AlreadyExists, "POLICY_EXISTS", "the policy %s already exists; update it, or choose another ID", id)
 		}
 		draft := &gmsv1.Policy{Id: id}
-		editable.Copy(draft, req.GetPolicy())
+		writable.Copy(draft, req.GetPolicy())
 		return id, save(c, new(fault.List), draft)
 	}))
 }
@@ -89,7 +90,7 @@ func (s *Service) Update(ctx context.Context, caller auth.Caller, req *gmsv1.Upd
 		old, err := find(c.Tx.View, id)
 		switch {
 		case err == nil:
-			err = groups.CheckEtag("the policy "+id, given.GetEtag(), old.GetEtag())
+			err = resource.CheckEtag("the policy "+id, given.GetEtag(), old.GetEtag())
 		case req.GetAllowMissing() && given.GetEtag() != "":
 			err = fault.New(codes.Aborted, "ETAG_MISMATCH", "there is no policy %s with that etag; to create it, leave the etag out", fault.Quote(id))
 		case req.GetAllowMissing():
@@ -103,7 +104,7 @@ func (s *Service) Update(ctx context.Context, caller auth.Caller, req *gmsv1.Upd
 			bad.Add("id", "cannot change from %s; create another policy instead", fault.Quote(id))
 		}
 		draft := proto.CloneOf(old)
-		editable.Update(&bad, req.GetUpdateMask(), draft, given)
+		writable.Masked(&bad, req.GetUpdateMask(), given).Copy(draft, given)
 		return id, save(c, &bad, draft)
 	}))
 }
@@ -113,8 +114,8 @@ func save(c *groups.Change, bad *fault.List, draft *gmsv1.Policy) error {
 	if check(bad, draft); bad.Err() != nil {
 		return bad.Err()
 	}
-	if old := Find(c.Tx.View, draft.GetId()); old == nil || !editable.Same(old, draft) {
-		draft.Etag, draft.UpdateTime = groups.NewEtag(), timestamppb.New(c.Now)
+	if old := Find(c.Tx.View, draft.GetId()); old == nil || !writable.Equal(old, draft) {
+		draft.Etag, draft.UpdateTime = resource.NewEtag(), timestamppb.New(c.Now)
 		draft.CreateTime = cmp.Or(old.GetCreateTime(), draft.GetUpdateTime())
 		table.Put(c.Tx, draft.GetId(), &records.Policy{Settings: draft})
 	}
@@ -140,7 +141,7 @@ func (s *Service) Delete(ctx context.Context, caller auth.Caller, req *gmsv1.Del
 			return "", fault.New(codes.FailedPrecondition, "POLICY_IN_USE", "the profile of %s, and perhaps others, names the policy %s; change that first", user, id)
 		}
 		table.Delete(c.Tx, id)
-		return id, groups.CheckEtag("the policy "+id, req.GetEtag(), old.GetEtag())
+		return id, resource.CheckEtag("the policy "+id, req.GetEtag(), old.GetEtag())
 	})
 	return err
 }

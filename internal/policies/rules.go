@@ -10,7 +10,7 @@ import (
 
 	gmsv1 "mcptt.example/gms/api/gms/v1"
 	"mcptt.example/gms/internal/fault"
-	"mcptt.example/gms/internal/groups"
+	"mcptt.example/gms/internal/resource"
 )
 
 const (
@@ -29,11 +29,11 @@ var (
 	conRefPattern = regexp.MustCompile(`^[!-~](?:[ -~]{0,254}[!-~])?$`)
 )
 
-type checker struct{ groups.FieldRules }
+type checker struct{ resource.Rules }
 
 // check puts a policy into canonical form, and adds all that is wrong with it to bad.
 func check(bad *fault.List, p *gmsv1.Policy) {
-	k := checker{groups.FieldRules{List: bad}}
+	k := checker{resource.Rules{List: bad}}
 	if !idPattern.MatchString(p.GetId()) {
 		k.Add("id", "%s is not a policy's name: use at most 63 lower-case letters, digits and hyphens", fault.Quote(p.GetId()))
 	}
@@ -58,9 +58,7 @@ func check(bad *fault.List, p *gmsv1.Policy) {
 			k.Add(fmt.Sprintf("toConRefs[%d]", i), "%s is not a reference of at most 256 ASCII characters, such as ./NAP/prose", fault.Quote(ref))
 		}
 	}
-	written := &gmsv1.Policy{}
-	editable.Copy(written, p)
-	if size := proto.Size(written); size > maxPolicyBytes {
+	if size := proto.Size(resource.Only(writable, p)); size > maxPolicyBytes {
 		k.AddReason("policy", "LIMIT_EXCEEDED", "takes %d bytes, and the limit is %d KiB; simplify its polygons", size, maxPolicyBytes>>10)
 	}
 }

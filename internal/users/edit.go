@@ -14,17 +14,18 @@ import (
 	"mcptt.example/gms/internal/fault"
 	"mcptt.example/gms/internal/groups"
 	"mcptt.example/gms/internal/ident"
+	"mcptt.example/gms/internal/resource"
 	"mcptt.example/gms/internal/users/profiles"
 )
 
 // BuiltInAdmin is the user whose token the server keeps in its data directory.
 const BuiltInAdmin = "admin"
 
-var editable = groups.EditableOf(&gmsv1.User{})
+var writable = resource.Writable(&gmsv1.User{})
 
 // Create makes a profile.
 func (s *Service) Create(ctx context.Context, caller auth.Caller, req *gmsv1.CreateUserRequest) (*gmsv1.User, error) {
-	id, err := s.parseID("id", req.GetUser().GetId())
+	id, err := ident.ParseField("id", req.GetUser().GetId(), s.home)
 	if err != nil {
 		return nil, err
 	}
@@ -33,7 +34,7 @@ func (s *Service) Create(ctx context.Context, caller auth.Caller, req *gmsv1.Cre
 			return "", fault.New(codes.AlreadyExists, "USER_EXISTS", "%s already has a profile; update it instead", id)
 		}
 		draft := &gmsv1.User{Id: id}
-		editable.Copy(draft, req.GetUser())
+		writable.Copy(draft, req.GetUser())
 		return id, s.save(c, caller, new(fault.List), draft)
 	})
 }
@@ -51,7 +52,7 @@ func (s *Service) Update(ctx context.Context, caller auth.Caller, req *gmsv1.Upd
 			bad.Add("id", "cannot change from %s; create another profile instead", old.GetId())
 		}
 		draft := proto.CloneOf(old)
-		editable.Update(&bad, req.GetUpdateMask(), draft, given)
+		writable.Masked(&bad, req.GetUpdateMask(), given).Copy(draft, given)
 		return old.GetId(), s.save(c, caller, &bad, draft)
 	})
 }
@@ -70,7 +71,7 @@ func (s *Service) Delete(ctx context.Context, caller auth.Caller, req *gmsv1.Del
 
 // ReportServiceAuthorization makes the implicit affiliations of a user who has logged on (TS 23.379 table A.3-2).
 func (s *Service) ReportServiceAuthorization(ctx context.Context, caller auth.Caller, req *gmsv1.ReportServiceAuthorizationRequest) error {
-	id, err := s.parseID("id", req.GetId())
+	id, err := ident.ParseField("id", req.GetId(), s.home)
 	if err != nil {
 		return err
 	}
@@ -102,7 +103,7 @@ func (s *Service) write(ctx context.Context, caller auth.Caller, req groups.Requ
 
 // target returns the profile that a write names, provided that it still has the etag, if one is given.
 func (s *Service) target(c *groups.Change, typed, etag string) (*gmsv1.User, error) {
-	id, err := s.parseID("id", typed)
+	id, err := ident.ParseField("id", typed, s.home)
 	if err != nil {
 		return nil, err
 	}
@@ -117,14 +118,14 @@ func (s *Service) target(c *groups.Change, typed, etag string) (*gmsv1.User, err
 func (s *Service) save(c *groups.Change, caller auth.Caller, bad *fault.List, draft *gmsv1.User) error {
 	id := draft.GetId()
 	old := profiles.Find(c.Tx.View, id)
-	checker{groups.FieldRules{List: bad}, c.Tx.View, s.home}.profile(old, draft)
+	checker{resource.Rules{List: bad}, c.Tx.View, s.home}.profile(old, draft)
 	if err := cmp.Or(bad.Err(), s.checkLockOut(caller, draft)); err != nil {
 		return err
 	}
-	if old != nil && editable.Same(old, draft) {
+	if old != nil && writable.Equal(old, draft) {
 		return nil
 	}
-	draft.Etag, draft.UpdateTime = groups.NewEtag(), timestamppb.New(c.Now)
+	draft.Etag, draft.UpdateTime = resource.NewEtag(), timestamppb.New(c.Now)
 	draft.CreateTime = cmp.Or(old.GetCreateTime(), draft.GetUpdateTime())
 	profiles.Put(c.Tx, draft)
 	for _, group := range draft.GetOnNetwork().GetImplicitAffiliations() {

@@ -16,6 +16,7 @@ import (
 	"mcptt.example/gms/internal/groups"
 	"mcptt.example/gms/internal/ident"
 	"mcptt.example/gms/internal/policies"
+	"mcptt.example/gms/internal/resource"
 	"mcptt.example/gms/internal/state"
 	"mcptt.example/gms/internal/users/profiles"
 )
@@ -33,7 +34,7 @@ var userInfoIDPattern = regexp.MustCompile(`^[[:xdigit:]]{12}$`)
 
 // checker puts a profile into canonical form, and gathers all that is wrong with it.
 type checker struct {
-	groups.FieldRules
+	resource.Rules
 	view *state.View
 	home string
 }
@@ -61,9 +62,7 @@ func (k checker) profile(old, p *gmsv1.User) {
 	k.offNetwork(p.GetOffNetwork())
 	k.userInfoID(old, p)
 
-	written := &gmsv1.User{}
-	editable.Copy(written, p)
-	if size := proto.Size(written); size > maxProfileBytes {
+	if size := proto.Size(resource.Only(writable, p)); size > maxProfileBytes {
 		k.AddReason("user", "LIMIT_EXCEEDED", "the profile takes %d bytes, and the limit is %d KiB", size, maxProfileBytes>>10)
 	}
 }

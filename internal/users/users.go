@@ -13,6 +13,7 @@ import (
 	"mcptt.example/gms/internal/groups"
 	"mcptt.example/gms/internal/ident"
 	"mcptt.example/gms/internal/paging"
+	"mcptt.example/gms/internal/resource"
 	"mcptt.example/gms/internal/state"
 	"mcptt.example/gms/internal/users/profiles"
 )
@@ -31,17 +32,9 @@ func New(g *groups.Service, server string) *Service {
 	return &Service{groups: g, db: g.DB(), home: g.Domain(), server: server}
 }
 
-func (s *Service) parseID(field, typed string) (string, error) {
-	id, err := ident.Parse(typed, s.home)
-	if err != nil {
-		return "", fault.Invalid(field, "%v", err)
-	}
-	return id, nil
-}
-
 // Subject returns the user whom a read is about, provided that the caller may read their profile.
 func (s *Service) Subject(caller auth.Caller, typed string) (string, error) {
-	id, err := s.parseID("id", typed)
+	id, err := ident.ParseField("id", typed, s.home)
 	if err == nil && columnOf(caller.Role) == radio && id != caller.ID {
 		return "", fault.New(codes.PermissionDenied, "PERMISSION_DENIED", "the role %s can read only its own profile, which is that of %s", caller.Role, caller.ID)
 	}
@@ -74,7 +67,7 @@ func (s *Service) List(_ context.Context, caller auth.Caller, req *gmsv1.ListUse
 	if err != nil {
 		return nil, err
 	}
-	v, matches := s.db.View(), groups.Matcher(req.GetQuery())
+	v, matches := s.db.View(), resource.Matcher(req.GetQuery())
 	found, token := paging.Fill(page, func(yield func(string, *gmsv1.User) bool) {
 		for id, record := range profiles.After(v, page.After) {
 			p := record.GetSettings()
@@ -93,7 +86,7 @@ func (s *Service) GetPrivateCallTarget(_ context.Context, caller auth.Caller, re
 	if err != nil {
 		return nil, err
 	}
-	target, err := s.parseID("target", req.GetTarget())
+	target, err := ident.ParseField("target", req.GetTarget(), s.home)
 	if err != nil {
 		return nil, err
 	}
@@ -112,7 +105,7 @@ func (s *Service) GetPrivateCallTarget(_ context.Context, caller auth.Caller, re
 
 // ListAffiliations reads a page of the groups to which a user is affiliated.
 func (s *Service) ListAffiliations(_ context.Context, caller auth.Caller, req *gmsv1.ListAffiliationsRequest) (*gmsv1.ListAffiliationsResponse, error) {
-	id, err := s.parseID("id", req.GetId())
+	id, err := ident.ParseField("id", req.GetId(), s.home)
 	if err != nil {
 		return nil, err
 	}

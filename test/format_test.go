@@ -6,33 +6,42 @@ import (
 	"bytes"
 	"compress/gzip"
 	"io"
+	"log/slog"
 	"path/filepath"
-	"slices"
 	"strings"
 	"testing"
+	"testing/synctest"
+	"time"
 
 	"google.golang.org/protobuf/proto"
 
 	gmsv1 "mcptt.example/gms/api/gms/v1"
+	"mcptt.example/gms/internal/auth"
+	"mcptt.example/gms/internal/groups"
+	"mcptt.example/gms/internal/pc2/prosefunction"
 	"mcptt.example/gms/internal/server"
+	"mcptt.example/gms/internal/state/statetest"
 )
 
 // testdata/format-1 is a data file and a backup of one system, with what that system answered.
 // Its keys were made for it and guard nothing. Never change it.
 const format1 = "testdata/format-1"
 
-func TestFormat1OpensWhole(t *testing.T) {
-	t.Parallel()
+// format1Copies returns two data directories: one with the data file, and one restored from the backup.
+func format1Copies(t *testing.T) []string {
 	packed, err := gzip.NewReader(bytes.NewReader(readFile(t, format1, "gms.db.gz")))
 	must(t, err)
 	data, err := io.ReadAll(packed)
 	must(t, err)
 	backup, restored := writeFile(t, "backup", readFile(t, format1, "gms.backup")), t.TempDir()
 	succeeds(t, "restore", backup, "--data", restored)
+	return []string{filepath.Dir(writeFile(t, server.DataFile, data)), restored}
+}
 
-	for _, dir := range []string{filepath.Dir(writeFile(t, server.DataFile, data)), restored} {
-		// The pool of Layer-2 IDs has one value left that is neither leased nor resting.
-		s := serve(t, dir, "--history-age", "36500d", "--layer2-pool", "000001-000006", "--home-server", "https://gms.metro.example")
+func TestFormat1OpensWhole(t *testing.T) {
+	t.Parallel()
+	for _, dir := range format1Copies(t) {
+		s := serve(t, dir, "--history-age", "36500d", "--home-server", "https://gms.metro.example")
 		expect := func(file string, got proto.Message, blank func(proto.Message)) {
 			want := decode(t, string(readFile(t, format1, file)), got.ProtoReflect().New().Interface())
 			blank(got)
@@ -53,11 +62,45 @@ func TestFormat1OpensWhole(t *testing.T) {
 		if partners := s.gms("peer", "list"); !strings.Contains(partners, "county.example") {
 			t.Errorf("the partners are %s", partners)
 		}
-		s.gms("group", "create", "fire-1", "--request-id", "first", "-f", writeFile(t, "fire-1.json", readFile(t, format1, "fire-1.json")))
-		if id := s.group("group", "create", "new").GetOffNetwork().GetLayer2GroupId(); slices.ContainsFunc(s.history(), func(e *gmsv1.Event) bool {
-			return e.GetGroup().GetOffNetwork().GetLayer2GroupId() == id && e.GetGroup().GetId() != "sip:new@metro.example"
-		}) || id == "" {
-			t.Errorf("a new group was given %q", id)
-		}
+	}
+}
+
+// A running server would forget these as the fixture ages, so they are read on the day that it was made.
+func TestFormat1KeepsWhatExpires(t *testing.T) {
+	t.Parallel()
+	for _, dir := range format1Copies(t) {
+		synctest.Test(t, func(t *testing.T) {
+			time.Sleep(time.Until(time.Date(2026, time.December, 21, 7, 0, 0, 0, time.UTC)))
+			db := statetest.Open(t, filepath.Join(dir, server.DataFile))
+			defer db.Close()
+
+			tokens, err := auth.Open(t.Context(), db, "metro.example")
+			must(t, err)
+			if listed, err := tokens.List(&gmsv1.ListTokensRequest{User: "admin"}); len(listed.GetTokens()) != 1 {
+				t.Errorf("the tokens are %v, %v", listed, err)
+			}
+
+			pools := prosefunction.DefaultPools()
+			pools.Layer2 = "000001-000006"
+			allocator, err := prosefunction.NewAllocator(db, pools)
+			must(t, err)
+			core := groups.New(db, "metro.example", allocator.For("built-in"), slog.New(slog.DiscardHandler))
+			create := func(g *gmsv1.Group, requestID string) *gmsv1.Group {
+				admin := auth.Caller{ID: "sip:admin@metro.example", Role: auth.Admin}
+				created, err := core.Create(t.Context(), admin, &gmsv1.CreateGroupRequest{Group: g, RequestId: requestID})
+				must(t, err)
+				return created
+			}
+			repeated := decode(t, string(readFile(t, format1, "fire-1.json")), &gmsv1.Group{})
+			repeated.Id = "fire-1"
+			create(repeated, "first")
+
+			// Of the pool, 000002 is resting and all the others but one are leased.
+			for _, want := range []string{"000005", ""} {
+				if got := create(&gmsv1.Group{}, "").GetOffNetwork().GetLayer2GroupId(); got != want {
+					t.Errorf("a new group was given %q, not %q", got, want)
+				}
+			}
+		})
 	}
 }

@@ -1,7 +1,6 @@
 package auth
 
 import (
-	"cmp"
 	"context"
 	"crypto/ecdsa"
 	"crypto/elliptic"
@@ -23,8 +22,6 @@ const (
 	// maxSigningKeys lets one commit withdraw them all.
 	maxSigningKeys = 100
 	keyTimeLayout  = "20060102T150405"
-	// unnamedKey is the index term of the tokens whose record names no key.
-	unnamedKey = "-"
 )
 
 var (
@@ -34,7 +31,7 @@ var (
 		if t.GetRevokeTime() != nil {
 			return nil
 		}
-		return []string{cmp.Or(t.GetSigningKey(), unnamedKey)}
+		return []string{t.GetSigningKey()}
 	})
 )
 
@@ -97,18 +94,10 @@ func newestKey(v *state.View) (newest string) {
 
 // keyOf returns the ID of the key that signed a token, or "" if that key has been withdrawn.
 func keyOf(v *state.View, token *records.Token) string {
-	if id := token.GetSigningKey(); id != "" {
-		if signingKeys.Get(v, id) == nil {
-			return ""
-		}
-		return id
+	if signingKeys.Get(v, token.GetSigningKey()) == nil {
+		return ""
 	}
-	for oldest := range signingKeys.All(v) {
-		if !keyTime(oldest).After(token.GetCreateTime().AsTime()) {
-			return oldest
-		}
-	}
-	return ""
+	return token.GetSigningKey()
 }
 
 func dropUnusedKeys(tx *state.Tx) {
@@ -123,9 +112,6 @@ func dropUnusedKeys(tx *state.Tx) {
 func isInUse(v *state.View, key string) bool {
 	for range issuedByKey.Find(v, key) {
 		return true
-	}
-	for _, token := range issuedByKey.Find(v, unnamedKey) {
-		return keyOf(v, token) == key // One key signed them all.
 	}
 	return false
 }

@@ -10,7 +10,6 @@ import (
 	"google.golang.org/protobuf/types/known/durationpb"
 
 	gmsv1 "mcptt.example/gms/api/gms/v1"
-	"mcptt.example/gms/internal/state"
 	"mcptt.example/gms/internal/state/statetest"
 )
 
@@ -118,20 +117,4 @@ func TestRotationCanRevokeEveryToken(t *testing.T) {
 	fresh := issue(t, tokens, User, nil)
 	wantAdmission(t, tokens, fresh.GetToken(), "")
 	wantListed(t, tokens, &gmsv1.ListTokensRequest{}, fresh.GetId())
-}
-
-func TestRecordThatNamesNoKey(t *testing.T) {
-	db := statetest.New(t)
-	tokens := open(t, db)
-	token := issue(t, tokens, User, nil)
-	wantReason(t, db.Update(t.Context(), func(tx *state.Tx) error {
-		record := proto.CloneOf(issued.Get(tx.View, token.GetId()))
-		record.SigningKey = ""
-		issued.Put(tx, token.GetId(), record)
-		return nil
-	}), "")
-	rotate(t, tokens, false)
-	wantAdmission(t, tokens, token.GetToken(), "")
-	rotate(t, tokens, true)
-	wantAdmission(t, tokens, token.GetToken(), "TOKEN_REVOKED")
 }

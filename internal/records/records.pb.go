@@ -1081,7 +1081,7 @@ type Token struct {
 	ExpireTime *timestamppb.Timestamp `protobuf:"bytes,4,opt,name=expire_time,json=expireTime,proto3" json:"expire_time,omitempty"`
 	// When it was revoked, if it was.
 	RevokeTime *timestamppb.Timestamp `protobuf:"bytes,5,opt,name=revoke_time,json=revokeTime,proto3" json:"revoke_time,omitempty"`
-	// The ID of the key that signed it. Empty means the system's first key.
+	// The ID of the key that signed it.
 	SigningKey    string `protobuf:"bytes,6,opt,name=signing_key,json=signingKey,proto3" json:"signing_key,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
@@ -1159,11 +1159,103 @@ func (x *Token) GetSigningKey() string {
 	return ""
 }
 
+// A user's profile.
+type Profile struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// What an administrator wrote, without the lists and identifiers that follow from other records.
+	Settings      *v1.User `protobuf:"bytes,1,opt,name=settings,proto3" json:"settings,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *Profile) Reset() {
+	*x = Profile{}
+	mi := &file_mcptt_gms_records_v1_records_proto_msgTypes[17]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *Profile) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*Profile) ProtoMessage() {}
+
+func (x *Profile) ProtoReflect() protoreflect.Message {
+	mi := &file_mcptt_gms_records_v1_records_proto_msgTypes[17]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use Profile.ProtoReflect.Descriptor instead.
+func (*Profile) Descriptor() ([]byte, []int) {
+	return file_mcptt_gms_records_v1_records_proto_rawDescGZIP(), []int{17}
+}
+
+func (x *Profile) GetSettings() *v1.User {
+	if x != nil {
+		return x.Settings
+	}
+	return nil
+}
+
+// A ProSe policy.
+type Policy struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// What an administrator wrote.
+	Settings      *v1.Policy `protobuf:"bytes,1,opt,name=settings,proto3" json:"settings,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *Policy) Reset() {
+	*x = Policy{}
+	mi := &file_mcptt_gms_records_v1_records_proto_msgTypes[18]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *Policy) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*Policy) ProtoMessage() {}
+
+func (x *Policy) ProtoReflect() protoreflect.Message {
+	mi := &file_mcptt_gms_records_v1_records_proto_msgTypes[18]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use Policy.ProtoReflect.Descriptor instead.
+func (*Policy) Descriptor() ([]byte, []int) {
+	return file_mcptt_gms_records_v1_records_proto_rawDescGZIP(), []int{18}
+}
+
+func (x *Policy) GetSettings() *v1.Policy {
+	if x != nil {
+		return x.Settings
+	}
+	return nil
+}
+
 var File_mcptt_gms_records_v1_records_proto protoreflect.FileDescriptor
 
 const file_mcptt_gms_records_v1_records_proto_rawDesc = "" +
 	"\n" +
-	"\"mcptt/gms/records/v1/records.proto\x12\x14mcptt.gms.records.v1\x1a\x1fgoogle/protobuf/timestamp.proto\x1a\x18mcptt/gms/v1/event.proto\x1a\x18mcptt/gms/v1/group.proto\x1a\x1fmcptt/gms/v1/peer_service.proto\":\n" +
+	"\"mcptt/gms/records/v1/records.proto\x12\x14mcptt.gms.records.v1\x1a\x1fgoogle/protobuf/timestamp.proto\x1a\x18mcptt/gms/v1/event.proto\x1a\x18mcptt/gms/v1/group.proto\x1a\x1fmcptt/gms/v1/peer_service.proto\x1a\x19mcptt/gms/v1/policy.proto\x1a\x17mcptt/gms/v1/user.proto\":\n" +
 	"\x04Meta\x12\x16\n" +
 	"\x06format\x18\x01 \x01(\rR\x06format\x12\x1a\n" +
 	"\bidentity\x18\x02 \x01(\tR\bidentity\" \n" +
@@ -1246,7 +1338,11 @@ const file_mcptt_gms_records_v1_records_proto_rawDesc = "" +
 	"\vrevoke_time\x18\x05 \x01(\v2\x1a.google.protobuf.TimestampR\n" +
 	"revokeTime\x12\x1f\n" +
 	"\vsigning_key\x18\x06 \x01(\tR\n" +
-	"signingKeyB$Z\"mcptt.example/gms/internal/recordsb\x06proto3"
+	"signingKey\"9\n" +
+	"\aProfile\x12.\n" +
+	"\bsettings\x18\x01 \x01(\v2\x12.mcptt.gms.v1.UserR\bsettings\":\n" +
+	"\x06Policy\x120\n" +
+	"\bsettings\x18\x01 \x01(\v2\x14.mcptt.gms.v1.PolicyR\bsettingsB$Z\"mcptt.example/gms/internal/recordsb\x06proto3"
 
 var (
 	file_mcptt_gms_records_v1_records_proto_rawDescOnce sync.Once
@@ -1260,7 +1356,7 @@ func file_mcptt_gms_records_v1_records_proto_rawDescGZIP() []byte {
 	return file_mcptt_gms_records_v1_records_proto_rawDescData
 }
 
-var file_mcptt_gms_records_v1_records_proto_msgTypes = make([]protoimpl.MessageInfo, 17)
+var file_mcptt_gms_records_v1_records_proto_msgTypes = make([]protoimpl.MessageInfo, 19)
 var file_mcptt_gms_records_v1_records_proto_goTypes = []any{
 	(*Meta)(nil),                  // 0: mcptt.gms.records.v1.Meta
 	(*System)(nil),                // 1: mcptt.gms.records.v1.System
@@ -1279,35 +1375,41 @@ var file_mcptt_gms_records_v1_records_proto_goTypes = []any{
 	(*Hold)(nil),                  // 14: mcptt.gms.records.v1.Hold
 	(*Answered)(nil),              // 15: mcptt.gms.records.v1.Answered
 	(*Token)(nil),                 // 16: mcptt.gms.records.v1.Token
-	(*v1.Group)(nil),              // 17: mcptt.gms.v1.Group
-	(v1.Event_Type)(0),            // 18: mcptt.gms.v1.Event.Type
-	(*timestamppb.Timestamp)(nil), // 19: google.protobuf.Timestamp
-	(*v1.Card)(nil),               // 20: mcptt.gms.v1.Card
+	(*Profile)(nil),               // 17: mcptt.gms.records.v1.Profile
+	(*Policy)(nil),                // 18: mcptt.gms.records.v1.Policy
+	(*v1.Group)(nil),              // 19: mcptt.gms.v1.Group
+	(v1.Event_Type)(0),            // 20: mcptt.gms.v1.Event.Type
+	(*timestamppb.Timestamp)(nil), // 21: google.protobuf.Timestamp
+	(*v1.Card)(nil),               // 22: mcptt.gms.v1.Card
+	(*v1.User)(nil),               // 23: mcptt.gms.v1.User
+	(*v1.Policy)(nil),             // 24: mcptt.gms.v1.Policy
 }
 var file_mcptt_gms_records_v1_records_proto_depIdxs = []int32{
-	17, // 0: mcptt.gms.records.v1.Group.settings:type_name -> mcptt.gms.v1.Group
+	19, // 0: mcptt.gms.records.v1.Group.settings:type_name -> mcptt.gms.v1.Group
 	4,  // 1: mcptt.gms.records.v1.Group.membership:type_name -> mcptt.gms.records.v1.Membership
 	9,  // 2: mcptt.gms.records.v1.Group.avoid:type_name -> mcptt.gms.records.v1.Identifiers
-	18, // 3: mcptt.gms.records.v1.Event.type:type_name -> mcptt.gms.v1.Event.Type
-	19, // 4: mcptt.gms.records.v1.Event.time:type_name -> google.protobuf.Timestamp
-	17, // 5: mcptt.gms.records.v1.Event.group:type_name -> mcptt.gms.v1.Group
+	20, // 3: mcptt.gms.records.v1.Event.type:type_name -> mcptt.gms.v1.Event.Type
+	21, // 4: mcptt.gms.records.v1.Event.time:type_name -> google.protobuf.Timestamp
+	19, // 5: mcptt.gms.records.v1.Event.group:type_name -> mcptt.gms.v1.Group
 	4,  // 6: mcptt.gms.records.v1.Event.before:type_name -> mcptt.gms.records.v1.Membership
 	4,  // 7: mcptt.gms.records.v1.Event.after:type_name -> mcptt.gms.records.v1.Membership
-	19, // 8: mcptt.gms.records.v1.Receipt.time:type_name -> google.protobuf.Timestamp
-	19, // 9: mcptt.gms.records.v1.Release.draw_time:type_name -> google.protobuf.Timestamp
+	21, // 8: mcptt.gms.records.v1.Receipt.time:type_name -> google.protobuf.Timestamp
+	21, // 9: mcptt.gms.records.v1.Release.draw_time:type_name -> google.protobuf.Timestamp
 	9,  // 10: mcptt.gms.records.v1.Lease.identifiers:type_name -> mcptt.gms.records.v1.Identifiers
-	19, // 11: mcptt.gms.records.v1.Lease.rest_end_time:type_name -> google.protobuf.Timestamp
-	20, // 12: mcptt.gms.records.v1.Peer.card:type_name -> mcptt.gms.v1.Card
-	19, // 13: mcptt.gms.records.v1.Hold.time:type_name -> google.protobuf.Timestamp
-	19, // 14: mcptt.gms.records.v1.Answered.end_time:type_name -> google.protobuf.Timestamp
-	19, // 15: mcptt.gms.records.v1.Token.create_time:type_name -> google.protobuf.Timestamp
-	19, // 16: mcptt.gms.records.v1.Token.expire_time:type_name -> google.protobuf.Timestamp
-	19, // 17: mcptt.gms.records.v1.Token.revoke_time:type_name -> google.protobuf.Timestamp
-	18, // [18:18] is the sub-list for method output_type
-	18, // [18:18] is the sub-list for method input_type
-	18, // [18:18] is the sub-list for extension type_name
-	18, // [18:18] is the sub-list for extension extendee
-	0,  // [0:18] is the sub-list for field type_name
+	21, // 11: mcptt.gms.records.v1.Lease.rest_end_time:type_name -> google.protobuf.Timestamp
+	22, // 12: mcptt.gms.records.v1.Peer.card:type_name -> mcptt.gms.v1.Card
+	21, // 13: mcptt.gms.records.v1.Hold.time:type_name -> google.protobuf.Timestamp
+	21, // 14: mcptt.gms.records.v1.Answered.end_time:type_name -> google.protobuf.Timestamp
+	21, // 15: mcptt.gms.records.v1.Token.create_time:type_name -> google.protobuf.Timestamp
+	21, // 16: mcptt.gms.records.v1.Token.expire_time:type_name -> google.protobuf.Timestamp
+	21, // 17: mcptt.gms.records.v1.Token.revoke_time:type_name -> google.protobuf.Timestamp
+	23, // 18: mcptt.gms.records.v1.Profile.settings:type_name -> mcptt.gms.v1.User
+	24, // 19: mcptt.gms.records.v1.Policy.settings:type_name -> mcptt.gms.v1.Policy
+	20, // [20:20] is the sub-list for method output_type
+	20, // [20:20] is the sub-list for method input_type
+	20, // [20:20] is the sub-list for extension type_name
+	20, // [20:20] is the sub-list for extension extendee
+	0,  // [0:20] is the sub-list for field type_name
 }
 
 func init() { file_mcptt_gms_records_v1_records_proto_init() }
@@ -1321,7 +1423,7 @@ func file_mcptt_gms_records_v1_records_proto_init() {
 			GoPackagePath: reflect.TypeOf(x{}).PkgPath(),
 			RawDescriptor: unsafe.Slice(unsafe.StringData(file_mcptt_gms_records_v1_records_proto_rawDesc), len(file_mcptt_gms_records_v1_records_proto_rawDesc)),
 			NumEnums:      0,
-			NumMessages:   17,
+			NumMessages:   19,
 			NumExtensions: 0,
 			NumServices:   0,
 		},

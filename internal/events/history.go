@@ -115,3 +115,15 @@ func OldRoster(ctx context.Context, db *state.DB, version string) (*records.Rost
 	}
 	return found[0], nil
 }
+
+// Await is After, but waits until there is an event or ctx ends.
+func Await(ctx context.Context, db *state.DB, sequence uint64) ([]*records.Event, error) {
+	for v := db.View(); sequence >= Last(v); v = db.View() {
+		select {
+		case <-v.Replaced():
+		case <-ctx.Done():
+			return nil, ctx.Err()
+		}
+	}
+	return After(ctx, db, sequence)
+}

@@ -23,18 +23,10 @@ func (f *Feed) Changes() *Changes { return &Changes{f, events.Last(f.db.View())}
 // If it cannot read an event, it calls it with nil, for any group. The settings must not be changed or shown.
 func (c *Changes) Follow(ctx context.Context, log *slog.Logger, changed func(*gmsv1.Group)) {
 	for ctx.Err() == nil {
-		v := c.db.View()
-		if c.position >= events.Last(v) {
-			select {
-			case <-v.Replaced():
-			case <-ctx.Done():
-			}
-			continue
-		}
-		next, err := events.After(ctx, c.db, c.position)
+		next, err := events.Await(ctx, c.db, c.position)
 		if err != nil && ctx.Err() == nil {
 			log.Warn("cannot read the history, so every subscription is checked", "error", err)
-			c.position = events.Last(v)
+			c.position = events.Last(c.db.View())
 			changed(nil)
 			work.Pause(ctx, time.Second)
 		}

@@ -95,15 +95,7 @@ func (r *radios) passable(me *radio) uint64 {
 
 func (f *Feed) wakeRadios(ctx context.Context, position uint64) {
 	for ctx.Err() == nil {
-		v := f.db.View()
-		if position >= events.Last(v) {
-			select {
-			case <-v.Replaced():
-			case <-ctx.Done():
-			}
-			continue
-		}
-		next, err := events.After(ctx, f.db, position)
+		next, err := events.Await(ctx, f.db, position)
 		for _, record := range next {
 			var h *happening
 			if h, err = f.happeningOf(ctx, record); err != nil {
@@ -113,7 +105,7 @@ func (f *Feed) wakeRadios(ctx context.Context, position uint64) {
 			f.radios.advance(ctx, position, h)
 		}
 		if err != nil { // Each watch will meet the error itself, or get past it.
-			position = events.Last(v)
+			position = events.Last(f.db.View())
 			f.radios.advance(ctx, position, nil)
 		}
 	}

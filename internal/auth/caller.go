@@ -16,6 +16,9 @@ const (
 	User Role = "user"
 )
 
+// Roles has them all.
+var Roles = []Role{Admin, Dispatcher, Server, User}
+
 // Caller is the holder of a valid token.
 type Caller struct {
 	// ID is the canonical MCPTT ID.

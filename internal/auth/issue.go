@@ -104,8 +104,8 @@ func (t *Tokens) newRecord(req *gmsv1.CreateTokenRequest) (*records.Token, error
 	if err != nil {
 		bad.Add("user", "%v", err)
 	}
-	if !slices.Contains(roles, Role(req.GetRole())) {
-		bad.Add("role", "%s is not a role: use one of %s", fault.Quote(req.GetRole()), list(roles))
+	if !slices.Contains(Roles, Role(req.GetRole())) {
+		bad.Add("role", "%s is not a role: use one of %s", fault.Quote(req.GetRole()), list(Roles))
 	}
 	ttl := defaultTTL
 	if req.GetTtl() != nil {

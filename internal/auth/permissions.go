@@ -17,8 +17,6 @@ import (
 // anyone marks a method that needs no token. No token can have this role.
 const anyone Role = "anyone"
 
-var roles = []Role{Admin, Dispatcher, Server, User}
-
 // permissions says who may call each method. A method that is missing is denied to all.
 // Which groups and fields the caller then sees is for the core to decide,
 // and so is whether the profile of a user grants them a write.

@@ -83,7 +83,7 @@ func redirected(to *url.URL) error {
 func parseRoles(config ProviderConfig) (map[string]Role, error) {
 	roleOf := map[string]Role{}
 	if len(config.Roles) == 0 {
-		for _, role := range roles {
+		for _, role := range Roles {
 			roleOf[string(role)] = role
 		}
 	} else if config.RoleClaim == "" {
@@ -92,8 +92,8 @@ func parseRoles(config ProviderConfig) (map[string]Role, error) {
 	for _, pair := range config.Roles {
 		cut := strings.LastIndexByte(pair, '=')
 		value, role := strings.TrimSpace(pair[:max(cut, 0)]), Role(strings.ToLower(strings.TrimSpace(pair[cut+1:])))
-		if value == "" || !slices.Contains(roles, role) {
-			return nil, fmt.Errorf("--oidc-roles: %s is not VALUE=ROLE, with a role among %s", fault.Quote(pair), list(roles))
+		if value == "" || !slices.Contains(Roles, role) {
+			return nil, fmt.Errorf("--oidc-roles: %s is not VALUE=ROLE, with a role among %s", fault.Quote(pair), list(Roles))
 		}
 		if earlier, repeated := roleOf[value]; repeated && earlier != role {
 			return nil, fmt.Errorf("--oidc-roles: %s is given both %s and %s", fault.Quote(value), earlier, role)

@@ -14,7 +14,6 @@ import (
 
 	gmsv1 "mcptt.example/gms/api/gms/v1"
 	"mcptt.example/gms/internal/fault"
-	"mcptt.example/gms/internal/ident"
 )
 
 // Importer imports files into one server.
@@ -27,12 +26,6 @@ type Importer struct {
 	KeepMembers bool
 	// Progress, if set, hears of each group that has been checked or written. Calls do not overlap.
 	Progress func(done, total int)
-}
-
-// Home returns the domain that completes a server's short IDs. It fails unless the caller may import.
-func Home(ctx context.Context, client gmsv1.GroupServiceClient) (string, error) {
-	g, err := client.CreateGroup(ctx, &gmsv1.CreateGroupRequest{Group: &gmsv1.Group{}, ValidateOnly: true})
-	return ident.Domain(g.GetId()), err
 }
 
 // Action is what an import does to a group.

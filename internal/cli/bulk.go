@@ -4,15 +4,22 @@ import (
 	"context"
 	"fmt"
 	"io"
-	"os"
+	"slices"
 
-	"github.com/spf13/cobra"
+	"google.golang.org/grpc/codes"
 
 	gmsv1 "mcptt.example/gms/api/gms/v1"
+	"mcptt.example/gms/internal/auth"
+	"mcptt.example/gms/internal/fault"
 )
 
-func (p Program) bulkCommands() []*cobra.Command {
-	return []*cobra.Command{p.importGroups(), p.exportGroups()}
+// requireRole stops a command at its start that the token could carry out only in part.
+func (c *client) requireRole(ctx context.Context, refusal string, roles ...auth.Role) error {
+	caller, err := gmsv1.NewTokenServiceClient(c.conn).GetCaller(ctx, &gmsv1.GetCallerRequest{})
+	if err == nil && !slices.Contains(roles, auth.Role(caller.GetRole())) {
+		return fault.New(codes.PermissionDenied, "PERMISSION_DENIED", "%s", refusal)
+	}
+	return err
 }
 
 // allGroups returns every group that passes the filters of request, with its members.
@@ -32,18 +39,9 @@ func (c *client) allGroups(ctx context.Context, request *gmsv1.ListGroupsRequest
 	return all, nil
 }
 
-func writesToTerminal(w io.Writer) bool {
-	file, ok := w.(*os.File)
-	if !ok {
-		return false
-	}
-	info, err := file.Stat()
-	return err == nil && info.Mode()&os.ModeCharDevice != 0
-}
-
 // progressLine returns what shows the progress of a task on a terminal, and what then erases it.
 func progressLine(w io.Writer, task string) (show func(done, total int), erase func()) {
-	if !writesToTerminal(w) {
+	if !isTerminal(w) {
 		return nil, func() {}
 	}
 	width := 0

@@ -81,8 +81,8 @@ func (p Program) root() *cobra.Command {
 	}
 	section("Servers", p.serve(), p.proseFunction(), p.demo())
 	section("Daily work", p.console(), p.group(), p.member(), p.regroup(), p.withdraw(), p.teardown(), p.watch(), p.history())
-	section("Bulk data", p.bulkCommands()...)
-	section("Provisioning", p.provisioningCommands()...)
+	section("Bulk data", p.importGroups(), p.exportGroups())
+	section("Provisioning", p.user(), p.policy(), p.provision(), p.usim())
 	section("Administration", p.status(), p.token(), p.peer(), p.backup(), p.restore())
 	root.AddCommand(&cobra.Command{
 		Use:     "version",

@@ -88,11 +88,12 @@ func newFlags() *pflag.FlagSet {
 	return flags
 }
 
-// writeFlags adds the flags of a write. etag is nil where the request has none.
-func writeFlags(cmd *cobra.Command, etag, requestID *string, validateOnly *bool) {
-	if etag != nil {
-		cmd.Flags().Var(notEmpty(etag, "ETAG"), "etag", "fail unless the group still has this etag")
-	}
+func etagFlag(cmd *cobra.Command, noun string, etag *string) {
+	cmd.Flags().Var(notEmpty(etag, "ETAG"), "etag", "fail unless the "+noun+" still has this etag")
+}
+
+// writeFlags adds the flags that every write has.
+func writeFlags(cmd *cobra.Command, requestID *string, validateOnly *bool) {
 	cmd.Flags().Var(notEmpty(requestID, "ID"), "request-id", "carry out a repeat of this command only once")
 	validateOnlyFlag(cmd, validateOnly)
 }

@@ -4,12 +4,10 @@ import (
 	"cmp"
 	"context"
 	"crypto/tls"
-	"crypto/x509"
 	"errors"
 	"fmt"
 	"io/fs"
 	"net"
-	"net/netip"
 	"path/filepath"
 	"strings"
 	"time"
@@ -30,7 +28,6 @@ const (
 	// maxReplyBytes is far above any reply. gRPC's own limit is not.
 	maxReplyBytes = 64 << 20
 	maxTokenBytes = 64 << 10
-	maxPEMBytes   = 1 << 20
 )
 
 // clientOptions are the settings that every client command has.
@@ -169,28 +166,19 @@ func (o *clientOptions) accessToken(address string, isLocal bool) (string, error
 
 func (o *clientOptions) transport(address string) (credentials.TransportCredentials, error) {
 	if !o.tls && o.serverCA == "" && o.serverName == "" {
-		if !isLoopback(address) && !o.allowPlaintext {
+		if !server.IsLoopback(address) && !o.allowPlaintext {
 			return nil, fmt.Errorf("the token would go to %s in plain text; add --tls or --server-ca FILE, or --allow-plaintext on a network that you trust", address)
 		}
 		return insecure.NewCredentials(), nil
 	}
 	config := &tls.Config{ServerName: o.serverName}
 	if o.serverCA != "" {
-		pem, err := textfile.ReadFile(o.serverCA, maxPEMBytes)
-		if err != nil {
+		var err error
+		if config.RootCAs, err = server.LoadAuthorities(o.serverCA); err != nil {
 			return nil, err
-		}
-		if config.RootCAs = x509.NewCertPool(); !config.RootCAs.AppendCertsFromPEM([]byte(pem)) {
-			return nil, fmt.Errorf("%s holds no PEM certificate", o.serverCA)
 		}
 	}
 	return credentials.NewTLS(config), nil
-}
-
-func isLoopback(address string) bool {
-	host, _, _ := net.SplitHostPort(address)
-	ip, err := netip.ParseAddr(host)
-	return strings.EqualFold(host, "localhost") || err == nil && ip.IsLoopback()
 }
 
 // bearer puts a token on every call. Whether the connection is fit for that is settled in transport.

@@ -4,12 +4,10 @@ import (
 	"context"
 	"fmt"
 	"net/url"
-	"os"
 	"path/filepath"
 	"strings"
 
 	"github.com/spf13/cobra"
-	"golang.org/x/term"
 	"google.golang.org/protobuf/types/known/durationpb"
 	"google.golang.org/protobuf/types/known/structpb"
 
@@ -19,6 +17,7 @@ import (
 	"mcptt.example/gms/internal/fault"
 	"mcptt.example/gms/internal/server"
 	"mcptt.example/gms/internal/textfile"
+	"mcptt.example/gms/internal/users"
 )
 
 func (p Program) console() *cobra.Command {
@@ -32,9 +31,7 @@ The link holds a new token, so treat it as a password.`,
 		Args: arguments("[USER]"),
 	}
 	request, address, ttl := &gmsv1.CreateTokenRequest{}, "", server.SignInTTL
-	roles := []string{string(auth.Admin), string(auth.Dispatcher), string(auth.Server), string(auth.User)}
-	cmd.Flags().Var(settings.Choice(&request.Role, roles...), "role", "what its holder may do (default: dispatcher with a USER, or else admin)")
-	completeFlag(cmd, "role", cobra.FixedCompletions(roles, cobra.ShellCompDirectiveNoFileComp))
+	roleFlag(cmd, &request.Role, "what its holder may do (default: dispatcher with a USER, or else admin)")
 	cmd.Flags().Var(settings.Duration(&ttl), "ttl", "the link, and the session that it opens, work for this long")
 	cmd.Flags().Var(notEmpty(&address, "URL"), "url", "where browsers reach the console (default: the local server's HTTP address)")
 	return p.calls(cmd, nil, func(ctx context.Context, c *client, args []string) error {
@@ -42,7 +39,7 @@ The link holds a new token, so treat it as a password.`,
 		if err != nil {
 			return err
 		}
-		user, role := "admin", auth.Admin
+		user, role := users.BuiltInAdmin, auth.Admin
 		if len(args) > 0 {
 			user, role = args[0], auth.Dispatcher
 		}
@@ -86,7 +83,7 @@ func signInLink(page, token string) string { return page + "#token=" + token }
 // wayIntoConsole returns a sign-in link for a person at a terminal. Any other output may be a log,
 // so it gets the command that prints one.
 func (p Program) wayIntoConsole(ctx context.Context, s *server.Server, clientFlags string) string {
-	if file, isFile := p.Stdout.(*os.File); isFile && term.IsTerminal(int(file.Fd())) {
+	if isTerminal(p.Stdout) {
 		page, pageErr := parseConsoleURL(s.ConsoleURL())
 		if token, err := s.SignInToken(ctx); err == nil && pageErr == nil {
 			return signInLink(page, token)

@@ -15,7 +15,7 @@ import (
 	"google.golang.org/protobuf/types/known/emptypb"
 
 	gmsv1 "mcptt.example/gms/api/gms/v1"
-	"mcptt.example/gms/internal/bulk"
+	"mcptt.example/gms/internal/auth"
 	"mcptt.example/gms/internal/cli/settings"
 	"mcptt.example/gms/internal/fault"
 	"mcptt.example/gms/internal/groupfile"
@@ -60,7 +60,7 @@ An XML document holds one group: for more, name a new directory. Temporary group
 			o.format = groupfile.JSON
 		case o.format == "":
 			o.format = groupfile.CSV
-		case o.format == groupfile.XLSX && o.path == "" && writesToTerminal(c.Stdout):
+		case o.format == groupfile.XLSX && o.path == "" && isTerminal(c.Stdout):
 			return errors.New("XLSX is not text; name a file")
 		}
 		return c.export(ctx, o)
@@ -68,7 +68,12 @@ An XML document holds one group: for more, name a new directory. Temporary group
 }
 
 func (c *client) export(ctx context.Context, o exportOptions) error {
-	if err := c.checkSeesAll(ctx, o.withKeys); err != nil {
+	// The server hides fields from other roles, and an import of their export would reset those.
+	refusal, roles := "an export is for the roles admin and dispatcher, which see whole groups", []auth.Role{auth.Admin, auth.Dispatcher}
+	if o.withKeys {
+		refusal, roles = "an export with keys is for the role admin", []auth.Role{auth.Admin}
+	}
+	if err := c.requireRole(ctx, refusal, roles...); err != nil {
 		return err
 	}
 	groups, err := c.chosenGroups(ctx, o)
@@ -88,26 +93,6 @@ func (c *client) export(ctx context.Context, o exportOptions) error {
 		return err
 	}
 	return c.confirm(&emptypb.Empty{}, false, fmt.Sprintf("Wrote %s to %s.", count(len(groups), "group"), o.path))
-}
-
-func (c *client) warn(format string, args ...any) {
-	fmt.Fprintln(c.Stderr, "gms:", harmless(fmt.Sprintf(format, args...)))
-}
-
-// checkSeesAll refuses a role from which the server hides fields, since an import of its export would reset them.
-// It asks for what only the roles that see all may have.
-func (c *client) checkSeesAll(ctx context.Context, withKeys bool) (err error) {
-	needed := "an export is for the roles admin and dispatcher, which see whole groups"
-	if withKeys {
-		needed = "an export with keys is for the role admin"
-		_, err = bulk.Home(ctx, c.groups)
-	} else {
-		_, err = c.peers.ListPeers(ctx, &gmsv1.ListPeersRequest{PageSize: 1})
-	}
-	if e, ok := errors.AsType[*fault.Error](err); ok && e.Reason == "PERMISSION_DENIED" {
-		e.Message = needed
-	}
-	return err
 }
 
 func (c *client) chosenGroups(ctx context.Context, o exportOptions) ([]*gmsv1.Group, error) {

@@ -46,7 +46,7 @@ func (p Program) groupCreate() *cobra.Command {
 	}
 	request := &gmsv1.CreateGroupRequest{Group: &gmsv1.Group{}}
 	input := newGroupInput(cmd, field{"member", "members", "`USERS` who are members; repeat it, or use commas"})
-	writeFlags(cmd, nil, &request.RequestId, &request.ValidateOnly)
+	writeFlags(cmd, &request.RequestId, &request.ValidateOnly)
 	return p.calls(cmd, nil, func(ctx context.Context, c *client, args []string) error {
 		if _, err := input.read(p, request.GetGroup()); err != nil {
 			return err
@@ -128,7 +128,8 @@ A list is replaced whole. An etag in the file must still be current.`,
 	input := newGroupInput(cmd)
 	replace := cmd.Flags().Bool("replace", false, "also reset every field that the file leaves out, members included")
 	var etag string
-	writeFlags(cmd, &etag, &request.RequestId, &request.ValidateOnly)
+	etagFlag(cmd, "group", &etag)
+	writeFlags(cmd, &request.RequestId, &request.ValidateOnly)
 	return p.calls(cmd, oneGroupID, func(ctx context.Context, c *client, args []string) error {
 		group := &gmsv1.Group{}
 		mask, err := input.readUpdate(p, group, *replace)
@@ -154,7 +155,8 @@ func (p Program) groupDelete() *cobra.Command {
 
 func (p Program) deletes(cmd *cobra.Command, request *gmsv1.DeleteGroupRequest, complete completer, done string) *cobra.Command {
 	cmd.Args = arguments("ID")
-	writeFlags(cmd, &request.Etag, &request.RequestId, &request.ValidateOnly)
+	etagFlag(cmd, "group", &request.Etag)
+	writeFlags(cmd, &request.RequestId, &request.ValidateOnly)
 	return p.calls(cmd, complete, func(ctx context.Context, c *client, args []string) error {
 		request.Id = args[0]
 		reply, err := c.groups.DeleteGroup(ctx, request)

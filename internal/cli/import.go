@@ -10,6 +10,7 @@ import (
 	"google.golang.org/grpc/codes"
 
 	gmsv1 "mcptt.example/gms/api/gms/v1"
+	"mcptt.example/gms/internal/auth"
 	"mcptt.example/gms/internal/bulk"
 	"mcptt.example/gms/internal/cli/settings"
 	"mcptt.example/gms/internal/fault"
@@ -60,10 +61,15 @@ Where the file lists the members of a group, it lists them all: any others are r
 	return p.calls(cmd, nil, func(ctx context.Context, c *client, args []string) error { return c.importFile(ctx, args[0], o) })
 }
 
-func (c *client) importFile(ctx context.Context, path string, o importOptions) (err error) {
-	if o.Home, err = bulk.Home(ctx, c.groups); err != nil {
+func (c *client) importFile(ctx context.Context, path string, o importOptions) error {
+	if err := c.requireRole(ctx, "an import is for the role admin", auth.Admin); err != nil {
 		return err
 	}
+	card, err := c.peers.GetCard(ctx, &gmsv1.GetCardRequest{})
+	if err != nil {
+		return err
+	}
+	o.Home = card.GetDomain()
 	var file *bulk.File
 	if path == "-" {
 		file, err = groupfile.Read(c.Stdin, "standard input", o.Options)

@@ -55,9 +55,3 @@ func (in *input) readUpdate(p Program, m proto.Message, replace bool) (*fieldmas
 	mask.Normalize()
 	return mask, nil
 }
-
-// resourceWriteFlags is writeFlags for something other than a group.
-func resourceWriteFlags(cmd *cobra.Command, noun string, etag, requestID *string, validateOnly *bool) {
-	writeFlags(cmd, etag, requestID, validateOnly)
-	cmd.Flags().Lookup("etag").Usage = "fail unless the " + noun + " still has this etag"
-}

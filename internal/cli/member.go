@@ -68,7 +68,8 @@ func (p Program) memberAdd() *cobra.Command {
 		{"required", "required", "they must acknowledge before audio starts"},
 		{"receive-only", "receive_only", "they may only listen"},
 	})
-	writeFlags(cmd, &request.Etag, &request.RequestId, &request.ValidateOnly)
+	etagFlag(cmd, "group", &request.Etag)
+	writeFlags(cmd, &request.RequestId, &request.ValidateOnly)
 	return p.calls(cmd, oneGroupID, func(ctx context.Context, c *client, args []string) error {
 		request.Id = args[0]
 		for _, user := range args[1:] {
@@ -99,7 +100,8 @@ func (p Program) memberRemove() *cobra.Command {
 		Args:    arguments("GROUP", "USER..."),
 	}
 	request := &gmsv1.RemoveMembersRequest{}
-	writeFlags(cmd, &request.Etag, &request.RequestId, &request.ValidateOnly)
+	etagFlag(cmd, "group", &request.Etag)
+	writeFlags(cmd, &request.RequestId, &request.ValidateOnly)
 	return p.calls(cmd, groupThenMembers, func(ctx context.Context, c *client, args []string) error {
 		request.Id, request.Members = args[0], args[1:]
 		group, err := c.groups.RemoveMembers(ctx, request)
@@ -118,7 +120,8 @@ func (p Program) memberReport(verb, state string, setUsers func(*gmsv1.ReportAff
 		Args:    arguments("GROUP", "USER..."),
 	}
 	request := &gmsv1.ReportAffiliationsRequest{}
-	writeFlags(cmd, &request.Etag, &request.RequestId, &request.ValidateOnly)
+	etagFlag(cmd, "group", &request.Etag)
+	writeFlags(cmd, &request.RequestId, &request.ValidateOnly)
 	return p.calls(cmd, groupThenMembers, func(ctx context.Context, c *client, args []string) error {
 		request.Id = args[0]
 		setUsers(request, args[1:])

@@ -159,6 +159,10 @@ func (l listing[T]) printJSON(w io.Writer, items iter.Seq2[T, error]) error {
 	return out.Flush()
 }
 
+func (c *client) warn(format string, args ...any) {
+	fmt.Fprintln(c.Stderr, "gms:", harmless(fmt.Sprintf(format, args...)))
+}
+
 // report prints why a command failed. With -o json, a failed call is the error body of the REST API.
 func (p Program) report(cmd *cobra.Command, err error) {
 	e, isFault := errors.AsType[*fault.Error](err)

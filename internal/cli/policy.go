@@ -47,7 +47,8 @@ which applies to every user whose profile names no other. An etag in the file mu
 	request := &gmsv1.UpdatePolicyRequest{Policy: policy, AllowMissing: true, UpdateMask: &fieldmaskpb.FieldMask{Paths: []string{"*"}}}
 	var etag string
 	cmd.Flags().Var(notEmpty(&request.Id, "ID"), "id", "store it under this ID, whatever the file says")
-	resourceWriteFlags(cmd, "policy", &etag, &request.RequestId, &request.ValidateOnly)
+	etagFlag(cmd, "policy", &etag)
+	writeFlags(cmd, &request.RequestId, &request.ValidateOnly)
 	return p.calls(cmd, nil, func(ctx context.Context, c *client, args []string) error {
 		if _, err := p.readMessage(args[0], policy); err != nil {
 			return err
@@ -106,7 +107,8 @@ func (p Program) policyList() *cobra.Command {
 func (p Program) policyDelete() *cobra.Command {
 	cmd := &cobra.Command{Use: "delete ID", Short: "Delete a policy that no profile names", Example: "  gms policy delete wildland", Args: arguments("ID")}
 	request := &gmsv1.DeletePolicyRequest{}
-	resourceWriteFlags(cmd, "policy", &request.Etag, &request.RequestId, &request.ValidateOnly)
+	etagFlag(cmd, "policy", &request.Etag)
+	writeFlags(cmd, &request.RequestId, &request.ValidateOnly)
 	return p.calls(cmd, onePolicyID, func(ctx context.Context, c *client, args []string) error {
 		request.Id = args[0]
 		reply, err := c.policies().DeletePolicy(ctx, request)

@@ -15,13 +15,6 @@ import (
 	"mcptt.example/gms/internal/textfile"
 )
 
-func (p Program) provisioningCommands() []*cobra.Command {
-	return []*cobra.Command{
-		p.user(), p.policy(), p.provision(),
-		parent("usim", "Read a card's ProSe file", "  gms usim decode card.hex", p.usimDecode()),
-	}
-}
-
 func (p Program) provision() *cobra.Command {
 	format, card := "json", &gmsv1.GetUsimFileRequest{}
 	cmd := &cobra.Command{
@@ -76,6 +69,10 @@ func (c *client) printProvisioning(reply interface {
 	}
 	_, err = fmt.Fprint(c.Stdout, file)
 	return err
+}
+
+func (p Program) usim() *cobra.Command {
+	return parent("usim", "Read a card's ProSe file", "  gms usim decode card.hex", p.usimDecode())
 }
 
 func (p Program) usimDecode() *cobra.Command {

@@ -37,7 +37,7 @@ Priority and security default to the highest among the groups. Those who get les
 		{"protect-floor-control", "protect_floor_control", "protect floor control; =false turns that off"},
 		{"ttl", "ttl", "tear it down after this `DURATION`, such as 8h or 2d"},
 	}, offNetworkFields, []field{pkmfField})
-	writeFlags(cmd, nil, &request.RequestId, &request.ValidateOnly)
+	writeFlags(cmd, &request.RequestId, &request.ValidateOnly)
 	return p.calls(cmd, groupIDs(gmsv1.ListGroupsRequest_PERMANENT), func(ctx context.Context, c *client, args []string) error {
 		request.Groups = args
 		group, err := c.groups.Regroup(ctx, request)
@@ -60,7 +60,8 @@ func (p Program) withdraw() *cobra.Command {
 	request := &gmsv1.WithdrawGroupRequest{}
 	var from string
 	cmd.Flags().Var(notEmpty(&from, "ID"), "from", "the temporary group that it must be in; --etag is then that group's")
-	writeFlags(cmd, &request.Etag, &request.RequestId, &request.ValidateOnly)
+	etagFlag(cmd, "group", &request.Etag)
+	writeFlags(cmd, &request.RequestId, &request.ValidateOnly)
 	complete := firstThen(groupIDs(gmsv1.ListGroupsRequest_REGROUPED), nil)
 	return p.calls(cmd, complete, func(ctx context.Context, c *client, args []string) error {
 		if request.Id = args[0]; from != "" {

@@ -10,7 +10,6 @@ import (
 	"github.com/spf13/pflag"
 
 	"mcptt.example/gms/internal/cli/settings"
-	"mcptt.example/gms/internal/pc2/prosefunction"
 	"mcptt.example/gms/internal/server"
 )
 
@@ -40,14 +39,9 @@ func (p Program) serve() *cobra.Command {
 	flags.Var(settings.Duration(&c.HistoryAge), "history-age", "keep events for this long")
 	flags.Var(settings.Number(&c.HistoryCount), "history-count", "keep at most this many events")
 	flags.Var(settings.List(&c.ProSeFunction), "prose-function", "HOST:PORT addresses of the ProSe Function, best first (default: the built-in allocator)")
-	flags.StringVar(&c.PC2.OriginHost, "pc2-origin-host", c.PC2.OriginHost, "our Diameter `IDENTITY` (default: gms.DOMAIN)")
-	flags.StringVar(&c.PC2.DestinationRealm, "pc2-destination-realm", c.PC2.DestinationRealm, "the ProSe Function's `REALM` (default: that of the peer)")
-	flags.Var(settings.Number(&c.PC2.ApplicationID), "pc2-application-id", "Diameter application ID of PC2")
-	flags.StringVar(&c.PC2.TLSCA, "pc2-tls-ca", c.PC2.TLSCA, "use TLS on PC2, and trust the certificates in this PEM `FILE`")
-	flags.StringVar(&c.PC2.TLSCert, "pc2-tls-cert", c.PC2.TLSCert, "PEM `FILE` with the certificate that we show on PC2")
-	flags.StringVar(&c.PC2.TLSKey, "pc2-tls-key", c.PC2.TLSKey, "PEM `FILE` with its key")
+	pc2Flags(flags, &c.PC2)
 	poolFlags(flags, &c.Pools)
-	completePaths(flags, "data", "tls-cert", "tls-key", "pc2-tls-ca", "pc2-tls-cert", "pc2-tls-key")
+	completePaths(flags, "data", "tls-cert", "tls-key")
 
 	var validateOnly bool
 	cmd := p.runs(&cobra.Command{
@@ -122,24 +116,20 @@ Start each server with --prose-function %s
 	})
 }
 
+// dataPlace says where a ProSe Function keeps its data.
+func dataPlace(dir string, c server.EtcdConfig) string {
+	if c.InUse() {
+		return c.String()
+	}
+	return absolute(dir)
+}
+
 // unlessStopped makes a signal during the start as clean an end as a later one.
 func unlessStopped(ctx context.Context, err error) error {
 	if ctx.Err() != nil {
 		return nil
 	}
 	return err
-}
-
-func configFlag(flags *pflag.FlagSet) {
-	flags.Var(notEmpty(new(string), "FILE"), settings.FileFlag, "read settings from this YAML file")
-	completePaths(flags, settings.FileFlag)
-}
-
-func poolFlags(flags *pflag.FlagSet, pools *prosefunction.Pools) {
-	flags.StringVar(&pools.Layer2, "layer2-pool", pools.Layer2, "`RANGE` of Layer-2 Group IDs to allocate")
-	flags.StringVar(&pools.IPv4, "ipv4-pool", pools.IPv4, "`PREFIX` of IPv4 multicast addresses to allocate")
-	flags.StringVar(&pools.IPv6, "ipv6-pool", pools.IPv6, "`PREFIX` of IPv6 multicast addresses to allocate")
-	flags.Var(settings.Duration(&pools.Rest), "identifier-rest", "keep released identifiers from other groups for this long")
 }
 
 // runs completes cmd as a command that keeps running, with settings and a log.

@@ -1,6 +1,7 @@
 package cli
 
 import (
+	"io"
 	"os"
 	"os/exec"
 	"path/filepath"
@@ -8,6 +9,8 @@ import (
 	"strings"
 
 	"mcptt.example/gms/internal/server"
+
+	"golang.org/x/term"
 )
 
 // defaultDataDir belongs to the user, so that a client finds the server from any working directory.
@@ -41,6 +44,11 @@ func isSameFile(a, b string) bool {
 	first, errFirst := os.Stat(a)
 	second, errSecond := os.Stat(b)
 	return errFirst == nil && errSecond == nil && os.SameFile(first, second)
+}
+
+func isTerminal(w io.Writer) bool {
+	file, isFile := w.(*os.File)
+	return isFile && term.IsTerminal(int(file.Fd()))
 }
 
 var plainWord = regexp.MustCompile(`^[\w@%+=:,./-]+$`)

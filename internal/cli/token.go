@@ -29,10 +29,8 @@ func (p Program) tokenCreate() *cobra.Command {
 		Args: arguments("USER"),
 	}
 	request := &gmsv1.CreateTokenRequest{}
-	roles := []string{string(auth.Admin), string(auth.Dispatcher), string(auth.Server), string(auth.User)}
-	cmd.Flags().Var(settings.Choice(&request.Role, roles...), "role", "what its holder may do")
+	roleFlag(cmd, &request.Role, "what its holder may do")
 	cobra.CheckErr(cmd.MarkFlagRequired("role"))
-	completeFlag(cmd, "role", cobra.FixedCompletions(roles, cobra.ShellCompDirectiveNoFileComp))
 	fieldFlags(cmd, request, []field{{"ttl", "ttl", "it works for this `DURATION`, such as 12h (default 90d)"}})
 	return p.calls(cmd, nil, func(ctx context.Context, c *client, args []string) error {
 		request.User = args[0]
@@ -42,6 +40,15 @@ func (p Program) tokenCreate() *cobra.Command {
 		}
 		return c.answer(token, []string{token.GetToken()})
 	})
+}
+
+func roleFlag(cmd *cobra.Command, role *string, usage string) {
+	var names []string
+	for _, known := range auth.Roles {
+		names = append(names, string(known))
+	}
+	cmd.Flags().Var(settings.Choice(role, names...), "role", usage)
+	completeFlag(cmd, "role", cobra.FixedCompletions(names, cobra.ShellCompDirectiveNoFileComp))
 }
 
 var tokenListing = listing[*gmsv1.Token]{

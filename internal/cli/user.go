@@ -61,7 +61,7 @@ func (p Program) userCreate() *cobra.Command {
 	}
 	request := &gmsv1.CreateUserRequest{User: &gmsv1.User{}}
 	input := newInput(cmd, "profile", &gmsv1.User{}, userFields)
-	writeFlags(cmd, nil, &request.RequestId, &request.ValidateOnly)
+	writeFlags(cmd, &request.RequestId, &request.ValidateOnly)
 	return p.calls(cmd, nil, func(ctx context.Context, c *client, args []string) error {
 		if _, err := input.read(p, request.GetUser()); err != nil {
 			return err
@@ -124,7 +124,8 @@ A list is replaced whole. An etag in the file must still be current.`,
 	input := newInput(cmd, "profile", &gmsv1.User{}, userFields)
 	replace := cmd.Flags().Bool("replace", false, "also reset every field that the file leaves out")
 	var etag string
-	resourceWriteFlags(cmd, "profile", &etag, &request.RequestId, &request.ValidateOnly)
+	etagFlag(cmd, "profile", &etag)
+	writeFlags(cmd, &request.RequestId, &request.ValidateOnly)
 	return p.calls(cmd, oneUserID, func(ctx context.Context, c *client, args []string) (err error) {
 		if request.UpdateMask, err = input.readUpdate(p, request.GetUser(), *replace); err != nil {
 			return err
@@ -147,7 +148,8 @@ func (p Program) userDelete() *cobra.Command {
 		Args:    arguments("USER"),
 	}
 	request := &gmsv1.DeleteUserRequest{}
-	resourceWriteFlags(cmd, "profile", &request.Etag, &request.RequestId, &request.ValidateOnly)
+	etagFlag(cmd, "profile", &request.Etag)
+	writeFlags(cmd, &request.RequestId, &request.ValidateOnly)
 	return p.calls(cmd, oneUserID, func(ctx context.Context, c *client, args []string) error {
 		request.Id = args[0]
 		reply, err := c.users().DeleteUser(ctx, request)
@@ -197,7 +199,7 @@ func (p Program) userAuthorized() *cobra.Command {
 		Args:    arguments("USER"),
 	}
 	request := &gmsv1.ReportServiceAuthorizationRequest{}
-	writeFlags(cmd, nil, &request.RequestId, &request.ValidateOnly)
+	writeFlags(cmd, &request.RequestId, &request.ValidateOnly)
 	return p.calls(cmd, oneUserID, func(ctx context.Context, c *client, args []string) error {
 		request.Id = args[0]
 		reply, err := c.users().ReportServiceAuthorization(ctx, request)

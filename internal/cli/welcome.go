@@ -18,7 +18,7 @@ func (p Program) welcome(s *server.Server, c server.Config) {
 	case c.TLSCert != "":
 		cert := shellWord(absolute(c.TLSCert))
 		scheme, clientFlags, curlFlags = "https", clientFlags+" --server-ca "+cert, " --cacert "+cert
-	case !isLoopback(reachable(s.GRPCAddr())):
+	case !server.IsLoopback(reachable(s.GRPCAddr())):
 		clientFlags += " --allow-plaintext"
 	}
 	tokenFile := filepath.Join(dataDir, server.AdminTokenFile)

@@ -6,27 +6,11 @@ import (
 	"google.golang.org/protobuf/types/known/emptypb"
 
 	gmsv1 "mcptt.example/gms/api/gms/v1"
-	"mcptt.example/gms/internal/policies"
-	"mcptt.example/gms/internal/provision"
-	"mcptt.example/gms/internal/users"
 )
-
-// Radios is the part of the core that provisions radios.
-type Radios struct {
-	Users     *users.Service
-	Policies  *policies.Service
-	Provision *provision.Service
-}
-
-func (s *Server) registerRadios(core Core) {
-	gmsv1.RegisterUserServiceServer(s, userService{Radios: core.Radios})
-	gmsv1.RegisterPolicyServiceServer(s, policyService{Radios: core.Radios})
-	gmsv1.RegisterProvisioningServiceServer(s, provisioningService{Radios: core.Radios})
-}
 
 type userService struct {
 	gmsv1.UnsafeUserServiceServer
-	Radios
+	Core
 }
 
 func (s userService) CreateUser(ctx context.Context, req *gmsv1.CreateUserRequest) (*gmsv1.User, error) {
@@ -63,7 +47,7 @@ func (s userService) ReportServiceAuthorization(ctx context.Context, req *gmsv1.
 
 type policyService struct {
 	gmsv1.UnsafePolicyServiceServer
-	Radios
+	Core
 }
 
 func (s policyService) CreatePolicy(ctx context.Context, req *gmsv1.CreatePolicyRequest) (*gmsv1.Policy, error) {
@@ -88,7 +72,7 @@ func (s policyService) DeletePolicy(ctx context.Context, req *gmsv1.DeletePolicy
 
 type provisioningService struct {
 	gmsv1.UnsafeProvisioningServiceServer
-	Radios
+	Core
 }
 
 func (s provisioningService) GetOfflineBundle(ctx context.Context, req *gmsv1.GetOfflineBundleRequest) (*gmsv1.OfflineBundle, error) {

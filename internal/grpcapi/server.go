@@ -24,9 +24,12 @@ import (
 	"mcptt.example/gms/internal/federation"
 	"mcptt.example/gms/internal/feed"
 	"mcptt.example/gms/internal/groups"
+	"mcptt.example/gms/internal/policies"
+	"mcptt.example/gms/internal/provision"
 	"mcptt.example/gms/internal/regroup"
 	"mcptt.example/gms/internal/state"
 	"mcptt.example/gms/internal/telemetry"
+	"mcptt.example/gms/internal/users"
 )
 
 const (
@@ -43,15 +46,17 @@ var errShuttingDown = fault.New(codes.Unavailable, "SHUTTING_DOWN", "the server 
 
 // Core is what the API calls.
 type Core struct {
-	DB       *state.DB
-	Tokens   *auth.Tokens
-	Groups   *groups.Service
-	Feed     *feed.Feed
-	Partners *federation.Partners
-	Regroup  *regroup.Service
-	Monitor  *telemetry.Monitor
-	Status   func() *gmsv1.SystemStatus
-	Radios
+	DB        *state.DB
+	Tokens    *auth.Tokens
+	Groups    *groups.Service
+	Feed      *feed.Feed
+	Partners  *federation.Partners
+	Regroup   *regroup.Service
+	Monitor   *telemetry.Monitor
+	Status    func() *gmsv1.SystemStatus
+	Users     *users.Service
+	Policies  *policies.Service
+	Provision *provision.Service
 }
 
 // Server is the gRPC server. It has no transport security of its own: give it a TLS listener.
@@ -101,7 +106,9 @@ func New(core Core, log *slog.Logger) *Server {
 	gmsv1.RegisterPeerServiceServer(s, peerService{Core: core, server: s})
 	gmsv1.RegisterTokenServiceServer(s, tokenService{Core: core, server: s})
 	gmsv1.RegisterSystemServiceServer(s, newSystemService(core))
-	s.registerRadios(core)
+	gmsv1.RegisterUserServiceServer(s, userService{Core: core})
+	gmsv1.RegisterPolicyServiceServer(s, policyService{Core: core})
+	gmsv1.RegisterProvisioningServiceServer(s, provisioningService{Core: core})
 	s.health = &healthService{Server: health.NewServer(), storeErr: core.DB.Err}
 	s.health.services = append(slices.Collect(maps.Keys(s.GetServiceInfo())), "")
 	s.health.refresh()

@@ -86,7 +86,7 @@ func followKeyPair(certFile, keyFile string, log *slog.Logger) (*keyPair, error)
 func followAuthorities(file string, log *slog.Logger) (*reloading[*x509.CertPool], error) {
 	authorities := &reloading[*x509.CertPool]{
 		file: file, log: log, equal: (*x509.CertPool).Equal,
-		load: func() (*x509.CertPool, error) { return loadAuthorities(file) },
+		load: func() (*x509.CertPool, error) { return LoadAuthorities(file) },
 	}
 	_, err := authorities.latest()
 	return authorities, err
@@ -112,7 +112,8 @@ func loadCertificate(certFile, keyFile string) ([]tls.Certificate, error) {
 	return []tls.Certificate{certificate}, nil
 }
 
-func loadAuthorities(file string) (*x509.CertPool, error) {
+// LoadAuthorities reads the certificates in a PEM file.
+func LoadAuthorities(file string) (*x509.CertPool, error) {
 	text, err := textfile.ReadFile(file, maxPEMBytes)
 	if err != nil {
 		return nil, err

@@ -6,6 +6,7 @@ import (
 	"time"
 
 	"mcptt.example/gms/internal/auth"
+	"mcptt.example/gms/internal/pc2"
 	"mcptt.example/gms/internal/pc2/prosefunction"
 	"mcptt.example/gms/internal/telemetry"
 )
@@ -84,13 +85,15 @@ type PC2Config struct {
 func Defaults() Config {
 	return Config{
 		DataDir:      "gms-data",
+		Etcd:         EtcdConfig{Compaction: defaultEtcdCompaction},
 		GRPC:         "127.0.0.1:7400",
 		HTTP:         "127.0.0.1:7401",
 		Federation:   "127.0.0.1:7402",
-		PC2:          PC2Config{ApplicationID: 16777337},
+		PC2:          PC2Config{ApplicationID: pc2.DefaultApplicationID},
 		Pools:        prosefunction.DefaultPools(),
 		Limits:       auth.DefaultLimits(),
 		Trace:        telemetry.TraceConfig{Percent: 100},
+		Standard:     StandardConfig{SIPMaxExpires: 10 * time.Minute, SIPMaxSubscriptions: 20_000},
 		HistoryAge:   30 * 24 * time.Hour,
 		HistoryCount: 1_000_000,
 	}
@@ -132,10 +135,11 @@ type ProSeFunctionConfig struct {
 func ProSeFunctionDefaults() ProSeFunctionConfig {
 	return ProSeFunctionConfig{
 		DataDir:       "gms-data",
+		Etcd:          EtcdConfig{Compaction: defaultEtcdCompaction},
 		Listen:        "127.0.0.1:3868",
 		OriginHost:    "prose-function.example",
 		OriginRealm:   "example",
-		ApplicationID: 16777337,
+		ApplicationID: pc2.DefaultApplicationID,
 		Pools:         prosefunction.DefaultPools(),
 	}
 }

@@ -12,6 +12,7 @@ import (
 	"mcptt.example/gms/internal/auth"
 	"mcptt.example/gms/internal/console"
 	"mcptt.example/gms/internal/rest"
+	"mcptt.example/gms/internal/users"
 )
 
 const (
@@ -43,6 +44,6 @@ func (s *Server) ConsoleURL() string {
 
 // SignInToken issues an administrator's token that lasts for SignInTTL.
 func (s *Server) SignInToken(ctx context.Context) (string, error) {
-	token, err := s.admin.tokens.Create(ctx, &gmsv1.CreateTokenRequest{User: "admin", Role: string(auth.Admin), Ttl: durationpb.New(SignInTTL)})
+	token, err := s.admin.tokens.Create(ctx, &gmsv1.CreateTokenRequest{User: users.BuiltInAdmin, Role: string(auth.Admin), Ttl: durationpb.New(SignInTTL)})
 	return token.GetToken(), err
 }

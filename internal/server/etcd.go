@@ -22,8 +22,8 @@ import (
 const (
 	// DefaultEtcdPrefix starts every key of a cluster whose settings name no other.
 	DefaultEtcdPrefix = "/gms"
-	// DefaultEtcdCompaction leaves a backup or a start minutes in which to read the whole store.
-	DefaultEtcdCompaction = 5 * time.Minute
+	// defaultEtcdCompaction leaves a backup or a start minutes in which to read the whole store.
+	defaultEtcdCompaction = 5 * time.Minute
 
 	// maxEtcdPrefix keeps the largest commit within etcd's default limit of 1.5 MiB.
 	maxEtcdPrefix    = 200
@@ -133,7 +133,7 @@ func (c EtcdConfig) loadTLS() (*tls.Config, error) {
 		}
 	}
 	if err == nil && c.TLSCA != "" {
-		config.RootCAs, err = loadAuthorities(c.TLSCA)
+		config.RootCAs, err = LoadAuthorities(c.TLSCA)
 	}
 	return config, err
 }

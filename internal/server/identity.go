@@ -4,11 +4,10 @@ import (
 	"context"
 	"crypto/tls"
 	"errors"
-	"time"
 
 	"mcptt.example/gms/internal/auth"
 	"mcptt.example/gms/internal/state"
-	"mcptt.example/gms/internal/work"
+	"mcptt.example/gms/internal/users/profiles"
 )
 
 // OIDCConfig is the settings of the OpenID Connect provider, if there is one.
@@ -27,7 +26,7 @@ func (c *Config) newProvider() (*auth.Provider, error) {
 	trust := &tls.Config{}
 	var caErr error
 	if o.TLSCA != "" {
-		trust.RootCAs, caErr = loadAuthorities(o.TLSCA)
+		trust.RootCAs, caErr = LoadAuthorities(o.TLSCA)
 	}
 	provider, err := auth.NewProvider(o.ProviderConfig, trust, func(address string) error {
 		return checkURL("OpenID Connect", address, c.AllowPlaintext)
@@ -40,19 +39,9 @@ func (s *Server) openTokens(ctx context.Context, db *state.DB) (*auth.Tokens, er
 	if err != nil {
 		return nil, err
 	}
-	tokens.Limits, tokens.Provider = s.config.Limits, s.provider
+	tokens.Limits, tokens.Provider, tokens.Barred = s.config.Limits, s.provider, profiles.Barred
 	if s.provider != nil {
 		s.life.work(func(ctx context.Context) { s.provider.Run(ctx, s.config.Log) })
 	}
 	return tokens, nil
-}
-
-// replaceRevoked gives the file a new token soon after its token is revoked, which is how a leaked one is replaced.
-func (a *adminToken) replaceRevoked(ctx context.Context) {
-	work.Repeat(ctx, a.log, "replace the administrator's revoked token", time.Second, func(ctx context.Context) error {
-		if _, err := a.tokens.Verify(a.current.Load().(string)); err != nil {
-			return a.ensure(ctx)
-		}
-		return nil
-	})
 }

@@ -39,7 +39,7 @@ func (s *Server) startTracing(ctx context.Context) error {
 func (s *Server) serveMetrics(core grpcapi.Core, web *rest.Server) {
 	s.monitor.OnScrape(func(gauge telemetry.Gauge) { s.readGauges(core, gauge) })
 	handler := s.monitor.Handler()
-	if api, _ := parseEndpoint("HTTP", s.config.HTTP); s.metrics != nil || !api.isLoopback() {
+	if s.metrics != nil || !IsLoopback(s.config.HTTP) {
 		handler = web.Guard(gmsv1.SystemService_GetStatus_FullMethodName, handler)
 	}
 	web.Mount("/metrics", handler)

@@ -12,11 +12,7 @@ import (
 	"mcptt.example/gms/internal/fault"
 	"mcptt.example/gms/internal/grpcapi"
 	"mcptt.example/gms/internal/omadm"
-	"mcptt.example/gms/internal/policies"
-	"mcptt.example/gms/internal/provision"
 	"mcptt.example/gms/internal/rest"
-	"mcptt.example/gms/internal/users"
-	"mcptt.example/gms/internal/users/profiles"
 )
 
 // RadioConfig is the settings of profiles and provisioning.
@@ -63,12 +59,6 @@ func (s *Server) homeServer() string {
 		address = net.JoinHostPort(s.config.Domain, fmt.Sprint(bound.port))
 	}
 	return cmp.Or(s.config.Radio.HomeServer, scheme+address)
-}
-
-func (s *Server) startProvisioning(core *grpcapi.Core) {
-	core.Tokens.Barred = profiles.Barred
-	core.Users, core.Policies = users.New(core.Groups, s.homeServer()), policies.New(core.Groups)
-	core.Provision = provision.New(core.Groups, core.Users, s.config.Radio.DMServerID)
 }
 
 func (s *Server) serveRadios(core grpcapi.Core, web *rest.Server) {

@@ -19,10 +19,13 @@ import (
 	"mcptt.example/gms/internal/feed"
 	"mcptt.example/gms/internal/groups"
 	"mcptt.example/gms/internal/grpcapi"
+	"mcptt.example/gms/internal/policies"
+	"mcptt.example/gms/internal/provision"
 	"mcptt.example/gms/internal/regroup"
 	"mcptt.example/gms/internal/rest"
 	"mcptt.example/gms/internal/state"
 	"mcptt.example/gms/internal/telemetry"
+	"mcptt.example/gms/internal/users"
 )
 
 // shutdownGrace is how long calls in progress have to finish.
@@ -164,7 +167,8 @@ func (s *Server) startCore(ctx context.Context, db *state.DB) (grpcapi.Core, err
 	core.Regroup = regroup.New(core.Groups, partners, c.Log)
 	core.Monitor, partners.Monitor = s.monitor, s.monitor
 	core.Status = func() *gmsv1.SystemStatus { return s.status(core) }
-	s.startProvisioning(&core)
+	core.Users, core.Policies = users.New(core.Groups, s.homeServer()), policies.New(core.Groups)
+	core.Provision = provision.New(core.Groups, core.Users, c.Radio.DMServerID)
 	s.life.work(core.Groups.Run)
 	s.life.work(core.Regroup.Run)
 	s.life.work(func(ctx context.Context) {
@@ -182,9 +186,7 @@ func (s *Server) serve(core grpcapi.Core) error {
 	s.life.work(api.FollowHealth)
 	s.serveConsole(web)
 	s.serveRadios(core, web)
-	if err := s.serveStandard(core, web, func(l net.Listener) net.Listener { return secure(l, s.certificate) }); err != nil {
-		return err
-	}
+	s.serveStandard(core, web)
 	partners := core.Partners.NewServer(core.Regroup.Handler(), core.Tokens.AdmitPartner)
 	s.serveMetrics(core, web)
 	s.life.serve("gRPC", func() error { return api.Serve(secure(s.grpc, s.certificate, "h2")) })

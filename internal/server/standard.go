@@ -1,7 +1,6 @@
 package server
 
 import (
-	"cmp"
 	"errors"
 	"fmt"
 	"net"
@@ -18,13 +17,6 @@ import (
 	"mcptt.example/gms/internal/xcap"
 )
 
-// The values of the settings that are left at zero.
-const (
-	// DefaultSIPMaxExpires is also how long a subscriber can take to notice a crash.
-	DefaultSIPMaxExpires       = 10 * time.Minute
-	DefaultSIPMaxSubscriptions = 20_000
-)
-
 // StandardConfig is the settings of XCAP and SIP.
 type StandardConfig struct {
 	// XCAPRoot is the URL of the XCAP root in notifications. Empty means that of the HTTP listener.
@@ -35,7 +27,8 @@ type StandardConfig struct {
 	// SIP is the HOST:PORT for UDP and TCP, and SIPTLS that for TLS. Empty means none.
 	SIP, SIPTLS string
 	// SIPAdvertise is our host in Via and Contact. Empty means the address at which a subscriber reached us.
-	SIPAdvertise        string
+	SIPAdvertise string
+	// SIPMaxExpires is also how long a subscriber can take to notice a crash.
 	SIPMaxExpires       time.Duration
 	SIPMaxSubscriptions uint32
 }
@@ -74,8 +67,11 @@ func (c *Config) checkStandard() error {
 			problems = append(problems, fmt.Errorf("--sip-advertise %s is not a host name or an IP address, without a port", fault.Quote(std.SIPAdvertise)))
 		}
 	}
-	if std.SIPMaxExpires != 0 && std.SIPMaxExpires < time.Second {
+	if std.SIPMaxExpires < time.Second {
 		problems = append(problems, errors.New("--sip-max-expires must be at least 1s"))
+	}
+	if std.SIPMaxSubscriptions == 0 {
+		problems = append(problems, errors.New("--sip-max-subscriptions must be at least 1"))
 	}
 	if root, err := url.Parse(std.XCAPRoot); std.XCAPRoot != "" && (err != nil || root.Host == "" || root.Scheme != "http" && root.Scheme != "https") {
 		problems = append(problems, fmt.Errorf("--xcap-root %s is not a URL such as https://gms.metro.example/xcap-root", fault.Quote(std.XCAPRoot)))
@@ -116,18 +112,17 @@ func (s *Server) bindSIP(address string) error {
 	return nil
 }
 
-// secure puts the API's TLS, if any, on a listener.
-func (s *Server) serveStandard(core grpcapi.Core, web *rest.Server, secure func(net.Listener) net.Listener) error {
+func (s *Server) serveStandard(core grpcapi.Core, web *rest.Server) {
 	c, bound, log := s.config.Standard, s.standard, s.config.Log
 	web.Mount(xcap.Root, xcap.New(xcap.Config{Tokens: core.Tokens, Groups: core.Groups, Regroup: core.Regroup, OmitDurations: c.OmitDurations, Log: log}))
 	if bound.tcp == nil && bound.tls == nil {
-		return nil
+		return
 	}
 	notifier := sip.New(sip.Config{
 		Tokens: core.Tokens, Groups: core.Groups, Feed: core.Feed, Monitor: core.Monitor,
 		XCAPRoot: s.xcapRoot, Advertise: strings.TrimSpace(c.SIPAdvertise), Log: log,
-		MaxExpires:       cmp.Or(c.SIPMaxExpires, DefaultSIPMaxExpires),
-		MaxSubscriptions: int(cmp.Or(c.SIPMaxSubscriptions, DefaultSIPMaxSubscriptions)),
+		MaxExpires:       c.SIPMaxExpires,
+		MaxSubscriptions: int(c.SIPMaxSubscriptions),
 	})
 	s.life.work(notifier.Run)
 	if bound.tcp != nil {
@@ -135,10 +130,9 @@ func (s *Server) serveStandard(core grpcapi.Core, web *rest.Server, secure func(
 		s.life.serve("SIP", func() error { return notifier.Serve(bound.tcp, sip.TCP) })
 	}
 	if bound.tls != nil {
-		s.life.serve("SIP TLS", func() error { return notifier.Serve(secure(bound.tls), sip.TLS) })
+		s.life.serve("SIP TLS", func() error { return notifier.Serve(secure(bound.tls, s.certificate), sip.TLS) })
 	}
 	log.Info("serving SIP", "udp_and_tcp", s.SIPAddr(), "tls", s.SIPTLSAddr())
-	return nil
 }
 
 // xcapRoot returns the URL of the XCAP root for a subscriber who reached SIP at a host.

@@ -33,6 +33,12 @@ func (e endpoint) isLoopback() bool {
 	return strings.EqualFold(e.host, "localhost") || err == nil && ip.IsLoopback()
 }
 
+// IsLoopback reports whether what is sent to a HOST:PORT address stays on this machine.
+func IsLoopback(address string) bool {
+	e, _ := parseEndpoint("", address)
+	return e.isLoopback()
+}
+
 func (e endpoint) isWildcard() bool {
 	ip, err := netip.ParseAddr(e.host)
 	return e.host == "" || err == nil && ip.IsUnspecified()

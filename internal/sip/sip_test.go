@@ -327,18 +327,19 @@ func TestTLS(t *testing.T) {
 }
 
 func TestWrongSettingsStopTheStart(t *testing.T) {
-	for says, standard := range map[string]server.StandardConfig{
-		"--allow-plaintext": {SIP: "0.0.0.0:0"},
-		"HOST:PORT":         {SIP: "5060"},
-		"--tls-cert":        {SIPTLS: "127.0.0.1:0"},
-		"--sip-advertise":   {SIPAdvertise: "gms.metro.example:5060"},
-		"--sip-max-expires": {SIPMaxExpires: time.Millisecond},
-		"--xcap-root":       {XCAPRoot: "/xcap-root"},
+	for says, spoil := range map[string]func(*server.StandardConfig){
+		"--allow-plaintext":       func(c *server.StandardConfig) { c.SIP = "0.0.0.0:0" },
+		"HOST:PORT":               func(c *server.StandardConfig) { c.SIP = "5060" },
+		"--tls-cert":              func(c *server.StandardConfig) { c.SIPTLS = "127.0.0.1:0" },
+		"--sip-advertise":         func(c *server.StandardConfig) { c.SIPAdvertise = "gms.metro.example:5060" },
+		"--sip-max-expires":       func(c *server.StandardConfig) { c.SIPMaxExpires = time.Millisecond },
+		"--sip-max-subscriptions": func(c *server.StandardConfig) { c.SIPMaxSubscriptions = 0 },
+		"--xcap-root":             func(c *server.StandardConfig) { c.XCAPRoot = "/xcap-root" },
 	} {
 		config := servertest.Config(t)
-		config.Standard = standard
+		spoil(&config.Standard)
 		if _, err := server.Start(t.Context(), config); err == nil || !strings.Contains(err.Error(), says) {
-			t.Errorf("%+v: got %v", standard, err)
+			t.Errorf("%+v: got %v", config.Standard, err)
 		}
 	}
 }

@@ -66,6 +66,8 @@ func (p Program) root() *cobra.Command {
   gms group create fire-1 --name "Fire 1" --member engine-7`)
 	root.Version = p.version()
 	root.SetVersionTemplate("gms {{.Version}}\n")
+	// A parent is runnable only to refuse a misspelt command, and needs no second line of usage.
+	root.SetUsageTemplate(strings.Replace(root.UsageTemplate(), "{{if .HasAvailableSubCommands}}\n  {{.CommandPath}} [command]{{end}}", "", 1))
 	root.SilenceErrors, root.SilenceUsage = true, true
 	root.SetIn(p.Stdin)
 	root.SetOut(p.Stdout)

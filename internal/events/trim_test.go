@@ -42,20 +42,17 @@ func TestFileStopsGrowingUnderSteadyChurn(t *testing.T) {
 	path := filepath.Join(t.TempDir(), "gms.db")
 	db := statetest.Open(t, path)
 	defer db.Close()
-	var sizes []int64
-	for range 8 {
-		for range 10 {
-			churn(t, db, 50, 0, Retention{Age: time.Hour, Count: 50})
-		}
-		info, err := os.Stat(path)
-		if err != nil {
-			t.Fatal(err)
-		}
-		sizes = append(sizes, info.Size())
+	for range 160 {
+		churn(t, db, 50, 0, Retention{Age: time.Hour, Count: 50})
 	}
-	// Checkpoints differ a little in size. Without trimming, the file would double.
-	if sizes[7] > sizes[3]*5/4 {
-		t.Errorf("the file went through the sizes %v", sizes)
+	info, err := os.Stat(path)
+	if err != nil {
+		t.Fatal(err)
+	}
+	// Untrimmed, the events would take 8 MB and the rosters 24 MB. The file needs room for a few
+	// checkpoints, since one that overlaps a reader cannot use the pages that the last one freed.
+	if info.Size() > 4<<20 {
+		t.Errorf("the file has grown to %d bytes", info.Size())
 	}
 }
 

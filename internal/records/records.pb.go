@@ -367,7 +367,7 @@ func (x *Membership) GetCount() uint32 {
 // One version of a group's member list. It never changes.
 type Roster struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
-	// Random.
+	// Unique, and opaque.
 	Version string `protobuf:"bytes,1,opt,name=version,proto3" json:"version,omitempty"`
 	// The members, in the order given: the encoding of a Group that has nothing else. Each starts with its ID.
 	Members []byte `protobuf:"bytes,2,opt,name=members,proto3" json:"members,omitempty"`

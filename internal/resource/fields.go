@@ -50,7 +50,9 @@ func (f Field) MutableSection(m proto.Message) protoreflect.Message {
 }
 
 // IsSet reports whether m has a value for the field.
-func (f Field) IsSet(m proto.Message) bool { return f.Section(m).Has(f.Descriptor()) }
+func (f Field) IsSet(m proto.Message) bool {
+	return m.ProtoReflect().Has(f.Steps[0]) && (len(f.Steps) == 1 || f.Section(m).Has(f.Descriptor()))
+}
 
 // Value returns the field's value in m, or its default.
 func (f Field) Value(m proto.Message) protoreflect.Value { return f.Section(m).Get(f.Descriptor()) }

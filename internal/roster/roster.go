@@ -5,9 +5,11 @@ package roster
 import (
 	"bytes"
 	"crypto/rand"
+	"fmt"
 	"iter"
 	"slices"
 	"sort"
+	"time"
 
 	"google.golang.org/protobuf/encoding/protowire"
 	"google.golang.org/protobuf/proto"
@@ -155,6 +157,9 @@ func (r Roster) Replaced(members []*gmsv1.Member) (next Roster, moved []int) {
 	return next, moved
 }
 
+// newVersion starts with the time, so that the history's rosters lie together in the store, in the order in which they are trimmed.
+func newVersion() string { return fmt.Sprintf("%011x%.15s", time.Now().UnixMilli(), rand.Text()) }
+
 // join returns a roster, still without its order, of the entries that are not nil.
 func join(entries [][]byte) (next Roster, positions []int) {
 	size, count := 0, 0
@@ -164,7 +169,7 @@ func join(entries [][]byte) (next Roster, positions []int) {
 		}
 	}
 	if count > 0 {
-		next.Roster = &records.Roster{Version: rand.Text(), Members: make([]byte, 0, size), Starts: make([]uint32, 0, count)}
+		next.Roster = &records.Roster{Version: newVersion(), Members: make([]byte, 0, size), Starts: make([]uint32, 0, count)}
 	}
 	positions = slices.Repeat([]int{Gone}, len(entries))
 	for i, entry := range entries {

@@ -66,8 +66,8 @@ func TestFormat1OpensWhole(t *testing.T) {
 }
 
 // A running server would forget these as the fixture ages, so they are read on the day that it was made.
+// It runs alone: another test's child process can hold the file's lock for a moment, which a fake clock does not wait out.
 func TestFormat1KeepsWhatExpires(t *testing.T) {
-	t.Parallel()
 	for _, dir := range format1Copies(t) {
 		synctest.Test(t, func(t *testing.T) {
 			time.Sleep(time.Until(time.Date(2026, time.December, 21, 7, 0, 0, 0, time.UTC)))

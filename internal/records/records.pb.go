@@ -870,7 +870,9 @@ func (x *Lease) GetRestEndTime() *timestamppb.Timestamp {
 type PoolPosition struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
 	// The offset of the next value to try.
-	Next          uint64 `protobuf:"varint,1,opt,name=next,proto3" json:"next,omitempty"`
+	Next uint64 `protobuf:"varint,1,opt,name=next,proto3" json:"next,omitempty"`
+	// The identity of the store in which it was reached.
+	Identity      string `protobuf:"bytes,2,opt,name=identity,proto3" json:"identity,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -910,6 +912,13 @@ func (x *PoolPosition) GetNext() uint64 {
 		return x.Next
 	}
 	return 0
+}
+
+func (x *PoolPosition) GetIdentity() string {
+	if x != nil {
+		return x.Identity
+	}
+	return ""
 }
 
 // A partner.
@@ -1317,9 +1326,10 @@ const file_mcptt_gms_records_v1_records_proto_rawDesc = "" +
 	"\x06client\x18\x01 \x01(\tR\x06client\x12\x14\n" +
 	"\x05group\x18\x02 \x01(\tR\x05group\x12C\n" +
 	"\videntifiers\x18\x03 \x01(\v2!.mcptt.gms.records.v1.IdentifiersR\videntifiers\x12>\n" +
-	"\rrest_end_time\x18\x04 \x01(\v2\x1a.google.protobuf.TimestampR\vrestEndTime\"\"\n" +
+	"\rrest_end_time\x18\x04 \x01(\v2\x1a.google.protobuf.TimestampR\vrestEndTime\">\n" +
 	"\fPoolPosition\x12\x12\n" +
-	"\x04next\x18\x01 \x01(\x04R\x04next\".\n" +
+	"\x04next\x18\x01 \x01(\x04R\x04next\x12\x1a\n" +
+	"\bidentity\x18\x02 \x01(\tR\bidentity\".\n" +
 	"\x04Peer\x12&\n" +
 	"\x04card\x18\x01 \x01(\v2\x12.mcptt.gms.v1.CardR\x04card\"N\n" +
 	"\x04Hold\x12\x16\n" +

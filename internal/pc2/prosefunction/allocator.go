@@ -186,15 +186,16 @@ func (a account) ownValue(v *state.View, r pc2.Request, p pool) (own string) {
 
 // draw takes the next free value. Going in sequence spreads the low byte, which radios filter on first.
 // Starting at random keeps independent systems apart, and a value to avoid shows that another is close by.
+// So it does after a restore, since radios may hold the values that followed the backup.
 func (p pool) draw(tx *state.Tx, r pc2.Request) (string, error) {
 	start := p.first + rand.Uint64N(p.size())
-	if position := positions.Get(tx.View, p.name); position != nil && len(r.Avoid) == 0 {
+	if position := positions.Get(tx.View, p.name); position.GetIdentity() == tx.Identity() && len(r.Avoid) == 0 {
 		start = p.first + position.GetNext()%p.size()
 	}
 	for _, part := range []run{{start, p.end}, {p.first, start}} {
 		for n := p.space.nextFree(tx.View, part.first); n < part.end; n = p.space.nextFree(tx.View, n+1) {
 			if value := p.space.value(n); !r.Avoids(value) {
-				positions.Put(tx, p.name, &records.PoolPosition{Next: n + 1 - p.first})
+				positions.Put(tx, p.name, &records.PoolPosition{Next: n + 1 - p.first, Identity: tx.Identity()})
 				return value, nil
 			}
 		}

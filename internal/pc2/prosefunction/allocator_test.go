@@ -1,6 +1,7 @@
 package prosefunction
 
 import (
+	"bytes"
 	"context"
 	"errors"
 	"fmt"
@@ -18,7 +19,9 @@ import (
 
 	"mcptt.example/gms/internal/pc2"
 	"mcptt.example/gms/internal/records"
+	"mcptt.example/gms/internal/state"
 	"mcptt.example/gms/internal/state/statetest"
+	"mcptt.example/gms/internal/store/bolt"
 )
 
 const day = 24 * time.Hour
@@ -343,4 +346,25 @@ func BenchmarkAcquireWith100000Leases(b *testing.B) {
 			}
 		}
 	})
+}
+
+func TestRestoredAllocatorDoesNotRepeatWhatFollowedTheBackup(t *testing.T) {
+	original := statetest.New(t)
+	draw := func(db *state.DB, name string) *records.Identifiers {
+		return expect(t, must(NewAllocator(db, DefaultPools())).For("metro"), pc2.Request{Lease: name, Group: name, IPv6: true}, nil)
+	}
+	draw(original, "kept")
+	var backup bytes.Buffer
+	must(0, original.Backup(t.Context(), &backup))
+	forgotten := draw(original, "forgotten")
+
+	path := filepath.Join(t.TempDir(), "restored.db")
+	must(0, bolt.Create(path, bolt.Options{NoSync: true}, func(s *bolt.Store) error {
+		return state.Restore(t.Context(), bytes.NewReader(backup.Bytes()), s)
+	}))
+	restored := statetest.Open(t, path)
+	defer restored.Close()
+	if next := draw(restored, "next"); !disjoint(next, forgotten) {
+		t.Errorf("%v was given, and then %v", forgotten, next)
+	}
 }

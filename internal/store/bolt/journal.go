@@ -9,6 +9,7 @@ import (
 	"io/fs"
 	"os"
 	"path/filepath"
+	"unsafe"
 
 	"google.golang.org/protobuf/encoding/protowire"
 
@@ -38,6 +39,8 @@ type journal struct {
 	salt uint64
 	// end is that of the half in use, and room is what is left before it.
 	end, room int
+	// blocks holds the entry that is being written.
+	blocks []byte
 }
 
 func (j *journal) start(salt uint64) { j.salt, j.end, j.room = salt, halfBytes, halfBytes }
@@ -64,23 +67,36 @@ func (j *journal) prepare() bool {
 		_ = file.Close()
 		return false
 	}
-	j.file = file
+	if j.file = file; !j.opts.NoSync {
+		bypassCache(file)
+	}
 	return true
 }
 
 // append returns when an entry that fits is durable.
 func (j *journal) append(entry []byte) error {
-	_, err := j.file.WriteAt(entry, int64(j.end-j.room))
+	size := wholeBlocks(len(entry))
+	if len(j.blocks) < size {
+		j.blocks = alignedBlocks(size)
+	}
+	clear(j.blocks[copy(j.blocks, entry):size])
+	_, err := j.file.WriteAt(j.blocks[:size], int64(j.end-j.room))
 	if err = nameIfFull(err); err == nil { // A copy-on-write file system needs room even to overwrite.
 		err = j.sync(j.file)
 	}
-	if j.room -= wholeBlocks(len(entry)); err != nil {
+	if j.room -= size; err != nil {
 		j.start(0) // The entry may be there or not. A new salt will settle that.
 	}
 	return err
 }
 
 func wholeBlocks(size int) int { return (size + blockBytes - 1) / blockBytes * blockBytes }
+
+// alignedBlocks returns memory that starts a block, as a write that bypasses the kernel's cache needs.
+func alignedBlocks(size int) []byte {
+	memory := make([]byte, size+blockBytes)
+	return memory[-uintptr(unsafe.Pointer(&memory[0]))%blockBytes:][:size]
+}
 
 func encodeEntry(salt uint64, revision store.Revision, writes []store.Write) []byte {
 	size := entryHeaderBytes

@@ -23,3 +23,14 @@ func mappedBytes() int {
 	_, _ = fmt.Sscan(string(pages), &size, &resident, &ofFiles)
 	return ofFiles * os.Getpagesize()
 }
+
+// bypassCache has whole blocks go straight to the disk, if the file system can do that. It spares each
+// sync the write-back of the kernel's cache, and does not replace the sync.
+func bypassCache(file *os.File) {
+	if _, err := unix.FcntlInt(file.Fd(), unix.F_SETFL, unix.O_DIRECT); err != nil {
+		return
+	}
+	if _, err := file.ReadAt(alignedBlocks(blockBytes), 0); err != nil { // The disk's own blocks may be larger.
+		_, _ = unix.FcntlInt(file.Fd(), unix.F_SETFL, 0)
+	}
+}

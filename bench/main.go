@@ -42,7 +42,10 @@ func main() {
 		b.kamailioConfig = filepath.Join(reference, "peers", "kamailio-xcap.cfg")
 	}
 	flag.StringVar(&b.kamailioConfig, "kamailio-config", b.kamailioConfig, "`FILE` that makes Kamailio an XCAP store on the database named by DB")
-	flag.Parse()
+	if flag.Parse(); b.rounds < 1 {
+		fmt.Fprintln(os.Stderr, "bench: -rounds must be at least 1")
+		os.Exit(2)
+	}
 
 	// The load generator shares the cores, so the less it does, the more of a figure is the server's.
 	debug.SetGCPercent(400)

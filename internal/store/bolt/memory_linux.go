@@ -11,7 +11,7 @@ import (
 // unmap takes the pages that have been read out of our resident memory, if they are many. They stay in the
 // kernel's cache, but each costs a fault to get back. The transaction keeps the mapping where it is.
 func unmap(tx *bbolt.Tx) {
-	if tx.Size() > residentBytes && mappedBytes() > 2*residentBytes {
+	if tx.Size() > residentBytes && mappedBytes() > residentBytes {
 		_, _, _ = unix.Syscall(unix.SYS_MADVISE, tx.DB().Info().Data, uintptr(tx.Size()), unix.MADV_DONTNEED)
 	}
 }

@@ -8,7 +8,7 @@ import (
 	"mcptt.example/gms/internal/store"
 )
 
-// residentBytes is how much a scan reads before it has unmap look at our resident memory.
+// residentBytes is about how much of the file is left in our resident memory.
 const residentBytes = 64 << 20
 
 // Scan implements store.Store. It merges the journal's writes into the file's records, and waits for no commit.

@@ -84,6 +84,9 @@ func (r Roll) memberAt(position int) *gmsv1.Member {
 	return member
 }
 
+// appendMembers appends them all to the encoding of a Group, with their affiliation status.
+func (r Roll) appendMembers(encoded []byte) []byte { return r.AppendEncoded(encoded, r.affiliatedAt) }
+
 func withBit(bits []byte, position int, on bool) []byte {
 	if short := position/8 + 1 - len(bits); short > 0 {
 		bits = append(bits, make([]byte, short)...)

@@ -48,17 +48,16 @@ func (s *Service) Get(_ context.Context, caller auth.Caller, req *gmsv1.GetGroup
 	if err != nil {
 		return nil, err
 	}
-	show := func() *gmsv1.Group {
-		return Show(caller, g.GetSettings(), PeopleOf(v, g, s.domain), !req.GetExcludeMembers())
-	}
 	if caller.Role == auth.User || req.GetExcludeMembers() || len(Constituents(g)) > 0 {
-		return show(), nil
+		return Show(caller, g.GetSettings(), PeopleOf(v, g, s.domain), !req.GetExcludeMembers()), nil
 	}
 	return s.read.Get(reading{g, caller.Role}, func() (*gmsv1.Group, int) {
-		shown := show()
+		people := PeopleOf(v, g, s.domain)
+		shown := Show(caller, g.GetSettings(), people, false)
 		opaque := &gmsv1.Group{Etag: shown.GetEtag()}
-		shown.Etag = ""
+		shown.Etag, shown.MembersOmitted = "", false
 		encoded, _ := proto.Marshal(shown) // It has been encoded for the store.
+		encoded = people[0].appendMembers(encoded)
 		opaque.ProtoReflect().SetUnknown(encoded)
 		return opaque, len(encoded) + 1<<10 // The key keeps the record alive.
 	}), nil

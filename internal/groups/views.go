@@ -31,7 +31,7 @@ func Show(caller auth.Caller, g *gmsv1.Group, people People, withMembers bool) *
 	case !withMembers || shown.GetMemberCount() > MaxMembers:
 		shown.MembersOmitted = true
 	case len(people) == 1:
-		shown.ProtoReflect().SetUnknown(people[0].Encoded(people[0].affiliatedAt))
+		shown.ProtoReflect().SetUnknown(people[0].appendMembers(nil))
 	default:
 		if shown.Members = people.Members(); proto.Size(&gmsv1.Group{Members: shown.GetMembers()}) > maxGroupBytes {
 			shown.Members, shown.MembersOmitted = nil, true

@@ -89,9 +89,9 @@ func (r Roster) Position(user string) (position int, found bool) {
 	return r.AtRank(rank), true
 }
 
-// Encoded returns the members as the fields of a Group, with their affiliation status.
-func (r Roster) Encoded(affiliated func(position int) bool) []byte {
-	out := make([]byte, 0, r.Size()+3*r.Len())
+// AppendEncoded appends the members as the fields of a Group, with their affiliation status.
+func (r Roster) AppendEncoded(out []byte, affiliated func(position int) bool) []byte {
+	out = slices.Grow(out, r.Size()+3*r.Len())
 	for position := range r.Len() {
 		if affiliated(position) {
 			out = appendEntry(out, r.entry(position), affiliatedField<<3, 1)

@@ -46,7 +46,7 @@ func TestEditsAgreeWithAList(t *testing.T) {
 			}
 		}
 		var sent gmsv1.Group
-		if err := proto.Unmarshal(r.Encoded(func(position int) bool { return position%2 == 0 }), &sent); err != nil {
+		if err := proto.Unmarshal(r.AppendEncoded(nil, func(position int) bool { return position%2 == 0 }), &sent); err != nil {
 			t.Fatal(err)
 		}
 		for i, member := range list {

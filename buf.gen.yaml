@@ -1,7 +1,7 @@
 version: v2
 inputs:
   - directory: api/proto
-  - directory: internal/proto
+  - directory: internal/storage/records/proto
 plugins:
   - local: [go, tool, protoc-gen-go]
     out: .

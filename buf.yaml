@@ -1,7 +1,11 @@
 version: v2
 modules:
   - path: api/proto
-  - path: internal/proto
+  - path: internal/storage/records/proto
+    # Only the bytes of a stored record are promised, not its names.
+    breaking:
+      use:
+        - WIRE
   # Written by tools/protodeps, so that no registry is needed.
   - path: .protodeps
 lint:

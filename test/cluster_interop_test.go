@@ -19,8 +19,8 @@ import (
 	"google.golang.org/protobuf/types/known/fieldmaskpb"
 
 	gmsv1 "mcptt.example/gms/api/gms/v1"
-	"mcptt.example/gms/internal/fault"
-	"mcptt.example/gms/internal/store/etcd/etcdtest"
+	"mcptt.example/gms/internal/base/apierror"
+	"mcptt.example/gms/internal/storage/kv/etcd/etcdtest"
 )
 
 // siege is three servers on three members of etcd, and what their clients have been told.
@@ -204,7 +204,7 @@ func (s *siege) work(ctx context.Context, client int) {
 
 // failed reports whether a call failed, which it may only as calls to a server in trouble do.
 func (s *siege) failed(err error) bool {
-	if code := fault.Status(err).Code(); err != nil && code != codes.Unavailable && code != codes.Canceled {
+	if code := apierror.Status(err).Code(); err != nil && code != codes.Unavailable && code != codes.Canceled {
 		s.t.Errorf("a call failed with %v: %v", code, err)
 	}
 	return err != nil
@@ -236,9 +236,9 @@ func (s *siege) rename(api gmsv1.GroupServiceClient, client int, id, name string
 	}
 	began = time.Since(s.began)
 	_, err = api.UpdateGroup(s.t.Context(), &gmsv1.UpdateGroupRequest{Id: id, Group: group, UpdateMask: &fieldmaskpb.FieldMask{Paths: []string{"display_name"}}})
-	switch reason := fault.Reason(err); {
+	switch reason := apierror.Reason(err); {
 	case reason == "STORE_UNREACHABLE" || reason == "STORE_BUSY": // These promise that nothing was changed.
-	case fault.Status(err).Code() == codes.Aborted:
+	case apierror.Status(err).Code() == codes.Aborted:
 		s.record(client, began, call, registerAnswer{refused: true})
 	default:
 		s.record(client, began, call, registerAnswer{unknown: s.failed(err)})

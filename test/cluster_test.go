@@ -13,8 +13,8 @@ import (
 	"testing"
 
 	gmsv1 "mcptt.example/gms/api/gms/v1"
-	"mcptt.example/gms/internal/fault"
-	"mcptt.example/gms/internal/store/etcd/etcdtest"
+	"mcptt.example/gms/internal/base/apierror"
+	"mcptt.example/gms/internal/storage/kv/etcd/etcdtest"
 )
 
 // serveCluster starts a server for each value of --etcd, all at the same moment.
@@ -148,7 +148,7 @@ func TestCutOffServerRefusesCalls(t *testing.T) {
 	link.Heal()
 	eventually(t, "the server to recover", func() bool {
 		_, err := cutOff.api.GetGroup(t.Context(), &gmsv1.GetGroupRequest{Id: "ems-1"})
-		if fault.Reason(err) == "STORE_UNREACHABLE" {
+		if apierror.Reason(err) == "STORE_UNREACHABLE" {
 			return false
 		}
 		must(t, err)

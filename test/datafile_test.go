@@ -9,11 +9,11 @@ import (
 
 	"google.golang.org/protobuf/proto"
 
-	"mcptt.example/gms/internal/records"
 	"mcptt.example/gms/internal/server"
-	"mcptt.example/gms/internal/state"
-	"mcptt.example/gms/internal/store"
-	"mcptt.example/gms/internal/store/bolt"
+	"mcptt.example/gms/internal/storage/kv"
+	"mcptt.example/gms/internal/storage/kv/bolt"
+	"mcptt.example/gms/internal/storage/records"
+	"mcptt.example/gms/internal/storage/state"
 )
 
 func TestUnusableDataFileIsRefusedAndLeftAlone(t *testing.T) {
@@ -47,7 +47,7 @@ func TestUnusableDataFileIsRefusedAndLeftAlone(t *testing.T) {
 	meta, err := proto.Marshal(&records.Meta{Format: state.Format + 1})
 	must(t, err)
 	must(t, bolt.Create(filepath.Join(newer, server.DataFile), bolt.Options{}, func(s *bolt.Store) error {
-		_, err := s.Commit(t.Context(), 0, []store.Write{{Key: "table/meta/store", Value: meta}})
+		_, err := s.Commit(t.Context(), 0, []kv.Write{{Key: "table/meta/store", Value: meta}})
 		return err
 	}))
 	refused(newer, "run a newer gms")

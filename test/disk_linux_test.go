@@ -7,7 +7,7 @@ import (
 	"golang.org/x/sys/unix"
 
 	gmsv1 "mcptt.example/gms/api/gms/v1"
-	"mcptt.example/gms/internal/fault"
+	"mcptt.example/gms/internal/base/apierror"
 	"mcptt.example/gms/internal/server"
 )
 
@@ -34,7 +34,7 @@ func TestFullDiskRefusesWritesAndServesReads(t *testing.T) {
 	for err == nil && created < 1000 {
 		err = create()
 	}
-	if fault.Reason(err) != "STORE_FULL" || created == 0 {
+	if apierror.Reason(err) != "STORE_FULL" || created == 0 {
 		t.Fatalf("after %d groups got %v, want STORE_FULL", created, err)
 	}
 	allThere := func() {

@@ -20,7 +20,7 @@ import (
 	"mcptt.example/gms/internal/groups"
 	"mcptt.example/gms/internal/pc2/prosefunction"
 	"mcptt.example/gms/internal/server"
-	"mcptt.example/gms/internal/state/statetest"
+	"mcptt.example/gms/internal/storage/state/statetest"
 )
 
 // testdata/format-1 is a data file and a backup of one system, with what that system answered.

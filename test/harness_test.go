@@ -18,7 +18,7 @@ import (
 	"testing"
 	"time"
 
-	"mcptt.example/gms/internal/store/etcd/etcdtest"
+	"mcptt.example/gms/internal/storage/kv/etcd/etcdtest"
 )
 
 const (

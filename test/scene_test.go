@@ -14,9 +14,9 @@ import (
 	"google.golang.org/protobuf/proto"
 
 	gmsv1 "mcptt.example/gms/api/gms/v1"
-	"mcptt.example/gms/internal/fault"
+	"mcptt.example/gms/internal/base/apierror"
 	"mcptt.example/gms/internal/server"
-	"mcptt.example/gms/internal/store/etcd/etcdtest"
+	"mcptt.example/gms/internal/storage/kv/etcd/etcdtest"
 )
 
 const (
@@ -256,7 +256,7 @@ func (s *scene) tearDown() {
 	heir := &gmsv1.Group{Id: "heir", OffNetwork: &gmsv1.OffNetwork{Layer2GroupId: held.GetLayer2GroupId(), MulticastAddress: held.GetMulticastAddress()}}
 	eventually(s.t, "the release of the identifiers", func() bool {
 		_, err := s.county.api.CreateGroup(s.t.Context(), &gmsv1.CreateGroupRequest{Group: heir})
-		if fault.Reason(err) == "IDENTIFIERS_TAKEN" {
+		if apierror.Reason(err) == "IDENTIFIERS_TAKEN" {
 			return false
 		}
 		must(s.t, err)

@@ -19,7 +19,7 @@ import (
 	"google.golang.org/protobuf/proto"
 
 	gmsv1 "mcptt.example/gms/api/gms/v1"
-	"mcptt.example/gms/internal/fault"
+	"mcptt.example/gms/internal/base/apierror"
 	"mcptt.example/gms/internal/server"
 )
 
@@ -70,7 +70,7 @@ func (s *system) connect() {
 		) error {
 			ctx, cancel := context.WithTimeout(metadata.AppendToOutgoingContext(ctx, "authorization", authorization), patience)
 			defer cancel()
-			return fault.FromStatus(invoke(ctx, method, request, reply, conn, opts...))
+			return apierror.FromStatus(invoke(ctx, method, request, reply, conn, opts...))
 		}))
 	must(s.t, err)
 	// Once the process has gone, its port may be given to another test's server.

@@ -15,7 +15,7 @@ export default defineConfig({
   base: "./",
   plugins: [fontLicense],
   build: {
-    outDir: "../internal/console/dist",
+    outDir: "../internal/transport/console/dist",
     emptyOutDir: true,
     target: ["chrome123", "firefox124", "safari17.5"],
     // The Content-Security-Policy allows no data: URL.

@@ -13,10 +13,10 @@ import (
 	"google.golang.org/protobuf/types/known/timestamppb"
 
 	gmsv1 "mcptt.example/gms/api/gms/v1"
-	"mcptt.example/gms/internal/fault"
-	"mcptt.example/gms/internal/ident"
-	"mcptt.example/gms/internal/records"
-	"mcptt.example/gms/internal/state"
+	"mcptt.example/gms/internal/base/apierror"
+	"mcptt.example/gms/internal/base/mcpttid"
+	"mcptt.example/gms/internal/storage/records"
+	"mcptt.example/gms/internal/storage/state"
 )
 
 const (
@@ -99,13 +99,13 @@ func (t *Tokens) Create(ctx context.Context, req *gmsv1.CreateTokenRequest) (*gm
 }
 
 func (t *Tokens) newRecord(req *gmsv1.CreateTokenRequest) (*records.Token, error) {
-	var bad fault.List
-	user, err := ident.Parse(req.GetUser(), t.domain)
+	var bad apierror.List
+	user, err := mcpttid.Parse(req.GetUser(), t.domain)
 	if err != nil {
 		bad.Add("user", "%v", err)
 	}
 	if !slices.Contains(Roles, Role(req.GetRole())) {
-		bad.Add("role", "%s is not a role: use one of %s", fault.Quote(req.GetRole()), list(Roles))
+		bad.Add("role", "%s is not a role: use one of %s", apierror.Quote(req.GetRole()), list(Roles))
 	}
 	ttl := defaultTTL
 	if req.GetTtl() != nil {

@@ -10,7 +10,7 @@ import (
 	"google.golang.org/protobuf/types/known/durationpb"
 
 	gmsv1 "mcptt.example/gms/api/gms/v1"
-	"mcptt.example/gms/internal/state/statetest"
+	"mcptt.example/gms/internal/storage/state/statetest"
 )
 
 func rotate(t *testing.T, tokens *Tokens, revoke bool) string {

@@ -12,9 +12,9 @@ import (
 	"google.golang.org/grpc/codes"
 	"google.golang.org/protobuf/types/known/durationpb"
 
-	"mcptt.example/gms/internal/fault"
-	"mcptt.example/gms/internal/state"
-	"mcptt.example/gms/internal/state/statetest"
+	"mcptt.example/gms/internal/base/apierror"
+	"mcptt.example/gms/internal/storage/state"
+	"mcptt.example/gms/internal/storage/state/statetest"
 )
 
 func watchAs(t *testing.T, tokens *Tokens, caller Caller) context.Context {
@@ -150,7 +150,7 @@ func TestWatchesEndWithACause(t *testing.T) {
 			tokens := open(t, statetest.New(t))
 			tokens.Barred = func(_ *state.View, c Caller) error {
 				if barred.Load() && c.Role == Server {
-					return fault.New(codes.PermissionDenied, "USER_DISABLED", "disabled")
+					return apierror.New(codes.PermissionDenied, "USER_DISABLED", "disabled")
 				}
 				return nil
 			}

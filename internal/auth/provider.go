@@ -14,8 +14,8 @@ import (
 
 	"github.com/go-jose/go-jose/v4/jwt"
 
-	"mcptt.example/gms/internal/fault"
-	"mcptt.example/gms/internal/ident"
+	"mcptt.example/gms/internal/base/apierror"
+	"mcptt.example/gms/internal/base/mcpttid"
 )
 
 const (
@@ -77,7 +77,7 @@ func NewProvider(config ProviderConfig, trust *tls.Config, checkURL func(string)
 }
 
 func redirected(to *url.URL) error {
-	return fmt.Errorf("it redirects to %s; keys are taken only from the address that is named", fault.Quote(to.Redacted()))
+	return fmt.Errorf("it redirects to %s; keys are taken only from the address that is named", apierror.Quote(to.Redacted()))
 }
 
 func parseRoles(config ProviderConfig) (map[string]Role, error) {
@@ -93,10 +93,10 @@ func parseRoles(config ProviderConfig) (map[string]Role, error) {
 		cut := strings.LastIndexByte(pair, '=')
 		value, role := strings.TrimSpace(pair[:max(cut, 0)]), Role(strings.ToLower(strings.TrimSpace(pair[cut+1:])))
 		if value == "" || !slices.Contains(Roles, role) {
-			return nil, fmt.Errorf("--oidc-roles: %s is not VALUE=ROLE, with a role among %s", fault.Quote(pair), list(Roles))
+			return nil, fmt.Errorf("--oidc-roles: %s is not VALUE=ROLE, with a role among %s", apierror.Quote(pair), list(Roles))
 		}
 		if earlier, repeated := roleOf[value]; repeated && earlier != role {
-			return nil, fmt.Errorf("--oidc-roles: %s is given both %s and %s", fault.Quote(value), earlier, role)
+			return nil, fmt.Errorf("--oidc-roles: %s is given both %s and %s", apierror.Quote(value), earlier, role)
 		}
 		roleOf[value] = role
 	}
@@ -113,7 +113,7 @@ func (p *Provider) verify(ctx context.Context, token *jwt.JSONWebToken, domain s
 	}
 	if standard.Issuer != p.config.Issuer {
 		return Caller{}, invalidToken(fmt.Sprintf("the token was signed by no current key of this system, and its issuer %s is not the provider %s",
-			fault.Quote(standard.Issuer), p.config.Issuer))
+			apierror.Quote(standard.Issuer), p.config.Issuer))
 	}
 	key, err := p.signer(ctx, token)
 	if err != nil {
@@ -121,7 +121,7 @@ func (p *Provider) verify(ctx context.Context, token *jwt.JSONWebToken, domain s
 	}
 	scopes := strings.Fields(strings.Join(texts(all["scope"]), " "))
 	mcpttID, _ := all["mcptt_id"].(string)
-	id, idErr := ident.Parse(mcpttID, domain)
+	id, idErr := mcpttid.Parse(mcpttID, domain)
 	switch {
 	case !standard.Audience.Contains(p.config.Audience):
 		return Caller{}, invalidToken("the token is meant for another service: its aud must include " + p.config.Audience)

@@ -16,8 +16,8 @@ import (
 	"github.com/go-jose/go-jose/v4/jwt"
 	"google.golang.org/grpc/codes"
 
-	"mcptt.example/gms/internal/fault"
-	"mcptt.example/gms/internal/work"
+	"mcptt.example/gms/internal/base/apierror"
+	"mcptt.example/gms/internal/base/retry"
 )
 
 const (
@@ -32,7 +32,7 @@ const (
 	minRSABits       = 2048 // RFC 7518 clause 3.3
 )
 
-var errNoKeys = fault.New(codes.Unavailable, "PROVIDER_UNREACHABLE",
+var errNoKeys = apierror.New(codes.Unavailable, "PROVIDER_UNREACHABLE",
 	"the token cannot be checked, because the identity provider's keys cannot be fetched; try again, or use a token of this system")
 
 // keySet is the outcome of one fetch. One that failed keeps the keys of the one before.
@@ -47,7 +47,7 @@ type keySet struct {
 // Run keeps the provider's keys current until ctx ends.
 func (p *Provider) Run(ctx context.Context, log *slog.Logger) {
 	due := time.Now()
-	work.Repeat(ctx, log, "fetch the identity provider's keys", fetchGap, func(ctx context.Context) error {
+	retry.Repeat(ctx, log, "fetch the identity provider's keys", fetchGap, func(ctx context.Context) error {
 		select {
 		case <-time.After(time.Until(due)):
 		case <-p.hurry:
@@ -145,7 +145,7 @@ func (p *Provider) fetchKeys(ctx context.Context) (map[string]jose.JSONWebKey, e
 		}
 	}
 	if len(keys) == 0 {
-		return nil, fmt.Errorf("%s has no public key for signatures", fault.Quote(address))
+		return nil, fmt.Errorf("%s has no public key for signatures", apierror.Quote(address))
 	}
 	return keys, nil
 }
@@ -163,7 +163,7 @@ func (p *Provider) keysURL(ctx context.Context) (string, error) {
 		return "", err
 	}
 	if document.Issuer != p.config.Issuer {
-		return "", fmt.Errorf("the provider calls itself %s, and --oidc-issuer must be exactly that", fault.Quote(document.Issuer))
+		return "", fmt.Errorf("the provider calls itself %s, and --oidc-issuer must be exactly that", apierror.Quote(document.Issuer))
 	}
 	return document.KeysURL, p.checkURL(document.KeysURL)
 }
@@ -179,10 +179,10 @@ func (p *Provider) get(ctx context.Context, address string, into any) error {
 	}
 	defer response.Body.Close()
 	if response.StatusCode != http.StatusOK {
-		return fmt.Errorf("%s answers with HTTP %d", fault.Quote(address), response.StatusCode)
+		return fmt.Errorf("%s answers with HTTP %d", apierror.Quote(address), response.StatusCode)
 	}
 	if err := json.NewDecoder(io.LimitReader(response.Body, maxDocumentBytes)).Decode(into); err != nil {
-		return fmt.Errorf("%s is not the JSON of a provider, within %d KiB: %w", fault.Quote(address), maxDocumentBytes>>10, err)
+		return fmt.Errorf("%s is not the JSON of a provider, within %d KiB: %w", apierror.Quote(address), maxDocumentBytes>>10, err)
 	}
 	return nil
 }

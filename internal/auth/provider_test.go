@@ -16,7 +16,7 @@ import (
 	"github.com/go-jose/go-jose/v4"
 
 	"mcptt.example/gms/internal/auth/oidctest"
-	"mcptt.example/gms/internal/state/statetest"
+	"mcptt.example/gms/internal/storage/state/statetest"
 )
 
 func anyURL(string) error { return nil }

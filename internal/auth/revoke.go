@@ -10,11 +10,11 @@ import (
 	"google.golang.org/protobuf/types/known/timestamppb"
 
 	gmsv1 "mcptt.example/gms/api/gms/v1"
-	"mcptt.example/gms/internal/fault"
-	"mcptt.example/gms/internal/ident"
-	"mcptt.example/gms/internal/paging"
-	"mcptt.example/gms/internal/records"
-	"mcptt.example/gms/internal/state"
+	"mcptt.example/gms/internal/base/apierror"
+	"mcptt.example/gms/internal/base/mcpttid"
+	"mcptt.example/gms/internal/base/paging"
+	"mcptt.example/gms/internal/storage/records"
+	"mcptt.example/gms/internal/storage/state"
 )
 
 // List reads a page of the tokens that this system has issued.
@@ -26,7 +26,7 @@ func (t *Tokens) List(req *gmsv1.ListTokensRequest) (*gmsv1.ListTokensResponse, 
 	v, now := t.db.View(), time.Now()
 	candidates := issued.Range(v, "", page.After)
 	if req.GetUser() != "" {
-		user, err := ident.ParseField("user", req.GetUser(), t.domain)
+		user, err := mcpttid.ParseField("user", req.GetUser(), t.domain)
 		if err != nil {
 			return nil, err
 		}
@@ -54,7 +54,7 @@ func (t *Tokens) Revoke(ctx context.Context, req *gmsv1.RevokeTokenRequest) (*gm
 		record := issued.Get(tx.View, id)
 		if record == nil {
 			// The ID is not quoted, since it may be the token itself.
-			return fault.New(codes.NotFound, "TOKEN_NOT_FOUND", `no token of this system has that ID; give one that "gms token list" shows, not the token itself`)
+			return apierror.New(codes.NotFound, "TOKEN_NOT_FOUND", `no token of this system has that ID; give one that "gms token list" shows, not the token itself`)
 		}
 		if record.GetRevokeTime() == nil {
 			record = proto.CloneOf(record)

@@ -12,9 +12,9 @@ import (
 	"google.golang.org/protobuf/types/known/durationpb"
 
 	gmsv1 "mcptt.example/gms/api/gms/v1"
-	"mcptt.example/gms/internal/fault"
-	"mcptt.example/gms/internal/state"
-	"mcptt.example/gms/internal/state/statetest"
+	"mcptt.example/gms/internal/base/apierror"
+	"mcptt.example/gms/internal/storage/state"
+	"mcptt.example/gms/internal/storage/state/statetest"
 )
 
 func open(t testing.TB, db *state.DB) *Tokens {
@@ -37,8 +37,8 @@ func issue(t testing.TB, tokens *Tokens, role Role, ttl *durationpb.Duration) *g
 
 func wantReason(t *testing.T, err error, reason string) {
 	t.Helper()
-	if fault.Reason(err) != reason || (reason == "") != (err == nil) {
-		t.Errorf("got %v (%s), want the reason %q", err, fault.Reason(err), reason)
+	if apierror.Reason(err) != reason || (reason == "") != (err == nil) {
+		t.Errorf("got %v (%s), want the reason %q", err, apierror.Reason(err), reason)
 	}
 }
 
@@ -135,7 +135,7 @@ func TestCreateNamesEveryBadField(t *testing.T) {
 	tokens := open(t, statetest.New(t))
 	for _, ttl := range []*durationpb.Duration{{}, {Seconds: -5}, {Seconds: 1 << 60}, {Seconds: 5, Nanos: -1}} {
 		_, err := tokens.Create(t.Context(), &gmsv1.CreateTokenRequest{User: "a b", Role: string(anyone), Ttl: ttl})
-		if e, ok := errors.AsType[*fault.Error](err); !ok || len(e.Violations) != 3 {
+		if e, ok := errors.AsType[*apierror.Error](err); !ok || len(e.Violations) != 3 {
 			t.Errorf("ttl %v: got %v, want user, role and ttl named", ttl, err)
 		}
 	}

@@ -9,8 +9,8 @@ import (
 
 	"google.golang.org/grpc/codes"
 
-	"mcptt.example/gms/internal/fault"
-	"mcptt.example/gms/internal/state"
+	"mcptt.example/gms/internal/base/apierror"
+	"mcptt.example/gms/internal/storage/state"
 )
 
 const sweepPeriod = time.Second
@@ -97,10 +97,10 @@ func (t *Tokens) sweep() {
 // cutOff returns what a subscriber is told while the view may be stale.
 func (all *watches) cutOff() error {
 	err := all.storeErr()
-	if err == nil || fault.Reason(err) != "" {
+	if err == nil || apierror.Reason(err) != "" {
 		return err
 	}
-	return fault.New(codes.Unavailable, "STORE_UNREACHABLE", "this server is cut off from its store; connect again, and resume a watch from its last cursor")
+	return apierror.New(codes.Unavailable, "STORE_UNREACHABLE", "this server is cut off from its store; connect again, and resume a watch from its last cursor")
 }
 
 func (all *watches) add(w *watch, sweep func()) {

@@ -15,7 +15,7 @@ import (
 	"google.golang.org/protobuf/types/known/emptypb"
 
 	gmsv1 "mcptt.example/gms/api/gms/v1"
-	"mcptt.example/gms/internal/state"
+	"mcptt.example/gms/internal/storage/state"
 )
 
 func (p Program) backup() *cobra.Command {

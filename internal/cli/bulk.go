@@ -10,14 +10,14 @@ import (
 
 	gmsv1 "mcptt.example/gms/api/gms/v1"
 	"mcptt.example/gms/internal/auth"
-	"mcptt.example/gms/internal/fault"
+	"mcptt.example/gms/internal/base/apierror"
 )
 
 // requireRole stops a command at its start that the token could carry out only in part.
 func (c *client) requireRole(ctx context.Context, refusal string, roles ...auth.Role) error {
 	caller, err := gmsv1.NewTokenServiceClient(c.conn).GetCaller(ctx, &gmsv1.GetCallerRequest{})
 	if err == nil && !slices.Contains(roles, auth.Role(caller.GetRole())) {
-		return fault.New(codes.PermissionDenied, "PERMISSION_DENIED", "%s", refusal)
+		return apierror.New(codes.PermissionDenied, "PERMISSION_DENIED", "%s", refusal)
 	}
 	return err
 }

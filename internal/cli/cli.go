@@ -10,8 +10,8 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"mcptt.example/gms/internal/document"
-	"mcptt.example/gms/internal/fault"
+	"mcptt.example/gms/internal/base/apierror"
+	"mcptt.example/gms/internal/format/yamljson"
 )
 
 // The exit statuses other than success.
@@ -128,7 +128,7 @@ func parent(name, short, example string, children ...*cobra.Command) *cobra.Comm
 					names = append(names, child.Name())
 				}
 			}
-			return fmt.Errorf("unknown command %s%s", fault.Quote(args[0]), document.Suggest(args[0], names))
+			return fmt.Errorf("unknown command %s%s", apierror.Quote(args[0]), yamljson.Suggest(args[0], names))
 		},
 		RunE: func(cmd *cobra.Command, _ []string) error { return cmd.Help() },
 	}
@@ -149,7 +149,7 @@ func arguments(names ...string) cobra.PositionalArgs {
 			return fmt.Errorf("%s is missing", strings.TrimSuffix(names[len(args)], "..."))
 		}
 		if len(args) > len(names) && !strings.Contains(strings.Join(names, ""), "...") {
-			return fmt.Errorf("unexpected argument %s", fault.Quote(args[len(names)]))
+			return fmt.Errorf("unexpected argument %s", apierror.Quote(args[len(names)]))
 		}
 		return nil
 	}

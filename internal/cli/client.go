@@ -15,7 +15,7 @@ import (
 	"google.golang.org/grpc/status"
 
 	gmsv1 "mcptt.example/gms/api/gms/v1"
-	"mcptt.example/gms/internal/fault"
+	"mcptt.example/gms/internal/base/apierror"
 )
 
 // pageSize is the most that the API returns at once.
@@ -104,8 +104,8 @@ func validateOnlyFlag(cmd *cobra.Command, validateOnly *bool) {
 
 // explain turns the error of a call into a fault. To those that gRPC itself raised, it adds what to do.
 func explain(err error, conn *grpc.ClientConn) error {
-	err = fault.FromStatus(err)
-	e, ok := errors.AsType[*fault.Error](err)
+	err = apierror.FromStatus(err)
+	e, ok := errors.AsType[*apierror.Error](err)
 	if !ok || e.Reason != "" {
 		return err
 	}

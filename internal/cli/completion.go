@@ -9,7 +9,7 @@ import (
 	"github.com/spf13/pflag"
 
 	gmsv1 "mcptt.example/gms/api/gms/v1"
-	"mcptt.example/gms/internal/ident"
+	"mcptt.example/gms/internal/base/mcpttid"
 )
 
 // Someone is waiting at a prompt.
@@ -111,7 +111,7 @@ func offerID(found []string, typed, id, name string) []string {
 		return found
 	}
 	for _, form := range []string{strings.TrimPrefix(id, "sip:"), id} {
-		if parsed, err := ident.Parse(form, ""); err == nil && parsed == id && strings.HasPrefix(form, typed) {
+		if parsed, err := mcpttid.Parse(form, ""); err == nil && parsed == id && strings.HasPrefix(form, typed) {
 			return append(found, cobra.CompletionWithDesc(form, harmless(name)))
 		}
 	}

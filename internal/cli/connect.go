@@ -17,10 +17,10 @@ import (
 	"google.golang.org/grpc/credentials"
 	"google.golang.org/grpc/credentials/insecure"
 
+	"mcptt.example/gms/internal/base/apierror"
 	"mcptt.example/gms/internal/cli/settings"
-	"mcptt.example/gms/internal/fault"
+	"mcptt.example/gms/internal/format/textfile"
 	"mcptt.example/gms/internal/server"
-	"mcptt.example/gms/internal/textfile"
 )
 
 const (
@@ -120,7 +120,7 @@ func (o *clientOptions) address() (address string, isLocal bool, err error) {
 	switch {
 	case o.server != "":
 		if _, port, err := net.SplitHostPort(o.server); err != nil || port == "" || strings.Contains(o.server, "/") {
-			return "", false, fmt.Errorf("the server %s is not HOST:PORT, such as %s", fault.Quote(o.server), server.Defaults().GRPC)
+			return "", false, fmt.Errorf("the server %s is not HOST:PORT, such as %s", apierror.Quote(o.server), server.Defaults().GRPC)
 		}
 		return reachable(o.server), reachable(o.server) == local, nil
 	case errors.Is(err, fs.ErrNotExist):

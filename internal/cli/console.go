@@ -13,10 +13,10 @@ import (
 
 	gmsv1 "mcptt.example/gms/api/gms/v1"
 	"mcptt.example/gms/internal/auth"
+	"mcptt.example/gms/internal/base/apierror"
 	"mcptt.example/gms/internal/cli/settings"
-	"mcptt.example/gms/internal/fault"
+	"mcptt.example/gms/internal/format/textfile"
 	"mcptt.example/gms/internal/server"
-	"mcptt.example/gms/internal/textfile"
 	"mcptt.example/gms/internal/users"
 )
 
@@ -71,7 +71,7 @@ func (c *client) consolePage(typed string) (string, error) {
 func parseConsoleURL(text string) (string, error) {
 	page, err := url.Parse(strings.TrimSpace(text))
 	if err != nil || page.Scheme != "http" && page.Scheme != "https" || page.Host == "" || strings.ContainsAny(text, "?#") {
-		return "", fmt.Errorf("%s is not the address of a console, such as https://gms.metro.example:7401", fault.Quote(text))
+		return "", fmt.Errorf("%s is not the address of a console, such as https://gms.metro.example:7401", apierror.Quote(text))
 	}
 	page.Host = reachable(page.Host)
 	return strings.TrimSuffix(page.String(), "/") + "/", nil

@@ -16,9 +16,9 @@ import (
 
 	gmsv1 "mcptt.example/gms/api/gms/v1"
 	"mcptt.example/gms/internal/auth"
+	"mcptt.example/gms/internal/base/apierror"
+	"mcptt.example/gms/internal/cli/bulk/groupfile"
 	"mcptt.example/gms/internal/cli/settings"
-	"mcptt.example/gms/internal/fault"
-	"mcptt.example/gms/internal/groupfile"
 )
 
 type exportOptions struct {
@@ -55,7 +55,7 @@ An XML document holds one group: for more, name a new directory. Temporary group
 		}
 		switch o.format = cmp.Or(o.format, groupfile.FormatOf(o.path)); {
 		case o.format == "" && o.path != "":
-			return fmt.Errorf("the name %s does not tell the format; end it in one of .%s, or add --format", fault.Quote(o.path), strings.Join(groupfile.Formats, " ."))
+			return fmt.Errorf("the name %s does not tell the format; end it in one of .%s, or add --format", apierror.Quote(o.path), strings.Join(groupfile.Formats, " ."))
 		case o.format == "" && c.wantsJSON():
 			o.format = groupfile.JSON
 		case o.format == "":

@@ -14,8 +14,8 @@ import (
 	"google.golang.org/protobuf/reflect/protoreflect"
 
 	"mcptt.example/gms/internal/cli/settings"
-	"mcptt.example/gms/internal/document"
-	"mcptt.example/gms/internal/textfile"
+	"mcptt.example/gms/internal/format/textfile"
+	"mcptt.example/gms/internal/format/yamljson"
 )
 
 // field is a flag that sets the field of a request at path. It reads its value as a file's would be read.
@@ -34,23 +34,23 @@ type fieldValue struct {
 func (v *fieldValue) String() string { return strings.Join(v.typed, ",") }
 
 func (v *fieldValue) Type() string {
-	switch f := document.Field(v.message, v.path); f.Kind() {
+	switch f := yamljson.Field(v.message, v.path); f.Kind() {
 	case protoreflect.BoolKind:
 		return "bool"
 	case protoreflect.EnumKind:
-		return strings.Join(document.Choices(f.Enum()), "|")
+		return strings.Join(yamljson.Choices(f.Enum()), "|")
 	default:
 		return "VALUE"
 	}
 }
 
 func (v *fieldValue) Set(text string) error {
-	if v.isSet = true; document.Field(v.message, v.path).IsList() {
+	if v.isSet = true; yamljson.Field(v.message, v.path).IsList() {
 		v.typed = append(v.typed, settings.Split(text)...)
 	} else {
 		v.typed = []string{text}
 	}
-	return document.Set(v.message, v.path, v.typed...)
+	return yamljson.Set(v.message, v.path, v.typed...)
 }
 
 type fieldValues []*fieldValue
@@ -74,7 +74,7 @@ func (values fieldValues) setIn(m proto.Message) (paths []string, err error) {
 	for _, v := range values {
 		if v.isSet {
 			paths = append(paths, v.path)
-			err = errors.Join(err, document.Set(m, v.path, v.typed...))
+			err = errors.Join(err, yamljson.Set(m, v.path, v.typed...))
 		}
 	}
 	return paths, err
@@ -114,17 +114,17 @@ func (p Program) readMessage(path string, m proto.Message) ([]string, error) {
 		return nil, err
 	}
 	defer source.Close()
-	text, err := textfile.Read(source, document.MaxBytes)
-	var root document.Node
+	text, err := textfile.Read(source, yamljson.MaxBytes)
+	var root yamljson.Node
 	if err == nil {
-		root, err = document.Parse(text)
+		root, err = yamljson.Parse(text)
 	}
 	if err == nil && len(root.Children) == 0 {
 		err = errors.New("it is empty")
 	}
 	var paths []string
 	if err == nil {
-		paths, err = document.Decode(root, m)
+		paths, err = yamljson.Decode(root, m)
 	}
 	if err != nil {
 		return nil, fmt.Errorf("%s: %w", name, err)

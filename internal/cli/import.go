@@ -11,11 +11,11 @@ import (
 
 	gmsv1 "mcptt.example/gms/api/gms/v1"
 	"mcptt.example/gms/internal/auth"
-	"mcptt.example/gms/internal/bulk"
+	"mcptt.example/gms/internal/base/apierror"
+	"mcptt.example/gms/internal/cli/bulk"
+	"mcptt.example/gms/internal/cli/bulk/groupfile"
+	"mcptt.example/gms/internal/cli/bulk/sheet"
 	"mcptt.example/gms/internal/cli/settings"
-	"mcptt.example/gms/internal/fault"
-	"mcptt.example/gms/internal/groupfile"
-	"mcptt.example/gms/internal/sheet"
 )
 
 type importOptions struct {
@@ -113,10 +113,10 @@ func (c *client) importFile(ctx context.Context, path string, o importOptions) e
 
 // problemsError has the form of a server's refusal, so that each problem gets a line, or with -o json a violation.
 func problemsError(problems bulk.Problems, code codes.Code, reason, outcome string) error {
-	e := &fault.Error{Code: code, Reason: reason}
+	e := &apierror.Error{Code: code, Reason: reason}
 	var message strings.Builder
 	for _, p := range problems {
-		e.Violations = append(e.Violations, fault.Violation{Field: p.At.String(), Description: p.Cause})
+		e.Violations = append(e.Violations, apierror.Violation{Field: p.At.String(), Description: p.Cause})
 		fmt.Fprintf(&message, "%s: %s; ", p.At, p.Cause)
 	}
 	e.Message = message.String() + outcome

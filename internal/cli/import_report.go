@@ -8,7 +8,7 @@ import (
 
 	"google.golang.org/protobuf/types/known/structpb"
 
-	"mcptt.example/gms/internal/bulk"
+	"mcptt.example/gms/internal/cli/bulk"
 )
 
 // printReading tells how a file was understood. It comes before any problem, which it often explains.

@@ -20,7 +20,7 @@ import (
 	"google.golang.org/protobuf/types/known/timestamppb"
 
 	gmsv1 "mcptt.example/gms/api/gms/v1"
-	"mcptt.example/gms/internal/fault"
+	"mcptt.example/gms/internal/base/apierror"
 )
 
 // isHarmful is true of characters that could move a terminal's cursor, forge a line or reorder one.
@@ -165,7 +165,7 @@ func (c *client) warn(format string, args ...any) {
 
 // report prints why a command failed. With -o json, a failed call is the error body of the REST API.
 func (p Program) report(cmd *cobra.Command, err error) {
-	e, isFault := errors.AsType[*fault.Error](err)
+	e, isFault := errors.AsType[*apierror.Error](err)
 	if output := cmd.Flags().Lookup("output"); isFault && output != nil && output.Value.String() == "json" {
 		body := &gmsv1.Error{Code: int32(e.Code), Reason: e.Reason, Message: err.Error()}
 		for _, v := range e.Violations {
@@ -185,7 +185,7 @@ func (p Program) report(cmd *cobra.Command, err error) {
 }
 
 // faultLines gives each violation that the message lists a line of its own.
-func faultLines(message string, e *fault.Error) []string {
+func faultLines(message string, e *apierror.Error) []string {
 	var lines []string
 	for _, v := range e.Violations {
 		listed := v.Field + ": " + v.Description

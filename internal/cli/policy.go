@@ -10,8 +10,8 @@ import (
 	"google.golang.org/protobuf/types/known/fieldmaskpb"
 
 	gmsv1 "mcptt.example/gms/api/gms/v1"
-	"mcptt.example/gms/internal/document"
-	"mcptt.example/gms/internal/policies"
+	"mcptt.example/gms/internal/format/yamljson"
+	"mcptt.example/gms/internal/users/policies"
 )
 
 func (c *client) policies() gmsv1.PolicyServiceClient { return gmsv1.NewPolicyServiceClient(c.conn) }
@@ -80,7 +80,7 @@ func (p Program) policyGet() *cobra.Command {
 		case c.wantsJSON():
 			return printJSON(c.Stdout, policy)
 		}
-		return document.WriteYAML(c.Stdout, policy)
+		return yamljson.WriteYAML(c.Stdout, policy)
 	})
 }
 

@@ -10,9 +10,9 @@ import (
 
 	gmsv1 "mcptt.example/gms/api/gms/v1"
 	"mcptt.example/gms/internal/cli/settings"
-	"mcptt.example/gms/internal/document"
-	"mcptt.example/gms/internal/provision/usim"
-	"mcptt.example/gms/internal/textfile"
+	"mcptt.example/gms/internal/format/textfile"
+	"mcptt.example/gms/internal/format/yamljson"
+	"mcptt.example/gms/internal/users/provision/usim"
 )
 
 func (p Program) provision() *cobra.Command {
@@ -93,7 +93,7 @@ func (p Program) usimDecode() *cobra.Command {
 			if output == "json" {
 				return printJSON(p.Stdout, &gmsv1.Policy{OutOfCoverage: contents})
 			}
-			return document.WriteYAML(p.Stdout, &gmsv1.Policy{OutOfCoverage: contents})
+			return yamljson.WriteYAML(p.Stdout, &gmsv1.Policy{OutOfCoverage: contents})
 		},
 	}
 	cmd.Flags().VarP(settings.Choice(&output, "yaml", "json"), "output", "o", "form of the output")
@@ -106,7 +106,7 @@ func (p Program) readCard(path string) (*gmsv1.OutOfCoverage, error) {
 		return nil, err
 	}
 	defer source.Close()
-	text, err := textfile.Read(source, document.MaxBytes)
+	text, err := textfile.Read(source, yamljson.MaxBytes)
 	if err != nil {
 		return nil, fmt.Errorf("%s: expected hex digits as text, but %w", name, err)
 	}

@@ -12,8 +12,8 @@ import (
 
 	"mcptt.example/gms/internal/cli/settings"
 	"mcptt.example/gms/internal/server"
-	"mcptt.example/gms/internal/state"
-	"mcptt.example/gms/internal/store/bolt"
+	"mcptt.example/gms/internal/storage/kv/bolt"
+	"mcptt.example/gms/internal/storage/state"
 )
 
 func (p Program) restore() *cobra.Command {

@@ -12,7 +12,7 @@ import (
 	"google.golang.org/grpc/codes"
 
 	gmsv1 "mcptt.example/gms/api/gms/v1"
-	"mcptt.example/gms/internal/fault"
+	"mcptt.example/gms/internal/base/apierror"
 )
 
 const (
@@ -113,7 +113,7 @@ func (w *watcher) print(event *gmsv1.Event) error {
 
 // isPassing reports whether a later attempt may succeed where one has failed with err.
 func isPassing(err error) bool {
-	if e, ok := errors.AsType[*fault.Error](err); ok {
+	if e, ok := errors.AsType[*apierror.Error](err); ok {
 		// A proxy that resets a stream shows as an internal error with no reason.
 		return e.Code == codes.Unavailable || e.Reason == "STREAM_STALLED" || e.Code == codes.Internal && e.Reason == ""
 	}

@@ -6,8 +6,8 @@ import (
 	"sync"
 	"time"
 
-	"mcptt.example/gms/internal/peers"
-	"mcptt.example/gms/internal/work"
+	"mcptt.example/gms/internal/base/retry"
+	"mcptt.example/gms/internal/storage/peers"
 )
 
 const retryPause = 250 * time.Millisecond
@@ -36,7 +36,7 @@ func (p *Partners) Follow(ctx context.Context, pull Pull) {
 				p.dropLink(domain)
 			}
 		}
-		if !work.Pause(ctx, retryPause) {
+		if !retry.Pause(ctx, retryPause) {
 			return
 		}
 	}
@@ -44,14 +44,14 @@ func (p *Partners) Follow(ctx context.Context, pull Pull) {
 
 func (p *Partners) follow(ctx context.Context, partner string, pull Pull) {
 	var digest []byte
-	work.Repeat(ctx, p.log.With("partner", partner), "follow a partner", 0, func(ctx context.Context) error {
+	retry.Repeat(ctx, p.log.With("partner", partner), "follow a partner", 0, func(ctx context.Context) error {
 		start, previous := time.Now(), digest
 		var err error
 		if digest, err = pull(ctx, partner, previous); err != nil {
 			digest = nil
 		}
 		if err != nil || bytes.Equal(digest, previous) {
-			work.Pause(ctx, retryPause-time.Since(start))
+			retry.Pause(ctx, retryPause-time.Since(start))
 		}
 		return err
 	})

@@ -13,9 +13,9 @@ import (
 	"time"
 
 	gmsv1 "mcptt.example/gms/api/gms/v1"
-	"mcptt.example/gms/internal/peers"
-	"mcptt.example/gms/internal/records"
-	"mcptt.example/gms/internal/state"
+	"mcptt.example/gms/internal/storage/peers"
+	"mcptt.example/gms/internal/storage/records"
+	"mcptt.example/gms/internal/storage/state"
 )
 
 // The authority in use, and during a rotation the one that will follow it.

@@ -11,10 +11,10 @@ import (
 	"google.golang.org/protobuf/proto"
 
 	gmsv1 "mcptt.example/gms/api/gms/v1"
-	"mcptt.example/gms/internal/ident"
-	"mcptt.example/gms/internal/paging"
-	"mcptt.example/gms/internal/peers"
-	"mcptt.example/gms/internal/state"
+	"mcptt.example/gms/internal/base/mcpttid"
+	"mcptt.example/gms/internal/base/paging"
+	"mcptt.example/gms/internal/storage/peers"
+	"mcptt.example/gms/internal/storage/state"
 	"mcptt.example/gms/internal/telemetry"
 )
 
@@ -89,7 +89,7 @@ func (p *Partners) ListSharedGroups(ctx context.Context, req *gmsv1.ListSharedGr
 		return nil, err
 	}
 	for _, g := range page.GetGroups() {
-		if !ident.IsCanonical(g.GetId()) || ident.Domain(g.GetId()) != card.GetDomain() {
+		if !mcpttid.IsCanonical(g.GetId()) || mcpttid.Domain(g.GetId()) != card.GetDomain() {
 			return nil, BadAnswer(card.GetDomain(), "it lists a group that is not its own")
 		}
 	}

@@ -10,13 +10,13 @@ import (
 
 	federationv1 "mcptt.example/gms/api/federation/v1"
 	gmsv1 "mcptt.example/gms/api/gms/v1"
-	"mcptt.example/gms/internal/fault"
-	"mcptt.example/gms/internal/peers"
-	"mcptt.example/gms/internal/records"
-	"mcptt.example/gms/internal/state"
+	"mcptt.example/gms/internal/base/apierror"
+	"mcptt.example/gms/internal/storage/peers"
+	"mcptt.example/gms/internal/storage/records"
+	"mcptt.example/gms/internal/storage/state"
 )
 
-var errNoRotation = fault.New(codes.FailedPrecondition, "NO_ROTATION", `no rotation is under way; begin one with "gms peer rotate start"`)
+var errNoRotation = apierror.New(codes.FailedPrecondition, "NO_ROTATION", `no rotation is under way; begin one with "gms peer rotate start"`)
 
 // IsRotating reports whether the card has a trust anchor that is not in use yet.
 func IsRotating(v *state.View) bool { return keys.Get(v, nextAuthorityKey) != nil }
@@ -72,10 +72,10 @@ func (p *Partners) checkAccepted(ctx context.Context, authority *records.Key) er
 		asking.Go(func() { answers[i] = probe(ctx, card, id) })
 	}
 	asking.Wait()
-	var lacking fault.List
+	var lacking apierror.List
 	for i, answer := range answers {
 		domain := cards[i].GetDomain()
-		switch reason := fault.Reason(answer); {
+		switch reason := apierror.Reason(answer); {
 		case answer == nil, reason == NotPaired: // Without any card of ours it has no link to lose.
 		case reason == untrusted:
 			lacking.AddReason(domain, untrusted, `has not added the card that "gms peer card" now prints`)
@@ -94,6 +94,6 @@ func probe(ctx context.Context, card *gmsv1.Card, id *identity) error {
 	defer conn.Close()
 	ctx, cancel := context.WithTimeout(ctx, callTimeout)
 	defer cancel()
-	return fault.FromStatus(conn.Invoke(ctx, federationv1.FederationService_ListSharedGroups_FullMethodName,
+	return apierror.FromStatus(conn.Invoke(ctx, federationv1.FederationService_ListSharedGroups_FullMethodName,
 		&gmsv1.ListSharedGroupsRequest{PageSize: 1}, &gmsv1.ListSharedGroupsResponse{}))
 }

@@ -14,8 +14,8 @@ import (
 	"google.golang.org/grpc/tap"
 
 	federationv1 "mcptt.example/gms/api/federation/v1"
-	"mcptt.example/gms/internal/fault"
-	"mcptt.example/gms/internal/peers"
+	"mcptt.example/gms/internal/base/apierror"
+	"mcptt.example/gms/internal/storage/peers"
 	"mcptt.example/gms/internal/telemetry"
 )
 
@@ -26,7 +26,7 @@ const (
 )
 
 // ErrNotPaired answers a caller whose card this system does not have.
-var ErrNotPaired = fault.New(codes.PermissionDenied, NotPaired, "this system does not have your card")
+var ErrNotPaired = apierror.New(codes.PermissionDenied, NotPaired, "this system does not have your card")
 
 type callerKey struct{}
 
@@ -87,7 +87,7 @@ func (p *Partners) observe(ctx context.Context, message any, info *grpc.UnarySer
 		request.End(ctx, codes.OK.String(), false)
 		return reply, nil
 	}
-	s := fault.Status(err)
+	s := apierror.Status(err)
 	if s.Code() == codes.Internal {
 		p.log.ErrorContext(ctx, "a partner's call failed", "partner", request.Caller, "method", info.FullMethod, "error", err)
 	}
@@ -131,7 +131,7 @@ func (p *Partners) authenticate(ctx context.Context) (domain string, err error) 
 			return "", err
 		}
 		if _, err := chain[0].Verify(options); err != nil {
-			return "", fault.New(codes.Unauthenticated, untrusted, "your certificate does not chain to the card that this system has")
+			return "", apierror.New(codes.Unauthenticated, untrusted, "your certificate does not chain to the card that this system has")
 		}
 		return name, nil
 	}

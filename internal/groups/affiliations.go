@@ -7,8 +7,8 @@ import (
 
 	"google.golang.org/grpc/codes"
 
-	"mcptt.example/gms/internal/fault"
-	"mcptt.example/gms/internal/users/profiles"
+	"mcptt.example/gms/internal/base/apierror"
+	"mcptt.example/gms/internal/storage/profiles"
 )
 
 // people returns who is in a group as the change has left it so far.
@@ -49,7 +49,7 @@ func (c *Change) hasRoom(user, group string) bool {
 
 // checkRoom refuses new affiliations that exceed N2. Those that exist stay, even if the limit has been lowered since.
 func (c *Change) checkRoom(group string, people People, joined []string) error {
-	var full fault.List
+	var full apierror.List
 	for i, user := range joined {
 		if !people.Affiliated(user) && !c.hasRoom(user, group) {
 			full.AddReason(fmt.Sprintf("affiliated[%d]", i), "AFFILIATION_LIMIT",

@@ -2,7 +2,7 @@ package groups
 
 import (
 	gmsv1 "mcptt.example/gms/api/gms/v1"
-	"mcptt.example/gms/internal/state"
+	"mcptt.example/gms/internal/storage/state"
 )
 
 // Census counts the groups, and the work that they are owed.

@@ -9,11 +9,11 @@ import (
 	"google.golang.org/protobuf/types/known/timestamppb"
 
 	gmsv1 "mcptt.example/gms/api/gms/v1"
-	"mcptt.example/gms/internal/events"
-	"mcptt.example/gms/internal/records"
-	"mcptt.example/gms/internal/resource"
-	"mcptt.example/gms/internal/roster"
-	"mcptt.example/gms/internal/state"
+	"mcptt.example/gms/internal/base/fields"
+	"mcptt.example/gms/internal/groups/roster"
+	"mcptt.example/gms/internal/storage/history"
+	"mcptt.example/gms/internal/storage/records"
+	"mcptt.example/gms/internal/storage/state"
 )
 
 // Change is a transaction on groups. A decision only edits drafts. What follows from the edits
@@ -119,7 +119,7 @@ func (c *Change) finish() error {
 			table.Put(c.Tx, id, draft)
 		}
 	}
-	events.Append(c.Tx, happened, replaced)
+	history.Append(c.Tx, happened, replaced)
 	return nil
 }
 
@@ -148,7 +148,7 @@ func (c *Change) stamp(old, draft *records.Group) *records.Event {
 		is.CreateTime = event.Time
 		fallthrough
 	case event.Type == gmsv1.Event_GROUP_UPDATED:
-		is.Etag, is.UpdateTime = resource.NewEtag(), event.Time
+		is.Etag, is.UpdateTime = fields.NewEtag(), event.Time
 	}
 	event.Group = withoutKeys(is)
 	return event

@@ -9,7 +9,7 @@ import (
 	"google.golang.org/protobuf/reflect/protoreflect"
 
 	gmsv1 "mcptt.example/gms/api/gms/v1"
-	"mcptt.example/gms/internal/resource"
+	"mcptt.example/gms/internal/base/fields"
 )
 
 // Every write compares two versions of a group while other writes wait. Go's reflection does it faster than protobuf's.
@@ -35,7 +35,7 @@ func comparedIn(prefix string, message reflect.Type) (found []compared) {
 			continue
 		}
 		c := compared{path: prefix + d.JSONName(), index: field.Index[0]}
-		if resource.IsSection(d) {
+		if fields.IsSection(d) {
 			c.fields = comparedIn(c.path+".", field.Type.Elem())
 		}
 		found = append(found, c)

@@ -10,10 +10,10 @@ import (
 
 	gmsv1 "mcptt.example/gms/api/gms/v1"
 	"mcptt.example/gms/internal/auth"
-	"mcptt.example/gms/internal/fault"
-	"mcptt.example/gms/internal/groupdoc"
-	"mcptt.example/gms/internal/records"
-	"mcptt.example/gms/internal/state"
+	"mcptt.example/gms/internal/base/apierror"
+	"mcptt.example/gms/internal/format/groupxml"
+	"mcptt.example/gms/internal/storage/records"
+	"mcptt.example/gms/internal/storage/state"
 )
 
 var byDocumentName = state.NewIndex(table, func(g *records.Group) []string {
@@ -37,7 +37,7 @@ func (c *Change) nameDocument(id, name string) error {
 	case c.Find(id) == nil:
 		return errNotFound(id)
 	case Named(c.Tx.View, name) != "":
-		return fault.New(codes.Aborted, "DOCUMENT_EXISTS", "another group's document is now at %s", fault.Quote(name))
+		return apierror.New(codes.Aborted, "DOCUMENT_EXISTS", "another group's document is now at %s", apierror.Quote(name))
 	default:
 		c.Edit(id).DocumentName = name
 	}
@@ -52,7 +52,7 @@ func (s *Service) NameDocument(ctx context.Context, caller auth.Caller, id, name
 // Document is what a caller's TS 24.481 document of a group holds. It must not be changed.
 type Document struct {
 	Group   *gmsv1.Group
-	Options groupdoc.Options
+	Options groupxml.Options
 	// Etag changes when the document does.
 	Etag string
 }
@@ -76,7 +76,7 @@ func (s *Service) Document(v *state.View, caller auth.Caller, id string, withMem
 	d := &Document{
 		Group: Show(caller, g, people, false),
 		Etag:  EtagOfDocument(v, g),
-		Options: groupdoc.Options{
+		Options: groupxml.Options{
 			ForRadio: caller.Role == auth.User, OmitMembers: !withMembers, RegroupedInto: Find(v, g.GetRegroupedInto()).GetSettings(),
 		},
 	}
@@ -101,7 +101,7 @@ func entriesForUE(user string, g *gmsv1.Group, people People) []*gmsv1.Member {
 	mayList := &gmsv1.OnNetwork{AllowMemberList: true}
 	for i, member := range entries {
 		if entries[i] = memberForUE(mayList, member); member.GetId() == user {
-			entries[i].XmlExtensions = groupdoc.ForUser(member.GetXmlExtensions(), user)
+			entries[i].XmlExtensions = groupxml.ForUser(member.GetXmlExtensions(), user)
 		}
 	}
 	return entries

@@ -13,12 +13,12 @@ import (
 
 	gmsv1 "mcptt.example/gms/api/gms/v1"
 	"mcptt.example/gms/internal/auth"
-	"mcptt.example/gms/internal/fault"
-	"mcptt.example/gms/internal/ident"
-	"mcptt.example/gms/internal/peers"
-	"mcptt.example/gms/internal/records"
-	"mcptt.example/gms/internal/resource"
-	"mcptt.example/gms/internal/roster"
+	"mcptt.example/gms/internal/base/apierror"
+	"mcptt.example/gms/internal/base/fields"
+	"mcptt.example/gms/internal/base/mcpttid"
+	"mcptt.example/gms/internal/groups/roster"
+	"mcptt.example/gms/internal/storage/peers"
+	"mcptt.example/gms/internal/storage/records"
 )
 
 // Create makes a group (TS 23.179 clause 10.6.3).
@@ -29,12 +29,12 @@ func (s *Service) Create(ctx context.Context, caller auth.Caller, req *gmsv1.Cre
 // CreateNamed is Create for a group whose document has a name in the XCAP users tree.
 func (s *Service) CreateNamed(ctx context.Context, caller auth.Caller, req *gmsv1.CreateGroupRequest, name string) (*gmsv1.Group, error) {
 	if req.GetGroup() == nil {
-		return nil, fault.Invalid("group", "is required")
+		return nil, apierror.Invalid("group", "is required")
 	}
 	k := newChecker(s.domain)
 	g := configured(req.GetGroup())
 	var err error
-	if g.Id, err = ident.Parse(cmp.Or(req.GetGroup().GetId(), uuid.NewString()), s.domain); err != nil {
+	if g.Id, err = mcpttid.Parse(cmp.Or(req.GetGroup().GetId(), uuid.NewString()), s.domain); err != nil {
 		k.Add("id", "%v", err)
 	}
 	members := roster.New(k.members(g.GetMembers()))
@@ -54,11 +54,11 @@ func (s *Service) CreateNamed(ctx context.Context, caller auth.Caller, req *gmsv
 
 func (c *Change) create(g *gmsv1.Group, members roster.Roster) error {
 	id, draft := g.GetId(), &records.Group{Settings: proto.CloneOf(g), Membership: &records.Membership{Group: g.GetId()}}
-	if domain := ident.Domain(id); !isReplica(draft, c.home) && peers.Card(c.Tx.View, domain) != nil {
-		return fault.Invalid("id", "%s is in the domain of the partner %s, which alone can create it", id, domain)
+	if domain := mcpttid.Domain(id); !isReplica(draft, c.home) && peers.Card(c.Tx.View, domain) != nil {
+		return apierror.Invalid("id", "%s is in the domain of the partner %s, which alone can create it", id, domain)
 	}
 	if c.Find(id) != nil {
-		return fault.New(codes.AlreadyExists, "GROUP_EXISTS", "%s already exists; update it, or choose another ID", id)
+		return apierror.New(codes.AlreadyExists, "GROUP_EXISTS", "%s already exists; update it, or choose another ID", id)
 	}
 	c.put(id, draft)
 	c.setRoster(id, members, nil)
@@ -67,7 +67,7 @@ func (c *Change) create(g *gmsv1.Group, members roster.Roster) error {
 
 // target returns the group that a write names, provided that it still has the etag, if one is given.
 func (c *Change) target(typed, etag string) (*gmsv1.Group, error) {
-	id, err := ident.ParseField("id", typed, c.home)
+	id, err := mcpttid.ParseField("id", typed, c.home)
 	if err != nil {
 		return nil, err
 	}
@@ -75,7 +75,7 @@ func (c *Change) target(typed, etag string) (*gmsv1.Group, error) {
 	if g == nil {
 		return nil, errNotFound(id)
 	}
-	return g, resource.CheckEtag(id, etag, g.GetEtag())
+	return g, fields.CheckEtag(id, etag, g.GetEtag())
 }
 
 // Update changes the settings that a mask names.
@@ -97,7 +97,7 @@ func (s *Service) Update(ctx context.Context, caller auth.Caller, req *gmsv1.Upd
 			return "", err
 		}
 		id, k := old.GetId(), checkerWith(new(*early.List), c.home)
-		if named, _ := ident.Parse(given.GetId(), c.home); given.GetId() != "" && named != id {
+		if named, _ := mcpttid.Parse(given.GetId(), c.home); given.GetId() != "" && named != id {
 			k.Add("id", "cannot change from %s; create another group instead", id)
 		}
 		draft := c.Edit(id)
@@ -127,8 +127,8 @@ func (s *Service) Update(ctx context.Context, caller auth.Caller, req *gmsv1.Upd
 }
 
 // namedSettings returns what an update changes. It spares what its sender cannot have meant to wipe.
-func namedSettings(bad *fault.List, mask *fieldmaskpb.FieldMask, given *gmsv1.Group) resource.Fields {
-	return writable.Masked(bad, mask, given).Where(func(f resource.Field) bool {
+func namedSettings(bad *apierror.List, mask *fieldmaskpb.FieldMask, given *gmsv1.Group) fields.Set {
+	return writable.Masked(bad, mask, given).Where(func(f fields.Field) bool {
 		switch f.JSONPath {
 		case "members": // The group may have been read without them.
 			return len(given.GetMembers()) > 0 || !given.GetMembersOmitted()
@@ -139,7 +139,7 @@ func namedSettings(bad *fault.List, mask *fieldmaskpb.FieldMask, given *gmsv1.Gr
 	})
 }
 
-func (c *Change) applySettings(k checker, old *gmsv1.Group, draft *records.Group, chosen resource.Fields, values *gmsv1.Group) {
+func (c *Change) applySettings(k checker, old *gmsv1.Group, draft *records.Group, chosen fields.Set, values *gmsv1.Group) {
 	g := draft.GetSettings()
 	chosen.Copy(g, values)
 	carryIdentifiers(old.GetOffNetwork(), g.GetOffNetwork(), chosen.Has("offNetwork.ipVersion"))
@@ -191,11 +191,11 @@ func (s *Service) Delete(ctx context.Context, caller auth.Caller, req *gmsv1.Del
 		case g.GetTemporary() != nil:
 			c.TearDown(g.GetId())
 		case req.GetTemporaryOnly():
-			return "", fault.New(codes.FailedPrecondition, "NOT_TEMPORARY", "%s is not a temporary group, so it cannot be torn down", g.GetId())
+			return "", apierror.New(codes.FailedPrecondition, "NOT_TEMPORARY", "%s is not a temporary group, so it cannot be torn down", g.GetId())
 		case caller.Role != auth.Admin:
-			return "", fault.New(codes.PermissionDenied, "PERMISSION_DENIED", "%s is not a temporary group, so only an administrator can delete it", g.GetId())
+			return "", apierror.New(codes.PermissionDenied, "PERMISSION_DENIED", "%s is not a temporary group, so only an administrator can delete it", g.GetId())
 		case g.GetRegroupedInto() != "":
-			return "", fault.New(codes.FailedPrecondition, "ALREADY_REGROUPED", "%s is in the temporary group %s; withdraw it first", g.GetId(), g.GetRegroupedInto())
+			return "", apierror.New(codes.FailedPrecondition, "ALREADY_REGROUPED", "%s is in the temporary group %s; withdraw it first", g.GetId(), g.GetRegroupedInto())
 		default:
 			c.remove(g.GetId())
 		}
@@ -214,9 +214,9 @@ func (s *Service) Withdraw(ctx context.Context, caller auth.Caller, req *gmsv1.W
 		g := c.Find(temporary)
 		switch place := slices.IndexFunc(Constituents(g), withID(constituent)); {
 		case place < 0:
-			return "", fault.New(codes.FailedPrecondition, "NOT_REGROUPED", "%s is not a constituent of %s", constituent, temporary)
+			return "", apierror.New(codes.FailedPrecondition, "NOT_REGROUPED", "%s is not a constituent of %s", constituent, temporary)
 		case isReplica(g, c.home) && Constituents(g)[place].GetDomain() != c.home:
-			return "", fault.New(codes.PermissionDenied, "PERMISSION_DENIED",
+			return "", apierror.New(codes.PermissionDenied, "PERMISSION_DENIED",
 				"only the home system of %s, or %s, which formed %s, can withdraw it", constituent, Primary(g), temporary)
 		}
 		c.withdraw(temporary, constituent)
@@ -234,7 +234,7 @@ func (s *Service) Withdraw(ctx context.Context, caller auth.Caller, req *gmsv1.W
 
 // withdrawal reads the two forms of a request.
 func (c *Change) withdrawal(req *gmsv1.WithdrawGroupRequest) (temporary, constituent string, err error) {
-	named, err := ident.ParseField("id", req.GetId(), c.home)
+	named, err := mcpttid.ParseField("id", req.GetId(), c.home)
 	// A partner's constituent is not stored here, and so has no etag.
 	if err == nil && req.GetConstituent()+req.GetEtag() != "" {
 		_, err = c.target(named, req.GetEtag())
@@ -243,7 +243,7 @@ func (c *Change) withdrawal(req *gmsv1.WithdrawGroupRequest) (temporary, constit
 	case err != nil:
 		return "", "", err
 	case req.GetConstituent() != "":
-		constituent, err = ident.ParseField("constituent", req.GetConstituent(), c.home)
+		constituent, err = mcpttid.ParseField("constituent", req.GetConstituent(), c.home)
 		return named, constituent, err
 	}
 	temporary, err = c.temporaryOf(named)
@@ -257,7 +257,7 @@ func (s *Service) Answer(caller auth.Caller, outcome Outcome, err error) (*gmsv1
 	}
 	g := Find(outcome.View, outcome.Subject)
 	if g == nil || caller.Role == auth.User && !PeopleOf(outcome.View, g, s.domain).Has(caller.ID) {
-		return nil, fault.New(codes.NotFound, "GROUP_NOT_FOUND", "the request was carried out, but %s no longer exists", outcome.Subject)
+		return nil, apierror.New(codes.NotFound, "GROUP_NOT_FOUND", "the request was carried out, but %s no longer exists", outcome.Subject)
 	}
 	return Show(caller, g.GetSettings(), PeopleOf(outcome.View, g, s.domain), true), nil
 }

@@ -8,7 +8,7 @@ import (
 	gmsv1 "mcptt.example/gms/api/gms/v1"
 	"mcptt.example/gms/internal/auth"
 	"mcptt.example/gms/internal/pc2/prosefunction"
-	"mcptt.example/gms/internal/state/statetest"
+	"mcptt.example/gms/internal/storage/state/statetest"
 )
 
 // BenchmarkUpdate is the work of an update without its transport and its sync.

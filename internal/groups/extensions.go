@@ -7,20 +7,20 @@ import (
 	"google.golang.org/protobuf/types/known/fieldmaskpb"
 
 	gmsv1 "mcptt.example/gms/api/gms/v1"
-	"mcptt.example/gms/internal/groupdoc"
+	"mcptt.example/gms/internal/format/groupxml"
 )
 
 // extensions checks what a document left in a group. Past the size limit, the refusal is for that alone.
 func (k checker) extensions(g *gmsv1.Group) {
 	if kept := g.GetXmlExtensions(); len(kept) > 0 && proto.Size(&gmsv1.Group{XmlExtensions: kept}) <= maxSettingsBytes {
-		if err := groupdoc.CheckExtensions(kept); err != nil {
+		if err := groupxml.CheckExtensions(kept); err != nil {
 			k.Add("xmlExtensions", "%v", err)
 		}
 	}
 }
 
 func (k checker) memberExtensions(prefix string, m *gmsv1.Member) {
-	if err := groupdoc.CheckMemberExtensions(m.GetXmlExtensions()); err != nil {
+	if err := groupxml.CheckMemberExtensions(m.GetXmlExtensions()); err != nil {
 		k.Add(prefix+"xmlExtensions", "%v", err)
 	}
 }

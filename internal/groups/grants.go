@@ -9,9 +9,9 @@ import (
 
 	gmsv1 "mcptt.example/gms/api/gms/v1"
 	"mcptt.example/gms/internal/auth"
-	"mcptt.example/gms/internal/fault"
-	"mcptt.example/gms/internal/ident"
-	"mcptt.example/gms/internal/users/profiles"
+	"mcptt.example/gms/internal/base/apierror"
+	"mcptt.example/gms/internal/base/mcpttid"
+	"mcptt.example/gms/internal/storage/profiles"
 )
 
 // authorize applies the caller's profile (TS 23.379 tables A.3-1 and A.3-2) to a write, in its transaction and
@@ -41,10 +41,10 @@ func (c *Change) authorize(caller auth.Caller, req Request) error {
 
 // OwnPrefix starts the name of every group whose ID a user chooses. Were they free to choose,
 // "already exists" would tell them of the groups of others.
-func OwnPrefix(user string) string { return ident.Name(user) + "~" }
+func OwnPrefix(user string) string { return mcpttid.Name(user) + "~" }
 
 func errDenied(format string, args ...any) error {
-	return fault.New(codes.PermissionDenied, "PERMISSION_DENIED", format, args...)
+	return apierror.New(codes.PermissionDenied, "PERMISSION_DENIED", format, args...)
 }
 
 // grants decides what one user may write.
@@ -60,7 +60,7 @@ func (g grants) lacks(field string) error {
 
 // own returns a group of the user's. Any other does not exist.
 func (g grants) own(typed string) (*gmsv1.Group, error) {
-	id, err := ident.ParseField("id", typed, g.change.home)
+	id, err := mcpttid.ParseField("id", typed, g.change.home)
 	if err != nil {
 		return nil, err
 	}
@@ -71,7 +71,7 @@ func (g grants) own(typed string) (*gmsv1.Group, error) {
 }
 
 func (g grants) isUser(typed string) bool {
-	id, _ := ident.Parse(typed, g.change.home)
+	id, _ := mcpttid.Parse(typed, g.change.home)
 	return id == g.user
 }
 
@@ -86,7 +86,7 @@ func (g grants) create(group *gmsv1.Group) error {
 	case len(group.GetSharedWith()) > 0:
 		return errDenied("only an administrator can share a group with partners; leave sharedWith out")
 	}
-	var bad fault.List
+	var bad apierror.List
 	g.checkNewGroup(&bad, group.GetId(), group.GetOffNetwork())
 	if !slices.ContainsFunc(group.GetMembers(), func(m *gmsv1.Member) bool { return g.isUser(m.GetId()) }) {
 		bad.Add("members", "must include %s, who could not see the group otherwise", g.user)
@@ -98,7 +98,7 @@ func (g grants) regroup(req *gmsv1.RegroupRequest) error {
 	if !g.profile.GetOnNetwork().GetAllowRegroup() {
 		return g.lacks("onNetwork.allowRegroup")
 	}
-	var bad, refused fault.List
+	var bad, refused apierror.List
 	g.checkNewGroup(&bad, req.GetId(), req.GetOffNetwork())
 	if len(req.GetUsers()) > 0 && !slices.ContainsFunc(req.GetUsers(), g.isUser) {
 		bad.Add("users", "must include %s, who could not see the group otherwise", g.user)
@@ -116,8 +116,8 @@ func (g grants) regroup(req *gmsv1.RegroupRequest) error {
 }
 
 // checkNewGroup refuses the choices that could turn out to be taken by a group that the user cannot see.
-func (g grants) checkNewGroup(bad *fault.List, typedID string, off *gmsv1.OffNetwork) {
-	if id, err := ident.Parse(typedID, g.change.home); err == nil && !strings.HasPrefix(ident.Name(id), OwnPrefix(g.user)) {
+func (g grants) checkNewGroup(bad *apierror.List, typedID string, off *gmsv1.OffNetwork) {
+	if id, err := mcpttid.Parse(typedID, g.change.home); err == nil && !strings.HasPrefix(mcpttid.Name(id), OwnPrefix(g.user)) {
 		bad.Add("id", "leave it out to have one generated, or start it with your own name and a tilde, as in %spatch-1", OwnPrefix(g.user))
 	}
 	if off.GetLayer2GroupId()+off.GetMulticastAddress() != "" {

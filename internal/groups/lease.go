@@ -9,10 +9,10 @@ import (
 	"google.golang.org/protobuf/proto"
 
 	gmsv1 "mcptt.example/gms/api/gms/v1"
-	"mcptt.example/gms/internal/fault"
+	"mcptt.example/gms/internal/base/apierror"
 	"mcptt.example/gms/internal/pc2"
-	"mcptt.example/gms/internal/records"
-	"mcptt.example/gms/internal/state"
+	"mcptt.example/gms/internal/storage/records"
+	"mcptt.example/gms/internal/storage/state"
 )
 
 // A lease is stored before the ProSe Function first hears of it, and until it has acknowledged
@@ -73,7 +73,7 @@ func InUse(v *state.View, group string, identifiers *records.Identifiers) bool {
 }
 
 func errTaken(want *records.Identifiers) error {
-	var bad fault.List
+	var bad apierror.List
 	const advice = "%s, or the value given with it, belongs to another group or is resting; choose another, or leave it out to have one allocated"
 	if value := want.GetLayer2GroupId(); value != "" {
 		bad.Add("offNetwork.layer2GroupId", advice, value)

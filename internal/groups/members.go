@@ -9,11 +9,11 @@ import (
 
 	gmsv1 "mcptt.example/gms/api/gms/v1"
 	"mcptt.example/gms/internal/auth"
-	"mcptt.example/gms/internal/fault"
+	"mcptt.example/gms/internal/base/apierror"
 )
 
 func errDerivedMembers(id string) error {
-	return fault.New(codes.FailedPrecondition, "TEMPORARY_GROUP", "the members of %s are those of its constituents; edit one of them instead", id)
+	return apierror.New(codes.FailedPrecondition, "TEMPORARY_GROUP", "the members of %s are those of its constituents; edit one of them instead", id)
 }
 
 // editMembers puts some members in, and takes some out.
@@ -58,7 +58,7 @@ func (s *Service) AddMembers(ctx context.Context, caller auth.Caller, req *gmsv1
 
 // RemoveMembers removes members.
 func (s *Service) RemoveMembers(ctx context.Context, caller auth.Caller, req *gmsv1.RemoveMembersRequest) (*gmsv1.Group, error) {
-	var bad fault.List
+	var bad apierror.List
 	if len(req.GetMembers()) == 0 {
 		bad.Add("members", "name at least one")
 	}
@@ -69,7 +69,7 @@ func (s *Service) RemoveMembers(ctx context.Context, caller auth.Caller, req *gm
 	return s.editMembers(ctx, caller, req, nil, removed)
 }
 
-func checkMembers(bad *fault.List, field string, users []string, people People) {
+func checkMembers(bad *apierror.List, field string, users []string, people People) {
 	for i, user := range users {
 		if !people.Has(user) {
 			bad.AddReason(fmt.Sprintf("%s[%d]", field, i), "NOT_A_MEMBER", "%s is not a member", user)
@@ -79,7 +79,7 @@ func checkMembers(bad *fault.List, field string, users []string, people People) 
 
 // ReportAffiliations records who has affiliated and who has left.
 func (s *Service) ReportAffiliations(ctx context.Context, caller auth.Caller, req *gmsv1.ReportAffiliationsRequest) error {
-	var bad fault.List
+	var bad apierror.List
 	joined := ParseIDs(&bad, "affiliated", req.GetAffiliated(), s.domain)
 	left := ParseIDs(&bad, "deaffiliated", req.GetDeaffiliated(), s.domain)
 	statuses := make(map[string]bool, len(joined)+len(left))
@@ -100,7 +100,7 @@ func (s *Service) ReportAffiliations(ctx context.Context, caller auth.Caller, re
 		if err != nil {
 			return "", err
 		}
-		var bad fault.List
+		var bad apierror.List
 		people := c.people(g.GetId())
 		checkMembers(&bad, "affiliated", joined, people)
 		if err := cmp.Or(bad.Err(), c.checkRoom(g.GetId(), people, joined)); err != nil {

@@ -7,8 +7,8 @@ import (
 	"time"
 
 	"mcptt.example/gms/internal/pc2"
-	"mcptt.example/gms/internal/records"
-	"mcptt.example/gms/internal/state"
+	"mcptt.example/gms/internal/storage/records"
+	"mcptt.example/gms/internal/storage/state"
 )
 
 // workerPatience is longer than a write's, so that a slow ProSe Function still completes groups.

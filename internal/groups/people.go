@@ -6,9 +6,9 @@ import (
 	"slices"
 
 	gmsv1 "mcptt.example/gms/api/gms/v1"
-	"mcptt.example/gms/internal/records"
-	"mcptt.example/gms/internal/roster"
-	"mcptt.example/gms/internal/state"
+	"mcptt.example/gms/internal/groups/roster"
+	"mcptt.example/gms/internal/storage/records"
+	"mcptt.example/gms/internal/storage/state"
 )
 
 // Roll is one group's members and their affiliations at one moment.

@@ -10,21 +10,21 @@ import (
 
 	gmsv1 "mcptt.example/gms/api/gms/v1"
 	"mcptt.example/gms/internal/auth"
-	"mcptt.example/gms/internal/fault"
-	"mcptt.example/gms/internal/ident"
-	"mcptt.example/gms/internal/paging"
-	"mcptt.example/gms/internal/records"
-	"mcptt.example/gms/internal/resource"
-	"mcptt.example/gms/internal/state"
+	"mcptt.example/gms/internal/base/apierror"
+	"mcptt.example/gms/internal/base/fields"
+	"mcptt.example/gms/internal/base/mcpttid"
+	"mcptt.example/gms/internal/base/paging"
+	"mcptt.example/gms/internal/storage/records"
+	"mcptt.example/gms/internal/storage/state"
 )
 
 func errNotFound(id string) error {
-	return fault.New(codes.NotFound, "GROUP_NOT_FOUND", "there is no group %s; list the groups to find its ID", id)
+	return apierror.New(codes.NotFound, "GROUP_NOT_FOUND", "there is no group %s; list the groups to find its ID", id)
 }
 
 // visible returns a group that the caller may know of. To a user, the groups of others do not exist.
 func (s *Service) visible(caller auth.Caller, typed string) (*state.View, *records.Group, error) {
-	id, err := ident.ParseField("id", typed, s.domain)
+	id, err := mcpttid.ParseField("id", typed, s.domain)
 	if err != nil {
 		return nil, nil, err
 	}
@@ -73,7 +73,7 @@ func (s *Service) List(_ context.Context, caller auth.Caller, req *gmsv1.ListGro
 	if err != nil {
 		return nil, err
 	}
-	v, matches := s.db.View(), resource.Matcher(req.GetQuery())
+	v, matches := s.db.View(), fields.Matcher(req.GetQuery())
 	candidates := table.Range(v, "", page.After)
 	if member != "" {
 		candidates = OfMember(v, member, page.After)
@@ -94,13 +94,13 @@ func (s *Service) List(_ context.Context, caller auth.Caller, req *gmsv1.ListGro
 
 func (s *Service) memberFilter(caller auth.Caller, typed string) (member string, err error) {
 	if typed != "" {
-		member, err = ident.ParseField("member", typed, s.domain)
+		member, err = mcpttid.ParseField("member", typed, s.domain)
 	}
 	if err != nil || caller.Role != auth.User {
 		return member, err
 	}
 	if member != "" && member != caller.ID {
-		return "", fault.New(codes.PermissionDenied, "PERMISSION_DENIED", "a user can list only their own groups; leave member out")
+		return "", apierror.New(codes.PermissionDenied, "PERMISSION_DENIED", "a user can list only their own groups; leave member out")
 	}
 	return caller.ID, nil
 }
@@ -145,10 +145,10 @@ func (s *Service) ListMembers(_ context.Context, caller auth.Caller, req *gmsv1.
 	g, people := record.GetSettings(), PeopleOf(v, record, s.domain)
 	on, isUser := listingRights(caller.ID, g), caller.Role == auth.User
 	if isUser && req.GetAffiliatedOnly() && !on.GetAllowAffiliationList() {
-		return nil, fault.New(codes.PermissionDenied, "PERMISSION_DENIED", "%s does not let its members see who is affiliated", g.GetId())
+		return nil, apierror.New(codes.PermissionDenied, "PERMISSION_DENIED", "%s does not let its members see who is affiliated", g.GetId())
 	}
 	if isUser && !req.GetAffiliatedOnly() && !on.GetAllowMemberList() {
-		return nil, fault.New(codes.PermissionDenied, "PERMISSION_DENIED", "%s does not let its members list all members", g.GetId())
+		return nil, apierror.New(codes.PermissionDenied, "PERMISSION_DENIED", "%s does not let its members list all members", g.GetId())
 	}
 	page, err := paging.Parse(req, g.GetId(), req.GetAffiliatedOnly())
 	if err != nil {
@@ -174,7 +174,7 @@ func (s *Service) ListShared(partner string, req *gmsv1.ListSharedGroupsRequest)
 	if err != nil {
 		return nil, err
 	}
-	matches := resource.Matcher(req.GetQuery())
+	matches := fields.Matcher(req.GetQuery())
 	found, token := paging.Fill(page, func(yield func(string, *gmsv1.SharedGroup) bool) {
 		for id, g := range bySharedWith.FindAfter(s.db.View(), partner, page.After) {
 			// The search covers only what is revealed, or it would reveal more.

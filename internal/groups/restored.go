@@ -4,9 +4,9 @@ import (
 	"context"
 	"slices"
 
-	"mcptt.example/gms/internal/records"
-	"mcptt.example/gms/internal/state"
-	"mcptt.example/gms/internal/store"
+	"mcptt.example/gms/internal/storage/kv"
+	"mcptt.example/gms/internal/storage/records"
+	"mcptt.example/gms/internal/storage/state"
 )
 
 const leasesKey = "leases"
@@ -27,7 +27,7 @@ func (s *Service) doubtRestoredLeases(ctx context.Context) error {
 			granted = append(granted, id)
 		}
 	}
-	for some := range slices.Chunk(granted, store.MaxWrites/4) {
+	for some := range slices.Chunk(granted, kv.MaxWrites/4) {
 		err := s.Change(ctx, SystemActor, func(c *Change) error {
 			for _, id := range some {
 				if c.Find(id) != nil {

@@ -13,28 +13,28 @@ import (
 	"google.golang.org/protobuf/types/known/durationpb"
 
 	gmsv1 "mcptt.example/gms/api/gms/v1"
-	"mcptt.example/gms/internal/fault"
-	"mcptt.example/gms/internal/ident"
-	"mcptt.example/gms/internal/resource"
-	"mcptt.example/gms/internal/roster"
+	"mcptt.example/gms/internal/base/apierror"
+	"mcptt.example/gms/internal/base/fields"
+	"mcptt.example/gms/internal/base/mcpttid"
+	"mcptt.example/gms/internal/groups/roster"
 )
 
 var (
-	writable = resource.Writable(&gmsv1.Group{})
+	writable = fields.Writable(&gmsv1.Group{})
 	// A media subtype name (RFC 6838 clause 4.2).
 	codecPattern = regexp.MustCompile(`^[[:alnum:]][\w!#$&^.+-]{0,126}$`)
 )
 
 // checker puts a group into canonical form, fills in its defaults, and gathers all that is wrong with it.
 type checker struct {
-	resource.Rules
+	fields.Rules
 	home string
 }
 
-func newChecker(home string) checker { return checkerWith(new(fault.List), home) }
+func newChecker(home string) checker { return checkerWith(new(apierror.List), home) }
 
-func checkerWith(bad *fault.List, home string) checker {
-	return checker{resource.Rules{List: bad}, home}
+func checkerWith(bad *apierror.List, home string) checker {
+	return checker{fields.Rules{List: bad}, home}
 }
 
 func (k checker) settings(g *gmsv1.Group) {
@@ -61,7 +61,7 @@ func (k checker) settings(g *gmsv1.Group) {
 }
 
 // configured returns what callers wrote of g. Only that counts towards a limit, so no mark can break one.
-func configured(g *gmsv1.Group) *gmsv1.Group { return resource.Only(writable, g) }
+func configured(g *gmsv1.Group) *gmsv1.Group { return fields.Only(writable, g) }
 
 // configuredSize returns the size of what callers wrote of g or, where all of g is within a limit, of that.
 func configuredSize(g *gmsv1.Group, limit int) int {
@@ -73,20 +73,20 @@ func configuredSize(g *gmsv1.Group, limit int) int {
 
 func parseCodec(name string) (string, error) {
 	if !codecPattern.MatchString(name) {
-		return "", fmt.Errorf("%s is not an RTP payload name, such as AMR-WB", fault.Quote(name))
+		return "", fmt.Errorf("%s is not an RTP payload name, such as AMR-WB", apierror.Quote(name))
 	}
 	return name, nil
 }
 
 func (k checker) sharing(g *gmsv1.Group) {
-	g.SharedWith = parseEach(k.List, "sharedWith", g.GetSharedWith(), ident.ParseDomain)
+	g.SharedWith = parseEach(k.List, "sharedWith", g.GetSharedWith(), mcpttid.ParseDomain)
 	switch {
 	case len(g.GetSharedWith()) == 0:
 	case g.GetTemporary() != nil:
 		k.Add("sharedWith", "a temporary group cannot be regrouped, so it cannot be shared")
 	case slices.Contains(g.GetSharedWith(), k.home):
 		k.Add("sharedWith", "%s is our own domain; list partners' domains", k.home)
-	case g.GetId() != "" && ident.Domain(g.GetId()) != k.home:
+	case g.GetId() != "" && mcpttid.Domain(g.GetId()) != k.home:
 		k.Add("sharedWith", "partners find a group by the domain in its ID, so only one in %s can be shared", k.home)
 	}
 }
@@ -144,7 +144,7 @@ func (k checker) multicastAddress(off *gmsv1.OffNetwork) {
 	const field = "offNetwork.multicastAddress"
 	address, err := netip.ParseAddr(off.GetMulticastAddress())
 	if err != nil || !address.IsMulticast() || address.Is4In6() || address.Zone() != "" {
-		k.Add(field, "%s is not a multicast address, such as 239.1.2.3 or ff15::1", fault.Quote(off.GetMulticastAddress()))
+		k.Add(field, "%s is not a multicast address, such as 239.1.2.3 or ff15::1", apierror.Quote(off.GetMulticastAddress()))
 		return
 	}
 	version := gmsv1.OffNetwork_IPV4
@@ -180,7 +180,7 @@ func (k checker) members(given []*gmsv1.Member) []*gmsv1.Member {
 	places := make(map[string]int, len(given))
 	for i, m := range given {
 		field := fmt.Sprintf("members[%d].", i)
-		id, err := ident.Parse(m.GetId(), k.home)
+		id, err := mcpttid.Parse(m.GetId(), k.home)
 		if first, repeated := places[id]; err != nil {
 			k.Add(field+"id", "%v", err)
 		} else if repeated {
@@ -231,11 +231,11 @@ func (k checker) duration(prefix, field string, d *durationpb.Duration) {
 const Year = 366 * 24 * time.Hour
 
 // ParseIDs returns the canonical form of each ID in a request field, and records those that are bad or repeated.
-func ParseIDs(bad *fault.List, field string, typed []string, home string) []string {
-	return parseEach(bad, field, typed, func(id string) (string, error) { return ident.Parse(id, home) })
+func ParseIDs(bad *apierror.List, field string, typed []string, home string) []string {
+	return parseEach(bad, field, typed, func(id string) (string, error) { return mcpttid.Parse(id, home) })
 }
 
-func parseEach(bad *fault.List, field string, typed []string, parse func(string) (string, error)) []string {
+func parseEach(bad *apierror.List, field string, typed []string, parse func(string) (string, error)) []string {
 	if len(typed) > MaxMembers {
 		bad.AddReason(field, "LIMIT_EXCEEDED", "has %d entries, and the limit is 10,000", len(typed))
 		return nil

@@ -9,10 +9,10 @@ import (
 	"time"
 
 	gmsv1 "mcptt.example/gms/api/gms/v1"
-	"mcptt.example/gms/internal/memo"
+	"mcptt.example/gms/internal/base/cache"
+	"mcptt.example/gms/internal/base/retry"
 	"mcptt.example/gms/internal/pc2"
-	"mcptt.example/gms/internal/state"
-	"mcptt.example/gms/internal/work"
+	"mcptt.example/gms/internal/storage/state"
 )
 
 // The limits are the same on every store. With them, the largest change fits one commit.
@@ -34,12 +34,12 @@ type Service struct {
 	domain    string
 	allocator pc2.Allocator
 	log       *slog.Logger
-	read      *memo.Cache[reading, *gmsv1.Group]
+	read      *cache.Cache[reading, *gmsv1.Group]
 }
 
 // New returns the service of the system whose domain is given.
 func New(db *state.DB, domain string, allocator pc2.Allocator, log *slog.Logger) *Service {
-	return &Service{db: db, domain: domain, allocator: allocator, log: log, read: memo.New[reading, *gmsv1.Group](16 << 20)}
+	return &Service{db: db, domain: domain, allocator: allocator, log: log, read: cache.New[reading, *gmsv1.Group](16 << 20)}
 }
 
 // DB is the state that the service keeps.
@@ -52,15 +52,15 @@ func (s *Service) Domain() string { return s.domain }
 func (s *Service) Run(ctx context.Context) {
 	const pause = 250 * time.Millisecond
 	var loops sync.WaitGroup
-	loops.Go(func() { work.Repeat(ctx, s.log, "get ProSe identifiers", pause, s.completeAll(leaseAsked)) })
+	loops.Go(func() { retry.Repeat(ctx, s.log, "get ProSe identifiers", pause, s.completeAll(leaseAsked)) })
 	loops.Go(func() {
-		work.Repeat(ctx, s.log, "ask again for refused identifiers", 2*time.Second, s.completeAll(leaseRefused))
+		retry.Repeat(ctx, s.log, "ask again for refused identifiers", 2*time.Second, s.completeAll(leaseRefused))
 	})
 	loops.Go(func() {
-		work.Repeat(ctx, s.log, "confirm leases after a restore", 10*time.Second, s.doubtRestoredLeases)
+		retry.Repeat(ctx, s.log, "confirm leases after a restore", 10*time.Second, s.doubtRestoredLeases)
 	})
-	loops.Go(func() { work.Repeat(ctx, s.log, "release ProSe identifiers", pause, s.releaseAll()) })
-	loops.Go(func() { work.Repeat(ctx, s.log, "tear down expired groups", pause, s.expireAll) })
-	loops.Go(func() { work.Repeat(ctx, s.log, "forget old request IDs", time.Minute, s.forgetReceipts) })
+	loops.Go(func() { retry.Repeat(ctx, s.log, "release ProSe identifiers", pause, s.releaseAll()) })
+	loops.Go(func() { retry.Repeat(ctx, s.log, "tear down expired groups", pause, s.expireAll) })
+	loops.Go(func() { retry.Repeat(ctx, s.log, "forget old request IDs", time.Minute, s.forgetReceipts) })
 	loops.Wait()
 }

@@ -6,9 +6,9 @@ import (
 	"google.golang.org/protobuf/types/known/timestamppb"
 
 	gmsv1 "mcptt.example/gms/api/gms/v1"
-	"mcptt.example/gms/internal/records"
-	"mcptt.example/gms/internal/roster"
-	"mcptt.example/gms/internal/state"
+	"mcptt.example/gms/internal/groups/roster"
+	"mcptt.example/gms/internal/storage/records"
+	"mcptt.example/gms/internal/storage/state"
 )
 
 // Settings and members are stored apart, under the group's ID, so that a mark or a status report

@@ -8,10 +8,10 @@ import (
 	"google.golang.org/protobuf/proto"
 
 	gmsv1 "mcptt.example/gms/api/gms/v1"
-	"mcptt.example/gms/internal/fault"
-	"mcptt.example/gms/internal/records"
-	"mcptt.example/gms/internal/resource"
-	"mcptt.example/gms/internal/roster"
+	"mcptt.example/gms/internal/base/apierror"
+	"mcptt.example/gms/internal/base/fields"
+	"mcptt.example/gms/internal/groups/roster"
+	"mcptt.example/gms/internal/storage/records"
 )
 
 // primarySettings are the paths of a replica that the system that formed it decides. The rest are ours.
@@ -51,7 +51,7 @@ func (c *Change) compareSecurity(draft *records.Group) {
 }
 
 // CheckTemporary returns the canonical settings of a temporary group, and adds their faults to bad.
-func CheckTemporary(bad *fault.List, proposed *gmsv1.Group, home string) *gmsv1.Group {
+func CheckTemporary(bad *apierror.List, proposed *gmsv1.Group, home string) *gmsv1.Group {
 	g := configured(proposed)
 	g.Id, g.Temporary = proposed.GetId(), proto.CloneOf(proposed.GetTemporary())
 	checkerWith(bad, home).settings(g)
@@ -85,7 +85,7 @@ func (c *Change) Form(g *gmsv1.Group, formation string, users []string) error {
 func (c *Change) Mirror(primary *gmsv1.Group) {
 	draft := c.Edit(primary.GetId())
 	before := proto.CloneOf(offNetwork(draft))
-	mirrored := writable.Where(func(f resource.Field) bool { return isPrimarySetting(f.JSONPath) })
+	mirrored := writable.Where(func(f fields.Field) bool { return isPrimarySetting(f.JSONPath) })
 	if mirrored.Copy(draft.GetSettings(), primary); !sameIdentifiers(before, offNetwork(draft)) {
 		dropLease(draft)
 	}
@@ -144,11 +144,11 @@ func (c *Change) temporaryOf(constituent string) (string, error) {
 	local := c.Find(constituent).GetSettings()
 	switch {
 	case local.GetTemporary() != nil:
-		return "", fault.New(codes.FailedPrecondition, "TEMPORARY_GROUP", "%s is a temporary group; name a constituent to withdraw, or tear it down", constituent)
+		return "", apierror.New(codes.FailedPrecondition, "TEMPORARY_GROUP", "%s is a temporary group; name a constituent to withdraw, or tear it down", constituent)
 	case local.GetRegroupedInto() != "":
 		return local.GetRegroupedInto(), nil
 	case local != nil:
-		return "", fault.New(codes.FailedPrecondition, "NOT_REGROUPED", "%s is not in a temporary group", constituent)
+		return "", apierror.New(codes.FailedPrecondition, "NOT_REGROUPED", "%s is not in a temporary group", constituent)
 	}
 	var found string
 	for id, g := range Involving(c.Tx.View, constituent) {

@@ -7,7 +7,7 @@ import (
 
 	gmsv1 "mcptt.example/gms/api/gms/v1"
 	"mcptt.example/gms/internal/auth"
-	"mcptt.example/gms/internal/groupdoc"
+	"mcptt.example/gms/internal/format/groupxml"
 )
 
 // Show returns a group as a caller may see it: the columns of tables A.4-1 to A.4-3 of TS 23.379.
@@ -23,7 +23,7 @@ func Show(caller auth.Caller, g *gmsv1.Group, people People, withMembers bool) *
 	case auth.Server:
 		shown = shallowCopy(g)
 		shown.MediaKey, shown.OffNetwork, shown.SharedWith = nil, nil, nil
-		shown.XmlExtensions = groupdoc.ForServer(g.GetXmlExtensions())
+		shown.XmlExtensions = groupxml.ForServer(g.GetXmlExtensions())
 	default:
 		return forUE(caller.ID, g, people)
 	}
@@ -72,7 +72,7 @@ func forUE(user string, g *gmsv1.Group, people People) *gmsv1.Group {
 		Etag:          g.GetEtag(),
 		CreateTime:    g.GetCreateTime(),
 		UpdateTime:    g.GetUpdateTime(),
-		XmlExtensions: groupdoc.ForUser(g.GetXmlExtensions(), user),
+		XmlExtensions: groupxml.ForUser(g.GetXmlExtensions(), user),
 	}
 	for _, constituent := range shown.GetTemporary().GetConstituents() {
 		constituent.LowerSecurityLevel = constituent.GetLowerSecurityLevel() && people.hasVia(user, constituent.GetId())
@@ -101,8 +101,8 @@ func LosesSecurity(shown *gmsv1.Group) bool {
 func listingRights(user string, g *gmsv1.Group) *gmsv1.OnNetwork {
 	on, kept := g.GetOnNetwork(), g.GetXmlExtensions()
 	return &gmsv1.OnNetwork{
-		AllowMemberList:      on.GetAllowMemberList() || groupdoc.Grants(kept, groupdoc.MayListMembers, user),
-		AllowAffiliationList: on.GetAllowAffiliationList() || groupdoc.Grants(kept, groupdoc.MayListAffiliations, user),
+		AllowMemberList:      on.GetAllowMemberList() || groupxml.Grants(kept, groupxml.MayListMembers, user),
+		AllowAffiliationList: on.GetAllowAffiliationList() || groupxml.Grants(kept, groupxml.MayListAffiliations, user),
 	}
 }
 

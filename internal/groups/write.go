@@ -13,9 +13,9 @@ import (
 	"google.golang.org/protobuf/types/known/timestamppb"
 
 	"mcptt.example/gms/internal/auth"
-	"mcptt.example/gms/internal/fault"
-	"mcptt.example/gms/internal/records"
-	"mcptt.example/gms/internal/state"
+	"mcptt.example/gms/internal/base/apierror"
+	"mcptt.example/gms/internal/storage/records"
+	"mcptt.example/gms/internal/storage/state"
 )
 
 const (
@@ -105,8 +105,8 @@ func (s *Service) commit(ctx context.Context, caller auth.Caller, req Request, r
 	err = s.db.Apply(ctx, rehearsal, func(tx *state.Tx) error {
 		if receipt := receipts.Get(tx.View, key); receipt != nil {
 			if !bytes.Equal(receipt.GetFingerprint(), fingerprint) {
-				return fault.New(codes.InvalidArgument, "REQUEST_ID_REUSED",
-					"requestId %s was used for a different request; give each request its own", fault.Quote(req.GetRequestId()))
+				return apierror.New(codes.InvalidArgument, "REQUEST_ID_REUSED",
+					"requestId %s was used for a different request; give each request its own", apierror.Quote(req.GetRequestId()))
 			}
 			outcome = Outcome{View: tx.View, Subject: receipt.GetGroup(), Repeat: true}
 			return nil
@@ -132,7 +132,7 @@ func (s *Service) commit(ctx context.Context, caller auth.Caller, req Request, r
 // and what tells it from another with the same ID.
 func ReceiptOf(caller auth.Caller, req Request) (key string, fingerprint []byte, err error) {
 	if len(req.GetRequestId()) > maxRequestID {
-		return "", nil, fault.Invalid("requestId", "is longer than %d bytes; a UUID will do", maxRequestID)
+		return "", nil, apierror.Invalid("requestId", "is longer than %d bytes; a UUID will do", maxRequestID)
 	}
 	if req.GetRequestId() == "" {
 		return "", nil, nil

@@ -5,7 +5,7 @@ import (
 	"context"
 	"errors"
 
-	"mcptt.example/gms/internal/records"
+	"mcptt.example/gms/internal/storage/records"
 )
 
 // The refusals of an Allocator. After any other error the request may or may not have been carried out.

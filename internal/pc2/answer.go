@@ -9,7 +9,7 @@ import (
 	"github.com/fiorix/go-diameter/v4/diam"
 
 	"mcptt.example/gms/internal/pc2/diameter"
-	"mcptt.example/gms/internal/records"
+	"mcptt.example/gms/internal/storage/records"
 )
 
 // checkAnswer returns nil if the answer says that this very request was carried out.

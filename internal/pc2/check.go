@@ -8,8 +8,8 @@ import (
 	"slices"
 	"unicode/utf8"
 
-	"mcptt.example/gms/internal/fault"
-	"mcptt.example/gms/internal/records"
+	"mcptt.example/gms/internal/base/apierror"
+	"mcptt.example/gms/internal/storage/records"
 )
 
 // maxName bounds a lease ID and a group ID, in bytes.
@@ -49,12 +49,12 @@ func checkName(what, name string) error {
 // checkForm accepts identifiers whose values are each empty or canonical.
 func checkForm(ids *records.Identifiers) error {
 	if id := ids.GetLayer2GroupId(); id != "" && !layer2Pattern.MatchString(id) {
-		return fmt.Errorf("%s is not a Layer-2 Group ID of six upper-case hex digits", fault.Quote(id))
+		return fmt.Errorf("%s is not a Layer-2 Group ID of six upper-case hex digits", apierror.Quote(id))
 	}
 	if text := ids.GetMulticastAddress(); text != "" {
 		addr, err := netip.ParseAddr(text)
 		if err != nil || !addr.IsMulticast() || addr.Is4In6() || addr.WithZone("").String() != text {
-			return fmt.Errorf("%s is not a multicast address in canonical form", fault.Quote(text))
+			return fmt.Errorf("%s is not a multicast address in canonical form", apierror.Quote(text))
 		}
 	}
 	return nil

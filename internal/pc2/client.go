@@ -17,7 +17,7 @@ import (
 	"github.com/fiorix/go-diameter/v4/diam"
 
 	"mcptt.example/gms/internal/pc2/diameter"
-	"mcptt.example/gms/internal/records"
+	"mcptt.example/gms/internal/storage/records"
 )
 
 const (

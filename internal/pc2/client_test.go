@@ -15,7 +15,7 @@ import (
 	"google.golang.org/protobuf/proto"
 
 	"mcptt.example/gms/internal/pc2/diameter"
-	"mcptt.example/gms/internal/records"
+	"mcptt.example/gms/internal/storage/records"
 )
 
 var (

@@ -11,9 +11,9 @@ import (
 
 	"github.com/fiorix/go-diameter/v4/diam"
 
-	"mcptt.example/gms/internal/ident"
+	"mcptt.example/gms/internal/base/mcpttid"
 	"mcptt.example/gms/internal/pc2/diameter"
-	"mcptt.example/gms/internal/records"
+	"mcptt.example/gms/internal/storage/records"
 )
 
 // DefaultApplicationID is the Diameter application that IANA lists for PC2.
@@ -194,11 +194,11 @@ func carryOut(ctx context.Context, a Allocator, avps diameter.AVPs) (*records.Id
 
 // NewNode describes our end of a PC2 connection. An application of zero means the default.
 func NewNode(host, realm string, application uint32) (diameter.Node, error) {
-	host, hostErr := ident.ParseDomain(host)
+	host, hostErr := mcpttid.ParseDomain(host)
 	if hostErr != nil {
 		return diameter.Node{}, fmt.Errorf("our Origin-Host: %w", hostErr)
 	}
-	realm, realmErr := ident.ParseDomain(realm)
+	realm, realmErr := mcpttid.ParseDomain(realm)
 	if realmErr != nil {
 		return diameter.Node{}, fmt.Errorf("our Origin-Realm: %w", realmErr)
 	}

@@ -11,7 +11,7 @@ import (
 	"github.com/fiorix/go-diameter/v4/diam"
 
 	"mcptt.example/gms/internal/pc2/diameter"
-	"mcptt.example/gms/internal/records"
+	"mcptt.example/gms/internal/storage/records"
 )
 
 // fixed is an allocator that has one answer, and fails the test if it is handed a bad request.

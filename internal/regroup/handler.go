@@ -10,12 +10,12 @@ import (
 
 	federationv1 "mcptt.example/gms/api/federation/v1"
 	gmsv1 "mcptt.example/gms/api/gms/v1"
-	"mcptt.example/gms/internal/fault"
+	"mcptt.example/gms/internal/base/apierror"
+	"mcptt.example/gms/internal/base/mcpttid"
 	"mcptt.example/gms/internal/federation"
 	"mcptt.example/gms/internal/groups"
-	"mcptt.example/gms/internal/ident"
-	"mcptt.example/gms/internal/peers"
-	"mcptt.example/gms/internal/state"
+	"mcptt.example/gms/internal/storage/peers"
+	"mcptt.example/gms/internal/storage/state"
 )
 
 // syncPatience is how long Sync waits for news. The answer also shows that the link is alive.
@@ -51,7 +51,7 @@ func (h handler) Hold(ctx context.Context, req *federationv1.HoldRequest) (*fede
 	if err != nil {
 		return nil, err
 	}
-	var bad fault.List
+	var bad apierror.List
 	checkFormation(&bad, req.GetFormation())
 	checkTemporaryID(&bad, req.GetTemporaryGroup(), partner)
 	if n := len(req.GetGroups()); n == 0 || n > groups.MaxConstituents {
@@ -63,14 +63,14 @@ func (h handler) Hold(ctx context.Context, req *federationv1.HoldRequest) (*fede
 	return h.s.hold(ctx, partner, req)
 }
 
-func checkFormation(bad *fault.List, formation string) {
+func checkFormation(bad *apierror.List, formation string) {
 	if !formationPattern.MatchString(formation) {
 		bad.Add("formation", "must be 1 to 64 letters, digits, - or _")
 	}
 }
 
-func checkTemporaryID(bad *fault.List, id, primary string) {
-	if !ident.IsCanonical(id) || ident.Domain(id) != primary {
+func checkTemporaryID(bad *apierror.List, id, primary string) {
+	if !mcpttid.IsCanonical(id) || mcpttid.Domain(id) != primary {
 		bad.Add("id", "the temporary group must have a SIP URI in %s", primary)
 	}
 }
@@ -80,7 +80,7 @@ func (h handler) Cancel(ctx context.Context, req *federationv1.CancelRequest) (*
 	if err != nil {
 		return nil, err
 	}
-	var bad fault.List
+	var bad apierror.List
 	if checkFormation(&bad, req.GetFormation()); bad.Err() != nil {
 		return nil, bad.Err()
 	}

@@ -10,9 +10,9 @@ import (
 
 	federationv1 "mcptt.example/gms/api/federation/v1"
 	"mcptt.example/gms/internal/groups"
-	"mcptt.example/gms/internal/peers"
-	"mcptt.example/gms/internal/records"
-	"mcptt.example/gms/internal/state"
+	"mcptt.example/gms/internal/storage/peers"
+	"mcptt.example/gms/internal/storage/records"
+	"mcptt.example/gms/internal/storage/state"
 )
 
 const (

@@ -11,11 +11,11 @@ import (
 	federationv1 "mcptt.example/gms/api/federation/v1"
 	gmsv1 "mcptt.example/gms/api/gms/v1"
 	"mcptt.example/gms/internal/auth"
-	"mcptt.example/gms/internal/fault"
+	"mcptt.example/gms/internal/base/apierror"
+	"mcptt.example/gms/internal/base/mcpttid"
 	"mcptt.example/gms/internal/groups"
-	"mcptt.example/gms/internal/ident"
-	"mcptt.example/gms/internal/peers"
-	"mcptt.example/gms/internal/state"
+	"mcptt.example/gms/internal/storage/peers"
+	"mcptt.example/gms/internal/storage/state"
 )
 
 // AddPeer adds a partner, or replaces its card.
@@ -26,8 +26,8 @@ func (s *Service) AddPeer(ctx context.Context, caller auth.Caller, req *gmsv1.Ad
 	}
 	err = s.db.Apply(ctx, req.GetValidateOnly(), func(tx *state.Tx) error {
 		for id, g := range groups.All(tx.View) {
-			if ident.Domain(id) == card.GetDomain() && groups.Primary(g) != card.GetDomain() {
-				return fault.New(codes.FailedPrecondition, "DOMAIN_IN_USE",
+			if mcpttid.Domain(id) == card.GetDomain() && groups.Primary(g) != card.GetDomain() {
+				return apierror.New(codes.FailedPrecondition, "DOMAIN_IN_USE",
 					"our group %s has an ID in %s, where only that partner may have groups; delete it first", id, card.GetDomain())
 			}
 		}

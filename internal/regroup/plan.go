@@ -14,11 +14,11 @@ import (
 	federationv1 "mcptt.example/gms/api/federation/v1"
 	gmsv1 "mcptt.example/gms/api/gms/v1"
 	"mcptt.example/gms/internal/auth"
-	"mcptt.example/gms/internal/fault"
+	"mcptt.example/gms/internal/base/apierror"
+	"mcptt.example/gms/internal/base/mcpttid"
 	"mcptt.example/gms/internal/groups"
-	"mcptt.example/gms/internal/ident"
-	"mcptt.example/gms/internal/peers"
-	"mcptt.example/gms/internal/state"
+	"mcptt.example/gms/internal/storage/peers"
+	"mcptt.example/gms/internal/storage/state"
 )
 
 // plan is a regroup request that has been checked, with what the partners have said of it so far.
@@ -35,7 +35,7 @@ type plan struct {
 }
 
 func newPlan(v *state.View, home string, caller auth.Caller, req *gmsv1.RegroupRequest) (*plan, error) {
-	var bad fault.List
+	var bad apierror.List
 	p := &plan{
 		req: req, caller: caller, home: home, formation: rand.Text(),
 		groups:   groups.ParseIDs(&bad, "groups", req.GetGroups(), home),
@@ -46,14 +46,14 @@ func newPlan(v *state.View, home string, caller auth.Caller, req *gmsv1.RegroupR
 	}
 	for _, id := range p.groups {
 		p.homes[id] = home
-		if domain := ident.Domain(id); groups.Find(v, id) == nil && peers.Card(v, domain) != nil {
+		if domain := mcpttid.Domain(id); groups.Find(v, id) == nil && peers.Card(v, domain) != nil {
 			p.homes[id] = domain
 		}
 	}
 	var err error
-	if p.id, err = ident.Parse(cmp.Or(req.GetId(), "regroup-"+strings.ToLower(p.formation[:10])), home); err != nil {
+	if p.id, err = mcpttid.Parse(cmp.Or(req.GetId(), "regroup-"+strings.ToLower(p.formation[:10])), home); err != nil {
 		bad.Add("id", "%v", err)
-	} else if p.hasPartners() && ident.Domain(p.id) != home {
+	} else if p.hasPartners() && mcpttid.Domain(p.id) != home {
 		bad.Add("id", "must be in %s, since partners take part", home)
 	}
 	switch n := len(req.GetGroups()); {
@@ -92,7 +92,7 @@ func (p *plan) groupsOf(domain string) []string {
 }
 
 // settings returns the temporary group that the request asks for, given our own constituents.
-func (p *plan) settings(bad *fault.List, ours []*gmsv1.Group) *gmsv1.Group {
+func (p *plan) settings(bad *apierror.List, ours []*gmsv1.Group) *gmsv1.Group {
 	all := make([]*gmsv1.SharedGroup, 0, len(p.groups))
 	for _, g := range ours {
 		all = append(all, groups.Shared(g))
@@ -133,9 +133,9 @@ func (p *plan) defaultName() string {
 	const most = 200
 	names := make([]string, len(p.groups))
 	for i, id := range p.groups {
-		names[i] = ident.Name(id)
+		names[i] = mcpttid.Name(id)
 	}
-	name := cmp.Or(strings.Join(names, " + "), ident.Name(p.id))
+	name := cmp.Or(strings.Join(names, " + "), mcpttid.Name(p.id))
 	if len(name) > most {
 		return name[:most] + "..."
 	}
@@ -169,7 +169,7 @@ func (p *plan) decide(c *groups.Change) (string, error) {
 	if err := p.checkPartners(v); err != nil {
 		return "", err
 	}
-	var bad fault.List
+	var bad apierror.List
 	g := p.settings(&bad, ours)
 	if err := bad.Err(); err != nil {
 		return "", err
@@ -200,7 +200,7 @@ func (p *plan) checkPartners(v *state.View) error {
 			formed++
 		}
 		if formed >= maxFormations {
-			return fault.New(codes.ResourceExhausted, "LIMIT_EXCEEDED", "there are already %d temporary groups with %s, which is the limit; tear some down", formed, domain)
+			return apierror.New(codes.ResourceExhausted, "LIMIT_EXCEEDED", "there are already %d temporary groups with %s, which is the limit; tear some down", formed, domain)
 		}
 	}
 	return nil
@@ -208,7 +208,7 @@ func (p *plan) checkPartners(v *state.View) error {
 
 // refusal names each group that cannot be regrouped, and why. It is nil if there is none.
 func (p *plan) refusal(v *state.View, refusals map[string]federationv1.Refusal_Reason) error {
-	var bad fault.List
+	var bad apierror.List
 	for i, id := range p.groups {
 		if reason, refused := refusals[id]; refused {
 			bad.AddReason(fmt.Sprintf("groups[%d]", i), reason.String(), "%s %s", id, p.explain(v, id, reason))
@@ -220,7 +220,7 @@ func (p *plan) refusal(v *state.View, refusals map[string]federationv1.Refusal_R
 func (p *plan) explain(v *state.View, id string, reason federationv1.Refusal_Reason) string {
 	switch reason {
 	case federationv1.Refusal_GROUP_NOT_FOUND:
-		if domain := ident.Domain(id); domain != p.home && domain != "" {
+		if domain := mcpttid.Domain(id); domain != p.home && domain != "" {
 			return fmt.Sprintf("does not exist here, and %s is not a partner", domain)
 		}
 		return "does not exist"

@@ -9,12 +9,12 @@ import (
 
 	federationv1 "mcptt.example/gms/api/federation/v1"
 	gmsv1 "mcptt.example/gms/api/gms/v1"
-	"mcptt.example/gms/internal/fault"
+	"mcptt.example/gms/internal/base/apierror"
 	"mcptt.example/gms/internal/federation"
 	"mcptt.example/gms/internal/groups"
-	"mcptt.example/gms/internal/peers"
-	"mcptt.example/gms/internal/records"
-	"mcptt.example/gms/internal/state"
+	"mcptt.example/gms/internal/storage/peers"
+	"mcptt.example/gms/internal/storage/records"
+	"mcptt.example/gms/internal/storage/state"
 )
 
 // errOvertaken stops a pull whose statement may be older than one that has been acted on since.
@@ -46,7 +46,7 @@ func (s *Service) pullOnce(ctx context.Context, partner string, digest []byte) (
 	before := s.db.View()
 	statement, err := s.partners.Client(partner).Sync(ctx, &federationv1.SyncRequest{Digest: digest})
 	switch {
-	case fault.Reason(err) == federation.NotPaired:
+	case apierror.Reason(err) == federation.NotPaired:
 		return nil, errors.Join(err, s.part(ctx, before, partner, actorOf(partner)))
 	case err != nil:
 		return nil, err

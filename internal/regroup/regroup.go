@@ -12,7 +12,7 @@ import (
 	"mcptt.example/gms/internal/auth"
 	"mcptt.example/gms/internal/federation"
 	"mcptt.example/gms/internal/groups"
-	"mcptt.example/gms/internal/records"
+	"mcptt.example/gms/internal/storage/records"
 )
 
 const (

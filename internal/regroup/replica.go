@@ -8,10 +8,10 @@ import (
 
 	federationv1 "mcptt.example/gms/api/federation/v1"
 	gmsv1 "mcptt.example/gms/api/gms/v1"
-	"mcptt.example/gms/internal/fault"
+	"mcptt.example/gms/internal/base/apierror"
+	"mcptt.example/gms/internal/base/mcpttid"
 	"mcptt.example/gms/internal/groups"
-	"mcptt.example/gms/internal/ident"
-	"mcptt.example/gms/internal/records"
+	"mcptt.example/gms/internal/storage/records"
 )
 
 // answer is step 9 of clause 10.6.2.2: it joins a primary's formation the first time, and mirrors it afterwards.
@@ -85,18 +85,18 @@ func (s *Service) admitted(g *gmsv1.Group, admit func(id string) bool) []*gmsv1.
 
 // readFormation checks a partner's temporary group by the same rules as our own.
 func (s *Service) readFormation(primary string, f *federationv1.Formation) (*gmsv1.Group, error) {
-	var bad fault.List
+	var bad apierror.List
 	checkTemporaryID(&bad, f.GetId(), primary)
 	if len(f.GetConstituents()) > groups.MaxConstituents {
-		return nil, fault.Invalid("constituents", "there are more than %d", groups.MaxConstituents)
+		return nil, apierror.Invalid("constituents", "there are more than %d", groups.MaxConstituents)
 	}
 	temporary := &gmsv1.Temporary{PrimaryDomain: primary}
 	for i, given := range f.GetConstituents() {
 		id, domain := given.GetId(), given.GetDomain()
 		repeated := slices.ContainsFunc(f.GetConstituents()[:i], func(c *gmsv1.Constituent) bool { return c.GetId() == id })
 		// Only the primary's own groups can have an ID outside their system's domain.
-		if !ident.IsCanonical(id) || repeated || domain == "" || domain != primary && domain != ident.Domain(id) {
-			bad.Add(fmt.Sprintf("constituents[%d]", i), "%s is repeated, or not an ID of its system", fault.Quote(id))
+		if !mcpttid.IsCanonical(id) || repeated || domain == "" || domain != primary && domain != mcpttid.Domain(id) {
+			bad.Add(fmt.Sprintf("constituents[%d]", i), "%s is repeated, or not an ID of its system", apierror.Quote(id))
 		}
 		state := gmsv1.Constituent_PENDING
 		if given.GetState() == gmsv1.Constituent_ACTIVE {

@@ -15,10 +15,10 @@ import (
 
 	"golang.org/x/sync/singleflight"
 
+	"mcptt.example/gms/internal/base/retry"
 	"mcptt.example/gms/internal/federation"
 	"mcptt.example/gms/internal/groups"
-	"mcptt.example/gms/internal/state"
-	"mcptt.example/gms/internal/work"
+	"mcptt.example/gms/internal/storage/state"
 )
 
 // maxFormations bounds the temporary groups that one system has formed with another, and so a statement.
@@ -44,9 +44,9 @@ func (s *Service) Run(ctx context.Context) {
 	var loops sync.WaitGroup
 	loops.Go(func() { s.partners.Follow(ctx, s.pull) })
 	loops.Go(func() {
-		work.Repeat(ctx, s.log, "end the regroupings of removed partners", time.Second, s.partFromRemoved)
+		retry.Repeat(ctx, s.log, "end the regroupings of removed partners", time.Second, s.partFromRemoved)
 	})
-	loops.Go(func() { work.Repeat(ctx, s.log, "forget old formations", 10*time.Second, s.forget) })
+	loops.Go(func() { retry.Repeat(ctx, s.log, "forget old formations", 10*time.Second, s.forget) })
 	loops.Wait()
 }
 

@@ -11,9 +11,9 @@ import (
 
 	gmsv1 "mcptt.example/gms/api/gms/v1"
 	"mcptt.example/gms/internal/auth"
-	"mcptt.example/gms/internal/textfile"
+	"mcptt.example/gms/internal/base/retry"
+	"mcptt.example/gms/internal/format/textfile"
 	"mcptt.example/gms/internal/users"
-	"mcptt.example/gms/internal/work"
 )
 
 const (
@@ -78,7 +78,7 @@ func (a *adminToken) run(ctx context.Context) {
 
 // replaceRevoked gives the file a new token soon after its token is revoked, which is how a leaked one is replaced.
 func (a *adminToken) replaceRevoked(ctx context.Context) {
-	work.Repeat(ctx, a.log, "replace the administrator's revoked token", time.Second, func(ctx context.Context) error {
+	retry.Repeat(ctx, a.log, "replace the administrator's revoked token", time.Second, func(ctx context.Context) error {
 		if _, err := a.tokens.Verify(a.current.Load().(string)); err != nil {
 			return a.ensure(ctx)
 		}

@@ -11,7 +11,7 @@ import (
 	"sync"
 	"time"
 
-	"mcptt.example/gms/internal/textfile"
+	"mcptt.example/gms/internal/format/textfile"
 )
 
 const (

@@ -4,7 +4,7 @@ import (
 	"errors"
 	"fmt"
 
-	"mcptt.example/gms/internal/ident"
+	"mcptt.example/gms/internal/base/mcpttid"
 )
 
 // Check returns what Start would refuse before it binds an address or opens the data.
@@ -44,13 +44,13 @@ func (c *Config) check() error {
 		problems = append(problems, fmt.Errorf("--trace-percent is %d, and must be from 0 to 100", c.Trace.Percent))
 	}
 	if c.PC2.OriginHost != "" {
-		if _, err := ident.ParseDomain(c.PC2.OriginHost); err != nil {
+		if _, err := mcpttid.ParseDomain(c.PC2.OriginHost); err != nil {
 			problems = append(problems, fmt.Errorf("--pc2-origin-host: %w", err))
 		}
 	}
 	if c.Domain != "" {
 		var err error
-		c.Domain, err = ident.ParseDomain(c.Domain)
+		c.Domain, err = mcpttid.ParseDomain(c.Domain)
 		problems = append(problems, err)
 	}
 	if c.HistoryAge <= 0 || c.HistoryCount == 0 {

@@ -14,7 +14,7 @@ import (
 	"mcptt.example/gms/internal/groups"
 	"mcptt.example/gms/internal/server"
 	"mcptt.example/gms/internal/server/servertest"
-	"mcptt.example/gms/internal/store/etcd/etcdtest"
+	"mcptt.example/gms/internal/storage/kv/etcd/etcdtest"
 )
 
 func orFatal[T any](t *testing.T) func(T, error) T {

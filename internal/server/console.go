@@ -10,8 +10,8 @@ import (
 
 	gmsv1 "mcptt.example/gms/api/gms/v1"
 	"mcptt.example/gms/internal/auth"
-	"mcptt.example/gms/internal/console"
-	"mcptt.example/gms/internal/rest"
+	"mcptt.example/gms/internal/transport/console"
+	"mcptt.example/gms/internal/transport/rest"
 	"mcptt.example/gms/internal/users"
 )
 

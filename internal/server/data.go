@@ -10,9 +10,9 @@ import (
 	"os"
 	"path/filepath"
 
-	"mcptt.example/gms/internal/records"
-	"mcptt.example/gms/internal/state"
-	"mcptt.example/gms/internal/store/bolt"
+	"mcptt.example/gms/internal/storage/kv/bolt"
+	"mcptt.example/gms/internal/storage/records"
+	"mcptt.example/gms/internal/storage/state"
 )
 
 const systemKey = "this"

@@ -12,11 +12,11 @@ import (
 	"unicode"
 	"unicode/utf8"
 
-	"mcptt.example/gms/internal/fault"
-	"mcptt.example/gms/internal/state"
-	"mcptt.example/gms/internal/store/etcd"
-	"mcptt.example/gms/internal/textfile"
-	"mcptt.example/gms/internal/work"
+	"mcptt.example/gms/internal/base/apierror"
+	"mcptt.example/gms/internal/base/retry"
+	"mcptt.example/gms/internal/format/textfile"
+	"mcptt.example/gms/internal/storage/kv/etcd"
+	"mcptt.example/gms/internal/storage/state"
 )
 
 const (
@@ -111,7 +111,7 @@ func (c EtcdConfig) parseAddresses(allowPlaintext bool) (addresses []string, sec
 		addresses = append(addresses, strings.TrimSuffix(address, "/"))
 	}
 	if secured && plain != "" {
-		return nil, false, fmt.Errorf("the etcd address %s is plain text, but other settings ask for TLS", fault.Quote(plain))
+		return nil, false, fmt.Errorf("the etcd address %s is plain text, but other settings ask for TLS", apierror.Quote(plain))
 	}
 	for _, address := range addresses {
 		err = errors.Join(err, checkAddress("etcd", address, secured || allowPlaintext, "--etcd-tls-ca"))
@@ -176,15 +176,15 @@ func openCluster(ctx context.Context, l *lifetime, name string, c EtcdConfig, al
 
 // reportStanding logs each time that the server stops or starts following etcd.
 func reportStanding(ctx context.Context, db *state.DB, log *slog.Logger) {
-	for reason := ""; work.Pause(ctx, time.Second); {
+	for reason := ""; retry.Pause(ctx, time.Second); {
 		err := db.Err()
 		switch {
-		case fault.Reason(err) == reason:
+		case apierror.Reason(err) == reason:
 		case err != nil:
 			log.Error("this server does not follow etcd, and refuses calls", "error", err)
 		default:
 			log.Info("this server follows etcd again")
 		}
-		reason = fault.Reason(err)
+		reason = apierror.Reason(err)
 	}
 }

@@ -21,7 +21,7 @@ import (
 	gmsv1 "mcptt.example/gms/api/gms/v1"
 	"mcptt.example/gms/internal/server"
 	"mcptt.example/gms/internal/server/servertest"
-	"mcptt.example/gms/internal/store/etcd/etcdtest"
+	"mcptt.example/gms/internal/storage/kv/etcd/etcdtest"
 )
 
 func etcdFile(t *testing.T, content []byte) string {

@@ -6,8 +6,8 @@ import (
 	"errors"
 
 	"mcptt.example/gms/internal/auth"
-	"mcptt.example/gms/internal/state"
-	"mcptt.example/gms/internal/users/profiles"
+	"mcptt.example/gms/internal/storage/profiles"
+	"mcptt.example/gms/internal/storage/state"
 )
 
 // OIDCConfig is the settings of the OpenID Connect provider, if there is one.

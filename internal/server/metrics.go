@@ -10,11 +10,11 @@ import (
 	"time"
 
 	gmsv1 "mcptt.example/gms/api/gms/v1"
-	"mcptt.example/gms/internal/grpcapi"
 	"mcptt.example/gms/internal/pc2/prosefunction"
-	"mcptt.example/gms/internal/rest"
-	"mcptt.example/gms/internal/state"
+	"mcptt.example/gms/internal/storage/state"
 	"mcptt.example/gms/internal/telemetry"
+	"mcptt.example/gms/internal/transport/grpcapi"
+	"mcptt.example/gms/internal/transport/rest"
 )
 
 const scrapeTimeout = 10 * time.Second

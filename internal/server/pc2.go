@@ -12,8 +12,8 @@ import (
 	gmsv1 "mcptt.example/gms/api/gms/v1"
 	"mcptt.example/gms/internal/pc2"
 	"mcptt.example/gms/internal/pc2/prosefunction"
-	"mcptt.example/gms/internal/records"
-	"mcptt.example/gms/internal/state"
+	"mcptt.example/gms/internal/storage/records"
+	"mcptt.example/gms/internal/storage/state"
 	"mcptt.example/gms/internal/telemetry"
 )
 

@@ -9,10 +9,10 @@ import (
 	"regexp"
 	"strings"
 
-	"mcptt.example/gms/internal/fault"
-	"mcptt.example/gms/internal/grpcapi"
-	"mcptt.example/gms/internal/omadm"
-	"mcptt.example/gms/internal/rest"
+	"mcptt.example/gms/internal/base/apierror"
+	"mcptt.example/gms/internal/transport/grpcapi"
+	"mcptt.example/gms/internal/transport/omadm"
+	"mcptt.example/gms/internal/transport/rest"
 )
 
 // RadioConfig is the settings of profiles and provisioning.
@@ -38,13 +38,13 @@ func (c *RadioConfig) check() error {
 	c.HomeServer, c.DMParent = strings.TrimSuffix(c.HomeServer, "/"), strings.TrimSuffix(c.DMParent, "/")
 	u, err := url.Parse(c.HomeServer)
 	if c.HomeServer != "" && (err != nil || u.Scheme != "http" && u.Scheme != "https" || u.Hostname() == "" || strings.ContainsAny(c.HomeServer, "@?# ")) {
-		problems = append(problems, fmt.Errorf("--home-server: %s is not a URL such as https://gms.metro.example:7401", fault.Quote(c.HomeServer)))
+		problems = append(problems, fmt.Errorf("--home-server: %s is not a URL such as https://gms.metro.example:7401", apierror.Quote(c.HomeServer)))
 	}
 	if !dmParentPattern.MatchString(c.DMParent) || len(c.DMParent) > maxDMBytes {
-		problems = append(problems, fmt.Errorf("--dm-parent: %s is not a node such as ./Vendor/ProSe, of at most %d bytes", fault.Quote(c.DMParent), maxDMBytes))
+		problems = append(problems, fmt.Errorf("--dm-parent: %s is not a node such as ./Vendor/ProSe, of at most %d bytes", apierror.Quote(c.DMParent), maxDMBytes))
 	}
 	if !dmServerIDPattern.MatchString(c.DMServerID) || len(c.DMServerID) > maxDMBytes {
-		problems = append(problems, fmt.Errorf("--dm-server-id: %s is not an ID such as gms.metro.example, of at most %d bytes", fault.Quote(c.DMServerID), maxDMBytes))
+		problems = append(problems, fmt.Errorf("--dm-server-id: %s is not an ID such as gms.metro.example, of at most %d bytes", apierror.Quote(c.DMServerID), maxDMBytes))
 	}
 	return errors.Join(problems...)
 }

@@ -14,18 +14,18 @@ import (
 
 	gmsv1 "mcptt.example/gms/api/gms/v1"
 	"mcptt.example/gms/internal/auth"
-	"mcptt.example/gms/internal/events"
 	"mcptt.example/gms/internal/federation"
-	"mcptt.example/gms/internal/feed"
 	"mcptt.example/gms/internal/groups"
-	"mcptt.example/gms/internal/grpcapi"
-	"mcptt.example/gms/internal/policies"
-	"mcptt.example/gms/internal/provision"
 	"mcptt.example/gms/internal/regroup"
-	"mcptt.example/gms/internal/rest"
-	"mcptt.example/gms/internal/state"
+	"mcptt.example/gms/internal/storage/history"
+	"mcptt.example/gms/internal/storage/state"
 	"mcptt.example/gms/internal/telemetry"
+	"mcptt.example/gms/internal/transport/grpcapi"
+	"mcptt.example/gms/internal/transport/rest"
 	"mcptt.example/gms/internal/users"
+	"mcptt.example/gms/internal/users/policies"
+	"mcptt.example/gms/internal/users/provision"
+	"mcptt.example/gms/internal/watch"
 )
 
 // shutdownGrace is how long calls in progress have to finish.
@@ -163,7 +163,7 @@ func (s *Server) startCore(ctx context.Context, db *state.DB) (grpcapi.Core, err
 		partners.Close()
 		return nil
 	})
-	core := grpcapi.Core{DB: db, Tokens: tokens, Partners: partners, Feed: feed.New(db, c.Domain), Groups: groups.New(db, c.Domain, allocator, c.Log)}
+	core := grpcapi.Core{DB: db, Tokens: tokens, Partners: partners, Feed: watch.New(db, c.Domain), Groups: groups.New(db, c.Domain, allocator, c.Log)}
 	core.Regroup = regroup.New(core.Groups, partners, c.Log)
 	core.Monitor, partners.Monitor = s.monitor, s.monitor
 	core.Status = func() *gmsv1.SystemStatus { return s.status(core) }
@@ -172,7 +172,7 @@ func (s *Server) startCore(ctx context.Context, db *state.DB) (grpcapi.Core, err
 	s.life.work(core.Groups.Run)
 	s.life.work(core.Regroup.Run)
 	s.life.work(func(ctx context.Context) {
-		events.Trim(ctx, db, events.Retention{Age: c.HistoryAge, Count: c.HistoryCount}, c.Log)
+		history.Trim(ctx, db, history.Retention{Age: c.HistoryAge, Count: c.HistoryCount}, c.Log)
 	})
 	return core, nil
 }

@@ -9,12 +9,12 @@ import (
 	"strings"
 	"time"
 
-	"mcptt.example/gms/internal/fault"
-	"mcptt.example/gms/internal/grpcapi"
-	"mcptt.example/gms/internal/ident"
-	"mcptt.example/gms/internal/rest"
-	"mcptt.example/gms/internal/sip"
-	"mcptt.example/gms/internal/xcap"
+	"mcptt.example/gms/internal/base/apierror"
+	"mcptt.example/gms/internal/base/mcpttid"
+	"mcptt.example/gms/internal/transport/grpcapi"
+	"mcptt.example/gms/internal/transport/rest"
+	"mcptt.example/gms/internal/transport/sip"
+	"mcptt.example/gms/internal/transport/xcap"
 )
 
 // StandardConfig is the settings of XCAP and SIP.
@@ -63,8 +63,8 @@ func (c *Config) checkStandard() error {
 		}
 	}
 	if _, err := netip.ParseAddr(strings.Trim(std.SIPAdvertise, "[]")); err != nil && std.SIPAdvertise != "" {
-		if _, err := ident.ParseDomain(std.SIPAdvertise); err != nil {
-			problems = append(problems, fmt.Errorf("--sip-advertise %s is not a host name or an IP address, without a port", fault.Quote(std.SIPAdvertise)))
+		if _, err := mcpttid.ParseDomain(std.SIPAdvertise); err != nil {
+			problems = append(problems, fmt.Errorf("--sip-advertise %s is not a host name or an IP address, without a port", apierror.Quote(std.SIPAdvertise)))
 		}
 	}
 	if std.SIPMaxExpires < time.Second {
@@ -74,7 +74,7 @@ func (c *Config) checkStandard() error {
 		problems = append(problems, errors.New("--sip-max-subscriptions must be at least 1"))
 	}
 	if root, err := url.Parse(std.XCAPRoot); std.XCAPRoot != "" && (err != nil || root.Host == "" || root.Scheme != "http" && root.Scheme != "https") {
-		problems = append(problems, fmt.Errorf("--xcap-root %s is not a URL such as https://gms.metro.example/xcap-root", fault.Quote(std.XCAPRoot)))
+		problems = append(problems, fmt.Errorf("--xcap-root %s is not a URL such as https://gms.metro.example/xcap-root", apierror.Quote(std.XCAPRoot)))
 	}
 	return errors.Join(problems...)
 }

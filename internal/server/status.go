@@ -13,8 +13,8 @@ import (
 	gmsv1 "mcptt.example/gms/api/gms/v1"
 	"mcptt.example/gms/internal/federation"
 	"mcptt.example/gms/internal/groups"
-	"mcptt.example/gms/internal/grpcapi"
-	"mcptt.example/gms/internal/peers"
+	"mcptt.example/gms/internal/storage/peers"
+	"mcptt.example/gms/internal/transport/grpcapi"
 )
 
 const (

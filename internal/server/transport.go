@@ -9,7 +9,7 @@ import (
 	"strconv"
 	"strings"
 
-	"mcptt.example/gms/internal/fault"
+	"mcptt.example/gms/internal/base/apierror"
 )
 
 // endpoint is a HOST:PORT setting.
@@ -22,7 +22,7 @@ func parseEndpoint(name, address string) (endpoint, error) {
 	host, portText, err := net.SplitHostPort(address)
 	port, portErr := strconv.ParseUint(portText, 10, 16)
 	if err != nil || portErr != nil {
-		return endpoint{}, fmt.Errorf("the %s address %s is not HOST:PORT, such as 127.0.0.1:7400", name, fault.Quote(address))
+		return endpoint{}, fmt.Errorf("the %s address %s is not HOST:PORT, such as 127.0.0.1:7400", name, apierror.Quote(address))
 	}
 	return endpoint{host, port}, nil
 }
@@ -74,9 +74,9 @@ func checkURL(name, address string, allowPlaintext bool) error {
 	case err == nil && u.User != nil:
 		return fmt.Errorf("the %s address has a user name or a password in it; leave them out", name)
 	case err != nil || u.Hostname() == "" || u.Scheme != "https" && u.Scheme != "http":
-		return fmt.Errorf("the %s address %s is not a URL that starts with https://", name, fault.Quote(address))
+		return fmt.Errorf("the %s address %s is not a URL that starts with https://", name, apierror.Quote(address))
 	case u.Scheme == "http" && !allowPlaintext && !(endpoint{host: u.Hostname()}).isLoopback():
-		return fmt.Errorf("the %s address %s is not loopback and has no TLS; use https://, or --allow-plaintext if the network is protected otherwise", name, fault.Quote(address))
+		return fmt.Errorf("the %s address %s is not loopback and has no TLS; use https://, or --allow-plaintext if the network is protected otherwise", name, apierror.Quote(address))
 	}
 	return nil
 }

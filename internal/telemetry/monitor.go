@@ -14,7 +14,7 @@ import (
 	"github.com/prometheus/client_golang/prometheus/promhttp"
 	"go.opentelemetry.io/otel/trace"
 
-	"mcptt.example/gms/internal/store"
+	"mcptt.example/gms/internal/storage/kv"
 )
 
 // buckets, in seconds, reach from a read of memory to the longest wait for a write.
@@ -71,7 +71,7 @@ func (m *Monitor) Handler() http.Handler {
 func (m *Monitor) ObserveCommit(took time.Duration, err error) {
 	result := "ok"
 	switch {
-	case errors.Is(err, store.ErrConflict):
+	case errors.Is(err, kv.ErrConflict):
 		result, err = "conflict", nil
 	case err != nil:
 		result = "failed"

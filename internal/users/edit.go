@@ -11,31 +11,31 @@ import (
 
 	gmsv1 "mcptt.example/gms/api/gms/v1"
 	"mcptt.example/gms/internal/auth"
-	"mcptt.example/gms/internal/fault"
+	"mcptt.example/gms/internal/base/apierror"
+	"mcptt.example/gms/internal/base/fields"
+	"mcptt.example/gms/internal/base/mcpttid"
 	"mcptt.example/gms/internal/groups"
-	"mcptt.example/gms/internal/ident"
-	"mcptt.example/gms/internal/resource"
-	"mcptt.example/gms/internal/users/profiles"
+	"mcptt.example/gms/internal/storage/profiles"
 )
 
 // BuiltInAdmin is the user whose token the server keeps in its data directory.
 const BuiltInAdmin = "admin"
 
-var writable = resource.Writable(&gmsv1.User{})
+var writable = fields.Writable(&gmsv1.User{})
 
 // Create makes a profile.
 func (s *Service) Create(ctx context.Context, caller auth.Caller, req *gmsv1.CreateUserRequest) (*gmsv1.User, error) {
-	id, err := ident.ParseField("id", req.GetUser().GetId(), s.home)
+	id, err := mcpttid.ParseField("id", req.GetUser().GetId(), s.home)
 	if err != nil {
 		return nil, err
 	}
 	return s.write(ctx, caller, req, func(c *groups.Change) (string, error) {
 		if profiles.Find(c.Tx.View, id) != nil {
-			return "", fault.New(codes.AlreadyExists, "USER_EXISTS", "%s already has a profile; update it instead", id)
+			return "", apierror.New(codes.AlreadyExists, "USER_EXISTS", "%s already has a profile; update it instead", id)
 		}
 		draft := &gmsv1.User{Id: id}
 		writable.Copy(draft, req.GetUser())
-		return id, s.save(c, caller, new(fault.List), draft)
+		return id, s.save(c, caller, new(apierror.List), draft)
 	})
 }
 
@@ -47,8 +47,8 @@ func (s *Service) Update(ctx context.Context, caller auth.Caller, req *gmsv1.Upd
 		if err != nil {
 			return "", err
 		}
-		var bad fault.List
-		if named, _ := ident.Parse(given.GetId(), s.home); given.GetId() != "" && named != old.GetId() {
+		var bad apierror.List
+		if named, _ := mcpttid.Parse(given.GetId(), s.home); given.GetId() != "" && named != old.GetId() {
 			bad.Add("id", "cannot change from %s; create another profile instead", old.GetId())
 		}
 		draft := proto.CloneOf(old)
@@ -71,7 +71,7 @@ func (s *Service) Delete(ctx context.Context, caller auth.Caller, req *gmsv1.Del
 
 // ReportServiceAuthorization makes the implicit affiliations of a user who has logged on (TS 23.379 table A.3-2).
 func (s *Service) ReportServiceAuthorization(ctx context.Context, caller auth.Caller, req *gmsv1.ReportServiceAuthorizationRequest) error {
-	id, err := ident.ParseField("id", req.GetId(), s.home)
+	id, err := mcpttid.ParseField("id", req.GetId(), s.home)
 	if err != nil {
 		return err
 	}
@@ -88,7 +88,7 @@ func (s *Service) ReportServiceAuthorization(ctx context.Context, caller auth.Ca
 // CheckEnabled refuses to serve a user whose profile is disabled, whoever asks.
 func CheckEnabled(profile *gmsv1.User) error {
 	if profile.GetDisabled() {
-		return fault.New(codes.FailedPrecondition, "USER_DISABLED", "the profile of %s is disabled; enable it first", profile.GetId())
+		return apierror.New(codes.FailedPrecondition, "USER_DISABLED", "the profile of %s is disabled; enable it first", profile.GetId())
 	}
 	return nil
 }
@@ -103,7 +103,7 @@ func (s *Service) write(ctx context.Context, caller auth.Caller, req groups.Requ
 
 // target returns the profile that a write names, provided that it still has the etag, if one is given.
 func (s *Service) target(c *groups.Change, typed, etag string) (*gmsv1.User, error) {
-	id, err := ident.ParseField("id", typed, s.home)
+	id, err := mcpttid.ParseField("id", typed, s.home)
 	if err != nil {
 		return nil, err
 	}
@@ -115,17 +115,17 @@ func (s *Service) target(c *groups.Change, typed, etag string) (*gmsv1.User, err
 }
 
 // save stores a draft, unless it is at fault or changes nothing, and makes the implicit affiliations that it adds.
-func (s *Service) save(c *groups.Change, caller auth.Caller, bad *fault.List, draft *gmsv1.User) error {
+func (s *Service) save(c *groups.Change, caller auth.Caller, bad *apierror.List, draft *gmsv1.User) error {
 	id := draft.GetId()
 	old := profiles.Find(c.Tx.View, id)
-	checker{resource.Rules{List: bad}, c.Tx.View, s.home}.profile(old, draft)
+	checker{fields.Rules{List: bad}, c.Tx.View, s.home}.profile(old, draft)
 	if err := cmp.Or(bad.Err(), s.checkLockOut(caller, draft)); err != nil {
 		return err
 	}
 	if old != nil && writable.Equal(old, draft) {
 		return nil
 	}
-	draft.Etag, draft.UpdateTime = resource.NewEtag(), timestamppb.New(c.Now)
+	draft.Etag, draft.UpdateTime = fields.NewEtag(), timestamppb.New(c.Now)
 	draft.CreateTime = cmp.Or(old.GetCreateTime(), draft.GetUpdateTime())
 	profiles.Put(c.Tx, draft)
 	for _, group := range draft.GetOnNetwork().GetImplicitAffiliations() {
@@ -139,13 +139,13 @@ func (s *Service) save(c *groups.Change, caller auth.Caller, bad *fault.List, dr
 
 // checkLockOut keeps two ways in: the caller, who is enabled in this very transaction, and the data directory's token.
 func (s *Service) checkLockOut(caller auth.Caller, draft *gmsv1.User) error {
-	builtIn, _ := ident.Parse(BuiltInAdmin, s.home)
+	builtIn, _ := mcpttid.Parse(BuiltInAdmin, s.home)
 	switch {
 	case !draft.GetDisabled():
 	case draft.GetId() == builtIn:
-		return fault.New(codes.FailedPrecondition, "LOCK_OUT", "%s is the server's own administrator and the last way in, so it cannot be disabled", builtIn)
+		return apierror.New(codes.FailedPrecondition, "LOCK_OUT", "%s is the server's own administrator and the last way in, so it cannot be disabled", builtIn)
 	case draft.GetId() == caller.ID:
-		return fault.New(codes.FailedPrecondition, "LOCK_OUT", "you cannot disable your own profile; ask another administrator")
+		return apierror.New(codes.FailedPrecondition, "LOCK_OUT", "you cannot disable your own profile; ask another administrator")
 	}
 	return nil
 }

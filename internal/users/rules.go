@@ -12,13 +12,13 @@ import (
 	"google.golang.org/protobuf/proto"
 
 	gmsv1 "mcptt.example/gms/api/gms/v1"
-	"mcptt.example/gms/internal/fault"
+	"mcptt.example/gms/internal/base/apierror"
+	"mcptt.example/gms/internal/base/fields"
+	"mcptt.example/gms/internal/base/mcpttid"
 	"mcptt.example/gms/internal/groups"
-	"mcptt.example/gms/internal/ident"
-	"mcptt.example/gms/internal/policies"
-	"mcptt.example/gms/internal/resource"
-	"mcptt.example/gms/internal/state"
-	"mcptt.example/gms/internal/users/profiles"
+	"mcptt.example/gms/internal/storage/profiles"
+	"mcptt.example/gms/internal/storage/state"
+	"mcptt.example/gms/internal/users/policies"
 )
 
 const (
@@ -34,7 +34,7 @@ var userInfoIDPattern = regexp.MustCompile(`^[[:xdigit:]]{12}$`)
 
 // checker puts a profile into canonical form, and gathers all that is wrong with it.
 type checker struct {
-	resource.Rules
+	fields.Rules
 	view *state.View
 	home string
 }
@@ -62,7 +62,7 @@ func (k checker) profile(old, p *gmsv1.User) {
 	k.offNetwork(p.GetOffNetwork())
 	k.userInfoID(old, p)
 
-	if size := proto.Size(resource.Only(writable, p)); size > maxProfileBytes {
+	if size := proto.Size(fields.Only(writable, p)); size > maxProfileBytes {
 		k.AddReason("user", "LIMIT_EXCEEDED", "the profile takes %d bytes, and the limit is %d KiB", size, maxProfileBytes>>10)
 	}
 }
@@ -82,7 +82,7 @@ func (k checker) ids(field string, typed []string, most int) []string {
 }
 
 func (k checker) optionalID(field, typed string) string {
-	id, err := ident.Parse(typed, k.home)
+	id, err := mcpttid.Parse(typed, k.home)
 	if err != nil && typed != "" {
 		k.Add(field, "%v", err)
 	}
@@ -161,12 +161,12 @@ func (k checker) onNetwork(on *gmsv1.OnNetworkProfile) {
 func (k checker) offNetwork(off *gmsv1.OffNetworkProfile) {
 	off.DiscoveryGroupId = k.Hex24("offNetwork.discoveryGroupId", off.GetDiscoveryGroupId())
 	if source := off.GetSourceIpv4Address(); strings.Contains(source, ":") {
-		k.Add("offNetwork.sourceIpv4Address", "%s is not an IPv4 address, such as 192.0.2.7", fault.Quote(source))
+		k.Add("offNetwork.sourceIpv4Address", "%s is not an IPv4 address, such as 192.0.2.7", apierror.Quote(source))
 	} else {
 		off.SourceIpv4Address = k.HostAddress("offNetwork.sourceIpv4Address", source)
 	}
 	if policy := off.GetPolicy(); policy != "" && policies.Find(k.view, policy) == nil {
-		k.AddReason("offNetwork.policy", "POLICY_NOT_FOUND", "there is no policy %s; apply it first", fault.Quote(policy))
+		k.AddReason("offNetwork.policy", "POLICY_NOT_FOUND", "there is no policy %s; apply it first", apierror.Quote(policy))
 	}
 }
 
@@ -176,7 +176,7 @@ func (k checker) userInfoID(old, p *gmsv1.User) {
 	given := cmp.Or(p.GetOffNetwork().GetUserInfoId(), old.GetOffNetwork().GetUserInfoId(), k.freeUserInfoID())
 	p.OffNetwork.UserInfoId = strings.ToUpper(given)
 	if holder := profiles.WithUserInfoID(k.view, p.GetOffNetwork().GetUserInfoId()); !userInfoIDPattern.MatchString(given) {
-		k.Add(field, "%s is not twelve hex digits, such as 0000A1B2C3D4", fault.Quote(given))
+		k.Add(field, "%s is not twelve hex digits, such as 0000A1B2C3D4", apierror.Quote(given))
 	} else if holder != "" && holder != p.GetId() {
 		k.AddReason(field, "USER_INFO_ID_TAKEN", "%s belongs to %s; choose another, or leave it out to have one generated", given, holder)
 	}

@@ -9,13 +9,13 @@ import (
 
 	gmsv1 "mcptt.example/gms/api/gms/v1"
 	"mcptt.example/gms/internal/auth"
-	"mcptt.example/gms/internal/fault"
+	"mcptt.example/gms/internal/base/apierror"
+	"mcptt.example/gms/internal/base/fields"
+	"mcptt.example/gms/internal/base/mcpttid"
+	"mcptt.example/gms/internal/base/paging"
 	"mcptt.example/gms/internal/groups"
-	"mcptt.example/gms/internal/ident"
-	"mcptt.example/gms/internal/paging"
-	"mcptt.example/gms/internal/resource"
-	"mcptt.example/gms/internal/state"
-	"mcptt.example/gms/internal/users/profiles"
+	"mcptt.example/gms/internal/storage/profiles"
+	"mcptt.example/gms/internal/storage/state"
 )
 
 // Service is the profiles of one system. Its callers have checked the permission table.
@@ -34,15 +34,15 @@ func New(g *groups.Service, server string) *Service {
 
 // Subject returns the user whom a read is about, provided that the caller may read their profile.
 func (s *Service) Subject(caller auth.Caller, typed string) (string, error) {
-	id, err := ident.ParseField("id", typed, s.home)
+	id, err := mcpttid.ParseField("id", typed, s.home)
 	if err == nil && columnOf(caller.Role) == radio && id != caller.ID {
-		return "", fault.New(codes.PermissionDenied, "PERMISSION_DENIED", "the role %s can read only its own profile, which is that of %s", caller.Role, caller.ID)
+		return "", apierror.New(codes.PermissionDenied, "PERMISSION_DENIED", "the role %s can read only its own profile, which is that of %s", caller.Role, caller.ID)
 	}
 	return id, err
 }
 
 func errNotFound(id string) error {
-	return fault.New(codes.NotFound, "USER_NOT_FOUND", "%s has no profile; check the ID, or create one", id)
+	return apierror.New(codes.NotFound, "USER_NOT_FOUND", "%s has no profile; check the ID, or create one", id)
 }
 
 // Get reads a profile.
@@ -67,7 +67,7 @@ func (s *Service) List(_ context.Context, caller auth.Caller, req *gmsv1.ListUse
 	if err != nil {
 		return nil, err
 	}
-	v, matches := s.db.View(), resource.Matcher(req.GetQuery())
+	v, matches := s.db.View(), fields.Matcher(req.GetQuery())
 	found, token := paging.Fill(page, func(yield func(string, *gmsv1.User) bool) {
 		for id, record := range profiles.After(v, page.After) {
 			p := record.GetSettings()
@@ -86,7 +86,7 @@ func (s *Service) GetPrivateCallTarget(_ context.Context, caller auth.Caller, re
 	if err != nil {
 		return nil, err
 	}
-	target, err := ident.ParseField("target", req.GetTarget(), s.home)
+	target, err := mcpttid.ParseField("target", req.GetTarget(), s.home)
 	if err != nil {
 		return nil, err
 	}
@@ -96,22 +96,22 @@ func (s *Service) GetPrivateCallTarget(_ context.Context, caller auth.Caller, re
 			continue
 		}
 		if profiles.Find(v, target) == nil {
-			return nil, fault.New(codes.FailedPrecondition, "NO_USER_INFO_ID", "%s has no profile here, and so no User Info ID; an administrator can create one", target)
+			return nil, apierror.New(codes.FailedPrecondition, "NO_USER_INFO_ID", "%s has no profile here, and so no User Info ID; an administrator can create one", target)
 		}
 		return privateCallTarget(v, target), nil
 	}
-	return nil, fault.New(codes.NotFound, "TARGET_NOT_LISTED", "%s is not on the private-call list of %s", target, id)
+	return nil, apierror.New(codes.NotFound, "TARGET_NOT_LISTED", "%s is not on the private-call list of %s", target, id)
 }
 
 // ListAffiliations reads a page of the groups to which a user is affiliated.
 func (s *Service) ListAffiliations(_ context.Context, caller auth.Caller, req *gmsv1.ListAffiliationsRequest) (*gmsv1.ListAffiliationsResponse, error) {
-	id, err := ident.ParseField("id", req.GetId(), s.home)
+	id, err := mcpttid.ParseField("id", req.GetId(), s.home)
 	if err != nil {
 		return nil, err
 	}
 	v, isUser := s.db.View(), caller.Role == auth.User
 	if isUser && id != caller.ID && !profiles.Find(v, caller.ID).GetOnNetwork().GetAllowListAffiliations() {
-		return nil, fault.New(codes.PermissionDenied, "PERMISSION_DENIED", "%s may list only their own, since no profile gives them onNetwork.allowListAffiliations", caller.ID)
+		return nil, apierror.New(codes.PermissionDenied, "PERMISSION_DENIED", "%s may list only their own, since no profile gives them onNetwork.allowListAffiliations", caller.ID)
 	}
 	page, err := paging.Parse(req, "affiliations", id)
 	if err != nil {

@@ -14,7 +14,7 @@ import (
 
 	gmsv1 "mcptt.example/gms/api/gms/v1"
 	"mcptt.example/gms/internal/auth"
-	"mcptt.example/gms/internal/fault"
+	"mcptt.example/gms/internal/base/apierror"
 	"mcptt.example/gms/internal/server"
 	"mcptt.example/gms/internal/server/servertest"
 )
@@ -169,7 +169,7 @@ func TestDisabledProfileEndsOpenWatches(t *testing.T) {
 	for err == nil {
 		_, err = watch.Recv()
 	}
-	if fault.Reason(fault.FromStatus(err)) != "USER_DISABLED" {
+	if apierror.Reason(apierror.FromStatus(err)) != "USER_DISABLED" {
 		t.Errorf("the watch ended with %v", err)
 	}
 }

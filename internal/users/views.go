@@ -11,10 +11,10 @@ import (
 
 	gmsv1 "mcptt.example/gms/api/gms/v1"
 	"mcptt.example/gms/internal/auth"
+	"mcptt.example/gms/internal/base/fields"
 	"mcptt.example/gms/internal/groups"
-	"mcptt.example/gms/internal/resource"
-	"mcptt.example/gms/internal/state"
-	"mcptt.example/gms/internal/users/profiles"
+	"mcptt.example/gms/internal/storage/profiles"
+	"mcptt.example/gms/internal/storage/state"
 )
 
 // column is a set of the columns of tables A.3-1 to A.3-3.
@@ -128,7 +128,7 @@ func derivedDigest(shown *gmsv1.User) string {
 // checkEtag ignores the digest: no write can undo a change in what it covers.
 func checkEtag(given string, current *gmsv1.User) error {
 	stored, _, _ := strings.Cut(given, ".")
-	return resource.CheckEtag("the profile of "+current.GetId(), cmp.Or(stored, given), current.GetEtag())
+	return fields.CheckEtag("the profile of "+current.GetId(), cmp.Or(stored, given), current.GetEtag())
 }
 
 // narrow clears the fields that a column lacks, and the sections that are then empty.

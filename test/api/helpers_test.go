@@ -14,7 +14,7 @@ import (
 	"google.golang.org/protobuf/proto"
 
 	gmsv1 "mcptt.example/gms/api/gms/v1"
-	"mcptt.example/gms/internal/fault"
+	"mcptt.example/gms/internal/base/apierror"
 	"mcptt.example/gms/internal/server"
 	"mcptt.example/gms/internal/server/servertest"
 )
@@ -86,11 +86,11 @@ func refused(t *testing.T, reply servertest.Reply, status int, reason string, te
 	return &e
 }
 
-func failure(err error) *fault.Error {
-	if e, ok := errors.AsType[*fault.Error](fault.FromStatus(err)); ok {
+func failure(err error) *apierror.Error {
+	if e, ok := errors.AsType[*apierror.Error](apierror.FromStatus(err)); ok {
 		return e
 	}
-	return &fault.Error{Message: fmt.Sprint(err)}
+	return &apierror.Error{Message: fmt.Sprint(err)}
 }
 
 func same(t *testing.T, got, want proto.Message) {

@@ -14,8 +14,8 @@ import (
 	"google.golang.org/protobuf/proto"
 
 	gmsv1 "mcptt.example/gms/api/gms/v1"
-	"mcptt.example/gms/internal/bulk"
-	"mcptt.example/gms/internal/groupfile"
+	"mcptt.example/gms/internal/cli/bulk"
+	"mcptt.example/gms/internal/cli/bulk/groupfile"
 )
 
 // everything has a value other than the default in every field that can have one beside the others.

@@ -21,7 +21,7 @@ import (
 	"google.golang.org/protobuf/types/known/emptypb"
 
 	"mcptt.example/gms/internal/auth"
-	"mcptt.example/gms/internal/fault"
+	"mcptt.example/gms/internal/base/apierror"
 	"mcptt.example/gms/internal/server"
 	"mcptt.example/gms/internal/server/servertest"
 )
@@ -186,7 +186,7 @@ func tryRPC(t *testing.T, client *servertest.Client, rpc protoreflect.MethodDesc
 		return status.Code(err)
 	case codes.Unknown:
 		if !errors.Is(err, io.EOF) {
-			t.Errorf("%s: %v", rpc.Name(), fault.FromStatus(err))
+			t.Errorf("%s: %v", rpc.Name(), apierror.FromStatus(err))
 		}
 	}
 	return codes.OK

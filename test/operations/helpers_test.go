@@ -19,8 +19,8 @@ import (
 	"time"
 
 	gmsv1 "mcptt.example/gms/api/gms/v1"
+	"mcptt.example/gms/internal/base/apierror"
 	"mcptt.example/gms/internal/cli"
-	"mcptt.example/gms/internal/fault"
 	"mcptt.example/gms/internal/server"
 	"mcptt.example/gms/internal/server/servertest"
 )
@@ -36,7 +36,7 @@ func must(t *testing.T, err error) {
 
 func wantReason(t *testing.T, err error, reason string) {
 	t.Helper()
-	if got := fault.Reason(fault.FromStatus(err)); got != reason || (err == nil) != (reason == "") {
+	if got := apierror.Reason(apierror.FromStatus(err)); got != reason || (err == nil) != (reason == "") {
 		t.Fatalf("got %v (%s), want the reason %q", err, got, reason)
 	}
 }

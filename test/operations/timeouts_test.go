@@ -20,11 +20,11 @@ import (
 
 	gmsv1 "mcptt.example/gms/api/gms/v1"
 	"mcptt.example/gms/internal/auth"
-	"mcptt.example/gms/internal/feed"
-	"mcptt.example/gms/internal/grpcapi"
-	"mcptt.example/gms/internal/rest"
-	"mcptt.example/gms/internal/state/statetest"
+	"mcptt.example/gms/internal/storage/state/statetest"
 	"mcptt.example/gms/internal/telemetry"
+	"mcptt.example/gms/internal/transport/grpcapi"
+	"mcptt.example/gms/internal/transport/rest"
+	"mcptt.example/gms/internal/watch"
 )
 
 // inMemory starts both APIs on listeners that work under a fake clock. /slow is a mounted handler that never finishes.
@@ -35,7 +35,7 @@ func inMemory(t *testing.T) (grpcListener, httpListener *bufconn.Listener, token
 	issued, err := tokens.Create(t.Context(), &gmsv1.CreateTokenRequest{User: "admin", Role: "admin"})
 	must(t, err)
 	monitor := telemetry.New("", log)
-	api := grpcapi.New(grpcapi.Core{DB: db, Tokens: tokens, Monitor: monitor, Feed: feed.New(db, "metro.example")}, log)
+	api := grpcapi.New(grpcapi.Core{DB: db, Tokens: tokens, Monitor: monitor, Feed: watch.New(db, "metro.example")}, log)
 	web, err := rest.New(api, monitor, log)
 	must(t, err)
 	web.Mount("/slow", http.HandlerFunc(func(_ http.ResponseWriter, r *http.Request) { <-r.Context().Done() }))

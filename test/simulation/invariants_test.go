@@ -12,10 +12,10 @@ import (
 
 	gmsv1 "mcptt.example/gms/api/gms/v1"
 	"mcptt.example/gms/internal/auth"
-	"mcptt.example/gms/internal/fault"
+	"mcptt.example/gms/internal/base/apierror"
 	"mcptt.example/gms/internal/groups"
-	"mcptt.example/gms/internal/records"
-	"mcptt.example/gms/internal/state"
+	"mcptt.example/gms/internal/storage/records"
+	"mcptt.example/gms/internal/storage/state"
 )
 
 func (n *node) checkEveryView(p *process) {
@@ -169,7 +169,7 @@ func (w *world) unfinished() error {
 }
 
 func refusals(err error) (reasons []string) {
-	if e, ok := errors.AsType[*fault.Error](err); ok {
+	if e, ok := errors.AsType[*apierror.Error](err); ok {
 		for _, v := range e.Violations {
 			reasons = append(reasons, v.Reason)
 		}
@@ -227,7 +227,7 @@ func (m *mirror) follow(t *testing.T, p *process) {
 		request := &gmsv1.WatchEventsRequest{Cursor: m.cursor}
 		m.mu.Unlock()
 		err := p.feed.Watch(p.ctx, mcpttServer, request, m.apply)
-		if fault.Reason(err) == "CURSOR_EXPIRED" {
+		if apierror.Reason(err) == "CURSOR_EXPIRED" {
 			m.mu.Lock()
 			m.cursor = ""
 			m.mu.Unlock()

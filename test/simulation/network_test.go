@@ -13,11 +13,11 @@ import (
 	"google.golang.org/protobuf/proto"
 
 	federationv1 "mcptt.example/gms/api/federation/v1"
-	"mcptt.example/gms/internal/fault"
+	"mcptt.example/gms/internal/base/apierror"
+	"mcptt.example/gms/internal/base/retry"
 	"mcptt.example/gms/internal/federation"
 	"mcptt.example/gms/internal/pc2"
-	"mcptt.example/gms/internal/records"
-	"mcptt.example/gms/internal/work"
+	"mcptt.example/gms/internal/storage/records"
 )
 
 // message is a request, or the reply to one, on its way.
@@ -89,7 +89,7 @@ func (n *network) send(sender *process, m message, arrive func()) {
 	}
 	for _, delay := range weather(m) {
 		go func() {
-			if work.Pause(n.ctx, delay) {
+			if retry.Pause(n.ctx, delay) {
 				arrive()
 			}
 		}()
@@ -144,7 +144,7 @@ func (c conn) Invoke(ctx context.Context, method string, request, reply any, _ .
 				return nil
 			}, nil)
 			if err != nil {
-				return nil, fault.Status(err).Err()
+				return nil, apierror.Status(err).Err()
 			}
 			return answer.(proto.Message), nil
 		}

@@ -14,9 +14,9 @@ import (
 	"google.golang.org/protobuf/types/known/fieldmaskpb"
 
 	gmsv1 "mcptt.example/gms/api/gms/v1"
-	"mcptt.example/gms/internal/fault"
+	"mcptt.example/gms/internal/base/apierror"
+	"mcptt.example/gms/internal/base/retry"
 	"mcptt.example/gms/internal/groups"
-	"mcptt.example/gms/internal/work"
 )
 
 var (
@@ -90,7 +90,7 @@ func (w *world) weatherAStorm(seed uint64, total *tally) {
 func (w *world) sabotage(ctx context.Context, d *dice, mayRestore bool, total *tally) (restored bool) {
 	names := append([]string{prose}, domains...)
 	backups := map[string][]byte{}
-	for work.Pause(ctx, d.upTo(2*time.Second)) {
+	for retry.Pause(ctx, d.upTo(2*time.Second)) {
 		n := w.nodes[pick(d, names)]
 		p := n.current.Load()
 		switch roll := d.n(10); {
@@ -123,12 +123,12 @@ func (w *world) sabotage(ctx context.Context, d *dice, mayRestore bool, total *t
 }
 
 func (w *world) dispatch(ctx context.Context, domain string, d *dice, total *tally) {
-	for work.Pause(ctx, d.upTo(2*time.Second)) {
+	for retry.Pause(ctx, d.upTo(2*time.Second)) {
 		p := w.at(domain)
 		if p == nil {
 			continue
 		}
-		if err := act(p, domain, d, total); err != nil && fault.Status(err).Code().String() == "Internal" {
+		if err := act(p, domain, d, total); err != nil && apierror.Status(err).Code().String() == "Internal" {
 			w.t.Errorf("%s: %v", domain, err)
 		}
 	}

@@ -8,7 +8,7 @@ import (
 	"time"
 
 	gmsv1 "mcptt.example/gms/api/gms/v1"
-	"mcptt.example/gms/internal/fault"
+	"mcptt.example/gms/internal/base/apierror"
 	"mcptt.example/gms/internal/groups"
 )
 
@@ -82,7 +82,7 @@ func (w *world) settled() error { return errors.Join(w.disagreement(), w.unfinis
 
 func (w *world) refused(err error, reason, naming string) {
 	w.t.Helper()
-	if fault.Reason(err) != reason && !slices.Contains(refusals(err), reason) || !strings.Contains(err.Error(), naming) {
+	if apierror.Reason(err) != reason && !slices.Contains(refusals(err), reason) || !strings.Contains(err.Error(), naming) {
 		w.t.Fatalf("got %v, want %s naming %s", err, reason, naming)
 	}
 }

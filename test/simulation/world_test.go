@@ -20,14 +20,14 @@ import (
 	gmsv1 "mcptt.example/gms/api/gms/v1"
 	"mcptt.example/gms/internal/auth"
 	"mcptt.example/gms/internal/federation"
-	"mcptt.example/gms/internal/feed"
 	"mcptt.example/gms/internal/groups"
 	"mcptt.example/gms/internal/pc2"
 	"mcptt.example/gms/internal/pc2/prosefunction"
 	"mcptt.example/gms/internal/regroup"
-	"mcptt.example/gms/internal/state"
-	"mcptt.example/gms/internal/store"
-	"mcptt.example/gms/internal/store/bolt"
+	"mcptt.example/gms/internal/storage/kv"
+	"mcptt.example/gms/internal/storage/kv/bolt"
+	"mcptt.example/gms/internal/storage/state"
+	"mcptt.example/gms/internal/watch"
 )
 
 const (
@@ -139,7 +139,7 @@ type process struct {
 	groups    *groups.Service
 	partners  *federation.Partners
 	regroup   *regroup.Service
-	feed      *feed.Feed
+	feed      *watch.Feed
 	loops     sync.WaitGroup
 }
 
@@ -165,7 +165,7 @@ func (n *node) start() {
 		p.partners, err = federation.Open(ctx, p.db, n.name, n.name+":7402", quiet)
 		n.must(err)
 		p.partners.Dial = func(card *gmsv1.Card) (federation.Conn, error) { return conn{n.net, n.name, card.GetDomain(), p}, nil }
-		p.regroup, p.feed = regroup.New(p.groups, p.partners, quiet), feed.New(p.db, n.name)
+		p.regroup, p.feed = regroup.New(p.groups, p.partners, quiet), watch.New(p.db, n.name)
 		p.loops.Go(func() { p.groups.Run(ctx) })
 		p.loops.Go(func() { p.regroup.Run(ctx) })
 		p.loops.Go(func() { n.checkEveryView(p) })
@@ -210,7 +210,7 @@ var errDead = errors.New("the process has died")
 
 // mortalStore can kill its process just after a commit, before anyone learns that it was made.
 type mortalStore struct {
-	store.Store
+	kv.Store
 	path  string
 	alive context.Context
 	die   func()
@@ -219,7 +219,7 @@ type mortalStore struct {
 
 func (s *mortalStore) dieAfter(commits int) { s.fuse.Store(int32(commits)) }
 
-func (s *mortalStore) Commit(ctx context.Context, base store.Revision, writes []store.Write) (store.Revision, error) {
+func (s *mortalStore) Commit(ctx context.Context, base kv.Revision, writes []kv.Write) (kv.Revision, error) {
 	if s.alive.Err() != nil {
 		return 0, errDead
 	}

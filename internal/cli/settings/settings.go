@@ -9,9 +9,9 @@ import (
 
 	"github.com/spf13/pflag"
 
-	"mcptt.example/gms/internal/document"
-	"mcptt.example/gms/internal/fault"
-	"mcptt.example/gms/internal/textfile"
+	"mcptt.example/gms/internal/base/apierror"
+	"mcptt.example/gms/internal/format/textfile"
+	"mcptt.example/gms/internal/format/yamljson"
 )
 
 // FileFlag is the flag that names the file, in a command that has one.
@@ -44,11 +44,11 @@ func Apply(flags *pflag.FlagSet, getenv func(string) string) error {
 }
 
 func applyFile(flags *pflag.FlagSet, path string, decided map[string]bool) error {
-	text, err := textfile.ReadFile(path, document.MaxBytes)
+	text, err := textfile.ReadFile(path, yamljson.MaxBytes)
 	if err != nil {
 		return err
 	}
-	root, err := document.Parse(text)
+	root, err := yamljson.Parse(text)
 	if err != nil {
 		return fmt.Errorf("%s: %w", path, err)
 	}
@@ -61,25 +61,25 @@ func applyFile(flags *pflag.FlagSet, path string, decided map[string]bool) error
 	return errors.Join(problems...)
 }
 
-func applyEntry(flags *pflag.FlagSet, entry document.Node, decided map[string]bool) error {
+func applyEntry(flags *pflag.FlagSet, entry yamljson.Node, decided map[string]bool) error {
 	flag := flags.Lookup(entry.Key)
 	if flag == nil || flag.Name == FileFlag {
-		return fmt.Errorf("unknown setting %s%s", fault.Quote(entry.Key), document.Suggest(entry.Key, keys(flags)))
+		return fmt.Errorf("unknown setting %s%s", apierror.Quote(entry.Key), yamljson.Suggest(entry.Key, keys(flags)))
 	}
 	if decided[flag.Name] {
 		return nil
 	}
-	values := []document.Node{entry}
-	if _, isList := flag.Value.(*list); isList && entry.Kind == document.List {
+	values := []yamljson.Node{entry}
+	if _, isList := flag.Value.(*list); isList && entry.Kind == yamljson.List {
 		values = entry.Children
 	}
 	for _, value := range values {
 		switch value.Kind {
-		case document.Scalar:
+		case yamljson.Scalar:
 			if err := set(flag, strings.TrimSpace(value.Text)); err != nil {
 				return fmt.Errorf("%s: %w", flag.Name, err)
 			}
-		case document.Null, document.Blank:
+		case yamljson.Null, yamljson.Blank:
 			return fmt.Errorf("%s has no value; give one, or remove the line", flag.Name)
 		default:
 			return fmt.Errorf("%s must be a single value; quote an IPv6 address with a port", flag.Name)
@@ -90,7 +90,7 @@ func applyEntry(flags *pflag.FlagSet, entry document.Node, decided map[string]bo
 
 func set(flag *pflag.Flag, text string) error {
 	if flag.Value.Type() == "bool" {
-		b, err := document.ParseBool(text)
+		b, err := yamljson.ParseBool(text)
 		if err != nil {
 			return err
 		}

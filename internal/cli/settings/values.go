@@ -8,8 +8,8 @@ import (
 
 	"github.com/spf13/pflag"
 
-	"mcptt.example/gms/internal/document"
-	"mcptt.example/gms/internal/fault"
+	"mcptt.example/gms/internal/base/apierror"
+	"mcptt.example/gms/internal/format/yamljson"
 )
 
 // value is a flag with a parser of ours, whose errors say what was expected.
@@ -38,9 +38,9 @@ func Parsed[T any](target *T, kind string, parse func(string) (T, error)) pflag.
 
 // Duration is a flag such as 30s or 7d.
 func Duration(target *time.Duration) pflag.Value {
-	return value[time.Duration]{target, "DURATION", document.ParseDuration, func(d time.Duration) string {
-		if d > 0 && d%document.Day == 0 {
-			return fmt.Sprintf("%dd", d/document.Day)
+	return value[time.Duration]{target, "DURATION", yamljson.ParseDuration, func(d time.Duration) string {
+		if d > 0 && d%yamljson.Day == 0 {
+			return fmt.Sprintf("%dd", d/yamljson.Day)
 		}
 		return d.String()
 	}}
@@ -49,7 +49,7 @@ func Duration(target *time.Duration) pflag.Value {
 // Number is a flag in decimal digits.
 func Number[T uint32 | uint64](target *T) pflag.Value {
 	return Parsed(target, "N", func(text string) (T, error) {
-		n, err := document.ParseUint(text, uint64(^T(0)))
+		n, err := yamljson.ParseUint(text, uint64(^T(0)))
 		return T(n), err
 	})
 }
@@ -60,7 +60,7 @@ func Choice(target *string, choices ...string) pflag.Value {
 		if word := strings.ToLower(text); slices.Contains(choices, word) {
 			return word, nil
 		}
-		return "", fmt.Errorf("%s is not one of %s", fault.Quote(text), strings.Join(choices, ", "))
+		return "", fmt.Errorf("%s is not one of %s", apierror.Quote(text), strings.Join(choices, ", "))
 	})
 }
 

@@ -9,8 +9,8 @@ import (
 
 	"github.com/fiorix/go-diameter/v4/diam"
 
-	"mcptt.example/gms/internal/fault"
-	"mcptt.example/gms/internal/ident"
+	"mcptt.example/gms/internal/base/apierror"
+	"mcptt.example/gms/internal/base/mcpttid"
 	"mcptt.example/gms/internal/pc2/diameter"
 )
 
@@ -33,7 +33,7 @@ func isLoopback(addr net.Addr) bool {
 
 func parseIdentities(role string, typed []string) (hosts []string, err error) {
 	for _, text := range typed {
-		host, err := ident.ParseDomain(text)
+		host, err := mcpttid.ParseDomain(text)
 		if err != nil {
 			return nil, fmt.Errorf("the Origin-Host of a %s: %w", role, err)
 		}
@@ -44,7 +44,7 @@ func parseIdentities(role string, typed []string) (hosts []string, err error) {
 
 // canonical returns a Diameter identity as it is compared, or "" if it is not one.
 func canonical(identity string) string {
-	if host, _ := ident.ParseDomain(identity); len(host) == len(identity) {
+	if host, _ := mcpttid.ParseDomain(identity); len(host) == len(identity) {
 		return host
 	}
 	return ""
@@ -59,11 +59,11 @@ func (a access) admit(peer diameter.Peer, socket net.Conn) error {
 	host := canonical(peer.Host)
 	if secure, ok := socket.(*tls.Conn); ok {
 		if chains := secure.ConnectionState().VerifiedChains; len(chains) == 0 || chains[0][0].VerifyHostname(host) != nil {
-			return diameter.Result{Code: diam.UnknownPeer, Text: "the certificate is not valid for " + fault.Quote(peer.Host)}
+			return diameter.Result{Code: diam.UnknownPeer, Text: "the certificate is not valid for " + apierror.Quote(peer.Host)}
 		}
 	}
 	if !a.serves(host) && !slices.Contains(a.relays, host) {
-		return diameter.Result{Code: diam.UnknownPeer, Text: fault.Quote(peer.Host) + " is neither a client nor a relay of this ProSe Function"}
+		return diameter.Result{Code: diam.UnknownPeer, Text: apierror.Quote(peer.Host) + " is neither a client nor a relay of this ProSe Function"}
 	}
 	return nil
 }
@@ -84,7 +84,7 @@ func (a access) client(from diameter.Peer, request *diameter.Message) (string, e
 	}
 	for _, hop := range path {
 		if !slices.Contains(a.relays, canonical(hop)) {
-			return "", diameter.Result{Code: diam.AuthorizationRejected, Text: fault.Quote(hop) + " is not a relay, and may not speak for " + client}
+			return "", diameter.Result{Code: diam.AuthorizationRejected, Text: apierror.Quote(hop) + " is not a relay, and may not speak for " + client}
 		}
 	}
 	return client, nil

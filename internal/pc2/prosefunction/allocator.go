@@ -12,10 +12,10 @@ import (
 
 	"google.golang.org/protobuf/proto"
 
-	"mcptt.example/gms/internal/fault"
+	"mcptt.example/gms/internal/base/apierror"
 	"mcptt.example/gms/internal/pc2"
-	"mcptt.example/gms/internal/records"
-	"mcptt.example/gms/internal/state"
+	"mcptt.example/gms/internal/storage/records"
+	"mcptt.example/gms/internal/storage/state"
 )
 
 var (
@@ -145,7 +145,7 @@ func (a account) acquire(tx *state.Tx, r pc2.Request) (*records.Identifiers, err
 func (a account) lease(v *state.View, id, group string) (*records.Lease, error) {
 	lease := leases.Get(v, scoped(a.client, id))
 	if lease != nil && lease.GetGroup() != group {
-		return nil, fmt.Errorf("%w: the lease %s is for another group", pc2.ErrRefused, fault.Quote(id))
+		return nil, fmt.Errorf("%w: the lease %s is for another group", pc2.ErrRefused, apierror.Quote(id))
 	}
 	return lease, nil
 }

@@ -18,10 +18,10 @@ import (
 	"google.golang.org/protobuf/proto"
 
 	"mcptt.example/gms/internal/pc2"
-	"mcptt.example/gms/internal/records"
-	"mcptt.example/gms/internal/state"
-	"mcptt.example/gms/internal/state/statetest"
-	"mcptt.example/gms/internal/store/bolt"
+	"mcptt.example/gms/internal/storage/kv/bolt"
+	"mcptt.example/gms/internal/storage/records"
+	"mcptt.example/gms/internal/storage/state"
+	"mcptt.example/gms/internal/storage/state/statetest"
 )
 
 const day = 24 * time.Hour

@@ -11,7 +11,7 @@ import (
 	"strings"
 	"time"
 
-	"mcptt.example/gms/internal/fault"
+	"mcptt.example/gms/internal/base/apierror"
 )
 
 // Pools says what may be allocated, in the words of the settings.
@@ -96,12 +96,12 @@ var rangePattern = regexp.MustCompile(`^([[:xdigit:]]{6}) *- *([[:xdigit:]]{6})$
 func parseLayer2Pool(text string) (pool, error) {
 	ends := rangePattern.FindStringSubmatch(strings.TrimSpace(text))
 	if ends == nil {
-		return pool{}, fmt.Errorf("the Layer-2 pool %s is not a range of six hex digits each, such as %s", fault.Quote(text), DefaultPools().Layer2)
+		return pool{}, fmt.Errorf("the Layer-2 pool %s is not a range of six hex digits each, such as %s", apierror.Quote(text), DefaultPools().Layer2)
 	}
 	_, first := locate(ends[1])
 	_, last := locate(ends[2])
 	if first > last {
-		return pool{}, fmt.Errorf("the Layer-2 pool %s ends before it starts", fault.Quote(text))
+		return pool{}, fmt.Errorf("the Layer-2 pool %s ends before it starts", apierror.Quote(text))
 	}
 	return pool{name: "layer2", space: layer2Space, first: first, end: last + 1}, nil
 }
@@ -120,7 +120,7 @@ func parseAddressPool(version, text, multicast, example string) (pool, error) {
 		err = fmt.Errorf("does not begin its prefix; that would be %s", prefix.Masked())
 	}
 	if err != nil {
-		return pool{}, fmt.Errorf("the %s pool %s %w", version, fault.Quote(text), err)
+		return pool{}, fmt.Errorf("the %s pool %s %w", version, apierror.Quote(text), err)
 	}
 	s, first := locate(prefix.Addr().String())
 	size := uint64(1) << min(32, prefix.Addr().BitLen()-prefix.Bits())

@@ -9,16 +9,16 @@ import (
 	"google.golang.org/protobuf/types/known/timestamppb"
 
 	"mcptt.example/gms/internal/pc2"
-	"mcptt.example/gms/internal/records"
-	"mcptt.example/gms/internal/state"
-	"mcptt.example/gms/internal/store"
+	"mcptt.example/gms/internal/storage/kv"
+	"mcptt.example/gms/internal/storage/records"
+	"mcptt.example/gms/internal/storage/state"
 )
 
 const (
 	// tombstoneLife is the least time for which a released lease is remembered: far longer than a request can be under way.
 	tombstoneLife = 24 * time.Hour
 	// Ending a lease writes it and, for each of its two values, up to three runs.
-	leasesPerCommit = store.MaxWrites / 7
+	leasesPerCommit = kv.MaxWrites / 7
 )
 
 func (a account) Release(ctx context.Context, id, group string, used bool) error {

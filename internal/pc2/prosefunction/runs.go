@@ -8,7 +8,7 @@ import (
 
 	"google.golang.org/protobuf/types/known/wrapperspb"
 
-	"mcptt.example/gms/internal/state"
+	"mcptt.example/gms/internal/storage/state"
 )
 
 // runs has the values that leases hold, as longest runs of consecutive numbers, so that the next

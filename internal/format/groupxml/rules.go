@@ -1,0 +1,97 @@
+package groupxml
+
+import (
+	"encoding/xml"
+	"slices"
+	"strconv"
+
+	gmsv1 "mcptt.example/gms/api/gms/v1"
+	"mcptt.example/gms/internal/format/xmltree"
+)
+
+const defaultRuleID = "members"
+
+// callActions let members start and join calls. They have no field, so a group has them unless it keeps a denial.
+var callActions = []string{"allow-initiate-conference", "join-handling"}
+
+func conditions(rule *xmltree.Element) []*xmltree.Element {
+	return rule.Child(NamespacePolicy, "conditions").All()
+}
+
+func isMembership(condition *xmltree.Element) bool {
+	return condition.Is(NamespaceListService, "is-list-member")
+}
+
+// coversMembers reports whether a rule holds for every member, at all times.
+func coversMembers(rule *xmltree.Element) bool {
+	return !slices.ContainsFunc(conditions(rule), func(condition *xmltree.Element) bool { return !isMembership(condition) })
+}
+
+// ruleset takes into fields only what is granted to every member. Narrower rules are kept whole, so no right is widened.
+func (r *reader) ruleset(e *xmltree.Element) {
+	// own becomes the rule for all members. The narrowest is chosen, since the others' rights move into it.
+	var own *xmltree.Element
+	granted := map[string]bool{}
+	for _, rule := range e.Children {
+		if coversMembers(rule) {
+			if own == nil || len(conditions(own)) == 0 && len(conditions(rule)) > 0 {
+				own = rule
+			}
+			r.takeRights(rule.Child(NamespacePolicy, "actions"), granted)
+		}
+	}
+	for _, action := range callActions {
+		if !granted[action] {
+			r.kept.element(inActions, &xmltree.Element{Name: xml.Name{Space: NamespaceListService, Local: action}, Text: "false"})
+		}
+	}
+	id := freeRuleID(e)
+	for _, rule := range e.Children {
+		if rule == own {
+			id = rule.Attr("id")
+		} else {
+			r.kept.element(inRuleset, rule)
+		}
+	}
+	if id != defaultRuleID {
+		r.kept = append(r.kept, &gmsv1.XmlExtension{Parent: inRule, Attributes: `id="` + id + `"`})
+	}
+	if own != nil && len(conditions(own)) == 0 {
+		r.kept = append(r.kept, &gmsv1.XmlExtension{Parent: inRule, Element: "<cp:conditions/>"})
+	}
+	for _, action := range own.Child(NamespacePolicy, "actions").All() {
+		r.kept.element(inActions, action)
+	}
+	if transformations := own.Child(NamespacePolicy, "transformations"); transformations != nil {
+		r.kept.element(inRuleTail, transformations)
+	}
+}
+
+// takeRights removes the actions that we write ourselves. One rule's true outweighs another's false (RFC 4745 clause 10.2).
+func (r *reader) takeRights(actions *xmltree.Element, granted map[string]bool) {
+	for _, right := range rights {
+		if action := actions.Child(NamespaceGroupInfo, right.name); action != nil {
+			if action.Remove(); action.Text == "true" {
+				_ = right.set(r.g, action.Text) // It has been validated.
+			}
+		}
+	}
+	for _, name := range callActions {
+		if action := actions.Child(NamespaceListService, name); action != nil {
+			action.Remove()
+			granted[name] = granted[name] || action.Text == "true"
+		}
+	}
+}
+
+func freeRuleID(ruleset *xmltree.Element) string {
+	taken := map[string]bool{}
+	for _, rule := range ruleset.Children {
+		taken[rule.Attr("id")] = true
+	}
+	id := defaultRuleID
+	for n := 2; taken[id]; n++ {
+		id = defaultRuleID + "-" + strconv.Itoa(n)
+	}
+	return id
+}

@@ -1,0 +1,170 @@
+// Package bolt is the store on a local disk: a bbolt file, and a journal of the latest commits.
+// A commit to bbolt syncs twice and rewrites a page for each key. One to the journal is one write and one sync.
+package bolt
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"math/rand/v2"
+	"os"
+	"slices"
+	"strings"
+	"sync"
+	"sync/atomic"
+	"syscall"
+
+	"go.etcd.io/bbolt"
+	"golang.org/x/sync/errgroup"
+
+	"mcptt.example/gms/internal/storage/kv"
+)
+
+// Store implements kv.Store.
+type Store struct {
+	db     *bbolt.DB
+	recent atomic.Pointer[recent]
+
+	// mu lets one commit through at a time.
+	mu      sync.Mutex
+	journal journal
+	// saving is the checkpoint of the journal's other half, and of that many recent writes.
+	saving *errgroup.Group
+	saved  int
+}
+
+// recent is the latest revision, and writes that lead to it from the last checkpoint or before. It never changes.
+type recent struct {
+	revision kv.Revision
+	writes   []kv.Write
+}
+
+// Commit implements kv.Store.
+func (s *Store) Commit(ctx context.Context, base kv.Revision, writes []kv.Write) (kv.Revision, error) {
+	if err := ctx.Err(); err != nil {
+		return 0, err
+	}
+	if !kv.Fits(writes) {
+		return 0, kv.ErrTooLarge
+	}
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	if s.recent.Load().revision != base {
+		return 0, kv.ErrConflict
+	}
+	var err error
+	if entry := encodeEntry(s.journal.salt, base+1, writes); s.makeRoom(len(entry)) {
+		err = s.appendToJournal(entry)
+	} else {
+		err = s.writeThrough(base+1, writes, s.journal.prepare())
+	}
+	if err != nil {
+		return 0, err
+	}
+	return base + 1, nil
+}
+
+// makeRoom reports whether the journal can take an entry. When one half is full, it is saved while the other fills.
+func (s *Store) makeRoom(size int) bool {
+	switch {
+	case s.journal.salt == 0 || size > halfBytes:
+		return false
+	case size <= s.journal.room:
+		return true
+	case s.saving.Wait() != nil:
+		return false
+	}
+	r := s.recent.Load()
+	unsaved, next := r.writes[s.saved:], head{revision: r.revision, salt: s.journal.salt}
+	s.recent.Store(&recent{r.revision, unsaved})
+	s.saving.Go(func() error { return s.checkpoint(next, next.revision, unsaved) })
+	s.saved = len(unsaved)
+	s.journal.switchHalves()
+	return true
+}
+
+func (s *Store) appendToJournal(entry []byte) error {
+	revision, writes, _ := decodeEntry(entry, s.journal.salt) // The caller keeps its own.
+	err := s.journal.append(entry)
+	if err == nil {
+		s.recent.Store(&recent{revision, append(s.recent.Load().writes, writes...)})
+	}
+	return err
+}
+
+// writeThrough puts the recent writes, and some more, into the bbolt file. The journal then starts afresh, if asked.
+func (s *Store) writeThrough(revision kv.Revision, more []kv.Write, useJournal bool) error {
+	_ = s.saving.Wait() // If it has failed, this makes up for it.
+	s.saving = new(errgroup.Group)
+	r, next := s.recent.Load(), head{revision: revision}
+	if useJournal {
+		next.salt = rand.Uint64() | 1
+	}
+	s.journal.start(0) // After a failure, we cannot tell which salt is on the disk.
+	err := s.checkpoint(next, r.revision, slices.Concat(r.writes, more))
+	if err == nil {
+		s.recent.Store(&recent{revision: revision})
+		s.saved = 0
+		s.journal.start(next.salt)
+	}
+	return err
+}
+
+// checkpoint brings the bbolt file to a head, provided that it is not past base.
+func (s *Store) checkpoint(next head, base kv.Revision, writes []kv.Write) error {
+	return nameIfFull(s.db.Update(func(tx *bbolt.Tx) error {
+		h, err := readHead(tx)
+		if err != nil {
+			return err
+		}
+		if h.revision > base { // A writeThrough took effect although it failed.
+			s.recent.Store(&recent{revision: h.revision})
+			return kv.ErrConflict
+		}
+		if next.count, err = apply(tx, h.count, latest(writes, kv.Range{})); err != nil {
+			return err
+		}
+		unmap(tx)
+		return next.write(tx)
+	}))
+}
+
+// latest returns the last write to each key of a range, in the order of the range.
+func latest(writes []kv.Write, keys kv.Range) (found []kv.Write) {
+	for _, w := range slices.Backward(writes) {
+		if keys.Has(w.Key) {
+			found = append(found, w)
+		}
+	}
+	slices.SortStableFunc(found, func(a, b kv.Write) int { return strings.Compare(a.Key, b.Key) })
+	if found = slices.CompactFunc(found, func(a, b kv.Write) bool { return a.Key == b.Key }); keys.Reverse {
+		slices.Reverse(found)
+	}
+	return found
+}
+
+// nameIfFull compares text, because bbolt does not wrap the error of a failed resize.
+func nameIfFull(err error) error {
+	for _, full := range []syscall.Errno{syscall.ENOSPC, syscall.EDQUOT, syscall.EFBIG} {
+		if err != nil && strings.Contains(err.Error(), full.Error()) {
+			return fmt.Errorf("%w: %w", kv.ErrFull, err)
+		}
+	}
+	return err
+}
+
+// Close implements kv.Store. If we have written, it leaves all in the bbolt file. On a full disk it leaves the journal too.
+func (s *Store) Close() (err error) {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	if file := s.journal.file; file != nil {
+		s.journal.file = nil
+		if err = errors.Join(file.Close(), s.writeThrough(s.recent.Load().revision, nil, false)); err == nil {
+			err = os.Remove(s.journal.path)
+		} else if errors.Is(err, kv.ErrFull) {
+			err = nil
+		}
+	}
+	s.journal.path = "" // It may be another process's from here on.
+	return errors.Join(err, s.db.Close())
+}

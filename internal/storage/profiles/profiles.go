@@ -1,0 +1,73 @@
+// Package profiles is the table of user profiles. It lies below the rules of groups,
+// so that they can consult a profile in the transaction of the write that it governs.
+package profiles
+
+import (
+	"iter"
+
+	"google.golang.org/grpc/codes"
+
+	gmsv1 "mcptt.example/gms/api/gms/v1"
+	"mcptt.example/gms/internal/auth"
+	"mcptt.example/gms/internal/base/apierror"
+	"mcptt.example/gms/internal/storage/records"
+	"mcptt.example/gms/internal/storage/state"
+)
+
+var (
+	table = state.NewTable[*records.Profile]("profiles")
+
+	byUserInfoID = state.NewIndex(table, func(p *records.Profile) []string {
+		return []string{p.GetSettings().GetOffNetwork().GetUserInfoId()}
+	})
+	byPolicy = state.NewIndex(table, func(p *records.Profile) []string {
+		return []string{p.GetSettings().GetOffNetwork().GetPolicy()}
+	})
+	byImplicitAffiliation = state.NewIndex(table, func(p *records.Profile) []string {
+		return p.GetSettings().GetOnNetwork().GetImplicitAffiliations()
+	})
+)
+
+// Find returns a user's profile, which must not be changed. For a user without one it returns nil, which grants nothing.
+func Find(v *state.View, user string) *gmsv1.User { return table.Get(v, user).GetSettings() }
+
+// After yields the profiles whose ID is greater than after.
+func After(v *state.View, after string) iter.Seq2[string, *records.Profile] {
+	return table.Range(v, "", after)
+}
+
+// Put stores a profile that has been checked.
+func Put(tx *state.Tx, profile *gmsv1.User) {
+	table.Put(tx, profile.GetId(), &records.Profile{Settings: profile})
+}
+
+// Delete removes a profile.
+func Delete(tx *state.Tx, user string) { table.Delete(tx, user) }
+
+// WithUserInfoID returns the user who has a User Info ID, or "".
+func WithUserInfoID(v *state.View, userInfoID string) string {
+	return first(byUserInfoID.Find(v, userInfoID))
+}
+
+// WithPolicy returns one of the users whose profile names a ProSe policy, or "".
+func WithPolicy(v *state.View, policy string) string { return first(byPolicy.Find(v, policy)) }
+
+func first(found iter.Seq2[string, *records.Profile]) string {
+	for user := range found {
+		return user
+	}
+	return ""
+}
+
+// ImplicitIn yields the profiles that list a group among their implicit affiliations.
+func ImplicitIn(v *state.View, group string) iter.Seq2[string, *records.Profile] {
+	return byImplicitAffiliation.Find(v, group)
+}
+
+// Barred refuses a caller whose profile is disabled, whatever their role.
+func Barred(v *state.View, caller auth.Caller) error {
+	if Find(v, caller.ID).GetDisabled() {
+		return apierror.New(codes.PermissionDenied, "USER_DISABLED", "the profile of %s is disabled; an administrator can enable it", caller.ID)
+	}
+	return nil
+}

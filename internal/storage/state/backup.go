@@ -1,0 +1,68 @@
+package state
+
+import (
+	"context"
+	"errors"
+	"io"
+	"io/fs"
+	"os"
+
+	"google.golang.org/grpc/codes"
+
+	"mcptt.example/gms/internal/base/apierror"
+	"mcptt.example/gms/internal/storage/kv"
+)
+
+// Backup writes every record of the store, as of one revision, to w. The copy goes through a
+// temporary file, so that a slow w keeps no read of the store open.
+func (db *DB) Backup(ctx context.Context, w io.Writer) error {
+	spool, err := os.CreateTemp("", "gms-backup-*")
+	if err != nil {
+		return spoolFault(err)
+	}
+	// It holds keys. Where an open file can be removed, not even a crash leaves it behind.
+	if os.Remove(spool.Name()) != nil {
+		defer os.Remove(spool.Name())
+	}
+	defer spool.Close()
+
+	backup := newBackupWriter(spool)
+	if _, err = db.store.Scan(ctx, kv.Range{}, backup.record); err == nil {
+		err = backup.finish()
+	}
+	if err != nil {
+		return spoolFault(readFault(err))
+	}
+	if _, err := spool.Seek(0, io.SeekStart); err != nil {
+		return err
+	}
+	_, err = io.Copy(w, spool)
+	return err
+}
+
+func spoolFault(err error) error {
+	if cause, ok := errors.AsType[*fs.PathError](err); ok {
+		return apierror.New(codes.FailedPrecondition, "BACKUP_SPOOL_FAILED",
+			"the server cannot write the backup to its temporary directory (%v); make room there, or start it with another TMPDIR", cause.Err)
+	}
+	return err
+}
+
+// VerifyBackup reads r to its end, and returns the number of records if it is a backup that Restore accepts.
+func VerifyBackup(r io.Reader) (int, error) {
+	count := 0
+	var encodedMeta []byte
+	err := readBackup(r, func(record kv.Write) error {
+		if count++; record.Key == meta.prefix+metaKey {
+			encodedMeta = record.Value
+		}
+		return nil
+	})
+	if err != nil {
+		return 0, err
+	}
+	if encodedMeta == nil {
+		return 0, backupDamaged("it has no format record")
+	}
+	return count, checkFormat(encodedMeta)
+}

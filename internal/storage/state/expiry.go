@@ -1,0 +1,45 @@
+package state
+
+import (
+	"context"
+	"time"
+
+	"google.golang.org/protobuf/proto"
+	"google.golang.org/protobuf/types/known/timestamppb"
+
+	"mcptt.example/gms/internal/storage/kv"
+)
+
+// NewTimeIndex declares an index by a time in the record. Records without that time are left out.
+func NewTimeIndex[T proto.Message](table *Table[T], when func(T) *timestamppb.Timestamp) *Index[T] {
+	return NewIndex(table, func(record T) []string {
+		if t := when(record); t != nil {
+			return []string{TimeTerm(t.AsTime())}
+		}
+		return nil
+	})
+}
+
+// DeleteUntil deletes the records that Until yields, in as many commits as it takes.
+func (x *Index[T]) DeleteUntil(ctx context.Context, db *DB, t time.Time) error {
+	for x.anyUntil(db.View(), t) {
+		err := db.Update(ctx, func(tx *Tx) error {
+			for key := range x.Until(tx.base, t) {
+				if len(tx.writes) == kv.MaxWrites/2 {
+					break
+				}
+				x.table.Delete(tx, key)
+			}
+			return nil
+		})
+		if err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+func (x *Index[T]) anyUntil(v *View, t time.Time) bool {
+	first, found := v.trees[x.slot].Min()
+	return found && first.term <= TimeTerm(t)
+}

@@ -1,0 +1,82 @@
+package state
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"fmt"
+
+	"google.golang.org/grpc/codes"
+
+	"mcptt.example/gms/internal/base/apierror"
+	"mcptt.example/gms/internal/storage/kv"
+)
+
+var errOverQuota = apierror.New(codes.ResourceExhausted, "STORE_FULL",
+	"the store that the cluster shares is over its quota, so nothing was changed; reads still work, and writes will when space is freed and its alarm is cleared")
+
+// commitShared is commitSome when other servers write too. A server that is alone in writing commits
+// at once. One that meets a conflict takes turns with the others, for as long as they keep coming.
+func (db *DB) commitShared(ctx context.Context, waiting []*request) []error {
+	b := decideBatch(db.View(), waiting)
+	if err := db.Err(); err != nil {
+		return b.fail(err)
+	}
+	if len(b.writes) == 0 {
+		// No commit will show whether these refusals were made on a view that was out of date.
+		if err := db.Sync(ctx); err != nil {
+			return b.fail(err)
+		}
+		if b = db.redecide(b, waiting); len(b.writes) == 0 {
+			return b.outcomes
+		}
+	}
+	err := kv.ErrConflict
+	if !db.cluster.contended {
+		err = db.commit(ctx, b, db.commitAtOnce)
+	}
+	for errors.Is(err, kv.ErrConflict) {
+		turn, waitErr := db.awaitTurn(ctx)
+		if waitErr != nil {
+			return b.fail(refusalOf(waitErr, cmp.Or(db.Err(), errBusy)))
+		}
+		b = db.redecide(b, waiting)
+		err = db.commit(ctx, b, turn.Commit)
+		turn.End(ctx)
+	}
+	if err != nil {
+		return b.fail(refusalOf(err, errFailed))
+	}
+	return b.outcomes
+}
+
+// awaitTurn returns when it is our turn, and the view has the commits of those who went before.
+func (db *DB) awaitTurn(ctx context.Context) (kv.Turn, error) {
+	turn, err := db.cluster.store.AwaitTurn(ctx)
+	if err != nil {
+		return turn, err
+	}
+	db.cluster.contended = turn.Contended
+	// A store that has gone back is not written to, or it might come to look like the one that we knew.
+	if turn.Head < db.View().revision {
+		err = db.Sync(ctx)
+	}
+	if err = cmp.Or(err, db.reach(ctx, turn.Head), db.Err()); err != nil {
+		turn.End(ctx)
+	}
+	return turn, err
+}
+
+func (db *DB) redecide(b batch, waiting []*request) batch {
+	if v := db.View(); v != b.base {
+		return decideBatch(v, waiting)
+	}
+	return b
+}
+
+func refusalOf(cause, otherwise error) error {
+	if errors.Is(cause, kv.ErrFull) {
+		otherwise = errOverQuota
+	}
+	return fmt.Errorf("%w: %w", otherwise, cause)
+}

@@ -1,0 +1,118 @@
+package grpcapi
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"runtime/debug"
+
+	"google.golang.org/grpc"
+	"google.golang.org/grpc/codes"
+	"google.golang.org/grpc/metadata"
+	"google.golang.org/grpc/status"
+	"google.golang.org/grpc/tap"
+	"google.golang.org/protobuf/proto"
+
+	gmsv1 "mcptt.example/gms/api/gms/v1"
+	"mcptt.example/gms/internal/auth"
+	"mcptt.example/gms/internal/base/apierror"
+	"mcptt.example/gms/internal/telemetry"
+)
+
+type callerKey struct{}
+
+// caller returns who is making the call that ctx belongs to.
+func caller(ctx context.Context) auth.Caller { return ctx.Value(callerKey{}).(auth.Caller) }
+
+// Admit returns who is calling an RPC, or why they may not. ctx must be an auth.Call's.
+func (s *Server) Admit(ctx context.Context, method string, authorization []string) (auth.Caller, error) {
+	auth.CallOf(ctx).EvenIfStale = method == gmsv1.SystemService_GetStatus_FullMethodName && s.db.Err() != nil
+	return s.tokens.Admit(ctx, method, authorization)
+}
+
+func (s *Server) admit(ctx context.Context, method string, authorization []string) (context.Context, error) {
+	c, err := s.Admit(ctx, method, authorization)
+	return context.WithValue(ctx, callerKey{}, c), err
+}
+
+func authorizationOf(ctx context.Context) []string {
+	return metadata.ValueFromIncomingContext(ctx, "authorization")
+}
+
+// begin starts a call. end takes its outcome, and returns what the caller is told.
+func (s *Server) begin(ctx context.Context, method string, isStream bool) (_ context.Context, end func(error) error) {
+	ctx, call := auth.Begin(ctx)
+	ctx, request := s.monitor.Begin(ctx, "grpc", telemetry.RPCName(method), telemetry.Incoming(ctx))
+	if request.Waits = isStream; !isStream && !auth.IsPublic(method) {
+		ctx = request.Trace(ctx)
+	}
+	return ctx, func(err error) error {
+		call.End()
+		err = s.report(ctx, method, err)
+		if err != nil {
+			// Not a header: clients do not retry a call once they have had one.
+			_ = grpc.SetTrailer(ctx, metadata.MD{telemetry.IDHeader: {request.ID}})
+		}
+		request.Caller = call.CallerID()
+		code := status.Code(err)
+		request.End(ctx, code.String(), code == codes.Internal || code == codes.Unavailable)
+		return err
+	}
+}
+
+func (s *Server) unary(ctx context.Context, req any, info *grpc.UnaryServerInfo, handler grpc.UnaryHandler) (reply any, err error) {
+	ctx, end := s.begin(ctx, info.FullMethod, false)
+	defer func() { err = end(err) }()
+	defer recoverAs(&err)
+	return s.guarded(ctx, info.FullMethod, authorizationOf(ctx), req, handler)
+}
+
+// guarded is the checks of every unary call, whichever way it came.
+func (s *Server) guarded(ctx context.Context, method string, authorization []string, req any, handler grpc.UnaryHandler) (any, error) {
+	if auth.IsPublic(method) {
+		return handler(ctx, req)
+	}
+	ctx, err := s.admit(ctx, method, authorization)
+	if err != nil {
+		return nil, err
+	}
+	if err := refuseUnknown(req.(proto.Message)); err != nil {
+		return nil, err
+	}
+	return handler(ctx, req)
+}
+
+// limitTime gives a unary call its time-out before its message is read, which no interceptor can.
+func (s *Server) limitTime(ctx context.Context, info *tap.Info) (context.Context, error) {
+	if _, isUnary := s.unaryMethods[info.FullMethodName]; isUnary {
+		var cancel context.CancelFunc
+		ctx, cancel = context.WithTimeout(ctx, callTimeout)
+		_ = cancel // gRPC cancels the parent when the call ends.
+	}
+	return ctx, nil
+}
+
+// recoverAs, when deferred, makes a panic fail one call rather than the server.
+func recoverAs(err *error) {
+	if cause := recover(); cause != nil {
+		*err = fmt.Errorf("panic: %v\n%s", cause, debug.Stack())
+	}
+}
+
+// report returns what the caller is told of err, and logs what they are not.
+func (s *Server) report(ctx context.Context, method string, err error) error {
+	if _, isStatus := status.FromError(err); err == nil || isStatus && auth.IsPublic(method) {
+		return err // Health and reflection have statuses of their own.
+	}
+	told := apierror.Status(err)
+	f, isFault := errors.AsType[*apierror.Error](err)
+	if told.Code() == codes.Internal || isFault && f.Message != err.Error() {
+		s.log.ErrorContext(ctx, "call failed", "method", method, "error", err)
+	}
+	return told.Err()
+}
+
+// audit logs a change to who is trusted, which the history of groups does not hold.
+func (s *Server) audit(ctx context.Context, what string, attributes ...any) {
+	s.log.InfoContext(ctx, what, append(attributes, "actor", caller(ctx).ID)...)
+}

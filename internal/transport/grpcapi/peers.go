@@ -1,0 +1,52 @@
+package grpcapi
+
+import (
+	"context"
+
+	"google.golang.org/protobuf/types/known/emptypb"
+
+	gmsv1 "mcptt.example/gms/api/gms/v1"
+	"mcptt.example/gms/internal/storage/peers"
+)
+
+type peerService struct {
+	gmsv1.UnsafePeerServiceServer
+	Core
+	server *Server
+}
+
+func (s peerService) GetCard(_ context.Context, _ *gmsv1.GetCardRequest) (*gmsv1.Card, error) {
+	return s.Partners.Card(), nil
+}
+
+func (s peerService) StartCardRotation(ctx context.Context, req *gmsv1.StartCardRotationRequest) (*gmsv1.Card, error) {
+	card, err := s.Partners.StartRotation(ctx, req)
+	if err == nil && !req.GetValidateOnly() {
+		s.server.audit(ctx, "a rotation of the card was started", "fingerprint", peers.Fingerprint(card))
+	}
+	return card, err
+}
+
+func (s peerService) FinishCardRotation(ctx context.Context, req *gmsv1.FinishCardRotationRequest) (*gmsv1.Card, error) {
+	card, err := s.Partners.FinishRotation(ctx, req)
+	if err == nil && !req.GetValidateOnly() {
+		s.server.audit(ctx, "a rotation of the card was finished", "fingerprint", peers.Fingerprint(card))
+	}
+	return card, err
+}
+
+func (s peerService) AddPeer(ctx context.Context, req *gmsv1.AddPeerRequest) (*gmsv1.Peer, error) {
+	return s.Regroup.AddPeer(ctx, caller(ctx), req)
+}
+
+func (s peerService) ListPeers(_ context.Context, req *gmsv1.ListPeersRequest) (*gmsv1.ListPeersResponse, error) {
+	return s.Partners.List(req)
+}
+
+func (s peerService) RemovePeer(ctx context.Context, req *gmsv1.RemovePeerRequest) (*emptypb.Empty, error) {
+	return &emptypb.Empty{}, s.Regroup.RemovePeer(ctx, caller(ctx), req)
+}
+
+func (s peerService) ListSharedGroups(ctx context.Context, req *gmsv1.ListSharedGroupsRequest) (*gmsv1.ListSharedGroupsResponse, error) {
+	return s.Partners.ListSharedGroups(ctx, req)
+}

@@ -1,0 +1,99 @@
+package rest
+
+import (
+	"errors"
+	"net/http"
+	"strings"
+
+	"google.golang.org/grpc/codes"
+	"google.golang.org/protobuf/proto"
+	"google.golang.org/protobuf/reflect/protoreflect"
+
+	"mcptt.example/gms/internal/base/apierror"
+)
+
+// errNotModified carries a 304 through the gateway.
+var errNotModified = errors.New("not modified")
+
+// checkConditions gives a reply its ETag header, and holds a read to the conditions of RFC 9110 clause 13.
+func (x exchange) checkConditions(reply proto.Message) error {
+	resource, tagged := reply.(interface{ GetEtag() string })
+	if !tagged || resource.GetEtag() == "" {
+		return nil
+	}
+	etag, header := resource.GetEtag(), x.request.Header
+	if x.header.Set("ETag", `"`+etag+`"`); x.request.Method != http.MethodGet {
+		return nil
+	}
+	if tags := parseTags(header.Values("If-Match")); len(tags) > 0 && !matches(tags, etag, false) {
+		return mismatch("the resource no longer has the etag in If-Match")
+	}
+	if matches(parseTags(header.Values("If-None-Match")), etag, true) {
+		return errNotModified
+	}
+	return nil
+}
+
+// makeConditional puts If-Match into a write, for the core to check in the same transaction.
+// A condition that cannot be honoured is refused, since the caller relies on it.
+func (x exchange) makeConditional(req proto.Message) error {
+	if x.request.Method == http.MethodGet {
+		return nil
+	}
+	header := x.request.Header
+	if len(header.Values("If-None-Match")) > 0 {
+		return apierror.Invalid("If-None-Match", "applies only to GET")
+	}
+	tags := parseTags(header.Values("If-Match"))
+	if len(tags) == 0 {
+		return nil
+	}
+	holder := req.ProtoReflect()
+	if update, isUpdate := req.(updateRequest); isUpdate {
+		holder = resourceOf(update)
+	}
+	field, tag := holder.Descriptor().Fields().ByName("etag"), tags[0]
+	switch {
+	case field == nil:
+		return apierror.Invalid("If-Match", "applies only to a write to an existing resource")
+	case len(tags) > 1 || tag.text == "":
+		return apierror.Invalid("If-Match", "give one etag, as it came in the ETag header")
+	case tag.any:
+		return nil
+	case tag.weak:
+		return mismatch("a weak etag never satisfies If-Match; leave out the W/")
+	case holder.Has(field) && holder.Get(field).String() != tag.text:
+		return mismatch("If-Match and the etag in the request differ, so one is stale; read the resource again")
+	}
+	holder.Set(field, protoreflect.ValueOfString(tag.text))
+	return nil
+}
+
+func mismatch(why string) error { return apierror.New(codes.Aborted, "ETAG_MISMATCH", "%s", why) }
+
+// entityTag is one item of a conditional header.
+type entityTag struct {
+	text      string
+	weak, any bool
+}
+
+// parseTags also takes a tag without quotes, as it stands in a group's JSON. Our etags have no commas.
+func parseTags(headers []string) []entityTag {
+	var tags []entityTag
+	for _, header := range headers {
+		for item := range strings.SplitSeq(strings.ToValidUTF8(header, "?"), ",") {
+			item, weak := strings.CutPrefix(strings.TrimSpace(item), "W/")
+			tags = append(tags, entityTag{text: strings.Trim(item, `"`), weak: weak, any: item == "*" && !weak})
+		}
+	}
+	return tags
+}
+
+func matches(tags []entityTag, etag string, allowWeak bool) bool {
+	for _, tag := range tags {
+		if tag.any || tag.text == etag && (allowWeak || !tag.weak) {
+			return true
+		}
+	}
+	return false
+}

@@ -1,0 +1,108 @@
+package rest
+
+import (
+	"context"
+	"errors"
+	"net/http"
+	"regexp"
+	"strings"
+
+	"github.com/grpc-ecosystem/grpc-gateway/v2/runtime"
+	"google.golang.org/genproto/googleapis/rpc/code"
+	"google.golang.org/grpc/codes"
+	"google.golang.org/grpc/status"
+	"google.golang.org/protobuf/encoding/protojson"
+
+	gmsv1 "mcptt.example/gms/api/gms/v1"
+	"mcptt.example/gms/internal/base/apierror"
+)
+
+var errTooLarge = apierror.New(codes.ResourceExhausted, "REQUEST_TOO_LARGE", "the body is larger than the limit of %d MiB", maxBodyBytes>>20)
+
+// statusOfReason has the causes for which HTTP has a better status than their code's (google.rpc.Code).
+var statusOfReason = map[string]int{
+	"METHOD_NOT_ALLOWED": http.StatusMethodNotAllowed,
+	"ETAG_MISMATCH":      http.StatusPreconditionFailed,
+	"REQUEST_TOO_LARGE":  http.StatusRequestEntityTooLarge,
+	"STORE_FULL":         http.StatusInsufficientStorage,
+}
+
+func writeError(w http.ResponseWriter, err error) {
+	e := describe(err)
+	httpStatus, special := statusOfReason[e.GetReason()]
+	if !special {
+		httpStatus = runtime.HTTPStatusFromCode(codes.Code(e.GetCode()))
+	}
+	if httpStatus == http.StatusUnauthorized { // RFC 6750 clause 3
+		challenge := `Bearer realm="gms"`
+		if e.GetReason() != "TOKEN_MISSING" {
+			challenge += `, error="invalid_token"`
+		}
+		w.Header().Set("WWW-Authenticate", challenge)
+	}
+	if httpStatus == http.StatusTooManyRequests {
+		w.Header().Set("Retry-After", "1")
+	}
+	body, _ := protojson.Marshal(e) // Only invalid UTF-8 could fail, and describe leaves none.
+	w.Header().Set("Content-Type", "application/json")
+	w.WriteHeader(httpStatus)
+	_, _ = w.Write(body)
+}
+
+// describe returns the body for a fault or a gRPC status.
+func describe(err error) *gmsv1.Error {
+	if _, isStatus := status.FromError(err); !isStatus {
+		err = apierror.Status(err).Err()
+	}
+	f, _ := errors.AsType[*apierror.Error](apierror.FromStatus(err))
+	e := &gmsv1.Error{Code: int32(f.Code), Reason: f.Reason, Message: f.Message}
+	if f.Reason == "" { // It comes from the gateway or from gRPC itself.
+		e.Reason, e.Message = code.Code(f.Code).String(), tidy(f.Message)
+	}
+	for _, v := range f.Violations {
+		e.Violations = append(e.Violations, &gmsv1.Violation{Field: v.Field, Description: v.Description, Reason: v.Reason})
+	}
+	return e
+}
+
+var (
+	decoderPrefix = regexp.MustCompile(`^proto:[ \x{a0}]`)
+	badBytes      = regexp.MustCompile(`(?s)(invalid value for bytes field \w+).*`)
+)
+
+// tidy makes a decoder's message fit to send. It quotes the input, which can be long, or be key material.
+func tidy(message string) string {
+	const most = 300
+	if message == "unexpected EOF" {
+		return "the JSON in the body is cut short"
+	}
+	message = decoderPrefix.ReplaceAllString(message, "body ")
+	message = badBytes.ReplaceAllString(message, "$1: use base64")
+	if len(message) > most {
+		message = message[:most] + "..."
+	}
+	return strings.ToValidUTF8(message, "?")
+}
+
+func gatewayError(_ context.Context, _ *runtime.ServeMux, _ runtime.Marshaler, w http.ResponseWriter, _ *http.Request, err error) {
+	if errors.Is(err, errNotModified) {
+		w.WriteHeader(http.StatusNotModified)
+		return
+	}
+	writeError(w, err)
+}
+
+func (s *Server) routingError(_ context.Context, _ *runtime.ServeMux, _ runtime.Marshaler, w http.ResponseWriter, r *http.Request, httpStatus int) {
+	if httpStatus == http.StatusMethodNotAllowed {
+		refuseMethod(w, r, s.routes.methodsFor(r.URL.EscapedPath()))
+		return
+	}
+	writeError(w, apierror.New(codes.NotFound, "ROUTE_NOT_FOUND",
+		"there is no route %s; /openapi.json lists them, and a / in an ID is written %%2F", apierror.Quote(r.URL.EscapedPath())))
+}
+
+func refuseMethod(w http.ResponseWriter, r *http.Request, methods []string) {
+	allowed := strings.Join(methods, ", ")
+	w.Header().Set("Allow", allowed)
+	writeError(w, apierror.New(codes.Unimplemented, "METHOD_NOT_ALLOWED", "%s takes %s, not %s", apierror.Quote(r.URL.EscapedPath()), allowed, apierror.Quote(r.Method)))
+}

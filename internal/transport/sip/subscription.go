@@ -1,0 +1,242 @@
+package sip
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"slices"
+	"time"
+
+	"github.com/emiago/sipgo/sip"
+	"google.golang.org/grpc/codes"
+
+	"mcptt.example/gms/internal/auth"
+	"mcptt.example/gms/internal/base/apierror"
+)
+
+const (
+	// maxTouched is how many changed groups a subscription notes before it looks at all instead.
+	maxTouched = 256
+	// A NOTIFY that is refused for a passing cause is sent again, so many times and so far apart.
+	maxRetries = 5
+	retryPause = time.Second
+)
+
+// The states of RFC 6665 clause 4.1.3 that end a subscription.
+const (
+	endTimeout  = "terminated;reason=timeout"
+	endRejected = "terminated;reason=rejected"
+	endShutdown = "terminated;reason=probation;retry-after=5"
+)
+
+// subscription is a dialog. One goroutine sends its NOTIFYs, so one is outstanding at a time.
+// It compares etags and does not queue events, so a slow subscriber costs no more than a quick one.
+type subscription struct {
+	server   *Server
+	id       dialogID
+	from, to string
+	routes   []sip.Uri
+	wake     chan struct{}
+
+	// The server's lock guards these.
+	terms *terms
+	// owesState is set from a SUBSCRIBE until the NOTIFY that answers it.
+	owesState bool
+	// touched has the groups that have changed, or "" for any.
+	touched map[string]bool
+
+	// These belong to run.
+	cseq     uint32
+	told     ledger
+	redialed *flow
+}
+
+func newSubscription(s *Server, id dialogID, req *sip.Request, t *terms) *subscription {
+	sub := &subscription{
+		server: s, id: id, from: req.To().Value(), to: req.From().Value(),
+		wake: make(chan struct{}, 1), terms: t, owesState: true, told: ledger{},
+	}
+	for _, header := range req.GetHeaders("Record-Route") {
+		if route, parsed := header.(*sip.RecordRouteHeader); parsed {
+			sub.routes = append(sub.routes, *route.Address.Clone())
+		}
+	}
+	return sub
+}
+
+// touch notes that a group has changed. The caller holds the lock.
+func (sub *subscription) touch(group string) {
+	if len(sub.touched) >= maxTouched {
+		group = ""
+	}
+	if sub.touched == nil {
+		sub.touched = map[string]bool{}
+	}
+	sub.touched[group] = true
+	sub.signal()
+}
+
+func (sub *subscription) signal() {
+	select {
+	case sub.wake <- struct{}{}:
+	default:
+	}
+}
+
+// turn is what a subscription has to do next.
+type turn struct {
+	*terms
+	// ending is the Subscription-State of the last NOTIFY, once that is due.
+	ending    string
+	owesState bool
+	touched   map[string]bool
+}
+
+// next takes the work that has come up, unless there is earlier work to finish. An end does not wait.
+func (sub *subscription) next(isBusy bool) turn {
+	s := sub.server
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	t := turn{terms: sub.terms}
+	switch cause := context.Cause(t.access); {
+	case cause != nil && apierror.Status(cause).Code() == codes.Unavailable: // The trouble is ours, and "rejected" would keep them from trying again.
+		t.ending = endShutdown
+	case cause != nil && !errors.Is(cause, auth.ErrExpired):
+		t.ending = endRejected
+	case cause != nil || !time.Now().Before(t.end):
+		t.ending = endTimeout
+	case s.stopping.Err() != nil:
+		t.ending = endShutdown
+	}
+	if t.ending != "" {
+		s.leave(sub)
+	}
+	if !isBusy {
+		t.owesState, t.touched, sub.owesState, sub.touched = sub.owesState, sub.touched, false, nil
+	}
+	return t
+}
+
+func (sub *subscription) run() {
+	s := sub.server
+	defer s.remove(sub)
+	var backlog []change
+	for owed, failures := false, 0; ; {
+		t := sub.next(owed)
+		if !owed && t.access.Err() == nil {
+			backlog = sub.told.update(s.Groups, t)
+			owed = t.owesState || len(backlog) > 0
+		}
+		if t.ending != "" {
+			sub.end(t, backlog)
+			return
+		}
+		if !owed {
+			sub.wait(t.terms, time.Until(t.end))
+			continue
+		}
+		body, rest := diff(s.XCAPRoot(t.host), backlog)
+		status, err := sub.notify(s.stopping, t.terms, "active;expires="+seconds(max(time.Until(t.end).Round(time.Second), time.Second)), body)
+		switch {
+		case s.stopping.Err() != nil:
+		case err == nil && isSuccess(status):
+			backlog, owed, failures = rest, len(rest) > 0, 0
+		case err != nil && sub.hasAnotherWay(t.terms, failures):
+			failures++
+		case err == nil && !endsSubscription(status) && failures < maxRetries:
+			failures++
+			sub.wait(t.terms, retryPause)
+		default:
+			s.Log.Debug("a subscriber does not take its NOTIFY, and is dropped", "user", t.caller.ID, "status", status, "error", err)
+			return
+		}
+	}
+}
+
+// hasAnotherWay reports whether a NOTIFY that was lost can take a path that it has not tried:
+// that of a later SUBSCRIBE, or a new connection.
+func (sub *subscription) hasAnotherWay(tried *terms, failures int) bool {
+	return sub.server.termsOf(sub.id) != tried || failures == 0 && tried.back.stream != nil && tried.back.stream.closed.Load()
+}
+
+// end sends the last NOTIFY. Only one that answers Expires: 0 says anything of documents.
+func (sub *subscription) end(t turn, state []change) {
+	s := sub.server
+	var body []byte
+	for t.expires == 0 && t.access.Err() == nil {
+		if body, state = diff(s.XCAPRoot(t.host), state); len(state) == 0 {
+			break
+		}
+		if status, err := sub.notify(s.stopped, t.terms, "active;expires=1", body); err != nil || !isSuccess(status) {
+			return
+		}
+		body = nil
+	}
+	_, _ = sub.notify(s.stopped, t.terms, t.ending, body)
+}
+
+func isSuccess(status int) bool { return status/100 == 2 }
+
+// endsSubscription has the answers of RFC 6665 clause 4.2.2, and a proxy's time-out.
+func endsSubscription(status int) bool {
+	return slices.Contains([]int{404, 405, 408, 410, 416, 480, 481, 482, 483, 484, 485, 489, 501, 604}, status)
+}
+
+func (sub *subscription) wait(t *terms, atMost time.Duration) {
+	select {
+	case <-sub.wake:
+	case <-time.After(atMost):
+	case <-t.access.Done():
+	case <-sub.server.stopping.Done():
+	}
+}
+
+// notify sends a NOTIFY along the route set (RFC 3261 clause 12.2.1.1), and returns the status of its answer.
+func (sub *subscription) notify(ctx context.Context, t *terms, state string, body []byte) (status int, err error) {
+	<-t.confirmed
+	target, routes, hop := t.target, sub.routes, t.target
+	if len(routes) > 0 {
+		if hop = routes[0]; !hop.UriParams.Has("lr") { // A strict router wants itself in the request line.
+			target, routes = hop, append(slices.Clone(routes[1:]), t.target)
+		}
+	}
+	to, err := sub.flowTo(ctx, t, hop)
+	if err != nil {
+		return 0, err
+	}
+	sub.cseq++
+	req := sip.NewRequest(sip.NOTIFY, target)
+	via := &sip.ViaHeader{ProtocolName: "SIP", ProtocolVersion: "2.0", Transport: to.transport, Host: t.host, Port: int(to.local.Port())}
+	via.Params.Add("branch", sip.GenerateBranch())
+	via.Params.Add("rport", "")
+	req.AppendHeader(via)
+	for _, route := range routes {
+		req.AppendHeader(&sip.RouteHeader{Address: route})
+	}
+	for _, header := range [][2]string{
+		{"Max-Forwards", "70"}, {"From", sub.from}, {"To", sub.to}, {"Call-ID", sub.id.callID}, {"CSeq", fmt.Sprint(sub.cseq, " NOTIFY")},
+		{"Event", sub.id.event}, {"Subscription-State", state},
+	} {
+		req.AppendHeader(sip.NewHeader(header[0], header[1]))
+	}
+	if req.AppendHeader(t.contact()); body != nil {
+		req.AppendHeader(sip.NewHeader("Content-Type", typeDiff))
+	}
+	req.SetBody(body)
+	return sub.server.transact(ctx, req, to)
+}
+
+// flowTo uses the connection that the subscriber opened for as long as it lasts, which also gets through a NAT.
+func (sub *subscription) flowTo(ctx context.Context, t *terms, hop sip.Uri) (to *flow, err error) {
+	switch {
+	case t.back.stream == nil:
+		to = new(*t.back)
+		to.remote = t.nextHop(hop)
+		return to, nil
+	case !t.back.stream.closed.Load():
+		return t.back, nil
+	case sub.redialed == nil || sub.redialed.stream.closed.Load():
+		sub.redialed, err = sub.server.reconnect(ctx, t.back, t.nextHop(hop), hop.Host)
+	}
+	return sub.redialed, err
+}

@@ -1,0 +1,255 @@
+package xcap
+
+import (
+	"encoding/xml"
+	"net/http"
+	"slices"
+	"strings"
+	"unicode/utf8"
+
+	"google.golang.org/protobuf/proto"
+
+	gmsv1 "mcptt.example/gms/api/gms/v1"
+	"mcptt.example/gms/internal/auth"
+	"mcptt.example/gms/internal/base/apierror"
+	"mcptt.example/gms/internal/format/groupxml"
+	"mcptt.example/gms/internal/format/xmltree"
+	"mcptt.example/gms/internal/groups"
+)
+
+// editNode puts or deletes an element or an attribute: it edits the current document, and saves that.
+func (x *exchange) editNode() error {
+	err := x.permitAny(gmsv1.GroupService_AddMembers_FullMethodName, gmsv1.GroupService_RemoveMembers_FullMethodName,
+		gmsv1.GroupService_UpdateGroup_FullMethodName)
+	if err != nil {
+		return err
+	}
+	edit, missing := x.node.delete, errNoDocument
+	if x.r.Method == http.MethodPut {
+		put, mediaType := x.node.putElement, typeElement
+		if x.node.attribute.Local != "" {
+			put, mediaType = x.node.putAttribute, typeAttribute
+		}
+		body, err := x.body(mediaType)
+		if err != nil {
+			return err
+		}
+		edit, missing = func(top *xmltree.Element) (int, error) { return put(top, body) }, conflict(noParent, "%v", errNoDocument)
+	}
+	return x.decide(true, func(current *groups.Document) error {
+		if current == nil {
+			return missing
+		}
+		if err := x.checkWrite(current.Etag); err != nil {
+			return err
+		}
+		document := groupxml.Marshal(current.Group, current.Options)
+		top, err := above(document)
+		if err != nil {
+			return err
+		}
+		status, err := edit(top)
+		if err != nil {
+			return err
+		}
+		saved, err := x.save(current.Group, document, top.Children[0])
+		if err == nil {
+			x.answerWrite(status, saved)
+		}
+		return err
+	})
+}
+
+// save stores an edited document with the RPC that the caller may use for it.
+func (x *exchange) save(current *gmsv1.Group, document []byte, edited *xmltree.Element) (*gmsv1.Group, error) {
+	after, err := groupxml.Read(edited, x.Groups.Domain())
+	if err != nil {
+		return nil, err
+	}
+	denied := auth.Permit(x.caller, gmsv1.GroupService_UpdateGroup_FullMethodName)
+	if denied == nil {
+		return x.replace(current, after, current.GetEtag())
+	}
+	before, err := groupxml.Parse(document, x.Groups.Domain())
+	if err != nil {
+		return nil, err
+	}
+	added, removed, onlyMembers := membershipChange(before, after)
+	ctx, id, etag := x.r.Context(), current.GetId(), current.GetEtag()
+	switch {
+	case !onlyMembers:
+	case len(removed) > 0 && auth.Permit(x.caller, gmsv1.GroupService_RemoveMembers_FullMethodName) == nil:
+		return x.Groups.RemoveMembers(ctx, x.caller, &gmsv1.RemoveMembersRequest{Id: id, Members: removed, Etag: etag})
+	case len(added) > 0 && auth.Permit(x.caller, gmsv1.GroupService_AddMembers_FullMethodName) == nil:
+		return x.Groups.AddMembers(ctx, x.caller, &gmsv1.AddMembersRequest{Id: id, Members: added, Etag: etag})
+	case len(added)+len(removed) == 0:
+		return current, nil
+	}
+	return nil, denied
+}
+
+// membershipChange reports whether one call to AddMembers or RemoveMembers turns one group into the other.
+func membershipChange(before, after *gmsv1.Group) (added []*gmsv1.Member, removed []string, possible bool) {
+	old := map[string]*gmsv1.Member{}
+	for _, m := range before.GetMembers() {
+		old[m.GetId()] = m
+	}
+	// Those calls leave members where they are, and put new ones last.
+	var expected, joined []*gmsv1.Member
+	now := map[string]*gmsv1.Member{}
+	for _, m := range after.GetMembers() {
+		was := old[m.GetId()]
+		if now[m.GetId()] = m; !proto.Equal(was, m) {
+			added = append(added, m)
+		}
+		if was == nil {
+			joined = append(joined, m)
+		} else if len(m.GetXmlExtensions()) == 0 && len(was.GetXmlExtensions()) > 0 {
+			return nil, nil, false // AddMembers would keep them.
+		}
+	}
+	for _, m := range before.GetMembers() {
+		if stays := now[m.GetId()]; stays != nil {
+			expected = append(expected, stays)
+		} else {
+			removed = append(removed, m.GetId())
+		}
+	}
+	before.Members = slices.Concat(expected, joined)
+	return added, removed, (len(added) == 0 || len(removed) == 0) && proto.Equal(before, after)
+}
+
+// inMark reports whether an element is, or is part of, what only a regroup writes.
+func inMark(e *xmltree.Element) bool {
+	for ; e != nil; e = e.Parent {
+		if e.Is(groupxml.NamespaceGroupInfo, "on-network-temporary") || e.Is(groupxml.NamespaceGroupInfo, "on-network-regrouped") {
+			return true
+		}
+	}
+	return false
+}
+
+// putElement is RFC 4825 clauses 8.2.3 and 8.2.4.
+func (s *selector) putElement(top *xmltree.Element, body []byte) (status int, err error) {
+	last := s.steps[len(s.steps)-1]
+	parent := walk(top, s.steps[:len(s.steps)-1])
+	if parent == nil {
+		return 0, conflict(noParent, "the element that would hold this one does not exist")
+	}
+	e, err := s.parseFragment(body, parent)
+	if err != nil {
+		return 0, err
+	}
+	if parent != top {
+		e.Parent = parent
+	}
+	switch found := last.matches(parent); {
+	case inMark(e):
+		return 0, errMarks
+	case len(found) == 1:
+		status, parent.Children[slices.Index(parent.Children, found[0])] = http.StatusOK, e
+	case len(found) == 0 && parent != top:
+		status = http.StatusCreated
+		insert(e, last)
+	}
+	if walk(top, s.steps) != e {
+		return 0, conflict(cannotInsert, "afterwards the node selector would not match this element, and it alone")
+	}
+	return status, nil
+}
+
+// parseFragment takes prefixes from the document and, since a client's own are not kept there, from the query.
+func (s *selector) parseFragment(body []byte, parent *xmltree.Element) (*xmltree.Element, error) {
+	scope := parent.Scope
+	for b := s.bindings; b != nil; b = b.Outer {
+		if _, bound := scope.Lookup(b.Prefix); !bound {
+			scope = &xmltree.Scope{Prefix: b.Prefix, Namespace: b.Namespace, Outer: scope}
+		}
+	}
+	e, err := xmltree.Parse(body, scope)
+	if apierror.Reason(err) == xmltree.NotWellFormed {
+		return nil, conflict(notFragment, "%v", err)
+	}
+	if err == nil && len(s.steps)-1+depth(e) > xmltree.MaxDepth {
+		return nil, conflict(constraintFailure, "elements would nest deeper than the limit of %d", xmltree.MaxDepth)
+	}
+	return e, err
+}
+
+func depth(e *xmltree.Element) (deepest int) {
+	for _, child := range e.Children {
+		deepest = max(deepest, depth(child))
+	}
+	return deepest + 1
+}
+
+// insert adds an element to its parent: at the step's position, or else after the last of its name.
+func insert(e *xmltree.Element, s step) {
+	parent, named := e.Parent, s.named(e.Parent)
+	at := len(parent.Children)
+	switch {
+	case len(named) == 0:
+	case s.position == 1:
+		at = slices.Index(parent.Children, named[0])
+	case s.position > 1 && s.position <= len(named):
+		at = slices.Index(parent.Children, named[s.position-2]) + 1
+	default:
+		at = slices.Index(parent.Children, named[len(named)-1]) + 1
+	}
+	if parent.Children = slices.Insert(parent.Children, at, e); len(named) == 0 {
+		groupxml.Arrange(e)
+	}
+}
+
+func (s *selector) putAttribute(top *xmltree.Element, body []byte) (status int, err error) {
+	if !utf8.Valid(body) {
+		return 0, conflict(notUTF8, "the value is not in UTF-8")
+	}
+	// Clients differ on whether the body has the quotes.
+	literal := xmltree.Trim(strings.TrimPrefix(string(body), "\uFEFF"))
+	if !strings.HasPrefix(literal, `"`) && !strings.HasPrefix(literal, "'") {
+		literal = quoted(literal)
+	}
+	value, err := parseAttributeValue(literal)
+	e := walk(top, s.steps)
+	switch {
+	case err != nil:
+		return 0, conflict(notAttributeValue, "%v", err)
+	case e == nil:
+		return 0, conflict(noParent, "the element that would hold this attribute does not exist")
+	case inMark(e):
+		return 0, errMarks
+	case e.AttrIndex(s.attribute) < 0:
+		status, e.Attrs = http.StatusCreated, append(e.Attrs, xml.Attr{Name: s.attribute, Value: value})
+	default:
+		status, e.Attrs[e.AttrIndex(s.attribute)].Value = http.StatusOK, value
+	}
+	if walk(top, s.steps) != e {
+		return 0, conflict(cannotInsert, "afterwards the node selector would not match this attribute")
+	}
+	return status, nil
+}
+
+// delete is RFC 4825 clause 8.4.
+func (s *selector) delete(top *xmltree.Element) (status int, err error) {
+	e := walk(top, s.steps)
+	switch {
+	case e == nil || s.attribute.Local != "" && e.AttrIndex(s.attribute) < 0:
+		return 0, errNoNode
+	case inMark(e):
+		return 0, errMarks
+	case s.attribute.Local != "":
+		i := e.AttrIndex(s.attribute)
+		e.Attrs = slices.Delete(e.Attrs, i, i+1)
+		return http.StatusOK, nil
+	case e.Parent == nil:
+		return 0, conflict(schemaViolation, "a document needs its root; DELETE the document instead")
+	case e.Is(groupxml.NamespacePolicy, "ruleset"):
+		// A document without one gets the default rule, which may grant more than this did.
+		return 0, conflict(cannotDelete, "a group always has a ruleset; replace it, or delete its rules")
+	}
+	if e.Remove(); walk(top, s.steps) != nil {
+		return 0, conflict(cannotDelete, "afterwards the node selector would match another element; select by an attribute, not a position")
+	}
+	return http.StatusOK, nil
+}

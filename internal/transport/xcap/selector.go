@@ -1,0 +1,155 @@
+package xcap
+
+import (
+	"encoding/xml"
+	"errors"
+	"fmt"
+	"regexp"
+	"slices"
+	"strconv"
+	"strings"
+
+	"mcptt.example/gms/internal/base/apierror"
+	"mcptt.example/gms/internal/format/xmltree"
+)
+
+// selector is a node selector (RFC 4825 clause 6.3).
+type selector struct {
+	steps []step
+	// attribute has a name if the selector ends in one.
+	attribute  xml.Name
+	namespaces bool
+	// bindings has the prefixes of the URI's query.
+	bindings *xmltree.Scope
+}
+
+type step struct {
+	// name is zero for "*".
+	name xml.Name
+	// position counts from 1, and is 0 if there is none.
+	position int
+	// test has a name if the step tests an attribute.
+	test xml.Attr
+}
+
+const maxBindings = 32
+
+var (
+	stepPattern    = regexp.MustCompile(`^([^/\[\]@]+)(?:\[(\d{1,9})\])?(?:\[@([^=\]]+)=("[^"]*"|'[^']*')\])?(/|$)`)
+	bindingPattern = regexp.MustCompile(`^\s*xmlns\(\s*([^=\s]+)\s*=\s*((?:[^()^]|\^[()^])+)\)`)
+	// The escapes of the XPointer framework.
+	circumflexes = strings.NewReplacer("^(", "(", "^)", ")", "^^", "^")
+)
+
+// parseSelector takes a selector and a query whose percent-encoding has been undone.
+func parseSelector(text, query, defaultNamespace string) (s *selector, err error) {
+	s = &selector{}
+	if s.bindings, err = parseBindings(query); err != nil {
+		return nil, err
+	}
+	for more := true; more; {
+		if name, isAttribute := strings.CutPrefix(text, "@"); isAttribute && len(s.steps) > 0 {
+			s.attribute, err = s.resolve(name, "")
+			return s, err
+		}
+		if s.namespaces = text == "namespace::*" && len(s.steps) > 0; s.namespaces {
+			break
+		}
+		parts := stepPattern.FindStringSubmatch(text)
+		if parts == nil || len(s.steps) == xmltree.MaxDepth {
+			return nil, fmt.Errorf(`%s is not a step such as entry, entry[2] or entry[@uri="..."]`, apierror.Quote(text))
+		}
+		next, err := s.parseStep(parts, defaultNamespace)
+		if err != nil {
+			return nil, err
+		}
+		s.steps, text, more = append(s.steps, next), text[len(parts[0]):], parts[5] != ""
+	}
+	return s, nil
+}
+
+func (s *selector) parseStep(parts []string, defaultNamespace string) (next step, err error) {
+	if parts[1] != "*" {
+		if next.name, err = s.resolve(parts[1], defaultNamespace); err != nil {
+			return next, err
+		}
+	}
+	if next.position, _ = strconv.Atoi(parts[2]); next.position == 0 && parts[2] != "" {
+		return next, errors.New("positions count from 1")
+	}
+	if parts[3] != "" {
+		if next.test.Name, err = s.resolve(parts[3], ""); err == nil {
+			next.test.Value, err = parseAttributeValue(parts[4])
+		}
+	}
+	return next, err
+}
+
+func parseBindings(query string) (scope *xmltree.Scope, err error) {
+	for count := 0; strings.TrimSpace(query) != ""; count++ {
+		parts := bindingPattern.FindStringSubmatch(query)
+		if parts == nil || count == maxBindings {
+			return nil, fmt.Errorf("the query must be up to %d bindings such as xmlns(cp=urn:ietf:params:xml:ns:common-policy)", maxBindings)
+		}
+		scope, query = &xmltree.Scope{Prefix: parts[1], Namespace: circumflexes.Replace(parts[2]), Outer: scope}, query[len(parts[0]):]
+	}
+	return scope, nil
+}
+
+func (s *selector) resolve(qualified, defaultNamespace string) (xml.Name, error) {
+	prefix, local, hasPrefix := strings.Cut(qualified, ":")
+	if !xmltree.IsName(prefix) || hasPrefix && !xmltree.IsName(local) || prefix == "xmlns" {
+		return xml.Name{}, fmt.Errorf("%s is not the name of an element or attribute", apierror.Quote(qualified))
+	}
+	if !hasPrefix {
+		return xml.Name{Space: defaultNamespace, Local: qualified}, nil
+	}
+	namespace, bound := s.bindings.Lookup(prefix)
+	if !bound {
+		return xml.Name{}, fmt.Errorf("the prefix %s is not bound; add ?xmlns(PREFIX=NAMESPACE) to the URI", apierror.Quote(prefix))
+	}
+	return xml.Name{Space: namespace, Local: local}, nil
+}
+
+// parseAttributeValue reads an AttValue of XML, with its quotes.
+func parseAttributeValue(literal string) (string, error) {
+	e, err := xmltree.Parse([]byte("<a b="+literal+"/>"), nil)
+	if err != nil || strings.Count(literal, literal[:1]) != 2 {
+		return "", fmt.Errorf("%s is not the value of an attribute", apierror.Quote(literal))
+	}
+	return e.Attr("b"), nil
+}
+
+// named returns the children that a step's name matches.
+func (s step) named(parent *xmltree.Element) []*xmltree.Element {
+	return slices.DeleteFunc(slices.Clone(parent.Children), func(e *xmltree.Element) bool { return s.name.Local != "" && e.Name != s.name })
+}
+
+func (s step) matches(parent *xmltree.Element) []*xmltree.Element {
+	found := s.named(parent)
+	if s.position > 0 {
+		found = found[min(s.position-1, len(found)):min(s.position, len(found))]
+	}
+	return slices.DeleteFunc(found, func(e *xmltree.Element) bool { return s.test.Name.Local != "" && !slices.Contains(e.Attrs, s.test) })
+}
+
+// walk returns the element that steps lead to from above the root, or nil if any matches none, or several.
+func walk(top *xmltree.Element, steps []step) *xmltree.Element {
+	for _, s := range steps {
+		found := s.matches(top)
+		if len(found) != 1 {
+			return nil
+		}
+		top = found[0]
+	}
+	return top
+}
+
+// above returns an element whose only child is the root of a document.
+func above(document []byte) (*xmltree.Element, error) {
+	root, err := xmltree.Parse(document, nil)
+	if err != nil {
+		return nil, err
+	}
+	return &xmltree.Element{Children: []*xmltree.Element{root}}, nil
+}

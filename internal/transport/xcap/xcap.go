@@ -1,0 +1,156 @@
+// Package xcap serves groups as the documents of TS 24.481, over XCAP (RFC 4825) and GMOP.
+// It decodes, authenticates, calls the core and encodes; the rules of groups are not here.
+package xcap
+
+import (
+	"hash/maphash"
+	"io"
+	"log/slog"
+	"mime"
+	"net/http"
+	"strconv"
+	"strings"
+
+	gmsv1 "mcptt.example/gms/api/gms/v1"
+	"mcptt.example/gms/internal/auth"
+	"mcptt.example/gms/internal/base/cache"
+	"mcptt.example/gms/internal/groups"
+	"mcptt.example/gms/internal/regroup"
+)
+
+// Root is the path of the XCAP root.
+const Root = "/xcap-root"
+
+const maxBodyBytes = 4 << 20
+
+// The media types.
+const (
+	typeGroup      = "application/vnd.oma.poc.groups+xml"
+	typeGMOP       = "application/vnd.3gpp.GMOP+xml"
+	typeElement    = "application/xcap-el+xml"
+	typeAttribute  = "application/xcap-att+xml"
+	typeNamespaces = "application/xcap-ns+xml"
+	typeCaps       = "application/xcap-caps+xml"
+	typeError      = "application/xcap-error+xml"
+)
+
+// Config is what a Handler calls, and its settings.
+type Config struct {
+	Tokens  *auth.Tokens
+	Groups  *groups.Service
+	Regroup *regroup.Service
+	// OmitDurations leaves timers out of the documents that users get.
+	OmitDurations bool
+	Log           *slog.Logger
+}
+
+// Handler serves Root and all below it.
+type Handler struct {
+	Config
+	// turns lets edits of one document queue here. It only saves retries: the etag keeps them apart.
+	turns    [64]chan struct{}
+	seed     maphash.Seed
+	rendered *cache.Cache[rendering, []byte]
+}
+
+// New returns a handler.
+func New(config Config) *Handler {
+	h := &Handler{Config: config, seed: maphash.MakeSeed(), rendered: cache.New[rendering, []byte](32 << 20)}
+	for i := range h.turns {
+		h.turns[i] = make(chan struct{}, 1)
+	}
+	return h
+}
+
+// exchange is one request, from a known caller.
+type exchange struct {
+	*Handler
+	w      http.ResponseWriter
+	r      *http.Request
+	caller auth.Caller
+	target
+}
+
+func (h *Handler) ServeHTTP(w http.ResponseWriter, r *http.Request) {
+	x := &exchange{Handler: h, w: w, r: r}
+	if err := x.serve(); err != nil {
+		x.writeError(err)
+	}
+}
+
+func (x *exchange) serve() (err error) {
+	// Whoever writes must also be able to read, so this is the least that any request needs.
+	if x.caller, err = x.Tokens.Admit(x.r.Context(), gmsv1.GroupService_GetGroup_FullMethodName, x.r.Header["Authorization"]); err != nil {
+		return err
+	}
+	if x.target, err = parseTarget(x.r, x.Groups.Domain()); err != nil {
+		return err
+	}
+	switch method := x.r.Method; {
+	case method == http.MethodGet || method == http.MethodHead:
+		return x.get()
+	case x.isCaps || x.node != nil && x.node.namespaces:
+		return x.refuseMethod("GET, HEAD")
+	case x.node != nil && (method == http.MethodPut || method == http.MethodDelete):
+		return x.editNode()
+	case x.node != nil:
+		return x.refuseMethod("GET, HEAD, PUT, DELETE")
+	case method == http.MethodPut:
+		return x.put()
+	case method == http.MethodDelete:
+		return x.delete()
+	case method == http.MethodPost:
+		return x.operate()
+	}
+	return x.refuseMethod("GET, HEAD, PUT, DELETE, POST")
+}
+
+func (x *exchange) refuseMethod(allowed string) error {
+	x.w.Header().Set("Allow", allowed)
+	return refuse(http.StatusMethodNotAllowed, "this address takes only %s", allowed)
+}
+
+// permitAny lets a caller go on if they may call one of the RPCs, so that no one else's body is read.
+func (x *exchange) permitAny(methods ...string) (err error) {
+	for _, method := range methods {
+		if err = auth.Permit(x.caller, method); err == nil {
+			break
+		}
+	}
+	return err
+}
+
+func (x *exchange) body(wantType string) ([]byte, error) {
+	given, parameters, _ := mime.ParseMediaType(x.r.Header.Get("Content-Type"))
+	if !strings.EqualFold(given, wantType) {
+		return nil, refuse(http.StatusUnsupportedMediaType, "the Content-Type must be %s", wantType)
+	}
+	if charset := strings.ToLower(parameters["charset"]); charset != "" && charset != "utf-8" && charset != "us-ascii" {
+		return nil, conflict(notUTF8, "the Content-Type names another charset; send UTF-8")
+	}
+	errTooLarge := refuse(http.StatusRequestEntityTooLarge, "the body is larger than the limit of %d MiB", maxBodyBytes>>20)
+	if x.r.ContentLength > maxBodyBytes && x.r.Header.Get("Expect") != "" {
+		return nil, errTooLarge
+	}
+	body, err := io.ReadAll(io.LimitReader(x.r.Body, maxBodyBytes+1))
+	if len(body) > maxBodyBytes {
+		// A client that is cut off while it sends sees a reset, and not the reason.
+		_, _ = io.CopyN(io.Discard, x.r.Body, 4*maxBodyBytes)
+		return nil, errTooLarge
+	}
+	if err != nil {
+		return nil, refuse(http.StatusBadRequest, "the body broke off, or came too slowly; nothing was changed")
+	}
+	return body, nil
+}
+
+func quoted(etag string) string { return `"` + etag + `"` }
+
+func (x *exchange) setEtag(etag string) { x.w.Header()["Etag"] = []string{quoted(etag)} }
+
+func (x *exchange) send(status int, mediaType string, body []byte) {
+	header := x.w.Header()
+	header["Content-Type"], header["Content-Length"] = []string{mediaType}, []string{strconv.Itoa(len(body))}
+	x.w.WriteHeader(status)
+	_, _ = x.w.Write(body) // Nobody is left to tell of a failure.
+}

@@ -44,8 +44,8 @@ type claims struct {
 
 // Tokens issues and checks the access tokens of one system. Set its fields before the first call.
 type Tokens struct {
-	// Barred, if set, says why the holder of a good token is refused.
-	Barred func(*state.View, Caller) error
+	// CheckEnabled, if set, says why the holder of a good token is refused.
+	CheckEnabled func(*state.View, Caller) error
 	// Provider, if set, is trusted to issue tokens too.
 	Provider *Provider
 	Limits   Limits

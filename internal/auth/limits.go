@@ -48,7 +48,7 @@ type accountKey struct {
 // account is what one caller is using.
 type account struct {
 	rate  *rate.Limiter
-	turns chan struct{}
+	slots chan struct{}
 	// calls counts those that have a turn or wait for one.
 	calls, watches atomic.Int64
 }
@@ -77,7 +77,7 @@ func (all *accounts) hold(limits Limits, caller Caller) (a *account, calls int64
 			maps.DeleteFunc(all.byCaller, func(_ accountKey, a *account) bool { return a.isIdle() })
 			all.tidyAt = max(1024, 2*len(all.byCaller))
 		}
-		a = &account{turns: make(chan struct{}, min(limits.Concurrency, math.MaxInt32))}
+		a = &account{slots: make(chan struct{}, min(limits.Concurrency, math.MaxInt32))}
 		if perSecond, _ := limits.of(caller.Role); perSecond > 0 {
 			a.rate = rate.NewLimiter(rate.Limit(perSecond), int(min(perSecond, math.MaxInt32)))
 		}
@@ -97,8 +97,8 @@ func (all *accounts) charge(ctx context.Context, limits Limits, caller Caller, c
 		err = apierror.New(codes.ResourceExhausted, "RATE_LIMITED", "%s has more than %d calls waiting; wait for their answers", caller.ID, maxWaitingCalls)
 	default:
 		select {
-		case a.turns <- struct{}{}:
-			call.turn.Store(a)
+		case a.slots <- struct{}{}:
+			call.slot.Store(a)
 			return nil
 		case <-ctx.Done():
 			err = ctx.Err()

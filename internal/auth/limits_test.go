@@ -19,7 +19,7 @@ import (
 
 func watchAs(t *testing.T, tokens *Tokens, caller Caller) context.Context {
 	t.Helper()
-	ctx, stop, err := tokens.While(t.Context(), caller)
+	ctx, stop, err := tokens.WatchContext(t.Context(), caller)
 	if err != nil {
 		t.Fatal(err)
 	}
@@ -94,7 +94,7 @@ func TestCallsOfOneCallerWaitAmongThemselves(t *testing.T) {
 		first.End()
 		first.End()
 		want(4, "after one ended")
-		_, stop, err := tokens.While(second, Caller{ID: "sip:alice@metro.example", Role: Server, Expires: time.Now().Add(time.Hour)})
+		_, stop, err := tokens.WatchContext(second, Caller{ID: "sip:alice@metro.example", Role: Server, Expires: time.Now().Add(time.Hour)})
 		wantReason(t, err, "")
 		defer stop()
 		want(5, "after one became a watch")
@@ -125,13 +125,13 @@ func TestWatchesAreCapped(t *testing.T) {
 		tokens.Limits = Limits{UserWatches: 2}
 		radio := wantAdmission(t, tokens, issue(t, tokens, User, nil).GetToken(), "")
 		watchAs(t, tokens, radio)
-		_, stop, _ := tokens.While(t.Context(), radio)
-		_, _, err := tokens.While(t.Context(), radio)
+		_, stop, _ := tokens.WatchContext(t.Context(), radio)
+		_, _, err := tokens.WatchContext(t.Context(), radio)
 		wantReason(t, err, "TOO_MANY_WATCHES")
 		stop()
 		stop()
 		watchAs(t, tokens, radio)
-		_, _, err = tokens.While(t.Context(), radio)
+		_, _, err = tokens.WatchContext(t.Context(), radio)
 		wantReason(t, err, "TOO_MANY_WATCHES")
 	})
 }
@@ -148,7 +148,7 @@ func TestWatchesEndWithACause(t *testing.T) {
 		cutOff.Store(false)
 		synctest.Test(t, func(t *testing.T) {
 			tokens := open(t, statetest.New(t))
-			tokens.Barred = func(_ *state.View, c Caller) error {
+			tokens.CheckEnabled = func(_ *state.View, c Caller) error {
 				if barred.Load() && c.Role == Server {
 					return apierror.New(codes.PermissionDenied, "USER_DISABLED", "disabled")
 				}
@@ -172,7 +172,7 @@ func TestWatchesEndWithACause(t *testing.T) {
 			for _, watch := range watches {
 				wantReason(t, context.Cause(watch), reason)
 			}
-			_, _, err := tokens.While(t.Context(), caller)
+			_, _, err := tokens.WatchContext(t.Context(), caller)
 			wantReason(t, err, reason)
 			if !cutOff.Load() && (bystander.Err() != nil || tokens.Watches() != 1) {
 				t.Errorf("%s left %d watches, and gave the bystander %v", reason, tokens.Watches(), bystander.Err())
@@ -198,7 +198,7 @@ func BenchmarkSweepOf10000Watches(b *testing.B) {
 	tokens := open(b, statetest.New(b))
 	caller, _ := tokens.Verify(issue(b, tokens, Server, nil).GetToken())
 	for range 10_000 {
-		if _, _, err := tokens.While(b.Context(), caller); err != nil {
+		if _, _, err := tokens.WatchContext(b.Context(), caller); err != nil {
 			b.Fatal(err)
 		}
 	}

@@ -15,8 +15,8 @@ func (t *Tokens) Authenticate(ctx context.Context, token string) (Caller, error)
 		}
 	}
 	caller, err := t.verify(ctx, token)
-	if err == nil && t.Barred != nil {
-		err = t.Barred(t.db.View(), caller)
+	if err == nil && t.CheckEnabled != nil {
+		err = t.CheckEnabled(t.db.View(), caller)
 	}
 	if err != nil {
 		return Caller{}, err
@@ -42,7 +42,7 @@ type Call struct {
 	EvenIfStale bool
 
 	caller atomic.Pointer[Caller]
-	turn   atomic.Pointer[account]
+	slot   atomic.Pointer[account]
 }
 
 type callKey struct{}
@@ -72,8 +72,8 @@ func (c *Call) End() {
 	if c == nil {
 		return
 	}
-	if a := c.turn.Swap(nil); a != nil {
-		<-a.turns
+	if a := c.slot.Swap(nil); a != nil {
+		<-a.slots
 		a.calls.Add(-1)
 	}
 }

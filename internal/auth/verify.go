@@ -57,14 +57,14 @@ func (t *Tokens) verify(ctx context.Context, token string) (Caller, error) {
 	if !time.Now().Before(caller.Expires) {
 		return Caller{}, ErrExpired
 	}
-	if err := t.checkStanding(t.db.View(), caller); err != nil {
+	if err := t.checkNotRevoked(t.db.View(), caller); err != nil {
 		return Caller{}, err
 	}
 	return caller, nil
 }
 
-// checkStanding says why a token that was good when its signature was checked no longer is.
-func (t *Tokens) checkStanding(v *state.View, caller Caller) error {
+// checkNotRevoked says why a token that was good when its signature was checked no longer is.
+func (t *Tokens) checkNotRevoked(v *state.View, caller Caller) error {
 	if caller.providerKey != "" && !t.Provider.publishes(caller.providerKey) {
 		return invalidToken("the provider has withdrawn the key that signed the token; get a new one")
 	}

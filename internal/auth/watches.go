@@ -29,10 +29,10 @@ type watch struct {
 	end    context.CancelCauseFunc
 }
 
-// While returns the context of a watch or a subscription. It ends, with the cause to tell the caller,
+// WatchContext returns the context of a watch or a subscription. It ends, with the cause to tell the caller,
 // when they may no longer listen: as their token expires, and within a second of its being revoked,
 // of their being barred, or of this server's losing its store.
-func (t *Tokens) While(ctx context.Context, caller Caller) (context.Context, context.CancelFunc, error) {
+func (t *Tokens) WatchContext(ctx context.Context, caller Caller) (context.Context, context.CancelFunc, error) {
 	CallOf(ctx).End()
 	if err := t.whyNotWatch(t.db.View(), t.watches.cutOff(), caller); err != nil {
 		return nil, nil, err
@@ -68,10 +68,10 @@ func (t *Tokens) whyNotWatch(v *state.View, cutOff error, caller Caller) error {
 	if !time.Now().Before(caller.Expires) {
 		return ErrExpired // Before the rest, since an expired token loses its record.
 	}
-	if err := t.checkStanding(v, caller); err != nil || t.Barred == nil {
+	if err := t.checkNotRevoked(v, caller); err != nil || t.CheckEnabled == nil {
 		return err
 	}
-	return t.Barred(v, caller)
+	return t.CheckEnabled(v, caller)
 }
 
 func (t *Tokens) endUnentitled() {

@@ -16,10 +16,10 @@ import (
 )
 
 const (
-	// watchPatience is several heartbeats. A stream that is silent for longer has been cut.
-	watchPatience = time.Minute
-	firstRetry    = 100 * time.Millisecond
-	slowestRetry  = 2 * time.Second
+	// watchTimeout is several heartbeats. A stream that is silent for longer has been cut.
+	watchTimeout = time.Minute
+	firstRetry   = 100 * time.Millisecond
+	slowestRetry = 2 * time.Second
 )
 
 func (p Program) watch() *cobra.Command {
@@ -88,7 +88,7 @@ func (w *watcher) stream(ctx context.Context) error {
 	open := func(ctx context.Context) (grpc.ServerStreamingClient[gmsv1.Event], error) {
 		return w.events.WatchEvents(ctx, w.request)
 	}
-	return receive(ctx, w.client, watchPatience, open, func(event *gmsv1.Event) error {
+	return receive(ctx, w.client, watchTimeout, open, func(event *gmsv1.Event) error {
 		w.heard = true
 		if event.GetCursor() != "" {
 			w.request.Cursor = event.GetCursor()

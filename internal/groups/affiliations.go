@@ -11,19 +11,19 @@ import (
 	"mcptt.example/gms/internal/storage/profiles"
 )
 
-// people returns who is in a group as the change has left it so far.
-func (c *Change) people(id string) People {
-	var people People
+// members returns who is in a group as the change has left it so far.
+func (c *Change) members(id string) EffectiveMembers {
+	var members EffectiveMembers
 	for _, membership := range memberships(c.Find(id), c.home, c.Find) {
-		people = append(people, c.roll(membership.GetGroup()))
+		members = append(members, c.memberSet(membership.GetGroup()))
 	}
-	return people
+	return members
 }
 
 // affiliate records a user's status in a group or, for a group regroup, in their constituents.
-func (c *Change) affiliate(people People, user string, affiliated bool) {
-	for _, roll := range people {
-		c.SetAffiliated(roll.Membership.GetGroup(), user, affiliated)
+func (c *Change) affiliate(members EffectiveMembers, user string, affiliated bool) {
+	for _, set := range members {
+		c.SetAffiliated(set.Membership.GetGroup(), user, affiliated)
 	}
 }
 
@@ -40,7 +40,7 @@ func (c *Change) hasRoom(user, group string) bool {
 	}
 	others := map[string]bool{}
 	for id := range byMember.Candidates(c.Tx.View, user) {
-		if id != group && c.roll(id).affiliated(user) {
+		if id != group && c.memberSet(id).affiliated(user) {
 			others[c.countedAs(id)] = true
 		}
 	}
@@ -48,10 +48,10 @@ func (c *Change) hasRoom(user, group string) bool {
 }
 
 // checkRoom refuses new affiliations that exceed N2. Those that exist stay, even if the limit has been lowered since.
-func (c *Change) checkRoom(group string, people People, joined []string) error {
+func (c *Change) checkRoom(group string, members EffectiveMembers, joined []string) error {
 	var full apierror.List
 	for i, user := range joined {
-		if !people.Affiliated(user) && !c.hasRoom(user, group) {
+		if !members.Affiliated(user) && !c.hasRoom(user, group) {
 			full.AddReason(fmt.Sprintf("affiliated[%d]", i), "AFFILIATION_LIMIT",
 				"%s has all the affiliations that their profile allows (N2); end one first", user)
 		}
@@ -63,7 +63,7 @@ func (c *Change) checkRoom(group string, people People, joined []string) error {
 func (c *Change) AffiliateImplicitly(user, group string) {
 	disabled := profiles.Find(c.Tx.View, user).GetDisabled() || c.Find(group).GetSettings().GetOnNetwork().GetDisabled()
 	if !disabled && c.hasRoom(user, group) {
-		c.affiliate(c.people(group), user, true)
+		c.affiliate(c.members(group), user, true)
 	}
 }
 
@@ -77,7 +77,7 @@ func (c *Change) conclude() error {
 		} else if old.GetMembership().GetRoster() == c.Find(id).GetMembership().GetRoster() {
 			continue
 		}
-		before := PeopleOf(base, old, c.home)
+		before := MembersOf(base, old, c.home)
 		for user := range profiles.ImplicitIn(c.Tx.View, id) {
 			if !before.Has(user) {
 				c.AffiliateImplicitly(user, id)
@@ -90,10 +90,10 @@ func (c *Change) conclude() error {
 // limitFirstAffiliations leaves a user who is at N2 out of a regroup's automatic affiliation.
 // To refuse the regroup for their sake would leave everyone without it.
 func (c *Change) limitFirstAffiliations(id string) {
-	roll := c.roll(id)
-	for position := range roll.Len() {
-		if roll.affiliatedAt(position) && !c.hasRoom(string(roll.ID(position)), id) {
-			c.SetAffiliated(id, string(roll.ID(position)), false)
+	set := c.memberSet(id)
+	for position := range set.Len() {
+		if set.affiliatedAt(position) && !c.hasRoom(string(set.ID(position)), id) {
+			c.SetAffiliated(id, string(set.ID(position)), false)
 		}
 	}
 }

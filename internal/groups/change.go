@@ -25,9 +25,9 @@ type Change struct {
 	home  string
 	actor string
 	// drafts has nil for a deleted group.
-	drafts  map[string]*records.Group
-	touched []string
-	supply  supply
+	drafts           map[string]*records.Group
+	touched          []string
+	identifierSource identifierSource
 }
 
 // Find returns a group as the change has left it so far, or nil. It must not be changed.
@@ -58,13 +58,13 @@ func (c *Change) remove(id string) {
 	rosters.Delete(c.Tx, id)
 }
 
-func (c *Change) roll(id string) Roll {
-	return Roll{c.Find(id).GetMembership(), rosterOf(c.Tx.View, id)}
+func (c *Change) memberSet(id string) MemberSet {
+	return MemberSet{c.Find(id).GetMembership(), rosterOf(c.Tx.View, id)}
 }
 
 // setRoster gives a group members that have been checked. Those who stay, stay affiliated: moved says where they are now.
 func (c *Change) setRoster(id string, next roster.Roster, moved []int) {
-	old := c.roll(id)
+	old := c.memberSet(id)
 	if old.Equal(next) {
 		return
 	}
@@ -84,7 +84,7 @@ func (c *Change) setRoster(id string, next roster.Roster, moved []int) {
 
 // SetAffiliated records a user's status in a group that has a roster of its own. It passes over a non-member.
 func (c *Change) SetAffiliated(id, user string, affiliated bool) {
-	if position, found := c.roll(id).Position(user); found {
+	if position, found := c.memberSet(id).Position(user); found {
 		membership := c.Edit(id).GetMembership()
 		membership.Affiliated = withBit(membership.GetAffiliated(), position, affiliated)
 	}

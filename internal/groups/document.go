@@ -58,23 +58,23 @@ type Document struct {
 }
 
 // readable returns a group that the caller may know of, or nil.
-func (s *Service) readable(v *state.View, caller auth.Caller, id string) (*gmsv1.Group, People) {
+func (s *Service) readable(v *state.View, caller auth.Caller, id string) (*gmsv1.Group, EffectiveMembers) {
 	g := Find(v, id)
-	people := PeopleOf(v, g, s.domain)
-	if caller.Role == auth.User && !people.Has(caller.ID) {
+	members := MembersOf(v, g, s.domain)
+	if caller.Role == auth.User && !members.Has(caller.ID) {
 		return nil, nil
 	}
-	return g.GetSettings(), people
+	return g.GetSettings(), members
 }
 
 // Document reads a group by its canonical ID. It is nil if there is none that the caller may know of.
 func (s *Service) Document(v *state.View, caller auth.Caller, id string, withMembers bool) *Document {
-	g, people := s.readable(v, caller, id)
+	g, members := s.readable(v, caller, id)
 	if g == nil {
 		return nil
 	}
 	d := &Document{
-		Group: Show(caller, g, people, false),
+		Group: Show(caller, g, members, false),
 		Etag:  EtagOfDocument(v, g),
 		Options: groupxml.Options{
 			ForRadio: caller.Role == auth.User, OmitMembers: !withMembers, RegroupedInto: Find(v, g.GetRegroupedInto()).GetSettings(),
@@ -83,20 +83,20 @@ func (s *Service) Document(v *state.View, caller auth.Caller, id string, withMem
 	switch d.Group.MembersOmitted = false; {
 	case !withMembers:
 	case caller.Role == auth.User:
-		d.Group.Members = entriesForUE(caller.ID, g, people)
+		d.Group.Members = entriesForUE(caller.ID, g, members)
 	default:
-		d.Group.Members = people.Members()
+		d.Group.Members = members.Members()
 	}
 	return d
 }
 
 // entriesForUE returns a member's own entry, and the others' if they may list them.
-func entriesForUE(user string, g *gmsv1.Group, people People) []*gmsv1.Member {
+func entriesForUE(user string, g *gmsv1.Group, members EffectiveMembers) []*gmsv1.Member {
 	var entries []*gmsv1.Member
 	if listingRights(user, g).GetAllowMemberList() {
-		entries = people.Members()
+		entries = members.Members()
 	} else {
-		entries = []*gmsv1.Member{people.member(user)}
+		entries = []*gmsv1.Member{members.member(user)}
 	}
 	mayList := &gmsv1.OnNetwork{AllowMemberList: true}
 	for i, member := range entries {
@@ -108,14 +108,14 @@ func entriesForUE(user string, g *gmsv1.Group, people People) []*gmsv1.Member {
 }
 
 // member returns one member, or nil.
-func (p People) member(user string) (found *gmsv1.Member) {
-	for _, roll := range p {
-		position, has := roll.Position(user)
+func (p EffectiveMembers) member(user string) (found *gmsv1.Member) {
+	for _, set := range p {
+		position, has := set.Position(user)
 		switch {
 		case has && found == nil:
-			found = roll.memberAt(position)
+			found = set.memberAt(position)
 		case has:
-			found = merged(found, roll.memberAt(position))
+			found = merged(found, set.memberAt(position))
 		}
 	}
 	return found

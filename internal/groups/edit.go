@@ -102,19 +102,19 @@ func (s *Service) Update(ctx context.Context, caller auth.Caller, req *gmsv1.Upd
 		}
 		draft := c.Edit(id)
 		c.applySettings(k, old, draft, chosen, values)
-		roll := c.roll(id)
-		next, moved := roll.Roster, []int(nil)
+		set := c.memberSet(id)
+		next, moved := set.Roster, []int(nil)
 		switch {
 		case !setsMembers:
 		case len(Constituents(draft)) > 0:
 			// Sending back what was read is no edit.
-			if !roster.New(members).Equal(roster.New(PeopleOf(c.Tx.View, draft, c.home).Members())) {
+			if !roster.New(members).Equal(roster.New(MembersOf(c.Tx.View, draft, c.home).Members())) {
 				k.Add("members", "%v", errDerivedMembers(id))
 			}
 		case namesExtensions(req.GetUpdateMask()):
-			next, moved = roll.Replaced(members)
+			next, moved = set.Replaced(members)
 		default:
-			next, moved = roll.Replaced(roll.withExtensions(members))
+			next, moved = set.Replaced(set.withExtensions(members))
 		}
 		if k.whole(draft.GetSettings(), next); k.Err() != nil {
 			return "", k.Err()
@@ -256,8 +256,8 @@ func (s *Service) Answer(caller auth.Caller, outcome Outcome, err error) (*gmsv1
 		return nil, err
 	}
 	g := Find(outcome.View, outcome.Subject)
-	if g == nil || caller.Role == auth.User && !PeopleOf(outcome.View, g, s.domain).Has(caller.ID) {
+	if g == nil || caller.Role == auth.User && !MembersOf(outcome.View, g, s.domain).Has(caller.ID) {
 		return nil, apierror.New(codes.NotFound, "GROUP_NOT_FOUND", "the request was carried out, but %s no longer exists", outcome.Subject)
 	}
-	return Show(caller, g.GetSettings(), PeopleOf(outcome.View, g, s.domain), true), nil
+	return Show(caller, g.GetSettings(), MembersOf(outcome.View, g, s.domain), true), nil
 }

@@ -31,7 +31,7 @@ func namesExtensions(mask *fieldmaskpb.FieldMask) bool {
 }
 
 // withExtensions returns a copy of members in which those who were given no extensions have the ones they had.
-func (r Roll) withExtensions(members []*gmsv1.Member) []*gmsv1.Member {
+func (r MemberSet) withExtensions(members []*gmsv1.Member) []*gmsv1.Member {
 	members = slices.Clone(members)
 	for i, member := range members {
 		if position, found := r.Position(member.GetId()); found && len(member.GetXmlExtensions()) == 0 {

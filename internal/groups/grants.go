@@ -17,7 +17,7 @@ import (
 // authorize applies the caller's profile (TS 23.379 tables A.3-1 and A.3-2) to a write, in its transaction and
 // before its decision. A user can make only the writes named here, and no refusal depends on a group that is not theirs.
 func (c *Change) authorize(caller auth.Caller, req Request) error {
-	if err := profiles.Barred(c.Tx.View, caller); err != nil || caller.Role != auth.User {
+	if err := profiles.CheckEnabled(c.Tx.View, caller); err != nil || caller.Role != auth.User {
 		return err
 	}
 	g := grants{c, caller.ID, profiles.Find(c.Tx.View, caller.ID)}
@@ -64,7 +64,7 @@ func (g grants) own(typed string) (*gmsv1.Group, error) {
 	if err != nil {
 		return nil, err
 	}
-	if !g.change.people(id).Has(g.user) {
+	if !g.change.members(id).Has(g.user) {
 		return nil, errNotFound(id)
 	}
 	return g.change.Find(id).GetSettings(), nil
@@ -108,7 +108,7 @@ func (g grants) regroup(req *gmsv1.RegroupRequest) error {
 		return err
 	}
 	for i, id := range ids {
-		if !g.change.people(id).Has(g.user) {
+		if !g.change.members(id).Has(g.user) {
 			refused.AddReason(fmt.Sprintf("groups[%d]", i), "GROUP_NOT_FOUND", "%s is not one of your groups", id)
 		}
 	}

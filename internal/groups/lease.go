@@ -106,16 +106,16 @@ func avoiding(request pc2.Request, collided *records.Identifiers) []*records.Ide
 	return append(slices.Clone(request.Avoid[max(0, len(request.Avoid)+1-pc2.MaxAvoid):]), allocated)
 }
 
-// supply is where a change can get identifiers without waiting.
-type supply struct {
-	draw *Draw
-	// mayDraw lets the change end with needsDraw, instead of leaving a group PENDING.
-	mayDraw bool
+// identifierSource is where a change can get identifiers without waiting.
+type identifierSource struct {
+	reservation *Reservation
+	// mayReserve lets the change end with needsReservation, instead of leaving a group PENDING.
+	mayReserve bool
 }
 
-type needsDraw struct{ group *records.Group }
+type needsReservation struct{ group *records.Group }
 
-func (needsDraw) Error() string { return "the change needs ProSe identifiers" }
+func (needsReservation) Error() string { return "the change needs ProSe identifiers" }
 
 // dropLease makes a draft ask anew for the identifiers that its settings name.
 func dropLease(draft *records.Group) {
@@ -167,18 +167,18 @@ func (c *Change) newLease(draft *records.Group) error {
 	if InUse(c.Tx.View, request.Group, request.Want) {
 		return errTaken(request.Want)
 	}
-	if c.supply.mayDraw {
-		return needsDraw{draft}
+	if c.identifierSource.mayReserve {
+		return needsReservation{draft}
 	}
 	draft.Lease = rand.Text()
 	setState(draft, gmsv1.OffNetwork_PENDING, pendingUnasked)
-	if draw := c.supply.draw; draw.serves(request) {
-		draft.Avoid = draw.request.Avoid
+	if reservation := c.identifierSource.reservation; reservation.serves(request) {
+		draft.Avoid = reservation.request.Avoid
 		// A draw that took too long has been given to the worker that releases it.
-		if releases.Get(c.Tx.View, draw.request.Lease).GetDrawTime() != nil {
-			releases.Delete(c.Tx, draw.request.Lease)
-			draft.Lease = draw.request.Lease
-			c.recordAnswer(draft, draw.got, draw.err)
+		if releases.Get(c.Tx.View, reservation.request.Lease).GetDrawTime() != nil {
+			releases.Delete(c.Tx, reservation.request.Lease)
+			draft.Lease = reservation.request.Lease
+			c.recordAnswer(draft, reservation.got, reservation.err)
 		}
 	}
 	return nil

@@ -31,9 +31,9 @@ func (s *Service) editMembers(ctx context.Context, caller auth.Caller, req inter
 		if len(g.GetTemporary().GetConstituents()) > 0 {
 			return "", errDerivedMembers(g.GetId())
 		}
-		k, roll := newChecker(c.home), c.roll(g.GetId())
-		checkMembers(k.List, "members", out, People{roll})
-		next, moved := roll.Edited(roll.withExtensions(put), out)
+		k, set := newChecker(c.home), c.memberSet(g.GetId())
+		checkMembers(k.List, "members", out, EffectiveMembers{set})
+		next, moved := set.Edited(set.withExtensions(put), out)
 		if k.whole(g, next); k.Err() != nil {
 			return "", k.Err()
 		}
@@ -69,9 +69,9 @@ func (s *Service) RemoveMembers(ctx context.Context, caller auth.Caller, req *gm
 	return s.editMembers(ctx, caller, req, nil, removed)
 }
 
-func checkMembers(bad *apierror.List, field string, users []string, people People) {
+func checkMembers(bad *apierror.List, field string, users []string, members EffectiveMembers) {
 	for i, user := range users {
-		if !people.Has(user) {
+		if !members.Has(user) {
 			bad.AddReason(fmt.Sprintf("%s[%d]", field, i), "NOT_A_MEMBER", "%s is not a member", user)
 		}
 	}
@@ -101,13 +101,13 @@ func (s *Service) ReportAffiliations(ctx context.Context, caller auth.Caller, re
 			return "", err
 		}
 		var bad apierror.List
-		people := c.people(g.GetId())
-		checkMembers(&bad, "affiliated", joined, people)
-		if err := cmp.Or(bad.Err(), c.checkRoom(g.GetId(), people, joined)); err != nil {
+		members := c.members(g.GetId())
+		checkMembers(&bad, "affiliated", joined, members)
+		if err := cmp.Or(bad.Err(), c.checkRoom(g.GetId(), members, joined)); err != nil {
 			return "", err
 		}
 		for user, affiliated := range statuses {
-			c.affiliate(people, user, affiliated)
+			c.affiliate(members, user, affiliated)
 		}
 		return g.GetId(), nil
 	})

@@ -30,14 +30,14 @@ func (s *Service) visible(caller auth.Caller, typed string) (*state.View, *recor
 	}
 	v := s.db.View()
 	g := Find(v, id)
-	if g == nil || caller.Role == auth.User && !PeopleOf(v, g, s.domain).Has(caller.ID) {
+	if g == nil || caller.Role == auth.User && !MembersOf(v, g, s.domain).Has(caller.ID) {
 		return nil, nil, errNotFound(id)
 	}
 	return v, g, nil
 }
 
-// reading is all that a group with a roster of its own is shown from, to any role but a user's.
-type reading struct {
+// groupCacheKey is all that a group with a roster of its own is shown from, to any role but a user's.
+type groupCacheKey struct {
 	record *records.Group
 	role   auth.Role
 }
@@ -49,15 +49,15 @@ func (s *Service) Get(_ context.Context, caller auth.Caller, req *gmsv1.GetGroup
 		return nil, err
 	}
 	if caller.Role == auth.User || req.GetExcludeMembers() || len(Constituents(g)) > 0 {
-		return Show(caller, g.GetSettings(), PeopleOf(v, g, s.domain), !req.GetExcludeMembers()), nil
+		return Show(caller, g.GetSettings(), MembersOf(v, g, s.domain), !req.GetExcludeMembers()), nil
 	}
-	return s.read.Get(reading{g, caller.Role}, func() (*gmsv1.Group, int) {
-		people := PeopleOf(v, g, s.domain)
-		shown := Show(caller, g.GetSettings(), people, false)
+	return s.read.Get(groupCacheKey{g, caller.Role}, func() (*gmsv1.Group, int) {
+		members := MembersOf(v, g, s.domain)
+		shown := Show(caller, g.GetSettings(), members, false)
 		opaque := &gmsv1.Group{Etag: shown.GetEtag()}
 		shown.Etag, shown.MembersOmitted = "", false
 		encoded, _ := proto.Marshal(shown) // It has been encoded for the store.
-		encoded = people[0].appendMembers(encoded)
+		encoded = members[0].appendMembers(encoded)
 		opaque.ProtoReflect().SetUnknown(encoded)
 		return opaque, len(encoded) + 1<<10 // The key keeps the record alive.
 	}), nil
@@ -84,7 +84,7 @@ func (s *Service) List(_ context.Context, caller auth.Caller, req *gmsv1.ListGro
 		for id, record := range candidates {
 			g := record.GetSettings()
 			wanted := isKind(g, req.GetKind()) && (matches(id, g.GetDisplayName(), g.GetOwner()) || matches(g.GetAliases()...))
-			if wanted && !yield(id, Show(caller, g, PeopleOf(v, record, s.domain), !req.GetExcludeMembers())) {
+			if wanted && !yield(id, Show(caller, g, MembersOf(v, record, s.domain), !req.GetExcludeMembers())) {
 				return
 			}
 		}
@@ -142,7 +142,7 @@ func (s *Service) ListMembers(_ context.Context, caller auth.Caller, req *gmsv1.
 	if err != nil {
 		return nil, err
 	}
-	g, people := record.GetSettings(), PeopleOf(v, record, s.domain)
+	g, members := record.GetSettings(), MembersOf(v, record, s.domain)
 	on, isUser := listingRights(caller.ID, g), caller.Role == auth.User
 	if isUser && req.GetAffiliatedOnly() && !on.GetAllowAffiliationList() {
 		return nil, apierror.New(codes.PermissionDenied, "PERMISSION_DENIED", "%s does not let its members see who is affiliated", g.GetId())
@@ -155,7 +155,7 @@ func (s *Service) ListMembers(_ context.Context, caller auth.Caller, req *gmsv1.
 		return nil, err
 	}
 	found, token := paging.Fill(page, func(yield func(string, *gmsv1.Member) bool) {
-		for member := people.next(page.After); member != nil; member = people.next(member.GetId()) {
+		for member := members.next(page.After); member != nil; member = members.next(member.GetId()) {
 			shown := member
 			if isUser {
 				shown = memberForUE(on, member)

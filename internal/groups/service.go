@@ -34,12 +34,12 @@ type Service struct {
 	domain    string
 	allocator pc2.Allocator
 	log       *slog.Logger
-	read      *cache.Cache[reading, *gmsv1.Group]
+	read      *cache.Cache[groupCacheKey, *gmsv1.Group]
 }
 
 // New returns the service of the system whose domain is given.
 func New(db *state.DB, domain string, allocator pc2.Allocator, log *slog.Logger) *Service {
-	return &Service{db: db, domain: domain, allocator: allocator, log: log, read: cache.New[reading, *gmsv1.Group](16 << 20)}
+	return &Service{db: db, domain: domain, allocator: allocator, log: log, read: cache.New[groupCacheKey, *gmsv1.Group](16 << 20)}
 }
 
 // DB is the state that the service keeps.

@@ -13,7 +13,7 @@ import (
 // Show returns a group as a caller may see it: the columns of tables A.4-1 to A.4-3 of TS 23.379.
 // A user must be one of the people. The result is for sending, and must not be changed: its members may
 // be among its unknown fields, already encoded, and show only to whoever decodes it.
-func Show(caller auth.Caller, g *gmsv1.Group, people People, withMembers bool) *gmsv1.Group {
+func Show(caller auth.Caller, g *gmsv1.Group, members EffectiveMembers, withMembers bool) *gmsv1.Group {
 	var shown *gmsv1.Group
 	switch caller.Role {
 	case auth.Admin:
@@ -25,15 +25,15 @@ func Show(caller auth.Caller, g *gmsv1.Group, people People, withMembers bool) *
 		shown.MediaKey, shown.OffNetwork, shown.SharedWith = nil, nil, nil
 		shown.XmlExtensions = groupxml.ForServer(g.GetXmlExtensions())
 	default:
-		return forUE(caller.ID, g, people)
+		return forUE(caller.ID, g, members)
 	}
-	switch shown.MemberCount = uint32(people.count()); {
+	switch shown.MemberCount = uint32(members.count()); {
 	case !withMembers || shown.GetMemberCount() > MaxMembers:
 		shown.MembersOmitted = true
-	case len(people) == 1:
-		shown.ProtoReflect().SetUnknown(people[0].appendMembers(nil))
+	case len(members) == 1:
+		shown.ProtoReflect().SetUnknown(members[0].appendMembers(nil))
 	default:
-		if shown.Members = people.Members(); proto.Size(&gmsv1.Group{Members: shown.GetMembers()}) > maxGroupBytes {
+		if shown.Members = members.Members(); proto.Size(&gmsv1.Group{Members: shown.GetMembers()}) > maxGroupBytes {
 			shown.Members, shown.MembersOmitted = nil, true
 		}
 	}
@@ -41,7 +41,7 @@ func Show(caller auth.Caller, g *gmsv1.Group, people People, withMembers bool) *
 }
 
 // forUE names each field that a radio gets, so that a new one is hidden until someone decides otherwise.
-func forUE(user string, g *gmsv1.Group, people People) *gmsv1.Group {
+func forUE(user string, g *gmsv1.Group, members EffectiveMembers) *gmsv1.Group {
 	on := g.GetOnNetwork()
 	shown := &gmsv1.Group{
 		Id:                     g.GetId(),
@@ -75,7 +75,7 @@ func forUE(user string, g *gmsv1.Group, people People) *gmsv1.Group {
 		XmlExtensions: groupxml.ForUser(g.GetXmlExtensions(), user),
 	}
 	for _, constituent := range shown.GetTemporary().GetConstituents() {
-		constituent.LowerSecurityLevel = constituent.GetLowerSecurityLevel() && people.hasVia(user, constituent.GetId())
+		constituent.LowerSecurityLevel = constituent.GetLowerSecurityLevel() && members.hasVia(user, constituent.GetId())
 	}
 	return shown
 }

@@ -49,7 +49,7 @@ type Outcome struct {
 // Change commits a decision of the system's own, or a partner's. It never waits for the ProSe Function.
 func (s *Service) Change(ctx context.Context, actor string, decide func(*Change) error) error {
 	return s.db.Update(ctx, func(tx *state.Tx) error {
-		c := s.begin(tx, actor, supply{})
+		c := s.begin(tx, actor, identifierSource{})
 		if err := decide(c); err != nil {
 			return err
 		}
@@ -57,34 +57,34 @@ func (s *Service) Change(ctx context.Context, actor string, decide func(*Change)
 	})
 }
 
-func (s *Service) begin(tx *state.Tx, actor string, identifiers supply) *Change {
-	return &Change{Tx: tx, Now: time.Now(), home: s.domain, actor: actor, drafts: map[string]*records.Group{}, supply: identifiers}
+func (s *Service) begin(tx *state.Tx, actor string, identifiers identifierSource) *Change {
+	return &Change{Tx: tx, Now: time.Now(), home: s.domain, actor: actor, drafts: map[string]*records.Group{}, identifierSource: identifiers}
 }
 
 // write carries out a caller's request. If the decision turns out to need ProSe identifiers,
 // they are drawn outside the transaction, and it is made again.
 func (s *Service) write(ctx context.Context, caller auth.Caller, req Request, decide Decision) (Outcome, error) {
-	outcome, err := s.commit(ctx, caller, req, req.GetValidateOnly(), supply{mayDraw: !req.GetValidateOnly()}, decide)
-	need, needed := errors.AsType[needsDraw](err)
+	outcome, err := s.commit(ctx, caller, req, req.GetValidateOnly(), identifierSource{mayReserve: !req.GetValidateOnly()}, decide)
+	need, needed := errors.AsType[needsReservation](err)
 	if !needed {
 		return outcome, err
 	}
-	draw, err := s.Draw(ctx, need.group)
+	reservation, err := s.Reserve(ctx, need.group)
 	if err != nil {
 		return Outcome{}, err
 	}
-	defer s.Abandon(ctx, draw)
-	return s.Commit(ctx, caller, req, draw, decide)
+	defer s.Release(ctx, reservation)
+	return s.Commit(ctx, caller, req, reservation, decide)
 }
 
-// Rehearse makes a decision and changes nothing.
-func (s *Service) Rehearse(ctx context.Context, caller auth.Caller, req Request, decide Decision) (Outcome, error) {
-	return s.commit(ctx, caller, req, true, supply{}, decide)
+// DryRun makes a decision and changes nothing.
+func (s *Service) DryRun(ctx context.Context, caller auth.Caller, req Request, decide Decision) (Outcome, error) {
+	return s.commit(ctx, caller, req, true, identifierSource{}, decide)
 }
 
 // Commit carries out a request whose identifiers, if any, have been drawn.
-func (s *Service) Commit(ctx context.Context, caller auth.Caller, req Request, draw *Draw, decide Decision) (Outcome, error) {
-	return s.commit(ctx, caller, req, req.GetValidateOnly(), supply{draw: draw}, decide)
+func (s *Service) Commit(ctx context.Context, caller auth.Caller, req Request, reservation *Reservation, decide Decision) (Outcome, error) {
+	return s.commit(ctx, caller, req, req.GetValidateOnly(), identifierSource{reservation: reservation}, decide)
 }
 
 // Transact carries out a write to a profile or a policy. The history is about groups, so the log records it.
@@ -96,13 +96,13 @@ func (s *Service) Transact(ctx context.Context, caller auth.Caller, req Request,
 	return outcome, err
 }
 
-func (s *Service) commit(ctx context.Context, caller auth.Caller, req Request, rehearsal bool, identifiers supply, decide Decision) (Outcome, error) {
+func (s *Service) commit(ctx context.Context, caller auth.Caller, req Request, dryRun bool, identifiers identifierSource, decide Decision) (Outcome, error) {
 	key, fingerprint, err := ReceiptOf(caller, req)
 	if err != nil {
 		return Outcome{}, err
 	}
 	var outcome Outcome
-	err = s.db.Apply(ctx, rehearsal, func(tx *state.Tx) error {
+	err = s.db.Apply(ctx, dryRun, func(tx *state.Tx) error {
 		if receipt := receipts.Get(tx.View, key); receipt != nil {
 			if !bytes.Equal(receipt.GetFingerprint(), fingerprint) {
 				return apierror.New(codes.InvalidArgument, "REQUEST_ID_REUSED",

@@ -18,8 +18,8 @@ import (
 	"mcptt.example/gms/internal/storage/state"
 )
 
-// syncPatience is how long Sync waits for news. The answer also shows that the link is alive.
-const syncPatience = 2 * time.Second
+// syncTimeout is how long Sync waits for news. The answer also shows that the link is alive.
+const syncTimeout = 2 * time.Second
 
 var formationPattern = regexp.MustCompile(`^[\w-]{1,64}$`)
 
@@ -88,7 +88,7 @@ func (h handler) Cancel(ctx context.Context, req *federationv1.CancelRequest) (*
 }
 
 func (h handler) Sync(ctx context.Context, req *federationv1.SyncRequest) (*federationv1.Statement, error) {
-	idle := time.NewTimer(syncPatience)
+	idle := time.NewTimer(syncTimeout)
 	defer idle.Stop()
 	for waiting := true; ; {
 		v := h.s.db.View()

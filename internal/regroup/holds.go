@@ -17,10 +17,10 @@ import (
 
 const (
 	holdLifetime = 10 * time.Second
-	// holdMemory is how long a hold that has ended keeps a late copy of its request from placing another.
-	holdMemory = time.Minute
-	// refreshPatience bounds the wait for news that might free a group.
-	refreshPatience = time.Second
+	// holdRetention is how long a hold that has ended keeps a late copy of its request from placing another.
+	holdRetention = time.Minute
+	// refreshTimeout bounds the wait for news that might free a group.
+	refreshTimeout = time.Second
 )
 
 // A hold only makes it likely that a decided regroup can be joined. Safety does not rest on it:
@@ -84,7 +84,7 @@ func (s *Service) hold(ctx context.Context, primary string, req *federationv1.Ho
 		}
 		answer.IdentifiersInUse = groups.InUse(tx.View, req.GetTemporaryGroup(),
 			&records.Identifiers{Layer2GroupId: req.GetLayer2GroupId(), MulticastAddress: req.GetMulticastAddress()})
-		if holds.Get(tx.View, key) == nil && answers.Get(tx.View, key) == nil {
+		if holds.Get(tx.View, key) == nil && seenRegroups.Get(tx.View, key) == nil {
 			holds.Put(tx, key, &records.Hold{Groups: req.GetGroups(), Time: timestamppb.Now()})
 		}
 		return nil
@@ -106,7 +106,7 @@ func (s *Service) refresh(ctx context.Context, primary string, ids []string) {
 			partners[constituent.GetDomain()] = true
 		}
 	}
-	ctx, cancel := within(ctx, refreshPatience)
+	ctx, cancel := within(ctx, refreshTimeout)
 	defer cancel()
 	var pulls sync.WaitGroup
 	for partner := range partners {

@@ -57,13 +57,13 @@ func (s *Service) RemovePeer(ctx context.Context, caller auth.Caller, req *gmsv1
 		return err
 	}
 	s.log.Info("a partner was removed", "partner", partner, "actor", caller.ID)
-	return s.part(ctx, s.db.View(), partner, caller.ID)
+	return s.endRegroupsWith(ctx, s.db.View(), partner, caller.ID)
 }
 
-// part ends every regrouping with a partner that is in a view, a commit for each.
-func (s *Service) part(ctx context.Context, v *state.View, partner, actor string) error {
+// endRegroupsWith ends every regrouping with a partner that is in a view, a commit for each.
+func (s *Service) endRegroupsWith(ctx context.Context, v *state.View, partner, actor string) error {
 	var steps []func(*groups.Change)
-	for formation := range answeredTo(v, partner) {
+	for formation := range seenFrom(v, partner) {
 		steps = append(steps, func(c *groups.Change) { endReplica(c, partner, formation) })
 	}
 	for g := range formedWith(v, s.home, partner) {
@@ -82,10 +82,10 @@ func (s *Service) part(ctx context.Context, v *state.View, partner, actor string
 	return nil
 }
 
-// partFromRemoved finishes a RemovePeer that was interrupted.
-func (s *Service) partFromRemoved(ctx context.Context) error {
+// endRegroupsOfRemoved finishes a RemovePeer that was interrupted.
+func (s *Service) endRegroupsOfRemoved(ctx context.Context) error {
 	v, domains := s.db.View(), map[string]bool{}
-	for key := range listedAnswers.Find(v, stillListed) {
+	for key := range seenAndListed.Find(v, stillListed) {
 		primary, _, _ := strings.Cut(key, " ")
 		domains[primary] = true
 	}
@@ -96,7 +96,7 @@ func (s *Service) partFromRemoved(ctx context.Context) error {
 	}
 	for _, domain := range slices.Sorted(maps.Keys(domains)) {
 		if domain != s.home && peers.Card(v, domain) == nil {
-			if err := s.part(ctx, v, domain, groups.SystemActor); err != nil {
+			if err := s.endRegroupsWith(ctx, v, domain, groups.SystemActor); err != nil {
 				return err
 			}
 		}

@@ -47,7 +47,7 @@ func (s *Service) pullOnce(ctx context.Context, partner string, digest []byte) (
 	statement, err := s.partners.Client(partner).Sync(ctx, &federationv1.SyncRequest{Digest: digest})
 	switch {
 	case apierror.Reason(err) == federation.NotPaired:
-		return nil, errors.Join(err, s.part(ctx, before, partner, actorOf(partner)))
+		return nil, errors.Join(err, s.endRegroupsWith(ctx, before, partner, actorOf(partner)))
 	case err != nil:
 		return nil, err
 	case len(statement.GetFormations()) > maxFormations:
@@ -85,13 +85,13 @@ func (s *Service) steps(before *state.View, partner string, statement *federatio
 			s.answer(c, partner, f)
 			return nil
 		}
-		if answers.Get(now, formationKey(partner, f.GetFormation())) != nil {
+		if seenRegroups.Get(now, formationKey(partner, f.GetFormation())) != nil {
 			freeing = append(freeing, answer)
 		} else {
 			taking = append(taking, answer)
 		}
 	}
-	for formation := range answeredTo(before, partner) {
+	for formation := range seenFrom(before, partner) {
 		if !listed[formation] {
 			freeing = append(freeing, always(func(c *groups.Change) { endReplica(c, partner, formation) }))
 		}
@@ -114,7 +114,7 @@ func (s *Service) steps(before *state.View, partner string, statement *federatio
 // mirrorsTheSame reports whether two views agree on what a primary has said of a formation.
 func mirrorsTheSame(a, b *state.View, primary, formation string) bool {
 	key := formationKey(primary, formation)
-	if !proto.Equal(answers.Get(a, key), answers.Get(b, key)) {
+	if !proto.Equal(seenRegroups.Get(a, key), seenRegroups.Get(b, key)) {
 		return false
 	}
 	was, is := replicaOf(a, primary, formation), replicaOf(b, primary, formation)

@@ -16,11 +16,11 @@ import (
 )
 
 const (
-	// checkPatience is the time that all partners together have to hold their groups.
-	checkPatience = 4 * time.Second
-	// confirmPatience is how long the answer to a decided regroup waits for them to join.
-	confirmPatience = 2 * time.Second
-	cancelPatience  = time.Second
+	// checkTimeout is the time that all partners together have to hold their groups.
+	checkTimeout = 4 * time.Second
+	// confirmTimeout is how long the answer to a decided regroup waits for them to join.
+	confirmTimeout = 2 * time.Second
+	cancelTimeout  = time.Second
 )
 
 // Regroup forms a temporary group.
@@ -46,7 +46,7 @@ func (s *Service) Regroup(ctx context.Context, caller auth.Caller, req *gmsv1.Re
 }
 
 func (s *Service) regroup(ctx context.Context, caller auth.Caller, req *gmsv1.RegroupRequest) (groups.Outcome, error) {
-	earlier, err := s.recall(ctx, caller, req)
+	earlier, err := s.findPrevious(ctx, caller, req)
 	if err != nil || earlier.Repeat {
 		return earlier, err
 	}
@@ -60,7 +60,7 @@ func (s *Service) regroup(ctx context.Context, caller auth.Caller, req *gmsv1.Re
 		a.cancelHolds(ctx)
 		// In a cluster, what refused this attempt may be the same request, carried out by another server.
 		if err != nil && req.GetRequestId() != "" && s.db.Sync(ctx) == nil {
-			if earlier, _ := s.recall(ctx, caller, req); earlier.Repeat {
+			if earlier, _ := s.findPrevious(ctx, caller, req); earlier.Repeat {
 				return earlier, nil
 			}
 		}
@@ -72,9 +72,9 @@ func (s *Service) regroup(ctx context.Context, caller auth.Caller, req *gmsv1.Re
 	return s.awaitPartners(ctx, outcome), nil
 }
 
-// recall returns an outcome with Repeat set if the request has been carried out.
-func (s *Service) recall(ctx context.Context, caller auth.Caller, req *gmsv1.RegroupRequest) (groups.Outcome, error) {
-	return s.groups.Rehearse(ctx, caller, req, func(*groups.Change) (string, error) { return "", nil })
+// findPrevious returns an outcome with Repeat set if the request has been carried out.
+func (s *Service) findPrevious(ctx context.Context, caller auth.Caller, req *gmsv1.RegroupRequest) (groups.Outcome, error) {
+	return s.groups.DryRun(ctx, caller, req, func(*groups.Change) (string, error) { return "", nil })
 }
 
 // attempt is a plan that is being carried out.
@@ -91,21 +91,21 @@ func (a *attempt) run(ctx context.Context) (groups.Outcome, error) {
 	if _, err := a.ask(ctx, a.home, nil, true); err != nil {
 		return groups.Outcome{}, err
 	}
-	var draw *groups.Draw
+	var reservation *groups.Reservation
 	if len(p.refusals) == 0 {
-		rehearsal, err := a.groups.Rehearse(ctx, p.caller, p.req, p.decide)
-		if err == nil && !p.req.GetValidateOnly() && !rehearsal.Repeat {
-			draw, err = a.groups.Draw(ctx, groups.Find(rehearsal.View, p.id))
+		dryRun, err := a.groups.DryRun(ctx, p.caller, p.req, p.decide)
+		if err == nil && !p.req.GetValidateOnly() && !dryRun.Repeat {
+			reservation, err = a.groups.Reserve(ctx, groups.Find(dryRun.View, p.id))
 		}
 		if err != nil {
 			return groups.Outcome{}, err
 		}
-		defer a.groups.Abandon(ctx, draw)
+		defer a.groups.Release(ctx, reservation)
 	}
-	if err := a.holdAll(ctx, draw); err != nil {
+	if err := a.holdAll(ctx, reservation); err != nil {
 		return groups.Outcome{}, err
 	}
-	return a.groups.Commit(ctx, p.caller, p.req, draw, p.decide)
+	return a.groups.Commit(ctx, p.caller, p.req, reservation, p.decide)
 }
 
 // within gives part of a request a time limit, and leaves time to answer before the caller's own.
@@ -118,8 +118,8 @@ func within(ctx context.Context, limit time.Duration) (context.Context, context.
 
 // holdAll is steps 3 to 5. Every system takes holds in domain order and never waits for one,
 // so of two regroups that want the same groups one wins, and the other is refused.
-func (a *attempt) holdAll(ctx context.Context, draw *groups.Draw) error {
-	ctx, cancel := within(ctx, checkPatience)
+func (a *attempt) holdAll(ctx context.Context, reservation *groups.Reservation) error {
+	ctx, cancel := within(ctx, checkTimeout)
 	defer cancel()
 	p, systems := a.plan, a.plan.systems()
 	if n := len(systems); n > 0 && systems[n-1] == a.home {
@@ -129,16 +129,16 @@ func (a *attempt) holdAll(ctx context.Context, draw *groups.Draw) error {
 		collides := false
 		for _, domain := range systems {
 			// After a refusal the rest are only asked, so that the dispatcher hears of every obstacle at once.
-			inUse, err := a.ask(ctx, domain, draw.Identifiers(), p.req.GetValidateOnly() || len(p.refusals) > 0)
+			inUse, err := a.ask(ctx, domain, reservation.Identifiers(), p.req.GetValidateOnly() || len(p.refusals) > 0)
 			if err != nil && len(p.refusals) == 0 {
 				return err
 			}
 			collides = collides || inUse && domain != a.home
 		}
-		if len(p.refusals) > 0 || !collides || draw.IsEmpty() {
+		if len(p.refusals) > 0 || !collides || reservation.IsEmpty() {
 			return p.refusal(a.db.View(), p.refusals)
 		}
-		if err := a.groups.Redraw(ctx, draw); err != nil {
+		if err := a.groups.ReserveAgain(ctx, reservation); err != nil {
 			return err
 		}
 	}
@@ -195,7 +195,7 @@ func (a *attempt) cancelHolds(ctx context.Context) {
 	var answering sync.WaitGroup
 	for domain, answered := range a.asked {
 		cancelHold := func() {
-			ctx, cancel := context.WithTimeout(context.WithoutCancel(ctx), cancelPatience)
+			ctx, cancel := context.WithTimeout(context.WithoutCancel(ctx), cancelTimeout)
 			defer cancel()
 			var err error
 			if domain == a.home {
@@ -218,7 +218,7 @@ func (a *attempt) cancelHolds(ctx context.Context) {
 
 // awaitPartners is steps 9 to 12. The regroup is decided, so running out of time here is no failure.
 func (s *Service) awaitPartners(ctx context.Context, outcome groups.Outcome) groups.Outcome {
-	ctx, cancel := within(ctx, confirmPatience)
+	ctx, cancel := within(ctx, confirmTimeout)
 	defer cancel()
 	formation := groups.Find(outcome.View, outcome.Subject).GetFormation()
 	pending := func(c *gmsv1.Constituent) bool { return c.GetState() == gmsv1.Constituent_PENDING }

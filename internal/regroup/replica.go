@@ -18,7 +18,7 @@ import (
 func (s *Service) answer(c *groups.Change, primary string, f *federationv1.Formation) {
 	key := formationKey(primary, f.GetFormation())
 	g, err := s.readFormation(primary, f)
-	earlier := answers.Get(c.Tx.View, key)
+	earlier := seenRegroups.Get(c.Tx.View, key)
 	if earlier == nil {
 		if c.Find(f.GetId()) != nil && err == nil {
 			return // An older formation with this ID is about to end.
@@ -29,12 +29,12 @@ func (s *Service) answer(c *groups.Change, primary string, f *federationv1.Forma
 		if err != nil {
 			s.log.Warn("a partner's temporary group is not joined", "partner", primary, "error", err)
 		}
-		answers.Put(c.Tx, key, &records.Answered{Group: c.Find(g.GetId()).GetSettings().GetId()})
+		seenRegroups.Put(c.Tx, key, &records.Answered{Group: c.Find(g.GetId()).GetSettings().GetId()})
 		holds.Delete(c.Tx, key)
 		return
 	}
 	if earlier.GetEndTime() != nil { // The primary has been restored, and must hear again that we have left.
-		answers.Put(c.Tx, key, &records.Answered{Group: earlier.GetGroup()})
+		seenRegroups.Put(c.Tx, key, &records.Answered{Group: earlier.GetGroup()})
 	}
 	// If the primary says something unusable, the radios keep what they have.
 	if replicaOf(c.Tx.View, primary, f.GetFormation()) != nil && err == nil && g.GetId() == earlier.GetGroup() {
@@ -129,5 +129,5 @@ func endReplica(c *groups.Change, primary, formation string) {
 	if replica := replicaOf(c.Tx.View, primary, formation); replica != nil {
 		c.TearDown(replica.GetSettings().GetId())
 	}
-	answers.Put(c.Tx, formationKey(primary, formation), &records.Answered{EndTime: timestamppb.New(c.Now)})
+	seenRegroups.Put(c.Tx, formationKey(primary, formation), &records.Answered{EndTime: timestamppb.New(c.Now)})
 }

@@ -44,7 +44,7 @@ func (s *Service) Run(ctx context.Context) {
 	var loops sync.WaitGroup
 	loops.Go(func() { s.partners.Follow(ctx, s.pull) })
 	loops.Go(func() {
-		retry.Repeat(ctx, s.log, "end the regroupings of removed partners", time.Second, s.partFromRemoved)
+		retry.Repeat(ctx, s.log, "end the regroupings of removed partners", time.Second, s.endRegroupsOfRemoved)
 	})
 	loops.Go(func() { retry.Repeat(ctx, s.log, "forget old formations", 10*time.Second, s.forget) })
 	loops.Wait()
@@ -52,8 +52,8 @@ func (s *Service) Run(ctx context.Context) {
 
 func (s *Service) forget(ctx context.Context) error {
 	return errors.Join(
-		holdsByTime.DeleteUntil(ctx, s.db, time.Now().Add(-holdMemory)),
-		answersByEnd.DeleteUntil(ctx, s.db, time.Now().Add(-answerMemory)))
+		holdsByTime.DeleteUntil(ctx, s.db, time.Now().Add(-holdRetention)),
+		seenByEnd.DeleteUntil(ctx, s.db, time.Now().Add(-seenRetention)))
 }
 
 // formationKey names a formation in our tables. Its primary makes it up, so it is unique only there.

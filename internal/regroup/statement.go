@@ -16,17 +16,17 @@ import (
 	"mcptt.example/gms/internal/storage/state"
 )
 
-// answerMemory is how long we know that a formation has ended. A primary that is restored from
+// seenRetention is how long we know that a formation has ended. A primary that is restored from
 // an older backup than this can revive it, with those of our groups that are still shared and free.
-const answerMemory = 30 * 24 * time.Hour
+const seenRetention = 30 * 24 * time.Hour
 
 const stillListed = "listed"
 
 // A partner's formation is joined at most once, so that a withdrawal or a tear-down is final.
 var (
-	answers       = state.NewTable[*records.Answered]("answers")
-	answersByEnd  = state.NewTimeIndex(answers, (*records.Answered).GetEndTime)
-	listedAnswers = state.NewIndex(answers, func(a *records.Answered) []string {
+	seenRegroups  = state.NewTable[*records.Answered]("answers")
+	seenByEnd     = state.NewTimeIndex(seenRegroups, (*records.Answered).GetEndTime)
+	seenAndListed = state.NewIndex(seenRegroups, func(a *records.Answered) []string {
 		if a.GetEndTime() != nil {
 			return nil
 		}
@@ -34,11 +34,11 @@ var (
 	})
 )
 
-// answeredTo yields the formations of a primary that we have answered and that it still lists.
-func answeredTo(v *state.View, primary string) iter.Seq[string] {
+// seenFrom yields the formations of a primary that we have answered and that it still lists.
+func seenFrom(v *state.View, primary string) iter.Seq[string] {
 	return func(yield func(string) bool) {
 		prefix := formationKey(primary, "")
-		for key := range listedAnswers.FindAfter(v, stillListed, prefix) {
+		for key := range seenAndListed.FindAfter(v, stillListed, prefix) {
 			if formation, ours := strings.CutPrefix(key, prefix); !ours || !yield(formation) {
 				return
 			}
@@ -48,7 +48,7 @@ func answeredTo(v *state.View, primary string) iter.Seq[string] {
 
 // replicaOf returns our copy of a primary's formation, or nil if none of our groups is in it.
 func replicaOf(v *state.View, primary, formation string) *records.Group {
-	g := groups.Find(v, answers.Get(v, formationKey(primary, formation)).GetGroup())
+	g := groups.Find(v, seenRegroups.Get(v, formationKey(primary, formation)).GetGroup())
 	if groups.Primary(g) != primary || g.GetFormation() != formation {
 		return nil
 	}
@@ -72,7 +72,7 @@ func statementFor(v *state.View, home, partner string) (*federationv1.Statement,
 	for g := range formedWith(v, home, partner) {
 		statement.Formations = append(statement.Formations, formationOf(g))
 	}
-	for formation := range answeredTo(v, partner) {
+	for formation := range seenFrom(v, partner) {
 		statement.Participations = append(statement.Participations, participationIn(v, home, formation, replicaOf(v, partner, formation)))
 	}
 	encoded, err := proto.MarshalOptions{Deterministic: true}.Marshal(statement)

@@ -39,7 +39,7 @@ func (s *Server) openTokens(ctx context.Context, db *state.DB) (*auth.Tokens, er
 	if err != nil {
 		return nil, err
 	}
-	tokens.Limits, tokens.Provider, tokens.Barred = s.config.Limits, s.provider, profiles.Barred
+	tokens.Limits, tokens.Provider, tokens.CheckEnabled = s.config.Limits, s.provider, profiles.CheckEnabled
 	if s.provider != nil {
 		s.life.work(func(ctx context.Context) { s.provider.Run(ctx, s.config.Log) })
 	}

@@ -32,7 +32,7 @@ func (s *Server) status(core grpcapi.Core) *gmsv1.SystemStatus {
 		ProseFunction:   s.proseFunction(),
 		CardFingerprint: peers.Fingerprint(core.Partners.Card()),
 		WatchCount:      uint32(core.Tokens.Watches()),
-		PendingReleases: uint32(groups.OwedReleases(v)),
+		PendingReleases: uint32(groups.PendingReleases(v)),
 		GroupCount:      uint32(census.Groups), TemporaryGroupCount: uint32(census.Temporaries),
 	}
 	problem := func(format string, args ...any) {

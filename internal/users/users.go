@@ -119,8 +119,8 @@ func (s *Service) ListAffiliations(_ context.Context, caller auth.Caller, req *g
 	}
 	found, token := paging.Fill(page, func(yield func(string, *gmsv1.GroupReference) bool) {
 		for group, record := range groups.OfMember(v, id, page.After) {
-			people := groups.PeopleOf(v, record, s.home)
-			wanted := people.Affiliated(id) && (!isUser || people.Has(caller.ID))
+			members := groups.MembersOf(v, record, s.home)
+			wanted := members.Affiliated(id) && (!isUser || members.Has(caller.ID))
 			if wanted && !yield(group, &gmsv1.GroupReference{Id: group, Server: s.server}) {
 				return
 			}

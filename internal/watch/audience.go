@@ -15,8 +15,8 @@ type subscriber struct {
 	withMembers, withKeys bool
 }
 
-func (s subscriber) attach(event *gmsv1.Event, g *gmsv1.Group, people groups.People) {
-	event.Group = groups.Show(s.Caller, g, people, s.withMembers && !isStatus(event.GetType()))
+func (s subscriber) attach(event *gmsv1.Event, g *gmsv1.Group, members groups.EffectiveMembers) {
+	event.Group = groups.Show(s.Caller, g, members, s.withMembers && !isStatus(event.GetType()))
 	event.LowerSecurityLevel = s.Role == auth.User && !isEnd(event.GetType()) && groups.LosesSecurity(event.GetGroup())
 }
 
@@ -28,8 +28,8 @@ func isEnd(kind gmsv1.Event_Type) bool {
 	return kind == gmsv1.Event_GROUP_DELETED || kind == gmsv1.Event_TEMPORARY_GROUP_TORN_DOWN
 }
 
-// telling is all that the form of an event follows from, so that subscribers with the same one can share it.
-type telling struct {
+// eventCacheKey is all that the form of an event follows from, so that subscribers with the same one can share it.
+type eventCacheKey struct {
 	sequence    uint64
 	kind        gmsv1.Event_Type
 	role        auth.Role
@@ -38,9 +38,9 @@ type telling struct {
 	keysOf, user string
 }
 
-// tell returns an event as a subscriber gets it, or nil if it is not for them. It must not be changed.
-func (f *Feed) tell(s subscriber, h *happening) *gmsv1.Event {
-	form := telling{sequence: h.GetSequence(), kind: h.GetType(), role: s.Role, withMembers: s.withMembers}
+// eventFor returns an event as a subscriber gets it, or nil if it is not for them. It must not be changed.
+func (f *Service) eventFor(s subscriber, h *resolvedEvent) *gmsv1.Event {
+	form := eventCacheKey{sequence: h.GetSequence(), kind: h.GetType(), role: s.Role, withMembers: s.withMembers}
 	if s.Role == auth.User {
 		var relevant bool
 		if form.kind, relevant = h.kindFor(s.ID); !relevant {
@@ -56,7 +56,7 @@ func (f *Feed) tell(s subscriber, h *happening) *gmsv1.Event {
 		keyed = f.currentKeys(v, s, h.GetGroup())
 		form.keysOf = keyed.GetEtag()
 	}
-	return f.told.Get(form, func() (*gmsv1.Event, int) {
+	return f.eventCache.Get(form, func() (*gmsv1.Event, int) {
 		event := &gmsv1.Event{Type: form.kind, Time: h.GetTime(), Cursor: history.Cursor(v, h.GetSequence())}
 		if !h.describe(event, s.Caller) {
 			return nil, 0
@@ -74,7 +74,7 @@ func (f *Feed) tell(s subscriber, h *happening) *gmsv1.Event {
 }
 
 // kindFor returns what an event is to one user, by who was a member when it happened.
-func (h *happening) kindFor(user string) (kind gmsv1.Event_Type, relevant bool) {
+func (h *resolvedEvent) kindFor(user string) (kind gmsv1.Event_Type, relevant bool) {
 	kind = h.GetType()
 	isGroupRegroup := len(h.GetGroup().GetTemporary().GetConstituents()) > 0
 	switch {
@@ -91,18 +91,18 @@ func (h *happening) kindFor(user string) (kind gmsv1.Event_Type, relevant bool) 
 }
 
 // describe adds who and what has changed. A user is told only of themselves.
-func (h *happening) describe(event *gmsv1.Event, caller auth.Caller) (relevant bool) {
+func (h *resolvedEvent) describe(event *gmsv1.Event, caller auth.Caller) (relevant bool) {
 	if caller.Role == auth.Admin || caller.Role == auth.Dispatcher {
 		event.Actor, event.ChangedFields = h.GetActor(), h.GetChangedFields()
 	}
 	switch kind, isUser := event.GetType(), caller.Role == auth.User; {
 	case kind == gmsv1.Event_GROUP_UPDATED && !isUser:
-		event.AddedMembers = only(h.after, h.before, groups.People.Has)
-		event.RemovedMembers = only(h.before, h.after, groups.People.Has)
+		event.AddedMembers = only(h.after, h.before, groups.EffectiveMembers.Has)
+		event.RemovedMembers = only(h.before, h.after, groups.EffectiveMembers.Has)
 	case kind != gmsv1.Event_AFFILIATION_CHANGED:
 	case !isUser:
-		event.Affiliated = only(h.after, h.before, groups.People.Affiliated)
-		event.Deaffiliated = only(h.before, h.after, groups.People.Affiliated)
+		event.Affiliated = only(h.after, h.before, groups.EffectiveMembers.Affiliated)
+		event.Deaffiliated = only(h.before, h.after, groups.EffectiveMembers.Affiliated)
 		// In a temporary group, someone may already be affiliated through another constituent.
 		return len(event.GetAffiliated())+len(event.GetDeaffiliated()) > 0
 	case h.after.Affiliated(caller.ID):
@@ -114,14 +114,14 @@ func (h *happening) describe(event *gmsv1.Event, caller auth.Caller) (relevant b
 }
 
 // only returns the users who pass a test in one set of people and not in the other.
-func only(in, notIn groups.People, test func(groups.People, string) bool) []string {
+func only(in, notIn groups.EffectiveMembers, test func(groups.EffectiveMembers, string) bool) []string {
 	var users []string
 	seen := map[string]bool{}
-	for i, roll := range in {
-		if i < len(notIn) && roll.Same(notIn[i]) {
+	for i, set := range in {
+		if i < len(notIn) && set.Same(notIn[i]) {
 			continue
 		}
-		for id := range roll.IDs() {
+		for id := range set.IDs() {
 			if user := string(id); !test(notIn, user) && test(in, user) && !seen[user] && len(users) < groups.MaxMembers {
 				users, seen[user] = append(users, user), true
 			}
@@ -132,13 +132,13 @@ func only(in, notIn groups.People, test func(groups.People, string) bool) []stri
 
 // currentKeys returns the version of a group that has what the history never holds, or nil if the subscriber
 // could not read it now. A user must have been a member of g, and still is one if its etag has not changed.
-func (f *Feed) currentKeys(v *state.View, s subscriber, g *gmsv1.Group) *gmsv1.Group {
+func (f *Service) currentKeys(v *state.View, s subscriber, g *gmsv1.Group) *gmsv1.Group {
 	current := groups.Find(v, g.GetId())
 	switch settings := current.GetSettings(); {
 	case !s.withKeys || current == nil:
 	case settings.GetEtag() == g.GetEtag():
 		return settings
-	case proto.Equal(settings.GetCreateTime(), g.GetCreateTime()) && (s.Role != auth.User || groups.PeopleOf(v, current, f.domain).Has(s.ID)):
+	case proto.Equal(settings.GetCreateTime(), g.GetCreateTime()) && (s.Role != auth.User || groups.MembersOf(v, current, f.domain).Has(s.ID)):
 		return settings
 	}
 	return nil

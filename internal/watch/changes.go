@@ -12,12 +12,12 @@ import (
 
 // Changes is one reader of the history on behalf of many subscribers, who each look at the current state.
 type Changes struct {
-	*Feed
+	*Service
 	position uint64
 }
 
 // Changes returns a reader of what happens from now on, at any server that shares the store.
-func (f *Feed) Changes() *Changes { return &Changes{f, history.Last(f.db.View())} }
+func (f *Service) Changes() *Changes { return &Changes{f, history.Last(f.db.View())} }
 
 // Follow calls changed with the settings of each group whose etag has changed, until ctx ends.
 // If it cannot read an event, it calls it with nil, for any group. The settings must not be changed or shown.

@@ -17,7 +17,7 @@ import (
 const maxScan = 20_000
 
 // List reads a page of the history.
-func (f *Feed) List(ctx context.Context, caller auth.Caller, req *gmsv1.ListEventsRequest) (*gmsv1.ListEventsResponse, error) {
+func (f *Service) List(ctx context.Context, caller auth.Caller, req *gmsv1.ListEventsRequest) (*gmsv1.ListEventsResponse, error) {
 	var group string
 	if req.GetGroup() != "" {
 		var err error
@@ -35,11 +35,11 @@ func (f *Feed) List(ctx context.Context, caller auth.Caller, req *gmsv1.ListEven
 		for record, failure := range f.scan(ctx, page.After, req.GetNewestFirst()) {
 			var event *gmsv1.Event
 			if failure == nil && (group == "" || record.GetGroup().GetId() == group) {
-				var h *happening
-				if h, failure = f.happeningOf(ctx, record); errors.Is(failure, history.ErrExpired) {
+				var h *resolvedEvent
+				if h, failure = f.resolve(ctx, record); errors.Is(failure, history.ErrExpired) {
 					continue // It has just been trimmed.
 				} else if failure == nil {
-					event = f.tell(subscriber{Caller: caller}, h)
+					event = f.eventFor(subscriber{Caller: caller}, h)
 				}
 			}
 			if err = failure; err != nil || event != nil && !yield(event.GetCursor(), event) {
@@ -61,7 +61,7 @@ func (f *Feed) List(ctx context.Context, caller auth.Caller, req *gmsv1.ListEven
 }
 
 // scan yields the kept events beyond a cursor, or all of them.
-func (f *Feed) scan(ctx context.Context, cursor string, reverse bool) iter.Seq2[*records.Event, error] {
+func (f *Service) scan(ctx context.Context, cursor string, reverse bool) iter.Seq2[*records.Event, error] {
 	return func(yield func(*records.Event, error) bool) {
 		v := f.db.View()
 		after, before := uint64(0), history.Last(v)+1

@@ -11,23 +11,23 @@ import (
 	"mcptt.example/gms/internal/storage/state"
 )
 
-// happening is an event, with who was in its group before and after it.
-type happening struct {
+// resolvedEvent is an event, with who was in its group before and after it.
+type resolvedEvent struct {
 	*records.Event
-	before, after groups.People
+	before, after groups.EffectiveMembers
 }
 
-func (f *Feed) happeningOf(ctx context.Context, record *records.Event) (h *happening, err error) {
-	v, h := f.db.View(), &happening{Event: record}
-	if h.before, err = f.people(ctx, v, record.GetBefore()); err == nil {
-		h.after, err = f.people(ctx, v, record.GetAfter())
+func (f *Service) resolve(ctx context.Context, record *records.Event) (h *resolvedEvent, err error) {
+	v, h := f.db.View(), &resolvedEvent{Event: record}
+	if h.before, err = f.members(ctx, v, record.GetBefore()); err == nil {
+		h.after, err = f.members(ctx, v, record.GetAfter())
 	}
 	return h, err
 }
 
-// people finds the rosters that an event names.
-func (f *Feed) people(ctx context.Context, v *state.View, memberships []*records.Membership) (groups.People, error) {
-	people := make(groups.People, len(memberships))
+// members finds the rosters that an event names.
+func (f *Service) members(ctx context.Context, v *state.View, memberships []*records.Membership) (groups.EffectiveMembers, error) {
+	members := make(groups.EffectiveMembers, len(memberships))
 	for i, membership := range memberships {
 		stored, current := groups.CurrentRoster(v, membership)
 		if !current {
@@ -36,9 +36,9 @@ func (f *Feed) people(ctx context.Context, v *state.View, memberships []*records
 				return nil, err
 			}
 		}
-		people[i] = groups.Roll{Membership: membership, Roster: roster.Roster{Roster: stored}}
+		members[i] = groups.MemberSet{Membership: membership, Roster: roster.Roster{Roster: stored}}
 	}
-	return people, nil
+	return members, nil
 }
 
 // rosterCache keeps the last few replaced rosters that were read, since every watcher needs the same ones at once.

@@ -17,22 +17,22 @@ import (
 
 const heartbeat = 15 * time.Second
 
-// Feed serves watches and the history of one system.
-type Feed struct {
-	db      *state.DB
-	domain  string
-	rosters rosterCache
-	radios  radios
-	told    *cache.Cache[telling, *gmsv1.Event]
+// Service serves watches and the history of one system.
+type Service struct {
+	db           *state.DB
+	domain       string
+	rosters      rosterCache
+	userWatchers userWatchers
+	eventCache   *cache.Cache[eventCacheKey, *gmsv1.Event]
 }
 
 // New returns the feed of the system whose domain is given.
-func New(db *state.DB, domain string) *Feed {
-	return &Feed{db: db, domain: domain, told: cache.New[telling, *gmsv1.Event](4 << 20)}
+func New(db *state.DB, domain string) *Service {
+	return &Service{db: db, domain: domain, eventCache: cache.New[eventCacheKey, *gmsv1.Event](4 << 20)}
 }
 
 type watch struct {
-	*Feed
+	*Service
 	subscriber
 	send func(*gmsv1.Event) error
 	// position is the sequence of the last event that has been sent or passed over.
@@ -41,8 +41,8 @@ type watch struct {
 }
 
 // Watch sends events until ctx ends or send fails. It reads the history at the subscriber's own pace.
-func (f *Feed) Watch(ctx context.Context, caller auth.Caller, req *gmsv1.WatchEventsRequest, send func(*gmsv1.Event) error) error {
-	w := &watch{Feed: f, subscriber: subscriber{Caller: caller, withMembers: !req.GetExcludeMembers(), withKeys: true}, lastSent: time.Now()}
+func (f *Service) Watch(ctx context.Context, caller auth.Caller, req *gmsv1.WatchEventsRequest, send func(*gmsv1.Event) error) error {
+	w := &watch{Service: f, subscriber: subscriber{Caller: caller, withMembers: !req.GetExcludeMembers(), withKeys: true}, lastSent: time.Now()}
 	w.send = func(event *gmsv1.Event) error {
 		if ctx.Err() != nil {
 			return context.Cause(ctx)
@@ -54,7 +54,7 @@ func (f *Feed) Watch(ctx context.Context, caller auth.Caller, req *gmsv1.WatchEv
 		return err
 	}
 	if w.Role == auth.User {
-		return w.followAsRadio(ctx)
+		return w.followAsUser(ctx)
 	}
 	return w.follow(ctx)
 }
@@ -103,7 +103,7 @@ func (w *watch) snapshot(v *state.View) error {
 	now := timestamppb.Now()
 	for _, g := range visible {
 		event := &gmsv1.Event{Type: gmsv1.Event_GROUP_SNAPSHOT, Time: now}
-		w.attach(event, g.GetSettings(), groups.PeopleOf(v, g, w.domain))
+		w.attach(event, g.GetSettings(), groups.MembersOf(v, g, w.domain))
 		if err := w.send(event); err != nil {
 			return err
 		}
@@ -129,7 +129,7 @@ func (w *watch) catchUp(ctx context.Context, last uint64) error {
 
 // readOn deals with the next few events.
 func (w *watch) readOn(ctx context.Context) error {
-	if h := w.radios.latest.Load(); h != nil && h.GetSequence() == w.position+1 {
+	if h := w.userWatchers.latest.Load(); h != nil && h.GetSequence() == w.position+1 {
 		return w.pass(h)
 	}
 	next, err := history.After(ctx, w.db, w.position)
@@ -137,7 +137,7 @@ func (w *watch) readOn(ctx context.Context) error {
 		return err
 	}
 	for _, record := range next {
-		h, err := w.happeningOf(ctx, record)
+		h, err := w.resolve(ctx, record)
 		if err == nil {
 			err = w.pass(h)
 		}
@@ -148,9 +148,9 @@ func (w *watch) readOn(ctx context.Context) error {
 	return nil
 }
 
-func (w *watch) pass(h *happening) error {
+func (w *watch) pass(h *resolvedEvent) error {
 	w.position = h.GetSequence()
-	if event := w.tell(w.subscriber, h); event != nil {
+	if event := w.eventFor(w.subscriber, h); event != nil {
 		return w.send(event)
 	}
 	return nil

@@ -146,7 +146,7 @@ func (w *world) unfinished() error {
 	for _, domain := range domains {
 		p := w.at(domain)
 		v := p.db.View()
-		if n := groups.OwedReleases(v); n > 0 {
+		if n := groups.PendingReleases(v); n > 0 {
 			return fmt.Errorf("%s still owes %d releases", domain, n)
 		}
 		for id, g := range groups.All(v) {

@@ -139,7 +139,7 @@ type process struct {
 	groups    *groups.Service
 	partners  *federation.Partners
 	regroup   *regroup.Service
-	feed      *watch.Feed
+	feed      *watch.Service
 	loops     sync.WaitGroup
 }
 

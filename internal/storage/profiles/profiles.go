@@ -64,8 +64,8 @@ func ImplicitIn(v *state.View, group string) iter.Seq2[string, *records.Profile]
 	return byImplicitAffiliation.Find(v, group)
 }
 
-// Barred refuses a caller whose profile is disabled, whatever their role.
-func Barred(v *state.View, caller auth.Caller) error {
+// CheckEnabled refuses a caller whose profile is disabled, whatever their role.
+func CheckEnabled(v *state.View, caller auth.Caller) error {
 	if Find(v, caller.ID).GetDisabled() {
 		return apierror.New(codes.PermissionDenied, "USER_DISABLED", "the profile of %s is disabled; an administrator can enable it", caller.ID)
 	}

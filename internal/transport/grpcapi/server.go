@@ -49,7 +49,7 @@ type Core struct {
 	DB        *state.DB
 	Tokens    *auth.Tokens
 	Groups    *groups.Service
-	Feed      *watch.Feed
+	Feed      *watch.Service
 	Partners  *federation.Partners
 	Regroup   *regroup.Service
 	Monitor   *telemetry.Monitor

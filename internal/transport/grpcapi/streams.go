@@ -70,7 +70,7 @@ func (s *Server) admitListener(ctx context.Context, method string, authorization
 	if err != nil {
 		return nil, nil, err
 	}
-	return s.tokens.While(ctx, caller(ctx))
+	return s.tokens.WatchContext(ctx, caller(ctx))
 }
 
 // boundedStream is a stream that calls end when a send stalls.

@@ -25,15 +25,15 @@ const (
 	maxPerUser = 256
 	// maxHandling is how many datagrams are worked on at once. Further ones wait in the socket.
 	maxHandling = 256
-	// farewellPatience is how long a server that stops waits for subscribers to acknowledge that.
-	farewellPatience = time.Second
+	// farewellTimeout is how long a server that stops waits for subscribers to acknowledge that.
+	farewellTimeout = time.Second
 )
 
 // Config is what a Server calls, and its settings.
 type Config struct {
 	Tokens  *auth.Tokens
 	Groups  *groups.Service
-	Feed    *watch.Feed
+	Feed    *watch.Service
 	Monitor *telemetry.Monitor
 	// XCAPRoot returns the URL of the XCAP root, given the host at which a subscriber reached us.
 	XCAPRoot func(host string) string
@@ -93,7 +93,7 @@ func (s *Server) Run(ctx context.Context) {
 	s.mu.Lock()
 	s.stop()
 	s.mu.Unlock()
-	defer time.AfterFunc(farewellPatience, s.closeStreams).Stop()
+	defer time.AfterFunc(farewellTimeout, s.closeStreams).Stop()
 	s.running.Wait()
 	s.closeStreams()
 }

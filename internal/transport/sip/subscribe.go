@@ -16,7 +16,7 @@ import (
 )
 
 const (
-	admissionPatience = 5 * time.Second
+	admissionTimeout = 5 * time.Second
 	// maxAnswered bounds the SUBSCRIBEs that are remembered for their retransmissions.
 	maxAnswered = 100_000
 )
@@ -110,7 +110,7 @@ func (s *Server) grant(req *sip.Request, back *flow, w wish, previous *terms) (*
 	if t.token = cmp.Or(w.token, previous.token); t.token == "" {
 		return nil, refuse(sip.StatusForbidden, "the body needs a part %s, with the token in mcptt-access-token/mcpttString", typeInfo)
 	}
-	ctx, cancel := context.WithTimeout(s.stopping, admissionPatience)
+	ctx, cancel := context.WithTimeout(s.stopping, admissionTimeout)
 	defer cancel()
 	var err error
 	if t.caller, err = s.Tokens.Authenticate(ctx, t.token); err != nil {
@@ -139,7 +139,7 @@ func (s *Server) grant(req *sip.Request, back *flow, w wish, previous *terms) (*
 	if t.host = cmp.Or(s.Advertise, back.ownAddress().WithZone("").String()); strings.Contains(t.host, ":") {
 		t.host = "[" + strings.Trim(t.host, "[]") + "]"
 	}
-	t.access, t.release, err = s.Tokens.While(context.Background(), t.caller)
+	t.access, t.release, err = s.Tokens.WatchContext(context.Background(), t.caller)
 	return t, err
 }
 

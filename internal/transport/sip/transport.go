@@ -27,9 +27,9 @@ const (
 
 const (
 	maxDatagram = 64 << 10
-	// strangerPatience is how long a connection stays open without a subscription being granted over it.
-	strangerPatience = 32 * time.Second
-	writePatience    = 10 * time.Second
+	// strangerTimeout is how long a connection stays open without a subscription being granted over it.
+	strangerTimeout = 32 * time.Second
+	writePatience   = 10 * time.Second
 	// spareStreams is how many connections there may be beyond one for each subscription.
 	spareStreams = 1024
 )
@@ -154,7 +154,7 @@ func (s *Server) adopt(conn net.Conn, transport string, local netip.AddrPort) *f
 		return nil
 	}
 	s.streams[f.stream] = true
-	_ = conn.SetDeadline(time.Now().Add(strangerPatience))
+	_ = conn.SetDeadline(time.Now().Add(strangerTimeout))
 	go func() {
 		s.read(f)
 		f.stream.closed.Store(true)
@@ -169,7 +169,7 @@ func (s *Server) adopt(conn net.Conn, transport string, local netip.AddrPort) *f
 // keepOpen lets a connection last as long as any subscription that has just been granted over it.
 func (s *Server) keepOpen(f *flow) {
 	if f.stream != nil {
-		_ = f.stream.conn.SetReadDeadline(time.Now().Add(s.MaxExpires + strangerPatience))
+		_ = f.stream.conn.SetReadDeadline(time.Now().Add(s.MaxExpires + strangerTimeout))
 	}
 }
 

@@ -18,8 +18,8 @@ import (
 )
 
 const (
-	maxAttempts    = 20
-	namingPatience = 5 * time.Second
+	maxAttempts   = 20
+	namingTimeout = 5 * time.Second
 )
 
 var errMarks = conflict(constraintFailure,
@@ -204,7 +204,7 @@ func (x *exchange) regroup(req *gmsv1.RegroupRequest) error {
 	}
 	if x.name != "" {
 		// The group is formed, so it gets its name whether or not the caller is still waiting.
-		ctx, cancel := context.WithTimeout(context.WithoutCancel(x.r.Context()), namingPatience)
+		ctx, cancel := context.WithTimeout(context.WithoutCancel(x.r.Context()), namingTimeout)
 		defer cancel()
 		if err := x.Groups.NameDocument(ctx, x.caller, g.GetId(), x.name); err != nil {
 			cause := x.translate(err)

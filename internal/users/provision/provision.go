@@ -50,8 +50,8 @@ func (s *Service) OfflineBundle(caller auth.Caller, typedID string) (*gmsv1.Offl
 	policy := policies.Find(v, cmp.Or(profile.GetOffNetwork().GetPolicy(), policies.Default))
 	b := &gmsv1.OfflineBundle{User: s.users.Show(v, auth.User, id), Policy: proto.CloneOf(policy), CreateTime: timestamppb.Now()}
 	for _, g := range groups.OfMember(v, id, "") {
-		people := groups.PeopleOf(v, g, s.groups.Domain())
-		b.Groups = append(b.Groups, groups.Show(auth.Caller{ID: id, Role: auth.User}, g.GetSettings(), people, false))
+		members := groups.MembersOf(v, g, s.groups.Domain())
+		b.Groups = append(b.Groups, groups.Show(auth.Caller{ID: id, Role: auth.User}, g.GetSettings(), members, false))
 	}
 	// To an administrator this is most likely a slip of the keyboard. A radio that has lost its last group must hear so.
 	if profile == nil && len(b.GetGroups()) == 0 && id != caller.ID {

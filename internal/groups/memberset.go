@@ -11,22 +11,22 @@ import (
 	"mcptt.example/gms/internal/storage/state"
 )
 
-// Roll is one group's members and their affiliations at one moment.
-type Roll struct {
+// MemberSet is one group's members and their affiliations at one moment.
+type MemberSet struct {
 	Membership *records.Membership
 	roster.Roster
 }
 
-// People is who is in a group: its own roll or, in a group regroup, those of its constituents in this system.
-type People []Roll
+// EffectiveMembers is who is in a group: its own roll or, in a group regroup, those of its constituents in this system.
+type EffectiveMembers []MemberSet
 
-// PeopleOf returns who is in a group now.
-func PeopleOf(v *state.View, g *records.Group, home string) People {
-	var people People
+// MembersOf returns who is in a group now.
+func MembersOf(v *state.View, g *records.Group, home string) EffectiveMembers {
+	var members EffectiveMembers
 	for _, membership := range memberships(g, home, func(id string) *records.Group { return table.Get(v, id) }) {
-		people = append(people, Roll{membership, rosterOf(v, membership.GetGroup())})
+		members = append(members, MemberSet{membership, rosterOf(v, membership.GetGroup())})
 	}
-	return people
+	return members
 }
 
 func rosterOf(v *state.View, id string) roster.Roster {
@@ -58,34 +58,36 @@ func memberships(g *records.Group, home string, find func(id string) *records.Gr
 }
 
 // Same reports whether two rolls have the same members and affiliations.
-func (r Roll) Same(other Roll) bool {
+func (r MemberSet) Same(other MemberSet) bool {
 	return r.Membership.GetRoster() == other.Membership.GetRoster() && bytes.Equal(r.Membership.GetAffiliated(), other.Membership.GetAffiliated())
 }
 
-func (r Roll) has(user string) bool {
+func (r MemberSet) has(user string) bool {
 	_, found := r.Rank(user)
 	return found
 }
 
-func (r Roll) affiliatedAt(position int) bool {
+func (r MemberSet) affiliatedAt(position int) bool {
 	bits := r.Membership.GetAffiliated()
 	return position/8 < len(bits) && bits[position/8]&(1<<(position%8)) != 0
 }
 
-func (r Roll) affiliated(user string) bool {
+func (r MemberSet) affiliated(user string) bool {
 	position, found := r.Position(user)
 	return found && r.affiliatedAt(position)
 }
 
 // memberAt returns a member with their affiliation status.
-func (r Roll) memberAt(position int) *gmsv1.Member {
+func (r MemberSet) memberAt(position int) *gmsv1.Member {
 	member := r.Member(position)
 	member.Affiliated = r.affiliatedAt(position)
 	return member
 }
 
 // appendMembers appends them all to the encoding of a Group, with their affiliation status.
-func (r Roll) appendMembers(encoded []byte) []byte { return r.AppendEncoded(encoded, r.affiliatedAt) }
+func (r MemberSet) appendMembers(encoded []byte) []byte {
+	return r.AppendEncoded(encoded, r.affiliatedAt)
+}
 
 func withBit(bits []byte, position int, on bool) []byte {
 	if short := position/8 + 1 - len(bits); short > 0 {
@@ -98,30 +100,30 @@ func withBit(bits []byte, position int, on bool) []byte {
 }
 
 // Has reports whether a user is a member.
-func (p People) Has(user string) bool {
-	return slices.ContainsFunc(p, func(r Roll) bool { return r.has(user) })
+func (p EffectiveMembers) Has(user string) bool {
+	return slices.ContainsFunc(p, func(r MemberSet) bool { return r.has(user) })
 }
 
 // Affiliated reports whether a user is affiliated.
-func (p People) Affiliated(user string) bool {
-	return slices.ContainsFunc(p, func(r Roll) bool { return r.affiliated(user) })
+func (p EffectiveMembers) Affiliated(user string) bool {
+	return slices.ContainsFunc(p, func(r MemberSet) bool { return r.affiliated(user) })
 }
 
 // hasVia reports whether a user is a member by way of one constituent.
-func (p People) hasVia(user, constituent string) bool {
-	return slices.ContainsFunc(p, func(r Roll) bool { return r.Membership.GetGroup() == constituent && r.has(user) })
+func (p EffectiveMembers) hasVia(user, constituent string) bool {
+	return slices.ContainsFunc(p, func(r MemberSet) bool { return r.Membership.GetGroup() == constituent && r.has(user) })
 }
 
 // Members returns everyone once, in the order given, with their affiliation status.
-func (p People) Members() []*gmsv1.Member {
+func (p EffectiveMembers) Members() []*gmsv1.Member {
 	var members []*gmsv1.Member
 	var places map[string]int
 	if len(p) > 1 {
 		places = map[string]int{}
 	}
-	for _, roll := range p {
-		for position := range roll.Len() {
-			member := roll.memberAt(position)
+	for _, set := range p {
+		for position := range set.Len() {
+			member := set.memberAt(position)
 			if place, seen := places[member.GetId()]; seen {
 				members[place] = merged(members[place], member)
 				continue
@@ -148,28 +150,28 @@ func merged(a, b *gmsv1.Member) *gmsv1.Member {
 	}
 }
 
-func (p People) count() int {
+func (p EffectiveMembers) count() int {
 	if len(p) == 1 {
 		return p[0].Len()
 	}
 	users := map[string]bool{}
-	for _, roll := range p {
-		for position := range roll.Len() {
-			users[string(roll.ID(position))] = true
+	for _, set := range p {
+		for position := range set.Len() {
+			users[string(set.ID(position))] = true
 		}
 	}
 	return len(users)
 }
 
 // next returns the member with the least ID greater than after, or nil.
-func (p People) next(after string) *gmsv1.Member {
+func (p EffectiveMembers) next(after string) *gmsv1.Member {
 	var least *gmsv1.Member
-	for _, roll := range p {
-		rank, _ := roll.Rank(after + "\x00")
-		if rank == roll.Len() {
+	for _, set := range p {
+		rank, _ := set.Rank(after + "\x00")
+		if rank == set.Len() {
 			continue
 		}
-		switch member := roll.memberAt(roll.AtRank(rank)); {
+		switch member := set.memberAt(set.AtRank(rank)); {
 		case least == nil || member.GetId() < least.GetId():
 			least = member
 		case member.GetId() == least.GetId():

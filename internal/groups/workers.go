@@ -11,12 +11,12 @@ import (
 	"mcptt.example/gms/internal/storage/state"
 )
 
-// workerPatience is longer than a write's, so that a slow ProSe Function still completes groups.
-const workerPatience = 5 * time.Second
+// workerTimeout is longer than a write's, so that a slow ProSe Function still completes groups.
+const workerTimeout = 5 * time.Second
 
-// inTurn returns a pass over owed work. A pass stops at a failure, since the rest would most likely
+// roundRobin returns a pass over owed work. A pass stops at a failure, since the rest would most likely
 // fail too, and the next starts after it, so that one bad item starves no other.
-func inTurn[T any](items func(after string) iter.Seq2[string, T], do func(context.Context, string, T) error) func(context.Context) error {
+func roundRobin[T any](items func(after string) iter.Seq2[string, T], do func(context.Context, string, T) error) func(context.Context) error {
 	var failed string
 	return func(ctx context.Context) error {
 		starts := []string{failed, ""}
@@ -37,14 +37,14 @@ func inTurn[T any](items func(after string) iter.Seq2[string, T], do func(contex
 }
 
 func (s *Service) completeAll(term string) func(context.Context) error {
-	return inTurn(func(after string) iter.Seq2[string, *records.Group] {
+	return roundRobin(func(after string) iter.Seq2[string, *records.Group] {
 		return byLease.FindAfter(s.db.View(), term, after)
 	}, s.complete)
 }
 
 // complete asks again for a lease that has not been granted.
 func (s *Service) complete(ctx context.Context, id string, g *records.Group) error {
-	got, answer := s.acquire(ctx, leaseRequest(g), workerPatience)
+	got, answer := s.acquire(ctx, leaseRequest(g), workerTimeout)
 	err := s.Change(ctx, SystemActor, func(c *Change) error {
 		if current := c.Find(id); current.GetLease() == g.GetLease() && !current.GetGranted() {
 			c.recordAnswer(c.Edit(id), got, answer)
@@ -58,19 +58,19 @@ func (s *Service) complete(ctx context.Context, id string, g *records.Group) err
 }
 
 func (s *Service) releaseAll() func(context.Context) error {
-	return inTurn(func(after string) iter.Seq2[string, *records.Release] {
+	return roundRobin(func(after string) iter.Seq2[string, *records.Release] {
 		return releases.Range(s.db.View(), "", after)
 	}, s.release)
 }
 
 func (s *Service) release(ctx context.Context, lease string, release *records.Release) error {
-	if drawn := release.GetDrawTime(); drawn != nil {
-		if time.Since(drawn.AsTime()).Abs() < drawLifetime {
+	if reserved := release.GetDrawTime(); reserved != nil {
+		if time.Since(reserved.AsTime()).Abs() < reservationLifetime {
 			return nil
 		}
-		return s.closeDraw(ctx, lease) // Its write has crashed.
+		return s.closeReservation(ctx, lease) // Its write has crashed.
 	}
-	call, cancel := context.WithTimeout(ctx, workerPatience)
+	call, cancel := context.WithTimeout(ctx, workerTimeout)
 	defer cancel()
 	if err := s.allocator.Release(call, lease, release.GetGroup(), release.GetUsed()); err != nil {
 		return err
@@ -81,8 +81,8 @@ func (s *Service) release(ctx context.Context, lease string, release *records.Re
 	})
 }
 
-// OwedReleases counts the leases that belong to no group and whose end is not acknowledged.
-func OwedReleases(v *state.View) int { return releases.Len(v) }
+// PendingReleases counts the leases that belong to no group and whose end is not acknowledged.
+func PendingReleases(v *state.View) int { return releases.Len(v) }
 
 func (s *Service) expireAll(ctx context.Context) error {
 	for id, g := range byExpiry.Until(s.db.View(), time.Now()) {

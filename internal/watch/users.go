@@ -11,36 +11,36 @@ import (
 	"mcptt.example/gms/internal/storage/history"
 )
 
-// radios lets users' watches sleep through the events of other people's groups. One goroutine reads
+// userWatchers lets users' watches sleep through the events of other people's groups. One goroutine reads
 // the history for all of them. It decides only who wakes: each watch still decides what it may send.
-type radios struct {
+type userWatchers struct {
 	mu     sync.Mutex
-	byUser map[string][]*radio
+	byUser map[string][]*userWatcher
 	// read is the sequence up to which every radio that is concerned has been woken.
 	read uint64
 	stop context.CancelFunc
 	// latest is the event at read, which those who are woken would otherwise each look up.
-	latest atomic.Pointer[happening]
+	latest atomic.Pointer[resolvedEvent]
 }
 
-// radio is one watch of a user.
-type radio struct {
+// userWatcher is one watch of a user.
+type userWatcher struct {
 	woken chan struct{}
 	// concerned is the first event that has woken it since it last asked, or 0.
 	concerned uint64
 }
 
-func (r *radio) wake() {
+func (r *userWatcher) wake() {
 	select {
 	case r.woken <- struct{}{}:
 	default:
 	}
 }
 
-// followAsRadio is follow for a user. It waits on one channel, since thousands wake at once.
-func (w *watch) followAsRadio(ctx context.Context) error {
-	me := &radio{woken: make(chan struct{}, 1)}
-	defer w.joinRadios(w.ID, me)()
+// followAsUser is follow for a user. It waits on one channel, since thousands wake at once.
+func (w *watch) followAsUser(ctx context.Context) error {
+	me := &userWatcher{woken: make(chan struct{}, 1)}
+	defer w.addUserWatcher(w.ID, me)()
 	defer context.AfterFunc(ctx, me.wake)()
 	due := w.lastSent.Add(heartbeat)
 	alarm := time.AfterFunc(time.Until(due), me.wake)
@@ -54,26 +54,26 @@ func (w *watch) followAsRadio(ctx context.Context) error {
 			alarm.Reset(time.Until(due))
 		}
 		<-me.woken
-		w.position = max(w.position, w.radios.passable(me))
+		w.position = max(w.position, w.userWatchers.passable(me))
 	}
 	return context.Cause(ctx)
 }
 
-// joinRadios has a radio woken until leave is called. The goroutine runs while there is one.
-func (f *Feed) joinRadios(user string, me *radio) (leave func()) {
-	r := &f.radios
+// addUserWatcher has a radio woken until leave is called. The goroutine runs while there is one.
+func (f *Service) addUserWatcher(user string, me *userWatcher) (leave func()) {
+	r := &f.userWatchers
 	r.mu.Lock()
 	defer r.mu.Unlock()
 	if len(r.byUser) == 0 {
 		ctx, stop := context.WithCancel(context.Background())
-		r.byUser, r.read, r.stop = map[string][]*radio{}, history.Last(f.db.View()), stop
-		go f.wakeRadios(ctx, r.read)
+		r.byUser, r.read, r.stop = map[string][]*userWatcher{}, history.Last(f.db.View()), stop
+		go f.wakeUserWatchers(ctx, r.read)
 	}
 	r.byUser[user] = append(r.byUser[user], me)
 	return func() {
 		r.mu.Lock()
 		defer r.mu.Unlock()
-		if r.byUser[user] = slices.DeleteFunc(r.byUser[user], func(other *radio) bool { return other == me }); len(r.byUser[user]) == 0 {
+		if r.byUser[user] = slices.DeleteFunc(r.byUser[user], func(other *userWatcher) bool { return other == me }); len(r.byUser[user]) == 0 {
 			delete(r.byUser, user)
 		}
 		if len(r.byUser) == 0 {
@@ -83,7 +83,7 @@ func (f *Feed) joinRadios(user string, me *radio) (leave func()) {
 }
 
 // passable returns the last event that a radio can pass over. It must then catch up before it asks again.
-func (r *radios) passable(me *radio) uint64 {
+func (r *userWatchers) passable(me *userWatcher) uint64 {
 	r.mu.Lock()
 	defer r.mu.Unlock()
 	if first := me.concerned; first != 0 {
@@ -93,60 +93,60 @@ func (r *radios) passable(me *radio) uint64 {
 	return r.read
 }
 
-func (f *Feed) wakeRadios(ctx context.Context, position uint64) {
+func (f *Service) wakeUserWatchers(ctx context.Context, position uint64) {
 	for ctx.Err() == nil {
 		next, err := history.Await(ctx, f.db, position)
 		for _, record := range next {
-			var h *happening
-			if h, err = f.happeningOf(ctx, record); err != nil {
+			var h *resolvedEvent
+			if h, err = f.resolve(ctx, record); err != nil {
 				break
 			}
 			position = record.GetSequence()
-			f.radios.advance(ctx, position, h)
+			f.userWatchers.advance(ctx, position, h)
 		}
 		if err != nil { // Each watch will meet the error itself, or get past it.
 			position = history.Last(f.db.View())
-			f.radios.advance(ctx, position, nil)
+			f.userWatchers.advance(ctx, position, nil)
 		}
 	}
 }
 
 // advance wakes those whom an event concerns or, given nil, all.
-func (r *radios) advance(ctx context.Context, position uint64, h *happening) {
-	var woken []*radio
+func (r *userWatchers) advance(ctx context.Context, position uint64, h *resolvedEvent) {
+	var woken []*userWatcher
 	r.mu.Lock()
 	if ctx.Err() == nil { // Or else a later goroutine may have taken over.
 		woken = r.concernedBy(h)
-		for _, radio := range woken {
-			if radio.concerned == 0 {
-				radio.concerned = r.read + 1
+		for _, userWatcher := range woken {
+			if userWatcher.concerned == 0 {
+				userWatcher.concerned = r.read + 1
 			}
 		}
 		r.read = position
 		r.latest.Store(h)
 	}
 	r.mu.Unlock()
-	for _, radio := range woken {
-		radio.wake()
+	for _, userWatcher := range woken {
+		userWatcher.wake()
 	}
 }
 
-func (r *radios) concernedBy(h *happening) (found []*radio) {
+func (r *userWatchers) concernedBy(h *resolvedEvent) (found []*userWatcher) {
 	if h == nil {
 		for _, ofUser := range r.byUser {
 			found = append(found, ofUser...)
 		}
 		return found
 	}
-	rolls := slices.Clone(h.after)
-	for i, roll := range h.before {
-		if i >= len(h.after) || roll.Roster != h.after[i].Roster {
-			rolls = append(rolls, roll)
+	sets := slices.Clone(h.after)
+	for i, set := range h.before {
+		if i >= len(h.after) || set.Roster != h.after[i].Roster {
+			sets = append(sets, set)
 		}
 	}
 	onlyTheAffected := h.GetType() == gmsv1.Event_AFFILIATION_CHANGED
-	for _, roll := range rolls {
-		for id := range roll.IDs() {
+	for _, set := range sets {
+		for id := range set.IDs() {
 			ofUser := r.byUser[string(id)]
 			if ofUser != nil && (!onlyTheAffected || h.before.Affiliated(string(id)) != h.after.Affiliated(string(id))) {
 				found = append(found, ofUser...)

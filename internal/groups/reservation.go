@@ -16,16 +16,16 @@ import (
 )
 
 const (
-	// pc2Patience is all the time that one write waits for the ProSe Function.
-	pc2Patience = time.Second
-	// drawLifetime is how long an unclaimed draw is left to the write that made it.
-	drawLifetime = 20 * time.Second
-	maxDraws     = 4
+	// pc2Timeout is all the time that one write waits for the ProSe Function.
+	pc2Timeout = time.Second
+	// reservationLifetime is how long an unclaimed draw is left to the write that made it.
+	reservationLifetime = 20 * time.Second
+	maxReservations     = 4
 )
 
-// Draw is an attempt to get identifiers for a write that has not been committed yet.
+// Reservation is an attempt to get identifiers for a write that has not been committed yet.
 // Commit claims it, with or without an answer. Otherwise it is released.
-type Draw struct {
+type Reservation struct {
 	request  pc2.Request
 	got      *records.Identifiers
 	err      error
@@ -34,7 +34,7 @@ type Draw struct {
 }
 
 // Identifiers returns what the group will have, as far as that is known.
-func (d *Draw) Identifiers() *records.Identifiers {
+func (d *Reservation) Identifiers() *records.Identifiers {
 	if d == nil {
 		return nil
 	}
@@ -42,45 +42,45 @@ func (d *Draw) Identifiers() *records.Identifiers {
 }
 
 // IsEmpty reports whether nothing is known of the identifiers.
-func (d *Draw) IsEmpty() bool { return proto.Size(d.Identifiers()) == 0 }
+func (d *Reservation) IsEmpty() bool { return proto.Size(d.Identifiers()) == 0 }
 
-func (d *Draw) serves(request pc2.Request) bool {
+func (d *Reservation) serves(request pc2.Request) bool {
 	return d != nil && d.request.Group == request.Group && d.request.IPv6 == request.IPv6 && proto.Equal(d.request.Want, request.Want)
 }
 
-// Draw asks for the identifiers of a rehearsed group, or returns nil if it needs none. It refuses
-// supplied values that are taken, but a ProSe Function that fails is no error. The caller defers Abandon.
-func (s *Service) Draw(ctx context.Context, g *records.Group) (*Draw, error) {
+// Reserve asks for the identifiers of a rehearsed group, or returns nil if it needs none. It refuses
+// supplied values that are taken, but a ProSe Function that fails is no error. The caller defers Release.
+func (s *Service) Reserve(ctx context.Context, g *records.Group) (*Reservation, error) {
 	if offNetwork(g).GetDisabled() {
 		return nil, nil
 	}
-	d := &Draw{request: leaseRequest(g)}
+	d := &Reservation{request: leaseRequest(g)}
 	if err := s.attempt(ctx, d); err != nil {
-		s.Abandon(ctx, d)
+		s.Release(ctx, d)
 		return nil, err
 	}
 	return d, nil
 }
 
-// Redraw replaces identifiers that are in use in a partner's system. After a few attempts it leaves
+// ReserveAgain replaces identifiers that are in use in a partner's system. After a few attempts it leaves
 // the draw empty, and the group will be PENDING.
-func (s *Service) Redraw(ctx context.Context, d *Draw) error {
+func (s *Service) ReserveAgain(ctx context.Context, d *Reservation) error {
 	if proto.Size(d.request.Want) > 0 {
 		return errTaken(d.request.Want)
 	}
 	return s.attemptAgain(ctx, d)
 }
 
-func (s *Service) attemptAgain(ctx context.Context, d *Draw) error {
-	s.Abandon(ctx, d)
+func (s *Service) attemptAgain(ctx context.Context, d *Reservation) error {
+	s.Release(ctx, d)
 	d.request.Avoid, d.request.Lease, d.got = avoiding(d.request, d.got), "", nil
-	if d.attempts == maxDraws {
+	if d.attempts == maxReservations {
 		return nil
 	}
 	return s.attempt(ctx, d)
 }
 
-func (s *Service) attempt(ctx context.Context, d *Draw) error {
+func (s *Service) attempt(ctx context.Context, d *Reservation) error {
 	d.attempts++
 	d.request.Lease = rand.Text()
 	err := s.db.Update(ctx, func(tx *state.Tx) error {
@@ -91,7 +91,7 @@ func (s *Service) attempt(ctx context.Context, d *Draw) error {
 		return err
 	}
 	start := time.Now()
-	d.got, d.err = s.acquire(ctx, d.request, pc2Patience-d.waited)
+	d.got, d.err = s.acquire(ctx, d.request, pc2Timeout-d.waited)
 	d.waited += time.Since(start)
 	switch {
 	case errors.Is(d.err, pc2.ErrTaken) && proto.Size(d.request.Want) > 0:
@@ -102,24 +102,24 @@ func (s *Service) attempt(ctx context.Context, d *Draw) error {
 	return nil
 }
 
-func (s *Service) acquire(ctx context.Context, request pc2.Request, patience time.Duration) (*records.Identifiers, error) {
-	ctx, cancel := context.WithTimeout(ctx, patience)
+func (s *Service) acquire(ctx context.Context, request pc2.Request, timeout time.Duration) (*records.Identifiers, error) {
+	ctx, cancel := context.WithTimeout(ctx, timeout)
 	defer cancel()
 	return s.allocator.Acquire(ctx, request)
 }
 
-// Abandon has a draw released soon, unless a commit has claimed it.
-func (s *Service) Abandon(ctx context.Context, d *Draw) {
+// Release has a draw released soon, unless a commit has claimed it.
+func (s *Service) Release(ctx context.Context, d *Reservation) {
 	if d == nil {
 		return
 	}
-	if err := s.closeDraw(context.WithoutCancel(ctx), d.request.Lease); err != nil {
+	if err := s.closeReservation(context.WithoutCancel(ctx), d.request.Lease); err != nil {
 		s.log.Debug("an unused lease will be released later", "error", err)
 	}
 }
 
-// closeDraw ends the time in which a lease can be claimed. Only then is it safe to release.
-func (s *Service) closeDraw(ctx context.Context, lease string) error {
+// closeReservation ends the time in which a lease can be claimed. Only then is it safe to release.
+func (s *Service) closeReservation(ctx context.Context, lease string) error {
 	if releases.Get(s.db.View(), lease).GetDrawTime() == nil {
 		return nil
 	}

@@ -66,7 +66,8 @@ func (b *bench) compare(ctx context.Context, backEnd string) (err error) {
 	if len(rows) == 0 {
 		return nil
 	}
-	if c.stage, err = b.newStage(); err != nil {
+	c.stage, err = b.newStage()
+	if err != nil {
 		return err
 	}
 	defer c.clear()
@@ -79,20 +80,24 @@ func (b *bench) compare(ctx context.Context, backEnd string) (err error) {
 
 func (c *comparison) setUp(ctx context.Context, backEnd string) (err error) {
 	if backEnd == "etcd" {
-		if c.store, err = c.startEtcd(ctx, ""); err != nil {
+		c.store, err = c.startEtcd(ctx, "")
+		if err != nil {
 			return err
 		}
 	}
-	if c.proseFunction, err = c.startProSeFunction(ctx); err != nil {
+	c.proseFunction, err = c.startProSeFunction(ctx)
+	if err != nil {
 		return err
 	}
-	if c.metro, err = c.startSystem(ctx, "metro.example", append(c.storeFlags("metro"), "--prose-function", c.proseFunction)...); err != nil {
+	c.metro, err = c.startSystem(ctx, "metro.example", append(c.storeFlags("metro"), "--prose-function", c.proseFunction)...)
+	if err != nil {
 		return err
 	}
 	if err := c.metro.fill(ctx, c.groups); err != nil {
 		return err
 	}
-	if c.peer, err = c.startEtcd(ctx, c.metro.token); err != nil {
+	c.peer, err = c.startEtcd(ctx, c.metro.token)
+	if err != nil {
 		return err
 	}
 	return c.peer.fill(ctx, c.groups, c.metro.groupBytes)
@@ -121,7 +126,8 @@ func (c *comparison) measureLargeGroup(ctx context.Context) error {
 	}
 	present := false
 	edit := func(ctx context.Context, _ *rand.Rand, answer *[]byte) error {
-		if present = !present; present {
+		present = !present
+		if present {
 			request := &gmsv1.AddMembersRequest{Id: "large", Members: []*gmsv1.Member{{Id: "newcomer"}}}
 			err := c.metro.conn.Invoke(ctx, gmsv1.GroupService_AddMembers_FullMethodName, request, answer, asBytes)
 			return check(err, *answer, "sip:newcomer@", 0)
@@ -131,7 +137,8 @@ func (c *comparison) measureLargeGroup(ctx context.Context) error {
 	// Another connection, so that what is measured is the server, and not a large answer ahead in one socket.
 	other := *c.metro
 	var err error
-	if other.conn, err = c.dial(other.grpc, other.token); err != nil {
+	other.conn, err = c.dial(other.grpc, other.token)
+	if err != nil {
 		return err
 	}
 	p99 := func(do operation) turn {

@@ -57,7 +57,8 @@ func (s *stage) startSystem(ctx context.Context, domain string, flags ...string)
 func (g *system) start(ctx context.Context) (err error) {
 	serving := func() error { return fetch(ctx, "GET", "http://"+g.http+"/readyz", "", nil, new([]byte)) }
 	args := []string{"serve", "--domain", g.domain, "--data", g.dir, "--grpc", g.grpc, "--http", g.http, "--federation", g.federation}
-	if g.process, err = g.stage.start(ctx, serving, filepath.Join(g.stage.bench.dir, "gms"), append(args, g.flags...)...); err != nil {
+	g.process, err = g.stage.start(ctx, serving, filepath.Join(g.stage.bench.dir, "gms"), append(args, g.flags...)...)
+	if err != nil {
 		return err
 	}
 	token, err := os.ReadFile(filepath.Join(g.dir, "admin.token"))

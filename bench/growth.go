@@ -46,7 +46,8 @@ func (b *bench) grow(ctx context.Context) (err error) {
 	if len(rows) == 0 {
 		return nil
 	}
-	if g.stage, err = b.newStage(); err != nil {
+	g.stage, err = b.newStage()
+	if err != nil {
 		return err
 	}
 	defer g.clear()
@@ -122,7 +123,8 @@ func (g *growth) measureMemory(work string) error {
 	var peak float64
 	for _, s := range g.systems {
 		var err error
-		if peak, err = s.memory("VmHWM"); err != nil {
+		peak, err = s.memory("VmHWM")
+		if err != nil {
 			return err
 		}
 		cells = append(cells, mebibytes(peak))

@@ -116,7 +116,8 @@ func (b *bench) during(ctx context.Context, callers int, load operation, measure
 	loading.Go(func() error {
 		for len(times) == 0 || !finished.Load() {
 			some, _, err := b.drive(ctx, callers, load)
-			if times = append(times, some...); err != nil {
+			times = append(times, some...)
+			if err != nil {
 				return err
 			}
 		}

@@ -42,7 +42,8 @@ func main() {
 		b.kamailioConfig = filepath.Join(reference, "peers", "kamailio-xcap.cfg")
 	}
 	flag.StringVar(&b.kamailioConfig, "kamailio-config", b.kamailioConfig, "`FILE` that makes Kamailio an XCAP store on the database named by DB")
-	if flag.Parse(); b.rounds < 1 {
+	flag.Parse()
+	if b.rounds < 1 {
 		fmt.Fprintln(os.Stderr, "bench: -rounds must be at least 1")
 		os.Exit(2)
 	}
@@ -52,7 +53,8 @@ func main() {
 	ctx, stop := signal.NotifyContext(context.Background(), os.Interrupt, syscall.SIGTERM)
 	defer stop()
 	var err error
-	if b.only, err = regexp.Compile(*only); err == nil {
+	b.only, err = regexp.Compile(*only)
+	if err == nil {
 		err = b.run(ctx)
 	}
 	if err != nil {
@@ -62,7 +64,8 @@ func main() {
 }
 
 func (b *bench) run(ctx context.Context) (err error) {
-	if b.dir, err = os.MkdirTemp("", "gms-bench-"); err != nil {
+	b.dir, err = os.MkdirTemp("", "gms-bench-")
+	if err != nil {
 		return err
 	}
 	defer os.RemoveAll(b.dir)

@@ -48,7 +48,8 @@ func (s *stage) startIncident(ctx context.Context, primary *system, domain strin
 		return nil, err
 	}
 	i := &incident{primary: primary, partner: partner}
-	if i.mcpttServer, err = gmsv1.NewEventServiceClient(partner.conn).WatchEvents(signed(ctx, token), &gmsv1.WatchEventsRequest{}); err != nil {
+	i.mcpttServer, err = gmsv1.NewEventServiceClient(partner.conn).WatchEvents(signed(ctx, token), &gmsv1.WatchEventsRequest{})
+	if err != nil {
 		return nil, err
 	}
 	return i, i.hear(gmsv1.Event_SYNCED, "")

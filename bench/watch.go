@@ -42,7 +42,8 @@ func (s *stage) gather(ctx context.Context, address string, open func(conn *grpc
 	conns := make([]*grpc.ClientConn, watchConnections)
 	for i := range conns {
 		var err error
-		if conns[i], err = s.dial(address, ""); err != nil {
+		conns[i], err = s.dial(address, "")
+		if err != nil {
 			return nil, err
 		}
 	}

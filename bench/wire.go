@@ -79,7 +79,8 @@ func fetch(ctx context.Context, method, url, token string, body io.Reader, into 
 	defer response.Body.Close()
 	buffer := bytes.NewBuffer((*into)[:0])
 	_, err = buffer.ReadFrom(response.Body)
-	if *into = buffer.Bytes(); err == nil && response.StatusCode != http.StatusOK {
+	*into = buffer.Bytes()
+	if err == nil && response.StatusCode != http.StatusOK {
 		return fmt.Errorf("%s %s: %s: %.200s", method, url, response.Status, *into)
 	}
 	return err

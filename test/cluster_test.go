@@ -184,7 +184,8 @@ func TestCutOffServerFailsReadinessAndEndsItsWatches(t *testing.T) {
 	}
 	// No heartbeat may pass the stale copy off as current, and the first is due after 15 s.
 	last, err := overREST.ReadString('\n')
-	if must(t, err); !strings.Contains(last, "STORE_UNREACHABLE") {
+	must(t, err)
+	if !strings.Contains(last, "STORE_UNREACHABLE") {
 		t.Fatalf("the REST watch went on with %s", last)
 	}
 	if rest, err := io.ReadAll(overREST); err != nil || len(rest) > 0 {

@@ -175,7 +175,8 @@ func TestDeployKubernetes(t *testing.T) {
 		address := map[string]string{"https": server.await(`REST +https://(\S+)\n`)}[p.HTTPGet.Port]
 		response, err := client.Get(strings.ToLower(p.HTTPGet.Scheme) + "://" + address + p.HTTPGet.Path)
 		must(t, err)
-		if response.Body.Close(); response.StatusCode != http.StatusOK {
+		response.Body.Close()
+		if response.StatusCode != http.StatusOK {
 			t.Errorf("%s answers %d", p.HTTPGet.Path, response.StatusCode)
 		}
 	}

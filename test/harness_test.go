@@ -34,7 +34,8 @@ var scratch string
 func TestMain(m *testing.M) {
 	etcdtest.BecomeMemberIfAsked()
 	var err error
-	if scratch, err = os.MkdirTemp("", "gms-test-"); err != nil {
+	scratch, err = os.MkdirTemp("", "gms-test-")
+	if err != nil {
 		fmt.Fprintln(os.Stderr, err)
 		os.Exit(1)
 	}
@@ -126,7 +127,8 @@ func launch(t *testing.T, cmd *exec.Cmd) *process {
 		_ = cmd.Wait() // The outcome is in cmd.ProcessState.
 	}()
 	t.Cleanup(func() {
-		if <-p.ended; t.Failed() && p.stderr.String() != "" {
+		<-p.ended
+		if t.Failed() && p.stderr.String() != "" {
 			t.Logf("%.200s wrote:\n%.4000s", strings.Join(cmd.Args[1:], " "), &p.stderr)
 		}
 	})

@@ -153,7 +153,8 @@ func loggedVersions(t *testing.T, history []*gmsv1.Event) map[string]int {
 		case event.GetType() == gmsv1.Event_GROUP_UPDATED && !slices.Contains(event.GetChangedFields(), "displayName"):
 			continue // Its identifiers came late.
 		}
-		if versions[id]++; versions[id] != version {
+		versions[id]++
+		if versions[id] != version {
 			t.Errorf("%s: event number %d is of version %d", id, versions[id], version)
 		}
 	}

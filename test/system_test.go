@@ -203,7 +203,8 @@ func (w *watcher) next(kind gmsv1.Event_Type) (event *gmsv1.Event) {
 	w.until("hear "+kind.String(), func() bool {
 		for _, e := range w.events()[w.taken:] {
 			if event == nil {
-				if w.taken++; e.GetType() == kind {
+				w.taken++
+				if e.GetType() == kind {
 					event = e
 				}
 			}

@@ -109,7 +109,8 @@ func (t *Tokens) newRecord(req *gmsv1.CreateTokenRequest) (*records.Token, error
 	}
 	ttl := defaultTTL
 	if req.GetTtl() != nil {
-		if ttl = req.GetTtl().AsDuration(); !req.GetTtl().IsValid() || ttl < time.Second || ttl > maxTTL {
+		ttl = req.GetTtl().AsDuration()
+		if !req.GetTtl().IsValid() || ttl < time.Second || ttl > maxTTL {
 			bad.Add("ttl", "must be from one second to ten years")
 		}
 	}

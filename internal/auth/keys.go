@@ -39,7 +39,8 @@ var (
 func (t *Tokens) RotateKey(ctx context.Context, req *gmsv1.RotateSigningKeyRequest) (*gmsv1.RotateSigningKeyResponse, error) {
 	var id string
 	err := t.db.Apply(ctx, req.GetValidateOnly(), func(tx *state.Tx) (err error) {
-		if id, err = addSigningKey(tx); err != nil {
+		id, err = addSigningKey(tx)
+		if err != nil {
 			return err
 		}
 		dropUnusedKeys(tx)

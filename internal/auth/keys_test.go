@@ -36,11 +36,13 @@ func wantListed(t *testing.T, tokens *Tokens, req *gmsv1.ListTokensRequest, want
 		for _, token := range page.GetTokens() {
 			got = append(got, token.GetId()+token.GetToken())
 		}
-		if req.PageToken = page.GetNextPageToken(); req.GetPageToken() == "" {
+		req.PageToken = page.GetNextPageToken()
+		if req.GetPageToken() == "" {
 			break
 		}
 	}
-	if slices.Sort(want); !slices.Equal(got, want) {
+	slices.Sort(want)
+	if !slices.Equal(got, want) {
 		t.Errorf("listed %q, want %q", got, want)
 	}
 }
@@ -94,7 +96,8 @@ func TestRotationKeepsAKeyWhileItsTokensWork(t *testing.T) {
 	wantReason(t, err, "")
 	wantAdmission(t, tokens, forged, "TOKEN_INVALID")
 
-	if revoke(t, tokens, old.GetId()); signingKeys.Len(db.View()) != 1 {
+	revoke(t, tokens, old.GetId())
+	if signingKeys.Len(db.View()) != 1 {
 		t.Error("the old key outlives its last token")
 	}
 }

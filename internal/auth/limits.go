@@ -69,7 +69,8 @@ func (all *accounts) hold(limits Limits, caller Caller) (a *account, calls int64
 	all.mu.Lock()
 	defer all.mu.Unlock()
 	key := accountKey{caller.ID, caller.Role}
-	if a = all.byCaller[key]; a == nil {
+	a = all.byCaller[key]
+	if a == nil {
 		if all.byCaller == nil {
 			all.byCaller = map[accountKey]*account{}
 		}

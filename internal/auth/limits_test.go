@@ -78,7 +78,8 @@ func TestCallsOfOneCallerWaitAmongThemselves(t *testing.T) {
 		}
 		want := func(n int32, when string) {
 			t.Helper()
-			if synctest.Wait(); admitted.Load() != n {
+			synctest.Wait()
+			if admitted.Load() != n {
 				t.Fatalf("%d calls were admitted %s, want %d", admitted.Load(), when, n)
 			}
 		}

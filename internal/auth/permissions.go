@@ -116,7 +116,8 @@ func bearerToken(authorization []string) (string, error) {
 			`this call needs the header "Authorization: Bearer TOKEN"; an administrator's token is in admin.token in the server's data directory`)
 	}
 	scheme, token, _ := strings.Cut(strings.TrimSpace(authorization[0]), " ")
-	if token = strings.TrimSpace(token); len(authorization) > 1 || token == "" || strings.Contains(token, " ") || !strings.EqualFold(scheme, "Bearer") {
+	token = strings.TrimSpace(token)
+	if len(authorization) > 1 || token == "" || strings.Contains(token, " ") || !strings.EqualFold(scheme, "Bearer") {
 		return "", invalidToken("send one Authorization header, with the word Bearer, a space and the token")
 	}
 	return token, nil

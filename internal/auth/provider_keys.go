@@ -56,7 +56,8 @@ func (p *Provider) Run(ctx context.Context, log *slog.Logger) {
 		}
 		old, next := p.keys.Load(), &keySet{asked: time.Now(), replaced: make(chan struct{})}
 		due = next.asked.Add(refreshPeriod)
-		if next.byThumbprint, next.err = p.fetchKeys(ctx); next.err != nil {
+		next.byThumbprint, next.err = p.fetchKeys(ctx)
+		if next.err != nil {
 			next.byThumbprint, due = old.byThumbprint, next.asked.Add(2*fetchTimeout)
 		}
 		p.keys.Store(next)

@@ -24,7 +24,8 @@ func anyURL(string) error { return nil }
 // trusting returns tokens that accept those of a provider. config needs no issuer or audience.
 func trusting(t *testing.T, idp *oidctest.Provider, config ProviderConfig) *Tokens {
 	t.Helper()
-	if config.Audience = oidctest.Audience; config.Issuer == "" {
+	config.Audience = oidctest.Audience
+	if config.Issuer == "" {
 		config.Issuer = idp.URL
 	}
 	roots := x509.NewCertPool()

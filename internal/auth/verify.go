@@ -49,7 +49,8 @@ func (t *Tokens) verify(ctx context.Context, token string) (Caller, error) {
 	caller, cached := t.verified.get(digest)
 	if !cached {
 		var err error
-		if caller, err = t.checkSignature(ctx, token); err != nil {
+		caller, err = t.checkSignature(ctx, token)
+		if err != nil {
 			return Caller{}, err
 		}
 		t.verified.put(digest, caller)

@@ -89,7 +89,8 @@ func (t *Tokens) sweep() {
 	t.endUnentitled()
 	t.watches.mu.Lock()
 	defer t.watches.mu.Unlock()
-	if t.watches.sweeping = len(t.watches.open) > 0; t.watches.sweeping {
+	t.watches.sweeping = len(t.watches.open) > 0
+	if t.watches.sweeping {
 		time.AfterFunc(sweepPeriod, t.sweep)
 	}
 }

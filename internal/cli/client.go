@@ -156,7 +156,8 @@ func receive[T any](ctx context.Context, c *client, patience time.Duration,
 	stream, err := open(ctx)
 	for err == nil {
 		var message *T
-		if message, err = stream.Recv(); err == nil {
+		message, err = stream.Recv()
+		if err == nil {
 			timer.Stop()
 			if err := handle(message); err != nil {
 				return err

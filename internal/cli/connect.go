@@ -153,7 +153,8 @@ func (o *clientOptions) accessToken(address string, isLocal bool) (string, error
 		}
 		source = cmp.Or(o.tokenFile, filepath.Join(o.dataDir, server.AdminTokenFile))
 		var err error
-		if text, err = textfile.ReadFile(source, maxTokenBytes); err != nil {
+		text, err = textfile.ReadFile(source, maxTokenBytes)
+		if err != nil {
 			return "", err
 		}
 	}
@@ -174,7 +175,8 @@ func (o *clientOptions) transport(address string) (credentials.TransportCredenti
 	config := &tls.Config{ServerName: o.serverName}
 	if o.serverCA != "" {
 		var err error
-		if config.RootCAs, err = server.LoadAuthorities(o.serverCA); err != nil {
+		config.RootCAs, err = server.LoadAuthorities(o.serverCA)
+		if err != nil {
 			return nil, err
 		}
 	}

@@ -43,7 +43,8 @@ The link holds a new token, so treat it as a password.`,
 		if len(args) > 0 {
 			user, role = args[0], auth.Dispatcher
 		}
-		if request.User, request.Ttl = user, durationpb.New(ttl); request.GetRole() == "" {
+		request.User, request.Ttl = user, durationpb.New(ttl)
+		if request.GetRole() == "" {
 			request.Role = string(role)
 		}
 		token, err := gmsv1.NewTokenServiceClient(c.conn).CreateToken(ctx, request)

@@ -51,8 +51,10 @@ and print commands to try. Everything is removed at exit, unless --data keeps it
 }
 
 func (d *demo) run(ctx context.Context, log *slog.Logger) (err error) {
-	if d.log = log; d.dir == "" {
-		if d.dir, err = os.MkdirTemp("", "gms-demo-"); err != nil {
+	d.log = log
+	if d.dir == "" {
+		d.dir, err = os.MkdirTemp("", "gms-demo-")
+		if err != nil {
 			return err
 		}
 		defer func() { err = errors.Join(err, os.RemoveAll(d.dir)) }()

@@ -53,7 +53,8 @@ An XML document holds one group: for more, name a new directory. Temporary group
 		if len(args) > 0 && args[0] != "-" {
 			o.path = args[0]
 		}
-		switch o.format = cmp.Or(o.format, groupfile.FormatOf(o.path)); {
+		o.format = cmp.Or(o.format, groupfile.FormatOf(o.path))
+		switch {
 		case o.format == "" && o.path != "":
 			return fmt.Errorf("the name %s does not tell the format; end it in one of .%s, or add --format", apierror.Quote(o.path), strings.Join(groupfile.Formats, " ."))
 		case o.format == "" && c.wantsJSON():
@@ -81,7 +82,8 @@ func (c *client) export(ctx context.Context, o exportOptions) error {
 		return err
 	}
 	all := len(groups)
-	if groups = slices.DeleteFunc(groups, func(g *gmsv1.Group) bool { return g.GetTemporary() != nil }); len(groups) < all {
+	groups = slices.DeleteFunc(groups, func(g *gmsv1.Group) bool { return g.GetTemporary() != nil })
+	if len(groups) < all {
 		c.warn("left out %s: only a regroup forms one", count(all-len(groups), "temporary group"))
 	}
 	if o.format == groupfile.XML && o.path != "" && groupfile.FormatOf(o.path) != groupfile.XML {

@@ -45,7 +45,8 @@ func (v *fieldValue) Type() string {
 }
 
 func (v *fieldValue) Set(text string) error {
-	if v.isSet = true; yamljson.Field(v.message, v.path).IsList() {
+	v.isSet = true
+	if yamljson.Field(v.message, v.path).IsList() {
 		v.typed = append(v.typed, settings.Split(text)...)
 	} else {
 		v.typed = []string{text}

@@ -138,7 +138,8 @@ A list is replaced whole. An etag in the file must still be current.`,
 		}
 		group.Etag = cmp.Or(etag, group.GetEtag())
 		request.Id, request.Group, request.UpdateMask = args[0], group, mask
-		if group, err = c.groups.UpdateGroup(ctx, request); err != nil {
+		group, err = c.groups.UpdateGroup(ctx, request)
+		if err != nil {
 			return err
 		}
 		return c.confirm(group, request.GetValidateOnly(), "Updated the group.", groupDetails(group)...)

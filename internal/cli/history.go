@@ -46,7 +46,8 @@ func firstReversed(events iter.Seq2[*gmsv1.Event, error], n uint32) iter.Seq2[*g
 			if err != nil {
 				return nil, "", err
 			}
-			if kept = append(kept, event); uint32(len(kept)) == n {
+			kept = append(kept, event)
+			if uint32(len(kept)) == n {
 				break
 			}
 		}
@@ -66,7 +67,8 @@ var eventListing = listing[*gmsv1.Event]{
 // eventLine is for a stream, whose columns cannot wait to learn their widths.
 func eventLine(e *gmsv1.Event) string {
 	line := fmt.Sprintf("%-20s  %-25s  %s  %s", timeCell(e.GetTime()), e.GetType(), e.GetGroup().GetId(), eventDetails(e))
-	if line = strings.TrimRight(line, " "); e.GetActor() != "" {
+	line = strings.TrimRight(line, " ")
+	if e.GetActor() != "" {
 		line += "  by " + e.GetActor()
 	}
 	return line

@@ -83,13 +83,15 @@ func (c *client) importFile(ctx context.Context, path string, o importOptions) e
 		return err
 	}
 	importer := bulk.Importer{Client: c.groups, Home: o.Home, KeepMembers: o.keepMembers}
-	if importer.Existing, err = c.allGroups(ctx, &gmsv1.ListGroupsRequest{}); err != nil {
+	importer.Existing, err = c.allGroups(ctx, &gmsv1.ListGroupsRequest{})
+	if err != nil {
 		return err
 	}
 	var erase func()
 	importer.Progress, erase = progressLine(c.Stderr, "Checked")
 	steps, problems, err := importer.Plan(ctx, file)
-	switch erase(); {
+	erase()
+	switch {
 	case err != nil:
 		return errors.Join(err, errors.New("nothing was imported"))
 	case len(problems) > 0:

@@ -29,7 +29,8 @@ func newInput(cmd *cobra.Command, noun string, m proto.Message, fields ...[]fiel
 // read fills m, and returns the paths of the fields that were given.
 func (in *input) read(p Program, m proto.Message) (paths []string, err error) {
 	if in.file != "" {
-		if paths, err = p.readMessage(in.file, m); err != nil {
+		paths, err = p.readMessage(in.file, m)
+		if err != nil {
 			return nil, err
 		}
 	}

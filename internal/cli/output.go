@@ -106,7 +106,8 @@ func printRows(w io.Writer, rows [][]string) error {
 	for _, row := range rows {
 		cells := make([]string, len(row))
 		for i, cell := range row {
-			if cells[i] = harmless(cell); cell == "" {
+			cells[i] = harmless(cell)
+			if cell == "" {
 				cells[i] = "-"
 			}
 		}

@@ -53,7 +53,8 @@ which applies to every user whose profile names no other. An etag in the file mu
 		if _, err := p.readMessage(args[0], policy); err != nil {
 			return err
 		}
-		if request.Id = cmp.Or(request.GetId(), policy.GetId(), policies.Default); request.GetId() != cmp.Or(policy.GetId(), request.GetId()) {
+		request.Id = cmp.Or(request.GetId(), policy.GetId(), policies.Default)
+		if request.GetId() != cmp.Or(policy.GetId(), request.GetId()) {
 			policy.Id, policy.Etag = "", "" // They are those of the policy that is being copied.
 		}
 		policy.Etag = cmp.Or(etag, policy.GetEtag())

@@ -64,7 +64,8 @@ func (p Program) withdraw() *cobra.Command {
 	writeFlags(cmd, &request.RequestId, &request.ValidateOnly)
 	complete := firstThen(groupIDs(gmsv1.ListGroupsRequest_REGROUPED), nil)
 	return p.calls(cmd, complete, func(ctx context.Context, c *client, args []string) error {
-		if request.Id = args[0]; from != "" {
+		request.Id = args[0]
+		if from != "" {
 			request.Id, request.Constituent = from, args[0]
 		}
 		reply, err := c.groups.WithdrawGroup(ctx, request)

@@ -127,7 +127,8 @@ A list is replaced whole. An etag in the file must still be current.`,
 	etagFlag(cmd, "profile", &etag)
 	writeFlags(cmd, &request.RequestId, &request.ValidateOnly)
 	return p.calls(cmd, oneUserID, func(ctx context.Context, c *client, args []string) (err error) {
-		if request.UpdateMask, err = input.readUpdate(p, request.GetUser(), *replace); err != nil {
+		request.UpdateMask, err = input.readUpdate(p, request.GetUser(), *replace)
+		if err != nil {
 			return err
 		}
 		request.Id, request.User.Etag = args[0], cmp.Or(etag, request.GetUser().GetEtag())

@@ -47,7 +47,8 @@ func (p *Partners) follow(ctx context.Context, partner string, pull Pull) {
 	retry.Repeat(ctx, p.log.With("partner", partner), "follow a partner", 0, func(ctx context.Context) error {
 		start, previous := time.Now(), digest
 		var err error
-		if digest, err = pull(ctx, partner, previous); err != nil {
+		digest, err = pull(ctx, partner, previous)
+		if err != nil {
 			digest = nil
 		}
 		if err != nil || bytes.Equal(digest, previous) {

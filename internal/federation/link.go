@@ -154,7 +154,8 @@ func (r route) Invoke(ctx context.Context, method string, request, reply any, op
 	defer cancel()
 	call, end := r.partners.Monitor.Call(call, telemetry.RPCName(method), r.domain)
 	err = conn.Invoke(call, method, request, reply, options...)
-	if end(err); err == nil {
+	end(err)
+	if err == nil {
 		r.partners.record(l, nil)
 		return nil
 	}

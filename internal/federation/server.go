@@ -79,7 +79,8 @@ func limitTime(ctx context.Context, _ *tap.Info) (context.Context, error) {
 
 func (p *Partners) observe(ctx context.Context, message any, info *grpc.UnaryServerInfo, handle grpc.UnaryHandler) (any, error) {
 	ctx, request := p.Monitor.Begin(ctx, "federation", telemetry.RPCName(info.FullMethod), telemetry.Incoming(ctx))
-	if request.Waits = info.FullMethod == federationv1.FederationService_Sync_FullMethodName; !request.Waits {
+	request.Waits = info.FullMethod == federationv1.FederationService_Sync_FullMethodName
+	if !request.Waits {
 		ctx = request.Trace(ctx)
 	}
 	reply, err := handle(ctx, message)
@@ -127,7 +128,8 @@ func (p *Partners) authenticate(ctx context.Context) (domain string, err error) 
 		for _, intermediate := range chain[1:] {
 			options.Intermediates.AddCert(intermediate)
 		}
-		if options.Roots, err = trustedBy(card); err != nil {
+		options.Roots, err = trustedBy(card)
+		if err != nil {
 			return "", err
 		}
 		if _, err := chain[0].Verify(options); err != nil {

@@ -138,7 +138,8 @@ func (c *Change) stamp(old, draft *records.Group) *records.Event {
 			event.ChangedFields = append(event.ChangedFields, "members")
 		}
 	}
-	if event.Type = eventType(was, is, event); event.Type == gmsv1.Event_TYPE_UNSPECIFIED {
+	event.Type = eventType(was, is, event)
+	if event.Type == gmsv1.Event_TYPE_UNSPECIFIED {
 		return nil
 	}
 	switch {

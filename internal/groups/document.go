@@ -80,7 +80,8 @@ func (s *Service) Document(v *state.View, caller auth.Caller, id string, withMem
 			ForRadio: caller.Role == auth.User, OmitMembers: !withMembers, RegroupedInto: Find(v, g.GetRegroupedInto()).GetSettings(),
 		},
 	}
-	switch d.Group.MembersOmitted = false; {
+	d.Group.MembersOmitted = false
+	switch {
 	case !withMembers:
 	case caller.Role == auth.User:
 		d.Group.Members = entriesForUE(caller.ID, g, members)
@@ -100,7 +101,8 @@ func entriesForUE(user string, g *gmsv1.Group, members EffectiveMembers) []*gmsv
 	}
 	mayList := &gmsv1.OnNetwork{AllowMemberList: true}
 	for i, member := range entries {
-		if entries[i] = memberForUE(mayList, member); member.GetId() == user {
+		entries[i] = memberForUE(mayList, member)
+		if member.GetId() == user {
 			entries[i].XmlExtensions = groupxml.ForUser(member.GetXmlExtensions(), user)
 		}
 	}

@@ -34,13 +34,15 @@ func (s *Service) CreateNamed(ctx context.Context, caller auth.Caller, req *gmsv
 	k := newChecker(s.domain)
 	g := configured(req.GetGroup())
 	var err error
-	if g.Id, err = mcpttid.Parse(cmp.Or(req.GetGroup().GetId(), uuid.NewString()), s.domain); err != nil {
+	g.Id, err = mcpttid.Parse(cmp.Or(req.GetGroup().GetId(), uuid.NewString()), s.domain)
+	if err != nil {
 		k.Add("id", "%v", err)
 	}
 	members := roster.New(k.members(g.GetMembers()))
 	g.Members = nil
 	k.settings(g)
-	if k.whole(g, members); k.Err() != nil {
+	k.whole(g, members)
+	if k.Err() != nil {
 		return nil, k.Err()
 	}
 	outcome, err := s.write(ctx, caller, req, func(c *Change) (string, error) {
@@ -116,7 +118,8 @@ func (s *Service) Update(ctx context.Context, caller auth.Caller, req *gmsv1.Upd
 		default:
 			next, moved = set.Replaced(set.withExtensions(members))
 		}
-		if k.whole(draft.GetSettings(), next); k.Err() != nil {
+		k.whole(draft.GetSettings(), next)
+		if k.Err() != nil {
 			return "", k.Err()
 		}
 		c.setRoster(id, next, moved)

@@ -34,7 +34,8 @@ func (s *Service) editMembers(ctx context.Context, caller auth.Caller, req inter
 		k, set := newChecker(c.home), c.memberSet(g.GetId())
 		checkMembers(k.List, "members", out, EffectiveMembers{set})
 		next, moved := set.Edited(set.withExtensions(put), out)
-		if k.whole(g, next); k.Err() != nil {
+		k.whole(g, next)
+		if k.Err() != nil {
 			return "", k.Err()
 		}
 		c.setRoster(g.GetId(), next, moved)

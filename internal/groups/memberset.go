@@ -93,7 +93,8 @@ func withBit(bits []byte, position int, on bool) []byte {
 	if short := position/8 + 1 - len(bits); short > 0 {
 		bits = append(bits, make([]byte, short)...)
 	}
-	if bits[position/8] &^= 1 << (position % 8); on {
+	bits[position/8] &^= 1 << (position % 8)
+	if on {
 		bits[position/8] |= 1 << (position % 8)
 	}
 	return bytes.TrimRight(bits, "\x00")

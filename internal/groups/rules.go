@@ -134,7 +134,8 @@ func (k checker) offNetwork(off *gmsv1.OffNetwork) {
 		{"signalling", &off.Pppp.Signalling},
 		{"media", &off.Pppp.Media},
 	} {
-		if *p.value = cmp.Or(*p.value, uint32(i+1)); *p.value > 8 {
+		*p.value = cmp.Or(*p.value, uint32(i+1))
+		if *p.value > 8 {
 			k.Add("offNetwork.pppp."+p.name, "must be 1 (highest) to 8, not %d", *p.value)
 		}
 	}

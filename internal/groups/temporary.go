@@ -66,7 +66,8 @@ func (c *Change) Form(g *gmsv1.Group, formation string, users []string) error {
 		members[i] = &gmsv1.Member{Id: user}
 	}
 	k, listed := newChecker(c.home), roster.New(members)
-	if k.whole(g, listed); k.Err() != nil {
+	k.whole(g, listed)
+	if k.Err() != nil {
 		return k.Err()
 	}
 	if err := c.create(g, listed); err != nil {
@@ -86,7 +87,8 @@ func (c *Change) Mirror(primary *gmsv1.Group) {
 	draft := c.Edit(primary.GetId())
 	before := proto.CloneOf(offNetwork(draft))
 	mirrored := writable.Where(func(f fields.Field) bool { return isPrimarySetting(f.JSONPath) })
-	if mirrored.Copy(draft.GetSettings(), primary); !sameIdentifiers(before, offNetwork(draft)) {
+	mirrored.Copy(draft.GetSettings(), primary)
+	if !sameIdentifiers(before, offNetwork(draft)) {
 		dropLease(draft)
 	}
 }

@@ -27,13 +27,15 @@ func Show(caller auth.Caller, g *gmsv1.Group, members EffectiveMembers, withMemb
 	default:
 		return forUE(caller.ID, g, members)
 	}
-	switch shown.MemberCount = uint32(members.count()); {
+	shown.MemberCount = uint32(members.count())
+	switch {
 	case !withMembers || shown.GetMemberCount() > MaxMembers:
 		shown.MembersOmitted = true
 	case len(members) == 1:
 		shown.ProtoReflect().SetUnknown(members[0].appendMembers(nil))
 	default:
-		if shown.Members = members.Members(); proto.Size(&gmsv1.Group{Members: shown.GetMembers()}) > maxGroupBytes {
+		shown.Members = members.Members()
+		if proto.Size(&gmsv1.Group{Members: shown.GetMembers()}) > maxGroupBytes {
 			shown.Members, shown.MembersOmitted = nil, true
 		}
 	}
@@ -86,7 +88,8 @@ func IsPersonal(g *gmsv1.Group) bool { return len(g.GetXmlExtensions()) > 0 || L
 // Usable returns off-network settings as radios and partners get them: with identifiers only once they are granted.
 func Usable(off *gmsv1.OffNetwork) *gmsv1.OffNetwork {
 	off = proto.CloneOf(off)
-	if off.PendingReason = ""; off.GetState() != gmsv1.OffNetwork_READY {
+	off.PendingReason = ""
+	if off.GetState() != gmsv1.OffNetwork_READY {
 		off.Layer2GroupId, off.MulticastAddress = "", ""
 	}
 	return off

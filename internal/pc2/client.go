@@ -50,7 +50,8 @@ type ClientConfig struct {
 func (c ClientConfig) secure() *tls.Config {
 	config := c.TLS.Clone()
 	if config != nil {
-		if config.InsecureSkipVerify = false; c.Authorities != nil {
+		config.InsecureSkipVerify = false
+		if c.Authorities != nil {
 			config.RootCAs = c.Authorities()
 		}
 	}

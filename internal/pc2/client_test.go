@@ -252,7 +252,8 @@ func TestBrokenConnectionIsReplacedAndTheRequestRepeated(t *testing.T) {
 	c := connect(t, listen(t, func(socket net.Conn) {
 		first := dials.Add(1) == 1
 		script(func(m *diameter.Message) []byte {
-			if seen <- m; first {
+			seen <- m
+			if first {
 				socket.Close()
 			}
 			return grant(m)
@@ -269,7 +270,8 @@ func TestRequestDialsAtOnceAndTheClientReconnectsUnasked(t *testing.T) {
 	var dials atomic.Int32
 	sockets := make(chan net.Conn, 2)
 	c := connect(t, listen(t, func(socket net.Conn) {
-		if dials.Add(1); !up.Load() {
+		dials.Add(1)
+		if !up.Load() {
 			socket.Close()
 			return
 		}

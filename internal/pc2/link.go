@@ -83,7 +83,8 @@ func (l *link) keep(ctx context.Context, node diameter.Node, secure func() *tls.
 			case <-ctx.Done():
 			}
 			a.conn.Close()
-			if err, logged = a.conn.Err(), ""; time.Since(opened) > mostBackoff {
+			err, logged = a.conn.Err(), ""
+			if time.Since(opened) > mostBackoff {
 				backoff = leastBackoff
 			}
 		}
@@ -127,7 +128,8 @@ func (l *link) exchange(ctx context.Context, request func(diameter.Peer) *diamet
 	a := l.latest.Load()
 	for range 2 {
 		var conn *diameter.Conn
-		if conn, err = a.await(ctx); err == nil {
+		conn, err = a.await(ctx)
+		if err == nil {
 			if err = conn.Err(); err == nil {
 				answer, err = conn.Exchange(ctx, request(conn.Peer))
 				lost = err

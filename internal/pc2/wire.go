@@ -114,7 +114,8 @@ func decodeAcquire(avps diameter.AVPs, kind uint32, r *Request) (err error) {
 		return avps.Invalid(ipVersion)
 	}
 	r.IPv6 = version == 6
-	if r.Want, err = decodeIdentifiers(avps); err != nil {
+	r.Want, err = decodeIdentifiers(avps)
+	if err != nil {
 		return err
 	}
 	if wants := len(encodeIdentifiers(r.Want)) > 0; wants != (kind == reserve) {

@@ -32,7 +32,8 @@ type handler struct {
 }
 
 func caller(ctx context.Context, v *state.View) (partner string, err error) {
-	if partner = federation.Caller(ctx); peers.Card(v, partner) == nil {
+	partner = federation.Caller(ctx)
+	if peers.Card(v, partner) == nil {
 		return "", federation.ErrNotPaired
 	}
 	return partner, nil
@@ -81,7 +82,8 @@ func (h handler) Cancel(ctx context.Context, req *federationv1.CancelRequest) (*
 		return nil, err
 	}
 	var bad apierror.List
-	if checkFormation(&bad, req.GetFormation()); bad.Err() != nil {
+	checkFormation(&bad, req.GetFormation())
+	if bad.Err() != nil {
 		return nil, bad.Err()
 	}
 	return &emptypb.Empty{}, h.s.cancel(ctx, partner, req.GetFormation())

@@ -51,7 +51,8 @@ func newPlan(v *state.View, home string, caller auth.Caller, req *gmsv1.RegroupR
 		}
 	}
 	var err error
-	if p.id, err = mcpttid.Parse(cmp.Or(req.GetId(), "regroup-"+strings.ToLower(p.formation[:10])), home); err != nil {
+	p.id, err = mcpttid.Parse(cmp.Or(req.GetId(), "regroup-"+strings.ToLower(p.formation[:10])), home)
+	if err != nil {
 		bad.Add("id", "%v", err)
 	} else if p.hasPartners() && mcpttid.Domain(p.id) != home {
 		bad.Add("id", "must be in %s, since partners take part", home)

@@ -141,7 +141,8 @@ func TestPartnerSeesAClusterAsOneSystem(t *testing.T) {
 	var priorities []uint32
 	formed := 0
 	for _, event := range orFatal[*gmsv1.ListEventsResponse](t)(county[0].ListEvents(t.Context(), &gmsv1.ListEventsRequest{Group: id, PageSize: 1000})).GetEvents() {
-		if priorities = append(priorities, event.GetGroup().GetPriority()); event.GetType() == gmsv1.Event_TEMPORARY_GROUP_FORMED {
+		priorities = append(priorities, event.GetGroup().GetPriority())
+		if event.GetType() == gmsv1.Event_TEMPORARY_GROUP_FORMED {
 			formed++
 		}
 	}
@@ -161,12 +162,14 @@ func TestRegroupSentToEveryServerAtOnceIsCarriedOutOnce(t *testing.T) {
 		for i, s := range servers {
 			calls.Go(func() {
 				g, err := s.Regroup(t.Context(), request)
-				if formed[i] = g.GetId(); err != nil {
+				formed[i] = g.GetId()
+				if err != nil {
 					t.Error(err)
 				}
 			})
 		}
-		if calls.Wait(); len(slices.Compact(slices.Clone(formed))) != 1 {
+		calls.Wait()
+		if len(slices.Compact(slices.Clone(formed))) != 1 {
 			t.Errorf("one request formed %q", formed)
 		}
 	}

@@ -53,7 +53,8 @@ func openData(ctx context.Context, l *lifetime, dir, name string, etcd EtcdConfi
 // settleDomain returns the system's domain. It cannot change, since IDs and partners' cards hold it.
 func settleDomain(ctx context.Context, db *state.DB, wanted string) (domain string, err error) {
 	err = db.Update(ctx, func(tx *state.Tx) error {
-		if domain = system.Get(tx.View, systemKey).GetDomain(); domain == "" {
+		domain = system.Get(tx.View, systemKey).GetDomain()
+		if domain == "" {
 			domain = cmp.Or(wanted, DefaultDomain)
 			system.Put(tx, systemKey, &records.System{Domain: domain})
 		}

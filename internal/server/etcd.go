@@ -67,7 +67,8 @@ func (c EtcdConfig) Open(ctx context.Context, name string, allowPlaintext bool, 
 	config := etcd.Config{User: c.User, Log: log}
 	var addressErr, tlsErr, passwordErr error
 	var secured bool
-	if config.Addresses, secured, addressErr = c.parseAddresses(allowPlaintext); secured {
+	config.Addresses, secured, addressErr = c.parseAddresses(allowPlaintext)
+	if secured {
 		config.TLS, tlsErr = c.loadTLS()
 	}
 	config.Password, passwordErr = c.loadPassword()
@@ -105,7 +106,8 @@ func (c EtcdConfig) parseAddresses(allowPlaintext bool) (addresses []string, sec
 		}
 		address, https := strings.CutPrefix(given, "https://")
 		address, http := strings.CutPrefix(address, "http://")
-		if secured = secured || https; http {
+		secured = secured || https
+		if http {
 			plain = given
 		}
 		addresses = append(addresses, strings.TrimSuffix(address, "/"))

@@ -38,7 +38,8 @@ func (f *ProSeFunction) start(ctx context.Context, c ProSeFunctionConfig) (err e
 	if err := errors.Join(tlsErr, addressErr, c.Pools.Check()); err != nil {
 		return err
 	}
-	if f.listener, err = listen(f.life, "Diameter", c.Listen); err != nil {
+	f.listener, err = listen(f.life, "Diameter", c.Listen)
+	if err != nil {
 		return err
 	}
 	diameter := prosefunction.ServerConfig{

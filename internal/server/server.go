@@ -104,7 +104,8 @@ func (s *Server) start(ctx context.Context) error {
 		return err
 	}
 	db.Observe(s.monitor.ObserveCommit)
-	if c.Domain, err = settleDomain(ctx, db, c.Domain); err != nil {
+	c.Domain, err = settleDomain(ctx, db, c.Domain)
+	if err != nil {
 		return err
 	}
 	if err := s.startTracing(ctx); err != nil {
@@ -128,17 +129,21 @@ func (s *Server) start(ctx context.Context) error {
 }
 
 func (s *Server) bind() (err error) {
-	if s.grpc, err = listen(s.life, "gRPC", s.config.GRPC); err != nil {
+	s.grpc, err = listen(s.life, "gRPC", s.config.GRPC)
+	if err != nil {
 		return err
 	}
-	if s.http, err = listen(s.life, "HTTP", s.config.HTTP); err != nil {
+	s.http, err = listen(s.life, "HTTP", s.config.HTTP)
+	if err != nil {
 		return err
 	}
-	if s.federation, err = listen(s.life, "federation", s.config.Federation); err != nil {
+	s.federation, err = listen(s.life, "federation", s.config.Federation)
+	if err != nil {
 		return err
 	}
 	if s.config.Metrics != "" {
-		if s.metrics, err = listen(s.life, "metrics", s.config.Metrics); err != nil {
+		s.metrics, err = listen(s.life, "metrics", s.config.Metrics)
+		if err != nil {
 			return err
 		}
 	}

@@ -58,7 +58,8 @@ func (c *Config) checkStandard() error {
 		problems = append(problems, checkAddress("SIP", std.SIP, c.AllowPlaintext, "--sip-tls instead of --sip"))
 	}
 	if std.SIPTLS != "" {
-		if problems = append(problems, checkAddress("SIP TLS", std.SIPTLS, true, "")); c.TLSCert == "" {
+		problems = append(problems, checkAddress("SIP TLS", std.SIPTLS, true, ""))
+		if c.TLSCert == "" {
 			problems = append(problems, errors.New("--sip-tls needs --tls-cert and --tls-key"))
 		}
 	}
@@ -81,7 +82,8 @@ func (c *Config) checkStandard() error {
 
 func (s *Server) bindStandard() (err error) {
 	if address := s.config.Standard.SIPTLS; address != "" {
-		if s.standard.tls, err = listen(s.life, "SIP TLS", address); err != nil {
+		s.standard.tls, err = listen(s.life, "SIP TLS", address)
+		if err != nil {
 			return err
 		}
 	}

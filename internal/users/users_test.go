@@ -135,7 +135,8 @@ func TestUserInfoIDsAreUnique(t *testing.T) {
 			}
 		})
 	}
-	if writers.Wait(); created.Load() != 1 {
+	writers.Wait()
+	if created.Load() != 1 {
 		t.Errorf("%d users have one User Info ID", created.Load())
 	}
 }
@@ -192,7 +193,8 @@ func TestAdministratorsCannotAllBeLockedOut(t *testing.T) {
 			}
 		})
 	}
-	if rivals.Wait(); disabled.Load() != 1 {
+	rivals.Wait()
+	if disabled.Load() != 1 {
 		t.Errorf("of two who disable each other, %d succeeded", disabled.Load())
 	}
 }

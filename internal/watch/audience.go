@@ -43,7 +43,8 @@ func (f *Service) eventFor(s subscriber, h *resolvedEvent) *gmsv1.Event {
 	form := eventCacheKey{sequence: h.GetSequence(), kind: h.GetType(), role: s.Role, withMembers: s.withMembers}
 	if s.Role == auth.User {
 		var relevant bool
-		if form.kind, relevant = h.kindFor(s.ID); !relevant {
+		form.kind, relevant = h.kindFor(s.ID)
+		if !relevant {
 			return nil
 		}
 		if form.kind == gmsv1.Event_AFFILIATION_CHANGED || groups.IsPersonal(h.GetGroup()) {

@@ -31,7 +31,8 @@ func (c *Changes) Follow(ctx context.Context, log *slog.Logger, changed func(*gm
 			retry.Pause(ctx, time.Second)
 		}
 		for _, record := range next {
-			if c.position = record.GetSequence(); !isStatus(record.GetType()) {
+			c.position = record.GetSequence()
+			if !isStatus(record.GetType()) {
 				changed(record.GetGroup())
 			}
 		}

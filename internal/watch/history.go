@@ -21,7 +21,8 @@ func (f *Service) List(ctx context.Context, caller auth.Caller, req *gmsv1.ListE
 	var group string
 	if req.GetGroup() != "" {
 		var err error
-		if group, err = mcpttid.ParseField("group", req.GetGroup(), f.domain); err != nil {
+		group, err = mcpttid.ParseField("group", req.GetGroup(), f.domain)
+		if err != nil {
 			return nil, err
 		}
 	}
@@ -36,7 +37,8 @@ func (f *Service) List(ctx context.Context, caller auth.Caller, req *gmsv1.ListE
 			var event *gmsv1.Event
 			if failure == nil && (group == "" || record.GetGroup().GetId() == group) {
 				var h *resolvedEvent
-				if h, failure = f.resolve(ctx, record); errors.Is(failure, history.ErrExpired) {
+				h, failure = f.resolve(ctx, record)
+				if errors.Is(failure, history.ErrExpired) {
 					continue // It has just been trimmed.
 				} else if failure == nil {
 					event = f.eventFor(subscriber{Caller: caller}, h)
@@ -45,7 +47,8 @@ func (f *Service) List(ctx context.Context, caller auth.Caller, req *gmsv1.ListE
 			if err = failure; err != nil || event != nil && !yield(event.GetCursor(), event) {
 				return
 			}
-			if scanned++; scanned == maxScan {
+			scanned++
+			if scanned == maxScan {
 				unfinished = history.Cursor(f.db.View(), record.GetSequence())
 				return
 			}
@@ -71,7 +74,8 @@ func (f *Service) scan(ctx context.Context, cursor string, reverse bool) iter.Se
 		}
 		if cursor != "" {
 			var err error
-			if *bound, err = history.Position(v, cursor); err != nil {
+			*bound, err = history.Position(v, cursor)
+			if err != nil {
 				yield(nil, err)
 				return
 			}
@@ -85,7 +89,8 @@ func (f *Service) scan(ctx context.Context, cursor string, reverse bool) iter.Se
 				return
 			}
 			for _, record := range next {
-				if *bound = record.GetSequence(); !yield(record, nil) {
+				*bound = record.GetSequence()
+				if !yield(record, nil) {
 					return
 				}
 			}

@@ -19,7 +19,8 @@ type resolvedEvent struct {
 
 func (f *Service) resolve(ctx context.Context, record *records.Event) (h *resolvedEvent, err error) {
 	v, h := f.db.View(), &resolvedEvent{Event: record}
-	if h.before, err = f.members(ctx, v, record.GetBefore()); err == nil {
+	h.before, err = f.members(ctx, v, record.GetBefore())
+	if err == nil {
 		h.after, err = f.members(ctx, v, record.GetAfter())
 	}
 	return h, err
@@ -32,7 +33,8 @@ func (f *Service) members(ctx context.Context, v *state.View, memberships []*rec
 		stored, current := groups.CurrentRoster(v, membership)
 		if !current {
 			var err error
-			if stored, err = f.rosters.get(ctx, f.db, membership.GetRoster()); err != nil {
+			stored, err = f.rosters.get(ctx, f.db, membership.GetRoster())
+			if err != nil {
 				return nil, err
 			}
 		}

@@ -73,7 +73,8 @@ func (f *Service) addUserWatcher(user string, me *userWatcher) (leave func()) {
 	return func() {
 		r.mu.Lock()
 		defer r.mu.Unlock()
-		if r.byUser[user] = slices.DeleteFunc(r.byUser[user], func(other *userWatcher) bool { return other == me }); len(r.byUser[user]) == 0 {
+		r.byUser[user] = slices.DeleteFunc(r.byUser[user], func(other *userWatcher) bool { return other == me })
+		if len(r.byUser[user]) == 0 {
 			delete(r.byUser, user)
 		}
 		if len(r.byUser) == 0 {
@@ -98,7 +99,8 @@ func (f *Service) wakeUserWatchers(ctx context.Context, position uint64) {
 		next, err := history.Await(ctx, f.db, position)
 		for _, record := range next {
 			var h *resolvedEvent
-			if h, err = f.resolve(ctx, record); err != nil {
+			h, err = f.resolve(ctx, record)
+			if err != nil {
 				break
 			}
 			position = record.GetSequence()

@@ -62,7 +62,8 @@ func TestRadiosHearAtOnceWhatConcernsThemAndNoMore(t *testing.T) {
 		for step := range uint32(200) {
 			g, is := &gmsv1.Group{Priority: step + 1, Members: []*gmsv1.Member{{Id: "other"}}}, [users]bool{}
 			for user := range is {
-				if is[user] = dice.IntN(2) == 0; is[user] {
+				is[user] = dice.IntN(2) == 0
+				if is[user] {
 					g.Members = append(g.Members, &gmsv1.Member{Id: id(user)})
 				}
 				affiliated[user] = affiliated[user] && is[user]

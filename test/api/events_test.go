@@ -46,7 +46,8 @@ func (w *watcher) next() *gmsv1.Event {
 	w.t.Helper()
 	for {
 		event, err := w.stream.Recv()
-		if must(w.t, err); event.GetType() != gmsv1.Event_HEARTBEAT {
+		must(w.t, err)
+		if event.GetType() != gmsv1.Event_HEARTBEAT {
 			return event
 		}
 	}
@@ -102,7 +103,8 @@ func TestWatchIsOrderedUniqueCompleteAndResumable(t *testing.T) {
 					equal(t, []uint32{g.GetPriority()}, seen[g.GetId()]+1)
 					equal(t, names(g.GetMembers()), "u", fmt.Sprint("with-", g.GetPriority()))
 				}
-				if seen[g.GetId()] = g.GetPriority(); g.GetPriority() == steps {
+				seen[g.GetId()] = g.GetPriority()
+				if g.GetPriority() == steps {
 					finished++
 				}
 			}

@@ -145,7 +145,8 @@ func TestUpdateChangesOnlyWhatItNames(t *testing.T) {
 		}
 		got, err := admin.UpdateGroup(t.Context(), request)
 		must(t, err)
-		if step.change(); got.GetEtag() == want.GetEtag() {
+		step.change()
+		if got.GetEtag() == want.GetEtag() {
 			t.Errorf("%v kept the etag", step.mask)
 		}
 		want.Etag, want.UpdateTime = got.GetEtag(), got.GetUpdateTime()

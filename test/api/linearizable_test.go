@@ -137,7 +137,8 @@ func TestConcurrentCallsAreLinearizable(t *testing.T) {
 	succeeded := map[string]bool{}
 	for _, operations := range history {
 		for _, o := range operations {
-			if all = append(all, o); o.Output.(modelAnswer).reason == "" {
+			all = append(all, o)
+			if o.Output.(modelAnswer).reason == "" {
 				succeeded[o.Input.(modelCall).verb] = true
 			}
 		}

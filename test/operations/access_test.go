@@ -125,7 +125,8 @@ func TestEveryCallForEveryRole(t *testing.T) {
 	walked := map[string]bool{}
 	for _, rpc := range allRPCs(t, clients[noToken]) {
 		name := string(rpc.Parent().Name() + "." + rpc.Name())
-		if walked[name] = true; mayCall[name] == "" {
+		walked[name] = true
+		if mayCall[name] == "" {
 			t.Errorf("%s is missing from mayCall", name)
 			continue
 		}

@@ -138,7 +138,8 @@ func TestRequestsAreNotLoggedByDefault(t *testing.T) {
 	var log journal
 	s := servertest.Start(t, func(c *server.Config) { c.Log = log.at(slog.LevelInfo) })
 	s.Admin().Do("GET", "/v1/groups", "")
-	if s.Stop(); strings.Contains(log.String(), "ListGroups") {
+	s.Stop()
+	if strings.Contains(log.String(), "ListGroups") {
 		t.Errorf("the log has:\n%s", &log)
 	}
 }

@@ -118,7 +118,8 @@ func (w *world) disagreement() error {
 		for id, g := range groups.Temporaries(w.at(domain).db.View()) {
 			others := []string{groups.Primary(g)}
 			for _, c := range groups.Constituents(g) {
-				if others = append(others, c.GetDomain()); c.GetState() != gmsv1.Constituent_ACTIVE {
+				others = append(others, c.GetDomain())
+				if c.GetState() != gmsv1.Constituent_ACTIVE {
 					return fmt.Errorf("%s: %s is still PENDING in %s", domain, c.GetId(), id)
 				}
 			}

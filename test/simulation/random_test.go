@@ -69,7 +69,8 @@ func (w *world) weatherAStorm(seed uint64, total *tally) {
 	w.net.heal()
 	for _, n := range w.nodes {
 		if p := n.current.Load(); p != nil {
-			if p.disk.dieAfter(0); p.ctx.Err() != nil {
+			p.disk.dieAfter(0)
+			if p.ctx.Err() != nil {
 				n.crash()
 			}
 		}

@@ -33,7 +33,8 @@ func (c *Cache[K, V]) Get(key K, build func() (value V, size int)) V {
 	c.mu.Lock()
 	s, isYoung := c.young[key]
 	if !isYoung {
-		if s = c.old[key]; s == nil {
+		s = c.old[key]
+		if s == nil {
 			s = &slot[V]{}
 		}
 		c.young[key] = s
@@ -49,7 +50,8 @@ func (c *Cache[K, V]) Get(key K, build func() (value V, size int)) V {
 func (c *Cache[K, V]) charge(size int) {
 	c.mu.Lock()
 	defer c.mu.Unlock()
-	if c.used += size; c.used > c.budget {
+	c.used += size
+	if c.used > c.budget {
 		c.young, c.old, c.used = map[K]*slot[V]{}, c.young, 0
 	}
 }

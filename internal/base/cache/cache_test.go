@@ -17,7 +17,8 @@ func TestWhatIsInUseStaysAndTheRestGoes(t *testing.T) {
 		get(key)
 		get(0)
 	}
-	if get(1); built[0] != 1 || built[1] != 2 || len(c.young)+len(c.old) > 20 {
+	get(1)
+	if built[0] != 1 || built[1] != 2 || len(c.young)+len(c.old) > 20 {
 		t.Errorf("the busy key was built %d times and an idle one %d, and %d are kept", built[0], built[1], len(c.young)+len(c.old))
 	}
 }

@@ -156,7 +156,8 @@ func jsonPrefix(m protoreflect.MessageDescriptor, path string) (prefix string, k
 		if field == nil {
 			return "", false
 		}
-		if prefix, m = prefix+field.JSONName()+".", nil; IsSection(field) {
+		prefix, m = prefix+field.JSONName()+".", nil
+		if IsSection(field) {
 			m = field.Message()
 		}
 	}

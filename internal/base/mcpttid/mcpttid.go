@@ -54,7 +54,8 @@ func parse(text, home string) (id, problem string) {
 			rest += "@" + home
 		}
 	}
-	switch scheme = strings.ToLower(scheme); scheme {
+	scheme = strings.ToLower(scheme)
+	switch scheme {
 	case "sip", "sips":
 	case "tel":
 		if !userPattern.MatchString(rest) {

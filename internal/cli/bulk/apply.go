@@ -55,7 +55,8 @@ func (im *Importer) each(ctx context.Context, waves [][]*Step, do func(context.C
 				err := do(callCtx, s)
 				mu.Lock()
 				defer mu.Unlock()
-				if done++; err == nil && im.Progress != nil {
+				done++
+				if err == nil && im.Progress != nil {
 					im.Progress(done, total)
 				}
 				return err

@@ -210,7 +210,8 @@ func TestAnInterruptedImportIsFinishedByTheNext(t *testing.T) {
 	if _, err := w.Apply(t.Context(), steps); err != nil {
 		t.Fatal(err)
 	}
-	if w.load(csv); len(w.groups()) != total {
+	w.load(csv)
+	if len(w.groups()) != total {
 		t.Errorf("there are %d groups", len(w.groups()))
 	}
 }

@@ -86,7 +86,8 @@ func (l *list) Set(text string) error {
 // Split returns the values between commas, less spaces and empty ones.
 func Split(text string) (values []string) {
 	for value := range strings.SplitSeq(text, ",") {
-		if value = strings.TrimSpace(value); value != "" {
+		value = strings.TrimSpace(value)
+		if value != "" {
 			values = append(values, value)
 		}
 	}

@@ -254,7 +254,8 @@ func TestOffNetworkUseFollowsTheElements(t *testing.T) {
 		if g.GetOffNetwork().GetDisabled() == want || slices.Contains(groupxml.FieldsOf(g), "off_network.hang_timer") != want {
 			t.Errorf("%q: got %v", children, g.GetOffNetwork())
 		}
-		if g.OffNetwork.Disabled = true; !parse(t, marshal(g)).GetOffNetwork().GetDisabled() {
+		g.OffNetwork.Disabled = true
+		if !parse(t, marshal(g)).GetOffNetwork().GetDisabled() {
 			t.Errorf("%q: saving the document turns off-network use back on", children)
 		}
 	}

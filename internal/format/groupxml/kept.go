@@ -133,7 +133,8 @@ func (s *serializer) element(e *xmltree.Element, defaultNamespace string) {
 	if !strings.Contains(name, ":") && e.Name.Space != defaultNamespace {
 		s.out, defaultNamespace = append(s.out, ` xmlns="`+e.Name.Space+`"`...), e.Name.Space
 	}
-	if s.attributes(e.Attrs); e.Text == "" && len(e.Children) == 0 {
+	s.attributes(e.Attrs)
+	if e.Text == "" && len(e.Children) == 0 {
 		s.out = append(s.out, "/>"...)
 		return
 	}

@@ -55,7 +55,8 @@ func (r *reader) listService(e *xmltree.Element) (err error) {
 			return err
 		}
 	}
-	if r.g.Id, err = mcpttid.Parse(e.Attr("uri"), r.home); err != nil {
+	r.g.Id, err = mcpttid.Parse(e.Attr("uri"), r.home)
+	if err != nil {
 		return apierror.Invalid("id", "%v", err)
 	}
 	return nil

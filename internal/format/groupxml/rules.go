@@ -71,7 +71,8 @@ func (r *reader) ruleset(e *xmltree.Element) {
 func (r *reader) takeRights(actions *xmltree.Element, granted map[string]bool) {
 	for _, right := range rights {
 		if action := actions.Child(NamespaceGroupInfo, right.name); action != nil {
-			if action.Remove(); action.Text == "true" {
+			action.Remove()
+			if action.Text == "true" {
 				_ = right.set(r.g, action.Text) // It has been validated.
 			}
 		}

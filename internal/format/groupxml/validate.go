@@ -36,7 +36,8 @@ func define(namespace, model, attributes string) *complexType {
 	if model != "TEXT" {
 		pattern := modelWord.ReplaceAllStringFunc(model, func(word string) string {
 			name, typeName, _ := strings.Cut(word, ":")
-			if t.order, t.children[name] = append(t.order, name), typeName; name == "ANY" {
+			t.order, t.children[name] = append(t.order, name), typeName
+			if name == "ANY" {
 				return `(?:[^/]+/)`
 			}
 			return "(?:" + name + "/)"
@@ -51,7 +52,8 @@ func define(namespace, model, attributes string) *complexType {
 			continue
 		}
 		name = attributeNamespaces[name] + name
-		if t.attributes[name] = typeName; required {
+		t.attributes[name] = typeName
+		if required {
 			t.required = append(t.required, name)
 		}
 	}

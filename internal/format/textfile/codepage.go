@@ -27,7 +27,8 @@ func DecodeAs(data []byte, name string) (string, error) {
 	if utf16Order(data) != nil || bytes.HasPrefix(data, []byte("\ufeff")) {
 		return Decode(data)
 	}
-	if data, err = page.NewDecoder().Bytes(data); err != nil {
+	data, err = page.NewDecoder().Bytes(data)
+	if err != nil {
 		return "", err
 	}
 	text, err := Decode(data)
@@ -94,7 +95,8 @@ func looksWestern(word string) bool {
 		case r <= unicode.MaxASCII:
 			plain++
 		case strings.ContainsRune(westernLetters, r):
-			if accented++; unicode.IsUpper(r) && unicode.IsLower(previous) {
+			accented++
+			if unicode.IsUpper(r) && unicode.IsLower(previous) {
 				return false
 			}
 		case !strings.ContainsRune(westernSigns, r):

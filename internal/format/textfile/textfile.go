@@ -97,10 +97,12 @@ func decodeUTF16(data []byte, order binary.ByteOrder) (string, error) {
 	for ; len(data) > 0; data = data[2:] {
 		r := rune(order.Uint16(data))
 		if utf16.IsSurrogate(r) {
-			if data = data[2:]; len(data) == 0 {
+			data = data[2:]
+			if len(data) == 0 {
 				return "", errBroken
 			}
-			if r = utf16.DecodeRune(r, rune(order.Uint16(data))); r == utf8.RuneError {
+			r = utf16.DecodeRune(r, rune(order.Uint16(data)))
+			if r == utf8.RuneError {
 				return "", errBroken
 			}
 		}

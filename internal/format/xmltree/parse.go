@@ -118,7 +118,8 @@ func (p *parser) finish(cause error) error {
 }
 
 func (p *parser) open(tag xml.StartElement, offset int) error {
-	switch p.elements++; {
+	p.elements++
+	switch {
 	case p.current == p.top && p.elements > 1:
 		return p.refuse(NotWellFormed, "<%s> is a second root element", tag.Name.Local)
 	case len(p.starts) == MaxDepth:
@@ -135,12 +136,14 @@ func (p *parser) open(tag xml.StartElement, offset int) error {
 	if err != nil {
 		return err
 	}
-	if e.Name, err = p.resolve(e.Scope, tag.Name); err != nil {
+	e.Name, err = p.resolve(e.Scope, tag.Name)
+	if err != nil {
 		return err
 	}
 	for _, attr := range attrs {
 		if attr.Name.Space != "" || strings.Contains(attr.Name.Local, ":") {
-			if attr.Name, err = p.resolve(e.Scope, attr.Name); err != nil {
+			attr.Name, err = p.resolve(e.Scope, attr.Name)
+			if err != nil {
 				return err
 			}
 		}
@@ -170,7 +173,8 @@ func (p *parser) bind(e *Element, attrs []xml.Attr) (others []xml.Attr, err erro
 		}
 		bindings, own := 0, true
 		for s := e.Scope; s != nil; s, bindings = s.Outer, bindings+1 {
-			if own = own && s != e.Parent.Scope; own && s.Prefix == prefix {
+			own = own && s != e.Parent.Scope
+			if own && s.Prefix == prefix {
 				return nil, p.refuse(NotWellFormed, "the prefix %q is declared twice", prefix)
 			}
 		}

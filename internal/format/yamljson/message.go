@@ -102,7 +102,8 @@ func (d *decoder) message(n Node, m protoreflect.Message, prefix string) (paths 
 func (d *decoder) field(n Node, m protoreflect.Message, field protoreflect.FieldDescriptor, name string) []string {
 	if isArea(field) {
 		var err error
-		if n, err = fromGeoJSON(n, field.IsList()); err != nil {
+		n, err = fromGeoJSON(n, field.IsList())
+		if err != nil {
 			d.refuse(n, "%s: %v", name, err)
 			return nil
 		}

@@ -35,7 +35,8 @@ func restyle(n *yaml.Node, inList bool) {
 		restyle(child, n.Kind == yaml.SequenceNode)
 		flat = flat && child.Kind == yaml.ScalarNode
 	}
-	if n.Style = 0; inList && flat && n.Kind == yaml.MappingNode {
+	n.Style = 0
+	if inList && flat && n.Kind == yaml.MappingNode {
 		n.Style = yaml.FlowStyle
 	}
 }

@@ -124,7 +124,8 @@ func (r *yamlReader) node(y *yaml.Node, depth int) (Node, error) {
 		return Node{}, tooDeep(y.Line)
 	}
 	const costOfNode = 8
-	if r.budget -= len(y.Value) + costOfNode; r.budget < 0 {
+	r.budget -= len(y.Value) + costOfNode
+	if r.budget < 0 {
 		return Node{}, fmt.Errorf("line %d: the document is too large once it is expanded", y.Line)
 	}
 	n := Node{Line: y.Line}
@@ -139,11 +140,13 @@ func (r *yamlReader) node(y *yaml.Node, depth int) (Node, error) {
 			}
 			n.Children = append(n.Children, child)
 		}
-		if n.Kind = List; y.Kind == yaml.MappingNode {
+		n.Kind = List
+		if y.Kind == yaml.MappingNode {
 			return pairUp(n), nil
 		}
 	default:
-		switch n.Text = y.Value; {
+		n.Text = y.Value
+		switch {
 		case y.Tag == "!!null" && y.Value == "":
 			n.Kind = Blank
 		case y.Tag == "!!null":

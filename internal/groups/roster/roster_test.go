@@ -37,7 +37,8 @@ func TestEditsAgreeWithAList(t *testing.T) {
 			}
 		}
 		var moved []int
-		if r, moved = r.Edited(put, out); !r.Equal(New(list)) || r.Len() != len(list) || r.Size() != proto.Size(&gmsv1.Group{Members: list}) {
+		r, moved = r.Edited(put, out)
+		if !r.Equal(New(list)) || r.Len() != len(list) || r.Size() != proto.Size(&gmsv1.Group{Members: list}) {
 			t.Fatalf("%d members in %d bytes, for %v", r.Len(), r.Size(), list)
 		}
 		for i, member := range old {

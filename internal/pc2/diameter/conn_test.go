@@ -109,7 +109,8 @@ func TestEveryRequestIsAnswered(t *testing.T) {
 			t.Errorf("got %d in %v, want %d", code(answer), &answer.Header, step.want)
 		}
 	}
-	if <-c.Done(); !strings.Contains(c.Err().Error(), "DPR") {
+	<-c.Done()
+	if !strings.Contains(c.Err().Error(), "DPR") {
 		t.Fatal(c.Err())
 	}
 }
@@ -170,10 +171,12 @@ func TestOutstandingRequestsAreBoundedAndTimeOut(t *testing.T) {
 				}
 			})
 		}
-		if synctest.Wait(); arrived.Load() != MaxOutstanding {
+		synctest.Wait()
+		if arrived.Load() != MaxOutstanding {
 			t.Errorf("%d requests arrived", arrived.Load())
 		}
-		if callers.Wait(); len(c.waiting) != 0 {
+		callers.Wait()
+		if len(c.waiting) != 0 {
 			t.Errorf("%d requests are still remembered", len(c.waiting))
 		}
 	})

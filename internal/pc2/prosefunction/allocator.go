@@ -127,10 +127,12 @@ func (a account) acquire(tx *state.Tx, r pc2.Request) (*records.Identifiers, err
 		addresses = a.ipv6
 	}
 	ids := &records.Identifiers{}
-	if ids.Layer2GroupId, err = a.choose(tx, r, r.Want.GetLayer2GroupId(), a.layer2); err != nil {
+	ids.Layer2GroupId, err = a.choose(tx, r, r.Want.GetLayer2GroupId(), a.layer2)
+	if err != nil {
 		return nil, err
 	}
-	if ids.MulticastAddress, err = a.choose(tx, r, r.Want.GetMulticastAddress(), addresses); err != nil {
+	ids.MulticastAddress, err = a.choose(tx, r, r.Want.GetMulticastAddress(), addresses)
+	if err != nil {
 		return nil, err
 	}
 	lease = &records.Lease{Client: a.client, Group: r.Group, Identifiers: ids}

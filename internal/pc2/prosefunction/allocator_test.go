@@ -285,7 +285,8 @@ func TestRandomRequestsKeepTheInvariants(t *testing.T) {
 				if !granted && !justified || a.Usage()[0].Used != used {
 					t.Fatalf("seed %d: %+v got %v, %v; the owners are %v and the usage %v", seed, r, ids, err, owners, a.Usage())
 				}
-				if ends = append(ends, func(used bool) { release(t, client, r.Lease, r.Group, used) }); len(ends) > size {
+				ends = append(ends, func(used bool) { release(t, client, r.Lease, r.Group, used) })
+				if len(ends) > size {
 					i := random.IntN(len(ends))
 					ends[i](random.IntN(2) == 0)
 					ends = slices.Delete(ends, i, i+1)

@@ -158,7 +158,8 @@ func startRelay(t *testing.T, functionPort int) {
 	}
 	t.Cleanup(func() {
 		_ = relay.Process.Kill()
-		if _ = relay.Wait(); t.Failed() {
+		_ = relay.Wait()
+		if t.Failed() {
 			t.Log(&log)
 		}
 	})

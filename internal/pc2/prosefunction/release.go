@@ -99,7 +99,8 @@ func (a *Allocator) endRests(ctx context.Context) error {
 				if lease.GetIdentifiers() != nil && a.rest < tombstoneLife {
 					leases.Put(tx, key, tombstone(lease.GetClient(), lease.GetGroup()))
 				}
-				if ended++; ended == leasesPerCommit {
+				ended++
+				if ended == leasesPerCommit {
 					break
 				}
 			}

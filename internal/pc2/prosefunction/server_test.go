@@ -91,7 +91,8 @@ func TestStopSendsADPRAndTheNextAddressTakesOver(t *testing.T) {
 	before := expect(t, client, fire, nil)
 	_, conn := open(t, countyHost, first)
 	stop()
-	if <-conn.Done(); !strings.Contains(conn.Err().Error(), "DPR") {
+	<-conn.Done()
+	if !strings.Contains(conn.Err().Error(), "DPR") {
 		t.Errorf("the connection ended with %v", conn.Err())
 	}
 	if after := expect(t, client, fire, nil); disjoint(before, after) || client.Status().Address != second {

@@ -32,7 +32,8 @@ func churn(t testing.TB, db *state.DB, changes int, age time.Duration, keep Rete
 	}
 	for more := true; more; {
 		var err error
-		if more, err = trimSome(t.Context(), db, keep); err != nil {
+		more, err = trimSome(t.Context(), db, keep)
+		if err != nil {
 			t.Fatal(err)
 		}
 	}

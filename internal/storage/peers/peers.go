@@ -100,7 +100,8 @@ func Anchors(card *gmsv1.Card) ([]*x509.Certificate, error) {
 	var anchors []*x509.Certificate
 	for {
 		var block *pem.Block
-		if block, rest = pem.Decode(rest); block == nil {
+		block, rest = pem.Decode(rest)
+		if block == nil {
 			break
 		}
 		if block.Type != "CERTIFICATE" {

@@ -53,7 +53,8 @@ func VerifyBackup(r io.Reader) (int, error) {
 	count := 0
 	var encodedMeta []byte
 	err := readBackup(r, func(record kv.Write) error {
-		if count++; record.Key == meta.prefix+metaKey {
+		count++
+		if record.Key == meta.prefix+metaKey {
 			encodedMeta = record.Value
 		}
 		return nil

@@ -177,7 +177,8 @@ func TestInterruptedRestoreDoesNotOpen(t *testing.T) {
 	backup := backupOf(t, dbWithNotes(t, kv.MaxWrites, 1))
 	commits := 0
 	target := &spied{Store: emptyStore(t), before: func() error {
-		if commits++; commits == 3 {
+		commits++
+		if commits == 3 {
 			return kv.ErrFull
 		}
 		return nil

@@ -119,7 +119,8 @@ func TestRefusalIsNotMadeOnAStaleView(t *testing.T) {
 	mustUpdate(t, writer, appendTo("a", "x"))
 	catchUp := sync.OnceFunc(s.following.Unlock)
 	mustUpdate(t, lagging, func(tx *Tx) error {
-		if catchUp(); notes.Get(tx.View, "a") == nil {
+		catchUp()
+		if notes.Get(tx.View, "a") == nil {
 			return errors.New("there is no such note")
 		}
 		return nil
@@ -134,7 +135,8 @@ func TestSyncSharesAReadButNotOneThatHasBegun(t *testing.T) {
 	eventually(t, "a read of the head", s.heldUp.Load)
 	heads, first, second := s.heads.Load(), db.cluster.barrier.join(), db.cluster.barrier.join()
 	s.answering.Unlock()
-	if <-first.done; first != second || first.err != nil || s.heads.Load() == heads {
+	<-first.done
+	if first != second || first.err != nil || s.heads.Load() == heads {
 		t.Errorf("two callers joined the checks %p and %p, and were answered %v after %d new reads", first, second, first.err, s.heads.Load()-heads)
 	}
 }
@@ -261,7 +263,8 @@ func TestSilenceShowsWithinFiveSeconds(t *testing.T) {
 		db := mustOpen(t, s)
 		time.Sleep(time.Minute + time.Millisecond)
 		s.silent.Store(true)
-		if time.Sleep(4 * time.Second); db.Err() != nil {
+		time.Sleep(4 * time.Second)
+		if db.Err() != nil {
 			t.Errorf("it does not sit out an election: %v", db.Err())
 		}
 		time.Sleep(time.Second)
@@ -270,7 +273,8 @@ func TestSilenceShowsWithinFiveSeconds(t *testing.T) {
 			t.Errorf("after 5 s its state is %v, and a write gave %v after %v", db.Err(), err, time.Since(start))
 		}
 		s.silent.Store(false)
-		if time.Sleep(5 * time.Second); db.Err() != nil {
+		time.Sleep(5 * time.Second)
+		if db.Err() != nil {
 			t.Errorf("it has not recovered: %v", db.Err())
 		}
 	})
@@ -317,7 +321,8 @@ func TestInterruptedRestoreIntoEtcdCanBeRunAgain(t *testing.T) {
 	address := etcdtest.Start(t)
 	commits := 0
 	interrupted := &spied{Store: sharedStore(t, address), before: func() error {
-		if commits++; commits == 3 {
+		commits++
+		if commits == 3 {
 			return kv.ErrUnreachable
 		}
 		return nil

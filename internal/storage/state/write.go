@@ -95,7 +95,8 @@ func run(base *View, decide func(*Tx) error) (tx *Tx, err error) {
 	if tx.err != nil {
 		return nil, tx.err
 	}
-	if tx.writes = lastOfEachKey(tx.writes); !kv.Fits(tx.writes) || !kv.Fits(tx.copies) {
+	tx.writes = lastOfEachKey(tx.writes)
+	if !kv.Fits(tx.writes) || !kv.Fits(tx.copies) {
 		return nil, kv.ErrTooLarge
 	}
 	return tx, nil
@@ -203,7 +204,8 @@ func (db *DB) commit(ctx context.Context, b batch, send committer) error {
 		var err error
 		start := time.Now()
 		revision, err = send(ctx, revision, lastOfEachKey(step.writes), step.last)
-		if db.observe(time.Since(start), err); err != nil {
+		db.observe(time.Since(start), err)
+		if err != nil {
 			return err
 		}
 		db.publish(step.view, revision)

@@ -27,7 +27,8 @@ func (db *DB) commitShared(ctx context.Context, waiting []*request) []error {
 		if err := db.Sync(ctx); err != nil {
 			return b.fail(err)
 		}
-		if b = db.redecide(b, waiting); len(b.writes) == 0 {
+		b = db.redecide(b, waiting)
+		if len(b.writes) == 0 {
 			return b.outcomes
 		}
 	}

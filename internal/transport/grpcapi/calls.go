@@ -43,7 +43,8 @@ func authorizationOf(ctx context.Context) []string {
 func (s *Server) begin(ctx context.Context, method string, isStream bool) (_ context.Context, end func(error) error) {
 	ctx, call := auth.Begin(ctx)
 	ctx, request := s.monitor.Begin(ctx, "grpc", telemetry.RPCName(method), telemetry.Incoming(ctx))
-	if request.Waits = isStream; !isStream && !auth.IsPublic(method) {
+	request.Waits = isStream
+	if !isStream && !auth.IsPublic(method) {
 		ctx = request.Trace(ctx)
 	}
 	return ctx, func(err error) error {

@@ -36,7 +36,8 @@ func (s *Server) stream(service any, stream grpc.ServerStream, info *grpc.Stream
 		}
 	} else {
 		var stop context.CancelFunc
-		if ctx, stop, err = s.admitListener(ctx, info.FullMethod, authorizationOf(ctx)); err != nil {
+		ctx, stop, err = s.admitListener(ctx, info.FullMethod, authorizationOf(ctx))
+		if err != nil {
 			return err
 		}
 		defer stop()

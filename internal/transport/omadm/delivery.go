@@ -135,7 +135,8 @@ func (d *delivery) refused(c *command, code int) {
 	switch {
 	case c.verb == "Delete" && code == statusNotFound:
 	case c.verb == "Add" && c.mediaType == mo.TNDSType && (code == statusUnsupported || code == statusUnsupportedType):
-		if d.tnds = false; c.at == d.root {
+		d.tnds = false
+		if c.at == d.root {
 			d.restart()
 		} else {
 			d.add(c.at)
@@ -205,7 +206,8 @@ func (d *delivery) listed(c *command, listing string) {
 		if strings.Trim(name, ".") == "" || name == mo.Ext && p == d.root {
 			continue
 		}
-		if d.removals++; d.removals > maxRemovals {
+		d.removals++
+		if d.removals > maxRemovals {
 			d.fail("the radio has more than %d nodes to delete", maxRemovals)
 			return
 		}

@@ -86,7 +86,8 @@ func parse(text string) (*message, error) {
 		echoed = append(echoed, &e.XMLName.Local, &e.CmdID, &e.CmdRef)
 	}
 	for _, value := range echoed {
-		if *value = strings.TrimSpace(*value); len(*value) > maxEchoed {
+		*value = strings.TrimSpace(*value)
+		if len(*value) > maxEchoed {
 			return nil, fmt.Errorf("%s is longer than %d bytes", apierror.Quote(*value), maxEchoed)
 		}
 	}
@@ -126,7 +127,8 @@ func checkShape(decoder *xml.Decoder) error {
 		}
 		switch token.(type) {
 		case xml.StartElement:
-			if depth++; depth == 1 {
+			depth++
+			if depth == 1 {
 				roots++
 			}
 		case xml.EndElement:

@@ -62,7 +62,8 @@ func (s *station) expectTree(r *radio, extra tree) {
 	s.admin.Do("GET", "/v1/users/engine-7/managementObject", "").Decode(s.t, http.StatusOK, &object)
 	want := tree{".": "node"}
 	want.graft(s.t, root, object.GetTnds())
-	if maps.Copy(want, extra); !maps.Equal(r.tree, want) {
+	maps.Copy(want, extra)
+	if !maps.Equal(r.tree, want) {
 		s.t.Fatalf("the radio has\n%.60v\nwant\n%.60v", r.tree, want)
 	}
 }
@@ -104,7 +105,8 @@ func TestRadioGetsItsTreeAndLosesItsOldGroups(t *testing.T) {
 
 			s.do("DELETE", "/v1/groups/fire-2", "")
 			s.do("DELETE", "/v1/groups/fire-3", "")
-			if r.provision(); r.tree[root+"/GroupParameters"] != "" {
+			r.provision()
+			if r.tree[root+"/GroupParameters"] != "" {
 				t.Errorf("the radio still has groups: %.60v", r.tree)
 			}
 		})
@@ -205,7 +207,8 @@ func TestOnlyTheTokenDecidesWhoseTreeIsSent(t *testing.T) {
 	if m := medic.send("<Final/>"); !m.aborts() || len(m.Body.Commands) != 1 {
 		t.Errorf("another user's token at the session's address got %+v", m)
 	}
-	if medic.provision(); medic.tree[root+"/GroupParameters/000300"] == "" || medic.tree[root+"/GroupParameters/000100"] != "" {
+	medic.provision()
+	if medic.tree[root+"/GroupParameters/000300"] == "" || medic.tree[root+"/GroupParameters/000100"] != "" {
 		t.Errorf("with a bearer token, medic-3 got %.60v", medic.tree)
 	}
 	engine.finish(first)

@@ -126,7 +126,8 @@ func post(t *testing.T, c *servertest.Client, target, body string) (m serverMess
 func (r *radio) send(body string) serverMessage {
 	r.t.Helper()
 	var cred string
-	if r.messages++; r.messages == 1 && r.password != "" {
+	r.messages++
+	if r.messages == 1 && r.password != "" {
 		cred = `<Cred><Meta><Type>syncml:auth-basic</Type></Meta><Data>` + base64.StdEncoding.EncodeToString([]byte("sip:any@name:"+r.password)) + `</Data></Cred>`
 	}
 	m, size := post(r.t, r.client, r.target, fmt.Sprintf(`<SyncML xmlns="SYNCML:SYNCML1.2"><SyncHdr><VerDTD>1.2</VerDTD><VerProto>DM/1.2</VerProto>
@@ -200,7 +201,8 @@ func (r *radio) apply(c serverElement) (code int, results string) {
 		r.t.Fatalf("%s %s, whose only access type is Get", verb, uri)
 	}
 	data := r.partial + *cmp.Or(c.Item.Data, new(""))
-	if r.size = cmp.Or(c.Item.Size, r.size); c.Item.MoreData != nil {
+	r.size = cmp.Or(c.Item.Size, r.size)
+	if c.Item.MoreData != nil {
 		r.partial, r.chunks = data, r.chunks+1
 		return 213, ""
 	} else if r.partial != "" && len(data) != r.size {

@@ -184,7 +184,8 @@ func (s *session) addCommands(r *reply) (final bool) {
 				return r.lastID > before
 			default: // A large object: it goes in chunks, one to a message.
 				var added bool
-				if c.sent, added = r.addPart(c); !added && r.room() < s.room {
+				c.sent, added = r.addPart(c)
+				if !added && r.room() < s.room {
 					return false
 				} else if !added {
 					d.fail("%s %s does not fit the radio's MaxMsgSize", c.verb, c.uri)

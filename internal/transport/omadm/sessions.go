@@ -31,7 +31,8 @@ func (all *sessions) open(user, authorization string, m *message) *session {
 		case time.Since(s.lastUse) > sessionIdle || s.user == user && s.device == m.Header.Device:
 			delete(all.bySecret, secret)
 		case s.user == user:
-			if count++; oldest == nil || s.lastUse.Before(oldest.lastUse) {
+			count++
+			if oldest == nil || s.lastUse.Before(oldest.lastUse) {
 				oldest = s
 			}
 		}

@@ -22,7 +22,8 @@ func (x exchange) checkConditions(reply proto.Message) error {
 		return nil
 	}
 	etag, header := resource.GetEtag(), x.request.Header
-	if x.header.Set("ETag", `"`+etag+`"`); x.request.Method != http.MethodGet {
+	x.header.Set("ETag", `"`+etag+`"`)
+	if x.request.Method != http.MethodGet {
 		return nil
 	}
 	if tags := parseTags(header.Values("If-Match")); len(tags) > 0 && !matches(tags, etag, false) {

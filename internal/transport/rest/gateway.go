@@ -82,7 +82,8 @@ func (s *Server) screen(next runtime.HandlerFunc) runtime.HandlerFunc {
 		route := s.routes[r.Method+" "+pattern.String()]
 		ctx := r.Context()
 		request := name(ctx, telemetry.RPCName(route.rpc))
-		if request.Waits = route.isStream; !route.isStream {
+		request.Waits = route.isStream
+		if !route.isStream {
 			ctx = request.Trace(ctx)
 		}
 		r = r.Clone(ctx)

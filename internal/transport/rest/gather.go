@@ -81,7 +81,8 @@ func writeBody(w http.ResponseWriter, r *http.Request, body []byte) (written int
 		return w.Write(body)
 	}
 	err = conn.together(func() (err error) {
-		if written, err = w.Write(body); err != nil {
+		written, err = w.Write(body)
+		if err != nil {
 			return err
 		}
 		return http.NewResponseController(w).Flush()

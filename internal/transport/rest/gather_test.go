@@ -38,7 +38,8 @@ func TestGatheredRepliesArriveWholeAndInOrder(t *testing.T) {
 					t.Fatal(err)
 				}
 				body, err := io.ReadAll(reply.Body)
-				if reply.Body.Close(); err != nil || string(body) != strings.Join(pieces, "") {
+				reply.Body.Close()
+				if err != nil || string(body) != strings.Join(pieces, "") {
 					t.Errorf("got %d bytes, %v", len(body), err)
 				}
 			}

@@ -26,7 +26,8 @@ func (told ledger) update(core *groups.Service, t turn) (changes []change) {
 	v, seen := core.DB().View(), map[string]bool{}
 	check := func(sel, group string) {
 		c := change{sel, told[sel], core.DocumentEtag(v, t.caller, group)}
-		if told[sel] = c.current; c.current == "" {
+		told[sel] = c.current
+		if c.current == "" {
 			delete(told, sel)
 		} else if t.owesState && c.previous == c.current {
 			c.previous = "" // The answer to a SUBSCRIBE has every document.

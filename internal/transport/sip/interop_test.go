@@ -40,7 +40,8 @@ func run(t *testing.T, debianPackage, program string, args ...string) (wait func
 	}
 	t.Cleanup(func() {
 		cancel()
-		if _ = cmd.Wait(); t.Failed() {
+		_ = cmd.Wait()
+		if t.Failed() {
 			t.Logf("%s said:\n%s", program, &output)
 		}
 	})

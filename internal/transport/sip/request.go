@@ -125,7 +125,8 @@ func readWish(req *sip.Request, home string) (w wish, err error) {
 	case len(accepted) > 0 && !slices.ContainsFunc(accepted, acceptsDiff):
 		return w, refuse(sip.StatusNotAcceptable, "notifications are %s", typeDiff)
 	}
-	if w.event, w.expires = eventPackage, defaultExpires; parameters["id"] != "" {
+	w.event, w.expires = eventPackage, defaultExpires
+	if parameters["id"] != "" {
 		w.event = strings.Replace(mime.FormatMediaType(eventPackage, map[string]string{"id": parameters["id"]}), " ", "", 1)
 	}
 	if header := req.GetHeader("Expires"); header != nil {
@@ -186,7 +187,8 @@ func (w *wish) readPart(mediaType string, content []byte, home string) error {
 		w.token = root.Child(namespaceInfo, "mcptt-Params").Child(namespaceInfo, "mcptt-access-token").Child(namespaceInfo, "mcpttString").Value()
 		return nil
 	}
-	if w.addEntries(root, home, map[string]bool{}); len(w.resources) == 0 {
+	w.addEntries(root, home, map[string]bool{})
+	if len(w.resources) == 0 {
 		return refuse(sip.StatusBadRequest, "the resource list has no entry with a uri")
 	}
 	return nil

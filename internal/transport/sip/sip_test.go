@@ -211,7 +211,8 @@ func TestSubscriptionsAreCapped(t *testing.T) {
 	p.answer(last, 481)
 	for deadline := time.Now().Add(patience); ; {
 		p.callID = rand.Text()
-		if p.write(p.request(body(s.AdminToken(), fire))); strings.HasPrefix(p.read().String(), "SIP/2.0 200") {
+		p.write(p.request(body(s.AdminToken(), fire)))
+		if strings.HasPrefix(p.read().String(), "SIP/2.0 200") {
 			break
 		} else if time.Now().After(deadline) {
 			t.Fatal("the place was not freed")
@@ -270,7 +271,8 @@ func TestTheFolderHasAllOfASubscribersGroups(t *testing.T) {
 	mcptt.subscribe(200, body(s.As("mcptt-1", auth.Server).Token, folder))
 	for seen := 0; seen < many+2; {
 		req := mcptt.readNotify()
-		if seen += len(documents(t, req)); len(req.String()) > 16<<10 {
+		seen += len(documents(t, req))
+		if len(req.String()) > 16<<10 {
 			t.Errorf("a NOTIFY has %d bytes", len(req.String()))
 		}
 		mcptt.answer(req, 200)

@@ -53,7 +53,8 @@ func (s *Server) subscribe(req *sip.Request, back *flow, answer func(*sip.Respon
 	id := dialogID{req.CallID().Value(), req.To().Params.GetOr("tag", ""), req.From().Params.GetOr("tag", ""), w.event}
 	previous := &terms{}
 	if id.ourTag != "" {
-		if previous = s.termsOf(id); previous == nil {
+		previous = s.termsOf(id)
+		if previous == nil {
 			return errNoSubscription()
 		}
 	}
@@ -66,7 +67,8 @@ func (s *Server) subscribe(req *sip.Request, back *flow, answer func(*sip.Respon
 	if isNew {
 		id.ourTag = rand.Text()
 		req.To().Params.Add("tag", id.ourTag)
-		if sub, err = s.add(newSubscription(s, id, req, t)); err != nil {
+		sub, err = s.add(newSubscription(s, id, req, t))
+		if err != nil {
 			req.To().Params.Remove("tag")
 		}
 	} else {
@@ -107,13 +109,15 @@ func (s *Server) termsOf(id dialogID) *terms {
 // grant admits the holder of the token. What a refresh leaves out stays as it was, and is checked again.
 func (s *Server) grant(req *sip.Request, back *flow, w wish, previous *terms) (*terms, error) {
 	t := &terms{wish: w, cseq: req.CSeq().SeqNo, target: previous.target, back: back, isProxy: len(req.GetHeaders("Via")) > 1}
-	if t.token = cmp.Or(w.token, previous.token); t.token == "" {
+	t.token = cmp.Or(w.token, previous.token)
+	if t.token == "" {
 		return nil, refuse(sip.StatusForbidden, "the body needs a part %s, with the token in mcptt-access-token/mcpttString", typeInfo)
 	}
 	ctx, cancel := context.WithTimeout(s.stopping, admissionTimeout)
 	defer cancel()
 	var err error
-	if t.caller, err = s.Tokens.Authenticate(ctx, t.token); err != nil {
+	t.caller, err = s.Tokens.Authenticate(ctx, t.token)
+	if err != nil {
 		return nil, err
 	}
 	if err := auth.Permit(t.caller, gmsv1.EventService_WatchEvents_FullMethodName); err != nil {
@@ -136,7 +140,8 @@ func (s *Server) grant(req *sip.Request, back *flow, w wish, previous *terms) (*
 	// The subscription ends with its token, so that a client refreshes in time to bring a new one.
 	t.expires = min(t.expires, s.MaxExpires, max(time.Until(t.caller.Expires), time.Second)).Truncate(time.Second)
 	t.end, t.confirmed = time.Now().Add(t.expires), make(chan struct{})
-	if t.host = cmp.Or(s.Advertise, back.ownAddress().WithZone("").String()); strings.Contains(t.host, ":") {
+	t.host = cmp.Or(s.Advertise, back.ownAddress().WithZone("").String())
+	if strings.Contains(t.host, ":") {
 		t.host = "[" + strings.Trim(t.host, "[]") + "]"
 	}
 	t.access, t.release, err = s.Tokens.WatchContext(context.Background(), t.caller)
@@ -218,7 +223,8 @@ func (s *Server) enter(sub *subscription) {
 func (s *Server) leave(sub *subscription) {
 	delete(s.subscriptions, sub.id)
 	for _, key := range sub.terms.keys() {
-		if delete(s.watchers[key], sub); len(s.watchers[key]) == 0 {
+		delete(s.watchers[key], sub)
+		if len(s.watchers[key]) == 0 {
 			delete(s.watchers, key)
 		}
 	}
@@ -243,7 +249,8 @@ func (s *Server) remove(sub *subscription) {
 	s.leave(sub)
 	sub.terms.release()
 	user := sub.terms.caller.ID
-	if s.perUser[user]--; s.perUser[user] == 0 {
+	s.perUser[user]--
+	if s.perUser[user] == 0 {
 		delete(s.perUser, user)
 	}
 	s.living--

@@ -164,7 +164,8 @@ func (sub *subscription) end(t turn, state []change) {
 	s := sub.server
 	var body []byte
 	for t.expires == 0 && t.access.Err() == nil {
-		if body, state = diff(s.XCAPRoot(t.host), state); len(state) == 0 {
+		body, state = diff(s.XCAPRoot(t.host), state)
+		if len(state) == 0 {
 			break
 		}
 		if status, err := sub.notify(s.stopped, t.terms, "active;expires=1", body); err != nil || !isSuccess(status) {
@@ -196,7 +197,8 @@ func (sub *subscription) notify(ctx context.Context, t *terms, state string, bod
 	<-t.confirmed
 	target, routes, hop := t.target, sub.routes, t.target
 	if len(routes) > 0 {
-		if hop = routes[0]; !hop.UriParams.Has("lr") { // A strict router wants itself in the request line.
+		hop = routes[0]
+		if !hop.UriParams.Has("lr") { // A strict router wants itself in the request line.
 			target, routes = hop, append(slices.Clone(routes[1:]), t.target)
 		}
 	}
@@ -219,7 +221,8 @@ func (sub *subscription) notify(ctx context.Context, t *terms, state string, bod
 	} {
 		req.AppendHeader(sip.NewHeader(header[0], header[1]))
 	}
-	if req.AppendHeader(t.contact()); body != nil {
+	req.AppendHeader(t.contact())
+	if body != nil {
 		req.AppendHeader(sip.NewHeader("Content-Type", typeDiff))
 	}
 	req.SetBody(body)

@@ -188,7 +188,8 @@ func (s *Server) read(f *flow) {
 			continue
 		}
 		err = parser.ParseSIPStream(buffer[:n], func(message sip.Message) { s.receive(message, f) })
-		if isBetween = err == nil; !isBetween && !errors.Is(err, sip.ErrParseSipPartial) {
+		isBetween = err == nil
+		if !isBetween && !errors.Is(err, sip.ErrParseSipPartial) {
 			return // There is no telling where the next message starts.
 		}
 	}

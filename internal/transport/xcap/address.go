@@ -44,11 +44,13 @@ func ParseAddress(path, home string) (a Address, ok bool) {
 		a.All = last == ""
 	case tree == "users" && last != "" && len(last) <= maxNameBytes && utf8.ValidString(last) && !strings.ContainsFunc(last, unicode.IsControl):
 		var err error
-		if a.user, err = mcpttid.Parse(unescape(folder), home); err != nil {
+		a.user, err = mcpttid.Parse(unescape(folder), home)
+		if err != nil {
 			return Address{}, false
 		}
 		// A name such as fire-1.xml is its maker's choice, and must not be taken for someone else's group.
-		if a.name = a.user + "/" + last; !strings.Contains(last, ":") {
+		a.name = a.user + "/" + last
+		if !strings.Contains(last, ":") {
 			return a, true
 		}
 	default:
@@ -123,13 +125,15 @@ func parseTarget(r *http.Request, home string) (t target, err error) {
 	document, node, hasNode := CutNode(strings.TrimPrefix(path, Root+"/"))
 	defaultNamespace := groupxml.NamespaceListService
 	var known bool
-	if t.isCaps = document == capsPath; t.isCaps {
+	t.isCaps = document == capsPath
+	if t.isCaps {
 		defaultNamespace = namespaceCaps
 	} else if t.Address, known = ParseAddress(document, home); !known || t.All {
 		return t, refuse(http.StatusNotFound, "nothing is at this address; a group is at %s/%s/global/byGroupID/ID, or at .../users/USER/NAME", Root, AUID)
 	}
 	if hasNode {
-		if t.node, err = parseSelector(unescape(node), unescape(r.URL.RawQuery), defaultNamespace); err != nil {
+		t.node, err = parseSelector(unescape(node), unescape(r.URL.RawQuery), defaultNamespace)
+		if err != nil {
 			return t, refuse(http.StatusBadRequest, "the node selector is wrong: %v", err)
 		}
 	}

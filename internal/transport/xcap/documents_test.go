@@ -234,7 +234,8 @@ func TestOneOfTwoConditionalWritersWins(t *testing.T) {
 				}
 			})
 		}
-		if writers.Wait(); won.Load() != 1 || lost.Load() != 7 {
+		writers.Wait()
+		if won.Load() != 1 || lost.Load() != 7 {
 			t.Errorf("%s: %d won and %d lost", condition, won.Load(), lost.Load())
 		}
 	}

@@ -95,7 +95,8 @@ func TestUnusedOffNetworkSettingsSurviveASave(t *testing.T) {
 	admin.put(201, fire, document(doctest.Extended))
 	admin.expect(200, http.MethodPatch, "/v1/groups/fire-1", `{"offNetwork": {"disabled": true}}`)
 	read := admin.get(fire)
-	if wantText(t, read.Body, "!off-network"); etag(admin.put(200, fire, read.Body)) != etag(read) {
+	wantText(t, read.Body, "!off-network")
+	if etag(admin.put(200, fire, read.Body)) != etag(read) {
 		t.Error("an identical PUT changed the ETag")
 	}
 	admin.put(201, node("/g:multi-talker-control"), element("multi-talker-control", "1"))

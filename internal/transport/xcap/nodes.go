@@ -99,7 +99,8 @@ func membershipChange(before, after *gmsv1.Group) (added []*gmsv1.Member, remove
 	now := map[string]*gmsv1.Member{}
 	for _, m := range after.GetMembers() {
 		was := old[m.GetId()]
-		if now[m.GetId()] = m; !proto.Equal(was, m) {
+		now[m.GetId()] = m
+		if !proto.Equal(was, m) {
 			added = append(added, m)
 		}
 		if was == nil {
@@ -196,7 +197,8 @@ func insert(e *xmltree.Element, s step) {
 	default:
 		at = slices.Index(parent.Children, named[len(named)-1]) + 1
 	}
-	if parent.Children = slices.Insert(parent.Children, at, e); len(named) == 0 {
+	parent.Children = slices.Insert(parent.Children, at, e)
+	if len(named) == 0 {
 		groupxml.Arrange(e)
 	}
 }
@@ -248,7 +250,8 @@ func (s *selector) delete(top *xmltree.Element) (status int, err error) {
 		// A document without one gets the default rule, which may grant more than this did.
 		return 0, conflict(cannotDelete, "a group always has a ruleset; replace it, or delete its rules")
 	}
-	if e.Remove(); walk(top, s.steps) != nil {
+	e.Remove()
+	if walk(top, s.steps) != nil {
 		return 0, conflict(cannotDelete, "afterwards the node selector would match another element; select by an attribute, not a position")
 	}
 	return http.StatusOK, nil

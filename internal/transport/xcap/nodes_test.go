@@ -129,7 +129,8 @@ func TestEditsAtOnceAreAllKept(t *testing.T) {
 			admin.Do(http.MethodPost, "/v1/groups/fire-1/members:add", fmt.Sprintf(`{"members": [{"id": "medic-%d"}]}`, i))
 		})
 	}
-	if writers.Wait(); admin.group(fireID).GetMemberCount() != 24 {
+	writers.Wait()
+	if admin.group(fireID).GetMemberCount() != 24 {
 		t.Errorf("got %v", admin.group(fireID).GetMembers())
 	}
 }

@@ -82,14 +82,16 @@ func (x *exchange) answerRead(etag, mediaType string, render func() []byte) (err
 		body = render()
 	}
 	if x.node != nil {
-		if mediaType, body, err = x.node.read(body); err != nil {
+		mediaType, body, err = x.node.read(body)
+		if err != nil {
 			return err
 		}
 	}
 	if x.failsIfMatch(etag) {
 		return errStale
 	}
-	if x.setEtag(etag); unchanged {
+	x.setEtag(etag)
+	if unchanged {
 		x.w.WriteHeader(http.StatusNotModified)
 	} else {
 		x.send(http.StatusOK, mediaType, body)

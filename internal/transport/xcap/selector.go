@@ -44,7 +44,8 @@ var (
 // parseSelector takes a selector and a query whose percent-encoding has been undone.
 func parseSelector(text, query, defaultNamespace string) (s *selector, err error) {
 	s = &selector{}
-	if s.bindings, err = parseBindings(query); err != nil {
+	s.bindings, err = parseBindings(query)
+	if err != nil {
 		return nil, err
 	}
 	for more := true; more; {
@@ -52,7 +53,8 @@ func parseSelector(text, query, defaultNamespace string) (s *selector, err error
 			s.attribute, err = s.resolve(name, "")
 			return s, err
 		}
-		if s.namespaces = text == "namespace::*" && len(s.steps) > 0; s.namespaces {
+		s.namespaces = text == "namespace::*" && len(s.steps) > 0
+		if s.namespaces {
 			break
 		}
 		parts := stepPattern.FindStringSubmatch(text)
@@ -70,15 +72,18 @@ func parseSelector(text, query, defaultNamespace string) (s *selector, err error
 
 func (s *selector) parseStep(parts []string, defaultNamespace string) (next step, err error) {
 	if parts[1] != "*" {
-		if next.name, err = s.resolve(parts[1], defaultNamespace); err != nil {
+		next.name, err = s.resolve(parts[1], defaultNamespace)
+		if err != nil {
 			return next, err
 		}
 	}
-	if next.position, _ = strconv.Atoi(parts[2]); next.position == 0 && parts[2] != "" {
+	next.position, _ = strconv.Atoi(parts[2])
+	if next.position == 0 && parts[2] != "" {
 		return next, errors.New("positions count from 1")
 	}
 	if parts[3] != "" {
-		if next.test.Name, err = s.resolve(parts[3], ""); err == nil {
+		next.test.Name, err = s.resolve(parts[3], "")
+		if err == nil {
 			next.test.Value, err = parseAttributeValue(parts[4])
 		}
 	}

@@ -80,10 +80,12 @@ func (h *Handler) ServeHTTP(w http.ResponseWriter, r *http.Request) {
 
 func (x *exchange) serve() (err error) {
 	// Whoever writes must also be able to read, so this is the least that any request needs.
-	if x.caller, err = x.Tokens.Admit(x.r.Context(), gmsv1.GroupService_GetGroup_FullMethodName, x.r.Header["Authorization"]); err != nil {
+	x.caller, err = x.Tokens.Admit(x.r.Context(), gmsv1.GroupService_GetGroup_FullMethodName, x.r.Header["Authorization"])
+	if err != nil {
 		return err
 	}
-	if x.target, err = parseTarget(x.r, x.Groups.Domain()); err != nil {
+	x.target, err = parseTarget(x.r, x.Groups.Domain())
+	if err != nil {
 		return err
 	}
 	switch method := x.r.Method; {

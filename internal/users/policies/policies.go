@@ -111,7 +111,8 @@ func (s *Service) Update(ctx context.Context, caller auth.Caller, req *gmsv1.Upd
 
 // save stores a draft, unless it is at fault or changes nothing.
 func save(c *groups.Change, bad *apierror.List, draft *gmsv1.Policy) error {
-	if check(bad, draft); bad.Err() != nil {
+	check(bad, draft)
+	if bad.Err() != nil {
 		return bad.Err()
 	}
 	if old := Find(c.Tx.View, draft.GetId()); old == nil || !writable.Equal(old, draft) {

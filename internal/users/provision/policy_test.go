@@ -82,7 +82,8 @@ func TestPolicyWritesWorkAsForGroups(t *testing.T) {
 	call(t, admin, "POST", "/v1/policies?requestId=a", fullPolicy, &created)
 	call(t, admin, "POST", "/v1/policies?requestId=a", fullPolicy, nil)
 	refused(t, admin, "POST", "/v1/policies", fullPolicy, "POLICY_EXISTS")
-	if call(t, admin, "PATCH", path+"?updateMask=*", fullPolicy, &got); !proto.Equal(&got, &created) {
+	call(t, admin, "PATCH", path+"?updateMask=*", fullPolicy, &got)
+	if !proto.Equal(&got, &created) {
 		t.Errorf("the same policy again became %v", &got)
 	}
 	call(t, admin, "PATCH", path, `{"outOfCoverage": {"allowOneToOne": false}}`, &got)
@@ -100,7 +101,8 @@ func TestPolicyWritesWorkAsForGroups(t *testing.T) {
 	call(t, admin, "DELETE", "/v1/policies/wildland", "", nil)
 
 	var page gmsv1.ListPoliciesResponse
-	if call(t, s.Restart().Admin(), "GET", "/v1/policies", "", &page); len(page.GetPolicies()) != 1 || !proto.Equal(page.GetPolicies()[0], &got) {
+	call(t, s.Restart().Admin(), "GET", "/v1/policies", "", &page)
+	if len(page.GetPolicies()) != 1 || !proto.Equal(page.GetPolicies()[0], &got) {
 		t.Errorf("after a restart: %v", &page)
 	}
 }

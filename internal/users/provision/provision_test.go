@@ -147,7 +147,8 @@ func TestTreeFollowsTheClauses(t *testing.T) {
 	specified, seen := clauses(t), map[string]bool{}
 	var check func(n node, path string)
 	check = func(n node, path string) {
-		if seen[path] = true; n.format() != specified[path].format || (n.format() != "node") != (n.MIME == "text/plain") {
+		seen[path] = true
+		if n.format() != specified[path].format || (n.format() != "node") != (n.MIME == "text/plain") {
 			t.Errorf("%s has the format %q and the type %q, and its clause %q", path, n.format(), n.MIME, specified[path].format)
 		}
 		if path == "<X>/Ext" {
@@ -230,7 +231,8 @@ func TestBundleIsWhatTheRadioMaySee(t *testing.T) {
 		t.Errorf("got %v", &bundle)
 	}
 	call(t, admin, "DELETE", "/v1/groups/incident", "", nil)
-	if call(t, s.As("ladder-2", auth.User), "GET", "/v1/users/ladder-2/offlineBundle", "", &bundle); len(bundle.GetUser().GetOffNetwork().GetGroups()) != 2 {
+	call(t, s.As("ladder-2", auth.User), "GET", "/v1/users/ladder-2/offlineBundle", "", &bundle)
+	if len(bundle.GetUser().GetOffNetwork().GetGroups()) != 2 {
 		t.Errorf("a member without a profile got %v", &bundle)
 	}
 	for _, form := range []string{"offlineBundle", "managementObject", "usimFile"} {
@@ -246,7 +248,8 @@ func TestUsimFile(t *testing.T) {
 	expect := func(user, query, want string) {
 		t.Helper()
 		var file gmsv1.UsimFile
-		if call(t, admin, "GET", "/v1/users/"+user+"/usimFile"+query, "", &file); file.GetContents() != want {
+		call(t, admin, "GET", "/v1/users/"+user+"/usimFile"+query, "", &file)
+		if file.GetContents() != want {
 			t.Errorf("%s%s: got %s, want %s", user, query, file.GetContents(), want)
 		}
 	}

@@ -71,7 +71,8 @@ func readGroup(file *bulk.File, n yamljson.Node) {
 		}
 	}
 	id, hasID := child(n, "id")
-	switch entry.At.Line = id.Line; {
+	entry.At.Line = id.Line
+	switch {
 	case !hasID:
 		file.Problems.Add(entry.At, "the group has no id, so a second import could not find it; give it one")
 		return
@@ -109,7 +110,8 @@ func givenIn(object yamljson.Node, fields []*bulk.Field) (given []bulk.Given) {
 	for _, f := range fields {
 		n, found := object, false
 		for _, step := range f.Steps {
-			if n, found = child(n, step.JSONName(), step.TextName()); !found || n.Kind == yamljson.Null {
+			n, found = child(n, step.JSONName(), step.TextName())
+			if !found || n.Kind == yamljson.Null {
 				break
 			}
 		}

@@ -95,7 +95,8 @@ func decode(data []byte, encoding string) (text string, notes []string, err erro
 		text, err = textfile.DecodeAs(data, encoding)
 		return text, nil, err
 	}
-	if text, err = textfile.Decode(data); !errors.Is(err, textfile.ErrCodePage) {
+	text, err = textfile.Decode(data)
+	if !errors.Is(err, textfile.ErrCodePage) {
 		return text, nil, err
 	}
 	if text, sample, ok := textfile.GuessWestern(data); ok {

@@ -151,7 +151,8 @@ func restyle(n *yaml.Node) {
 		n.Style = 0
 	}
 	for i, inner := range n.Content {
-		if restyle(inner); n.Kind == yaml.MappingNode && i%2 == 0 {
+		restyle(inner)
+		if n.Kind == yaml.MappingNode && i%2 == 0 {
 			inner.Style = 0
 		}
 	}

@@ -84,7 +84,8 @@ func (s scanner) rows(most int) ([]row, error) {
 		r := row{line: s.line}
 		for more := true; more; {
 			cell, err := s.cell()
-			if cells++; cells > maxCSVCells || len(r.cells) == maxColumns {
+			cells++
+			if cells > maxCSVCells || len(r.cells) == maxColumns {
 				err = fmt.Errorf("it has more than the limit of %d cells or %d columns", maxCSVCells, maxColumns)
 			}
 			if err != nil {

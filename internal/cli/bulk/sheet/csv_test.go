@@ -190,7 +190,8 @@ func FuzzCell(f *testing.F) {
 			t.Errorf("%q came back from %q as %q, %v", text, cell, back, err)
 		}
 		for piece := range strings.FieldsFuncSeq(cell, func(r rune) bool { return strings.ContainsRune(",;\t\r\n", r) }) {
-			if piece = strings.TrimLeft(piece, ` "`); piece != "" && strings.ContainsAny(piece[:1], "=+-@") && !strings.HasPrefix(cell, `"`) {
+			piece = strings.TrimLeft(piece, ` "`)
+			if piece != "" && strings.ContainsAny(piece[:1], "=+-@") && !strings.HasPrefix(cell, `"`) {
 				t.Errorf("%q has a formula", cell)
 			}
 		}

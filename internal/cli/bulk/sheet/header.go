@@ -88,7 +88,8 @@ func newLayout(header row, mappings []Mapping) (*layout, error) {
 			if !m.matches(cell) {
 				continue
 			}
-			if c.target, c.mapped = m.target, true; l.find(c.target) != nil {
+			c.target, c.mapped = m.target, true
+			if l.find(c.target) != nil {
 				return nil, fmt.Errorf("--map matches more than one column to %s; keep one", c.target)
 			}
 			l.columns = append(l.columns, c)

@@ -121,7 +121,8 @@ func readTable(file *bulk.File, t table, start int, mappings []Mapping) error {
 	}
 	for _, c := range l.columns {
 		if done := r.repairs[c.header]; done != nil {
-			if delete(r.repairs, c.header); done.count > 1 {
+			delete(r.repairs, c.header)
+			if done.count > 1 {
 				done.first += fmt.Sprintf(", and repaired %d more in that column", done.count-1)
 			}
 			file.Notes = append(file.Notes, done.first+".")

@@ -34,7 +34,8 @@ func openArchive(data []byte) (*zip.Reader, error) {
 	}
 	var size uint64
 	for _, part := range archive.File {
-		if size += min(part.UncompressedSize64, maxUnpackedBytes+1); size > maxUnpackedBytes {
+		size += min(part.UncompressedSize64, maxUnpackedBytes+1)
+		if size > maxUnpackedBytes {
 			return nil, fmt.Errorf("it unpacks to more than the limit of %d MiB; save it as CSV, or split it", maxUnpackedBytes>>20)
 		}
 	}
@@ -57,7 +58,8 @@ func survey(data []byte) (hasFormulas bool, err error) {
 			return false, errDamaged(err)
 		}
 		err = t.count(content)
-		if content.Close(); err != nil {
+		content.Close()
+		if err != nil {
 			return false, err
 		}
 	}

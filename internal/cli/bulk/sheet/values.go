@@ -52,7 +52,8 @@ func (c *column) values(cell string, k kind) (texts []string, repaired bool, err
 	if err != nil || text == "" {
 		return nil, false, err
 	}
-	if texts = []string{text}; c.isList() {
+	texts = []string{text}
+	if c.isList() {
 		if !exact && thousandsPattern.MatchString(text) {
 			return nil, false, fmt.Errorf("%s could be one number or a list; remove the commas, or put a space after each", apierror.Quote(text))
 		}
@@ -116,7 +117,8 @@ func onlyDigits(text string) string {
 // repairID undoes the formatting of a number. In a decimal talkgroup number, leading zeros are formatting too.
 func repairID(text, header string) (string, error) {
 	isDecimal := slices.Contains(decimalNames, header)
-	switch text = width.Fold.String(text); {
+	text = width.Fold.String(text)
+	switch {
 	case datePattern.MatchString(text):
 		return "", errNotID(text, "a date that a spreadsheet made of an ID")
 	case placeholderPattern.MatchString(text):

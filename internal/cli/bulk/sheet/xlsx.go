@@ -45,7 +45,8 @@ func ReadXLSX(data []byte, o Options) (file *bulk.File, err error) {
 		if err != nil {
 			return nil, errDamaged(fmt.Errorf("%s: %w", t.part(), err))
 		}
-		if tables = append(tables, t); hidden > 0 {
+		tables = append(tables, t)
+		if hidden > 0 {
 			notes = append(notes, fmt.Sprintf("Read the hidden or filtered rows of %s too: it has %d.", t.part(), hidden))
 		}
 	}
@@ -105,19 +106,22 @@ func (w workbook) table(name string) (t table, hidden int, err error) {
 	}
 	for line := 1; rows.Next(); line++ {
 		r, isHidden := row{line: line, kinds: map[int]kind{}}, rows.GetRowOpts().Hidden
-		if r.cells, err = rows.Columns(excelize.Options{RawCellValue: true}); err != nil {
+		r.cells, err = rows.Columns(excelize.Options{RawCellValue: true})
+		if err != nil {
 			return t, 0, err
 		}
 		for i, raw := range r.cells {
 			var k kind
-			if r.cells[i], k = w.interpret(name, letters(i)+strconv.Itoa(line), raw); k != plain {
+			r.cells[i], k = w.interpret(name, letters(i)+strconv.Itoa(line), raw)
+			if k != plain {
 				r.kinds[i] = k
 			}
 		}
 		if r.isEmpty() {
 			continue
 		}
-		if t.rows = append(t.rows, r); isHidden {
+		t.rows = append(t.rows, r)
+		if isHidden {
 			hidden++
 		}
 	}

@@ -121,7 +121,8 @@ func (s *Store) checkpoint(next head, base kv.Revision, writes []kv.Write) error
 			s.recent.Store(&recent{revision: h.revision})
 			return kv.ErrConflict
 		}
-		if next.count, err = apply(tx, h.count, latest(writes, kv.Range{})); err != nil {
+		next.count, err = apply(tx, h.count, latest(writes, kv.Range{}))
+		if err != nil {
 			return err
 		}
 		unmap(tx)
@@ -137,7 +138,8 @@ func latest(writes []kv.Write, keys kv.Range) (found []kv.Write) {
 		}
 	}
 	slices.SortStableFunc(found, func(a, b kv.Write) int { return strings.Compare(a.Key, b.Key) })
-	if found = slices.CompactFunc(found, func(a, b kv.Write) bool { return a.Key == b.Key }); keys.Reverse {
+	found = slices.CompactFunc(found, func(a, b kv.Write) bool { return a.Key == b.Key })
+	if keys.Reverse {
 		slices.Reverse(found)
 	}
 	return found

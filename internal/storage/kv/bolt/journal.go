@@ -67,7 +67,8 @@ func (j *journal) prepare() bool {
 		_ = file.Close()
 		return false
 	}
-	if j.file = file; !j.opts.NoSync {
+	j.file = file
+	if !j.opts.NoSync {
 		bypassCache(file)
 	}
 	return true
@@ -84,7 +85,8 @@ func (j *journal) append(entry []byte) error {
 	if err = nameIfFull(err); err == nil { // A copy-on-write file system needs room even to overwrite.
 		err = j.sync(j.file)
 	}
-	if j.room -= size; err != nil {
+	j.room -= size
+	if err != nil {
 		j.start(0) // The entry may be there or not. A new salt will settle that.
 	}
 	return err

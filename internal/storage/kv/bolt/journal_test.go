@@ -99,7 +99,8 @@ func TestScansAndPowerCutsFindEveryCommit(t *testing.T) {
 		writes := map[string]kv.Write{}
 		for range 1 + dice.IntN(3) {
 			w := kv.Write{Key: anyKey(), Delete: dice.IntN(3) == 0}
-			if delete(model, w.Key); !w.Delete {
+			delete(model, w.Key)
+			if !w.Delete {
 				w.Value, model[w.Key] = fmt.Appendf(nil, "%*d", 1<<dice.IntN(17), revision), fmt.Sprint(revision)
 			}
 			writes[w.Key] = w
@@ -143,7 +144,8 @@ func TestCommitsGoOnDuringACheckpoint(t *testing.T) {
 	defer func() { _ = tx.Rollback() }()
 	for i := range journalBytes / blockBytes {
 		key := fmt.Sprintf("key-%03d", i)
-		if want = append(want, key+"="); d.put(key, "") != nil {
+		want = append(want, key+"=")
+		if d.put(key, "") != nil {
 			t.Fatal("a commit failed")
 		}
 	}

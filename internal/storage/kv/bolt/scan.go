@@ -25,7 +25,8 @@ func (s *Store) Scan(ctx context.Context, keys kv.Range, visit func(string, []by
 		m := newMerge(tx.Bucket(recordsBucket).Cursor(), latest(r.writes, keys), keys)
 		for visited, read := 0, 0; m.hasMore() && (keys.Limit == 0 || visited < keys.Limit); {
 			w, err := m.next()
-			if read += w.Size(); read > residentBytes {
+			read += w.Size()
+			if read > residentBytes {
 				read = 0
 				unmap(tx)
 			}
@@ -74,7 +75,8 @@ func (m *merge) next() (w kv.Write, err error) {
 	if len(m.journaled) > 0 {
 		w = m.journaled[0]
 		if same := w.Key == string(m.key); same || !m.fileHasMore() || (w.Key < string(m.key)) != m.keys.Reverse {
-			if m.journaled = m.journaled[1:]; same {
+			m.journaled = m.journaled[1:]
+			if same {
 				m.key, m.sealed = m.step()
 			}
 			return w, nil

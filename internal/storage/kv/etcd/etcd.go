@@ -113,7 +113,8 @@ func (s *Store) commit(ctx context.Context, base kv.Revision, writes []kv.Write,
 	err := s.call(ctx, writePatience, func(ctx context.Context, c *clientv3.Client) (err error) {
 		conditions := []clientv3.Cmp{atBase}
 		// A repeat may fail only because the head has moved. Otherwise an earlier copy could still apply.
-		if copies++; copies == 1 {
+		copies++
+		if copies == 1 {
 			conditions = append(conditions, courtesy...)
 		}
 		answer, err = c.Txn(ctx).If(conditions...).Then(operations...).Commit()

@@ -146,7 +146,8 @@ func TestScanOfManyPagesIsOfOneRevision(t *testing.T) {
 		}
 		var got []string
 		at, err := s.Scan(t.Context(), keyRange, func(key string, _ []byte) error {
-			if got = append(got, key); len(got) == 1 {
+			got = append(got, key)
+			if len(got) == 1 {
 				revision = commit(t, s, revision, []kv.Write{{Key: keys[150], Delete: true}})
 				keys = slices.Delete(keys, 150, 151)
 			}

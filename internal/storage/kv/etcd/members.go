@@ -113,7 +113,8 @@ func (m *members) moveOn(from *member, cause error) {
 		m.current = m.newMember((from.index + 1) % len(m.config.Addresses))
 	}
 	m.mu.Unlock()
-	if from.leave(); first && from.answered.Load() {
+	from.leave()
+	if first && from.answered.Load() {
 		m.config.Log.Warn("a member of etcd has stopped answering", "member", m.config.Addresses[from.index], "error", cause)
 	}
 }

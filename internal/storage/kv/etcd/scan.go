@@ -56,7 +56,8 @@ func (s *Store) Scan(ctx context.Context, keys kv.Range, visit func(string, []by
 			}
 			size += len(record.Key) + len(record.Value)
 		}
-		if visited += len(page.Kvs); !page.More || visited == keys.Limit {
+		visited += len(page.Kvs)
+		if !page.More || visited == keys.Limit {
 			return revisionOf(rangeOf(answer, 0)), nil
 		}
 		if last := string(page.Kvs[len(page.Kvs)-1].Key); keys.Reverse {

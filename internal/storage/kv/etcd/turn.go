@@ -88,7 +88,8 @@ func (s *Store) turn(head kv.Revision, contended bool) kv.Turn {
 			if passed {
 				needed = max(needed, s.nextTurn)
 			}
-			if s.nextTurn = turnOf(2 * needed); !ended {
+			s.nextTurn = turnOf(2 * needed)
+			if !ended {
 				_, _ = s.transact(ctx, writePatience, leave) // On failure, the next writer removes the ticket.
 			}
 		},

@@ -44,7 +44,8 @@ func (n *Node) Replaceable() bool { return n.Identifier == "" && n.Name != Ext }
 
 // interior leaves out the children that are nil, and is itself nil if none is left.
 func interior(name string, children ...*Node) *Node {
-	if children = slices.DeleteFunc(children, func(n *Node) bool { return n == nil }); len(children) == 0 {
+	children = slices.DeleteFunc(children, func(n *Node) bool { return n == nil })
+	if len(children) == 0 {
 		return nil
 	}
 	return &Node{Name: name, Format: Interior, Children: children}

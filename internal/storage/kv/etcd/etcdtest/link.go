@@ -72,7 +72,8 @@ func pass(from, to net.Conn, failing func() bool) {
 	buffer := make([]byte, 32<<10)
 	for broken := false; ; {
 		n, err := from.Read(buffer)
-		if broken = broken || failing(); err == nil && !broken {
+		broken = broken || failing()
+		if err == nil && !broken {
 			_, err = to.Write(buffer[:n])
 		}
 		if err != nil {

@@ -13,6 +13,7 @@ import (
 	"google.golang.org/grpc/codes"
 
 	gmsv1 "mcptt.example/gms/api/gms/v1"
+	"mcptt.example/gms/api/reason"
 	"mcptt.example/gms/internal/base/apierror"
 	"mcptt.example/gms/internal/storage/records"
 	"mcptt.example/gms/internal/storage/state"
@@ -50,7 +51,7 @@ func (t *Tokens) RotateKey(ctx context.Context, req *gmsv1.RotateSigningKeyReque
 			}
 		}
 		if signingKeys.Len(tx.View) > maxSigningKeys {
-			return apierror.New(codes.FailedPrecondition, "TOO_MANY_KEYS",
+			return apierror.New(codes.FailedPrecondition, reason.TooManyKeys,
 				"tokens of %d earlier keys still work; revoke those of the oldest key, or wait until they expire", maxSigningKeys)
 		}
 		return nil

@@ -11,6 +11,7 @@ import (
 	"google.golang.org/grpc/reflection/grpc_reflection_v1alpha"
 
 	gmsv1 "mcptt.example/gms/api/gms/v1"
+	"mcptt.example/gms/api/reason"
 	"mcptt.example/gms/internal/base/apierror"
 )
 
@@ -103,7 +104,7 @@ func (t *Tokens) Admit(ctx context.Context, method string, authorization []strin
 // Permit checks a caller against the table. Other protocols ask it for the RPC that does the same.
 func Permit(caller Caller, method string) error {
 	if allowed := permissions[method]; !slices.Contains(allowed, caller.Role) {
-		return apierror.New(codes.PermissionDenied, "PERMISSION_DENIED", "the role %s may not call %s, which is for %s",
+		return apierror.New(codes.PermissionDenied, reason.PermissionDenied, "the role %s may not call %s, which is for %s",
 			caller.Role, method[strings.LastIndexByte(method, '/')+1:], list(allowed))
 	}
 	return nil
@@ -112,7 +113,7 @@ func Permit(caller Caller, method string) error {
 // bearerToken reads the header of RFC 6750 clause 2.1, whose scheme has no case.
 func bearerToken(authorization []string) (string, error) {
 	if len(authorization) == 0 {
-		return "", apierror.New(codes.Unauthenticated, "TOKEN_MISSING",
+		return "", apierror.New(codes.Unauthenticated, reason.TokenMissing,
 			`this call needs the header "Authorization: Bearer TOKEN"; an administrator's token is in admin.token in the server's data directory`)
 	}
 	scheme, token, _ := strings.Cut(strings.TrimSpace(authorization[0]), " ")

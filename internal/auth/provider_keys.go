@@ -16,6 +16,7 @@ import (
 	"github.com/go-jose/go-jose/v4/jwt"
 	"google.golang.org/grpc/codes"
 
+	"mcptt.example/gms/api/reason"
 	"mcptt.example/gms/internal/base/apierror"
 	"mcptt.example/gms/internal/base/retry"
 )
@@ -32,7 +33,7 @@ const (
 	minRSABits       = 2048 // RFC 7518 clause 3.3
 )
 
-var errNoKeys = apierror.New(codes.Unavailable, "PROVIDER_UNREACHABLE",
+var errNoKeys = apierror.New(codes.Unavailable, reason.ProviderUnreachable,
 	"the token cannot be checked, because the identity provider's keys cannot be fetched; try again, or use a token of this system")
 
 // keySet is the outcome of one fetch. One that failed keeps the keys of the one before.

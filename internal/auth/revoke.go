@@ -10,6 +10,7 @@ import (
 	"google.golang.org/protobuf/types/known/timestamppb"
 
 	gmsv1 "mcptt.example/gms/api/gms/v1"
+	"mcptt.example/gms/api/reason"
 	"mcptt.example/gms/internal/base/apierror"
 	"mcptt.example/gms/internal/base/mcpttid"
 	"mcptt.example/gms/internal/base/paging"
@@ -54,7 +55,7 @@ func (t *Tokens) Revoke(ctx context.Context, req *gmsv1.RevokeTokenRequest) (*gm
 		record := issued.Get(tx.View, id)
 		if record == nil {
 			// The ID is not quoted, since it may be the token itself.
-			return apierror.New(codes.NotFound, "TOKEN_NOT_FOUND", `no token of this system has that ID; give one that "gms token list" shows, not the token itself`)
+			return apierror.New(codes.NotFound, reason.TokenNotFound, `no token of this system has that ID; give one that "gms token list" shows, not the token itself`)
 		}
 		if record.GetRevokeTime() == nil {
 			record = proto.CloneOf(record)

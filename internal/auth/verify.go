@@ -10,6 +10,7 @@ import (
 	"github.com/go-jose/go-jose/v4/jwt"
 	"google.golang.org/grpc/codes"
 
+	"mcptt.example/gms/api/reason"
 	"mcptt.example/gms/internal/base/apierror"
 	"mcptt.example/gms/internal/storage/state"
 )
@@ -26,16 +27,16 @@ var algorithms = []jose.SignatureAlgorithm{
 }
 
 // ErrExpired refuses a token whose time is up, and ends a stream that outlives its token.
-var ErrExpired = apierror.New(codes.Unauthenticated, "TOKEN_EXPIRED", "the token has expired; get a new one")
+var ErrExpired = apierror.New(codes.Unauthenticated, reason.TokenExpired, "the token has expired; get a new one")
 
 var (
-	errRevoked  = apierror.New(codes.Unauthenticated, "TOKEN_REVOKED", "the token has been revoked; get a new one")
+	errRevoked  = apierror.New(codes.Unauthenticated, reason.TokenRevoked, "the token has been revoked; get a new one")
 	errForeign  = invalidToken("this system did not sign the token, or has withdrawn the key; check that it is for this server, or get a new one")
 	errNoRecord = invalidToken("this system has no record of the token, as happens after a restore from an earlier backup; get a new one")
 )
 
 func invalidToken(why string) error {
-	return apierror.New(codes.Unauthenticated, "TOKEN_INVALID", "%s", why)
+	return apierror.New(codes.Unauthenticated, reason.TokenInvalid, "%s", why)
 }
 
 // Verify returns the holder of a token, and no more. Requests come in by Authenticate.

@@ -9,6 +9,7 @@ import (
 
 	"google.golang.org/grpc/codes"
 
+	"mcptt.example/gms/api/reason"
 	"mcptt.example/gms/internal/base/apierror"
 	"mcptt.example/gms/internal/storage/state"
 )
@@ -101,7 +102,7 @@ func (all *watches) cutOff() error {
 	if err == nil || apierror.Reason(err) != "" {
 		return err
 	}
-	return apierror.New(codes.Unavailable, "STORE_UNREACHABLE", "this server is cut off from its store; connect again, and resume a watch from its last cursor")
+	return apierror.New(codes.Unavailable, reason.StoreUnreachable, "this server is cut off from its store; connect again, and resume a watch from its last cursor")
 }
 
 func (all *watches) add(w *watch, sweep func()) {

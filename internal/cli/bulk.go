@@ -9,6 +9,7 @@ import (
 	"google.golang.org/grpc/codes"
 
 	gmsv1 "mcptt.example/gms/api/gms/v1"
+	"mcptt.example/gms/api/reason"
 	"mcptt.example/gms/internal/auth"
 	"mcptt.example/gms/internal/base/apierror"
 )
@@ -17,7 +18,7 @@ import (
 func (c *client) requireRole(ctx context.Context, refusal string, roles ...auth.Role) error {
 	caller, err := gmsv1.NewTokenServiceClient(c.conn).GetCaller(ctx, &gmsv1.GetCallerRequest{})
 	if err == nil && !slices.Contains(roles, auth.Role(caller.GetRole())) {
-		return apierror.New(codes.PermissionDenied, "PERMISSION_DENIED", "%s", refusal)
+		return apierror.New(codes.PermissionDenied, reason.PermissionDenied, "%s", refusal)
 	}
 	return err
 }

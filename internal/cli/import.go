@@ -10,6 +10,7 @@ import (
 	"google.golang.org/grpc/codes"
 
 	gmsv1 "mcptt.example/gms/api/gms/v1"
+	"mcptt.example/gms/api/reason"
 	"mcptt.example/gms/internal/auth"
 	"mcptt.example/gms/internal/base/apierror"
 	"mcptt.example/gms/internal/cli/bulk"
@@ -95,7 +96,7 @@ func (c *client) importFile(ctx context.Context, path string, o importOptions) e
 	case err != nil:
 		return errors.Join(err, errors.New("nothing was imported"))
 	case len(problems) > 0:
-		return problemsError(problems, codes.InvalidArgument, "INVALID_FILE", "nothing was imported: the file has "+count(len(problems), "problem"))
+		return problemsError(problems, codes.InvalidArgument, reason.InvalidFile, "nothing was imported: the file has "+count(len(problems), "problem"))
 	case o.dryRun:
 		return c.printImport(file, steps, true)
 	}
@@ -108,7 +109,7 @@ func (c *client) importFile(ctx context.Context, path string, o importOptions) e
 	case err != nil:
 		return errors.Join(err, errors.New(again))
 	case len(problems) > 0:
-		return problemsError(problems, codes.Aborted, "IMPORT_INCOMPLETE", again)
+		return problemsError(problems, codes.Aborted, reason.ImportIncomplete, again)
 	}
 	return printErr
 }

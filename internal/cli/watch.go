@@ -12,6 +12,7 @@ import (
 	"google.golang.org/grpc/codes"
 
 	gmsv1 "mcptt.example/gms/api/gms/v1"
+	"mcptt.example/gms/api/reason"
 	"mcptt.example/gms/internal/base/apierror"
 )
 
@@ -115,7 +116,7 @@ func (w *watcher) print(event *gmsv1.Event) error {
 func isPassing(err error) bool {
 	if e, ok := errors.AsType[*apierror.Error](err); ok {
 		// A proxy that resets a stream shows as an internal error with no reason.
-		return e.Code == codes.Unavailable || e.Reason == "STREAM_STALLED" || e.Code == codes.Internal && e.Reason == ""
+		return e.Code == codes.Unavailable || e.Reason == reason.StreamStalled || e.Code == codes.Internal && e.Reason == ""
 	}
 	var stopped *noLocalServerError
 	return errors.Is(err, io.EOF) || errors.As(err, &stopped)

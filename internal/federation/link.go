@@ -15,6 +15,7 @@ import (
 
 	federationv1 "mcptt.example/gms/api/federation/v1"
 	gmsv1 "mcptt.example/gms/api/gms/v1"
+	"mcptt.example/gms/api/reason"
 	"mcptt.example/gms/internal/base/apierror"
 	"mcptt.example/gms/internal/storage/peers"
 	"mcptt.example/gms/internal/telemetry"
@@ -85,7 +86,7 @@ func (p *Partners) connect(domain string) (*link, Conn, error) {
 	p.mu.Lock()
 	defer p.mu.Unlock()
 	if p.links == nil {
-		return nil, nil, apierror.New(codes.Unavailable, "SHUTTING_DOWN", "the server is shutting down; try again")
+		return nil, nil, apierror.New(codes.Unavailable, reason.ShuttingDown, "the server is shutting down; try again")
 	}
 	l := p.links[domain]
 	if l == nil || !proto.Equal(l.card, card) || l.identity != id {
@@ -166,7 +167,7 @@ func (r route) Invoke(ctx context.Context, method string, request, reply any, op
 	if !isStatus {
 		answer = &apierror.Error{Message: err.Error()}
 	}
-	if answer.Reason == "INVALID_ARGUMENT" && method == federationv1.FederationService_ListSharedGroups_FullMethodName {
+	if answer.Reason == reason.InvalidArgument && method == federationv1.FederationService_ListSharedGroups_FullMethodName {
 		return answer // Of our own caller's page token.
 	}
 	err = explain(r.domain, answer)
@@ -183,19 +184,19 @@ func (r route) Invoke(ctx context.Context, method string, request, reply any, op
 
 func explain(domain string, answer *apierror.Error) error {
 	switch {
-	case answer.Reason == NotPaired:
-		return apierror.New(codes.FailedPrecondition, NotPaired, "%s does not have our card; ask its operator to add it", domain)
-	case answer.Reason == untrusted:
-		return apierror.New(codes.FailedPrecondition, untrusted, "%s has another card for us; ask its operator to add the current one", domain)
+	case answer.Reason == reason.NotPaired:
+		return apierror.New(codes.FailedPrecondition, reason.NotPaired, "%s does not have our card; ask its operator to add it", domain)
+	case answer.Reason == reason.UntrustedCertificate:
+		return apierror.New(codes.FailedPrecondition, reason.UntrustedCertificate, "%s has another card for us; ask its operator to add the current one", domain)
 	case answer.Reason != "" && answer.Code != codes.DeadlineExceeded && answer.Code != codes.Canceled:
-		return apierror.New(codes.Unavailable, "PARTNER_FAILED", "the partner %s could not do its part: %.300q", domain, answer.Message)
+		return apierror.New(codes.Unavailable, reason.PartnerFailed, "the partner %s could not do its part: %.300q", domain, answer.Message)
 	}
-	return apierror.New(codes.Unavailable, "PARTNER_UNREACHABLE", "the partner %s cannot be reached (%.300s); try again when its link is back", domain, answer.Message)
+	return apierror.New(codes.Unavailable, reason.PartnerUnreachable, "the partner %s cannot be reached (%.300s); try again when its link is back", domain, answer.Message)
 }
 
 // BadAnswer is the error for a partner that breaks the protocol.
 func BadAnswer(domain, why string) error {
-	return apierror.New(codes.Unavailable, "PARTNER_FAILED", "the answer of the partner %s cannot be used: %s", domain, why)
+	return apierror.New(codes.Unavailable, reason.PartnerFailed, "the answer of the partner %s cannot be used: %s", domain, why)
 }
 
 func (p *Partners) record(l *link, err error) {

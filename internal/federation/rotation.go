@@ -10,13 +10,14 @@ import (
 
 	federationv1 "mcptt.example/gms/api/federation/v1"
 	gmsv1 "mcptt.example/gms/api/gms/v1"
+	"mcptt.example/gms/api/reason"
 	"mcptt.example/gms/internal/base/apierror"
 	"mcptt.example/gms/internal/storage/peers"
 	"mcptt.example/gms/internal/storage/records"
 	"mcptt.example/gms/internal/storage/state"
 )
 
-var errNoRotation = apierror.New(codes.FailedPrecondition, "NO_ROTATION", `no rotation is under way; begin one with "gms peer rotate start"`)
+var errNoRotation = apierror.New(codes.FailedPrecondition, reason.NoRotation, `no rotation is under way; begin one with "gms peer rotate start"`)
 
 // IsRotating reports whether the card has a trust anchor that is not in use yet.
 func IsRotating(v *state.View) bool { return keys.Get(v, nextAuthorityKey) != nil }
@@ -75,15 +76,15 @@ func (p *Partners) checkAccepted(ctx context.Context, authority *records.Key) er
 	var lacking apierror.List
 	for i, answer := range answers {
 		domain := cards[i].GetDomain()
-		switch reason := apierror.Reason(answer); {
-		case answer == nil, reason == NotPaired: // Without any card of ours it has no link to lose.
-		case reason == untrusted:
-			lacking.AddReason(domain, untrusted, `has not added the card that "gms peer card" now prints`)
+		switch why := apierror.Reason(answer); {
+		case answer == nil, why == reason.NotPaired: // Without any card of ours it has no link to lose.
+		case why == reason.UntrustedCertificate:
+			lacking.AddReason(domain, reason.UntrustedCertificate, `has not added the card that "gms peer card" now prints`)
 		default:
-			lacking.AddReason(domain, "PARTNER_UNREACHABLE", "cannot be asked whether it has the new card (%.200q)", answer.Error())
+			lacking.AddReason(domain, reason.PartnerUnreachable, "cannot be asked whether it has the new card (%.200q)", answer.Error())
 		}
 	}
-	return cmp.Or(ctx.Err(), lacking.As(codes.FailedPrecondition, "CARD_NOT_ACCEPTED"))
+	return cmp.Or(ctx.Err(), lacking.As(codes.FailedPrecondition, reason.CardNotAccepted))
 }
 
 func probe(ctx context.Context, card *gmsv1.Card, id *identity) error {

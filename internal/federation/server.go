@@ -14,19 +14,14 @@ import (
 	"google.golang.org/grpc/tap"
 
 	federationv1 "mcptt.example/gms/api/federation/v1"
+	"mcptt.example/gms/api/reason"
 	"mcptt.example/gms/internal/base/apierror"
 	"mcptt.example/gms/internal/storage/peers"
 	"mcptt.example/gms/internal/telemetry"
 )
 
-// The reasons for which a caller is turned away. Only NotPaired tells it that its regroupings here have ended.
-const (
-	NotPaired = "NOT_PAIRED"
-	untrusted = "UNTRUSTED_CERTIFICATE"
-)
-
-// ErrNotPaired answers a caller whose card this system does not have.
-var ErrNotPaired = apierror.New(codes.PermissionDenied, NotPaired, "this system does not have your card")
+// ErrNotPaired answers a caller whose card this system does not have. Only this refusal ends the caller's regroups here.
+var ErrNotPaired = apierror.New(codes.PermissionDenied, reason.NotPaired, "this system does not have your card")
 
 type callerKey struct{}
 
@@ -98,7 +93,7 @@ func (p *Partners) observe(ctx context.Context, message any, info *grpc.UnarySer
 
 func (p *Partners) guard(admit Admit) grpc.UnaryServerInterceptor {
 	return func(ctx context.Context, message any, _ *grpc.UnaryServerInfo, handle grpc.UnaryHandler) (any, error) {
-		// A partner acts on what an answer leaves out, and on NotPaired, so neither may come from a stale view.
+		// A partner acts on what an answer leaves out, and on NOT_PAIRED, so neither may come from a stale view.
 		if err := p.db.Sync(ctx); err != nil {
 			return nil, err
 		}
@@ -133,7 +128,7 @@ func (p *Partners) authenticate(ctx context.Context) (domain string, err error) 
 			return "", err
 		}
 		if _, err := chain[0].Verify(options); err != nil {
-			return "", apierror.New(codes.Unauthenticated, untrusted, "your certificate does not chain to the card that this system has")
+			return "", apierror.New(codes.Unauthenticated, reason.UntrustedCertificate, "your certificate does not chain to the card that this system has")
 		}
 		return name, nil
 	}

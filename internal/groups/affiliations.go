@@ -7,6 +7,7 @@ import (
 
 	"google.golang.org/grpc/codes"
 
+	"mcptt.example/gms/api/reason"
 	"mcptt.example/gms/internal/base/apierror"
 	"mcptt.example/gms/internal/storage/profiles"
 )
@@ -52,11 +53,11 @@ func (c *Change) checkRoom(group string, members EffectiveMembers, joined []stri
 	var full apierror.List
 	for i, user := range joined {
 		if !members.Affiliated(user) && !c.hasRoom(user, group) {
-			full.AddReason(fmt.Sprintf("affiliated[%d]", i), "AFFILIATION_LIMIT",
+			full.AddReason(fmt.Sprintf("affiliated[%d]", i), reason.AffiliationLimit,
 				"%s has all the affiliations that their profile allows (N2); end one first", user)
 		}
 	}
-	return full.As(codes.FailedPrecondition, "AFFILIATION_LIMIT")
+	return full.As(codes.FailedPrecondition, reason.AffiliationLimit)
 }
 
 // AffiliateImplicitly affiliates a user to a group, provided that they are a member, both are enabled and N2 leaves room.

@@ -9,6 +9,7 @@ import (
 	"google.golang.org/grpc/codes"
 
 	gmsv1 "mcptt.example/gms/api/gms/v1"
+	"mcptt.example/gms/api/reason"
 	"mcptt.example/gms/internal/auth"
 	"mcptt.example/gms/internal/base/apierror"
 	"mcptt.example/gms/internal/format/groupxml"
@@ -37,7 +38,7 @@ func (c *Change) nameDocument(id, name string) error {
 	case c.Find(id) == nil:
 		return errNotFound(id)
 	case Named(c.Tx.View, name) != "":
-		return apierror.New(codes.Aborted, "DOCUMENT_EXISTS", "another group's document is now at %s", apierror.Quote(name))
+		return apierror.New(codes.Aborted, reason.DocumentExists, "another group's document is now at %s", apierror.Quote(name))
 	default:
 		c.Edit(id).DocumentName = name
 	}

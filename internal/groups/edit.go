@@ -12,6 +12,7 @@ import (
 	"google.golang.org/protobuf/types/known/fieldmaskpb"
 
 	gmsv1 "mcptt.example/gms/api/gms/v1"
+	"mcptt.example/gms/api/reason"
 	"mcptt.example/gms/internal/auth"
 	"mcptt.example/gms/internal/base/apierror"
 	"mcptt.example/gms/internal/base/fields"
@@ -60,7 +61,7 @@ func (c *Change) create(g *gmsv1.Group, members roster.Roster) error {
 		return apierror.Invalid("id", "%s is in the domain of the partner %s, which alone can create it", id, domain)
 	}
 	if c.Find(id) != nil {
-		return apierror.New(codes.AlreadyExists, "GROUP_EXISTS", "%s already exists; update it, or choose another ID", id)
+		return apierror.New(codes.AlreadyExists, reason.GroupExists, "%s already exists; update it, or choose another ID", id)
 	}
 	c.put(id, draft)
 	c.setRoster(id, members, nil)
@@ -194,11 +195,11 @@ func (s *Service) Delete(ctx context.Context, caller auth.Caller, req *gmsv1.Del
 		case g.GetTemporary() != nil:
 			c.TearDown(g.GetId())
 		case req.GetTemporaryOnly():
-			return "", apierror.New(codes.FailedPrecondition, "NOT_TEMPORARY", "%s is not a temporary group, so it cannot be torn down", g.GetId())
+			return "", apierror.New(codes.FailedPrecondition, reason.NotTemporary, "%s is not a temporary group, so it cannot be torn down", g.GetId())
 		case caller.Role != auth.Admin:
-			return "", apierror.New(codes.PermissionDenied, "PERMISSION_DENIED", "%s is not a temporary group, so only an administrator can delete it", g.GetId())
+			return "", apierror.New(codes.PermissionDenied, reason.PermissionDenied, "%s is not a temporary group, so only an administrator can delete it", g.GetId())
 		case g.GetRegroupedInto() != "":
-			return "", apierror.New(codes.FailedPrecondition, "ALREADY_REGROUPED", "%s is in the temporary group %s; withdraw it first", g.GetId(), g.GetRegroupedInto())
+			return "", apierror.New(codes.FailedPrecondition, reason.AlreadyRegrouped, "%s is in the temporary group %s; withdraw it first", g.GetId(), g.GetRegroupedInto())
 		default:
 			c.remove(g.GetId())
 		}
@@ -217,9 +218,9 @@ func (s *Service) Withdraw(ctx context.Context, caller auth.Caller, req *gmsv1.W
 		g := c.Find(temporary)
 		switch place := slices.IndexFunc(Constituents(g), withID(constituent)); {
 		case place < 0:
-			return "", apierror.New(codes.FailedPrecondition, "NOT_REGROUPED", "%s is not a constituent of %s", constituent, temporary)
+			return "", apierror.New(codes.FailedPrecondition, reason.NotRegrouped, "%s is not a constituent of %s", constituent, temporary)
 		case isReplica(g, c.home) && Constituents(g)[place].GetDomain() != c.home:
-			return "", apierror.New(codes.PermissionDenied, "PERMISSION_DENIED",
+			return "", apierror.New(codes.PermissionDenied, reason.PermissionDenied,
 				"only the home system of %s, or %s, which formed %s, can withdraw it", constituent, Primary(g), temporary)
 		}
 		c.withdraw(temporary, constituent)
@@ -260,7 +261,7 @@ func (s *Service) Answer(caller auth.Caller, outcome Outcome, err error) (*gmsv1
 	}
 	g := Find(outcome.View, outcome.Subject)
 	if g == nil || caller.Role == auth.User && !MembersOf(outcome.View, g, s.domain).Has(caller.ID) {
-		return nil, apierror.New(codes.NotFound, "GROUP_NOT_FOUND", "the request was carried out, but %s no longer exists", outcome.Subject)
+		return nil, apierror.New(codes.NotFound, reason.GroupNotFound, "the request was carried out, but %s no longer exists", outcome.Subject)
 	}
 	return Show(caller, g.GetSettings(), MembersOf(outcome.View, g, s.domain), true), nil
 }

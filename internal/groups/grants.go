@@ -8,6 +8,7 @@ import (
 	"google.golang.org/grpc/codes"
 
 	gmsv1 "mcptt.example/gms/api/gms/v1"
+	"mcptt.example/gms/api/reason"
 	"mcptt.example/gms/internal/auth"
 	"mcptt.example/gms/internal/base/apierror"
 	"mcptt.example/gms/internal/base/mcpttid"
@@ -44,7 +45,7 @@ func (c *Change) authorize(caller auth.Caller, req Request) error {
 func OwnPrefix(user string) string { return mcpttid.Name(user) + "~" }
 
 func errDenied(format string, args ...any) error {
-	return apierror.New(codes.PermissionDenied, "PERMISSION_DENIED", format, args...)
+	return apierror.New(codes.PermissionDenied, reason.PermissionDenied, format, args...)
 }
 
 // grants decides what one user may write.
@@ -109,10 +110,10 @@ func (g grants) regroup(req *gmsv1.RegroupRequest) error {
 	}
 	for i, id := range ids {
 		if !g.change.members(id).Has(g.user) {
-			refused.AddReason(fmt.Sprintf("groups[%d]", i), "GROUP_NOT_FOUND", "%s is not one of your groups", id)
+			refused.AddReason(fmt.Sprintf("groups[%d]", i), reason.GroupNotFound, "%s is not one of your groups", id)
 		}
 	}
-	return refused.As(codes.FailedPrecondition, "REGROUP_REFUSED")
+	return refused.As(codes.FailedPrecondition, reason.RegroupRefused)
 }
 
 // checkNewGroup refuses the choices that could turn out to be taken by a group that the user cannot see.

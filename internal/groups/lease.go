@@ -9,6 +9,7 @@ import (
 	"google.golang.org/protobuf/proto"
 
 	gmsv1 "mcptt.example/gms/api/gms/v1"
+	"mcptt.example/gms/api/reason"
 	"mcptt.example/gms/internal/base/apierror"
 	"mcptt.example/gms/internal/pc2"
 	"mcptt.example/gms/internal/storage/records"
@@ -81,7 +82,7 @@ func errTaken(want *records.Identifiers) error {
 	if value := want.GetMulticastAddress(); value != "" {
 		bad.Add("offNetwork.multicastAddress", advice, value)
 	}
-	return bad.As(codes.AlreadyExists, "IDENTIFIERS_TAKEN")
+	return bad.As(codes.AlreadyExists, reason.IdentifiersTaken)
 }
 
 func leaseRequest(g *records.Group) pc2.Request {

@@ -8,12 +8,13 @@ import (
 	"google.golang.org/grpc/codes"
 
 	gmsv1 "mcptt.example/gms/api/gms/v1"
+	"mcptt.example/gms/api/reason"
 	"mcptt.example/gms/internal/auth"
 	"mcptt.example/gms/internal/base/apierror"
 )
 
 func errDerivedMembers(id string) error {
-	return apierror.New(codes.FailedPrecondition, "TEMPORARY_GROUP", "the members of %s are those of its constituents; edit one of them instead", id)
+	return apierror.New(codes.FailedPrecondition, reason.TemporaryGroup, "the members of %s are those of its constituents; edit one of them instead", id)
 }
 
 // editMembers puts some members in, and takes some out.
@@ -73,7 +74,7 @@ func (s *Service) RemoveMembers(ctx context.Context, caller auth.Caller, req *gm
 func checkMembers(bad *apierror.List, field string, users []string, members EffectiveMembers) {
 	for i, user := range users {
 		if !members.Has(user) {
-			bad.AddReason(fmt.Sprintf("%s[%d]", field, i), "NOT_A_MEMBER", "%s is not a member", user)
+			bad.AddReason(fmt.Sprintf("%s[%d]", field, i), reason.NotAMember, "%s is not a member", user)
 		}
 	}
 }

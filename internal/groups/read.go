@@ -9,6 +9,7 @@ import (
 	"google.golang.org/protobuf/proto"
 
 	gmsv1 "mcptt.example/gms/api/gms/v1"
+	"mcptt.example/gms/api/reason"
 	"mcptt.example/gms/internal/auth"
 	"mcptt.example/gms/internal/base/apierror"
 	"mcptt.example/gms/internal/base/fields"
@@ -19,7 +20,7 @@ import (
 )
 
 func errNotFound(id string) error {
-	return apierror.New(codes.NotFound, "GROUP_NOT_FOUND", "there is no group %s; list the groups to find its ID", id)
+	return apierror.New(codes.NotFound, reason.GroupNotFound, "there is no group %s; list the groups to find its ID", id)
 }
 
 // visible returns a group that the caller may know of. To a user, the groups of others do not exist.
@@ -100,7 +101,7 @@ func (s *Service) memberFilter(caller auth.Caller, typed string) (member string,
 		return member, err
 	}
 	if member != "" && member != caller.ID {
-		return "", apierror.New(codes.PermissionDenied, "PERMISSION_DENIED", "a user can list only their own groups; leave member out")
+		return "", apierror.New(codes.PermissionDenied, reason.PermissionDenied, "a user can list only their own groups; leave member out")
 	}
 	return caller.ID, nil
 }
@@ -145,10 +146,10 @@ func (s *Service) ListMembers(_ context.Context, caller auth.Caller, req *gmsv1.
 	g, members := record.GetSettings(), MembersOf(v, record, s.domain)
 	on, isUser := listingRights(caller.ID, g), caller.Role == auth.User
 	if isUser && req.GetAffiliatedOnly() && !on.GetAllowAffiliationList() {
-		return nil, apierror.New(codes.PermissionDenied, "PERMISSION_DENIED", "%s does not let its members see who is affiliated", g.GetId())
+		return nil, apierror.New(codes.PermissionDenied, reason.PermissionDenied, "%s does not let its members see who is affiliated", g.GetId())
 	}
 	if isUser && !req.GetAffiliatedOnly() && !on.GetAllowMemberList() {
-		return nil, apierror.New(codes.PermissionDenied, "PERMISSION_DENIED", "%s does not let its members list all members", g.GetId())
+		return nil, apierror.New(codes.PermissionDenied, reason.PermissionDenied, "%s does not let its members list all members", g.GetId())
 	}
 	page, err := paging.Parse(req, g.GetId(), req.GetAffiliatedOnly())
 	if err != nil {

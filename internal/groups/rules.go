@@ -13,6 +13,7 @@ import (
 	"google.golang.org/protobuf/types/known/durationpb"
 
 	gmsv1 "mcptt.example/gms/api/gms/v1"
+	"mcptt.example/gms/api/reason"
 	"mcptt.example/gms/internal/base/apierror"
 	"mcptt.example/gms/internal/base/fields"
 	"mcptt.example/gms/internal/base/mcpttid"
@@ -56,7 +57,7 @@ func (k checker) settings(g *gmsv1.Group) {
 	g.OffNetwork = cmp.Or(g.OffNetwork, &gmsv1.OffNetwork{})
 	k.offNetwork(g.GetOffNetwork())
 	if size := configuredSize(g, maxSettingsBytes); size > maxSettingsBytes {
-		k.AddReason("group", "LIMIT_EXCEEDED", "its settings, less members, take %d bytes, and the limit is %d KiB", size, maxSettingsBytes>>10)
+		k.AddReason("group", reason.LimitExceeded, "its settings, less members, take %d bytes, and the limit is %d KiB", size, maxSettingsBytes>>10)
 	}
 }
 
@@ -201,7 +202,7 @@ func (k checker) members(given []*gmsv1.Member) []*gmsv1.Member {
 
 func (k checker) count(members int) bool {
 	if members > MaxMembers {
-		k.AddReason("members", "LIMIT_EXCEEDED", "the group would have %d members, and the limit is 10,000", members)
+		k.AddReason("members", reason.LimitExceeded, "the group would have %d members, and the limit is 10,000", members)
 	}
 	return members <= MaxMembers
 }
@@ -209,16 +210,16 @@ func (k checker) count(members int) bool {
 // whole checks the rules that span settings and members.
 func (k checker) whole(g *gmsv1.Group, members roster.Roster) {
 	if n11 := int(g.GetOnNetwork().GetMaxMembers()); k.count(members.Len()) && n11 != 0 && members.Len() > n11 {
-		k.AddReason("members", "LIMIT_EXCEEDED", "the group would have %d members, and its onNetwork.maxMembers (N11) is %d", members.Len(), n11)
+		k.AddReason("members", reason.LimitExceeded, "the group would have %d members, and its onNetwork.maxMembers (N11) is %d", members.Len(), n11)
 	}
 	if size := configuredSize(g, maxGroupBytes-members.Size()) + members.Size(); size > maxGroupBytes {
-		k.AddReason("members", "LIMIT_EXCEEDED", "the group would take %d bytes, and the limit is 1 MiB", size)
+		k.AddReason("members", reason.LimitExceeded, "the group would take %d bytes, and the limit is 1 MiB", size)
 	}
 }
 
 func (k checker) key(field string, key []byte) {
 	if len(key) > maxKeyBytes {
-		k.AddReason(field, "LIMIT_EXCEEDED", "has %d bytes, and the limit is %d KiB", len(key), maxKeyBytes>>10)
+		k.AddReason(field, reason.LimitExceeded, "has %d bytes, and the limit is %d KiB", len(key), maxKeyBytes>>10)
 	}
 }
 
@@ -238,7 +239,7 @@ func ParseIDs(bad *apierror.List, field string, typed []string, home string) []s
 
 func parseEach(bad *apierror.List, field string, typed []string, parse func(string) (string, error)) []string {
 	if len(typed) > MaxMembers {
-		bad.AddReason(field, "LIMIT_EXCEEDED", "has %d entries, and the limit is 10,000", len(typed))
+		bad.AddReason(field, reason.LimitExceeded, "has %d entries, and the limit is 10,000", len(typed))
 		return nil
 	}
 	parsed := slices.Clone(typed)

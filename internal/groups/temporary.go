@@ -8,6 +8,7 @@ import (
 	"google.golang.org/protobuf/proto"
 
 	gmsv1 "mcptt.example/gms/api/gms/v1"
+	"mcptt.example/gms/api/reason"
 	"mcptt.example/gms/internal/base/apierror"
 	"mcptt.example/gms/internal/base/fields"
 	"mcptt.example/gms/internal/groups/roster"
@@ -146,11 +147,11 @@ func (c *Change) temporaryOf(constituent string) (string, error) {
 	local := c.Find(constituent).GetSettings()
 	switch {
 	case local.GetTemporary() != nil:
-		return "", apierror.New(codes.FailedPrecondition, "TEMPORARY_GROUP", "%s is a temporary group; name a constituent to withdraw, or tear it down", constituent)
+		return "", apierror.New(codes.FailedPrecondition, reason.TemporaryGroup, "%s is a temporary group; name a constituent to withdraw, or tear it down", constituent)
 	case local.GetRegroupedInto() != "":
 		return local.GetRegroupedInto(), nil
 	case local != nil:
-		return "", apierror.New(codes.FailedPrecondition, "NOT_REGROUPED", "%s is not in a temporary group", constituent)
+		return "", apierror.New(codes.FailedPrecondition, reason.NotRegrouped, "%s is not in a temporary group", constituent)
 	}
 	var found string
 	for id, g := range Involving(c.Tx.View, constituent) {

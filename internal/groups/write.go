@@ -12,6 +12,7 @@ import (
 	"google.golang.org/protobuf/proto"
 	"google.golang.org/protobuf/types/known/timestamppb"
 
+	"mcptt.example/gms/api/reason"
 	"mcptt.example/gms/internal/auth"
 	"mcptt.example/gms/internal/base/apierror"
 	"mcptt.example/gms/internal/storage/records"
@@ -105,7 +106,7 @@ func (s *Service) commit(ctx context.Context, caller auth.Caller, req Request, d
 	err = s.db.Apply(ctx, dryRun, func(tx *state.Tx) error {
 		if receipt := receipts.Get(tx.View, key); receipt != nil {
 			if !bytes.Equal(receipt.GetFingerprint(), fingerprint) {
-				return apierror.New(codes.InvalidArgument, "REQUEST_ID_REUSED",
+				return apierror.New(codes.InvalidArgument, reason.RequestIDReused,
 					"requestId %s was used for a different request; give each request its own", apierror.Quote(req.GetRequestId()))
 			}
 			outcome = Outcome{View: tx.View, Subject: receipt.GetGroup(), Repeat: true}

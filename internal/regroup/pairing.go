@@ -10,6 +10,7 @@ import (
 
 	federationv1 "mcptt.example/gms/api/federation/v1"
 	gmsv1 "mcptt.example/gms/api/gms/v1"
+	"mcptt.example/gms/api/reason"
 	"mcptt.example/gms/internal/auth"
 	"mcptt.example/gms/internal/base/apierror"
 	"mcptt.example/gms/internal/base/mcpttid"
@@ -27,7 +28,7 @@ func (s *Service) AddPeer(ctx context.Context, caller auth.Caller, req *gmsv1.Ad
 	err = s.db.Apply(ctx, req.GetValidateOnly(), func(tx *state.Tx) error {
 		for id, g := range groups.All(tx.View) {
 			if mcpttid.Domain(id) == card.GetDomain() && groups.Primary(g) != card.GetDomain() {
-				return apierror.New(codes.FailedPrecondition, "DOMAIN_IN_USE",
+				return apierror.New(codes.FailedPrecondition, reason.DomainInUse,
 					"our group %s has an ID in %s, where only that partner may have groups; delete it first", id, card.GetDomain())
 			}
 		}

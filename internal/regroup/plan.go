@@ -13,6 +13,7 @@ import (
 
 	federationv1 "mcptt.example/gms/api/federation/v1"
 	gmsv1 "mcptt.example/gms/api/gms/v1"
+	"mcptt.example/gms/api/reason"
 	"mcptt.example/gms/internal/auth"
 	"mcptt.example/gms/internal/base/apierror"
 	"mcptt.example/gms/internal/base/mcpttid"
@@ -61,7 +62,7 @@ func newPlan(v *state.View, home string, caller auth.Caller, req *gmsv1.RegroupR
 	case n > 0 && len(req.GetUsers()) > 0:
 		bad.Add("users", "give groups or users, not both")
 	case n > groups.MaxConstituents:
-		bad.AddReason("groups", "LIMIT_EXCEEDED", "names %d groups, and the limit is %d", n, groups.MaxConstituents)
+		bad.AddReason("groups", reason.LimitExceeded, "names %d groups, and the limit is %d", n, groups.MaxConstituents)
 	case n < 2 && len(req.GetUsers()) == 0:
 		bad.Add("groups", "name 2 to %d groups, or give users instead", groups.MaxConstituents)
 	case n > 0 && req.GetAutoAffiliate():
@@ -201,7 +202,7 @@ func (p *plan) checkPartners(v *state.View) error {
 			formed++
 		}
 		if formed >= maxFormations {
-			return apierror.New(codes.ResourceExhausted, "LIMIT_EXCEEDED", "there are already %d temporary groups with %s, which is the limit; tear some down", formed, domain)
+			return apierror.New(codes.ResourceExhausted, reason.LimitExceeded, "there are already %d temporary groups with %s, which is the limit; tear some down", formed, domain)
 		}
 	}
 	return nil
@@ -215,7 +216,7 @@ func (p *plan) refusal(v *state.View, refusals map[string]federationv1.Refusal_R
 			bad.AddReason(fmt.Sprintf("groups[%d]", i), reason.String(), "%s %s", id, p.explain(v, id, reason))
 		}
 	}
-	return bad.As(codes.FailedPrecondition, "REGROUP_REFUSED")
+	return bad.As(codes.FailedPrecondition, reason.RegroupRefused)
 }
 
 func (p *plan) explain(v *state.View, id string, reason federationv1.Refusal_Reason) string {

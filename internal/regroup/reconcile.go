@@ -9,6 +9,7 @@ import (
 
 	federationv1 "mcptt.example/gms/api/federation/v1"
 	gmsv1 "mcptt.example/gms/api/gms/v1"
+	"mcptt.example/gms/api/reason"
 	"mcptt.example/gms/internal/base/apierror"
 	"mcptt.example/gms/internal/federation"
 	"mcptt.example/gms/internal/groups"
@@ -46,7 +47,7 @@ func (s *Service) pullOnce(ctx context.Context, partner string, digest []byte) (
 	before := s.db.View()
 	statement, err := s.partners.Client(partner).Sync(ctx, &federationv1.SyncRequest{Digest: digest})
 	switch {
-	case apierror.Reason(err) == federation.NotPaired:
+	case apierror.Reason(err) == reason.NotPaired:
 		return nil, errors.Join(err, s.endRegroupsWith(ctx, before, partner, actorOf(partner)))
 	case err != nil:
 		return nil, err

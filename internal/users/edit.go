@@ -10,6 +10,7 @@ import (
 	"google.golang.org/protobuf/types/known/timestamppb"
 
 	gmsv1 "mcptt.example/gms/api/gms/v1"
+	"mcptt.example/gms/api/reason"
 	"mcptt.example/gms/internal/auth"
 	"mcptt.example/gms/internal/base/apierror"
 	"mcptt.example/gms/internal/base/fields"
@@ -31,7 +32,7 @@ func (s *Service) Create(ctx context.Context, caller auth.Caller, req *gmsv1.Cre
 	}
 	return s.write(ctx, caller, req, func(c *groups.Change) (string, error) {
 		if profiles.Find(c.Tx.View, id) != nil {
-			return "", apierror.New(codes.AlreadyExists, "USER_EXISTS", "%s already has a profile; update it instead", id)
+			return "", apierror.New(codes.AlreadyExists, reason.UserExists, "%s already has a profile; update it instead", id)
 		}
 		draft := &gmsv1.User{Id: id}
 		writable.Copy(draft, req.GetUser())
@@ -88,7 +89,7 @@ func (s *Service) ReportServiceAuthorization(ctx context.Context, caller auth.Ca
 // CheckEnabled refuses to serve a user whose profile is disabled, whoever asks.
 func CheckEnabled(profile *gmsv1.User) error {
 	if profile.GetDisabled() {
-		return apierror.New(codes.FailedPrecondition, "USER_DISABLED", "the profile of %s is disabled; enable it first", profile.GetId())
+		return apierror.New(codes.FailedPrecondition, reason.UserDisabled, "the profile of %s is disabled; enable it first", profile.GetId())
 	}
 	return nil
 }
@@ -143,9 +144,9 @@ func (s *Service) checkLockOut(caller auth.Caller, draft *gmsv1.User) error {
 	switch {
 	case !draft.GetDisabled():
 	case draft.GetId() == builtIn:
-		return apierror.New(codes.FailedPrecondition, "LOCK_OUT", "%s is the server's own administrator and the last way in, so it cannot be disabled", builtIn)
+		return apierror.New(codes.FailedPrecondition, reason.LockOut, "%s is the server's own administrator and the last way in, so it cannot be disabled", builtIn)
 	case draft.GetId() == caller.ID:
-		return apierror.New(codes.FailedPrecondition, "LOCK_OUT", "you cannot disable your own profile; ask another administrator")
+		return apierror.New(codes.FailedPrecondition, reason.LockOut, "you cannot disable your own profile; ask another administrator")
 	}
 	return nil
 }

@@ -12,6 +12,7 @@ import (
 	"google.golang.org/protobuf/proto"
 
 	gmsv1 "mcptt.example/gms/api/gms/v1"
+	"mcptt.example/gms/api/reason"
 	"mcptt.example/gms/internal/base/apierror"
 	"mcptt.example/gms/internal/base/fields"
 	"mcptt.example/gms/internal/base/mcpttid"
@@ -63,13 +64,13 @@ func (k checker) profile(old, p *gmsv1.User) {
 	k.userInfoID(old, p)
 
 	if size := proto.Size(fields.Only(writable, p)); size > maxProfileBytes {
-		k.AddReason("user", "LIMIT_EXCEEDED", "the profile takes %d bytes, and the limit is %d KiB", size, maxProfileBytes>>10)
+		k.AddReason("user", reason.LimitExceeded, "the profile takes %d bytes, and the limit is %d KiB", size, maxProfileBytes>>10)
 	}
 }
 
 func (k checker) fits(field string, entries, most int) bool {
 	if entries > most {
-		k.AddReason(field, "LIMIT_EXCEEDED", "has %d entries, and the limit is %d", entries, most)
+		k.AddReason(field, reason.LimitExceeded, "has %d entries, and the limit is %d", entries, most)
 	}
 	return entries <= most
 }
@@ -166,7 +167,7 @@ func (k checker) offNetwork(off *gmsv1.OffNetworkProfile) {
 		off.SourceIpv4Address = k.HostAddress("offNetwork.sourceIpv4Address", source)
 	}
 	if policy := off.GetPolicy(); policy != "" && policies.Find(k.view, policy) == nil {
-		k.AddReason("offNetwork.policy", "POLICY_NOT_FOUND", "there is no policy %s; apply it first", apierror.Quote(policy))
+		k.AddReason("offNetwork.policy", reason.PolicyNotFound, "there is no policy %s; apply it first", apierror.Quote(policy))
 	}
 }
 
@@ -178,7 +179,7 @@ func (k checker) userInfoID(old, p *gmsv1.User) {
 	if holder := profiles.WithUserInfoID(k.view, p.GetOffNetwork().GetUserInfoId()); !userInfoIDPattern.MatchString(given) {
 		k.Add(field, "%s is not twelve hex digits, such as 0000A1B2C3D4", apierror.Quote(given))
 	} else if holder != "" && holder != p.GetId() {
-		k.AddReason(field, "USER_INFO_ID_TAKEN", "%s belongs to %s; choose another, or leave it out to have one generated", given, holder)
+		k.AddReason(field, reason.UserInfoIDTaken, "%s belongs to %s; choose another, or leave it out to have one generated", given, holder)
 	}
 }
 

@@ -8,6 +8,7 @@ import (
 	"google.golang.org/grpc/codes"
 
 	gmsv1 "mcptt.example/gms/api/gms/v1"
+	"mcptt.example/gms/api/reason"
 	"mcptt.example/gms/internal/auth"
 	"mcptt.example/gms/internal/base/apierror"
 	"mcptt.example/gms/internal/base/fields"
@@ -36,13 +37,13 @@ func New(g *groups.Service, server string) *Service {
 func (s *Service) Subject(caller auth.Caller, typed string) (string, error) {
 	id, err := mcpttid.ParseField("id", typed, s.home)
 	if err == nil && columnOf(caller.Role) == radio && id != caller.ID {
-		return "", apierror.New(codes.PermissionDenied, "PERMISSION_DENIED", "the role %s can read only its own profile, which is that of %s", caller.Role, caller.ID)
+		return "", apierror.New(codes.PermissionDenied, reason.PermissionDenied, "the role %s can read only its own profile, which is that of %s", caller.Role, caller.ID)
 	}
 	return id, err
 }
 
 func errNotFound(id string) error {
-	return apierror.New(codes.NotFound, "USER_NOT_FOUND", "%s has no profile; check the ID, or create one", id)
+	return apierror.New(codes.NotFound, reason.UserNotFound, "%s has no profile; check the ID, or create one", id)
 }
 
 // Get reads a profile.
@@ -96,11 +97,11 @@ func (s *Service) GetPrivateCallTarget(_ context.Context, caller auth.Caller, re
 			continue
 		}
 		if profiles.Find(v, target) == nil {
-			return nil, apierror.New(codes.FailedPrecondition, "NO_USER_INFO_ID", "%s has no profile here, and so no User Info ID; an administrator can create one", target)
+			return nil, apierror.New(codes.FailedPrecondition, reason.NoUserInfoID, "%s has no profile here, and so no User Info ID; an administrator can create one", target)
 		}
 		return privateCallTarget(v, target), nil
 	}
-	return nil, apierror.New(codes.NotFound, "TARGET_NOT_LISTED", "%s is not on the private-call list of %s", target, id)
+	return nil, apierror.New(codes.NotFound, reason.TargetNotListed, "%s is not on the private-call list of %s", target, id)
 }
 
 // ListAffiliations reads a page of the groups to which a user is affiliated.
@@ -111,7 +112,7 @@ func (s *Service) ListAffiliations(_ context.Context, caller auth.Caller, req *g
 	}
 	v, isUser := s.db.View(), caller.Role == auth.User
 	if isUser && id != caller.ID && !profiles.Find(v, caller.ID).GetOnNetwork().GetAllowListAffiliations() {
-		return nil, apierror.New(codes.PermissionDenied, "PERMISSION_DENIED", "%s may list only their own, since no profile gives them onNetwork.allowListAffiliations", caller.ID)
+		return nil, apierror.New(codes.PermissionDenied, reason.PermissionDenied, "%s may list only their own, since no profile gives them onNetwork.allowListAffiliations", caller.ID)
 	}
 	page, err := paging.Parse(req, "affiliations", id)
 	if err != nil {

@@ -13,7 +13,7 @@ import (
 
 	federationv1 "mcptt.example/gms/api/federation/v1"
 	gmsv1 "mcptt.example/gms/api/gms/v1"
-	"mcptt.example/gms/internal/federation"
+	"mcptt.example/gms/api/reason"
 	"mcptt.example/gms/internal/groups"
 )
 
@@ -231,7 +231,7 @@ func TestRemovingAPartnerEndsItsRegroupingsAndItsAccess(t *testing.T) {
 		w.must(p.regroup.RemovePeer(p.ctx, admin, &gmsv1.RemovePeerRequest{Domain: metro}))
 		w.must(w.marked("", county0, county1)())
 		_, err := w.tryRegroup(metro, groupID(metro, 2), county0)
-		w.refused(err, federation.NotPaired, county)
+		w.refused(err, reason.NotPaired, county)
 		w.within(10*time.Second, w.marked("", metro0, metro1))
 	})
 }

@@ -9,6 +9,8 @@ import (
 	"unicode/utf8"
 
 	"google.golang.org/grpc/codes"
+
+	"mcptt.example/gms/api/reason"
 )
 
 // Error is a refusal or a failure, with a reason for programs and a message for people.
@@ -75,7 +77,7 @@ func (l *List) AddReason(field, reason, format string, args ...any) {
 }
 
 // Err returns nil if nothing was added, and otherwise an INVALID_ARGUMENT error.
-func (l *List) Err() error { return l.As(codes.InvalidArgument, "INVALID_ARGUMENT") }
+func (l *List) Err() error { return l.As(codes.InvalidArgument, reason.InvalidArgument) }
 
 // As is Err with another code and reason.
 func (l *List) As(code codes.Code, reason string) error {

@@ -8,6 +8,8 @@ import (
 	"google.golang.org/genproto/googleapis/rpc/errdetails"
 	"google.golang.org/grpc/codes"
 	"google.golang.org/grpc/status"
+
+	"mcptt.example/gms/api/reason"
 )
 
 // errorDomain is the namespace of our reasons (AIP-193).
@@ -20,11 +22,11 @@ func Status(err error) *status.Status {
 	switch {
 	case ok:
 	case errors.Is(err, context.Canceled):
-		e = &Error{Code: codes.Canceled, Reason: "CANCELLED", Message: "the call was cancelled"}
+		e = &Error{Code: codes.Canceled, Reason: reason.Cancelled, Message: "the call was cancelled"}
 	case errors.Is(err, context.DeadlineExceeded):
-		e = &Error{Code: codes.DeadlineExceeded, Reason: "DEADLINE_EXCEEDED", Message: "the call ran out of time; retry with the same requestId"}
+		e = &Error{Code: codes.DeadlineExceeded, Reason: reason.DeadlineExceeded, Message: "the call ran out of time; retry with the same requestId"}
 	default:
-		e = &Error{Code: codes.Internal, Reason: "INTERNAL", Message: "the server failed; its log has the cause"}
+		e = &Error{Code: codes.Internal, Reason: reason.Internal, Message: "the server failed; its log has the cause"}
 	}
 	plain := status.New(e.Code, strings.ToValidUTF8(e.Message, "?"))
 	s, err := plain.WithDetails(&errdetails.ErrorInfo{Reason: e.Reason, Domain: errorDomain})

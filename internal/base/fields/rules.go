@@ -10,6 +10,7 @@ import (
 	"unicode/utf8"
 
 	gmsv1 "mcptt.example/gms/api/gms/v1"
+	"mcptt.example/gms/api/reason"
 	"mcptt.example/gms/internal/base/apierror"
 )
 
@@ -23,7 +24,7 @@ type Rules struct{ *apierror.List }
 // Text refuses what XML cannot carry, and what would act on a terminal.
 func (r Rules) Text(field, text string) {
 	if length := utf8.RuneCountInString(text); length > maxTextLength {
-		r.AddReason(field, "LIMIT_EXCEEDED", "has %d characters, and the limit is %d", length, maxTextLength)
+		r.AddReason(field, reason.LimitExceeded, "has %d characters, and the limit is %d", length, maxTextLength)
 	}
 	if !utf8.ValidString(text) {
 		r.Add(field, "is not UTF-8")

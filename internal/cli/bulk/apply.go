@@ -11,6 +11,7 @@ import (
 	"golang.org/x/sync/errgroup"
 
 	gmsv1 "mcptt.example/gms/api/gms/v1"
+	"mcptt.example/gms/api/reason"
 	"mcptt.example/gms/internal/base/apierror"
 )
 
@@ -77,7 +78,7 @@ func patiently(ctx context.Context, call func() (*gmsv1.Group, error)) (*gmsv1.G
 	deadline := time.Now().Add(time.Minute)
 	for pause := 50 * time.Millisecond; ; pause = min(2*pause, time.Second) {
 		g, err := call()
-		if reason := apierror.Reason(err); reason != "STORE_BUSY" && reason != "RATE_LIMITED" || time.Now().After(deadline) {
+		if why := apierror.Reason(err); why != reason.StoreBusy && why != reason.RateLimited || time.Now().After(deadline) {
 			return g, err
 		}
 		select {

@@ -13,6 +13,7 @@ import (
 	"google.golang.org/protobuf/types/known/fieldmaskpb"
 
 	gmsv1 "mcptt.example/gms/api/gms/v1"
+	"mcptt.example/gms/api/reason"
 	"mcptt.example/gms/internal/base/apierror"
 )
 
@@ -189,7 +190,7 @@ func asRefusal(err error) *apierror.Error {
 // blame records each violation at the place that its value came from. It returns the positions of the members at fault, in order.
 func (s *Step) blame(refusal *apierror.Error) (faulty []int) {
 	switch {
-	case slices.Contains([]string{"ETAG_MISMATCH", "GROUP_EXISTS", "GROUP_NOT_FOUND"}, refusal.Reason):
+	case slices.Contains([]string{reason.EtagMismatch, reason.GroupExists, reason.GroupNotFound}, refusal.Reason):
 		s.problems.Add(s.entry.At.row(), "someone else changed %s during the import; run it again", s.ID)
 	case len(refusal.Violations) == 0:
 		s.problems.Add(s.entry.At.row(), "%s: %s", s.ID, refusal.Message)

@@ -2,6 +2,7 @@ package groupxml
 
 import (
 	gmsv1 "mcptt.example/gms/api/gms/v1"
+	"mcptt.example/gms/api/reason"
 	"mcptt.example/gms/internal/format/xmltree"
 )
 
@@ -19,7 +20,7 @@ func ParseOperation(document []byte, homeDomain string) (Operation, error) {
 	}
 	request := root.Child(NamespaceGMOP, "request")
 	if !root.Is(NamespaceGMOP, "document") || len(root.Children) != 1 || request == nil {
-		return Operation{}, refuse(SchemaViolation, root, "is not a <document> of the namespace %s that holds one <request>", NamespaceGMOP)
+		return Operation{}, refuse(reason.XMLSchemaViolation, root, "is not a <document> of the namespace %s that holds one <request>", NamespaceGMOP)
 	}
 	var operations []*xmltree.Element
 	for _, child := range request.Children {
@@ -28,7 +29,7 @@ func ParseOperation(document []byte, homeDomain string) (Operation, error) {
 		}
 	}
 	if len(operations) != 1 {
-		return Operation{}, refuse(ConstraintViolation, request, "must hold one operation, not %d", len(operations))
+		return Operation{}, refuse(reason.XMLConstraintViolation, request, "must hold one operation, not %d", len(operations))
 	}
 	switch operation := operations[0]; operation.Name.Local {
 	case "get-excluding-memberlist":
@@ -37,21 +38,21 @@ func ParseOperation(document []byte, homeDomain string) (Operation, error) {
 		regroup, err := readRegroup(operation, homeDomain)
 		return Operation{Regroup: regroup}, err
 	default:
-		return Operation{}, refuse(ConstraintViolation, operation, "is not supported; get-excluding-memberlist and group-regroup-creation are")
+		return Operation{}, refuse(reason.XMLConstraintViolation, operation, "is not supported; get-excluding-memberlist and group-regroup-creation are")
 	}
 }
 
 func readRegroup(operation *xmltree.Element, home string) (*gmsv1.RegroupRequest, error) {
 	root := operation.Child(NamespaceListService, "group")
 	if root == nil {
-		return nil, refuse(SchemaViolation, operation, "must hold a <group>")
+		return nil, refuse(reason.XMLSchemaViolation, operation, "must hold a <group>")
 	}
 	g, err := Read(root, home)
 	if err != nil {
 		return nil, err
 	}
 	if g.GetTemporary() == nil {
-		return nil, refuse(ConstraintViolation, root, "must have <on-network-temporary>, with the groups to join")
+		return nil, refuse(reason.XMLConstraintViolation, root, "must have <on-network-temporary>, with the groups to join")
 	}
 	req := &gmsv1.RegroupRequest{Id: g.GetId(), DisplayName: g.GetDisplayName(), OffNetwork: g.GetOffNetwork()}
 	for _, constituent := range g.GetTemporary().GetConstituents() {

@@ -29,12 +29,6 @@ const (
 	namespaceInstance     = "http://www.w3.org/2001/XMLSchema-instance"
 )
 
-// The reasons for which a well-formed document is refused. Package xmltree has the others.
-const (
-	SchemaViolation     = "XML_SCHEMA_VIOLATION"
-	ConstraintViolation = "XML_CONSTRAINT_VIOLATION"
-)
-
 // commonFields has the update-mask paths that every document decides.
 var commonFields = []string{
 	"display_name", "owner", "priority", "members", "preferred_voice_codecs", "group_hierarchy_level", "user_hierarchy_level",

@@ -11,10 +11,10 @@ import (
 	"google.golang.org/protobuf/reflect/protoreflect"
 
 	gmsv1 "mcptt.example/gms/api/gms/v1"
+	"mcptt.example/gms/api/reason"
 	"mcptt.example/gms/internal/base/apierror"
 	"mcptt.example/gms/internal/format/groupxml"
 	"mcptt.example/gms/internal/format/groupxml/doctest"
-	"mcptt.example/gms/internal/format/xmltree"
 )
 
 const home = "metro.example"
@@ -117,50 +117,50 @@ func element(name, text string) string {
 type refusal struct{ document, reason, says string }
 
 var refusals = map[string]refusal{
-	"empty":                 {"", xmltree.NotWellFormed, "no element"},
-	"cut short":             {document("")[:300], xmltree.NotWellFormed, "line 1"},
-	"crossed tags":          {document("<v:a><v:b></v:a></v:b>"), xmltree.NotWellFormed, "</a>"},
-	"two roots":             {document("") + document(""), xmltree.NotWellFormed, "second root"},
-	"trailing text":         {document("") + "x", xmltree.NotWellFormed, "outside"},
-	"late declaration":      {` <?xml version="1.0"?>` + document(""), xmltree.NotWellFormed, "declaration"},
-	"unbound prefix":        {document("<q:a/>"), xmltree.NotWellFormed, `"q"`},
-	"attribute twice":       {document(`<v:a xmlns:w="urn:example:vendor" v:b="1" w:b="2"/>`), xmltree.NotWellFormed, "repeats"},
-	"prefix declared twice": {document(`<v:a xmlns:w="urn:a" xmlns:w="urn:b"/>`), xmltree.NotWellFormed, "twice"},
-	"bare ampersand":        {document("<display-name>A & B</display-name>"), xmltree.NotWellFormed, "entity"},
-	"control character":     {document("<display-name>&#1;</display-name>"), xmltree.NotWellFormed, "U+0001"},
-	"DTD":                   {`<!DOCTYPE group [<!ENTITY a "b">]>` + document(""), xmltree.NotWellFormed, "DTD"},
-	"entity":                {document("<display-name>&nbsp;</display-name>"), xmltree.NotWellFormed, "&nbsp;"},
-	"Latin-1":               {document("<display-name>M\xFCller</display-name>"), xmltree.NotUTF8, "UTF-8"},
-	"declared Latin-1":      {`<?xml version="1.0" encoding="ISO-8859-1"?>` + document(""), xmltree.NotUTF8, "ISO-8859-1"},
-	"UTF-16":                {"<\x00g\x00/\x00>\x00", xmltree.NotUTF8, "UTF-8"},
-	"too deep":              {document(strings.Repeat("<v:a>", 63) + strings.Repeat("</v:a>", 63)), xmltree.TooMuch, "64"},
+	"empty":                 {"", reason.XMLNotWellFormed, "no element"},
+	"cut short":             {document("")[:300], reason.XMLNotWellFormed, "line 1"},
+	"crossed tags":          {document("<v:a><v:b></v:a></v:b>"), reason.XMLNotWellFormed, "</a>"},
+	"two roots":             {document("") + document(""), reason.XMLNotWellFormed, "second root"},
+	"trailing text":         {document("") + "x", reason.XMLNotWellFormed, "outside"},
+	"late declaration":      {` <?xml version="1.0"?>` + document(""), reason.XMLNotWellFormed, "declaration"},
+	"unbound prefix":        {document("<q:a/>"), reason.XMLNotWellFormed, `"q"`},
+	"attribute twice":       {document(`<v:a xmlns:w="urn:example:vendor" v:b="1" w:b="2"/>`), reason.XMLNotWellFormed, "repeats"},
+	"prefix declared twice": {document(`<v:a xmlns:w="urn:a" xmlns:w="urn:b"/>`), reason.XMLNotWellFormed, "twice"},
+	"bare ampersand":        {document("<display-name>A & B</display-name>"), reason.XMLNotWellFormed, "entity"},
+	"control character":     {document("<display-name>&#1;</display-name>"), reason.XMLNotWellFormed, "U+0001"},
+	"DTD":                   {`<!DOCTYPE group [<!ENTITY a "b">]>` + document(""), reason.XMLNotWellFormed, "DTD"},
+	"entity":                {document("<display-name>&nbsp;</display-name>"), reason.XMLNotWellFormed, "&nbsp;"},
+	"Latin-1":               {document("<display-name>M\xFCller</display-name>"), reason.XMLNotUTF8, "UTF-8"},
+	"declared Latin-1":      {`<?xml version="1.0" encoding="ISO-8859-1"?>` + document(""), reason.XMLNotUTF8, "ISO-8859-1"},
+	"UTF-16":                {"<\x00g\x00/\x00>\x00", reason.XMLNotUTF8, "UTF-8"},
+	"too deep":              {document(strings.Repeat("<v:a>", 63) + strings.Repeat("</v:a>", 63)), reason.LimitExceeded, "64"},
 
-	"another root":          {`<group/>`, groupxml.SchemaViolation, "root"},
-	"no ID":                 {strings.Replace(document(""), " uri=", " v:uri=", 1), groupxml.SchemaViolation, "lacks the attribute uri"},
-	"out of order":          {document("<list/><display-name>a</display-name>"), groupxml.SchemaViolation, "order"},
-	"unknown OMA element":   {document("<colour/>"), groupxml.SchemaViolation, "<colour>"},
-	"text in the list":      {document("<list>engine-7</list>"), groupxml.SchemaViolation, "text"},
-	"priority 256":          {document(element("on-network-group-priority", "256")), groupxml.SchemaViolation, "0 to 255"},
-	"negative priority":     {document(`<list><entry uri="a">` + element("user-priority", "-1") + "</entry></list>"), groupxml.SchemaViolation, "0 to 255"},
-	"yes for true":          {document(element("protect-media", "yes")), groupxml.SchemaViolation, "true or false"},
-	"seconds for duration":  {document(element("on-network-hang-timer", "30")), groupxml.SchemaViolation, "PT30S"},
-	"flag with a value":     {document(element("on-network-disabled", "false")), groupxml.SchemaViolation, "text"},
-	"kept value":            {document(element("mcdata-on-network-group-priority", "300")), groupxml.SchemaViolation, "0 to 255"},
-	"kept value in another": {document("<v:a>" + element("mcvideo-protect-media", "on") + "</v:a>"), groupxml.SchemaViolation, "true or false"},
-	"rule without an ID":    {document("<cp:ruleset><cp:rule/></cp:ruleset>"), groupxml.SchemaViolation, "id"},
-	"rule ID twice":         {document(`<cp:ruleset><cp:rule id="a"/><cp:rule id="a"/></cp:ruleset>`), groupxml.SchemaViolation, `"a"`},
-	"empty identity":        {document(`<cp:ruleset><cp:rule id="a"><cp:conditions><cp:identity/></cp:conditions></cp:rule></cp:ruleset>`), groupxml.SchemaViolation, "one"},
+	"another root":          {`<group/>`, reason.XMLSchemaViolation, "root"},
+	"no ID":                 {strings.Replace(document(""), " uri=", " v:uri=", 1), reason.XMLSchemaViolation, "lacks the attribute uri"},
+	"out of order":          {document("<list/><display-name>a</display-name>"), reason.XMLSchemaViolation, "order"},
+	"unknown OMA element":   {document("<colour/>"), reason.XMLSchemaViolation, "<colour>"},
+	"text in the list":      {document("<list>engine-7</list>"), reason.XMLSchemaViolation, "text"},
+	"priority 256":          {document(element("on-network-group-priority", "256")), reason.XMLSchemaViolation, "0 to 255"},
+	"negative priority":     {document(`<list><entry uri="a">` + element("user-priority", "-1") + "</entry></list>"), reason.XMLSchemaViolation, "0 to 255"},
+	"yes for true":          {document(element("protect-media", "yes")), reason.XMLSchemaViolation, "true or false"},
+	"seconds for duration":  {document(element("on-network-hang-timer", "30")), reason.XMLSchemaViolation, "PT30S"},
+	"flag with a value":     {document(element("on-network-disabled", "false")), reason.XMLSchemaViolation, "text"},
+	"kept value":            {document(element("mcdata-on-network-group-priority", "300")), reason.XMLSchemaViolation, "0 to 255"},
+	"kept value in another": {document("<v:a>" + element("mcvideo-protect-media", "on") + "</v:a>"), reason.XMLSchemaViolation, "true or false"},
+	"rule without an ID":    {document("<cp:ruleset><cp:rule/></cp:ruleset>"), reason.XMLSchemaViolation, "id"},
+	"rule ID twice":         {document(`<cp:ruleset><cp:rule id="a"/><cp:rule id="a"/></cp:ruleset>`), reason.XMLSchemaViolation, `"a"`},
+	"empty identity":        {document(`<cp:ruleset><cp:rule id="a"><cp:conditions><cp:identity/></cp:conditions></cp:rule></cp:ruleset>`), reason.XMLSchemaViolation, "one"},
 
-	"member twice":       {document(`<list><entry uri="sip:a@metro.example"/><entry uri="SIP:a@METRO.example"/></list>`), groupxml.ConstraintViolation, "sip:a@metro.example"},
-	"setting twice":      {document(element("protect-media", "true") + element("protect-media", "true")), groupxml.ConstraintViolation, "protect-media"},
-	"kept setting twice": {document(element("multi-talker-control", "true") + element("multi-talker-control", "false")), groupxml.ConstraintViolation, "repeated"},
-	"two groups":         {document(`</list-service><list-service uri="b">`), groupxml.ConstraintViolation, "one group"},
-	"member's ID":        {document(`<list><entry uri="mailto:a b"/></list>`), groupxml.ConstraintViolation, "not an ID"},
-	"PPPP 0":             {document(element("off-network-ProSe-media-PPPP", "00")), groupxml.ConstraintViolation, "01"},
-	"negative timer":     {document(element("on-network-hang-timer", "-PT1S")), groupxml.ConstraintViolation, "zero or more"},
-	"timer in months":    {document(element("on-network-hang-timer", "P1M")), groupxml.ConstraintViolation, "days"},
-	"IP version":         {document(element("off-network-PDN-type", "IPX")), groupxml.ConstraintViolation, "IPv4 or IPv6"},
-	"key material":       {document(`<GKTP xmlns="urn:3gpp:ns:mcpttGKTP:1.0"/>`), groupxml.ConstraintViolation, "key material"},
+	"member twice":       {document(`<list><entry uri="sip:a@metro.example"/><entry uri="SIP:a@METRO.example"/></list>`), reason.XMLConstraintViolation, "sip:a@metro.example"},
+	"setting twice":      {document(element("protect-media", "true") + element("protect-media", "true")), reason.XMLConstraintViolation, "protect-media"},
+	"kept setting twice": {document(element("multi-talker-control", "true") + element("multi-talker-control", "false")), reason.XMLConstraintViolation, "repeated"},
+	"two groups":         {document(`</list-service><list-service uri="b">`), reason.XMLConstraintViolation, "one group"},
+	"member's ID":        {document(`<list><entry uri="mailto:a b"/></list>`), reason.XMLConstraintViolation, "not an ID"},
+	"PPPP 0":             {document(element("off-network-ProSe-media-PPPP", "00")), reason.XMLConstraintViolation, "01"},
+	"negative timer":     {document(element("on-network-hang-timer", "-PT1S")), reason.XMLConstraintViolation, "zero or more"},
+	"timer in months":    {document(element("on-network-hang-timer", "P1M")), reason.XMLConstraintViolation, "days"},
+	"IP version":         {document(element("off-network-PDN-type", "IPX")), reason.XMLConstraintViolation, "IPv4 or IPv6"},
+	"key material":       {document(`<GKTP xmlns="urn:3gpp:ns:mcpttGKTP:1.0"/>`), reason.XMLConstraintViolation, "key material"},
 }
 
 func TestRefusals(t *testing.T) {
@@ -170,7 +170,7 @@ func TestRefusals(t *testing.T) {
 		}
 	}
 	parse(t, document(strings.Repeat("<v:a>", 62)+strings.Repeat("</v:a>", 62)))
-	if _, err := groupxml.Parse([]byte(document(strings.Repeat("<v:a/>", 200_000))), home); apierror.Reason(err) != xmltree.TooMuch {
+	if _, err := groupxml.Parse([]byte(document(strings.Repeat("<v:a/>", 200_000))), home); apierror.Reason(err) != reason.LimitExceeded {
 		t.Errorf("200,000 elements: %v", err)
 	}
 }

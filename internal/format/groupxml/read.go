@@ -2,6 +2,7 @@ package groupxml
 
 import (
 	gmsv1 "mcptt.example/gms/api/gms/v1"
+	"mcptt.example/gms/api/reason"
 	"mcptt.example/gms/internal/base/apierror"
 	"mcptt.example/gms/internal/base/mcpttid"
 	"mcptt.example/gms/internal/format/xmltree"
@@ -20,13 +21,13 @@ func Parse(document []byte, homeDomain string) (*gmsv1.Group, error) {
 // Read is Parse for a tree, which it uses up.
 func Read(root *xmltree.Element, homeDomain string) (*gmsv1.Group, error) {
 	if !root.Is(NamespaceListService, "group") {
-		return nil, refuse(SchemaViolation, root, "is not the root of a group document, which is <group> of the namespace %s", NamespaceListService)
+		return nil, refuse(reason.XMLSchemaViolation, root, "is not the root of a group document, which is <group> of the namespace %s", NamespaceListService)
 	}
 	if err := validate(root); err != nil {
 		return nil, err
 	}
 	if len(root.Children) > 1 {
-		return nil, refuse(ConstraintViolation, root.Children[1], "is repeated; a document holds one group")
+		return nil, refuse(reason.XMLConstraintViolation, root.Children[1], "is repeated; a document holds one group")
 	}
 	r := reader{home: homeDomain, g: &gmsv1.Group{
 		ProtectMedia:        new(true),
@@ -69,7 +70,7 @@ func (r *reader) child(e *xmltree.Element) (err error) {
 	}
 	if s, modelled := settingsByName[e.Name.Local]; modelled && e.Name.Space == NamespaceGroupInfo {
 		if err := s.set(g, e.Text); err != nil {
-			return refuse(ConstraintViolation, e, "%v, not %s", err, apierror.Quote(e.Text))
+			return refuse(reason.XMLConstraintViolation, e, "%v, not %s", err, apierror.Quote(e.Text))
 		}
 		return nil
 	}
@@ -101,7 +102,7 @@ func (r *reader) child(e *xmltree.Element) (err error) {
 func (r *reader) id(at *xmltree.Element, typed string) (string, error) {
 	id, err := mcpttid.Parse(typed, r.home)
 	if err != nil {
-		return "", refuse(ConstraintViolation, at, "%v", err)
+		return "", refuse(reason.XMLConstraintViolation, at, "%v", err)
 	}
 	return id, nil
 }
@@ -125,7 +126,7 @@ func (r *reader) list(e *xmltree.Element) error {
 			return err
 		}
 		if first, repeated := lines[id]; repeated {
-			return refuse(ConstraintViolation, child, "repeats the member %s of line %d", id, first)
+			return refuse(reason.XMLConstraintViolation, child, "repeats the member %s of line %d", id, first)
 		}
 		lines[id], r.g.Members = child.Line, append(r.g.Members, member(id, child))
 	}

@@ -7,6 +7,7 @@ import (
 	"slices"
 	"strings"
 
+	"mcptt.example/gms/api/reason"
 	"mcptt.example/gms/internal/base/apierror"
 	"mcptt.example/gms/internal/format/xmltree"
 )
@@ -84,7 +85,7 @@ func validate(root *xmltree.Element) error {
 // element checks e as a type, or else as what its name says. What no schema knows may hold anything.
 func (v validator) element(e *xmltree.Element, typeName string) error {
 	if e.Name.Space == namespaceKeyTransport {
-		return refuse(ConstraintViolation, e, "is key material, which a group document does not carry; set it through the API")
+		return refuse(reason.XMLConstraintViolation, e, "is key material, which a group document does not carry; set it through the API")
 	}
 	typeName = cmp.Or(typeName, elementTypes[qualified(e.Name)])
 	t := complexTypes[typeName]
@@ -100,13 +101,13 @@ func (v validator) element(e *xmltree.Element, typeName string) error {
 	case t == nil:
 	case isSimple || t.content == nil:
 		if len(e.Children) > 0 {
-			return refuse(SchemaViolation, e, "must hold text only")
+			return refuse(reason.XMLSchemaViolation, e, "must hold text only")
 		}
 		if isSimple {
 			return checkValue(e, "", &e.Text, simple)
 		}
 	case hasText:
-		return refuse(SchemaViolation, e, "cannot hold text")
+		return refuse(reason.XMLSchemaViolation, e, "cannot hold text")
 	default:
 		return v.content(e, typeName, t)
 	}
@@ -137,7 +138,7 @@ func tidyText(e *xmltree.Element) bool {
 func (v validator) content(e *xmltree.Element, typeName string, t *complexType) error {
 	if typeName == "rule" {
 		if v.ruleIDs[e.Attr("id")] {
-			return refuse(SchemaViolation, e, "repeats the id %s", apierror.Quote(e.Attr("id")))
+			return refuse(reason.XMLSchemaViolation, e, "repeats the id %s", apierror.Quote(e.Attr("id")))
 		}
 		v.ruleIDs[e.Attr("id")] = true
 	}
@@ -148,11 +149,11 @@ func (v validator) content(e *xmltree.Element, typeName string, t *complexType) 
 	for _, child := range e.Children {
 		token := t.token(child)
 		if token == "!" && t.model != "ANY*" {
-			return refuse(SchemaViolation, child, "of the namespace %s cannot be in <%s>", apierror.Quote(child.Name.Space), e.Name.Local)
+			return refuse(reason.XMLSchemaViolation, child, "of the namespace %s cannot be in <%s>", apierror.Quote(child.Name.Space), e.Name.Local)
 		}
 		if _, standard := prefixes[child.Name.Space]; holdsSettings && standard && child.Name.Local != "anyExt" {
 			if seen[child.Name] {
-				return refuse(ConstraintViolation, child, "is repeated; give it once")
+				return refuse(reason.XMLConstraintViolation, child, "is repeated; give it once")
 			}
 			seen[child.Name] = true
 		}
@@ -162,7 +163,7 @@ func (v validator) content(e *xmltree.Element, typeName string, t *complexType) 
 		}
 	}
 	if !t.content.MatchString(tokens.String()) {
-		return refuse(SchemaViolation, e, "must hold, in this order: %s", cmp.Or(strings.ReplaceAll(t.model, otherToken, "(other namespaces)"), "nothing"))
+		return refuse(reason.XMLSchemaViolation, e, "must hold, in this order: %s", cmp.Or(strings.ReplaceAll(t.model, otherToken, "(other namespaces)"), "nothing"))
 	}
 	return nil
 }
@@ -186,7 +187,7 @@ func checkAttributes(e *xmltree.Element, t *complexType) error {
 		typeName, declared := t.attributes[name]
 		foreign := a.Name.Space != "" && a.Name.Space != t.namespace
 		if a.Name.Space == namespaceInstance || !declared && t.wildcard != "*" && (t.wildcard != otherToken || !foreign) {
-			return refuse(SchemaViolation, e, "cannot have the attribute %s", apierror.Quote(a.Name.Local))
+			return refuse(reason.XMLSchemaViolation, e, "cannot have the attribute %s", apierror.Quote(a.Name.Local))
 		}
 		// An empty xml:lang says that the language is not known.
 		if simple, typed := valueTypes[cmp.Or(typeName, attributeTypes[name])]; typed && (name != "xml:lang" || a.Value != "") {
@@ -197,7 +198,7 @@ func checkAttributes(e *xmltree.Element, t *complexType) error {
 	}
 	for _, name := range t.required {
 		if !slices.ContainsFunc(e.Attrs, func(a xml.Attr) bool { return attributeName(a.Name) == name }) {
-			return refuse(SchemaViolation, e, "lacks the attribute %s", name)
+			return refuse(reason.XMLSchemaViolation, e, "lacks the attribute %s", name)
 		}
 	}
 	return nil
@@ -206,7 +207,7 @@ func checkAttributes(e *xmltree.Element, t *complexType) error {
 func checkValue(e *xmltree.Element, what string, value *string, t valueType) error {
 	canonical, valid := t.canonical(xmltree.Trim(*value))
 	if !valid {
-		return refuse(SchemaViolation, e, "%smust be %s, not %s", what, t.expected, apierror.Quote(*value))
+		return refuse(reason.XMLSchemaViolation, e, "%smust be %s, not %s", what, t.expected, apierror.Quote(*value))
 	}
 	*value = canonical
 	return nil

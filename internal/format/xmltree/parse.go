@@ -11,14 +11,8 @@ import (
 
 	"google.golang.org/grpc/codes"
 
+	"mcptt.example/gms/api/reason"
 	"mcptt.example/gms/internal/base/apierror"
-)
-
-// The reasons for which Parse refuses a document.
-const (
-	NotWellFormed = "XML_NOT_WELL_FORMED"
-	NotUTF8       = "XML_NOT_UTF8"
-	TooMuch       = "LIMIT_EXCEEDED"
 )
 
 const (
@@ -34,7 +28,7 @@ const (
 func Parse(document []byte, outer *Scope) (*Element, error) {
 	// UTF-16 without a byte-order mark is valid UTF-8 that is half zeros.
 	if !utf8.Valid(document) || bytes.IndexByte(document[:min(2, len(document))], 0) >= 0 {
-		return nil, apierror.New(codes.InvalidArgument, NotUTF8, "the document is not in UTF-8; save it in that encoding")
+		return nil, apierror.New(codes.InvalidArgument, reason.XMLNotUTF8, "the document is not in UTF-8; save it in that encoding")
 	}
 	document = bytes.TrimPrefix(document, []byte("\uFEFF"))
 	p := &parser{document: document, decoder: xml.NewDecoder(bytes.NewReader(document)), top: &Element{Scope: outer}}
@@ -43,7 +37,7 @@ func Parse(document []byte, outer *Scope) (*Element, error) {
 		if strings.EqualFold(charset, "US-ASCII") {
 			return input, nil
 		}
-		return nil, apierror.New(codes.InvalidArgument, NotUTF8, "the document declares the encoding %s; save it in UTF-8", apierror.Quote(charset))
+		return nil, apierror.New(codes.InvalidArgument, reason.XMLNotUTF8, "the document declares the encoding %s; save it in UTF-8", apierror.Quote(charset))
 	}
 	if err := p.run(); err != nil {
 		return nil, err
@@ -83,14 +77,14 @@ func (p *parser) run() error {
 			err = p.close(token)
 		case xml.CharData:
 			if p.current == p.top && Trim(string(p.document[offset:p.decoder.InputOffset()])) != "" {
-				err = p.refuse(NotWellFormed, "there is text outside the root element")
+				err = p.refuse(reason.XMLNotWellFormed, "there is text outside the root element")
 			}
 			p.text = append(p.text, token...)
 		case xml.Directive:
-			err = p.refuse(NotWellFormed, "a DTD or an entity is not accepted; remove the declaration")
+			err = p.refuse(reason.XMLNotWellFormed, "a DTD or an entity is not accepted; remove the declaration")
 		case xml.ProcInst:
 			if strings.EqualFold(token.Target, "xml") && offset > 0 {
-				err = p.refuse(NotWellFormed, "nothing may come before the XML declaration")
+				err = p.refuse(reason.XMLNotWellFormed, "nothing may come before the XML declaration")
 			}
 		}
 		if err != nil {
@@ -104,15 +98,15 @@ func (p *parser) finish(cause error) error {
 		return refusal
 	}
 	if syntax, is := errors.AsType[*xml.SyntaxError](cause); is {
-		return p.refuse(NotWellFormed, "%s", syntax.Msg)
+		return p.refuse(reason.XMLNotWellFormed, "%s", syntax.Msg)
 	}
 	switch {
 	case !errors.Is(cause, io.EOF):
-		return p.refuse(NotWellFormed, "%v", cause)
+		return p.refuse(reason.XMLNotWellFormed, "%v", cause)
 	case p.current != p.top:
-		return p.refuse(NotWellFormed, "the document ends inside <%s>", p.current.Name.Local)
+		return p.refuse(reason.XMLNotWellFormed, "the document ends inside <%s>", p.current.Name.Local)
 	case len(p.top.Children) == 0:
-		return p.refuse(NotWellFormed, "there is no element")
+		return p.refuse(reason.XMLNotWellFormed, "there is no element")
 	}
 	return nil
 }
@@ -121,13 +115,13 @@ func (p *parser) open(tag xml.StartElement, offset int) error {
 	p.elements++
 	switch {
 	case p.current == p.top && p.elements > 1:
-		return p.refuse(NotWellFormed, "<%s> is a second root element", tag.Name.Local)
+		return p.refuse(reason.XMLNotWellFormed, "<%s> is a second root element", tag.Name.Local)
 	case len(p.starts) == MaxDepth:
-		return p.refuse(TooMuch, "elements nest deeper than the limit of %d", MaxDepth)
+		return p.refuse(reason.LimitExceeded, "elements nest deeper than the limit of %d", MaxDepth)
 	case p.elements > maxElements:
-		return p.refuse(TooMuch, "there are more elements than the limit of %d", maxElements)
+		return p.refuse(reason.LimitExceeded, "there are more elements than the limit of %d", maxElements)
 	case len(tag.Attr) > maxAttributes:
-		return p.refuse(TooMuch, "<%s> has more attributes than the limit of %d", tag.Name.Local, maxAttributes)
+		return p.refuse(reason.LimitExceeded, "<%s> has more attributes than the limit of %d", tag.Name.Local, maxAttributes)
 	}
 	p.flush()
 	e := &Element{Prefix: tag.Name.Space, Scope: p.current.Scope, Parent: p.current}
@@ -148,7 +142,7 @@ func (p *parser) open(tag xml.StartElement, offset int) error {
 			}
 		}
 		if e.AttrIndex(attr.Name) >= 0 {
-			return p.refuse(NotWellFormed, "<%s> repeats the attribute %s", tag.Name.Local, attr.Name.Local)
+			return p.refuse(reason.XMLNotWellFormed, "<%s> repeats the attribute %s", tag.Name.Local, attr.Name.Local)
 		}
 		e.Attrs = append(e.Attrs, attr)
 	}
@@ -169,17 +163,17 @@ func (p *parser) bind(e *Element, attrs []xml.Attr) (others []xml.Attr, err erro
 		}
 		reserved := prefix == "xmlns" || attr.Value == "http://www.w3.org/2000/xmlns/" || (prefix == "xml") != (attr.Value == NamespaceXML)
 		if reserved || prefix != "" && (attr.Value == "" || !IsName(prefix)) {
-			return nil, p.refuse(NotWellFormed, "the prefix %q cannot be bound to %q", prefix, attr.Value)
+			return nil, p.refuse(reason.XMLNotWellFormed, "the prefix %q cannot be bound to %q", prefix, attr.Value)
 		}
 		bindings, own := 0, true
 		for s := e.Scope; s != nil; s, bindings = s.Outer, bindings+1 {
 			own = own && s != e.Parent.Scope
 			if own && s.Prefix == prefix {
-				return nil, p.refuse(NotWellFormed, "the prefix %q is declared twice", prefix)
+				return nil, p.refuse(reason.XMLNotWellFormed, "the prefix %q is declared twice", prefix)
 			}
 		}
 		if bindings >= maxBindings {
-			return nil, p.refuse(TooMuch, "more namespaces are in scope than the limit of %d", maxBindings)
+			return nil, p.refuse(reason.LimitExceeded, "more namespaces are in scope than the limit of %d", maxBindings)
 		}
 		e.Scope = &Scope{prefix, attr.Value, e.Scope}
 	}
@@ -189,10 +183,10 @@ func (p *parser) bind(e *Element, attrs []xml.Attr) (others []xml.Attr, err erro
 func (p *parser) resolve(scope *Scope, name xml.Name) (xml.Name, error) {
 	namespace, bound := scope.Lookup(name.Space)
 	if !bound {
-		return name, p.refuse(NotWellFormed, "the prefix %q is not bound to a namespace", name.Space)
+		return name, p.refuse(reason.XMLNotWellFormed, "the prefix %q is not bound to a namespace", name.Space)
 	}
 	if !IsName(name.Local) {
-		return name, p.refuse(NotWellFormed, "%q is not a name", name.Local)
+		return name, p.refuse(reason.XMLNotWellFormed, "%q is not a name", name.Local)
 	}
 	return xml.Name{Space: namespace, Local: name.Local}, nil
 }
@@ -200,7 +194,7 @@ func (p *parser) resolve(scope *Scope, name xml.Name) (xml.Name, error) {
 func (p *parser) close(tag xml.EndElement) error {
 	e := p.current
 	if e == p.top || tag.Name != (xml.Name{Space: e.Prefix, Local: e.Name.Local}) {
-		return p.refuse(NotWellFormed, "</%s> does not end the element that is open", tag.Name.Local)
+		return p.refuse(reason.XMLNotWellFormed, "</%s> does not end the element that is open", tag.Name.Local)
 	}
 	p.flush()
 	last := len(p.starts) - 1

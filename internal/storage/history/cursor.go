@@ -7,6 +7,7 @@ import (
 
 	"google.golang.org/grpc/codes"
 
+	"mcptt.example/gms/api/reason"
 	"mcptt.example/gms/internal/base/apierror"
 	"mcptt.example/gms/internal/storage/state"
 )
@@ -15,7 +16,7 @@ import (
 var ErrExpired = expired("is older than the history that this server keeps")
 
 func expired(why string) error {
-	return apierror.New(codes.FailedPrecondition, "CURSOR_EXPIRED", "the cursor %s; discard your copy and start again without a cursor", why)
+	return apierror.New(codes.FailedPrecondition, reason.CursorExpired, "the cursor %s; discard your copy and start again without a cursor", why)
 }
 
 // Cursor names the place after an event, in this store's history and no other.

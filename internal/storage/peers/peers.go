@@ -17,6 +17,7 @@ import (
 	"google.golang.org/grpc/codes"
 
 	gmsv1 "mcptt.example/gms/api/gms/v1"
+	"mcptt.example/gms/api/reason"
 	"mcptt.example/gms/internal/base/apierror"
 	"mcptt.example/gms/internal/base/mcpttid"
 	"mcptt.example/gms/internal/storage/records"
@@ -39,7 +40,7 @@ func Find(v *state.View, typed string) (*gmsv1.Card, error) {
 	if card := Card(v, domain); card != nil {
 		return card, nil
 	}
-	return nil, apierror.New(codes.NotFound, "PEER_NOT_FOUND", "%s is not a partner; add its card first", domain)
+	return nil, apierror.New(codes.NotFound, reason.PeerNotFound, "%s is not a partner; add its card first", domain)
 }
 
 // After yields the cards of the partners whose domain is greater than after.

@@ -8,6 +8,7 @@ import (
 	"google.golang.org/grpc/codes"
 
 	gmsv1 "mcptt.example/gms/api/gms/v1"
+	"mcptt.example/gms/api/reason"
 	"mcptt.example/gms/internal/auth"
 	"mcptt.example/gms/internal/base/apierror"
 	"mcptt.example/gms/internal/storage/records"
@@ -67,7 +68,7 @@ func ImplicitIn(v *state.View, group string) iter.Seq2[string, *records.Profile]
 // CheckEnabled refuses a caller whose profile is disabled, whatever their role.
 func CheckEnabled(v *state.View, caller auth.Caller) error {
 	if Find(v, caller.ID).GetDisabled() {
-		return apierror.New(codes.PermissionDenied, "USER_DISABLED", "the profile of %s is disabled; an administrator can enable it", caller.ID)
+		return apierror.New(codes.PermissionDenied, reason.UserDisabled, "the profile of %s is disabled; an administrator can enable it", caller.ID)
 	}
 	return nil
 }

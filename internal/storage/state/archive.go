@@ -9,6 +9,7 @@ import (
 	"google.golang.org/grpc/codes"
 	"google.golang.org/protobuf/proto"
 
+	"mcptt.example/gms/api/reason"
 	"mcptt.example/gms/internal/base/apierror"
 	"mcptt.example/gms/internal/storage/kv"
 )
@@ -97,7 +98,7 @@ func readFault(err error) error {
 	case errors.Is(err, kv.ErrUnreachable):
 		return fmt.Errorf("%w: %w", errCutOff, err)
 	case errors.Is(err, kv.ErrCompacted):
-		return apierror.New(codes.Unavailable, "STORE_COMPACTED", "the store was compacted while it was being read; try again")
+		return apierror.New(codes.Unavailable, reason.StoreCompacted, "the store was compacted while it was being read; try again")
 	}
 	return err
 }

@@ -9,6 +9,7 @@ import (
 
 	"google.golang.org/grpc/codes"
 
+	"mcptt.example/gms/api/reason"
 	"mcptt.example/gms/internal/base/apierror"
 	"mcptt.example/gms/internal/storage/kv"
 )
@@ -42,7 +43,7 @@ func (db *DB) Backup(ctx context.Context, w io.Writer) error {
 
 func spoolFault(err error) error {
 	if cause, ok := errors.AsType[*fs.PathError](err); ok {
-		return apierror.New(codes.FailedPrecondition, "BACKUP_SPOOL_FAILED",
+		return apierror.New(codes.FailedPrecondition, reason.BackupSpoolFailed,
 			"the server cannot write the backup to its temporary directory (%v); make room there, or start it with another TMPDIR", cause.Err)
 	}
 	return err

@@ -10,6 +10,7 @@ import (
 
 	"google.golang.org/grpc/codes"
 
+	"mcptt.example/gms/api/reason"
 	"mcptt.example/gms/internal/base/apierror"
 	"mcptt.example/gms/internal/storage/kv"
 )
@@ -22,9 +23,9 @@ const (
 )
 
 var (
-	errCutOff = apierror.New(codes.Unavailable, "STORE_UNREACHABLE",
+	errCutOff = apierror.New(codes.Unavailable, reason.StoreUnreachable,
 		"this server is cut off from the store that its cluster shares; try another server")
-	errDiverged = apierror.New(codes.Unavailable, "STORE_DIVERGED",
+	errDiverged = apierror.New(codes.Unavailable, reason.StoreDiverged,
 		"the store that the cluster shares no longer continues what this server has read from it; try another server, and restart this one")
 )
 

@@ -13,6 +13,7 @@ import (
 
 	"google.golang.org/grpc/codes"
 
+	"mcptt.example/gms/api/reason"
 	"mcptt.example/gms/internal/base/apierror"
 	"mcptt.example/gms/internal/storage/kv"
 )
@@ -24,10 +25,10 @@ const (
 )
 
 var (
-	errClosed = apierror.New(codes.Unavailable, "SHUTTING_DOWN", "the server is shutting down; try again")
-	errBusy   = apierror.New(codes.Unavailable, "STORE_BUSY", "too many writes are waiting for the store; nothing was changed, try again")
-	errFull   = apierror.New(codes.ResourceExhausted, "STORE_FULL", "the server's disk is full, so nothing was changed; reads still work, and writes will when space is freed")
-	errFailed = apierror.New(codes.Unavailable, "STORE_FAILED", "the store failed, and the change may or may not have been made; retry with the same requestId")
+	errClosed = apierror.New(codes.Unavailable, reason.ShuttingDown, "the server is shutting down; try again")
+	errBusy   = apierror.New(codes.Unavailable, reason.StoreBusy, "too many writes are waiting for the store; nothing was changed, try again")
+	errFull   = apierror.New(codes.ResourceExhausted, reason.StoreFull, "the server's disk is full, so nothing was changed; reads still work, and writes will when space is freed")
+	errFailed = apierror.New(codes.Unavailable, reason.StoreFailed, "the store failed, and the change may or may not have been made; retry with the same requestId")
 )
 
 type request struct {

@@ -8,11 +8,12 @@ import (
 
 	"google.golang.org/grpc/codes"
 
+	"mcptt.example/gms/api/reason"
 	"mcptt.example/gms/internal/base/apierror"
 	"mcptt.example/gms/internal/storage/kv"
 )
 
-var errOverQuota = apierror.New(codes.ResourceExhausted, "STORE_FULL",
+var errOverQuota = apierror.New(codes.ResourceExhausted, reason.StoreFull,
 	"the store that the cluster shares is over its quota, so nothing was changed; reads still work, and writes will when space is freed and its alarm is cleared")
 
 // commitShared is commitSome when other servers write too. A server that is alone in writing commits

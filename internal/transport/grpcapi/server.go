@@ -19,6 +19,7 @@ import (
 	"google.golang.org/grpc/reflection"
 
 	gmsv1 "mcptt.example/gms/api/gms/v1"
+	"mcptt.example/gms/api/reason"
 	"mcptt.example/gms/internal/auth"
 	"mcptt.example/gms/internal/base/apierror"
 	"mcptt.example/gms/internal/federation"
@@ -42,7 +43,7 @@ const (
 	idleTimeout = 15 * time.Minute
 )
 
-var errShuttingDown = apierror.New(codes.Unavailable, "SHUTTING_DOWN", "the server is shutting down; connect again, and resume a watch from its last cursor")
+var errShuttingDown = apierror.New(codes.Unavailable, reason.ShuttingDown, "the server is shutting down; connect again, and resume a watch from its last cursor")
 
 // Core is what the API calls.
 type Core struct {

@@ -8,6 +8,7 @@ import (
 	"google.golang.org/grpc/codes"
 
 	gmsv1 "mcptt.example/gms/api/gms/v1"
+	"mcptt.example/gms/api/reason"
 	"mcptt.example/gms/internal/base/apierror"
 )
 
@@ -37,7 +38,7 @@ func (s systemService) Backup(_ *gmsv1.BackupRequest, stream gmsv1.SystemService
 		defer func() { <-s.backups }()
 		return s.DB.Backup(stream.Context(), backupSender{stream})
 	default:
-		return apierror.New(codes.ResourceExhausted, "BACKUP_BUSY", "%d backups are in progress; try again when one has ended", maxBackups)
+		return apierror.New(codes.ResourceExhausted, reason.BackupBusy, "%d backups are in progress; try again when one has ended", maxBackups)
 	}
 }
 

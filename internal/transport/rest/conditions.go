@@ -9,6 +9,7 @@ import (
 	"google.golang.org/protobuf/proto"
 	"google.golang.org/protobuf/reflect/protoreflect"
 
+	"mcptt.example/gms/api/reason"
 	"mcptt.example/gms/internal/base/apierror"
 )
 
@@ -70,7 +71,7 @@ func (x exchange) makeConditional(req proto.Message) error {
 	return nil
 }
 
-func mismatch(why string) error { return apierror.New(codes.Aborted, "ETAG_MISMATCH", "%s", why) }
+func mismatch(why string) error { return apierror.New(codes.Aborted, reason.EtagMismatch, "%s", why) }
 
 // entityTag is one item of a conditional header.
 type entityTag struct {

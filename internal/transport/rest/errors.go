@@ -14,17 +14,18 @@ import (
 	"google.golang.org/protobuf/encoding/protojson"
 
 	gmsv1 "mcptt.example/gms/api/gms/v1"
+	"mcptt.example/gms/api/reason"
 	"mcptt.example/gms/internal/base/apierror"
 )
 
-var errTooLarge = apierror.New(codes.ResourceExhausted, "REQUEST_TOO_LARGE", "the body is larger than the limit of %d MiB", maxBodyBytes>>20)
+var errTooLarge = apierror.New(codes.ResourceExhausted, reason.RequestTooLarge, "the body is larger than the limit of %d MiB", maxBodyBytes>>20)
 
 // statusOfReason has the causes for which HTTP has a better status than their code's (google.rpc.Code).
 var statusOfReason = map[string]int{
-	"METHOD_NOT_ALLOWED": http.StatusMethodNotAllowed,
-	"ETAG_MISMATCH":      http.StatusPreconditionFailed,
-	"REQUEST_TOO_LARGE":  http.StatusRequestEntityTooLarge,
-	"STORE_FULL":         http.StatusInsufficientStorage,
+	reason.MethodNotAllowed: http.StatusMethodNotAllowed,
+	reason.EtagMismatch:     http.StatusPreconditionFailed,
+	reason.RequestTooLarge:  http.StatusRequestEntityTooLarge,
+	reason.StoreFull:        http.StatusInsufficientStorage,
 }
 
 func writeError(w http.ResponseWriter, err error) {
@@ -35,7 +36,7 @@ func writeError(w http.ResponseWriter, err error) {
 	}
 	if httpStatus == http.StatusUnauthorized { // RFC 6750 clause 3
 		challenge := `Bearer realm="gms"`
-		if e.GetReason() != "TOKEN_MISSING" {
+		if e.GetReason() != reason.TokenMissing {
 			challenge += `, error="invalid_token"`
 		}
 		w.Header().Set("WWW-Authenticate", challenge)
@@ -97,12 +98,12 @@ func (s *Server) routingError(_ context.Context, _ *runtime.ServeMux, _ runtime.
 		refuseMethod(w, r, s.routes.methodsFor(r.URL.EscapedPath()))
 		return
 	}
-	writeError(w, apierror.New(codes.NotFound, "ROUTE_NOT_FOUND",
+	writeError(w, apierror.New(codes.NotFound, reason.RouteNotFound,
 		"there is no route %s; /openapi.json lists them, and a / in an ID is written %%2F", apierror.Quote(r.URL.EscapedPath())))
 }
 
 func refuseMethod(w http.ResponseWriter, r *http.Request, methods []string) {
 	allowed := strings.Join(methods, ", ")
 	w.Header().Set("Allow", allowed)
-	writeError(w, apierror.New(codes.Unimplemented, "METHOD_NOT_ALLOWED", "%s takes %s, not %s", apierror.Quote(r.URL.EscapedPath()), allowed, apierror.Quote(r.Method)))
+	writeError(w, apierror.New(codes.Unimplemented, reason.MethodNotAllowed, "%s takes %s, not %s", apierror.Quote(r.URL.EscapedPath()), allowed, apierror.Quote(r.Method)))
 }

@@ -13,6 +13,7 @@ import (
 	"google.golang.org/protobuf/proto"
 
 	gmsv1 "mcptt.example/gms/api/gms/v1"
+	"mcptt.example/gms/api/reason"
 	"mcptt.example/gms/internal/auth"
 	"mcptt.example/gms/internal/base/apierror"
 	"mcptt.example/gms/internal/telemetry"
@@ -116,7 +117,7 @@ func readBody(w http.ResponseWriter, r *http.Request, wanted bool) error {
 		return errTooLarge
 	}
 	if err != nil {
-		return apierror.New(codes.InvalidArgument, "REQUEST_INCOMPLETE", "the body broke off, or did not arrive within %v; nothing was changed", requestTimeout)
+		return apierror.New(codes.InvalidArgument, reason.RequestIncomplete, "the body broke off, or did not arrive within %v; nothing was changed", requestTimeout)
 	}
 	if len(body) > 0 && !wanted {
 		return apierror.Invalid("body", "this route takes none; use query parameters")

@@ -8,6 +8,7 @@ import (
 	"google.golang.org/grpc/health/grpc_health_v1"
 
 	"mcptt.example/gms/api"
+	"mcptt.example/gms/api/reason"
 	"mcptt.example/gms/internal/base/apierror"
 )
 
@@ -37,7 +38,7 @@ func fixed(contentType, body string) http.HandlerFunc {
 func (s *Server) ready(w http.ResponseWriter, r *http.Request) {
 	health, err := s.backend.Call(r.Context(), grpc_health_v1.Health_Check_FullMethodName, nil, &grpc_health_v1.HealthCheckRequest{})
 	if err != nil || health.(*grpc_health_v1.HealthCheckResponse).GetStatus() != grpc_health_v1.HealthCheckResponse_SERVING {
-		writeError(w, apierror.New(codes.Unavailable, "NOT_READY", "the server is not taking calls; try again"))
+		writeError(w, apierror.New(codes.Unavailable, reason.NotReady, "the server is not taking calls; try again"))
 		return
 	}
 	fixed(plainText, "ok\n")(w, r)

@@ -10,9 +10,9 @@ import (
 	"github.com/grpc-ecosystem/grpc-gateway/v2/runtime"
 	"google.golang.org/grpc/codes"
 
+	"mcptt.example/gms/api/reason"
 	"mcptt.example/gms/internal/auth"
 	"mcptt.example/gms/internal/base/apierror"
-	"mcptt.example/gms/internal/format/groupxml"
 	"mcptt.example/gms/internal/format/xmltree"
 	"mcptt.example/gms/internal/groups"
 )
@@ -70,13 +70,13 @@ func (x *exchange) freeID() string {
 
 var (
 	elementOfReason = map[string]string{
-		xmltree.NotWellFormed: notWellFormed, xmltree.NotUTF8: notUTF8, groupxml.SchemaViolation: schemaViolation,
+		reason.XMLNotWellFormed: notWellFormed, reason.XMLNotUTF8: notUTF8, reason.XMLSchemaViolation: schemaViolation,
 	}
 	statusOfReason = map[string]int{
-		"TOKEN_MISSING":   http.StatusForbidden,
-		"REGROUP_REFUSED": http.StatusForbidden,
-		"ETAG_MISMATCH":   http.StatusPreconditionFailed,
-		"STORE_FULL":      http.StatusInsufficientStorage,
+		reason.TokenMissing:   http.StatusForbidden,
+		reason.RegroupRefused: http.StatusForbidden,
+		reason.EtagMismatch:   http.StatusPreconditionFailed,
+		reason.StoreFull:      http.StatusInsufficientStorage,
 	}
 	elementOfIdentifier = map[string]string{
 		"offNetwork.layer2GroupId": "off-network-ProSe-layer-2-group-id", "offNetwork.multicastAddress": "off-network-IP-multicast-address",
@@ -101,9 +101,9 @@ func (x *exchange) translate(err error) *refusal {
 		return refuse(statusOfReason[f.Reason], "%s", f.Message)
 	case elementOfReason[f.Reason] != "":
 		return conflict(elementOfReason[f.Reason], "%s", f.Message)
-	case f.Reason == "GROUP_EXISTS" || len(f.Violations) > 0 && f.Violations[0].Field == "id":
+	case f.Reason == reason.GroupExists || len(f.Violations) > 0 && f.Violations[0].Field == "id":
 		return unacceptableID(x.freeID(), "%s", f.Message)
-	case f.Reason == "IDENTIFIERS_TAKEN":
+	case f.Reason == reason.IdentifiersTaken:
 		r := conflict(uniquenessFailure, "%s", f.Message)
 		for _, v := range f.Violations {
 			r.content += `<exists field="group/list-service/mcpttgi:` + elementOfIdentifier[v.Field] + `"/>`

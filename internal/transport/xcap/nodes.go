@@ -10,6 +10,7 @@ import (
 	"google.golang.org/protobuf/proto"
 
 	gmsv1 "mcptt.example/gms/api/gms/v1"
+	"mcptt.example/gms/api/reason"
 	"mcptt.example/gms/internal/auth"
 	"mcptt.example/gms/internal/base/apierror"
 	"mcptt.example/gms/internal/format/groupxml"
@@ -168,7 +169,7 @@ func (s *selector) parseFragment(body []byte, parent *xmltree.Element) (*xmltree
 		}
 	}
 	e, err := xmltree.Parse(body, scope)
-	if apierror.Reason(err) == xmltree.NotWellFormed {
+	if apierror.Reason(err) == reason.XMLNotWellFormed {
 		return nil, conflict(notFragment, "%v", err)
 	}
 	if err == nil && len(s.steps)-1+depth(e) > xmltree.MaxDepth {

@@ -11,6 +11,7 @@ import (
 	"google.golang.org/protobuf/types/known/fieldmaskpb"
 
 	gmsv1 "mcptt.example/gms/api/gms/v1"
+	"mcptt.example/gms/api/reason"
 	"mcptt.example/gms/internal/auth"
 	"mcptt.example/gms/internal/base/apierror"
 	"mcptt.example/gms/internal/format/groupxml"
@@ -47,14 +48,14 @@ func (x *exchange) decide(withMembers bool, write func(current *groups.Document)
 	return refuse(http.StatusServiceUnavailable, "others keep changing the document, and nothing was written; try again")
 }
 
-func (x *exchange) lostRace(saw *groups.Document, reason string) bool {
-	switch reason {
-	case "GROUP_EXISTS", "DOCUMENT_EXISTS":
+func (x *exchange) lostRace(saw *groups.Document, why string) bool {
+	switch why {
+	case reason.GroupExists, reason.DocumentExists:
 		return saw == nil && x.document(false) != nil
-	case "GROUP_NOT_FOUND":
+	case reason.GroupNotFound:
 		return saw != nil && x.Group(x.Groups.DB().View()) != saw.Group.GetId()
 	}
-	return reason == "ETAG_MISMATCH"
+	return why == reason.EtagMismatch
 }
 
 // guard returns the etag that a write of a whole document must find, if it has conditions.

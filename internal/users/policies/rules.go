@@ -9,6 +9,7 @@ import (
 	"google.golang.org/protobuf/proto"
 
 	gmsv1 "mcptt.example/gms/api/gms/v1"
+	"mcptt.example/gms/api/reason"
 	"mcptt.example/gms/internal/base/apierror"
 	"mcptt.example/gms/internal/base/fields"
 )
@@ -59,7 +60,7 @@ func check(bad *apierror.List, p *gmsv1.Policy) {
 		}
 	}
 	if size := proto.Size(fields.Only(writable, p)); size > maxPolicyBytes {
-		k.AddReason("policy", "LIMIT_EXCEEDED", "takes %d bytes, and the limit is %d KiB; simplify its polygons", size, maxPolicyBytes>>10)
+		k.AddReason("policy", reason.LimitExceeded, "takes %d bytes, and the limit is %d KiB; simplify its polygons", size, maxPolicyBytes>>10)
 	}
 }
 
@@ -90,7 +91,7 @@ func (k checker) radioParameters(prefix string, p *gmsv1.RadioParameters) {
 	case err != nil || len(contents) == 0:
 		k.Add(prefix+"contents", "%s is not an SL-Preconfiguration in hex, two digits to a byte", apierror.Quote(p.GetContents()))
 	case len(contents) > maxRadioParametersBytes:
-		k.AddReason(prefix+"contents", "LIMIT_EXCEEDED", "has %d bytes, and the limit is %d KiB", len(contents), maxRadioParametersBytes>>10)
+		k.AddReason(prefix+"contents", reason.LimitExceeded, "has %d bytes, and the limit is %d KiB", len(contents), maxRadioParametersBytes>>10)
 	}
 	if len(p.GetAreas()) == 0 {
 		k.Add(prefix+"areas", "give at least one polygon, since a radio uses these parameters only inside one")

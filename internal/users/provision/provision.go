@@ -13,6 +13,7 @@ import (
 	"google.golang.org/protobuf/types/known/timestamppb"
 
 	gmsv1 "mcptt.example/gms/api/gms/v1"
+	"mcptt.example/gms/api/reason"
 	"mcptt.example/gms/internal/auth"
 	"mcptt.example/gms/internal/base/apierror"
 	"mcptt.example/gms/internal/groups"
@@ -55,7 +56,7 @@ func (s *Service) OfflineBundle(caller auth.Caller, typedID string) (*gmsv1.Offl
 	}
 	// To an administrator this is most likely a slip of the keyboard. A radio that has lost its last group must hear so.
 	if profile == nil && len(b.GetGroups()) == 0 && id != caller.ID {
-		return nil, apierror.New(codes.NotFound, "USER_NOT_FOUND", "%s has no profile and is in no group; check the ID", id)
+		return nil, apierror.New(codes.NotFound, reason.UserNotFound, "%s has no profile and is in no group; check the ID", id)
 	}
 	if profile.GetOffNetwork().GetDisabled() && policy.GetOutOfCoverage() != nil {
 		b.Policy.OutOfCoverage.AllowOneToMany, b.Policy.OutOfCoverage.AllowOneToOne = false, false
@@ -123,11 +124,11 @@ func (s *Service) UsimFile(caller auth.Caller, req *gmsv1.GetUsimFileRequest) (*
 		return nil, err
 	}
 	if b.GetPolicy() == nil {
-		return nil, apierror.New(codes.FailedPrecondition, "POLICY_NOT_FOUND", "%s", noPolicy)
+		return nil, apierror.New(codes.FailedPrecondition, reason.PolicyNotFound, "%s", noPolicy)
 	}
 	file := usim.Encode(b.GetPolicy().GetOutOfCoverage())
 	if size != 0 && size < len(file) {
-		return nil, apierror.New(codes.FailedPrecondition, "FILE_TOO_SMALL",
+		return nil, apierror.New(codes.FailedPrecondition, reason.FileTooSmall,
 			"fileSize is %d, and the policy %s needs %d bytes; use a larger file, or fewer points", size, b.GetPolicy().GetId(), len(file))
 	}
 	return &gmsv1.UsimFile{Contents: fmt.Sprintf("%X", usim.Pad(file, max(size, len(file)))), Warnings: policyWarnings(b)}, nil

@@ -57,7 +57,8 @@ func (b *bench) compare(ctx context.Context, backEnd string) (err error) {
 			return c.compareRates(ctx, "Durable update, 1 caller", 1, c.metro.update, "etcd Put", c.peer.update, 1)
 		}},
 		{"member", func(ctx context.Context) error {
-			return c.compareRates(ctx, "Durable update of a member, 32 callers", callers, c.metro.updateMember, "etcd Put", c.peer.update, 0)
+			return c.compareRates(ctx,
+				"Durable update of a member, 32 callers", callers, c.metro.updateMember, "etcd Put", c.peer.update, 0)
 		}},
 		{"watch", c.compareWatches},
 		{"regroup", c.compareRegroups},

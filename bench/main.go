@@ -41,7 +41,8 @@ func main() {
 	if reference := os.Getenv("GMS_REFERENCE_DIR"); reference != "" {
 		b.kamailioConfig = filepath.Join(reference, "peers", "kamailio-xcap.cfg")
 	}
-	flag.StringVar(&b.kamailioConfig, "kamailio-config", b.kamailioConfig, "`FILE` that makes Kamailio an XCAP store on the database named by DB")
+	flag.StringVar(&b.kamailioConfig, "kamailio-config", b.kamailioConfig,
+		"`FILE` that makes Kamailio an XCAP store on the database named by DB")
 	flag.Parse()
 	if b.rounds < 1 {
 		fmt.Fprintln(os.Stderr, "bench: -rounds must be at least 1")

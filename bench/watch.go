@@ -164,7 +164,8 @@ func (c *comparison) compareWatches(ctx context.Context) error {
 	if err != nil {
 		return err
 	}
-	c.report.ratio(fmt.Sprintf("One change to the last of %s watchers", count(float64(c.watchers))), "etcd watch", duration, times, atMost(0.75))
+	c.report.ratio(fmt.Sprintf(
+		"One change to the last of %s watchers", count(float64(c.watchers))), "etcd watch", duration, times, atMost(0.75))
 	each := (after - before) / float64(c.watchers) / 1000
 	c.report.row("Memory for each idle watcher", fmt.Sprintf("%.0f KB", each), "", "", atMost(50).judge(each, " KB"))
 	return nil

@@ -310,7 +310,8 @@ func (s *siege) checkHistory(watchers []*watcher) {
 			s.t.Errorf("the watcher of server %d heard %d events, which are not the %d of the history", i, len(heard), len(cursors))
 		}
 	}
-	s.t.Logf("%d calls on registers, %d of unknown outcome; %d groups created; %d events", len(s.calls), unknown, len(s.created), len(cursors))
+	s.t.Logf(
+		"%d calls on registers, %d of unknown outcome; %d groups created; %d events", len(s.calls), unknown, len(s.created), len(cursors))
 }
 
 func (s *siege) checkIdentifiers() {

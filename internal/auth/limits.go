@@ -93,10 +93,12 @@ func (all *accounts) charge(ctx context.Context, limits Limits, caller Caller, c
 	a, calls := all.hold(limits, caller)
 	switch {
 	case a.rate != nil && !a.rate.Allow():
-		err = apierror.New(codes.ResourceExhausted, reason.RateLimited, "%s has made more than %d calls a second; wait a second, and slow down", caller.ID, a.rate.Burst())
+		err = apierror.New(codes.ResourceExhausted, reason.RateLimited,
+			"%s has made more than %d calls a second; wait a second, and slow down", caller.ID, a.rate.Burst())
 	case call == nil || limits.Concurrency == 0:
 	case calls > int64(limits.Concurrency)+maxWaitingCalls:
-		err = apierror.New(codes.ResourceExhausted, reason.RateLimited, "%s has more than %d calls waiting; wait for their answers", caller.ID, maxWaitingCalls)
+		err = apierror.New(codes.ResourceExhausted, reason.RateLimited,
+			"%s has more than %d calls waiting; wait for their answers", caller.ID, maxWaitingCalls)
 	default:
 		select {
 		case a.slots <- struct{}{}:
@@ -116,7 +118,8 @@ func (all *accounts) openWatch(limits Limits, caller Caller) (*account, error) {
 	defer a.calls.Add(-1)
 	if _, most := limits.of(caller.Role); a.watches.Add(1) > int64(most) && most > 0 {
 		a.watches.Add(-1)
-		return nil, apierror.New(codes.ResourceExhausted, reason.TooManyWatches, "%s has %d watches or subscriptions open, which is the limit; close one", caller.ID, most)
+		return nil, apierror.New(codes.ResourceExhausted, reason.TooManyWatches,
+			"%s has %d watches or subscriptions open, which is the limit; close one", caller.ID, most)
 	}
 	return a, nil
 }

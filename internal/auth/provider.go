@@ -112,7 +112,8 @@ func (p *Provider) verify(ctx context.Context, token *jwt.JSONWebToken, domain s
 		return Caller{}, invalidToken("the token's claims are not those of a JWT")
 	}
 	if standard.Issuer != p.config.Issuer {
-		return Caller{}, invalidToken(fmt.Sprintf("the token was signed by no current key of this system, and its issuer %s is not the provider %s",
+		return Caller{}, invalidToken(fmt.Sprintf(
+			"the token was signed by no current key of this system, and its issuer %s is not the provider %s",
 			apierror.Quote(standard.Issuer), p.config.Issuer))
 	}
 	key, err := p.signer(ctx, token)

@@ -55,7 +55,8 @@ func (t *Tokens) Revoke(ctx context.Context, req *gmsv1.RevokeTokenRequest) (*gm
 		record := issued.Get(tx.View, id)
 		if record == nil {
 			// The ID is not quoted, since it may be the token itself.
-			return apierror.New(codes.NotFound, reason.TokenNotFound, `no token of this system has that ID; give one that "gms token list" shows, not the token itself`)
+			return apierror.New(codes.NotFound, reason.TokenNotFound,
+				`no token of this system has that ID; give one that "gms token list" shows, not the token itself`)
 		}
 		if record.GetRevokeTime() == nil {
 			record = proto.CloneOf(record)

@@ -30,8 +30,9 @@ var algorithms = []jose.SignatureAlgorithm{
 var ErrExpired = apierror.New(codes.Unauthenticated, reason.TokenExpired, "the token has expired; get a new one")
 
 var (
-	errRevoked  = apierror.New(codes.Unauthenticated, reason.TokenRevoked, "the token has been revoked; get a new one")
-	errForeign  = invalidToken("this system did not sign the token, or has withdrawn the key; check that it is for this server, or get a new one")
+	errRevoked = apierror.New(codes.Unauthenticated, reason.TokenRevoked, "the token has been revoked; get a new one")
+	errForeign = invalidToken(
+		"this system did not sign the token, or has withdrawn the key; check that it is for this server, or get a new one")
 	errNoRecord = invalidToken("this system has no record of the token, as happens after a restore from an earlier backup; get a new one")
 )
 
@@ -85,7 +86,8 @@ func (t *Tokens) checkNotRevoked(v *state.View, caller Caller) error {
 func (t *Tokens) checkSignature(ctx context.Context, token string) (Caller, error) {
 	parsed, err := jwt.ParseSigned(token, algorithms)
 	if err != nil {
-		return Caller{}, invalidToken("the token is not a JWT signed with a public-key algorithm such as ES256; check that it was copied whole")
+		return Caller{}, invalidToken(
+			"the token is not a JWT signed with a public-key algorithm such as ES256; check that it was copied whole")
 	}
 	v, keyID := t.db.View(), parsed.Headers[0].KeyID
 	stored := signingKeys.Get(v, keyID)

@@ -102,7 +102,8 @@ func (all *watches) cutOff() error {
 	if err == nil || apierror.Reason(err) != "" {
 		return err
 	}
-	return apierror.New(codes.Unavailable, reason.StoreUnreachable, "this server is cut off from its store; connect again, and resume a watch from its last cursor")
+	return apierror.New(codes.Unavailable, reason.StoreUnreachable,
+		"this server is cut off from its store; connect again, and resume a watch from its last cursor")
 }
 
 func (all *watches) add(w *watch, sweep func()) {

@@ -67,7 +67,8 @@ func (p Program) root() *cobra.Command {
 	root.Version = p.version()
 	root.SetVersionTemplate("gms {{.Version}}\n")
 	// A parent is runnable only to refuse a misspelt command, and needs no second line of usage.
-	root.SetUsageTemplate(strings.Replace(root.UsageTemplate(), "{{if .HasAvailableSubCommands}}\n  {{.CommandPath}} [command]{{end}}", "", 1))
+	root.SetUsageTemplate(strings.Replace(root.UsageTemplate(),
+		"{{if .HasAvailableSubCommands}}\n  {{.CommandPath}} [command]{{end}}", "", 1))
 	root.SilenceErrors, root.SilenceUsage = true, true
 	root.SetIn(p.Stdin)
 	root.SetOut(p.Stdout)

@@ -112,9 +112,12 @@ func explain(err error, conn *grpc.ClientConn) error {
 	address := strings.TrimPrefix(conn.Target(), "passthrough:///")
 	switch e.Code {
 	case codes.Unavailable:
-		e.Message = fmt.Sprintf("cannot reach %s; check that the server runs, that this is its gRPC address, and that both sides use TLS or neither (%s)", address, e.Message)
+		e.Message = fmt.Sprintf(
+			"cannot reach %s; check that the server runs, that this is its gRPC address, and that both sides use TLS or neither (%s)",
+			address, e.Message)
 	case codes.DeadlineExceeded:
-		e.Message = fmt.Sprintf("%s did not answer in time, so a change may or may not have been made; check, or allow more with --timeout", address)
+		e.Message = fmt.Sprintf(
+			"%s did not answer in time, so a change may or may not have been made; check, or allow more with --timeout", address)
 	case codes.Canceled:
 		e.Message = "interrupted before the answer, so a change may or may not have been made"
 	case codes.Unimplemented:

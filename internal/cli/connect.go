@@ -133,7 +133,8 @@ func (o *clientOptions) address() (address string, isLocal bool, err error) {
 type noLocalServerError struct{ dataDir string }
 
 func (e *noLocalServerError) Error() string {
-	return fmt.Sprintf(`no server is running in %s; start one with "gms serve", or name another with --data DIR or --server HOST:PORT`, e.dataDir)
+	return fmt.Sprintf(
+		`no server is running in %s; start one with "gms serve", or name another with --data DIR or --server HOST:PORT`, e.dataDir)
 }
 
 // reachable turns the address of a listener on every interface into one that can be dialled.
@@ -149,7 +150,8 @@ func (o *clientOptions) accessToken(address string, isLocal bool) (string, error
 	source, text := "the token", o.token
 	if text == "" {
 		if o.tokenFile == "" && !isLocal {
-			return "", fmt.Errorf(`%s needs a token: give --token, --token-file or GMS_TOKEN; an administrator makes one with "gms token create"`, address)
+			return "", fmt.Errorf(
+				`%s needs a token: give --token, --token-file or GMS_TOKEN; an administrator makes one with "gms token create"`, address)
 		}
 		source = cmp.Or(o.tokenFile, filepath.Join(o.dataDir, server.AdminTokenFile))
 		var err error
@@ -168,7 +170,9 @@ func (o *clientOptions) accessToken(address string, isLocal bool) (string, error
 func (o *clientOptions) transport(address string) (credentials.TransportCredentials, error) {
 	if !o.tls && o.serverCA == "" && o.serverName == "" {
 		if !server.IsLoopback(address) && !o.allowPlaintext {
-			return nil, fmt.Errorf("the token would go to %s in plain text; add --tls or --server-ca FILE, or --allow-plaintext on a network that you trust", address)
+			return nil, fmt.Errorf(
+				"the token would go to %s in plain text; add --tls or --server-ca FILE, or --allow-plaintext on a network that you trust",
+				address)
 		}
 		return insecure.NewCredentials(), nil
 	}

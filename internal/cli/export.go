@@ -56,7 +56,9 @@ An XML document holds one group: for more, name a new directory. Temporary group
 		o.format = cmp.Or(o.format, groupfile.FormatOf(o.path))
 		switch {
 		case o.format == "" && o.path != "":
-			return fmt.Errorf("the name %s does not tell the format; end it in one of .%s, or add --format", apierror.Quote(o.path), strings.Join(groupfile.Formats, " ."))
+			return fmt.Errorf(
+				"the name %s does not tell the format; end it in one of .%s, or add --format",
+				apierror.Quote(o.path), strings.Join(groupfile.Formats, " ."))
 		case o.format == "" && c.wantsJSON():
 			o.format = groupfile.JSON
 		case o.format == "":

@@ -96,7 +96,8 @@ func (c *client) importFile(ctx context.Context, path string, o importOptions) e
 	case err != nil:
 		return errors.Join(err, errors.New("nothing was imported"))
 	case len(problems) > 0:
-		return problemsError(problems, codes.InvalidArgument, reason.InvalidFile, "nothing was imported: the file has "+count(len(problems), "problem"))
+		return problemsError(problems, codes.InvalidArgument, reason.InvalidFile,
+			"nothing was imported: the file has "+count(len(problems), "problem"))
 	case o.dryRun:
 		return c.printImport(file, steps, true)
 	}

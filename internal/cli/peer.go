@@ -153,7 +153,8 @@ func (p Program) peerRotateFinish() *cobra.Command {
 		Args:    arguments(),
 	}
 	request := &gmsv1.FinishCardRotationRequest{}
-	cmd.Flags().BoolVar(&request.Force, "force", false, "do not ask the partners; one that lacks the new card loses its link until it adds it")
+	cmd.Flags().BoolVar(&request.Force, "force", false,
+		"do not ask the partners; one that lacks the new card loses its link until it adds it")
 	validateOnlyFlag(cmd, &request.ValidateOnly)
 	return p.calls(cmd, nil, func(ctx context.Context, c *client, _ []string) error {
 		card, err := c.peers.FinishCardRotation(ctx, request)

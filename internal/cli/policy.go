@@ -106,7 +106,8 @@ func (p Program) policyList() *cobra.Command {
 }
 
 func (p Program) policyDelete() *cobra.Command {
-	cmd := &cobra.Command{Use: "delete ID", Short: "Delete a policy that no profile names", Example: "  gms policy delete wildland", Args: arguments("ID")}
+	cmd := &cobra.Command{Use: "delete ID", Short: "Delete a policy that no profile names",
+		Example: "  gms policy delete wildland", Args: arguments("ID")}
 	request := &gmsv1.DeletePolicyRequest{}
 	etagFlag(cmd, "policy", &request.Etag)
 	writeFlags(cmd, &request.RequestId, &request.ValidateOnly)

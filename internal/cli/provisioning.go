@@ -35,7 +35,8 @@ func (p Program) provision() *cobra.Command {
 		}),
 	}
 	cmd.Flags().Var(settings.Choice(&format, "json", "mo", "usim"), "format", "what to print")
-	fieldFlags(cmd, card, []field{{"file-size", "file_size", "pad the USIM file to the `BYTES` that it has on the card, and fail if it needs more"}})
+	fieldFlags(cmd, card, []field{{"file-size", "file_size",
+		"pad the USIM file to the `BYTES` that it has on the card, and fail if it needs more"}})
 	return p.calls(cmd, oneUserID, func(ctx context.Context, c *client, args []string) error {
 		switch service := gmsv1.NewProvisioningServiceClient(c.conn); format {
 		case "mo":

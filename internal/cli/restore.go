@@ -65,7 +65,8 @@ Tokens and partners work as they did at the backup. Watchers must start again wi
 func restoreIntoDirectory(ctx context.Context, dataDir string, backup *os.File) error {
 	path := filepath.Join(dataDir, server.DataFile)
 	if _, err := os.Lstat(path); err == nil {
-		return fmt.Errorf("%s exists, and is never overwritten; restore into another --data directory, or stop its server and move it away", path)
+		return fmt.Errorf(
+			"%s exists, and is never overwritten; restore into another --data directory, or stop its server and move it away", path)
 	}
 	err := bolt.Create(path, bolt.Options{}, func(s *bolt.Store) error { return state.Restore(ctx, backup, s) })
 	if err != nil {

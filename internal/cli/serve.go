@@ -22,23 +22,28 @@ func (p Program) serve() *cobra.Command {
 	configFlag(flags)
 	flags.StringVar(&c.DataDir, "data", p.defaultDataDir(), "data `DIR`")
 	etcdFlags(flags, &c.Etcd)
-	flags.StringVar(&c.Domain, "domain", c.Domain, "this system's `DOMAIN`, fixed at the first start (default: the stored one, or else "+server.DefaultDomain+")")
+	flags.StringVar(&c.Domain, "domain", c.Domain,
+		"this system's `DOMAIN`, fixed at the first start (default: the stored one, or else "+server.DefaultDomain+")")
 	flags.StringVar(&c.GRPC, "grpc", c.GRPC, "`HOST:PORT` of the gRPC API")
 	flags.StringVar(&c.HTTP, "http", c.HTTP, "`HOST:PORT` of the REST API")
 	flags.StringVar(&c.Federation, "federation", c.Federation, "`HOST:PORT` on which partners call")
-	flags.StringVar(&c.FederationAdvertise, "federation-advertise", c.FederationAdvertise, "`HOST:PORT` on this system's card (default: that of --federation)")
+	flags.StringVar(&c.FederationAdvertise, "federation-advertise", c.FederationAdvertise,
+		"`HOST:PORT` on this system's card (default: that of --federation)")
 	standardFlags(flags, &c.Standard)
 	radioFlags(flags, &c.Radio)
-	flags.StringVar(&c.TLSCert, "tls-cert", c.TLSCert, "PEM `FILE` with the certificate for every listener but federation's; reloaded when it changes")
+	flags.StringVar(&c.TLSCert, "tls-cert", c.TLSCert,
+		"PEM `FILE` with the certificate for every listener but federation's; reloaded when it changes")
 	flags.StringVar(&c.TLSKey, "tls-key", c.TLSKey, "PEM `FILE` with its key")
-	flags.BoolVar(&c.AllowPlaintext, "allow-plaintext", c.AllowPlaintext, "permit listening and calling without TLS on addresses other than loopback")
+	flags.BoolVar(&c.AllowPlaintext, "allow-plaintext", c.AllowPlaintext,
+		"permit listening and calling without TLS on addresses other than loopback")
 	oidcFlags(flags, &c.OIDC)
 	limitFlags(flags, &c.Limits)
 	metricsFlag(flags, &c.Metrics)
 	traceFlags(flags, &c.Trace)
 	flags.Var(settings.Duration(&c.HistoryAge), "history-age", "keep events for this long")
 	flags.Var(settings.Number(&c.HistoryCount), "history-count", "keep at most this many events")
-	flags.Var(settings.List(&c.ProSeFunction), "prose-function", "HOST:PORT addresses of the ProSe Function, best first (default: the built-in allocator)")
+	flags.Var(settings.List(&c.ProSeFunction), "prose-function",
+		"HOST:PORT addresses of the ProSe Function, best first (default: the built-in allocator)")
 	pc2Flags(flags, &c.PC2)
 	poolFlags(flags, &c.Pools)
 	completePaths(flags, "data", "tls-cert", "tls-key")

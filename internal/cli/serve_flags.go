@@ -24,7 +24,8 @@ func poolFlags(flags *pflag.FlagSet, pools *prosefunction.Pools) {
 
 func pc2Flags(flags *pflag.FlagSet, c *server.PC2Config) {
 	flags.StringVar(&c.OriginHost, "pc2-origin-host", c.OriginHost, "our Diameter `IDENTITY` (default: gms.DOMAIN)")
-	flags.StringVar(&c.DestinationRealm, "pc2-destination-realm", c.DestinationRealm, "the ProSe Function's `REALM` (default: that of the peer)")
+	flags.StringVar(&c.DestinationRealm, "pc2-destination-realm", c.DestinationRealm,
+		"the ProSe Function's `REALM` (default: that of the peer)")
 	flags.Var(settings.Number(&c.ApplicationID), "pc2-application-id", "Diameter application ID of PC2")
 	flags.StringVar(&c.TLSCA, "pc2-tls-ca", c.TLSCA, "use TLS on PC2, and trust the certificates in this PEM `FILE`")
 	flags.StringVar(&c.TLSCert, "pc2-tls-cert", c.TLSCert, "PEM `FILE` with the certificate that we show on PC2")
@@ -35,12 +36,15 @@ func pc2Flags(flags *pflag.FlagSet, c *server.PC2Config) {
 // etcdFlags are those of a command that runs on etcd.
 func etcdFlags(flags *pflag.FlagSet, c *server.EtcdConfig) {
 	etcdAccessFlags(flags, c)
-	flags.Var(settings.Duration(&c.Compaction), "etcd-compaction", "have etcd discard all revisions older than this; 0s if it compacts by itself")
+	flags.Var(settings.Duration(&c.Compaction), "etcd-compaction",
+		"have etcd discard all revisions older than this; 0s if it compacts by itself")
 }
 
 func etcdAccessFlags(flags *pflag.FlagSet, c *server.EtcdConfig) {
-	flags.Var(settings.List(&c.Addresses), "etcd", "keep the data in etcd, whose members are at these HOST:PORT addresses (default: a file in --data)")
-	flags.Var(notEmpty(&c.Prefix, "PREFIX"), "etcd-prefix", "start of every key in etcd; one for each system (default: "+server.DefaultEtcdPrefix+")")
+	flags.Var(settings.List(&c.Addresses), "etcd",
+		"keep the data in etcd, whose members are at these HOST:PORT addresses (default: a file in --data)")
+	flags.Var(notEmpty(&c.Prefix, "PREFIX"), "etcd-prefix",
+		"start of every key in etcd; one for each system (default: "+server.DefaultEtcdPrefix+")")
 	flags.StringVar(&c.TLSCA, "etcd-tls-ca", c.TLSCA, "use TLS with etcd, and trust the certificates in this PEM `FILE`")
 	flags.StringVar(&c.TLSCert, "etcd-tls-cert", c.TLSCert, "PEM `FILE` with the certificate that we show etcd")
 	flags.StringVar(&c.TLSKey, "etcd-tls-key", c.TLSKey, "PEM `FILE` with its key")
@@ -52,24 +56,31 @@ func etcdAccessFlags(flags *pflag.FlagSet, c *server.EtcdConfig) {
 func standardFlags(flags *pflag.FlagSet, c *server.StandardConfig) {
 	flags.StringVar(&c.SIP, "sip", c.SIP, "`HOST:PORT` for SIP subscriptions over UDP and TCP (default: none)")
 	flags.StringVar(&c.SIPTLS, "sip-tls", c.SIPTLS, "`HOST:PORT` for SIP subscriptions over TLS, with --tls-cert (default: none)")
-	flags.StringVar(&c.SIPAdvertise, "sip-advertise", c.SIPAdvertise, "our `HOST` in SIP messages (default: the address at which a subscriber reached us)")
+	flags.StringVar(&c.SIPAdvertise, "sip-advertise", c.SIPAdvertise,
+		"our `HOST` in SIP messages (default: the address at which a subscriber reached us)")
 	flags.Var(settings.Duration(&c.SIPMaxExpires), "sip-max-expires", "make SIP subscribers refresh at least this often")
 	flags.Var(settings.Number(&c.SIPMaxSubscriptions), "sip-max-subscriptions", "accept at most this many SIP subscriptions")
 	flags.StringVar(&c.XCAPRoot, "xcap-root", c.XCAPRoot, "`URL` of the XCAP root in SIP notifications (default: that of --http)")
-	flags.BoolVar(&c.OmitDurations, "xcap-omit-durations", c.OmitDurations, "leave timers out of users' group documents, for the MCOP client")
+	flags.BoolVar(&c.OmitDurations, "xcap-omit-durations", c.OmitDurations,
+		"leave timers out of users' group documents, for the MCOP client")
 }
 
 func radioFlags(flags *pflag.FlagSet, c *server.RadioConfig) {
-	flags.StringVar(&c.HomeServer, "home-server", c.HomeServer, "`URL` at which radios reach this server, for their lists of groups (default: that of --http)")
-	flags.StringVar(&c.DMParent, "dm-parent", c.DMParent, "`URI` of the node in a radio's OMA DM tree under which the ProSe objects go (default: the root)")
-	flags.StringVar(&c.DMServerID, "dm-server-id", c.DMServerID, "this server's `ID` in radios' OMA DM accounts, to be named alone in the objects' ACL (default: set no ACL)")
+	flags.StringVar(&c.HomeServer, "home-server", c.HomeServer,
+		"`URL` at which radios reach this server, for their lists of groups (default: that of --http)")
+	flags.StringVar(&c.DMParent, "dm-parent", c.DMParent,
+		"`URI` of the node in a radio's OMA DM tree under which the ProSe objects go (default: the root)")
+	flags.StringVar(&c.DMServerID, "dm-server-id", c.DMServerID,
+		"this server's `ID` in radios' OMA DM accounts, to be named alone in the objects' ACL (default: set no ACL)")
 }
 
 func oidcFlags(flags *pflag.FlagSet, c *server.OIDCConfig) {
 	flags.StringVar(&c.Issuer, "oidc-issuer", c.Issuer, "also accept the access tokens of the OpenID Connect provider at this `URL`")
 	flags.StringVar(&c.Audience, "oidc-audience", c.Audience, "`NAME` that its tokens must have in aud")
-	flags.StringVar(&c.RoleClaim, "oidc-role-claim", c.RoleClaim, "`CLAIM` with the holder's role, such as realm_access.roles (default: every holder is a user)")
-	flags.Var(settings.List(&c.Roles), "oidc-roles", "VALUE=ROLE pairs that say what the claim's values mean (default: they are the names of the roles)")
+	flags.StringVar(&c.RoleClaim, "oidc-role-claim", c.RoleClaim,
+		"`CLAIM` with the holder's role, such as realm_access.roles (default: every holder is a user)")
+	flags.Var(settings.List(&c.Roles), "oidc-roles",
+		"VALUE=ROLE pairs that say what the claim's values mean (default: they are the names of the roles)")
 	flags.StringVar(&c.KeysURL, "oidc-keys-url", c.KeysURL, "`URL` of its keys (default: found by discovery)")
 	flags.StringVar(&c.TLSCA, "oidc-tls-ca", c.TLSCA, "PEM `FILE` that its certificate must chain to (default: the system's authorities)")
 	completePaths(flags, "oidc-tls-ca")
@@ -80,7 +91,8 @@ func limitFlags(flags *pflag.FlagSet, l *auth.Limits) {
 	flags.Var(settings.Number(&l.UserRate), "user-rate-limit", "the same for the role user")
 	flags.Var(settings.Number(&l.Watches), "watch-limit", "watches and subscriptions for each caller; 0 is no limit")
 	flags.Var(settings.Number(&l.UserWatches), "user-watch-limit", "the same for the role user")
-	flags.Var(settings.Number(&l.Concurrency), "concurrency-limit", "calls of one caller that are worked on at once, while the rest wait; 0 is no limit")
+	flags.Var(settings.Number(&l.Concurrency), "concurrency-limit",
+		"calls of one caller that are worked on at once, while the rest wait; 0 is no limit")
 }
 
 func metricsFlag(flags *pflag.FlagSet, address *string) {

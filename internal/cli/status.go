@@ -36,7 +36,8 @@ func statusRows(s *gmsv1.SystemStatus) [][]string {
 	rows := [][]string{
 		{"Server", fmt.Sprintf("%s, gms %s, up since %s", s.GetDomain(), s.GetVersion(), timeCell(s.GetStartTime()))},
 		{"Fingerprint", s.GetCardFingerprint()},
-		{"Groups", fmt.Sprintf("%d (%d temporary, %d waiting for identifiers)", s.GetGroupCount(), s.GetTemporaryGroupCount(), s.GetPendingGroups())},
+		{"Groups", fmt.Sprintf(
+			"%d (%d temporary, %d waiting for identifiers)", s.GetGroupCount(), s.GetTemporaryGroupCount(), s.GetPendingGroups())},
 		{"Watches", fmt.Sprint(s.GetWatchCount())},
 		{"ProSe Function", proseFunctionCell(s.GetProseFunction())},
 	}

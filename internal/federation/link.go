@@ -187,11 +187,13 @@ func explain(domain string, answer *apierror.Error) error {
 	case answer.Reason == reason.NotPaired:
 		return apierror.New(codes.FailedPrecondition, reason.NotPaired, "%s does not have our card; ask its operator to add it", domain)
 	case answer.Reason == reason.UntrustedCertificate:
-		return apierror.New(codes.FailedPrecondition, reason.UntrustedCertificate, "%s has another card for us; ask its operator to add the current one", domain)
+		return apierror.New(codes.FailedPrecondition, reason.UntrustedCertificate,
+			"%s has another card for us; ask its operator to add the current one", domain)
 	case answer.Reason != "" && answer.Code != codes.DeadlineExceeded && answer.Code != codes.Canceled:
 		return apierror.New(codes.Unavailable, reason.PartnerFailed, "the partner %s could not do its part: %.300q", domain, answer.Message)
 	}
-	return apierror.New(codes.Unavailable, reason.PartnerUnreachable, "the partner %s cannot be reached (%.300s); try again when its link is back", domain, answer.Message)
+	return apierror.New(codes.Unavailable, reason.PartnerUnreachable,
+		"the partner %s cannot be reached (%.300s); try again when its link is back", domain, answer.Message)
 }
 
 // BadAnswer is the error for a partner that breaks the protocol.

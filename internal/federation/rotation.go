@@ -17,7 +17,8 @@ import (
 	"mcptt.example/gms/internal/storage/state"
 )
 
-var errNoRotation = apierror.New(codes.FailedPrecondition, reason.NoRotation, `no rotation is under way; begin one with "gms peer rotate start"`)
+var errNoRotation = apierror.New(codes.FailedPrecondition, reason.NoRotation,
+	`no rotation is under way; begin one with "gms peer rotate start"`)
 
 // IsRotating reports whether the card has a trust anchor that is not in use yet.
 func IsRotating(v *state.View) bool { return keys.Get(v, nextAuthorityKey) != nil }

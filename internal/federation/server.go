@@ -128,7 +128,8 @@ func (p *Partners) authenticate(ctx context.Context) (domain string, err error) 
 			return "", err
 		}
 		if _, err := chain[0].Verify(options); err != nil {
-			return "", apierror.New(codes.Unauthenticated, reason.UntrustedCertificate, "your certificate does not chain to the card that this system has")
+			return "", apierror.New(codes.Unauthenticated, reason.UntrustedCertificate,
+				"your certificate does not chain to the card that this system has")
 		}
 		return name, nil
 	}

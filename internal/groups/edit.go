@@ -195,11 +195,14 @@ func (s *Service) Delete(ctx context.Context, caller auth.Caller, req *gmsv1.Del
 		case g.GetTemporary() != nil:
 			c.TearDown(g.GetId())
 		case req.GetTemporaryOnly():
-			return "", apierror.New(codes.FailedPrecondition, reason.NotTemporary, "%s is not a temporary group, so it cannot be torn down", g.GetId())
+			return "", apierror.New(codes.FailedPrecondition, reason.NotTemporary,
+				"%s is not a temporary group, so it cannot be torn down", g.GetId())
 		case caller.Role != auth.Admin:
-			return "", apierror.New(codes.PermissionDenied, reason.PermissionDenied, "%s is not a temporary group, so only an administrator can delete it", g.GetId())
+			return "", apierror.New(codes.PermissionDenied, reason.PermissionDenied,
+				"%s is not a temporary group, so only an administrator can delete it", g.GetId())
 		case g.GetRegroupedInto() != "":
-			return "", apierror.New(codes.FailedPrecondition, reason.AlreadyRegrouped, "%s is in the temporary group %s; withdraw it first", g.GetId(), g.GetRegroupedInto())
+			return "", apierror.New(codes.FailedPrecondition, reason.AlreadyRegrouped,
+				"%s is in the temporary group %s; withdraw it first", g.GetId(), g.GetRegroupedInto())
 		default:
 			c.remove(g.GetId())
 		}
@@ -261,7 +264,8 @@ func (s *Service) Answer(caller auth.Caller, outcome Outcome, err error) (*gmsv1
 	}
 	g := Find(outcome.View, outcome.Subject)
 	if g == nil || caller.Role == auth.User && !MembersOf(outcome.View, g, s.domain).Has(caller.ID) {
-		return nil, apierror.New(codes.NotFound, reason.GroupNotFound, "the request was carried out, but %s no longer exists", outcome.Subject)
+		return nil, apierror.New(codes.NotFound, reason.GroupNotFound,
+			"the request was carried out, but %s no longer exists", outcome.Subject)
 	}
 	return Show(caller, g.GetSettings(), MembersOf(outcome.View, g, s.domain), true), nil
 }

@@ -14,7 +14,8 @@ import (
 )
 
 func errDerivedMembers(id string) error {
-	return apierror.New(codes.FailedPrecondition, reason.TemporaryGroup, "the members of %s are those of its constituents; edit one of them instead", id)
+	return apierror.New(codes.FailedPrecondition, reason.TemporaryGroup,
+		"the members of %s are those of its constituents; edit one of them instead", id)
 }
 
 // editMembers puts some members in, and takes some out.

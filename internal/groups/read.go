@@ -146,7 +146,8 @@ func (s *Service) ListMembers(_ context.Context, caller auth.Caller, req *gmsv1.
 	g, members := record.GetSettings(), MembersOf(v, record, s.domain)
 	on, isUser := listingRights(caller.ID, g), caller.Role == auth.User
 	if isUser && req.GetAffiliatedOnly() && !on.GetAllowAffiliationList() {
-		return nil, apierror.New(codes.PermissionDenied, reason.PermissionDenied, "%s does not let its members see who is affiliated", g.GetId())
+		return nil, apierror.New(codes.PermissionDenied, reason.PermissionDenied,
+			"%s does not let its members see who is affiliated", g.GetId())
 	}
 	if isUser && !req.GetAffiliatedOnly() && !on.GetAllowMemberList() {
 		return nil, apierror.New(codes.PermissionDenied, reason.PermissionDenied, "%s does not let its members list all members", g.GetId())

@@ -57,7 +57,8 @@ func (k checker) settings(g *gmsv1.Group) {
 	g.OffNetwork = cmp.Or(g.OffNetwork, &gmsv1.OffNetwork{})
 	k.offNetwork(g.GetOffNetwork())
 	if size := configuredSize(g, maxSettingsBytes); size > maxSettingsBytes {
-		k.AddReason("group", reason.LimitExceeded, "its settings, less members, take %d bytes, and the limit is %d KiB", size, maxSettingsBytes>>10)
+		k.AddReason("group", reason.LimitExceeded,
+			"its settings, less members, take %d bytes, and the limit is %d KiB", size, maxSettingsBytes>>10)
 	}
 }
 
@@ -210,7 +211,8 @@ func (k checker) count(members int) bool {
 // whole checks the rules that span settings and members.
 func (k checker) whole(g *gmsv1.Group, members roster.Roster) {
 	if n11 := int(g.GetOnNetwork().GetMaxMembers()); k.count(members.Len()) && n11 != 0 && members.Len() > n11 {
-		k.AddReason("members", reason.LimitExceeded, "the group would have %d members, and its onNetwork.maxMembers (N11) is %d", members.Len(), n11)
+		k.AddReason("members", reason.LimitExceeded,
+			"the group would have %d members, and its onNetwork.maxMembers (N11) is %d", members.Len(), n11)
 	}
 	if size := configuredSize(g, maxGroupBytes-members.Size()) + members.Size(); size > maxGroupBytes {
 		k.AddReason("members", reason.LimitExceeded, "the group would take %d bytes, and the limit is 1 MiB", size)

@@ -147,7 +147,8 @@ func (c *Change) temporaryOf(constituent string) (string, error) {
 	local := c.Find(constituent).GetSettings()
 	switch {
 	case local.GetTemporary() != nil:
-		return "", apierror.New(codes.FailedPrecondition, reason.TemporaryGroup, "%s is a temporary group; name a constituent to withdraw, or tear it down", constituent)
+		return "", apierror.New(codes.FailedPrecondition, reason.TemporaryGroup,
+			"%s is a temporary group; name a constituent to withdraw, or tear it down", constituent)
 	case local.GetRegroupedInto() != "":
 		return local.GetRegroupedInto(), nil
 	case local != nil:

@@ -202,7 +202,8 @@ func (p *plan) checkPartners(v *state.View) error {
 			formed++
 		}
 		if formed >= maxFormations {
-			return apierror.New(codes.ResourceExhausted, reason.LimitExceeded, "there are already %d temporary groups with %s, which is the limit; tear some down", formed, domain)
+			return apierror.New(codes.ResourceExhausted, reason.LimitExceeded,
+				"there are already %d temporary groups with %s, which is the limit; tear some down", formed, domain)
 		}
 	}
 	return nil

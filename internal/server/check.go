@@ -66,7 +66,8 @@ func (c *Config) checkFederation() error {
 	}
 	if c.FederationAdvertise == "" {
 		if bound.isWildcard() {
-			return fmt.Errorf("partners cannot dial %s; set --federation-advertise to the HOST:PORT at which they reach this server", c.Federation)
+			return fmt.Errorf(
+				"partners cannot dial %s; set --federation-advertise to the HOST:PORT at which they reach this server", c.Federation)
 		}
 		return nil
 	}

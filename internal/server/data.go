@@ -61,7 +61,9 @@ func settleDomain(ctx context.Context, db *state.DB, wanted string) (domain stri
 		return nil
 	})
 	if err == nil && wanted != "" && wanted != domain {
-		return "", fmt.Errorf("the data belongs to %s, not %s; leave --domain out, or choose another --data directory (in a cluster, another --etcd-prefix)", domain, wanted)
+		return "", fmt.Errorf(
+			"the data belongs to %s, not %s; leave --domain out, or choose another --data directory (in a cluster, another --etcd-prefix)",
+			domain, wanted)
 	}
 	return domain, err
 }

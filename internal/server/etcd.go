@@ -96,7 +96,8 @@ func (c EtcdConfig) check() error {
 // parseAddresses takes members as etcd's own tools print them too. One that needs TLS puts it on all.
 func (c EtcdConfig) parseAddresses(allowPlaintext bool) (addresses []string, secured bool, err error) {
 	if len(c.Addresses) == 0 {
-		return nil, false, errors.New("--etcd names no address; give the members of etcd, or leave out every --etcd setting to use a local file")
+		return nil, false, errors.New(
+			"--etcd names no address; give the members of etcd, or leave out every --etcd setting to use a local file")
 	}
 	secured = c.TLSCA+c.TLSCert+c.TLSKey != ""
 	var plain string

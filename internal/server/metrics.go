@@ -61,7 +61,8 @@ func (s *Server) readGauges(core grpcapi.Core, gauge telemetry.Gauge) {
 		gauge("gms_owed_work", "Work that waits for the ProSe Function or a partner.", float64(count), "kind", kind)
 	}
 	for _, peer := range status.GetPeers() {
-		gauge("gms_partner_up", "0 if the latest call to the partner failed.", one(peer.GetState() != gmsv1.Peer_UNREACHABLE), "partner", peer.GetDomain())
+		gauge("gms_partner_up",
+			"0 if the latest call to the partner failed.", one(peer.GetState() != gmsv1.Peer_UNREACHABLE), "partner", peer.GetDomain())
 	}
 	f := status.GetProseFunction()
 	gauge("gms_prose_function_up", "1 if the ProSe Function is connected.", one(f.GetConnected()))
@@ -85,7 +86,9 @@ func poolGauges(gauge telemetry.Gauge, f *gmsv1.ProseFunctionStatus) {
 
 func certificateGauges(gauge telemetry.Gauge, pairs ...*keyPair) {
 	for _, pair := range pairs {
-		gauge("gms_certificate_expiry_timestamp_seconds", "When the certificate in use expires.", float64(pair.get().Leaf.NotAfter.Unix()), "file", pair.file)
+		gauge(
+			"gms_certificate_expiry_timestamp_seconds",
+			"When the certificate in use expires.", float64(pair.get().Leaf.NotAfter.Unix()), "file", pair.file)
 	}
 }
 

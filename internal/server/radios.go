@@ -38,13 +38,16 @@ func (c *RadioConfig) check() error {
 	c.HomeServer, c.DMParent = strings.TrimSuffix(c.HomeServer, "/"), strings.TrimSuffix(c.DMParent, "/")
 	u, err := url.Parse(c.HomeServer)
 	if c.HomeServer != "" && (err != nil || u.Scheme != "http" && u.Scheme != "https" || u.Hostname() == "" || strings.ContainsAny(c.HomeServer, "@?# ")) {
-		problems = append(problems, fmt.Errorf("--home-server: %s is not a URL such as https://gms.metro.example:7401", apierror.Quote(c.HomeServer)))
+		problems = append(problems, fmt.Errorf(
+			"--home-server: %s is not a URL such as https://gms.metro.example:7401", apierror.Quote(c.HomeServer)))
 	}
 	if !dmParentPattern.MatchString(c.DMParent) || len(c.DMParent) > maxDMBytes {
-		problems = append(problems, fmt.Errorf("--dm-parent: %s is not a node such as ./Vendor/ProSe, of at most %d bytes", apierror.Quote(c.DMParent), maxDMBytes))
+		problems = append(problems, fmt.Errorf(
+			"--dm-parent: %s is not a node such as ./Vendor/ProSe, of at most %d bytes", apierror.Quote(c.DMParent), maxDMBytes))
 	}
 	if !dmServerIDPattern.MatchString(c.DMServerID) || len(c.DMServerID) > maxDMBytes {
-		problems = append(problems, fmt.Errorf("--dm-server-id: %s is not an ID such as gms.metro.example, of at most %d bytes", apierror.Quote(c.DMServerID), maxDMBytes))
+		problems = append(problems, fmt.Errorf(
+			"--dm-server-id: %s is not an ID such as gms.metro.example, of at most %d bytes", apierror.Quote(c.DMServerID), maxDMBytes))
 	}
 	return errors.Join(problems...)
 }

@@ -65,7 +65,8 @@ func (c *Config) checkStandard() error {
 	}
 	if _, err := netip.ParseAddr(strings.Trim(std.SIPAdvertise, "[]")); err != nil && std.SIPAdvertise != "" {
 		if _, err := mcpttid.ParseDomain(std.SIPAdvertise); err != nil {
-			problems = append(problems, fmt.Errorf("--sip-advertise %s is not a host name or an IP address, without a port", apierror.Quote(std.SIPAdvertise)))
+			problems = append(problems, fmt.Errorf(
+				"--sip-advertise %s is not a host name or an IP address, without a port", apierror.Quote(std.SIPAdvertise)))
 		}
 	}
 	if std.SIPMaxExpires < time.Second {
@@ -75,7 +76,8 @@ func (c *Config) checkStandard() error {
 		problems = append(problems, errors.New("--sip-max-subscriptions must be at least 1"))
 	}
 	if root, err := url.Parse(std.XCAPRoot); std.XCAPRoot != "" && (err != nil || root.Host == "" || root.Scheme != "http" && root.Scheme != "https") {
-		problems = append(problems, fmt.Errorf("--xcap-root %s is not a URL such as https://gms.metro.example/xcap-root", apierror.Quote(std.XCAPRoot)))
+		problems = append(problems, fmt.Errorf(
+			"--xcap-root %s is not a URL such as https://gms.metro.example/xcap-root", apierror.Quote(std.XCAPRoot)))
 	}
 	return errors.Join(problems...)
 }

@@ -49,7 +49,9 @@ func (s *Server) status(core grpcapi.Core) *gmsv1.SystemStatus {
 	}
 	for _, pool := range status.GetProseFunction().GetPools() {
 		if float64(pool.GetUsed()) >= fullPool*float64(pool.GetSize()) {
-			problem("The %s pool has %d of its %d identifiers left; enlarge --%[1]s-pool", pool.GetName(), pool.GetSize()-pool.GetUsed(), pool.GetSize())
+			problem(
+				"The %s pool has %d of its %d identifiers left; enlarge --%[1]s-pool",
+				pool.GetName(), pool.GetSize()-pool.GetUsed(), pool.GetSize())
 		}
 	}
 	for _, reason := range slices.Sorted(maps.Keys(census.Pending)) {

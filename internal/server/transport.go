@@ -49,7 +49,9 @@ func (e endpoint) isWildcard() bool {
 func checkAddress(name, address string, acceptable bool, tlsFlags string) error {
 	e, err := parseEndpoint(name, address)
 	if err == nil && !acceptable && !e.isLoopback() {
-		return fmt.Errorf("the %s address %s is not loopback and has no TLS; set %s, or --allow-plaintext if the network is protected otherwise", name, address, tlsFlags)
+		return fmt.Errorf(
+			"the %s address %s is not loopback and has no TLS; set %s, or --allow-plaintext if the network is protected otherwise",
+			name, address, tlsFlags)
 	}
 	return err
 }
@@ -76,7 +78,9 @@ func checkURL(name, address string, allowPlaintext bool) error {
 	case err != nil || u.Hostname() == "" || u.Scheme != "https" && u.Scheme != "http":
 		return fmt.Errorf("the %s address %s is not a URL that starts with https://", name, apierror.Quote(address))
 	case u.Scheme == "http" && !allowPlaintext && !(endpoint{host: u.Hostname()}).isLoopback():
-		return fmt.Errorf("the %s address %s is not loopback and has no TLS; use https://, or --allow-plaintext if the network is protected otherwise", name, apierror.Quote(address))
+		return fmt.Errorf(
+			"the %s address %s is not loopback and has no TLS; use https://, or --allow-plaintext if the network is protected otherwise",
+			name, apierror.Quote(address))
 	}
 	return nil
 }

@@ -89,7 +89,8 @@ func (s *Service) ReportServiceAuthorization(ctx context.Context, caller auth.Ca
 // CheckEnabled refuses to serve a user whose profile is disabled, whoever asks.
 func CheckEnabled(profile *gmsv1.User) error {
 	if profile.GetDisabled() {
-		return apierror.New(codes.FailedPrecondition, reason.UserDisabled, "the profile of %s is disabled; enable it first", profile.GetId())
+		return apierror.New(codes.FailedPrecondition, reason.UserDisabled,
+			"the profile of %s is disabled; enable it first", profile.GetId())
 	}
 	return nil
 }
@@ -144,7 +145,8 @@ func (s *Service) checkLockOut(caller auth.Caller, draft *gmsv1.User) error {
 	switch {
 	case !draft.GetDisabled():
 	case draft.GetId() == builtIn:
-		return apierror.New(codes.FailedPrecondition, reason.LockOut, "%s is the server's own administrator and the last way in, so it cannot be disabled", builtIn)
+		return apierror.New(codes.FailedPrecondition, reason.LockOut,
+			"%s is the server's own administrator and the last way in, so it cannot be disabled", builtIn)
 	case draft.GetId() == caller.ID:
 		return apierror.New(codes.FailedPrecondition, reason.LockOut, "you cannot disable your own profile; ask another administrator")
 	}

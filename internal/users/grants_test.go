@@ -29,8 +29,10 @@ func TestEachGrantOpensOnlyItsOwnCalls(t *testing.T) {
 	calls := []struct{ grant, call, body string }{
 		{`{"onNetwork": {"allowRegroup": true}}`, "POST /v1/groups:regroup", `{"groups": ["fire-1", "fire-2"]}`},
 		{`{"onNetwork": {"allowRegroup": true}}`, "POST /v1/groups:regroup", `{"users": ["engine-7", "medic-3"]}`},
-		{`{"groupCalls": {"allowCreateGroupBroadcast": true}}`, "POST /v1/groups", `{"groupHierarchyLevel": 0, "members": [{"id": "engine-7"}]}`},
-		{`{"groupCalls": {"allowCreateUserBroadcast": true}}`, "POST /v1/groups", `{"userHierarchyLevel": 1, "members": [{"id": "engine-7"}]}`},
+		{`{"groupCalls": {"allowCreateGroupBroadcast": true}}`, "POST /v1/groups",
+			`{"groupHierarchyLevel": 0, "members": [{"id": "engine-7"}]}`},
+		{`{"groupCalls": {"allowCreateUserBroadcast": true}}`, "POST /v1/groups",
+			`{"userHierarchyLevel": 1, "members": [{"id": "engine-7"}]}`},
 		{`{"onNetwork": {"allowListAffiliations": true}}`, "GET /v1/users/medic-3/affiliations", ""},
 		{`{"onNetwork": {"allowChangeAffiliations": true}}`, "POST /v1/groups/fire-1/affiliations:report", `{"affiliated": ["medic-3"]}`},
 	}

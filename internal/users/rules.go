@@ -117,7 +117,8 @@ func (k checker) targets(targets []*gmsv1.PrivateCallTarget) {
 	for i, id := range k.ids(field, typed, maxTargets) {
 		given, current := targets[i], privateCallTarget(k.view, id)
 		if id != "" && (differs(given.GetUserInfoId(), current.GetUserInfoId()) || differs(given.GetDiscoveryGroupId(), current.GetDiscoveryGroupId())) {
-			k.Add(fmt.Sprintf("%s[%d]", field, i), "userInfoId and discoveryGroupId come from the profile of %s; set them there, and give only the ID here", id)
+			k.Add(fmt.Sprintf("%s[%d]", field, i),
+				"userInfoId and discoveryGroupId come from the profile of %s; set them there, and give only the ID here", id)
 		}
 		targets[i] = &gmsv1.PrivateCallTarget{Id: id}
 	}

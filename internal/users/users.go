@@ -37,7 +37,8 @@ func New(g *groups.Service, server string) *Service {
 func (s *Service) Subject(caller auth.Caller, typed string) (string, error) {
 	id, err := mcpttid.ParseField("id", typed, s.home)
 	if err == nil && columnOf(caller.Role) == radio && id != caller.ID {
-		return "", apierror.New(codes.PermissionDenied, reason.PermissionDenied, "the role %s can read only its own profile, which is that of %s", caller.Role, caller.ID)
+		return "", apierror.New(codes.PermissionDenied, reason.PermissionDenied,
+			"the role %s can read only its own profile, which is that of %s", caller.Role, caller.ID)
 	}
 	return id, err
 }
@@ -97,7 +98,8 @@ func (s *Service) GetPrivateCallTarget(_ context.Context, caller auth.Caller, re
 			continue
 		}
 		if profiles.Find(v, target) == nil {
-			return nil, apierror.New(codes.FailedPrecondition, reason.NoUserInfoID, "%s has no profile here, and so no User Info ID; an administrator can create one", target)
+			return nil, apierror.New(codes.FailedPrecondition, reason.NoUserInfoID,
+				"%s has no profile here, and so no User Info ID; an administrator can create one", target)
 		}
 		return privateCallTarget(v, target), nil
 	}
@@ -112,7 +114,8 @@ func (s *Service) ListAffiliations(_ context.Context, caller auth.Caller, req *g
 	}
 	v, isUser := s.db.View(), caller.Role == auth.User
 	if isUser && id != caller.ID && !profiles.Find(v, caller.ID).GetOnNetwork().GetAllowListAffiliations() {
-		return nil, apierror.New(codes.PermissionDenied, reason.PermissionDenied, "%s may list only their own, since no profile gives them onNetwork.allowListAffiliations", caller.ID)
+		return nil, apierror.New(codes.PermissionDenied, reason.PermissionDenied,
+			"%s may list only their own, since no profile gives them onNetwork.allowListAffiliations", caller.ID)
 	}
 	page, err := paging.Parse(req, "affiliations", id)
 	if err != nil {

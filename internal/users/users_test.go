@@ -104,7 +104,8 @@ func TestListsFollowMembership(t *testing.T) {
 func TestPrivateCallLookup(t *testing.T) {
 	s := servertest.Start(t)
 	admin, radio := s.Admin(), s.As("engine-7", auth.User)
-	ok(t, admin, "POST /v1/users", `{"id": "engine-7", "privateCalls": {"allowUnlistedTargets": true, "targets": [{"id": "medic-3"}, {"id": "ladder-2"}]}}`)
+	ok(t, admin, "POST /v1/users",
+		`{"id": "engine-7", "privateCalls": {"allowUnlistedTargets": true, "targets": [{"id": "medic-3"}, {"id": "ladder-2"}]}}`)
 	ok(t, admin, "POST /v1/users", `{"id": "medic-3", "offNetwork": {"userInfoId": "0000000000a3", "discoveryGroupId": "00a001"}}`)
 	ok(t, admin, "POST /v1/users", `{"id": "police-5", "privateCalls": {"targets": [{"id": "medic-3"}]}}`)
 	const lookup = "GET /v1/users/engine-7/privateCallTargets/"

@@ -70,9 +70,11 @@ func TestRefusalNamesEveryBadFieldAndChangesNothing(t *testing.T) {
 		fields = append(fields, v.GetField())
 	}
 	equal(t, fields, "id", "members[1].id", "members[2].priority", "displayName", "priority", "securityLevel", "preferredVoiceCodecs[0]", "sharedWith",
-		"onNetwork.hangTimer", "onNetwork.minAcknowledgements", "onNetwork.acknowledgementArea.corners", "onNetwork.acknowledgementArea.corners[0]",
+		"onNetwork.hangTimer", "onNetwork.minAcknowledgements", "onNetwork.acknowledgementArea.corners",
+		"onNetwork.acknowledgementArea.corners[0]",
 		"offNetwork.layer2GroupId", "offNetwork.multicastAddress", "offNetwork.pppp.media", "members")
-	refused(t, admin.Do("POST", "/v1/groups", `{"offNetwork": {"multicastAddress": "10.0.0.1"}}`), 400, "INVALID_ARGUMENT", "not a multicast address")
+	refused(t, admin.Do("POST", "/v1/groups",
+		`{"offNetwork": {"multicastAddress": "10.0.0.1"}}`), 400, "INVALID_ARGUMENT", "not a multicast address")
 	if body := admin.Do("GET", "/v1/events", "").Body; body != "{}" {
 		t.Errorf("the history has %s", body)
 	}

@@ -25,7 +25,8 @@ const countysGroups = "/v1/peers/county.example/groups"
 
 func TestPartnersSpeakOnlyWithTheHoldersOfTheirCards(t *testing.T) {
 	metro, county := servertest.Start(t).Admin(), startAs(t, "county.example").Admin()
-	create(t, county, `{"id": "shared", "displayName": "Fire", "owner": "hidden", "priority": 3, "sharedWith": ["metro.example"], "members": [{"id": "u"}]}`)
+	create(t, county,
+		`{"id": "shared", "displayName": "Fire", "owner": "hidden", "priority": 3, "sharedWith": ["metro.example"], "members": [{"id": "u"}]}`)
 	create(t, county, `{"id": "private", "sharedWith": ["port.example"]}`)
 	trust(t, metro, cardOf(t, county))
 	refused(t, metro.Do("GET", countysGroups, ""), 400, "NOT_PAIRED", "county.example")

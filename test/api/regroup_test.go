@@ -12,8 +12,10 @@ func threeGroups(t *testing.T) (*servertest.Server, client) {
 	t.Helper()
 	s := servertest.Start(t)
 	admin := s.Admin()
-	create(t, admin, `{"id": "fire", "priority": 9, "securityLevel": 1, "protectMedia": false, "members": [{"id": "f"}, {"id": "both", "receiveOnly": true}]}`)
-	create(t, admin, `{"id": "police", "priority": 4, "securityLevel": 3, "allowEmergencyCall": true, "members": [{"id": "p"}, {"id": "both", "priority": 2}]}`)
+	create(t, admin,
+		`{"id": "fire", "priority": 9, "securityLevel": 1, "protectMedia": false, "members": [{"id": "f"}, {"id": "both", "receiveOnly": true}]}`)
+	create(t, admin,
+		`{"id": "police", "priority": 4, "securityLevel": 3, "allowEmergencyCall": true, "members": [{"id": "p"}, {"id": "both", "priority": 2}]}`)
 	create(t, admin, `{"id": "ems", "members": [{"id": "e"}]}`)
 	return s, admin
 }

@@ -131,7 +131,8 @@ func TestAnExportImportsToTheSameGroups(t *testing.T) {
 			fresh.expectSame(want)
 
 			// An import undoes later edits, and one without keys leaves the keys alone.
-			fresh.run(0, "id,name,members,hang timer,user hierarchy level,aliases\nTotal@metro.example,x,m,1s,1,b\n0042,x,m,1s,1,c", "import", "-")
+			fresh.run(0,
+				"id,name,members,hang timer,user hierarchy level,aliases\nTotal@metro.example,x,m,1s,1,b\n0042,x,m,1s,1,c", "import", "-")
 			fresh.says(fresh.gms("import", keyless), "updated 2")
 			fresh.expectSame(want)
 		})

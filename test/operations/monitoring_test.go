@@ -81,14 +81,16 @@ func TestOutagesShowInStatusAndMetrics(t *testing.T) {
 	var log journal
 	function := servertest.StartProSeFunction(t, func(c *server.ProSeFunctionConfig) { c.Metrics, c.Log = anyPort, log.at(slog.LevelInfo) })
 	metro, county := pair(t, func(c *server.Config) { c.ProSeFunction, c.Metrics = []string{function.Addr()}, anyPort })
-	awaitMetrics(t, metro.MetricsAddr(), `gms_partner_up{partner="county.example"} 1`, `gms_prose_function_up 1`, `gms_owed_work{kind="identifiers"} 0`)
+	awaitMetrics(t, metro.MetricsAddr(),
+		`gms_partner_up{partner="county.example"} 1`, `gms_prose_function_up 1`, `gms_owed_work{kind="identifiers"} 0`)
 	awaitMetrics(t, regexp.MustCompile(`"serving metrics" address=(\S+)`).FindStringSubmatch(log.String())[1], `gms_pool_used{pool="layer2"} 2`)
 	wantText(t, get(t, "http://"+metro.MetricsAddr()+"/v1/groups"), "404")
 
 	county.Stop()
 	function.Stop()
 	succeeds(t, metro, "", "group", "create", "fire-2")
-	awaitMetrics(t, metro.MetricsAddr(), `gms_partner_up{partner="county.example"} 0`, `gms_prose_function_up 0`, `gms_owed_work{kind="identifiers"} 1`)
+	awaitMetrics(t, metro.MetricsAddr(),
+		`gms_partner_up{partner="county.example"} 0`, `gms_prose_function_up 0`, `gms_owed_work{kind="identifiers"} 1`)
 	awaitStatus(t, metro, 1, "3 problems")
 	output, _ := gms(t, metro, "", "status")
 	wantText(t, output, "The link to county.example is down", "The ProSe Function cannot be reached", "owed to 1 group")

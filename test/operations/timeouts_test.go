@@ -57,9 +57,10 @@ func TestSilentHTTPClientsAreDropped(t *testing.T) {
 		sent  string
 		after time.Duration
 	}{
-		"nothing":         {"", 10 * time.Second},
-		"half a header":   {"GET /healthz HTTP/1.1\r\nHost: gms", 10 * time.Second},
-		"half a body":     {"POST /v1/tokens HTTP/1.1\r\nHost: gms\r\nAuthorization: Bearer TOKEN\r\nContent-Length: 99\r\n\r\n{", time.Minute},
+		"nothing":       {"", 10 * time.Second},
+		"half a header": {"GET /healthz HTTP/1.1\r\nHost: gms", 10 * time.Second},
+		"half a body": {"POST /v1/tokens HTTP/1.1\r\nHost: gms\r\nAuthorization: Bearer TOKEN\r\nContent-Length: 99\r\n\r\n{",
+			time.Minute},
 		"idle":            {"GET /healthz HTTP/1.1\r\nHost: gms\r\n\r\n", 2 * time.Minute},
 		"mounted handler": {"GET /slow HTTP/1.0\r\n\r\n", 2 * time.Minute},
 	} {

@@ -15,7 +15,8 @@ func NewEtag() string { return rand.Text()[:16] }
 // CheckEtag refuses a write that gives an etag other than the current one.
 func CheckEtag(subject, given, current string) error {
 	if given != "" && given != current {
-		return apierror.New(codes.Aborted, reason.EtagMismatch, "%s has changed since it was read; read it again and repeat the edit", subject)
+		return apierror.New(codes.Aborted, reason.EtagMismatch,
+			"%s has changed since it was read; read it again and repeat the edit", subject)
 	}
 	return nil
 }

@@ -119,7 +119,8 @@ func ParseDomain(typed string) (string, error) {
 	const maxDomain = 200
 	domain := lowerASCII(strings.TrimSpace(typed))
 	if len(domain) > maxDomain || !domainPattern.MatchString(domain) {
-		return "", fmt.Errorf("%s is not a domain: use a DNS name such as metro.example, of at most %d bytes", apierror.Quote(typed), maxDomain)
+		return "", fmt.Errorf(
+			"%s is not a domain: use a DNS name such as metro.example, of at most %d bytes", apierror.Quote(typed), maxDomain)
 	}
 	return domain, nil
 }

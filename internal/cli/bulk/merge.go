@@ -95,7 +95,8 @@ func (m *merger) id(at Place, typed string, known knownIDs) (id string, ok bool)
 	}
 	twins := known[typed]
 	if i := slices.IndexFunc(twins, func(twin string) bool { return mcpttid.Name(twin) != typed }); i >= 0 && !slices.Contains(twins, id) {
-		m.problems.Add(at, "%s may be the server's %s, less what a spreadsheet strips from a number; write that in full, or %s for a new ID",
+		m.problems.Add(at,
+			"%s may be the server's %s, less what a spreadsheet strips from a number; write that in full, or %s for a new ID",
 			apierror.Quote(typed), twins[i], id)
 		return "", false
 	}

@@ -20,7 +20,8 @@ func ParseOperation(document []byte, homeDomain string) (Operation, error) {
 	}
 	request := root.Child(NamespaceGMOP, "request")
 	if !root.Is(NamespaceGMOP, "document") || len(root.Children) != 1 || request == nil {
-		return Operation{}, refuse(reason.XMLSchemaViolation, root, "is not a <document> of the namespace %s that holds one <request>", NamespaceGMOP)
+		return Operation{}, refuse(reason.XMLSchemaViolation, root,
+			"is not a <document> of the namespace %s that holds one <request>", NamespaceGMOP)
 	}
 	var operations []*xmltree.Element
 	for _, child := range request.Children {
@@ -38,7 +39,8 @@ func ParseOperation(document []byte, homeDomain string) (Operation, error) {
 		regroup, err := readRegroup(operation, homeDomain)
 		return Operation{Regroup: regroup}, err
 	default:
-		return Operation{}, refuse(reason.XMLConstraintViolation, operation, "is not supported; get-excluding-memberlist and group-regroup-creation are")
+		return Operation{}, refuse(reason.XMLConstraintViolation, operation,
+			"is not supported; get-excluding-memberlist and group-regroup-creation are")
 	}
 }
 

@@ -102,7 +102,8 @@ func TestSpellingMakesNoDifference(t *testing.T) {
 		"1 for true":      strings.ReplaceAll(plain, ">true<", ">1<"),
 		"white space":     strings.NewReplacer(">true<", ">\n true\t<", ">200<", "> +0200 <", ">PT30S<", "> PT30.0S\n<", "Fire 1", "\n Fire 1\n", `uri="sip:m`, `uri=" sip:m`).Replace(plain),
 		"attribute order": strings.Replace(plain, `b="2" a="1"`, `a='1' b='2'`, 1),
-		"schema location": strings.Replace(plain, "<group ", `<group xmlns:i="http://www.w3.org/2001/XMLSchema-instance" i:schemaLocation="a b" `, 1),
+		"schema location": strings.Replace(plain, "<group ",
+			`<group xmlns:i="http://www.w3.org/2001/XMLSchema-instance" i:schemaLocation="a b" `, 1),
 	} {
 		if got := parse(t, spelled); spelled == plain || !proto.Equal(got, want) {
 			t.Errorf("%s: got %v\nwant %v", name, got, want)
@@ -149,9 +150,11 @@ var refusals = map[string]refusal{
 	"kept value in another": {document("<v:a>" + element("mcvideo-protect-media", "on") + "</v:a>"), reason.XMLSchemaViolation, "true or false"},
 	"rule without an ID":    {document("<cp:ruleset><cp:rule/></cp:ruleset>"), reason.XMLSchemaViolation, "id"},
 	"rule ID twice":         {document(`<cp:ruleset><cp:rule id="a"/><cp:rule id="a"/></cp:ruleset>`), reason.XMLSchemaViolation, `"a"`},
-	"empty identity":        {document(`<cp:ruleset><cp:rule id="a"><cp:conditions><cp:identity/></cp:conditions></cp:rule></cp:ruleset>`), reason.XMLSchemaViolation, "one"},
+	"empty identity": {document(
+		`<cp:ruleset><cp:rule id="a"><cp:conditions><cp:identity/></cp:conditions></cp:rule></cp:ruleset>`), reason.XMLSchemaViolation, "one"},
 
-	"member twice":       {document(`<list><entry uri="sip:a@metro.example"/><entry uri="SIP:a@METRO.example"/></list>`), reason.XMLConstraintViolation, "sip:a@metro.example"},
+	"member twice": {document(
+		`<list><entry uri="sip:a@metro.example"/><entry uri="SIP:a@METRO.example"/></list>`), reason.XMLConstraintViolation, "sip:a@metro.example"},
 	"setting twice":      {document(element("protect-media", "true") + element("protect-media", "true")), reason.XMLConstraintViolation, "protect-media"},
 	"kept setting twice": {document(element("multi-talker-control", "true") + element("multi-talker-control", "false")), reason.XMLConstraintViolation, "repeated"},
 	"two groups":         {document(`</list-service><list-service uri="b">`), reason.XMLConstraintViolation, "one group"},

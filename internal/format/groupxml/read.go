@@ -21,7 +21,8 @@ func Parse(document []byte, homeDomain string) (*gmsv1.Group, error) {
 // Read is Parse for a tree, which it uses up.
 func Read(root *xmltree.Element, homeDomain string) (*gmsv1.Group, error) {
 	if !root.Is(NamespaceListService, "group") {
-		return nil, refuse(reason.XMLSchemaViolation, root, "is not the root of a group document, which is <group> of the namespace %s", NamespaceListService)
+		return nil, refuse(reason.XMLSchemaViolation, root,
+			"is not the root of a group document, which is <group> of the namespace %s", NamespaceListService)
 	}
 	if err := validate(root); err != nil {
 		return nil, err

@@ -43,9 +43,11 @@ var complexTypes = map[string]*complexType{
 	"ages":           define(NamespaceOMAExtensions, "age:age*", "must-understand:boolean!"),
 	"age":            define(NamespaceOMAExtensions, "", "from:positive until:positive *"),
 	"storage":        define(NamespaceOMAExtensions, "OTHER*", "allow:boolean! *"),
-	"quality":        define(NamespaceOMAExtensions, "basic:empty|premium:empty|professional:empty|government:empty|OTHER+", "must-understand:boolean!"),
+	"quality": define(NamespaceOMAExtensions,
+		"basic:empty|premium:empty|professional:empty|government:empty|OTHER+", "must-understand:boolean!"),
 	"sessionPolicy": define(NamespaceOMAExtensions,
-		"max-duration:positive? required-participants-list:participants? min-participant-count:positive? schedule:schedule? OTHER*", "must-understand:boolean!"),
+		"max-duration:positive? required-participants-list:participants? min-participant-count:positive? schedule:schedule? OTHER*",
+		"must-understand:boolean!"),
 	"participants": define(NamespaceOMAExtensions, "entry:entry* external:external* OTHER*", ""),
 	"schedule":     define(NamespaceOMAExtensions, "(time-range:timeRange OTHER*)*", ""),
 	"timeRange":    define(NamespaceOMAExtensions, "start-time:dateTime? end-time:dateTime? OTHER*", ""),
@@ -108,7 +110,8 @@ var elementTypes = byElement(map[string]map[string]string{
 			on-network-action-upon-expiration-of-timeout-for-acknowledgement-of-required-members mcvideo-preferred-video-resolutions
 			mcvideo-preferred-video-frame-rate mcvideo-active-real-time-video-mode mcvideo-off-network-arbitration-approach`,
 		"hex": "off-network-ProSe-layer-2-group-id off-network-ProSe-relay-service-code " +
-			combine("off-network-ProSe- mcvideo-off-network-ProSe-", "emergency-call- imminent-peril-call-", "signalling- media-", "PPPP PQI") +
+			combine(
+				"off-network-ProSe- mcvideo-off-network-ProSe-", "emergency-call- imminent-peril-call-", "signalling- media-", "PPPP PQI") +
 			combine("off-network-ProSe- mcvideo-off-network-ProSe- mcdata-off-network-ProSe-", "signalling- media-", "PPPP PQI"),
 		"duration": combine("on-network- off-network- mcvideo-off-network-",
 			"maximum-duration in-progress-emergency-state-cancellation-timeout in-progress-imminent-peril-state-cancellation-timeout") +

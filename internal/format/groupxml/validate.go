@@ -149,7 +149,8 @@ func (v validator) content(e *xmltree.Element, typeName string, t *complexType) 
 	for _, child := range e.Children {
 		token := t.token(child)
 		if token == "!" && t.model != "ANY*" {
-			return refuse(reason.XMLSchemaViolation, child, "of the namespace %s cannot be in <%s>", apierror.Quote(child.Name.Space), e.Name.Local)
+			return refuse(reason.XMLSchemaViolation, child,
+				"of the namespace %s cannot be in <%s>", apierror.Quote(child.Name.Space), e.Name.Local)
 		}
 		if _, standard := prefixes[child.Name.Space]; holdsSettings && standard && child.Name.Local != "anyExt" {
 			if seen[child.Name] {

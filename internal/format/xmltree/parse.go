@@ -37,7 +37,8 @@ func Parse(document []byte, outer *Scope) (*Element, error) {
 		if strings.EqualFold(charset, "US-ASCII") {
 			return input, nil
 		}
-		return nil, apierror.New(codes.InvalidArgument, reason.XMLNotUTF8, "the document declares the encoding %s; save it in UTF-8", apierror.Quote(charset))
+		return nil, apierror.New(codes.InvalidArgument, reason.XMLNotUTF8,
+			"the document declares the encoding %s; save it in UTF-8", apierror.Quote(charset))
 	}
 	if err := p.run(); err != nil {
 		return nil, err

@@ -78,7 +78,8 @@ func FuzzGeoJSON(f *testing.F) {
 func TestPolicyScalars(t *testing.T) {
 	want := &gmsv1.Policy{Announcing: []*gmsv1.AnnouncingPolicy{{Plmn: "00101", Range: gmsv1.AnnouncingPolicy_LONG.Enum()}}}
 	for _, text := range []string{
-		"announcing: [{plmn: 00101, range: long}]", `announcing: [{plmn: "00101", range: 3}]`, `{"announcing": [{"plmn": 00101, "range": "LONG"}]}`,
+		"announcing: [{plmn: 00101, range: long}]", `announcing: [{plmn: "00101", range: 3}]`,
+		`{"announcing": [{"plmn": 00101, "range": "LONG"}]}`,
 	} {
 		if got := (&gmsv1.Policy{}); decodeInto(text, got) != nil || !proto.Equal(got, want) {
 			t.Errorf("%s: got %v", text, got)

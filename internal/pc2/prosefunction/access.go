@@ -21,7 +21,9 @@ func newAccess(c ServerConfig, listening net.Addr) (access, error) {
 	clients, clientsErr := parseIdentities("client", c.Clients)
 	relays, relaysErr := parseIdentities("relay", c.Relays)
 	if len(c.Clients) == 0 && !isLoopback(listening) {
-		return access{}, fmt.Errorf("a ProSe Function with no list of clients serves anyone, so it listens only on loopback, not on %s; name its clients", listening)
+		return access{}, fmt.Errorf(
+			"a ProSe Function with no list of clients serves anyone, so it listens only on loopback, not on %s; name its clients",
+			listening)
 	}
 	return access{clients, relays}, errors.Join(clientsErr, relaysErr)
 }

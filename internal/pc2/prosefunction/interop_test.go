@@ -205,7 +205,8 @@ func dissect(t *testing.T, messages [][]byte) {
 	if read := tshark(messages, "diameter", "diameter.cmd.code"); len(read) != len(messages) {
 		t.Errorf("tshark read %d of %d messages", len(read), len(messages))
 	}
-	reservations := tshark(messages, "diameter.ProSe-Request-Type == 3247302 && diameter.Layer-2-Group-ID == ff:ff:ff", "diameter.ProSe-Group-IP-Multicast-Address.IPv6")
+	reservations := tshark(messages,
+		"diameter.ProSe-Request-Type == 3247302 && diameter.Layer-2-Group-ID == ff:ff:ff", "diameter.ProSe-Group-IP-Multicast-Address.IPv6")
 	if !slices.Contains(reservations, "ff05::1:3") {
 		t.Errorf("tshark read the reserved addresses as %q", reservations)
 	}

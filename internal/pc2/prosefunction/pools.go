@@ -96,7 +96,8 @@ var rangePattern = regexp.MustCompile(`^([[:xdigit:]]{6}) *- *([[:xdigit:]]{6})$
 func parseLayer2Pool(text string) (pool, error) {
 	ends := rangePattern.FindStringSubmatch(strings.TrimSpace(text))
 	if ends == nil {
-		return pool{}, fmt.Errorf("the Layer-2 pool %s is not a range of six hex digits each, such as %s", apierror.Quote(text), DefaultPools().Layer2)
+		return pool{}, fmt.Errorf(
+			"the Layer-2 pool %s is not a range of six hex digits each, such as %s", apierror.Quote(text), DefaultPools().Layer2)
 	}
 	_, first := locate(ends[1])
 	_, last := locate(ends[2])

@@ -16,7 +16,8 @@ import (
 var ErrExpired = expired("is older than the history that this server keeps")
 
 func expired(why string) error {
-	return apierror.New(codes.FailedPrecondition, reason.CursorExpired, "the cursor %s; discard your copy and start again without a cursor", why)
+	return apierror.New(codes.FailedPrecondition, reason.CursorExpired,
+		"the cursor %s; discard your copy and start again without a cursor", why)
 }
 
 // Cursor names the place after an event, in this store's history and no other.
@@ -45,7 +46,8 @@ func Position(v *state.View, cursor string) (uint64, error) {
 	sequence, _ := strconv.ParseUint(strings.TrimSuffix(number, "."), 10, 64)
 	switch {
 	case encodeCursor(identity, sequence) != cursor:
-		return 0, apierror.Invalid("cursor", "%s is not a cursor; pass one from an event unchanged, or start again without one", apierror.Quote(cursor))
+		return 0, apierror.Invalid("cursor",
+			"%s is not a cursor; pass one from an event unchanged, or start again without one", apierror.Quote(cursor))
 	case identity != v.Identity() || sequence > Last(v):
 		return 0, expired("is from another store, or from before a restore")
 	}

@@ -68,7 +68,8 @@ func ImplicitIn(v *state.View, group string) iter.Seq2[string, *records.Profile]
 // CheckEnabled refuses a caller whose profile is disabled, whatever their role.
 func CheckEnabled(v *state.View, caller auth.Caller) error {
 	if Find(v, caller.ID).GetDisabled() {
-		return apierror.New(codes.PermissionDenied, reason.UserDisabled, "the profile of %s is disabled; an administrator can enable it", caller.ID)
+		return apierror.New(codes.PermissionDenied, reason.UserDisabled,
+			"the profile of %s is disabled; an administrator can enable it", caller.ID)
 	}
 	return nil
 }

@@ -44,7 +44,8 @@ func (db *DB) Backup(ctx context.Context, w io.Writer) error {
 func spoolFault(err error) error {
 	if cause, ok := errors.AsType[*fs.PathError](err); ok {
 		return apierror.New(codes.FailedPrecondition, reason.BackupSpoolFailed,
-			"the server cannot write the backup to its temporary directory (%v); make room there, or start it with another TMPDIR", cause.Err)
+			"the server cannot write the backup to its temporary directory (%v); make room there, or start it with another TMPDIR",
+			cause.Err)
 	}
 	return err
 }

@@ -137,7 +137,9 @@ func TestSyncSharesAReadButNotOneThatHasBegun(t *testing.T) {
 	s.answering.Unlock()
 	<-first.done
 	if first != second || first.err != nil || s.heads.Load() == heads {
-		t.Errorf("two callers joined the checks %p and %p, and were answered %v after %d new reads", first, second, first.err, s.heads.Load()-heads)
+		t.Errorf(
+			"two callers joined the checks %p and %p, and were answered %v after %d new reads",
+			first, second, first.err, s.heads.Load()-heads)
 	}
 }
 

@@ -80,7 +80,8 @@ func (db *DB) Close() error {
 // unusable marks stored data that reading it again will not mend.
 type unusable struct{ error }
 
-var errNoFormat = unusable{errors.New(`the store has data but no format record, as when a restore is under way or was interrupted; run "gms restore" to its end`)}
+var errNoFormat = unusable{errors.New(
+	`the store has data but no format record, as when a restore is under way or was interrupted; run "gms restore" to its end`)}
 
 func (db *DB) load(ctx context.Context) error {
 	// The format comes first: a later one may have records that this build would call damaged.

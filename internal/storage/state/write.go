@@ -26,9 +26,12 @@ const (
 
 var (
 	errClosed = apierror.New(codes.Unavailable, reason.ShuttingDown, "the server is shutting down; try again")
-	errBusy   = apierror.New(codes.Unavailable, reason.StoreBusy, "too many writes are waiting for the store; nothing was changed, try again")
-	errFull   = apierror.New(codes.ResourceExhausted, reason.StoreFull, "the server's disk is full, so nothing was changed; reads still work, and writes will when space is freed")
-	errFailed = apierror.New(codes.Unavailable, reason.StoreFailed, "the store failed, and the change may or may not have been made; retry with the same requestId")
+	errBusy   = apierror.New(codes.Unavailable, reason.StoreBusy,
+		"too many writes are waiting for the store; nothing was changed, try again")
+	errFull = apierror.New(codes.ResourceExhausted, reason.StoreFull,
+		"the server's disk is full, so nothing was changed; reads still work, and writes will when space is freed")
+	errFailed = apierror.New(codes.Unavailable, reason.StoreFailed,
+		"the store failed, and the change may or may not have been made; retry with the same requestId")
 )
 
 type request struct {

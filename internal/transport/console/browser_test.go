@@ -164,7 +164,9 @@ func (b *tab) fill(name, text string) {
 // seesError waits for the text that a screen reader would give with a field that is marked as wrong.
 func (b *tab) seesError(name, text string) {
 	b.t.Helper()
-	b.await(`document.getElementById(document.querySelector('[name=%q][aria-invalid=true]')?.getAttribute("aria-describedby"))?.innerText.includes(%q)`, name, text)
+	b.await(
+		`document.getElementById(document.querySelector('[name=%q][aria-invalid=true]')?.getAttribute("aria-describedby"))?.innerText.includes(%q)`,
+		name, text)
 }
 
 func (b *tab) goTo(fragment string) {

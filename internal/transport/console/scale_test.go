@@ -51,7 +51,8 @@ func BenchmarkTwentyThousandGroups(b *testing.B) {
 	// Each of these keys replaces most of the rows on the screen.
 	page.measure(b, "keystroke", func(n int) {
 		page.press([]string{"7", "3", kb.Backspace, kb.Backspace}[n%4])
-		run(page, chromedp.Evaluate[bool](`new Promise(done => requestAnimationFrame(() => setTimeout(done, 0, true)))`, chromedp.EvalAwaitPromise))
+		run(page, chromedp.Evaluate[bool](
+			`new Promise(done => requestAnimationFrame(() => setTimeout(done, 0, true)))`, chromedp.EvalAwaitPromise))
 	})
 	page.press(kb.Escape)
 	page.measure(b, "change", func(n int) {

@@ -77,7 +77,8 @@ func TestEveryScreenIsAccessible(t *testing.T) {
 	b.inspect("quiet")
 
 	county.post("/v1/groups:regroup", `{"groups": ["roads", "works@metro.example"], "displayName": "Route 9 closure"}`)
-	metro.post("/v1/groups:regroup", `{"groups": ["fire-1", "ems-1", "fire-2@county.example"], "displayName": "Warehouse fire", "ttl": "7200s"}`)
+	metro.post("/v1/groups:regroup",
+		`{"groups": ["fire-1", "ems-1", "fire-2@county.example"], "displayName": "Warehouse fire", "ttl": "7200s"}`)
 	metro.post("/v1/groups/police-1/callState:report", `{"ongoing": true}`)
 	b.press("hazmat\r" + "fire 3\r" + "ems 2\r")
 	b.fill("displayName", "Rail yard spill")
@@ -115,7 +116,8 @@ func TestEveryScreenIsAccessible(t *testing.T) {
 	// A healthy partner confirms too quickly to be seen pending, so the proxy keeps the news back.
 	proxy.rewrite.Store(strings.NewReplacer(`"ACTIVE","domain":"county`, `"PENDING","domain":"county`, `"ACTIVE", "domain":"county`, `"PENDING", "domain":"county`))
 	proseFunction.Stop()
-	metro.post("/v1/groups:regroup", `{"groups": ["fire-3", "hazmat@county.example"], "displayName": "Gas leak", "securityLevel": 2, "ttl": "290s"}`)
+	metro.post("/v1/groups:regroup",
+		`{"groups": ["fire-3", "hazmat@county.example"], "displayName": "Gas leak", "securityLevel": 2, "ttl": "290s"}`)
 	county.Stop()
 	b.click(".links", "county.example down")
 	b.sees("main", "Partners", "The link to county.example is down")

@@ -43,7 +43,8 @@ const (
 	idleTimeout = 15 * time.Minute
 )
 
-var errShuttingDown = apierror.New(codes.Unavailable, reason.ShuttingDown, "the server is shutting down; connect again, and resume a watch from its last cursor")
+var errShuttingDown = apierror.New(codes.Unavailable, reason.ShuttingDown,
+	"the server is shutting down; connect again, and resume a watch from its last cursor")
 
 // Core is what the API calls.
 type Core struct {

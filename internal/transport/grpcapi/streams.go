@@ -19,9 +19,11 @@ const (
 	maxPublicStreams = 16 << 10
 )
 
-var errStalled = apierror.New(codes.ResourceExhausted, reason.StreamStalled, "nothing was read from the stream for %v; resume a watch from its last cursor", sendTimeout)
+var errStalled = apierror.New(codes.ResourceExhausted, reason.StreamStalled,
+	"nothing was read from the stream for %v; resume a watch from its last cursor", sendTimeout)
 
-var errTooManyPublic = apierror.New(codes.ResourceExhausted, reason.TooManyWatches, "%d streams of health and reflection are open, which is the limit", maxPublicStreams)
+var errTooManyPublic = apierror.New(codes.ResourceExhausted, reason.TooManyWatches,
+	"%d streams of health and reflection are open, which is the limit", maxPublicStreams)
 
 // stream ends a stream when its caller may no longer listen, when its reader stalls, and at shutdown.
 func (s *Server) stream(service any, stream grpc.ServerStream, info *grpc.StreamServerInfo, handler grpc.StreamHandler) (err error) {

@@ -38,7 +38,8 @@ func (s systemService) Backup(_ *gmsv1.BackupRequest, stream gmsv1.SystemService
 		defer func() { <-s.backups }()
 		return s.DB.Backup(stream.Context(), backupSender{stream})
 	default:
-		return apierror.New(codes.ResourceExhausted, reason.BackupBusy, "%d backups are in progress; try again when one has ended", maxBackups)
+		return apierror.New(codes.ResourceExhausted, reason.BackupBusy,
+			"%d backups are in progress; try again when one has ended", maxBackups)
 	}
 }
 

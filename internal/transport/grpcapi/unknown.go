@@ -21,7 +21,8 @@ func refuseUnknown(req proto.Message) error {
 func findUnknown(m protoreflect.Message, prefix string, bad *apierror.List) {
 	if unknown := m.GetUnknown(); len(unknown) > 0 {
 		number, _, _ := protowire.ConsumeTag(unknown)
-		bad.Add(fmt.Sprintf("%s#%d", prefix, number), "this server does not know that field of %s; the client may be newer than it", m.Descriptor().Name())
+		bad.Add(fmt.Sprintf("%s#%d", prefix, number),
+			"this server does not know that field of %s; the client may be newer than it", m.Descriptor().Name())
 	}
 	check := func(field protoreflect.FieldDescriptor, value protoreflect.Value, path string) {
 		if field.Message() != nil {

@@ -18,7 +18,8 @@ import (
 	"mcptt.example/gms/internal/base/apierror"
 )
 
-var errTooLarge = apierror.New(codes.ResourceExhausted, reason.RequestTooLarge, "the body is larger than the limit of %d MiB", maxBodyBytes>>20)
+var errTooLarge = apierror.New(codes.ResourceExhausted, reason.RequestTooLarge,
+	"the body is larger than the limit of %d MiB", maxBodyBytes>>20)
 
 // statusOfReason has the causes for which HTTP has a better status than their code's (google.rpc.Code).
 var statusOfReason = map[string]int{

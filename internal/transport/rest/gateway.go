@@ -117,7 +117,8 @@ func readBody(w http.ResponseWriter, r *http.Request, wanted bool) error {
 		return errTooLarge
 	}
 	if err != nil {
-		return apierror.New(codes.InvalidArgument, reason.RequestIncomplete, "the body broke off, or did not arrive within %v; nothing was changed", requestTimeout)
+		return apierror.New(codes.InvalidArgument, reason.RequestIncomplete,
+			"the body broke off, or did not arrive within %v; nothing was changed", requestTimeout)
 	}
 	if len(body) > 0 && !wanted {
 		return apierror.Invalid("body", "this route takes none; use query parameters")

@@ -47,7 +47,8 @@ func TestLifeOfASubscription(t *testing.T) {
 			s.rename("fire-1")
 			p.notified("active", fire+" "+was+">"+s.etag(fire))
 			was = s.etag(fire)
-			s.do(http.MethodPut, "/xcap-root/"+fire, doctest.Document("fire-1", `<list><entry uri="engine-7"/></list>`), "Content-Type", "application/vnd.oma.poc.groups+xml")
+			s.do(http.MethodPut, "/xcap-root/"+fire, doctest.Document("fire-1",
+				`<list><entry uri="engine-7"/></list>`), "Content-Type", "application/vnd.oma.poc.groups+xml")
 			p.notified("active", fire+" "+was+">"+s.etag(fire))
 			s.create("tel:3", "engine-7")
 			was = s.etag(later)

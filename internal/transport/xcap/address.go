@@ -129,7 +129,8 @@ func parseTarget(r *http.Request, home string) (t target, err error) {
 	if t.isCaps {
 		defaultNamespace = namespaceCaps
 	} else if t.Address, known = ParseAddress(document, home); !known || t.All {
-		return t, refuse(http.StatusNotFound, "nothing is at this address; a group is at %s/%s/global/byGroupID/ID, or at .../users/USER/NAME", Root, AUID)
+		return t, refuse(http.StatusNotFound,
+			"nothing is at this address; a group is at %s/%s/global/byGroupID/ID, or at .../users/USER/NAME", Root, AUID)
 	}
 	if hasNode {
 		t.node, err = parseSelector(unescape(node), unescape(r.URL.RawQuery), defaultNamespace)

@@ -5,7 +5,8 @@ import (
 	"strings"
 )
 
-var errStale = refuse(http.StatusPreconditionFailed, "the document is not in the state that If-Match or If-None-Match asks for; read it again")
+var errStale = refuse(http.StatusPreconditionFailed,
+	"the document is not in the state that If-Match or If-None-Match asks for; read it again")
 
 // lists reports whether a conditional header covers an etag, which is "" for no document.
 // It takes a tag without quotes too, as xcap-diff gives it.

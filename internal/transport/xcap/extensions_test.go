@@ -32,7 +32,8 @@ func TestEachAudienceGetsItsColumn(t *testing.T) {
 
 	medic, engine := as("medic-3", auth.User), as("engine-7", auth.User)
 	hidden := []string{"!chief-1", "!group-priority", "!on-network-hang-timer", "!on-network-maximum", "!minimum-number", "!max-participant", "!required", "!reserves", "!cut-in"}
-	shown := []string{"off-network-ProSe-layer-2-group-id", "off-network-queue-usage", "mcdata-allow-short-data-service", "red &amp;", "medic-3", "<allow-initiate-conference>false"}
+	shown := []string{"off-network-ProSe-layer-2-group-id",
+		"off-network-queue-usage", "mcdata-allow-short-data-service", "red &amp;", "medic-3", "<allow-initiate-conference>false"}
 	wantText(t, medic.get(fire).Body, append(append(hidden, shown...), "!engine-7", "!ladder-2", "!data-7", "!officers", "!emergency-call>true")...)
 	// A rule lets this one list the members.
 	wantText(t, engine.get(fire).Body, append(append(hidden, shown...), "ladder-2", "data-7", "officers", "!mcdata-max-time")...)

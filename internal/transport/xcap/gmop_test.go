@@ -24,7 +24,8 @@ func TestGMOPSamples(t *testing.T) {
 	wantError(t, admin.post(409, temporary, doctest.Sample(t, "openmcx-gmop-invalid-empty-group.xml")), "schema-validation-error")
 	wantError(t, admin.post(409, temporary, doctest.Sample(t, "openmcx-gmop-regroup-response.xml")), "schema-validation-error")
 	admin.post(200, temporary, doctest.Sample(t, "openmcx-gmop-regroup-creation.xml"))
-	wantText(t, admin.post(200, temporary, doctest.Sample(t, "cims-gmop-get-excluding-memberlist.xml")).Body, "sip:ops@mcx.test", "protect-media>true", "!<list>")
+	wantText(t, admin.post(200, temporary, doctest.Sample(t,
+		"cims-gmop-get-excluding-memberlist.xml")).Body, "sip:ops@mcx.test", "protect-media>true", "!<list>")
 }
 
 func TestRegroupWithAPartner(t *testing.T) {

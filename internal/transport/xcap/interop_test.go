@@ -26,7 +26,8 @@ func TestAllThatWeSendValidates(t *testing.T) {
 		admin.put(409, fire, "<a/>").Body,
 		admin.put(409, fire, document("")).Body,
 		admin.put(409, at("tel:3"), document("")).Body,
-		admin.put(409, at("tel:3"), doctest.Document("tel:3", element("off-network-ProSe-layer-2-group-id", admin.group(fireID).GetOffNetwork().GetLayer2GroupId()))).Body,
+		admin.put(409, at("tel:3"), doctest.Document("tel:3", element(
+			"off-network-ProSe-layer-2-group-id", admin.group(fireID).GetOffNetwork().GetLayer2GroupId()))).Body,
 		admin.put(409, node("/a/b"), "<b/>").Body,
 		admin.put(409, node("/a"), "<b/>").Body,
 		admin.put(409, node("/a"), "<").Body,

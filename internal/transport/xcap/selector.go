@@ -94,7 +94,8 @@ func parseBindings(query string) (scope *xmltree.Scope, err error) {
 	for count := 0; strings.TrimSpace(query) != ""; count++ {
 		parts := bindingPattern.FindStringSubmatch(query)
 		if parts == nil || count == maxBindings {
-			return nil, fmt.Errorf("the query must be up to %d bindings such as xmlns(cp=urn:ietf:params:xml:ns:common-policy)", maxBindings)
+			return nil, fmt.Errorf(
+				"the query must be up to %d bindings such as xmlns(cp=urn:ietf:params:xml:ns:common-policy)", maxBindings)
 		}
 		scope, query = &xmltree.Scope{Prefix: parts[1], Namespace: circumflexes.Replace(parts[2]), Outer: scope}, query[len(parts[0]):]
 	}

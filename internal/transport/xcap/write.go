@@ -138,7 +138,8 @@ func (x *exchange) replace(current, g *gmsv1.Group, etag string) (*gmsv1.Group, 
 		return nil, err
 	}
 	if g.GetId() != current.GetId() {
-		return nil, unacceptableID(current.GetId(), "the document at this address is for %s, and a group's ID cannot change", current.GetId())
+		return nil, unacceptableID(current.GetId(),
+			"the document at this address is for %s, and a group's ID cannot change", current.GetId())
 	}
 	if !sameMarks(g, current) {
 		return nil, errMarks

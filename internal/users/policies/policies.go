@@ -36,7 +36,8 @@ func find(v *state.View, id string) (*gmsv1.Policy, error) {
 	if policy := Find(v, id); policy != nil {
 		return policy, nil
 	}
-	return nil, apierror.New(codes.NotFound, reason.PolicyNotFound, "there is no policy %s; list the policies to find its ID", apierror.Quote(id))
+	return nil, apierror.New(codes.NotFound, reason.PolicyNotFound,
+		"there is no policy %s; list the policies to find its ID", apierror.Quote(id))
 }
 
 // Service is the policies of one system. Its callers have checked the permission table.
@@ -76,7 +77,8 @@ func (s *Service) Create(ctx context.Context, caller auth.Caller, req *gmsv1.Cre
 	id := cmp.Or(req.GetPolicy().GetId(), Default)
 	return answer(s.groups.Transact(ctx, caller, req, func(c *groups.Change) (string, error) {
 		if Find(c.Tx.View, id) != nil {
-			return "", apierror.New(codes.AlreadyExists, reason.PolicyExists, "the policy %s already exists; update it, or choose another ID", id)
+			return "", apierror.New(codes.AlreadyExists, reason.PolicyExists,
+				"the policy %s already exists; update it, or choose another ID", id)
 		}
 		draft := &gmsv1.Policy{Id: id}
 		writable.Copy(draft, req.GetPolicy())
@@ -93,7 +95,8 @@ func (s *Service) Update(ctx context.Context, caller auth.Caller, req *gmsv1.Upd
 		case err == nil:
 			err = fields.CheckEtag("the policy "+id, given.GetEtag(), old.GetEtag())
 		case req.GetAllowMissing() && given.GetEtag() != "":
-			err = apierror.New(codes.Aborted, reason.EtagMismatch, "there is no policy %s with that etag; to create it, leave the etag out", apierror.Quote(id))
+			err = apierror.New(codes.Aborted, reason.EtagMismatch,
+				"there is no policy %s with that etag; to create it, leave the etag out", apierror.Quote(id))
 		case req.GetAllowMissing():
 			old, err = &gmsv1.Policy{Id: id}, nil
 		}
@@ -140,7 +143,8 @@ func (s *Service) Delete(ctx context.Context, caller auth.Caller, req *gmsv1.Del
 			return "", err
 		}
 		if user := profiles.WithPolicy(c.Tx.View, id); user != "" {
-			return "", apierror.New(codes.FailedPrecondition, reason.PolicyInUse, "the profile of %s, and perhaps others, names the policy %s; change that first", user, id)
+			return "", apierror.New(codes.FailedPrecondition, reason.PolicyInUse,
+				"the profile of %s, and perhaps others, names the policy %s; change that first", user, id)
 		}
 		table.Delete(c.Tx, id)
 		return id, fields.CheckEtag("the policy "+id, req.GetEtag(), old.GetEtag())

@@ -56,11 +56,13 @@ func check(bad *apierror.List, p *gmsv1.Policy) {
 	}
 	for i, ref := range p.GetToConRefs() {
 		if !conRefPattern.MatchString(ref) {
-			k.Add(fmt.Sprintf("toConRefs[%d]", i), "%s is not a reference of at most 256 ASCII characters, such as ./NAP/prose", apierror.Quote(ref))
+			k.Add(fmt.Sprintf("toConRefs[%d]", i),
+				"%s is not a reference of at most 256 ASCII characters, such as ./NAP/prose", apierror.Quote(ref))
 		}
 	}
 	if size := proto.Size(fields.Only(writable, p)); size > maxPolicyBytes {
-		k.AddReason("policy", reason.LimitExceeded, "takes %d bytes, and the limit is %d KiB; simplify its polygons", size, maxPolicyBytes>>10)
+		k.AddReason("policy", reason.LimitExceeded,
+			"takes %d bytes, and the limit is %d KiB; simplify its polygons", size, maxPolicyBytes>>10)
 	}
 }
 
@@ -91,7 +93,8 @@ func (k checker) radioParameters(prefix string, p *gmsv1.RadioParameters) {
 	case err != nil || len(contents) == 0:
 		k.Add(prefix+"contents", "%s is not an SL-Preconfiguration in hex, two digits to a byte", apierror.Quote(p.GetContents()))
 	case len(contents) > maxRadioParametersBytes:
-		k.AddReason(prefix+"contents", reason.LimitExceeded, "has %d bytes, and the limit is %d KiB", len(contents), maxRadioParametersBytes>>10)
+		k.AddReason(prefix+"contents", reason.LimitExceeded,
+			"has %d bytes, and the limit is %d KiB", len(contents), maxRadioParametersBytes>>10)
 	}
 	if len(p.GetAreas()) == 0 {
 		k.Add(prefix+"areas", "give at least one polygon, since a radio uses these parameters only inside one")

@@ -178,7 +178,8 @@ func TestTreeFollowsTheClauses(t *testing.T) {
 	if len(seen) != len(specified) {
 		t.Errorf("the full tree has %d kinds of node, and the clauses %d", len(seen), len(specified))
 	}
-	call(t, admin, "PATCH", "/v1/policies/default?updateMask=*", `{"announcing": [{"plmn": "00101", "t4005Minutes": 1}], "usageReporting": {}}`, nil)
+	call(t, admin, "PATCH", "/v1/policies/default?updateMask=*",
+		`{"announcing": [{"plmn": "00101", "t4005Minutes": 1}], "usageReporting": {}}`, nil)
 	call(t, admin, "POST", "/v1/users", `{"id": "spare"}`, nil)
 	for _, user := range []string{"medic-3", "spare"} {
 		sparse, _ := managementObject(t, admin, user)
@@ -201,7 +202,8 @@ func TestPendingGroupsAreLeftOutWithAWarning(t *testing.T) {
 		t.Fatal(err)
 	}
 	function.Stop()
-	call(t, admin, "POST", "/v1/groups", `{"id": "fire-2", "members": [{"id": "engine-7"}], "offNetwork": {"layer2GroupId": "000200"}}`, nil)
+	call(t, admin, "POST", "/v1/groups",
+		`{"id": "fire-2", "members": [{"id": "engine-7"}], "offNetwork": {"layer2GroupId": "000200"}}`, nil)
 	root, warnings := managementObject(t, admin, "engine-7")
 	entries := root.Node[slices.IndexFunc(root.Node, func(n node) bool { return n.NodeName == "GroupParameters" })].Node
 	if len(entries) != 1 || entries[0].NodeName != ready.GetOffNetwork().GetLayer2GroupId() {

@@ -100,7 +100,8 @@ func decode(data []byte, encoding string) (text string, notes []string, err erro
 		return text, nil, err
 	}
 	if text, sample, ok := textfile.GuessWestern(data); ok {
-		return text, []string{fmt.Sprintf("The file is not UTF-8, and was read as Windows-1252. If %q is misspelt, import it again with --encoding.", sample)}, nil
+		return text, []string{fmt.Sprintf(
+			"The file is not UTF-8, and was read as Windows-1252. If %q is misspelt, import it again with --encoding.", sample)}, nil
 	}
 	return "", nil, fmt.Errorf("%w, or name its encoding, as in --encoding windows-1251", err)
 }

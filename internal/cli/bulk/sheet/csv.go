@@ -112,7 +112,8 @@ func (s *scanner) cell() (string, error) {
 			s.rest, s.line = after, s.line+strings.Count(text, "\n")
 			return strings.ReplaceAll(text, `""`, `"`), nil
 		case !closed || strings.Contains(text, "\n") || strings.Contains(text, s.separator):
-			return "", fmt.Errorf(`line %d: a cell starts with a quote and does not end with one; close it, and write a quote within it as ""`, s.line)
+			return "", fmt.Errorf(
+				`line %d: a cell starts with a quote and does not end with one; close it, and write a quote within it as ""`, s.line)
 		}
 	}
 	end := strings.IndexAny(s.rest, s.separator+"\n")

@@ -83,7 +83,8 @@ func TestHeaders(t *testing.T) {
 		mappings   []string
 	}{
 		{"Group,DEC,HEX,Alpha Tag,Description,Priority\nLaw,01033,409,LAW 1,Law One,3", "1033 display_name=LAW 1", nil},
-		{"TGID,Alpha Tag,Description,Priority\n7,A,Long,3", "7 display_name=Long priority=3", []string{"name=description", "priority=Priority"}},
+		{"TGID,Alpha Tag,Description,Priority\n7,A,Long,3",
+			"7 display_name=Long priority=3", []string{"name=description", "priority=Priority"}},
 		{"TGID (Hex),TGID (Dec)\n409,1033", "1033", nil},
 		{"Nummer;Rufname\n7;A", "7 display_name=A", []string{"id=Nummer", "name=Rufname"}},
 		{"id,name\na,A", "a", []string{"name="}},
@@ -150,7 +151,8 @@ func TestNoRowIsLostInSilence(t *testing.T) {
 		expect(t, text[:min(len(text), 60)], outline(ReadCSV(text, Options{})), want)
 	}
 	file, err := ReadCSV("Plan\nid,layer2 id\na,100\nb,101\n", Options{})
-	want := []string{`Skipped line 1, above the header: "Plan".`, `Read "100" as "000100" on line 3, column layer2 id, and repaired 1 more in that column.`}
+	want := []string{`Skipped line 1, above the header: "Plan".`,
+		`Read "100" as "000100" on line 3, column layer2 id, and repaired 1 more in that column.`}
 	if err != nil || !slices.Equal(file.Notes, want) {
 		t.Errorf("got %+v, %v", file, err)
 	}

@@ -59,7 +59,8 @@ func read(tables []table, o Options, notes []string) (*bulk.File, error) {
 
 func errNoHeader(t table) error {
 	likeliest := widest(t.rows[:min(len(t.rows), headerSearchRows)])
-	return fmt.Errorf("%s has %s, and no header such as ID, Group ID or DEC for the group's ID; add a header row, or name the column with --map id=COLUMN",
+	return fmt.Errorf(
+		"%s has %s, and no header such as ID, Group ID or DEC for the group's ID; add a header row, or name the column with --map id=COLUMN",
 		bulk.Place{Part: t.part(), Line: likeliest.line}, quoteAll(likeliest.cells))
 }
 
@@ -112,9 +113,12 @@ func readTable(file *bulk.File, t table, start int, mappings []Mapping) error {
 		case slices.EqualFunc(b.cells, l.header.cells, func(a, b string) bool { return tidy(a) == tidy(b) }):
 			r.note(b, "which repeats the header")
 		case t.isCSV() && cells > len(l.header.cells) && (!padded || b.width() > named):
-			file.Problems.Add(r.at(b, nil), "the row has %d cells and the header %d; put quotes around a value that has the separator in it", cells, len(l.header.cells))
+			file.Problems.Add(r.at(b, nil),
+				"the row has %d cells and the header %d; put quotes around a value that has the separator in it",
+				cells, len(l.header.cells))
 		case t.isCSV() && cells < named:
-			file.Problems.Add(r.at(b, nil), "the row has only %d of the header's %d cells; add separators for the empty ones, or remove the row", cells, named)
+			file.Problems.Add(r.at(b, nil),
+				"the row has only %d of the header's %d cells; add separators for the empty ones, or remove the row", cells, named)
 		default:
 			r.row(b)
 		}
@@ -141,7 +145,9 @@ func (l *layout) checkCounts(body []row) error {
 		!slices.ContainsFunc(body, func(r row) bool { return isFilled(r.cell(c.index)) }) {
 		return nil
 	}
-	return fmt.Errorf(`the column %s has only small numbers, which may be counts; add --map members= to ignore it, or --map "members=%[1]s" if they are IDs`, c.header)
+	return fmt.Errorf(
+		`the column %s has only small numbers, which may be counts; add --map members= to ignore it, or --map "members=%[1]s" if they are IDs`,
+		c.header)
 }
 
 func (r reader) note(skipped row, why string) {

@@ -92,7 +92,8 @@ func (t *tally) count(part io.Reader) error {
 			t.formulas++
 		}
 		if t.cells > maxXLSXCells || t.merges > maxMerges {
-			return fmt.Errorf("it has more than the limit of %d cells or %d merged areas; save it as CSV, or split it", maxXLSXCells, maxMerges)
+			return fmt.Errorf(
+				"it has more than the limit of %d cells or %d merged areas; save it as CSV, or split it", maxXLSXCells, maxMerges)
 		}
 	}
 	return nil

@@ -55,7 +55,8 @@ func (c *column) values(cell string, k kind) (texts []string, repaired bool, err
 	texts = []string{text}
 	if c.isList() {
 		if !exact && thousandsPattern.MatchString(text) {
-			return nil, false, fmt.Errorf("%s could be one number or a list; remove the commas, or put a space after each", apierror.Quote(text))
+			return nil, false, fmt.Errorf(
+				"%s could be one number or a list; remove the commas, or put a space after each", apierror.Quote(text))
 		}
 		texts = split(text, exact)
 	}
@@ -102,7 +103,8 @@ func errNumber(text string) error {
 }
 
 func errNotID(text, lookalike string) error {
-	return fmt.Errorf("%s looks like %s; correct it, or if it is an ID, write it in full, as sip:NAME@DOMAIN", apierror.Quote(text), lookalike)
+	return fmt.Errorf(
+		"%s looks like %s; correct it, or if it is an ID, write it in full, as sip:NAME@DOMAIN", apierror.Quote(text), lookalike)
 }
 
 func onlyDigits(text string) string {
@@ -205,7 +207,8 @@ func objects(text string, f *bulk.Field) (items []json.RawMessage, err error) {
 		return items, nil
 	}
 	if cornerPattern.ReplaceAllString(text, "") != "" {
-		return nil, fmt.Errorf("%s is not a list of latitudes and longitudes, such as (36.1 -86.8) (36.2 -86.8) (36.2 -86.7)", apierror.Quote(text))
+		return nil, fmt.Errorf(
+			"%s is not a list of latitudes and longitudes, such as (36.1 -86.8) (36.2 -86.8) (36.2 -86.7)", apierror.Quote(text))
 	}
 	for _, corner := range cornerPattern.FindAllStringSubmatch(text, -1) {
 		items = append(items, fmt.Appendf(nil, `{"latitude": %s, "longitude": %s}`, corner[1], corner[2]))

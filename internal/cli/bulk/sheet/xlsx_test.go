@@ -52,7 +52,8 @@ func TestTypedCells(t *testing.T) {
 		{"member", 42, excelize.Style{NumFmt: 2}, "a <42>"},
 		{"member", 1.1, excelize.Style{}, "problem: ...made the number"},
 		{"member", 1.2345678901234567e17, excelize.Style{}, "problem: ...made the number"},
-		{"member", 46082, excelize.Style{NumFmt: 16}, "problem: ...sheet \"Sheet1\", line 2, column member: the spreadsheet has made a date"},
+		{"member", 46082, excelize.Style{NumFmt: 16},
+			"problem: ...sheet \"Sheet1\", line 2, column member: the spreadsheet has made a date"},
 		{"members", 101102, excelize.Style{NumFmt: 3}, "problem: ...one number or a list"},
 		{"name", 46082, excelize.Style{CustomNumFmt: new(`[$-409]d\-mmm;@`)}, "problem: ...made a date"},
 		{"name", 154.28, excelize.Style{CustomNumFmt: new("0.000")}, "a display_name=154.280"},
@@ -107,8 +108,9 @@ func withSheet(t testing.TB, rest string) []byte {
 		if part.Name != "xl/worksheets/sheet1.xml" {
 			err = errors.Join(err, w.Copy(part))
 		} else if content, createErr := w.Create(part.Name); createErr == nil {
-			_, writeErr := io.WriteString(content, `<worksheet xmlns="http://schemas.openxmlformats.org/spreadsheetml/2006/main"><sheetData>`+
-				`<row r="1"><c r="A1" t="s"><v>0</v></c><c r="B1" t="s"><v>1</v></c></row>`+rest+`</sheetData></worksheet>`)
+			_, writeErr := io.WriteString(content,
+				`<worksheet xmlns="http://schemas.openxmlformats.org/spreadsheetml/2006/main"><sheetData>`+
+					`<row r="1"><c r="A1" t="s"><v>0</v></c><c r="B1" t="s"><v>1</v></c></row>`+rest+`</sheetData></worksheet>`)
 			err = errors.Join(err, writeErr)
 		}
 	}

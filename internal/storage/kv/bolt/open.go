@@ -47,8 +47,9 @@ func Open(path string, opts Options) (*Store, error) {
 	case errors.Is(err, bolterrors.ErrTimeout):
 		return nil, fmt.Errorf("%s is in use by another process; stop it, or choose another --data directory", path)
 	case errors.Is(err, errNoJournal):
-		return nil, fmt.Errorf("%s was not closed, and its latest changes are in %s, which is missing; put that back, or restore a backup, "+
-			"or make an empty file of that name to go on without them", path, filepath.Base(path)+JournalSuffix)
+		return nil, fmt.Errorf(
+			"%s was not closed, and its latest changes are in %s, which is missing; put that back, or restore a backup, "+
+				"or make an empty file of that name to go on without them", path, filepath.Base(path)+JournalSuffix)
 	case errors.Is(err, fs.ErrPermission):
 		return nil, err
 	default:

@@ -20,6 +20,7 @@ import (
 
 	gmsv1 "mcptt.example/gms/api/gms/v1"
 	"mcptt.example/gms/internal/base/apierror"
+	"mcptt.example/gms/internal/base/testutil"
 	"mcptt.example/gms/internal/storage/kv/etcd/etcdtest"
 )
 
@@ -141,7 +142,7 @@ func (s *siege) progress(servers ...int) {
 	s.t.Helper()
 	for _, i := range servers {
 		goal := s.served[i].Load() + 20
-		eventually(s.t, fmt.Sprint("writes at server ", i), func() bool { return s.served[i].Load() >= goal })
+		testutil.Eventually(s.t, fmt.Sprint("writes at server ", i), func() bool { return s.served[i].Load() >= goal })
 	}
 }
 
@@ -151,7 +152,7 @@ func (s *siege) untilLogged(server int, text string, harm func()) {
 	log := &s.servers[server].stderr
 	before := len(log.String())
 	harm()
-	eventually(s.t, "a server to log "+text, func() bool { return strings.Contains(log.String()[before:], text) })
+	testutil.Eventually(s.t, "a server to log "+text, func() bool { return strings.Contains(log.String()[before:], text) })
 }
 
 func (s *siege) eachLink(server int, do func(*etcdtest.Link)) {

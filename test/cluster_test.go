@@ -14,6 +14,7 @@ import (
 
 	gmsv1 "mcptt.example/gms/api/gms/v1"
 	"mcptt.example/gms/internal/base/apierror"
+	"mcptt.example/gms/internal/base/testutil"
 	"mcptt.example/gms/internal/storage/kv/etcd/etcdtest"
 )
 
@@ -51,9 +52,9 @@ func TestServersOnOneEtcdAreOneSystem(t *testing.T) {
 	held := map[string]bool{}
 	for i := range count {
 		created, err := servers[i%3].api.CreateGroup(t.Context(), &gmsv1.CreateGroupRequest{Group: &gmsv1.Group{Id: fmt.Sprint("g-", i)}})
-		must(t, err)
+		testutil.Check(t, err)
 		_, err = servers[(i+1)%3].api.GetGroup(t.Context(), &gmsv1.GetGroupRequest{Id: created.GetId()})
-		must(t, err)
+		testutil.Check(t, err)
 		held[servers[(i+2)%3].settled(created.GetId()).GetOffNetwork().GetLayer2GroupId()] = true
 	}
 	if len(held) != count {
@@ -146,12 +147,12 @@ func TestCutOffServerRefusesCalls(t *testing.T) {
 	other.gms("group", "create", "ems-1")
 
 	link.Heal()
-	eventually(t, "the server to recover", func() bool {
+	testutil.Eventually(t, "the server to recover", func() bool {
 		_, err := cutOff.api.GetGroup(t.Context(), &gmsv1.GetGroupRequest{Id: "ems-1"})
 		if apierror.Reason(err) == "STORE_UNREACHABLE" {
 			return false
 		}
-		must(t, err)
+		testutil.Check(t, err)
 		return true
 	})
 	link.Cut()
@@ -167,24 +168,24 @@ func TestCutOffServerFailsReadinessAndEndsItsWatches(t *testing.T) {
 	answers := func(path string, status int) func() bool {
 		return func() bool {
 			response, err := http.Get(cutOff.restURL + path)
-			must(t, err)
+			testutil.Check(t, err)
 			defer response.Body.Close()
 			return response.StatusCode == status
 		}
 	}
 	overGRPC, overREST := cutOff.synced(), bufio.NewReader(cutOff.open("/v1/events:watch"))
 	_, err := overREST.ReadString('\n')
-	must(t, err)
+	testutil.Check(t, err)
 
 	link.Cut()
 	other.gms("group", "create", "fire-1")
-	eventually(t, "readiness to fail", answers("/readyz", http.StatusServiceUnavailable))
+	testutil.Eventually(t, "readiness to fail", answers("/readyz", http.StatusServiceUnavailable))
 	if !answers("/healthz", http.StatusOK)() {
 		t.Error("it fails liveness too, though a restart would not help")
 	}
 	// No heartbeat may pass the stale copy off as current, and the first is due after 15 s.
 	last, err := overREST.ReadString('\n')
-	must(t, err)
+	testutil.Check(t, err)
 	if !strings.Contains(last, "STORE_UNREACHABLE") {
 		t.Fatalf("the REST watch went on with %s", last)
 	}
@@ -194,6 +195,6 @@ func TestCutOffServerFailsReadinessAndEndsItsWatches(t *testing.T) {
 	overGRPC.until("say that its watch has ended", func() bool { return strings.Contains(overGRPC.stderr.String(), "resume from the cursor") })
 
 	link.Heal()
-	eventually(t, "readiness to return", answers("/readyz", http.StatusOK))
+	testutil.Eventually(t, "readiness to return", answers("/readyz", http.StatusOK))
 	overGRPC.next(gmsv1.Event_GROUP_CREATED)
 }

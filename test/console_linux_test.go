@@ -13,6 +13,7 @@ import (
 	"golang.org/x/sys/unix"
 
 	gmsv1 "mcptt.example/gms/api/gms/v1"
+	"mcptt.example/gms/internal/base/testutil"
 )
 
 // followSignInLink does what the console does with a link, and returns who is then signed in.
@@ -20,13 +21,13 @@ func followSignInLink(t *testing.T, link string) *gmsv1.Caller {
 	t.Helper()
 	page, token, _ := strings.Cut(strings.TrimSpace(link), "#token=")
 	request, err := http.NewRequestWithContext(t.Context(), http.MethodGet, page+"v1/caller", nil)
-	must(t, err)
+	testutil.Check(t, err)
 	request.Header.Set("Authorization", "Bearer "+token)
 	response, err := http.DefaultClient.Do(request)
-	must(t, err)
+	testutil.Check(t, err)
 	defer response.Body.Close()
 	body, err := io.ReadAll(response.Body)
-	must(t, err)
+	testutil.Check(t, err)
 	return decode(t, string(body), &gmsv1.Caller{})
 }
 
@@ -54,22 +55,22 @@ func TestOutputThatMayBeALogGetsACommandInPlaceOfASignInLink(t *testing.T) {
 func TestDemoAtATerminalPrintsASignInLinkForEachAgency(t *testing.T) {
 	t.Parallel()
 	screen, err := os.OpenFile("/dev/ptmx", os.O_RDWR|unix.O_NOCTTY, 0)
-	must(t, err)
+	testutil.Check(t, err)
 	defer screen.Close()
-	must(t, unix.IoctlSetPointerInt(int(screen.Fd()), unix.TIOCSPTLCK, 0))
+	testutil.Check(t, unix.IoctlSetPointerInt(int(screen.Fd()), unix.TIOCSPTLCK, 0))
 	number, err := unix.IoctlGetUint32(int(screen.Fd()), unix.TIOCGPTN)
-	must(t, err)
+	testutil.Check(t, err)
 	terminal, err := os.OpenFile(fmt.Sprint("/dev/pts/", number), os.O_RDWR|unix.O_NOCTTY, 0)
-	must(t, err)
+	testutil.Check(t, err)
 	defer terminal.Close()
 
 	demo := command(t.Context(), t, "demo", "--free-ports", "--data", t.TempDir())
 	demo.Stdout = terminal
-	must(t, demo.Start())
+	testutil.Check(t, demo.Start())
 	t.Cleanup(func() { _ = demo.Wait() }) // The end of the test's context kills it.
 	var shown output
 	go func() { _, _ = io.Copy(&shown, screen) }()
-	eventually(t, "the tour", func() bool { return strings.Contains(shown.String(), "End the incident") })
+	testutil.Eventually(t, "the tour", func() bool { return strings.Contains(shown.String(), "End the incident") })
 
 	var users []string
 	for _, link := range regexp.MustCompile(`http\S+#token=\S+`).FindAllString(shown.String(), -1) {

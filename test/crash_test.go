@@ -13,6 +13,7 @@ import (
 	"testing"
 
 	gmsv1 "mcptt.example/gms/api/gms/v1"
+	"mcptt.example/gms/internal/base/testutil"
 	"mcptt.example/gms/internal/server"
 )
 
@@ -37,7 +38,7 @@ func TestSignalEndsAServerThatHasWatchers(t *testing.T) {
 		s := serve(t, t.TempDir())
 		overGRPC, overREST := s.synced(), bufio.NewReader(s.open("/v1/events:watch"))
 		_, err := overREST.ReadString('\n')
-		must(t, err)
+		testutil.Check(t, err)
 
 		if status := s.signal(signal); status != 0 {
 			t.Errorf("the server ended with status %d on %v", status, signal)

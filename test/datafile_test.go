@@ -9,6 +9,7 @@ import (
 
 	"google.golang.org/protobuf/proto"
 
+	"mcptt.example/gms/internal/base/testutil"
 	"mcptt.example/gms/internal/server"
 	"mcptt.example/gms/internal/storage/kv"
 	"mcptt.example/gms/internal/storage/kv/bolt"
@@ -45,8 +46,8 @@ func TestUnusableDataFileIsRefusedAndLeftAlone(t *testing.T) {
 
 	newer := t.TempDir()
 	meta, err := proto.Marshal(&records.Meta{Format: state.Format + 1})
-	must(t, err)
-	must(t, bolt.Create(filepath.Join(newer, server.DataFile), bolt.Options{}, func(s *bolt.Store) error {
+	testutil.Check(t, err)
+	testutil.Check(t, bolt.Create(filepath.Join(newer, server.DataFile), bolt.Options{}, func(s *bolt.Store) error {
 		_, err := s.Commit(t.Context(), 0, []kv.Write{{Key: "table/meta/store", Value: meta}})
 		return err
 	}))

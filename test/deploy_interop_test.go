@@ -8,6 +8,8 @@ import (
 	"os/exec"
 	"strings"
 	"testing"
+
+	"mcptt.example/gms/internal/base/testutil"
 )
 
 func checkedBy(t *testing.T, input io.Reader, program string, args ...string) string {
@@ -24,7 +26,7 @@ func checkedBy(t *testing.T, input io.Reader, program string, args ...string) st
 func TestDeployUnitPassesSystemdAnalyze(t *testing.T) {
 	t.Parallel()
 	binary, err := install()
-	must(t, err)
+	testutil.Check(t, err)
 	unit := writeFile(t, "gms.service", []byte(strings.ReplaceAll(string(readFile(t, "../deploy/systemd/gms.service")), "/usr/local/bin/gms", binary)))
 	// A misspelt directive is only a warning.
 	if output := checkedBy(t, nil, "systemd-analyze", "verify", unit); strings.Contains(output, "gms.service") {
@@ -41,7 +43,7 @@ func TestDeployAlertsAndMetricsPassPromtool(t *testing.T) {
 	s := serve(t, t.TempDir())
 	s.gms("group", "create", "fire-1")
 	response, err := http.Get(s.restURL + "/metrics")
-	must(t, err)
+	testutil.Check(t, err)
 	defer response.Body.Close()
 	checkedBy(t, response.Body, "promtool", "check", "metrics")
 }

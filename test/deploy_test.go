@@ -21,6 +21,8 @@ import (
 	"testing"
 
 	"go.yaml.in/yaml/v3"
+
+	"mcptt.example/gms/internal/base/testutil"
 )
 
 // deployed is the arguments and the environment that a file in deploy/ gives the binary.
@@ -76,11 +78,11 @@ func certificateDir(t *testing.T) (dir string, client *http.Client) {
 	source := httptest.NewTLSServer(nil)
 	source.Close()
 	key, err := x509.MarshalPKCS8PrivateKey(source.TLS.Certificates[0].PrivateKey)
-	must(t, err)
+	testutil.Check(t, err)
 	certificate := &pem.Block{Type: "CERTIFICATE", Bytes: source.Certificate().Raw}
 	dir = t.TempDir()
 	for name, block := range map[string]*pem.Block{"tls.crt": certificate, "ca.crt": certificate, "tls.key": {Type: "PRIVATE KEY", Bytes: key}} {
-		must(t, os.WriteFile(filepath.Join(dir, name), pem.EncodeToMemory(block), 0o600))
+		testutil.Check(t, os.WriteFile(filepath.Join(dir, name), pem.EncodeToMemory(block), 0o600))
 	}
 	roots := x509.NewCertPool()
 	roots.AddCert(source.Certificate())
@@ -95,7 +97,7 @@ func TestDeployCompose(t *testing.T) {
 			Healthcheck struct{ Test []string }
 		}
 	}
-	must(t, yaml.Unmarshal(readFile(t, "../deploy/compose.yaml"), &file))
+	testutil.Check(t, yaml.Unmarshal(readFile(t, "../deploy/compose.yaml"), &file))
 	container := func(name string) deployed {
 		d := file.Services[name].rewritten()
 		d.Environment["GMS_DATA"] = t.TempDir() // As the Dockerfile does.
@@ -120,7 +122,7 @@ func TestDeployCompose(t *testing.T) {
 	county.run(t, "group", "create", "ems-1", "--shared-with", "metro.example")
 	metro.run(t, "regroup", "fire-1", "sip:ems-1@county.example")
 	for _, agency := range agencies {
-		eventually(t, "a status with no problem", func() bool {
+		testutil.Eventually(t, "a status with no problem", func() bool {
 			p := agency.start(t, "status")
 			return p.wait() == 0 && strings.Contains(p.stdout.String(), "2 (1 temporary, 0 waiting")
 		})
@@ -156,7 +158,7 @@ func TestDeployKubernetes(t *testing.T) {
 		if errors.Is(err, io.EOF) {
 			break
 		}
-		must(t, err)
+		testutil.Check(t, err)
 	}
 	c := object.Spec.Template.Spec.Containers[0]
 	variables := map[string]string{"grpc": "GMS_GRPC", "https": "GMS_HTTP", "federation": "GMS_FEDERATION", "metrics": "GMS_METRICS"}
@@ -174,7 +176,7 @@ func TestDeployKubernetes(t *testing.T) {
 	for _, p := range []probe{c.Startup, c.Liveness, c.Readiness} {
 		address := map[string]string{"https": server.await(`REST +https://(\S+)\n`)}[p.HTTPGet.Port]
 		response, err := client.Get(strings.ToLower(p.HTTPGet.Scheme) + "://" + address + p.HTTPGet.Path)
-		must(t, err)
+		testutil.Check(t, err)
 		response.Body.Close()
 		if response.StatusCode != http.StatusOK {
 			t.Errorf("%s answers %d", p.HTTPGet.Path, response.StatusCode)

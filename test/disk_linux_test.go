@@ -8,6 +8,7 @@ import (
 
 	gmsv1 "mcptt.example/gms/api/gms/v1"
 	"mcptt.example/gms/internal/base/apierror"
+	"mcptt.example/gms/internal/base/testutil"
 	"mcptt.example/gms/internal/server"
 )
 
@@ -16,9 +17,9 @@ func TestFullDiskRefusesWritesAndServesReads(t *testing.T) {
 	s := serve(t, t.TempDir())
 	watch := s.synced()
 	var usual unix.Rlimit
-	must(t, unix.Prlimit(s.cmd.Process.Pid, unix.RLIMIT_FSIZE, nil, &usual))
+	testutil.Check(t, unix.Prlimit(s.cmd.Process.Pid, unix.RLIMIT_FSIZE, nil, &usual))
 	full := unix.Rlimit{Cur: uint64(len(readFile(t, s.dir, server.DataFile))) + 256<<10, Max: usual.Max}
-	must(t, unix.Prlimit(s.cmd.Process.Pid, unix.RLIMIT_FSIZE, &full, nil))
+	testutil.Check(t, unix.Prlimit(s.cmd.Process.Pid, unix.RLIMIT_FSIZE, &full, nil))
 
 	created := 0
 	create := func() error {
@@ -46,8 +47,8 @@ func TestFullDiskRefusesWritesAndServesReads(t *testing.T) {
 	allThere()
 	s.synced()
 
-	must(t, unix.Prlimit(s.cmd.Process.Pid, unix.RLIMIT_FSIZE, &usual, nil))
-	must(t, create())
+	testutil.Check(t, unix.Prlimit(s.cmd.Process.Pid, unix.RLIMIT_FSIZE, &usual, nil))
+	testutil.Check(t, create())
 	watch.await(fmt.Sprintf("sip:g-%d@", created-1))
 	s.kill()
 	s.start()

@@ -10,6 +10,7 @@ import (
 	"strings"
 	"testing"
 
+	"mcptt.example/gms/internal/base/testutil"
 	"mcptt.example/gms/internal/server"
 )
 
@@ -66,7 +67,7 @@ func TestInstalledBinaryRunsWithoutItsSource(t *testing.T) {
 func TestDemoTourWorksAsPasted(t *testing.T) {
 	t.Parallel()
 	temporary := filepath.Join(t.TempDir(), "it's got spaces")
-	must(t, os.Mkdir(temporary, 0o700))
+	testutil.Check(t, os.Mkdir(temporary, 0o700))
 	cmd := command(t.Context(), t, "demo", "--free-ports")
 	cmd.Env = append(cmd.Env, "TMPDIR="+temporary)
 	demo := launch(t, cmd)

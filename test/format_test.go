@@ -17,6 +17,7 @@ import (
 
 	gmsv1 "mcptt.example/gms/api/gms/v1"
 	"mcptt.example/gms/internal/auth"
+	"mcptt.example/gms/internal/base/testutil"
 	"mcptt.example/gms/internal/groups"
 	"mcptt.example/gms/internal/pc2/prosefunction"
 	"mcptt.example/gms/internal/server"
@@ -30,9 +31,9 @@ const format1 = "testdata/format-1"
 // format1Copies returns two data directories: one with the data file, and one restored from the backup.
 func format1Copies(t *testing.T) []string {
 	packed, err := gzip.NewReader(bytes.NewReader(readFile(t, format1, "gms.db.gz")))
-	must(t, err)
+	testutil.Check(t, err)
 	data, err := io.ReadAll(packed)
-	must(t, err)
+	testutil.Check(t, err)
 	backup, restored := writeFile(t, "backup", readFile(t, format1, "gms.backup")), t.TempDir()
 	succeeds(t, "restore", backup, "--data", restored)
 	return []string{filepath.Dir(writeFile(t, server.DataFile, data)), restored}
@@ -75,7 +76,7 @@ func TestFormat1KeepsWhatExpires(t *testing.T) {
 			defer db.Close()
 
 			tokens, err := auth.Open(t.Context(), db, "metro.example")
-			must(t, err)
+			testutil.Check(t, err)
 			if listed, err := tokens.List(&gmsv1.ListTokensRequest{User: "admin"}); len(listed.GetTokens()) != 1 {
 				t.Errorf("the tokens are %v, %v", listed, err)
 			}
@@ -83,12 +84,12 @@ func TestFormat1KeepsWhatExpires(t *testing.T) {
 			pools := prosefunction.DefaultPools()
 			pools.Layer2 = "000001-000006"
 			allocator, err := prosefunction.NewAllocator(db, pools)
-			must(t, err)
+			testutil.Check(t, err)
 			core := groups.New(db, "metro.example", allocator.For("built-in"), slog.New(slog.DiscardHandler))
 			create := func(g *gmsv1.Group, requestID string) *gmsv1.Group {
 				admin := auth.Caller{ID: "sip:admin@metro.example", Role: auth.Admin}
 				created, err := core.Create(t.Context(), admin, &gmsv1.CreateGroupRequest{Group: g, RequestId: requestID})
-				must(t, err)
+				testutil.Check(t, err)
 				return created
 			}
 			repeated := decode(t, string(readFile(t, format1, "fire-1.json")), &gmsv1.Group{})

@@ -18,6 +18,7 @@ import (
 	"testing"
 	"time"
 
+	"mcptt.example/gms/internal/base/testutil"
 	"mcptt.example/gms/internal/storage/kv/etcd/etcdtest"
 )
 
@@ -178,7 +179,7 @@ func (p *process) await(pattern string) string {
 // until is eventually for something that the process must do before it ends.
 func (p *process) until(what string, condition func() bool) {
 	p.t.Helper()
-	eventually(p.t, fmt.Sprintf("%s to %s", p.cmd.Args[1], what), func() bool {
+	testutil.Eventually(p.t, fmt.Sprintf("%s to %s", p.cmd.Args[1], what), func() bool {
 		select {
 		case <-p.ended:
 			if !condition() {
@@ -188,18 +189,6 @@ func (p *process) until(what string, condition func() bool) {
 		}
 		return condition()
 	})
-}
-
-func eventually(t *testing.T, what string, condition func() bool) {
-	t.Helper()
-	timeout := time.After(patience)
-	for poll := time.Tick(5 * time.Millisecond); !condition(); {
-		select {
-		case <-poll:
-		case <-timeout:
-			t.Fatalf("gave up waiting for %s", what)
-		}
-	}
 }
 
 // succeeds runs a command to its end and returns its standard output.
@@ -225,7 +214,7 @@ func fails(t *testing.T, why string, args ...string) string {
 func readFile(t *testing.T, path ...string) []byte {
 	t.Helper()
 	data, err := os.ReadFile(filepath.Join(path...))
-	must(t, err)
+	testutil.Check(t, err)
 	return data
 }
 
@@ -233,13 +222,6 @@ func readFile(t *testing.T, path ...string) []byte {
 func writeFile(t *testing.T, name string, data []byte) string {
 	t.Helper()
 	path := filepath.Join(t.TempDir(), name)
-	must(t, os.WriteFile(path, data, 0o600))
+	testutil.Check(t, os.WriteFile(path, data, 0o600))
 	return path
-}
-
-func must(t *testing.T, err error) {
-	t.Helper()
-	if err != nil {
-		t.Fatal(err)
-	}
 }

@@ -14,6 +14,7 @@ import (
 	"google.golang.org/protobuf/types/known/fieldmaskpb"
 
 	gmsv1 "mcptt.example/gms/api/gms/v1"
+	"mcptt.example/gms/internal/base/testutil"
 )
 
 const (
@@ -100,7 +101,7 @@ func (l *load) writeGroup(ctx context.Context, api gmsv1.GroupServiceClient) (er
 func (l *load) await(more int) (acknowledged map[string]int) {
 	l.t.Helper()
 	l.locked(func() { more += l.writes })
-	eventually(l.t, "writes to be acknowledged", func() bool {
+	testutil.Eventually(l.t, "writes to be acknowledged", func() bool {
 		l.locked(func() {
 			if l.writes >= more {
 				acknowledged = maps.Clone(l.acknowledged)
@@ -146,7 +147,7 @@ func loggedVersions(t *testing.T, history []*gmsv1.Event) map[string]int {
 	for _, event := range history {
 		id := event.GetGroup().GetId()
 		version, err := strconv.Atoi(event.GetGroup().GetDisplayName())
-		must(t, err)
+		testutil.Check(t, err)
 		switch {
 		case event.GetType() == gmsv1.Event_GROUP_DELETED:
 			version = deletedVersion

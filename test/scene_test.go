@@ -15,6 +15,7 @@ import (
 
 	gmsv1 "mcptt.example/gms/api/gms/v1"
 	"mcptt.example/gms/internal/base/apierror"
+	"mcptt.example/gms/internal/base/testutil"
 	"mcptt.example/gms/internal/server"
 	"mcptt.example/gms/internal/storage/kv/etcd/etcdtest"
 )
@@ -87,7 +88,7 @@ func (s *scene) storedBytes(side *side) string {
 	}
 	_, domain, _ := strings.Cut(side.groupID, "@")
 	found, err := etcdtest.Client(s.t, s.etcd).Get(s.t.Context(), "/"+domain+"/", clientv3.WithPrefix())
-	must(s.t, err)
+	testutil.Check(s.t, err)
 	var all strings.Builder
 	for _, record := range found.Kvs {
 		all.Write(record.Key)
@@ -133,9 +134,9 @@ func (s *scene) checkIdentifiers(groups ...*gmsv1.Group) {
 	seen := map[string]bool{}
 	for _, group := range groups {
 		layer2, err := hex.DecodeString(group.GetOffNetwork().GetLayer2GroupId())
-		must(s.t, err)
+		testutil.Check(s.t, err)
 		address, err := netip.ParseAddr(group.GetOffNetwork().GetMulticastAddress())
-		must(s.t, err)
+		testutil.Check(s.t, err)
 		// Each AVP ends in 3GPP's vendor ID and its data. An Address starts with its family (RFC 6733 clause 4.3.1).
 		const vendor, ipv4 = "\x00\x00\x28\xaf", "\x00\x01"
 		for _, avp := range []string{vendor + string(layer2), vendor + ipv4 + string(address.AsSlice())} {
@@ -254,12 +255,12 @@ func (s *scene) tearDown() {
 
 	// The ProSe Function gives them to the county only once it has had metro's release.
 	heir := &gmsv1.Group{Id: "heir", OffNetwork: &gmsv1.OffNetwork{Layer2GroupId: held.GetLayer2GroupId(), MulticastAddress: held.GetMulticastAddress()}}
-	eventually(s.t, "the release of the identifiers", func() bool {
+	testutil.Eventually(s.t, "the release of the identifiers", func() bool {
 		_, err := s.county.api.CreateGroup(s.t.Context(), &gmsv1.CreateGroupRequest{Group: heir})
 		if apierror.Reason(err) == "IDENTIFIERS_TAKEN" {
 			return false
 		}
-		must(s.t, err)
+		testutil.Check(s.t, err)
 		return true
 	})
 	if got := s.county.settled("heir").GetOffNetwork(); got.GetLayer2GroupId() != held.GetLayer2GroupId() {
@@ -284,7 +285,7 @@ func (s *scene) metroNeverLearntCountysPeople() {
 	everything := func(side *side) string {
 		for _, path := range []string{"/v1/groups", "/v1/events", "/v1/peers"} {
 			_, err := io.Copy(io.Discard, side.open(path))
-			must(s.t, err)
+			testutil.Check(s.t, err)
 		}
 		side.stop()
 		all := side.answers.String() + s.storedBytes(side)

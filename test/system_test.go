@@ -20,6 +20,7 @@ import (
 
 	gmsv1 "mcptt.example/gms/api/gms/v1"
 	"mcptt.example/gms/internal/base/apierror"
+	"mcptt.example/gms/internal/base/testutil"
 	"mcptt.example/gms/internal/server"
 )
 
@@ -72,7 +73,7 @@ func (s *system) connect() {
 			defer cancel()
 			return apierror.FromStatus(invoke(ctx, method, request, reply, conn, opts...))
 		}))
-	must(s.t, err)
+	testutil.Check(s.t, err)
 	// Once the process has gone, its port may be given to another test's server.
 	go func(ended <-chan struct{}) {
 		<-ended
@@ -104,7 +105,7 @@ func (s *system) refuses(why string, args ...string) string {
 
 func decode[T proto.Message](t *testing.T, text string, into T) T {
 	t.Helper()
-	must(t, protojson.Unmarshal([]byte(text), into))
+	testutil.Check(t, protojson.Unmarshal([]byte(text), into))
 	return into
 }
 
@@ -127,7 +128,7 @@ func (s *system) history() []*gmsv1.Event {
 // settled waits until a group has its identifiers and all of its constituents.
 func (s *system) settled(id string) (group *gmsv1.Group) {
 	s.t.Helper()
-	eventually(s.t, id+" to be READY", func() bool {
+	testutil.Eventually(s.t, id+" to be READY", func() bool {
 		group, _ = s.api.GetGroup(s.t.Context(), &gmsv1.GetGroupRequest{Id: id})
 		return group.GetOffNetwork().GetState() == gmsv1.OffNetwork_READY &&
 			!slices.ContainsFunc(group.GetTemporary().GetConstituents(), func(c *gmsv1.Constituent) bool { return c.GetState() != gmsv1.Constituent_ACTIVE })
@@ -144,10 +145,10 @@ func (s *system) token(user, role string) string {
 func (s *system) open(path string) io.Reader {
 	s.t.Helper()
 	request, err := http.NewRequestWithContext(s.t.Context(), http.MethodGet, s.restURL+path, nil)
-	must(s.t, err)
+	testutil.Check(s.t, err)
 	request.Header.Set("Authorization", "Bearer "+s.adminToken())
 	response, err := http.DefaultClient.Do(request)
-	must(s.t, err)
+	testutil.Check(s.t, err)
 	s.t.Cleanup(func() { response.Body.Close() })
 	if response.StatusCode != http.StatusOK {
 		s.t.Fatalf("GET %s: %s", path, response.Status)
@@ -165,7 +166,7 @@ func pair(a, b *system) {
 
 func (s *system) awaitPartner() {
 	s.t.Helper()
-	eventually(s.t, "the partner's link", func() bool { return strings.Contains(s.gms("peer", "list"), "CONNECTED") })
+	testutil.Eventually(s.t, "the partner's link", func() bool { return strings.Contains(s.gms("peer", "list"), "CONNECTED") })
 }
 
 // watcher is a "gms watch".
@@ -223,7 +224,7 @@ type relay struct {
 
 func newRelay(t *testing.T) *relay {
 	listener, err := net.Listen("tcp", anyPort)
-	must(t, err)
+	testutil.Check(t, err)
 	t.Cleanup(func() { listener.Close() })
 	r := &relay{address: listener.Addr().String()}
 	r.target.Store("")

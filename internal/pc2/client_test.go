@@ -9,27 +9,20 @@ import (
 	"strings"
 	"sync/atomic"
 	"testing"
-	"time"
 
 	"github.com/fiorix/go-diameter/v4/diam"
 	"google.golang.org/protobuf/proto"
 
+	"mcptt.example/gms/internal/base/testutil"
 	"mcptt.example/gms/internal/pc2/diameter"
 	"mcptt.example/gms/internal/storage/records"
 )
 
 var (
-	farNode = must(NewNode("pf.prose.example", "prose.example", 0))
+	farNode = testutil.Must(NewNode("pf.prose.example", "prose.example", 0))
 	fireIDs = &records.Identifiers{Layer2GroupId: "00A1B2", MulticastAddress: "239.1.2.3"}
 	fire    = Request{Lease: "lease-1", Group: "sip:fire@metro.example"}
 )
-
-func must[T any](value T, err error) T {
-	if err != nil {
-		panic(err)
-	}
-	return value
-}
 
 func success(request *diameter.Message, avps ...*diam.AVP) *diameter.Message {
 	return farNode.Answer(request, diameter.Result{Code: diam.Success, AVPs: append(request.All(leaseID), avps...)})
@@ -47,7 +40,7 @@ func silence(*diameter.Message) []byte { return nil }
 
 // listen serves each connection to a new loopback address, until the test ends.
 func listen(t *testing.T, serve func(net.Conn)) string {
-	l := must(net.Listen("tcp", "127.0.0.1:0"))
+	l := testutil.Must(net.Listen("tcp", "127.0.0.1:0"))
 	t.Cleanup(func() { l.Close() })
 	go func() {
 		for socket, err := l.Accept(); err == nil; socket, err = l.Accept() {
@@ -86,15 +79,6 @@ func mustGetFire(t *testing.T, c *Client) {
 	}
 }
 
-func eventually(t *testing.T, condition func() bool) {
-	t.Helper()
-	for tick, end := time.Tick(time.Millisecond), time.Now().Add(time.Minute); !condition(); <-tick {
-		if time.Now().After(end) {
-			t.Fatal("the condition never came true")
-		}
-	}
-}
-
 // The numbers are spelt out because other implementations depend on them.
 func TestRequestsAreAsDocumented(t *testing.T) {
 	seen := make(chan *diameter.Message, 1)
@@ -116,12 +100,12 @@ func TestRequestsAreAsDocumented(t *testing.T) {
 		{0, 258}: "\x01\x00\x00\x79", {0, 277}: "\x00\x00\x00\x01", {0, 264}: "gms.metro.example", {0, 296}: "metro.example", {0, 283}: "prose.example",
 		{10415, 3603}: "\x00\x31\x8c\xc5", {32473, 1}: fire.Group, {32473, 2}: fire.Lease, {32473, 3}: "\x00\x00\x00\x04",
 	})
-	must(c.Acquire(t.Context(), Request{Lease: "l", Group: "g", IPv6: true, Want: fireIDs, Avoid: []*records.Identifiers{{Layer2GroupId: "000007"}}}))
+	testutil.Must(c.Acquire(t.Context(), Request{Lease: "l", Group: "g", IPv6: true, Want: fireIDs, Avoid: []*records.Identifiers{{Layer2GroupId: "000007"}}}))
 	expect(map[[2]uint32]string{
 		{10415, 3603}: "\x00\x31\x8c\xc6", {10415, 3429}: "\x00\xa1\xb2", {10415, 3446}: "\x00\x01\xef\x01\x02\x03", {32473, 3}: "\x00\x00\x00\x06",
 		{32473, 4}: "\x00\x00\x0d\x65\xc0\x00\x00\x0f\x00\x00\x28\xaf\x00\x00\x07\x00",
 	})
-	must(0, c.Release(t.Context(), "l", "g", false))
+	testutil.Must(0, c.Release(t.Context(), "l", "g", false))
 	expect(map[[2]uint32]string{{10415, 3603}: "\x00\x31\x8c\xc7", {32473, 5}: "\x00\x00\x00\x01"})
 }
 
@@ -230,7 +214,7 @@ func TestFailover(t *testing.T) {
 
 func TestRequestsTooShortToFailOverStillReachEveryAddress(t *testing.T) {
 	c := connect(t, listen(t, script(silence)), listen(t, script(silence)), listen(t, script(grant)))
-	eventually(t, func() bool {
+	testutil.Eventually(t, "a lease", func() bool {
 		ctx, cancel := context.WithTimeout(t.Context(), failoverDelay/5)
 		defer cancel()
 		_, err := c.Acquire(ctx, fire)
@@ -287,7 +271,7 @@ func TestRequestDialsAtOnceAndTheClientReconnectsUnasked(t *testing.T) {
 		t.Errorf("after %d dials the status is %+v", dials.Load(), status)
 	}
 	up.Store(true)
-	eventually(t, func() bool { return c.Status().Connected })
+	testutil.Eventually(t, "the link", func() bool { return c.Status().Connected })
 	(<-sockets).Close()
 	<-sockets
 	mustGetFire(t, c)
@@ -296,9 +280,9 @@ func TestRequestDialsAtOnceAndTheClientReconnectsUnasked(t *testing.T) {
 func TestCloseEndsRequestsAndSendsADPR(t *testing.T) {
 	seen := make(chan uint32, 2)
 	c := connect(t, listen(t, func(socket net.Conn) {
-		must(socket.Write(success(must(diameter.Read(socket)), diameter.AuthApplicationID.Number(DefaultApplicationID)).Encode()))
+		testutil.Must(socket.Write(success(testutil.Must(diameter.Read(socket)), diameter.AuthApplicationID.Number(DefaultApplicationID)).Encode()))
 		for range 2 {
-			seen <- must(diameter.Read(socket)).CommandCode
+			seen <- testutil.Must(diameter.Read(socket)).CommandCode
 		}
 		socket.Close()
 	}))

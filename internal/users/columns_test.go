@@ -3,7 +3,6 @@ package users_test
 import (
 	"encoding/json"
 	"os"
-	"path/filepath"
 	"regexp"
 	"slices"
 	"strings"
@@ -13,6 +12,7 @@ import (
 
 	gmsv1 "mcptt.example/gms/api/gms/v1"
 	"mcptt.example/gms/internal/auth"
+	"mcptt.example/gms/internal/base/testutil"
 	"mcptt.example/gms/internal/server/servertest"
 )
 
@@ -35,11 +35,7 @@ func documentedRows(t *testing.T) (rows []row) {
 }
 
 func TestManualHasTheRowsOfTheSpecification(t *testing.T) {
-	dir := os.Getenv("GMS_REFERENCE_DIR")
-	if dir == "" {
-		t.Skip("GMS_REFERENCE_DIR is not set, so there is no text of TS 23.379")
-	}
-	spec, err := os.ReadFile(filepath.Join(dir, "spec", "23.379-group-and-user-configuration.txt"))
+	spec, err := os.ReadFile(testutil.Reference(t, "spec", "23.379-group-and-user-configuration.txt"))
 	if err != nil {
 		t.Fatal(err)
 	}

@@ -13,6 +13,7 @@ import (
 
 	gmsv1 "mcptt.example/gms/api/gms/v1"
 	"mcptt.example/gms/internal/auth"
+	"mcptt.example/gms/internal/base/testutil"
 	"mcptt.example/gms/internal/server"
 	"mcptt.example/gms/internal/server/servertest"
 )
@@ -28,7 +29,7 @@ func watch(t *testing.T, c client, cursor string) *watcher {
 	ctx, stop := context.WithTimeout(t.Context(), 2*time.Minute)
 	stream, err := c.WatchEvents(ctx, &gmsv1.WatchEventsRequest{Cursor: cursor})
 	t.Cleanup(stop)
-	must(t, err)
+	testutil.Check(t, err)
 	return &watcher{t, stream, stop}
 }
 
@@ -46,7 +47,7 @@ func (w *watcher) next() *gmsv1.Event {
 	w.t.Helper()
 	for {
 		event, err := w.stream.Recv()
-		must(w.t, err)
+		testutil.Check(w.t, err)
 		if event.GetType() != gmsv1.Event_HEARTBEAT {
 			return event
 		}
@@ -125,11 +126,11 @@ func TestStalledSubscriberDelaysNobodyAndMissesNothing(t *testing.T) {
 	s := servertest.Start(t)
 	admin := s.Admin()
 	_, err := admin.CreateGroup(t.Context(), &gmsv1.CreateGroupRequest{Group: &gmsv1.Group{Id: "g", Members: manyMembers("u", 100, strings.Repeat("n", 1000))}})
-	must(t, err)
+	testutil.Check(t, err)
 	stalled, lively := watchLive(t, s.As("stalled", auth.Server)), watchLive(t, s.As("lively", auth.Server))
 	for step := uint32(1); step <= changes; step++ {
 		_, err := admin.UpdateGroup(t.Context(), &gmsv1.UpdateGroupRequest{Id: "g", Group: &gmsv1.Group{Priority: step}})
-		must(t, err)
+		testutil.Check(t, err)
 		equal(t, []uint32{lively.next().GetGroup().GetPriority()}, step)
 	}
 	for step := uint32(1); step <= changes; step++ {
@@ -145,7 +146,7 @@ func TestUnusableCursorSaysToStartAgain(t *testing.T) {
 	for range 3 {
 		create(t, admin, `{}`)
 	}
-	eventually(t, "the history to be trimmed", func() bool {
+	testutil.Eventually(t, "the history to be trimmed", func() bool {
 		_, err := watch(t, admin, old).stream.Recv()
 		return failure(err).Reason == "CURSOR_EXPIRED"
 	})

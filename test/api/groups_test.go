@@ -10,6 +10,7 @@ import (
 	"google.golang.org/protobuf/types/known/fieldmaskpb"
 
 	gmsv1 "mcptt.example/gms/api/gms/v1"
+	"mcptt.example/gms/internal/base/testutil"
 	"mcptt.example/gms/internal/server/servertest"
 )
 
@@ -101,7 +102,7 @@ func TestLargestChangesFitOneCommit(t *testing.T) {
 	admin := servertest.Start(t).Admin()
 	name := strings.Repeat("n", 70)
 	_, err := admin.CreateGroup(t.Context(), &gmsv1.CreateGroupRequest{Group: &gmsv1.Group{Id: "big", Members: manyMembers("a", 10_000, name)}})
-	must(t, err)
+	testutil.Check(t, err)
 	ids := []string{"big"}
 	for i := range 31 {
 		g := &gmsv1.Group{Id: fmt.Sprint("g", i), MediaKey: make([]byte, 4096), Members: manyMembers(fmt.Sprint("m", i), 50, "")}
@@ -109,7 +110,7 @@ func TestLargestChangesFitOneCommit(t *testing.T) {
 			g.Aliases = append(g.Aliases, fmt.Sprint(strings.Repeat("a", 150), j))
 		}
 		_, err := admin.CreateGroup(t.Context(), &gmsv1.CreateGroupRequest{Group: g})
-		must(t, err)
+		testutil.Check(t, err)
 		ids = append(ids, g.GetId())
 	}
 	_, err = admin.Regroup(t.Context(), &gmsv1.RegroupRequest{Id: "all", Groups: append(ids, "one-more")})
@@ -117,14 +118,14 @@ func TestLargestChangesFitOneCommit(t *testing.T) {
 		t.Errorf("33 constituents: %v", err)
 	}
 	_, err = admin.Regroup(t.Context(), &gmsv1.RegroupRequest{Id: "all", Groups: ids})
-	must(t, err)
+	testutil.Check(t, err)
 	_, err = admin.UpdateGroup(t.Context(), &gmsv1.UpdateGroupRequest{Id: "big", Group: &gmsv1.Group{Members: manyMembers("b", 10_000, name)}})
-	must(t, err)
+	testutil.Check(t, err)
 	if all := get(t, admin, "all"); all.GetMemberCount() != 10_000+31*50 || !all.GetMembersOmitted() {
 		t.Errorf("the temporary group has %d members, omitted: %v", all.GetMemberCount(), all.GetMembersOmitted())
 	}
 	_, err = admin.DeleteGroup(t.Context(), &gmsv1.DeleteGroupRequest{Id: "all"})
-	must(t, err)
+	testutil.Check(t, err)
 }
 
 func TestUpdateChangesOnlyWhatItNames(t *testing.T) {
@@ -146,7 +147,7 @@ func TestUpdateChangesOnlyWhatItNames(t *testing.T) {
 			request.UpdateMask = &fieldmaskpb.FieldMask{Paths: step.mask}
 		}
 		got, err := admin.UpdateGroup(t.Context(), request)
-		must(t, err)
+		testutil.Check(t, err)
 		step.change()
 		if got.GetEtag() == want.GetEtag() {
 			t.Errorf("%v kept the etag", step.mask)

@@ -8,13 +8,13 @@ import (
 	"slices"
 	"strings"
 	"testing"
-	"time"
 
 	"google.golang.org/protobuf/encoding/protojson"
 	"google.golang.org/protobuf/proto"
 
 	gmsv1 "mcptt.example/gms/api/gms/v1"
 	"mcptt.example/gms/internal/base/apierror"
+	"mcptt.example/gms/internal/base/testutil"
 	"mcptt.example/gms/internal/server"
 	"mcptt.example/gms/internal/server/servertest"
 )
@@ -23,17 +23,10 @@ type client = *servertest.Client
 
 func ours(name string) string { return "sip:" + name + "@" + servertest.Domain }
 
-func must(t *testing.T, err error) {
-	t.Helper()
-	if err != nil {
-		t.Fatal(err)
-	}
-}
-
 func parseGroup(t *testing.T, text string) *gmsv1.Group {
 	t.Helper()
 	var g gmsv1.Group
-	must(t, protojson.Unmarshal([]byte(text), &g))
+	testutil.Check(t, protojson.Unmarshal([]byte(text), &g))
 	return &g
 }
 
@@ -53,7 +46,7 @@ func create(t *testing.T, c client, body string) *gmsv1.Group {
 func get(t *testing.T, c client, id string) *gmsv1.Group {
 	t.Helper()
 	g, err := c.GetGroup(t.Context(), &gmsv1.GetGroupRequest{Id: id})
-	must(t, err)
+	testutil.Check(t, err)
 	return g
 }
 
@@ -121,17 +114,6 @@ func manyMembers(prefix string, n int, displayName string) []*gmsv1.Member {
 		members[i] = &gmsv1.Member{Id: fmt.Sprintf("%s-%05d", prefix, i), DisplayName: displayName}
 	}
 	return members
-}
-
-func eventually(t *testing.T, what string, condition func() bool) {
-	t.Helper()
-	for poll, timeout := time.Tick(10*time.Millisecond), time.After(time.Minute); !condition(); {
-		select {
-		case <-poll:
-		case <-timeout:
-			t.Fatalf("gave up waiting for %s", what)
-		}
-	}
 }
 
 func startAs(t *testing.T, domain string) *servertest.Server {

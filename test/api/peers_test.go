@@ -5,20 +5,21 @@ import (
 	"testing"
 
 	gmsv1 "mcptt.example/gms/api/gms/v1"
+	"mcptt.example/gms/internal/base/testutil"
 	"mcptt.example/gms/internal/server/servertest"
 )
 
 func cardOf(t *testing.T, c client) *gmsv1.Card {
 	t.Helper()
 	card, err := c.GetCard(t.Context(), &gmsv1.GetCardRequest{})
-	must(t, err)
+	testutil.Check(t, err)
 	return card
 }
 
 func trust(t *testing.T, c client, card *gmsv1.Card) {
 	t.Helper()
 	_, err := c.AddPeer(t.Context(), &gmsv1.AddPeerRequest{Card: card})
-	must(t, err)
+	testutil.Check(t, err)
 }
 
 const countysGroups = "/v1/peers/county.example/groups"
@@ -67,7 +68,7 @@ func TestRegroupWithSeveralPartners(t *testing.T) {
 	// Metro has no group of its own in it, and its partners are not paired with each other.
 	g := regroup(t, metro, `{"id": "t", "groups": ["g@county.example", "g@port.example"]}`)
 	for _, partner := range partners {
-		eventually(t, "the partner to join", func() bool { return get(t, partner, "g").GetRegroupedInto() == g.GetId() })
+		testutil.Eventually(t, "the partner to join", func() bool { return get(t, partner, "g").GetRegroupedInto() == g.GetId() })
 		replica := get(t, partner, g.GetId())
 		if replica.GetSecurityLevel() != 4 || replica.GetMemberCount() != 1 || replica.GetTemporary().GetRequestedBy() != "" ||
 			replica.GetOffNetwork().GetLayer2GroupId() != g.GetOffNetwork().GetLayer2GroupId() {
@@ -77,7 +78,7 @@ func TestRegroupWithSeveralPartners(t *testing.T) {
 	}
 	refused(t, partners[0].Do("POST", "/v1/groups/g@port.example:withdraw", `{}`), 403, "PERMISSION_DENIED")
 	post(t, partners[0], "g:withdraw", `{}`)
-	eventually(t, "the tear-down to reach the other partner", func() bool { return get(t, partners[1], "g").GetRegroupedInto() == "" })
+	testutil.Eventually(t, "the tear-down to reach the other partner", func() bool { return get(t, partners[1], "g").GetRegroupedInto() == "" })
 }
 
 func TestBadCardIsExplained(t *testing.T) {

@@ -12,6 +12,7 @@ import (
 	"google.golang.org/grpc/reflection/grpc_reflection_v1"
 
 	gmsv1 "mcptt.example/gms/api/gms/v1"
+	"mcptt.example/gms/internal/base/testutil"
 	"mcptt.example/gms/internal/server/servertest"
 )
 
@@ -87,12 +88,12 @@ func TestListOfLargeGroupsIsPagedRatherThanRefused(t *testing.T) {
 	admin := servertest.Start(t).Admin()
 	for range 6 {
 		_, err := admin.CreateGroup(t.Context(), &gmsv1.CreateGroupRequest{Group: &gmsv1.Group{Members: manyMembers("u", 950, strings.Repeat("n", 1000))}})
-		must(t, err)
+		testutil.Check(t, err)
 	}
 	var first gmsv1.ListGroupsResponse
 	admin.Do("GET", "/v1/groups", "").Decode(t, 200, &first)
 	rest, err := admin.ListGroups(t.Context(), &gmsv1.ListGroupsRequest{PageToken: first.GetNextPageToken()})
-	must(t, err)
+	testutil.Check(t, err)
 	equal(t, []int{len(first.GetGroups()), len(rest.GetGroups())}, 3, 3)
 }
 
@@ -105,7 +106,7 @@ func TestRESTWatchStreamsLinesUntilShutdown(t *testing.T) {
 	next := func() string {
 		var line struct{ Result, Error struct{ Type, Reason string } }
 		lines.Scan()
-		must(t, json.Unmarshal(lines.Bytes(), &line))
+		testutil.Check(t, json.Unmarshal(lines.Bytes(), &line))
 		return line.Result.Type + line.Error.Reason
 	}
 	equal(t, []string{response.Header.Get("Content-Type"), next()}, "application/x-ndjson", "SYNCED")
@@ -118,7 +119,7 @@ func TestRESTWatchStreamsLinesUntilShutdown(t *testing.T) {
 func TestServerDescribesItselfWithoutAToken(t *testing.T) {
 	stranger := servertest.Start(t).WithToken("")
 	var spec struct{ Paths map[string]any }
-	must(t, json.Unmarshal([]byte(stranger.Do("GET", "/openapi.json", "").Body), &spec))
+	testutil.Check(t, json.Unmarshal([]byte(stranger.Do("GET", "/openapi.json", "").Body), &spec))
 	if spec.Paths["/v1/groups:regroup"] == nil {
 		t.Errorf("the OpenAPI file has %d paths, and not the regroup", len(spec.Paths))
 	}
@@ -126,11 +127,11 @@ func TestServerDescribesItselfWithoutAToken(t *testing.T) {
 	refused(t, stranger.Do("GET", "/v1/groups", ""), 401, "TOKEN_MISSING")
 
 	health, err := grpc_health_v1.NewHealthClient(stranger.Conn).Check(t.Context(), &grpc_health_v1.HealthCheckRequest{Service: "mcptt.gms.v1.GroupService"})
-	must(t, err)
+	testutil.Check(t, err)
 	equal(t, []string{health.GetStatus().String()}, "SERVING")
 	reflection, err := grpc_reflection_v1.NewServerReflectionClient(stranger.Conn).ServerReflectionInfo(t.Context())
-	must(t, err)
-	must(t, reflection.Send(&grpc_reflection_v1.ServerReflectionRequest{MessageRequest: &grpc_reflection_v1.ServerReflectionRequest_ListServices{}}))
+	testutil.Check(t, err)
+	testutil.Check(t, reflection.Send(&grpc_reflection_v1.ServerReflectionRequest{MessageRequest: &grpc_reflection_v1.ServerReflectionRequest_ListServices{}}))
 	if services, err := reflection.Recv(); !strings.Contains(services.String(), "mcptt.gms.v1.EventService") {
 		t.Errorf("reflection gives %v, %v", services, err)
 	}

@@ -8,6 +8,7 @@ import (
 
 	gmsv1 "mcptt.example/gms/api/gms/v1"
 	"mcptt.example/gms/internal/auth"
+	"mcptt.example/gms/internal/base/testutil"
 	"mcptt.example/gms/internal/server/servertest"
 )
 
@@ -36,7 +37,7 @@ func TestEachRoleSeesItsColumn(t *testing.T) {
 			want, c := proto.CloneOf(whole), s.As("engine-7", role)
 			hide(want)
 			list, err := c.ListGroups(t.Context(), &gmsv1.ListGroupsRequest{})
-			must(t, err)
+			testutil.Check(t, err)
 			for _, got := range []*gmsv1.Group{get(t, c, "full"), list.GetGroups()[0], watches[role].next().GetGroup(), watch(t, c, "").next().GetGroup()} {
 				same(t, got, want)
 			}

@@ -11,6 +11,7 @@ import (
 
 	gmsv1 "mcptt.example/gms/api/gms/v1"
 	"mcptt.example/gms/internal/auth"
+	"mcptt.example/gms/internal/base/testutil"
 	"mcptt.example/gms/internal/cli"
 	"mcptt.example/gms/internal/server/servertest"
 )
@@ -136,11 +137,7 @@ func TestExportGuards(t *testing.T) {
 }
 
 func reference(t *testing.T, path string) string {
-	dir := os.Getenv("GMS_REFERENCE_DIR")
-	if dir == "" {
-		t.Skip("GMS_REFERENCE_DIR is not set, so there are no samples from outside")
-	}
-	return filepath.Join(dir, "samples", path)
+	return testutil.Reference(t, "samples", path)
 }
 
 func TestAStatewidePlanImportsAsItIs(t *testing.T) {

@@ -22,6 +22,7 @@ import (
 
 	"mcptt.example/gms/internal/auth"
 	"mcptt.example/gms/internal/base/apierror"
+	"mcptt.example/gms/internal/base/testutil"
 	"mcptt.example/gms/internal/server"
 	"mcptt.example/gms/internal/server/servertest"
 )
@@ -148,10 +149,10 @@ func TestEveryCallForEveryRole(t *testing.T) {
 // allRPCs returns those of the contract, and of whatever else the server says that it serves.
 func allRPCs(t *testing.T, client *servertest.Client) (rpcs []protoreflect.MethodDescriptor) {
 	stream, err := grpc_reflection_v1.NewServerReflectionClient(client.Conn).ServerReflectionInfo(t.Context())
-	must(t, err)
-	must(t, stream.Send(&grpc_reflection_v1.ServerReflectionRequest{MessageRequest: &grpc_reflection_v1.ServerReflectionRequest_ListServices{}}))
+	testutil.Check(t, err)
+	testutil.Check(t, stream.Send(&grpc_reflection_v1.ServerReflectionRequest{MessageRequest: &grpc_reflection_v1.ServerReflectionRequest_ListServices{}}))
 	reply, err := stream.Recv()
-	must(t, err)
+	testutil.Check(t, err)
 	services := map[protoreflect.FullName]bool{}
 	for _, service := range reply.GetListServicesResponse().GetService() {
 		services[protoreflect.FullName(service.GetName())] = true
@@ -164,7 +165,7 @@ func allRPCs(t *testing.T, client *servertest.Client) (rpcs []protoreflect.Metho
 	})
 	for name := range services {
 		service, err := protoregistry.GlobalFiles.FindDescriptorByName(name)
-		must(t, err)
+		testutil.Check(t, err)
 		methods := service.(protoreflect.ServiceDescriptor).Methods()
 		for i := range methods.Len() {
 			rpcs = append(rpcs, methods.Get(i))
@@ -178,8 +179,8 @@ func tryRPC(t *testing.T, client *servertest.Client, rpc protoreflect.MethodDesc
 	ctx, cancel := context.WithCancel(t.Context())
 	defer cancel()
 	stream, err := client.Conn.NewStream(ctx, &grpc.StreamDesc{ServerStreams: true}, "/"+string(rpc.Parent().FullName())+"/"+string(rpc.Name()))
-	must(t, err)
-	must(t, stream.SendMsg(&emptypb.Empty{}))
+	testutil.Check(t, err)
+	testutil.Check(t, stream.SendMsg(&emptypb.Empty{}))
 	switch err := stream.RecvMsg(&emptypb.Empty{}); status.Code(err) {
 	case codes.PermissionDenied:
 		return denial(err.Error())

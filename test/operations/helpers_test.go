@@ -20,19 +20,13 @@ import (
 
 	gmsv1 "mcptt.example/gms/api/gms/v1"
 	"mcptt.example/gms/internal/base/apierror"
+	"mcptt.example/gms/internal/base/testutil"
 	"mcptt.example/gms/internal/cli"
 	"mcptt.example/gms/internal/server"
 	"mcptt.example/gms/internal/server/servertest"
 )
 
 const anyPort = "127.0.0.1:0"
-
-func must(t *testing.T, err error) {
-	t.Helper()
-	if err != nil {
-		t.Fatal(err)
-	}
-}
 
 func wantReason(t *testing.T, err error, reason string) {
 	t.Helper()
@@ -46,18 +40,6 @@ func wantText(t *testing.T, text string, parts ...string) {
 	for _, part := range parts {
 		if !strings.Contains(text, part) {
 			t.Errorf("%q is missing from:\n%.3000s", part, text)
-		}
-	}
-}
-
-func eventually(t *testing.T, what string, condition func() bool) {
-	t.Helper()
-	timeout := time.After(time.Minute)
-	for poll := time.Tick(20 * time.Millisecond); !condition(); {
-		select {
-		case <-poll:
-		case <-timeout:
-			t.Fatalf("gave up waiting for %s", what)
 		}
 	}
 }
@@ -81,7 +63,7 @@ func succeeds(t *testing.T, s *servertest.Server, stdin string, args ...string) 
 
 func awaitStatus(t *testing.T, s *servertest.Server, exit int, text string) {
 	t.Helper()
-	eventually(t, "the status to say "+text, func() bool {
+	testutil.Eventually(t, "the status to say "+text, func() bool {
 		output, status := gms(t, s, "", "status")
 		return status == exit && strings.Contains(output, text)
 	})
@@ -95,7 +77,7 @@ func pair(t *testing.T, changes ...func(*server.Config)) (metro, county *servert
 	for _, side := range sides {
 		succeeds(t, side[0], succeeds(t, side[1], "", "peer", "card"), "peer", "add", "-")
 		_, err := side[0].Admin().CreateGroup(t.Context(), &gmsv1.CreateGroupRequest{Group: &gmsv1.Group{Id: "fire-1", SharedWith: []string{side[1].Domain()}}})
-		must(t, err)
+		testutil.Check(t, err)
 	}
 	for _, side := range sides {
 		awaitStatus(t, side[0], 0, side[1].Domain()+": CONNECTED")
@@ -109,7 +91,7 @@ func openWatch(t *testing.T, client *servertest.Client) gmsv1.EventService_Watch
 	for event := (*gmsv1.Event)(nil); err == nil && event.GetType() != gmsv1.Event_SYNCED; {
 		event, err = watch.Recv()
 	}
-	must(t, err)
+	testutil.Check(t, err)
 	return watch
 }
 
@@ -155,18 +137,18 @@ func newCertificate(t *testing.T) certificate {
 // renew replaces the files, and returns what trusts the new certificate alone.
 func (c certificate) renew(t *testing.T, left time.Duration) *x509.CertPool {
 	key, err := ecdsa.GenerateKey(elliptic.P256(), rand.Reader)
-	must(t, err)
+	testutil.Check(t, err)
 	template := &x509.Certificate{
 		Subject: pkix.Name{CommonName: rand.Text()}, NotBefore: time.Now().Add(left - 91*24*time.Hour), NotAfter: time.Now().Add(left),
 		IPAddresses: []net.IP{net.IPv4(127, 0, 0, 1)}, DNSNames: []string{"gms.metro.example"},
 	}
 	signed, err := x509.CreateCertificate(rand.Reader, template, template, key.Public(), key)
-	must(t, err)
+	testutil.Check(t, err)
 	private, err := x509.MarshalPKCS8PrivateKey(key)
-	must(t, err)
+	testutil.Check(t, err)
 	text := pem.EncodeToMemory(&pem.Block{Type: "CERTIFICATE", Bytes: signed})
-	must(t, os.WriteFile(c.cert, text, 0o600))
-	must(t, os.WriteFile(c.key, pem.EncodeToMemory(&pem.Block{Type: "PRIVATE KEY", Bytes: private}), 0o600))
+	testutil.Check(t, os.WriteFile(c.cert, text, 0o600))
+	testutil.Check(t, os.WriteFile(c.key, pem.EncodeToMemory(&pem.Block{Type: "PRIVATE KEY", Bytes: private}), 0o600))
 	trust := x509.NewCertPool()
 	trust.AppendCertsFromPEM(text)
 	return trust

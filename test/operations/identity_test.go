@@ -14,6 +14,7 @@ import (
 	gmsv1 "mcptt.example/gms/api/gms/v1"
 	"mcptt.example/gms/internal/auth"
 	"mcptt.example/gms/internal/auth/oidctest"
+	"mcptt.example/gms/internal/base/testutil"
 	"mcptt.example/gms/internal/server"
 	"mcptt.example/gms/internal/server/servertest"
 )
@@ -22,7 +23,7 @@ func TestProviderTokensWorkOnBothProtocols(t *testing.T) {
 	t.Parallel()
 	idp := oidctest.Start(t)
 	trust := filepath.Join(t.TempDir(), "provider.crt")
-	must(t, os.WriteFile(trust, pem.EncodeToMemory(&pem.Block{Type: "CERTIFICATE", Bytes: idp.Certificate().Raw}), 0o600))
+	testutil.Check(t, os.WriteFile(trust, pem.EncodeToMemory(&pem.Block{Type: "CERTIFICATE", Bytes: idp.Certificate().Raw}), 0o600))
 	s := servertest.Start(t, func(c *server.Config) {
 		c.OIDC = server.OIDCConfig{TLSCA: trust, ProviderConfig: auth.ProviderConfig{Issuer: idp.URL, Audience: oidctest.Audience, RoleClaim: "role"}}
 	})
@@ -32,7 +33,7 @@ func TestProviderTokensWorkOnBothProtocols(t *testing.T) {
 
 	brief := s.WithToken(idp.Token(idp.Key, oidctest.Claims{"exp": time.Now().Add(2 * time.Second).Unix()}))
 	watch, err := brief.WatchEvents(t.Context(), &gmsv1.WatchEventsRequest{})
-	must(t, err)
+	testutil.Check(t, err)
 	wantReason(t, endOf(watch), "TOKEN_EXPIRED")
 
 	idp.Down.Store(true)
@@ -52,7 +53,7 @@ func TestRevokingEndsWatchesOnBothProtocols(t *testing.T) {
 	wantText(t, succeeds(t, s, "", "token", "revoke", "--user", "engine-7"), "Revoked 1 token.")
 	wantReason(t, endOf(watch), "TOKEN_REVOKED")
 	lines, err := io.ReadAll(response.Body)
-	must(t, err)
+	testutil.Check(t, err)
 	wantText(t, string(lines), "SYNCED", "TOKEN_REVOKED")
 	wantText(t, radio.Do("GET", "/v1/groups", "").Body, "TOKEN_REVOKED")
 }
@@ -71,7 +72,7 @@ func TestRevokedAdminTokenIsReplaced(t *testing.T) {
 				t.Errorf("after %q a token gets %d", command, status)
 			}
 		}
-		eventually(t, "a new token", func() bool { return s.AdminToken() != leaked[0].Token })
+		testutil.Eventually(t, "a new token", func() bool { return s.AdminToken() != leaked[0].Token })
 		succeeds(t, s, "", "status")
 	}
 }

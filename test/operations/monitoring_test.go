@@ -21,6 +21,7 @@ import (
 	gmsv1 "mcptt.example/gms/api/gms/v1"
 	"mcptt.example/gms/internal/auth"
 	"mcptt.example/gms/internal/auth/oidctest"
+	"mcptt.example/gms/internal/base/testutil"
 	"mcptt.example/gms/internal/server"
 	"mcptt.example/gms/internal/server/servertest"
 )
@@ -28,17 +29,17 @@ import (
 func get(t *testing.T, url string) string {
 	t.Helper()
 	response, err := http.Get(url)
-	must(t, err)
+	testutil.Check(t, err)
 	defer response.Body.Close()
 	body, err := io.ReadAll(response.Body)
-	must(t, err)
+	testutil.Check(t, err)
 	return string(body)
 }
 
 func awaitMetrics(t *testing.T, address string, lines ...string) (metrics string) {
 	t.Helper()
 	for _, line := range lines {
-		eventually(t, line, func() bool {
+		testutil.Eventually(t, line, func() bool {
 			metrics = get(t, "http://"+address+"/metrics")
 			return strings.Contains(metrics, "\n"+line+"\n")
 		})
@@ -204,9 +205,9 @@ func TestAlertsAndManualNameRealMetrics(t *testing.T) {
 	succeeds(t, metro, succeeds(t, county, "", "peer", "card"), "peer", "add", "-")
 	metrics := get(t, "http://"+metro.HTTPAddr()+"/metrics")
 	alerts, err := os.ReadFile("../../deploy/prometheus/alerts.yaml")
-	must(t, err)
+	testutil.Check(t, err)
 	manual, err := os.ReadFile("../../docs/operations.md")
-	must(t, err)
+	testutil.Check(t, err)
 	for _, name := range regexp.MustCompile(`gms_\w+`).FindAllString(string(alerts)+string(manual), -1) {
 		if !regexp.MustCompile(`(?m)^(# TYPE )?` + name + `\b`).MatchString(metrics) {
 			t.Errorf("there is no metric %s", name)

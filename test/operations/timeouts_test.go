@@ -20,6 +20,7 @@ import (
 
 	gmsv1 "mcptt.example/gms/api/gms/v1"
 	"mcptt.example/gms/internal/auth"
+	"mcptt.example/gms/internal/base/testutil"
 	"mcptt.example/gms/internal/storage/state/statetest"
 	"mcptt.example/gms/internal/telemetry"
 	"mcptt.example/gms/internal/transport/grpcapi"
@@ -31,13 +32,13 @@ import (
 func inMemory(t *testing.T) (grpcListener, httpListener *bufconn.Listener, token string) {
 	db, log := statetest.New(t), slog.New(slog.DiscardHandler)
 	tokens, err := auth.Open(t.Context(), db, "metro.example")
-	must(t, err)
+	testutil.Check(t, err)
 	issued, err := tokens.Create(t.Context(), &gmsv1.CreateTokenRequest{User: "admin", Role: "admin"})
-	must(t, err)
+	testutil.Check(t, err)
 	monitor := telemetry.New("", log)
 	api := grpcapi.New(grpcapi.Core{DB: db, Tokens: tokens, Monitor: monitor, Feed: watch.New(db, "metro.example")}, log)
 	web, err := rest.New(api, monitor, log)
-	must(t, err)
+	testutil.Check(t, err)
 	web.Mount("/slow", http.HandlerFunc(func(_ http.ResponseWriter, r *http.Request) { <-r.Context().Done() }))
 	grpcListener, httpListener = bufconn.Listen(1<<16), bufconn.Listen(1<<16)
 	go func() { _ = api.Serve(grpcListener) }()
@@ -67,12 +68,12 @@ func TestSilentHTTPClientsAreDropped(t *testing.T) {
 		synctest.Test(t, func(t *testing.T) {
 			_, listener, token := inMemory(t)
 			conn, err := listener.Dial()
-			must(t, err)
+			testutil.Check(t, err)
 			defer conn.Close()
 			start := time.Now()
 			_, err = io.WriteString(conn, strings.Replace(c.sent, "TOKEN", token, 1))
-			must(t, err)
-			must(t, conn.SetDeadline(start.Add(time.Hour)))
+			testutil.Check(t, err)
+			testutil.Check(t, conn.SetDeadline(start.Add(time.Hour)))
 			_, _ = io.Copy(io.Discard, conn)
 			if took := time.Since(start).Truncate(time.Second); took != c.after {
 				t.Errorf("%s: dropped after %v, want %v", name, took, c.after)
@@ -86,20 +87,20 @@ func TestGRPCTimeOutSparesAWatch(t *testing.T) {
 		listener, _, token := inMemory(t)
 		conn, err := grpc.NewClient("passthrough:///gms", grpc.WithTransportCredentials(insecure.NewCredentials()),
 			grpc.WithContextDialer(func(ctx context.Context, _ string) (net.Conn, error) { return listener.DialContext(ctx) }))
-		must(t, err)
+		testutil.Check(t, err)
 		defer conn.Close()
 		ctx, start := metadata.AppendToOutgoingContext(t.Context(), "authorization", "Bearer "+token), time.Now()
 		watch, err := gmsv1.NewEventServiceClient(conn).WatchEvents(ctx, &gmsv1.WatchEventsRequest{})
-		must(t, err)
+		testutil.Check(t, err)
 
 		silent, err := conn.NewStream(ctx, &grpc.StreamDesc{ClientStreams: true}, gmsv1.TokenService_CreateToken_FullMethodName)
-		must(t, err)
+		testutil.Check(t, err)
 		if err := silent.RecvMsg(&gmsv1.Token{}); status.Code(err) != codes.DeadlineExceeded || time.Since(start) != 2*time.Minute {
 			t.Errorf("a call whose message never came ended after %v with %v", time.Since(start), err)
 		}
 		for time.Since(start) < time.Hour {
 			_, err := watch.Recv()
-			must(t, err)
+			testutil.Check(t, err)
 		}
 	})
 }

@@ -15,6 +15,7 @@ import (
 
 	gmsv1 "mcptt.example/gms/api/gms/v1"
 	"mcptt.example/gms/internal/auth"
+	"mcptt.example/gms/internal/base/testutil"
 	"mcptt.example/gms/internal/server"
 	"mcptt.example/gms/internal/server/servertest"
 )
@@ -38,11 +39,11 @@ func TestCertificateIsReloadedOnEveryListener(t *testing.T) {
 	succeeds(t, s, "", "status", "--server-ca", files.cert)
 
 	renewed := files.renew(t, 24*time.Hour)
-	eventually(t, "the new certificate", func() bool { return handshakes(renewed, listeners...) })
+	testutil.Eventually(t, "the new certificate", func() bool { return handshakes(renewed, listeners...) })
 
-	must(t, os.WriteFile(files.key, []byte("half written"), 0o600))
+	testutil.Check(t, os.WriteFile(files.key, []byte("half written"), 0o600))
 	var status string
-	eventually(t, "a second problem", func() bool {
+	testutil.Eventually(t, "a second problem", func() bool {
 		status, _ = gms(t, s, "", "status", "--server-ca", files.cert)
 		return strings.Contains(status, "2 problems")
 	})
@@ -66,8 +67,8 @@ func TestPC2FollowsCertificatesAndAuthorities(t *testing.T) {
 	for trust, files := range map[string]certificate{weTrust: theirs, theyTrust: ours} {
 		files.renew(t, 90*24*time.Hour)
 		text, err := os.ReadFile(files.cert)
-		must(t, err)
-		must(t, os.WriteFile(trust, text, 0o600))
+		testutil.Check(t, err)
+		testutil.Check(t, os.WriteFile(trust, text, 0o600))
 	}
 	awaitStatus(t, s, 0, ": CONNECTED")
 
@@ -89,7 +90,7 @@ func TestPlainTextOffLoopbackNeedsTheFlag(t *testing.T) {
 		change(&config)
 		wantText(t, fmt.Sprint(server.Check(config)), "the "+name+" address", "--allow-plaintext")
 		config.AllowPlaintext = true
-		must(t, server.Check(config))
+		testutil.Check(t, server.Check(config))
 	}
 }
 
@@ -111,7 +112,7 @@ func TestARESTCallCountsOnce(t *testing.T) {
 	radio := s.As("engine-7", auth.User)
 	radio.Do("GET", "/v1/caller", "").Decode(t, http.StatusOK, &gmsv1.Caller{})
 	var refusal servertest.Reply
-	eventually(t, "a refusal", func() bool {
+	testutil.Eventually(t, "a refusal", func() bool {
 		refusal = radio.Do("GET", "/v1/caller", "")
 		return refusal.Status == http.StatusTooManyRequests
 	})
@@ -129,7 +130,7 @@ func TestWatchesAreCappedAndHoldNoTurn(t *testing.T) {
 	wantText(t, radio.Do("GET", "/v1/events:watch", "").Body, "TOO_MANY_WATCHES")
 
 	response.Body.Close()
-	eventually(t, "room for a watch", func() bool {
+	testutil.Eventually(t, "room for a watch", func() bool {
 		again := radio.Open("GET", "/v1/events:watch", nil)
 		defer again.Body.Close()
 		return again.StatusCode == http.StatusOK
@@ -155,7 +156,7 @@ func TestAFloodDoesNotStarveADispatcher(t *testing.T) {
 			}
 		})
 	}
-	eventually(t, "the flood", func() bool { return done.Load() > 0 })
+	testutil.Eventually(t, "the flood", func() bool { return done.Load() > 0 })
 	_, err := desk.Regroup(t.Context(), &gmsv1.RegroupRequest{Groups: []string{"fire-1", "fire-2"}})
 	if err != nil || done.Load() == flood {
 		t.Errorf("the regroup ended with %v, after %d of %d writes", err, done.Load(), flood)

@@ -13,20 +13,15 @@ import (
 	"time"
 
 	"github.com/fiorix/go-diameter/v4/diam"
-)
 
-func must[T any](value T, err error) T {
-	if err != nil {
-		panic(err)
-	}
-	return value
-}
+	"mcptt.example/gms/internal/base/testutil"
+)
 
 // sockets returns the two ends of a TCP connection. Tests with a fake clock use net.Pipe instead.
 func sockets() (net.Conn, net.Conn) {
-	l := must(net.Listen("tcp", "127.0.0.1:0"))
+	l := testutil.Must(net.Listen("tcp", "127.0.0.1:0"))
 	defer l.Close()
-	return must(net.Dial("tcp", l.Addr().String())), must(l.Accept())
+	return testutil.Must(net.Dial("tcp", l.Addr().String())), testutil.Must(l.Accept())
 }
 
 // bare returns our open connection, whose far end the test plays by hand.
@@ -36,9 +31,9 @@ func bare(t *testing.T, near, far net.Conn, handler Handler) *Conn {
 	return c
 }
 
-func send(socket net.Conn, m *Message) { must(socket.Write(m.Encode())) }
+func send(socket net.Conn, m *Message) { testutil.Must(socket.Write(m.Encode())) }
 
-func code(m *Message) uint32 { return must(m.Result()).Code }
+func code(m *Message) uint32 { return testutil.Must(m.Result()).Code }
 
 // go-diameter's watchdog misses an answer that comes at once, and then closes a healthy connection.
 func TestFastWatchdogAnswersKeepTheConnection(t *testing.T) {
@@ -47,7 +42,7 @@ func TestFastWatchdogAnswersKeepTheConnection(t *testing.T) {
 		c := bare(t, near, far, nil)
 		for range 500 {
 			quiet := time.Now()
-			dwr := must(Read(far))
+			dwr := testutil.Must(Read(far))
 			if idle := time.Since(quiet); dwr.CommandCode != diam.DeviceWatchdog || idle < 6*time.Second || idle > 10*time.Second {
 				t.Fatalf("command %d after %v", dwr.CommandCode, idle)
 			}
@@ -104,8 +99,8 @@ func TestEveryRequestIsAnswered(t *testing.T) {
 		{them.baseRequest(diam.DeviceWatchdog).Encode(), diam.Success},
 		{them.baseRequest(diam.DisconnectPeer, disconnectCause.Number(rebooting)).Encode(), diam.Success},
 	} {
-		must(far.Write(step.request))
-		if answer := must(Read(far)); code(answer) != step.want || !answers(answer, &Message{Header: *must(diam.DecodeHeader(step.request))}) {
+		testutil.Must(far.Write(step.request))
+		if answer := testutil.Must(Read(far)); code(answer) != step.want || !answers(answer, &Message{Header: *testutil.Must(diam.DecodeHeader(step.request))}) {
 			t.Errorf("got %d in %v, want %d", code(answer), &answer.Header, step.want)
 		}
 	}
@@ -124,11 +119,11 @@ func TestAnswersFindTheirRequests(t *testing.T) {
 	for range 10 {
 		callers.Go(func() {
 			request := us.NewRequest(9)
-			if answer := must(c.Exchange(t.Context(), request)); code(answer) != diam.Success || answer.Text(SessionID) != request.Text(SessionID) {
+			if answer := testutil.Must(c.Exchange(t.Context(), request)); code(answer) != diam.Success || answer.Text(SessionID) != request.Text(SessionID) {
 				t.Errorf("got %v", answer.AVPs)
 			}
 		})
-		requests = append([]*Message{must(Read(far))}, requests...)
+		requests = append([]*Message{testutil.Must(Read(far))}, requests...)
 	}
 	for _, request := range requests {
 		for _, spoil := range []func(*Message){
@@ -146,7 +141,7 @@ func TestAnswersFindTheirRequests(t *testing.T) {
 	}
 	callers.Wait()
 	send(far, them.baseRequest(diam.DeviceWatchdog))
-	if code(must(Read(far))) != diam.Success {
+	if code(testutil.Must(Read(far))) != diam.Success {
 		t.Fatal("the connection is no longer healthy")
 	}
 }
@@ -190,18 +185,18 @@ func TestBusyNodeSaysSoAndFinishesItsWorkBeforeItsDPR(t *testing.T) {
 		for range maxHandled + 1 {
 			send(far, them.NewRequest(9))
 		}
-		if got := code(must(Read(far))); got != diam.TooBusy {
+		if got := code(testutil.Must(Read(far))); got != diam.TooBusy {
 			t.Errorf("the request over the limit got %d", got)
 		}
 		go c.Close()
 		synctest.Wait()
 		close(proceed)
 		for range maxHandled {
-			if m := must(Read(far)); m.IsRequest() || code(m) != diam.Success {
+			if m := testutil.Must(Read(far)); m.IsRequest() || code(m) != diam.Success {
 				t.Fatalf("got %v", &m.Header)
 			}
 		}
-		if dpr := must(Read(far)); dpr.CommandCode != diam.DisconnectPeer {
+		if dpr := testutil.Must(Read(far)); dpr.CommandCode != diam.DisconnectPeer {
 			t.Errorf("got %v", &dpr.Header)
 		}
 		<-c.Done()

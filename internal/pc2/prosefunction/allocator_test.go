@@ -17,6 +17,7 @@ import (
 
 	"google.golang.org/protobuf/proto"
 
+	"mcptt.example/gms/internal/base/testutil"
 	"mcptt.example/gms/internal/pc2"
 	"mcptt.example/gms/internal/storage/kv/bolt"
 	"mcptt.example/gms/internal/storage/records"
@@ -25,13 +26,6 @@ import (
 )
 
 const day = 24 * time.Hour
-
-func must[T any](value T, err error) T {
-	if err != nil {
-		panic(err)
-	}
-	return value
-}
 
 // poolsOf has size Layer-2 IDs, and addresses to spare.
 func poolsOf(size int) Pools {
@@ -42,7 +36,7 @@ func poolsOf(size int) Pools {
 
 // running returns an allocator whose Run lasts as long as the test.
 func running(t testing.TB, pools Pools) *Allocator {
-	a := must(NewAllocator(statetest.New(t), pools))
+	a := testutil.Must(NewAllocator(statetest.New(t), pools))
 	var wg sync.WaitGroup
 	wg.Go(func() { a.Run(t.Context(), slog.Default()) })
 	t.Cleanup(wg.Wait)
@@ -215,7 +209,7 @@ func TestLeasesAndPositionOutliveARestart(t *testing.T) {
 	var first *records.Identifiers
 	for half := range 2 {
 		db := statetest.Open(t, path)
-		metro := must(NewAllocator(db, poolsOf(1<<16))).For("metro")
+		metro := testutil.Must(NewAllocator(db, poolsOf(1<<16))).For("metro")
 		for i := range 128 {
 			name := fmt.Sprint(half, "-", i)
 			lowBytes[expect(t, metro, pc2.Request{Lease: name, Group: name}, nil).GetLayer2GroupId()[4:]] = true
@@ -225,7 +219,7 @@ func TestLeasesAndPositionOutliveARestart(t *testing.T) {
 			t.Errorf("%v became %v", first, again)
 		}
 		first = again
-		must(0, db.Close())
+		testutil.Must(0, db.Close())
 	}
 	if len(lowBytes) != 256 {
 		t.Errorf("256 groups have %d low bytes", len(lowBytes))
@@ -335,11 +329,11 @@ func BenchmarkAcquireWith100000Leases(b *testing.B) {
 	b.Run("take and release the last value", func(b *testing.B) {
 		for b.Loop() {
 			serial++
-			must(a.Acquire(ctx, pc2.Request{Lease: fmt.Sprint("b", serial), Group: "b"}))
-			must(0, a.Release(ctx, fmt.Sprint("b", serial), "b", false))
+			testutil.Must(a.Acquire(ctx, pc2.Request{Lease: fmt.Sprint("b", serial), Group: "b"}))
+			testutil.Must(0, a.Release(ctx, fmt.Sprint("b", serial), "b", false))
 		}
 	})
-	must(a.Acquire(ctx, pc2.Request{Lease: "last", Group: "last"}))
+	testutil.Must(a.Acquire(ctx, pc2.Request{Lease: "last", Group: "last"}))
 	b.Run("full", func(b *testing.B) {
 		for b.Loop() {
 			if _, err := a.Acquire(ctx, pc2.Request{Lease: "b", Group: "b"}); !errors.Is(err, pc2.ErrExhausted) {
@@ -352,15 +346,15 @@ func BenchmarkAcquireWith100000Leases(b *testing.B) {
 func TestRestoredAllocatorDoesNotRepeatWhatFollowedTheBackup(t *testing.T) {
 	original := statetest.New(t)
 	draw := func(db *state.DB, name string) *records.Identifiers {
-		return expect(t, must(NewAllocator(db, DefaultPools())).For("metro"), pc2.Request{Lease: name, Group: name, IPv6: true}, nil)
+		return expect(t, testutil.Must(NewAllocator(db, DefaultPools())).For("metro"), pc2.Request{Lease: name, Group: name, IPv6: true}, nil)
 	}
 	draw(original, "kept")
 	var backup bytes.Buffer
-	must(0, original.Backup(t.Context(), &backup))
+	testutil.Must(0, original.Backup(t.Context(), &backup))
 	forgotten := draw(original, "forgotten")
 
 	path := filepath.Join(t.TempDir(), "restored.db")
-	must(0, bolt.Create(path, bolt.Options{NoSync: true}, func(s *bolt.Store) error {
+	testutil.Must(0, bolt.Create(path, bolt.Options{NoSync: true}, func(s *bolt.Store) error {
 		return state.Restore(t.Context(), bytes.NewReader(backup.Bytes()), s)
 	}))
 	restored := statetest.Open(t, path)

@@ -21,6 +21,7 @@ import (
 	"testing"
 	"time"
 
+	"mcptt.example/gms/internal/base/testutil"
 	"mcptt.example/gms/internal/pc2"
 )
 
@@ -33,7 +34,7 @@ const relayPort = 3868
 // isolate runs the test again in a new network namespace, and reports whether this is that run.
 // freediameterd ignores a loopback ListenOn, and would otherwise listen on every interface of the machine.
 func isolate(t *testing.T) bool {
-	current := must(os.Readlink("/proc/self/ns/net"))
+	current := testutil.Must(os.Readlink("/proc/self/ns/net"))
 	if outer := os.Getenv(outerNamespace); outer != "" && outer != current {
 		output(t, exec.Command("ip", "link", "set", "lo", "up"))
 		// freediameterd wants an address to advertise on another interface than loopback. Nothing is sent to it.
@@ -41,7 +42,7 @@ func isolate(t *testing.T) bool {
 		output(t, exec.Command("ip", "address", "add", "192.0.2.1/32", "dev", "advertised"))
 		return true
 	}
-	inner := exec.CommandContext(t.Context(), must(os.Executable()), "-test.run=^"+t.Name()+"$", "-test.v", "-test.timeout=3m")
+	inner := exec.CommandContext(t.Context(), testutil.Must(os.Executable()), "-test.run=^"+t.Name()+"$", "-test.v", "-test.timeout=3m")
 	inner.Env = append(os.Environ(), outerNamespace+"="+current)
 	inner.SysProcAttr = &syscall.SysProcAttr{Cloneflags: syscall.CLONE_NEWNET}
 	printed := output(t, inner)
@@ -122,18 +123,9 @@ func (r *recording) count(command uint32, requests bool) (n int) {
 	return n
 }
 
-func eventually(t *testing.T, what string, condition func() bool) {
-	t.Helper()
-	for tick, end := time.Tick(50*time.Millisecond), time.Now().Add(time.Minute); !condition(); <-tick {
-		if time.Now().After(end) {
-			t.Fatal("gave up waiting for " + what)
-		}
-	}
-}
-
 func write(dir, name string, content []byte) string {
 	path := filepath.Join(dir, name)
-	return must(path, os.WriteFile(path, content, 0o644))
+	return testutil.Must(path, os.WriteFile(path, content, 0o644))
 }
 
 func startRelay(t *testing.T, functionPort int) {
@@ -141,7 +133,7 @@ func startRelay(t *testing.T, functionPort int) {
 	// It insists on a certificate even though no connection uses TLS.
 	own := selfSigned(relayHost, x509.NewCertPool())[0]
 	certificate := write(dir, "cert.pem", pem.EncodeToMemory(&pem.Block{Type: "CERTIFICATE", Bytes: own.Certificate[0]}))
-	key := write(dir, "key.pem", pem.EncodeToMemory(&pem.Block{Type: "PRIVATE KEY", Bytes: must(x509.MarshalPKCS8PrivateKey(own.PrivateKey))}))
+	key := write(dir, "key.pem", pem.EncodeToMemory(&pem.Block{Type: "PRIVATE KEY", Bytes: testutil.Must(x509.MarshalPKCS8PrivateKey(own.PrivateKey))}))
 	allowed := write(dir, "acl.conf", fmt.Appendf(nil, "ALLOW_IPSEC %s\nALLOW_IPSEC %s\n", metroHost, countyHost))
 	config := write(dir, "relay.conf", fmt.Appendf(nil, `
 		Identity = %q; Realm = "relay.example"; Port = %d; SecPort = 0; No_SCTP; No_IPv6; TcTimer = 1;
@@ -176,7 +168,7 @@ func TestThroughFreeDiameter(t *testing.T) {
 	relay, config := toRelay.tap(t, fmt.Sprint("127.0.0.1:", relayPort)).String(), pc2.ClientConfig{DestinationRealm: functionRealm}
 	metro, county := connect(t, metroHost, config, relay), connect(t, countyHost, config, relay)
 	for _, client := range []*pc2.Client{metro, county} {
-		eventually(t, "a path through the relay", func() bool {
+		testutil.Eventually(t, "a path through the relay", func() bool {
 			ctx, cancel := context.WithTimeout(t.Context(), time.Second)
 			defer cancel()
 			return client.Release(ctx, "probe", "probe", false) == nil
@@ -184,13 +176,13 @@ func TestThroughFreeDiameter(t *testing.T) {
 	}
 	checkContract(t, metro, county)
 
-	eventually(t, "watchdog answers", func() bool { return toRelay.count(watchdog, false) > 0 && toFunction.count(watchdog, false) > 0 })
+	testutil.Eventually(t, "watchdog answers", func() bool { return toRelay.count(watchdog, false) > 0 && toFunction.count(watchdog, false) > 0 })
 	stop()
 	if _, err := metro.Acquire(t.Context(), fire); err == nil || !strings.Contains(err.Error(), "3002") {
 		t.Errorf("with the ProSe Function stopped, the relay said %v", err)
 	}
 	metro.Close()
-	eventually(t, "disconnect answers", func() bool { return toRelay.count(disconnect, false) > 0 && toFunction.count(disconnect, false) > 0 })
+	testutil.Eventually(t, "disconnect answers", func() bool { return toRelay.count(disconnect, false) > 0 && toFunction.count(disconnect, false) > 0 })
 	t.Run("tshark", func(t *testing.T) { dissect(t, slices.Concat(toRelay.all(), toFunction.all())) })
 }
 
@@ -220,18 +212,12 @@ func dissect(t *testing.T, messages [][]byte) {
 
 // newDissector returns a function that gives one field of each message that matches a display filter.
 func newDissector(t *testing.T) func(messages [][]byte, filter, field string) []string {
-	reference := os.Getenv("GMS_REFERENCE_DIR")
-	if reference == "" {
-		t.Skip("GMS_REFERENCE_DIR is not set, and it has Wireshark's PC2 dictionary")
-	}
-	if !filepath.IsAbs(reference) {
-		reference = filepath.Join("../../..", reference)
-	}
+	reference := testutil.Reference(t, "peers/wireshark-pc2.xml")
 	// tshark ignores WIRESHARK_DATA_DIR when it runs as root, so another user must be able to read all this.
 	dir := t.TempDir()
-	must(0, os.Chmod(filepath.Dir(dir), 0o755))
+	testutil.Must(0, os.Chmod(filepath.Dir(dir), 0o755))
 	output(t, exec.Command("cp", "-rL", "/usr/share/wireshark", dir))
-	write(dir, "wireshark/diameter/Custom.xml", must(os.ReadFile(filepath.Join(reference, "peers/wireshark-pc2.xml"))))
+	write(dir, "wireshark/diameter/Custom.xml", testutil.Must(os.ReadFile(reference)))
 	return func(messages [][]byte, filter, field string) []string {
 		var dump []byte
 		for _, m := range messages {

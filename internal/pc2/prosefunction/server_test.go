@@ -18,6 +18,7 @@ import (
 
 	"github.com/fiorix/go-diameter/v4/diam"
 
+	"mcptt.example/gms/internal/base/testutil"
 	"mcptt.example/gms/internal/pc2"
 	"mcptt.example/gms/internal/pc2/diameter"
 )
@@ -29,7 +30,7 @@ const (
 
 var fire = pc2.Request{Lease: "1", Group: "fire"}
 
-func loopback() net.Listener { return must(net.Listen("tcp", "127.0.0.1:0")) }
+func loopback() net.Listener { return testutil.Must(net.Listen("tcp", "127.0.0.1:0")) }
 
 // serve returns the address of a new server, and a function that stops it before the test ends.
 func serve(t *testing.T, a *Allocator, c ServerConfig) (address string, stop func()) {
@@ -56,13 +57,13 @@ func connect(t *testing.T, host string, c pc2.ClientConfig, addresses ...string)
 
 // selfSigned returns a certificate for a host and for loopback, and adds it to those that are trusted.
 func selfSigned(host string, trusted *x509.CertPool) []tls.Certificate {
-	key := must(ecdsa.GenerateKey(elliptic.P256(), rand.Reader))
+	key := testutil.Must(ecdsa.GenerateKey(elliptic.P256(), rand.Reader))
 	template := &x509.Certificate{
 		Subject: pkix.Name{CommonName: host}, DNSNames: []string{host}, IPAddresses: []net.IP{net.IPv4(127, 0, 0, 1)},
 		NotBefore: time.Now().Add(-day), NotAfter: time.Now().Add(100 * day), IsCA: true, BasicConstraintsValid: true,
 	}
-	der := must(x509.CreateCertificate(rand.Reader, template, template, key.Public(), key))
-	trusted.AddCert(must(x509.ParseCertificate(der)))
+	der := testutil.Must(x509.CreateCertificate(rand.Reader, template, template, key.Public(), key))
+	trusted.AddCert(testutil.Must(x509.ParseCertificate(der)))
 	return []tls.Certificate{{Certificate: [][]byte{der}, PrivateKey: key}}
 }
 
@@ -116,8 +117,8 @@ func TestMisconfiguredClientsAreToldWhy(t *testing.T) {
 }
 
 func open(t *testing.T, host, address string) (diameter.Node, *diameter.Conn) {
-	node := must(pc2.NewNode(host, "agency.example", 0))
-	conn := must(node.Open(t.Context(), must(net.Dial("tcp", address))))
+	node := testutil.Must(pc2.NewNode(host, "agency.example", 0))
+	conn := testutil.Must(node.Open(t.Context(), testutil.Must(net.Dial("tcp", address))))
 	t.Cleanup(conn.Close)
 	return node, conn
 }
@@ -151,7 +152,7 @@ func TestOnlyRelaysSpeakForOthers(t *testing.T) {
 		for _, hop := range c.route {
 			request.AVPs = append(request.AVPs, diameter.RouteRecord.Text(hop))
 		}
-		result := must(must(conn.Exchange(t.Context(), request)).Result())
+		result := testutil.Must(testutil.Must(conn.Exchange(t.Context(), request)).Result())
 		if _, err := a.For(metroHost).Acquire(t.Context(), held); result.Code != c.want || errors.Is(err, pc2.ErrReleased) != result.OK() {
 			t.Errorf("%+v: got %v, and the lease then gave %v", c, result, err)
 		}
@@ -160,9 +161,9 @@ func TestOnlyRelaysSpeakForOthers(t *testing.T) {
 
 func TestRequestBeforeTheCERIsNotServed(t *testing.T) {
 	address, _ := serve(t, running(t, DefaultPools()), ServerConfig{})
-	socket := must(net.Dial("tcp", address))
+	socket := testutil.Must(net.Dial("tcp", address))
 	defer socket.Close()
-	must(socket.Write(must(pc2.NewNode(metroHost, "agency.example", 0)).NewRequest(8388727).Encode()))
+	testutil.Must(socket.Write(testutil.Must(pc2.NewNode(metroHost, "agency.example", 0)).NewRequest(8388727).Encode()))
 	if m, err := diameter.Read(socket); err == nil {
 		t.Fatalf("got %v", m.AVPs)
 	}

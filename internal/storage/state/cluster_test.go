@@ -18,6 +18,7 @@ import (
 	"google.golang.org/protobuf/types/known/wrapperspb"
 
 	"mcptt.example/gms/internal/base/apierror"
+	"mcptt.example/gms/internal/base/testutil"
 	"mcptt.example/gms/internal/storage/kv"
 	"mcptt.example/gms/internal/storage/kv/etcd"
 	"mcptt.example/gms/internal/storage/kv/etcd/etcdtest"
@@ -67,15 +68,6 @@ func sharedStore(t *testing.T, addresses ...string) *observed {
 	}
 	t.Cleanup(func() { s.Close() })
 	return &observed{Shared: s}
-}
-
-func eventually(t *testing.T, what string, condition func() bool) {
-	t.Helper()
-	for poll, end := time.Tick(time.Millisecond), time.Now().Add(time.Minute); !condition(); <-poll {
-		if time.Now().After(end) {
-			t.Fatalf("gave up waiting for %s", what)
-		}
-	}
 }
 
 func current(t *testing.T, db *DB) *View {
@@ -132,7 +124,7 @@ func TestSyncSharesAReadButNotOneThatHasBegun(t *testing.T) {
 	s := sharedStore(t, etcdtest.Start(t))
 	db := mustOpen(t, s)
 	s.answering.Lock()
-	eventually(t, "a read of the head", s.heldUp.Load)
+	testutil.Eventually(t, "a read of the head", s.heldUp.Load)
 	heads, first, second := s.heads.Load(), db.cluster.barrier.join(), db.cluster.barrier.join()
 	s.answering.Unlock()
 	<-first.done
@@ -189,7 +181,7 @@ func TestBusyServersStarveNoSlowOne(t *testing.T) {
 	}
 	for i := range 3 {
 		before := written.Load()
-		eventually(t, "the busy servers", func() bool { return written.Load() > before+20 || t.Failed() })
+		testutil.Eventually(t, "the busy servers", func() bool { return written.Load() > before+20 || t.Failed() })
 		mustUpdate(t, slow, func(tx *Tx) error {
 			oldNotes.PutCopy(tx, fmt.Sprint(i), notes.Get(tx.View, "large"))
 			return errors.Join(appendTo("large", "y")(tx), appendTo("count", "x")(tx))
@@ -213,7 +205,7 @@ func TestCutOffServerRefusesAndRecoversAcrossCompaction(t *testing.T) {
 	if err := db.Sync(t.Context()); apierror.Reason(err) != "STORE_UNREACHABLE" {
 		t.Errorf("a read across the cut gave %v", err)
 	}
-	eventually(t, "the cut to show", func() bool { return db.Err() != nil })
+	testutil.Eventually(t, "the cut to show", func() bool { return db.Err() != nil })
 	for _, err := range []error{db.Err(), db.Sync(t.Context()), db.Update(t.Context(), func(*Tx) error { panic("it must not get this far") })} {
 		if apierror.Status(err).Code() != codes.Unavailable || apierror.Reason(err) != "STORE_UNREACHABLE" {
 			t.Errorf("got %v", err)
@@ -226,7 +218,7 @@ func TestCutOffServerRefusesAndRecoversAcrossCompaction(t *testing.T) {
 	etcdtest.Compact(t, address)
 
 	link.Heal()
-	eventually(t, "the recovery", func() bool { return db.Err() == nil })
+	testutil.Eventually(t, "the recovery", func() bool { return db.Err() == nil })
 	if v := db.View(); notes.Get(v, "gone") != nil || notes.Get(v, "a") == nil {
 		t.Errorf("it has recovered with %v", maps.Collect(notes.All(v)))
 	}
@@ -289,7 +281,7 @@ func TestServerLeavesASilentMemberForAnother(t *testing.T) {
 	db, other := mustOpen(t, sharedStore(t, link.Address, address)), mustOpen(t, sharedStore(t, address))
 	link.Cut()
 	mustUpdate(t, other, appendTo("a", "1"))
-	eventually(t, "the news, with no call to ask for it", func() bool { return notes.Get(db.View(), "a") != nil })
+	testutil.Eventually(t, "the news, with no call to ask for it", func() bool { return notes.Get(db.View(), "a") != nil })
 }
 
 func TestServerStopsForGoodWhenTheStoreDoesNotContinue(t *testing.T) {
@@ -311,7 +303,7 @@ func TestServerStopsForGoodWhenTheStoreDoesNotContinue(t *testing.T) {
 		if err := spoil(address, mustOpen(t, sharedStore(t, address))); err != nil {
 			t.Fatal(err)
 		}
-		eventually(t, "the server to stop", func() bool { return db.Err() != nil })
+		testutil.Eventually(t, "the server to stop", func() bool { return db.Err() != nil })
 		if err := db.Update(t.Context(), appendTo("a", "x")); apierror.Reason(err) != "STORE_DIVERGED" || !strings.Contains(err.Error(), want) {
 			t.Errorf("got %v, want %q", err, want)
 		}

@@ -14,6 +14,8 @@ import (
 	"github.com/chromedp/cdproto/network"
 	"github.com/chromedp/chromedp"
 	"github.com/chromedp/chromedp/kb"
+
+	"mcptt.example/gms/internal/base/testutil"
 )
 
 // patience bounds every wait. Only a failing test uses it up.
@@ -61,7 +63,7 @@ func open(t testing.TB, address string) *tab {
 		watching.Wait()
 	})
 	page, err := url.Parse(address)
-	must(t, err)
+	testutil.Check(t, err)
 	messages, requests := chromedp.Console(ctx), chromedp.Events(ctx, network.RequestWillBeSent)
 	watching.Go(func() {
 		for message, err := range messages {
@@ -81,13 +83,6 @@ func open(t testing.TB, address string) *tab {
 	b := &tab{t, ctx}
 	b.do(chromedp.EmulateViewport(1440, 900), chromedp.Navigate(address))
 	return b
-}
-
-func must(t testing.TB, err error) {
-	t.Helper()
-	if err != nil {
-		t.Fatal(err)
-	}
 }
 
 func run[T any](b *tab, action chromedp.Action[T]) T {

@@ -15,6 +15,7 @@ import (
 
 	gmsv1 "mcptt.example/gms/api/gms/v1"
 	"mcptt.example/gms/internal/auth"
+	"mcptt.example/gms/internal/base/testutil"
 )
 
 func openTwentyThousandGroups(t testing.TB) (*system, *tab) {
@@ -29,7 +30,7 @@ func openTwentyThousandGroups(t testing.TB) (*system, *tab) {
 			return err
 		})
 	}
-	must(t, creating.Wait())
+	testutil.Check(t, creating.Wait())
 	return metro, metro.signIn("desk-1", auth.Dispatcher)
 }
 
@@ -47,7 +48,7 @@ func TestTwentyThousandGroupsAreSearchedWithoutBeingDrawn(t *testing.T) {
 func BenchmarkTwentyThousandGroups(b *testing.B) {
 	metro, page := openTwentyThousandGroups(b)
 	_, err := chromedp.Call(page.ctx, performance.Enable, performance.EnableParams{TimeDomain: "threadTicks"})
-	must(b, err)
+	testutil.Check(b, err)
 	// Each of these keys replaces most of the rows on the screen.
 	page.measure(b, "keystroke", func(n int) {
 		page.press([]string{"7", "3", kb.Backspace, kb.Backspace}[n%4])
@@ -72,7 +73,7 @@ func BenchmarkTwentyThousandGroups(b *testing.B) {
 func (b *tab) measure(parent *testing.B, name string, step func(n int)) {
 	busy := func() float64 {
 		found, err := chromedp.Call(b.ctx, performance.GetMetrics, struct{}{})
-		must(parent, err)
+		testutil.Check(parent, err)
 		isTasks := func(m *performance.Metric) bool { return m.Name == "TaskDuration" }
 		return found.Metrics[slices.IndexFunc(found.Metrics, isTasks)].Value
 	}

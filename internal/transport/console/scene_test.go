@@ -16,6 +16,7 @@ import (
 
 	gmsv1 "mcptt.example/gms/api/gms/v1"
 	"mcptt.example/gms/internal/auth"
+	"mcptt.example/gms/internal/base/testutil"
 	"mcptt.example/gms/internal/server"
 	"mcptt.example/gms/internal/server/servertest"
 )
@@ -45,9 +46,9 @@ func startPair(t testing.TB, changes ...func(*server.Config)) (metro, county *sy
 
 func (s *system) trust(partner *system) {
 	card, err := partner.admin.GetCard(s.t.Context(), &gmsv1.GetCardRequest{})
-	must(s.t, err)
+	testutil.Check(s.t, err)
 	_, err = s.admin.AddPeer(s.t.Context(), &gmsv1.AddPeerRequest{Card: card})
-	must(s.t, err)
+	testutil.Check(s.t, err)
 }
 
 func group(id, name string, priority, securityLevel uint32, sharedWith ...string) *gmsv1.Group {
@@ -58,21 +59,21 @@ func (s *system) create(groups ...*gmsv1.Group) {
 	s.t.Helper()
 	for _, g := range groups {
 		_, err := s.admin.CreateGroup(s.t.Context(), &gmsv1.CreateGroupRequest{Group: g})
-		must(s.t, err)
+		testutil.Check(s.t, err)
 	}
 }
 
 func (s *system) get(id string) *gmsv1.Group {
 	s.t.Helper()
 	g, err := s.admin.GetGroup(s.t.Context(), &gmsv1.GetGroupRequest{Id: id})
-	must(s.t, err)
+	testutil.Check(s.t, err)
 	return g
 }
 
 func (s *system) lastCursor() string {
 	s.t.Helper()
 	page, err := s.admin.ListEvents(s.t.Context(), &gmsv1.ListEventsRequest{NewestFirst: true, PageSize: 1})
-	must(s.t, err)
+	testutil.Check(s.t, err)
 	return page.GetEvents()[0].GetCursor()
 }
 

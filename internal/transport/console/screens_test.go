@@ -17,6 +17,7 @@ import (
 
 	gmsv1 "mcptt.example/gms/api/gms/v1"
 	"mcptt.example/gms/internal/auth"
+	"mcptt.example/gms/internal/base/testutil"
 	"mcptt.example/gms/internal/server"
 	"mcptt.example/gms/internal/server/servertest"
 )
@@ -46,7 +47,7 @@ func (b *tab) inspect(screen string) {
 		_, err := chromedp.Call(b.ctx, emulation.SetEmulatedMedia, emulation.SetEmulatedMediaParams{
 			Features: []*emulation.MediaFeature{{Name: "prefers-color-scheme", Value: look.scheme}},
 		})
-		must(b.t, err)
+		testutil.Check(b.t, err)
 		b.do(chromedp.EmulateViewport(look.width, look.height))
 		for _, fault := range run(b, chromedp.Evaluate[[]string](`document.fonts.ready
 			.then(() => axe.run({resultTypes: ["violations"], preload: false}))
@@ -55,7 +56,7 @@ func (b *tab) inspect(screen string) {
 			b.t.Errorf("%s, %s: %s", screen, look.name, fault)
 		}
 		if *screenshots != "" {
-			must(b.t, os.WriteFile(filepath.Join(*screenshots, screen+"-"+look.name+".png"), run(b, chromedp.CaptureScreenshot()), 0o644))
+			testutil.Check(b.t, os.WriteFile(filepath.Join(*screenshots, screen+"-"+look.name+".png"), run(b, chromedp.CaptureScreenshot()), 0o644))
 		}
 	}
 }

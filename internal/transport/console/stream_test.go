@@ -13,6 +13,7 @@ import (
 
 	gmsv1 "mcptt.example/gms/api/gms/v1"
 	"mcptt.example/gms/internal/auth"
+	"mcptt.example/gms/internal/base/testutil"
 	"mcptt.example/gms/internal/server"
 )
 
@@ -109,10 +110,10 @@ func TestSessionWarnsOfItsEndAndStopsWhenRevoked(t *testing.T) {
 	token, err := metro.admin.CreateToken(t.Context(), &gmsv1.CreateTokenRequest{
 		User: "desk-1", Role: string(auth.Dispatcher), Ttl: durationpb.New(20 * time.Minute),
 	})
-	must(t, err)
+	testutil.Check(t, err)
 	b := open(t, metro.ConsoleURL()+"#token="+token.GetToken())
 	b.sees(".banner", "Your sign-in ends at")
 	_, err = metro.admin.RevokeToken(t.Context(), &gmsv1.RevokeTokenRequest{Id: token.GetId()})
-	must(t, err)
+	testutil.Check(t, err)
 	b.sees(".sign-in [role=alert]", "revoked")
 }

@@ -6,13 +6,13 @@ import (
 	"maps"
 	"net/http"
 	"os"
-	"path/filepath"
 	"regexp"
 	"strings"
 	"testing"
 
 	gmsv1 "mcptt.example/gms/api/gms/v1"
 	"mcptt.example/gms/internal/auth"
+	"mcptt.example/gms/internal/base/testutil"
 	"mcptt.example/gms/internal/server"
 	"mcptt.example/gms/internal/server/servertest"
 	"mcptt.example/gms/internal/users/provision/mo"
@@ -240,11 +240,7 @@ func TestPackagesInSeveralMessagesAndRepeats(t *testing.T) {
 
 func sample(t *testing.T, name string) string {
 	t.Helper()
-	dir := os.Getenv("GMS_REFERENCE_DIR")
-	if dir == "" {
-		t.Skip("GMS_REFERENCE_DIR is not set, so there are no messages of libdmclient")
-	}
-	data, err := os.ReadFile(filepath.Join(dir, "samples", "prose", name))
+	data, err := os.ReadFile(testutil.Reference(t, "samples", "prose", name))
 	if err != nil {
 		t.Fatal(err)
 	}

@@ -15,6 +15,7 @@ import (
 	"time"
 
 	gmsv1 "mcptt.example/gms/api/gms/v1"
+	"mcptt.example/gms/internal/base/testutil"
 )
 
 func freePort(t *testing.T) string {
@@ -56,15 +57,6 @@ func testdata(t *testing.T, name string) string {
 	return path
 }
 
-func await(t *testing.T, what string, done func() bool) {
-	t.Helper()
-	for deadline := time.Now().Add(patience); !done(); time.Sleep(20 * time.Millisecond) {
-		if time.Now().After(deadline) {
-			t.Fatalf("still waiting for %s", what)
-		}
-	}
-}
-
 // sippSeesARegroup returns what SIPp logged.
 func sippSeesARegroup(s system, transport, address string) string {
 	t, logFile, before := s.t, filepath.Join(s.t.TempDir(), "sipp.log"), s.etag(fire)
@@ -75,7 +67,7 @@ func sippSeesARegroup(s system, transport, address string) string {
 		text, _ := os.ReadFile(logFile)
 		return string(text)
 	}
-	await(t, "the first NOTIFY", func() bool { return strings.Contains(logged(), `first new-etag="`+before) })
+	testutil.Eventually(t, "the first NOTIFY", func() bool { return strings.Contains(logged(), `first new-etag="`+before) })
 	if _, err := s.admin.Regroup(t.Context(), &gmsv1.RegroupRequest{Groups: []string{"fire-1", "ems-1"}}); err != nil {
 		t.Fatal(err)
 	}
@@ -104,7 +96,7 @@ func TestSIPpThroughKamailio(t *testing.T) {
 	run(t, "kamailio", program, "-DD", "-f", testdata(t, "kamailio.cfg"), "-l", "udp:"+proxy, "-A", `GMS="sip:`+s.SIPAddr()+`"`, "-Y", t.TempDir(), "-m", "16")
 	conn, err := net.Dial("udp", proxy)
 	probe := newPeer(t, "UDP", conn, err)
-	await(t, "Kamailio", func() bool {
+	testutil.Eventually(t, "Kamailio", func() bool {
 		_, _ = conn.Write([]byte(strings.ReplaceAll(probe.request(""), "SUBSCRIBE", "OPTIONS")))
 		_ = conn.SetReadDeadline(time.Now().Add(200 * time.Millisecond))
 		n, _ := conn.Read(make([]byte, 2048))

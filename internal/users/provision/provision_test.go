@@ -14,6 +14,7 @@ import (
 
 	gmsv1 "mcptt.example/gms/api/gms/v1"
 	"mcptt.example/gms/internal/auth"
+	"mcptt.example/gms/internal/base/testutil"
 	"mcptt.example/gms/internal/server"
 	"mcptt.example/gms/internal/server/servertest"
 )
@@ -124,11 +125,7 @@ type clause struct{ occurrence, format string }
 // clauses reads clause 5.2 of TS 24.333, by paths such as <X>/ToConRef/<X>/ConRef.
 func clauses(t *testing.T) map[string]clause {
 	t.Helper()
-	dir := os.Getenv("GMS_REFERENCE_DIR")
-	if dir == "" {
-		t.Skip("GMS_REFERENCE_DIR is not set, so there is no text of TS 24.333")
-	}
-	spec, err := os.ReadFile(filepath.Join(dir, "spec", "24.333-prose-provisioning-mo.txt"))
+	spec, err := os.ReadFile(testutil.Reference(t, "spec", "24.333-prose-provisioning-mo.txt"))
 	if err != nil {
 		t.Fatal(err)
 	}

@@ -16,6 +16,7 @@ import (
 	"google.golang.org/protobuf/types/known/durationpb"
 
 	gmsv1 "mcptt.example/gms/api/gms/v1"
+	"mcptt.example/gms/internal/base/testutil"
 	"mcptt.example/gms/internal/format/groupxml"
 	"mcptt.example/gms/internal/format/xmltree"
 )
@@ -23,19 +24,10 @@ import (
 // ValidGroups names the samples that are valid group documents.
 var ValidGroups = []string{"cims-api-doc-put.xml", "cims-group_g102_mcptt_only.xml", "openmcx-group-valid.xml"}
 
-func reference(t testing.TB, path ...string) string {
-	t.Helper()
-	dir := os.Getenv("GMS_REFERENCE_DIR")
-	if dir == "" {
-		t.Skip("GMS_REFERENCE_DIR does not name the folder with the schemas and samples of others, which we cannot ship")
-	}
-	return filepath.Join(dir, filepath.Join(path...))
-}
-
 // Sample returns a document that another implementation wrote.
 func Sample(t testing.TB, name string) string {
 	t.Helper()
-	text, err := os.ReadFile(reference(t, "samples", "group-documents", name))
+	text, err := os.ReadFile(testutil.Reference(t, "samples", "group-documents", name))
 	if err != nil {
 		t.Fatal(err)
 	}
@@ -45,7 +37,7 @@ func Sample(t testing.TB, name string) string {
 // Lint has xmllint check documents against the schemas, and returns its complaint of each, or "".
 func Lint(t testing.TB, documents ...string) []string {
 	t.Helper()
-	args, dir := []string{"--nonet", "--noout", "--schema", reference(t, "xsd", "all.xsd")}, t.TempDir()
+	args, dir := []string{"--nonet", "--noout", "--schema", testutil.Reference(t, "xsd", "all.xsd")}, t.TempDir()
 	for i, document := range documents {
 		args = append(args, filepath.Join(dir, fmt.Sprintf("%d.xml", i)))
 		if err := os.WriteFile(args[len(args)-1], []byte(document), 0o600); err != nil {

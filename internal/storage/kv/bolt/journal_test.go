@@ -16,15 +16,9 @@ import (
 	"strings"
 	"testing"
 
+	"mcptt.example/gms/internal/base/testutil"
 	"mcptt.example/gms/internal/storage/kv"
 )
-
-func must[T any](value T, err error) T {
-	if err != nil {
-		panic(err)
-	}
-	return value
-}
 
 // disk is what a power cut would leave: the bbolt file, and the journal as it was last synced.
 type disk struct {
@@ -36,12 +30,12 @@ type disk struct {
 
 func newDisk(t *testing.T) *disk {
 	d := &disk{path: filepath.Join(t.TempDir(), "gms.db")}
-	d.Store = must(Open(d.path, Options{NoSync: true}))
+	d.Store = testutil.Must(Open(d.path, Options{NoSync: true}))
 	d.journal.sync = func(file *os.File) error {
 		if d.synced == nil {
 			d.synced = make([]byte, journalBytes)
 		}
-		must(file.ReadAt(d.synced, 0))
+		testutil.Must(file.ReadAt(d.synced, 0))
 		return d.syncErr
 	}
 	t.Cleanup(func() { d.Close() })
@@ -66,18 +60,18 @@ func openCopy(t *testing.T, data, journal []byte) (*Store, error) {
 	s, err := Open(path, Options{NoSync: true})
 	if err == nil {
 		t.Cleanup(func() { s.Close() })
-	} else if after, _ := os.ReadFile(path + JournalSuffix); !bytes.Equal(after, journal) || !bytes.Equal(must(os.ReadFile(path)), data) {
+	} else if after, _ := os.ReadFile(path + JournalSuffix); !bytes.Equal(after, journal) || !bytes.Equal(testutil.Must(os.ReadFile(path)), data) {
 		t.Error("files that were refused have changed")
 	}
 	return s, err
 }
 
 func (d *disk) afterPowerCut(t *testing.T) *Store {
-	return must(openCopy(t, must(os.ReadFile(d.path)), d.synced))
+	return testutil.Must(openCopy(t, testutil.Must(os.ReadFile(d.path)), d.synced))
 }
 
 func contents(s *Store, keys kv.Range) (pairs []string) {
-	must(s.Scan(context.Background(), keys, func(key string, value []byte) error {
+	testutil.Must(s.Scan(context.Background(), keys, func(key string, value []byte) error {
 		pairs = append(pairs, key+"="+strings.TrimSpace(string(value)))
 		return nil
 	}))
@@ -108,7 +102,7 @@ func TestScansAndPowerCutsFindEveryCommit(t *testing.T) {
 		if revision == 300 { // This one is too large for the journal.
 			writes["00"], model["00"] = kv.Write{Key: "00", Value: []byte(strings.Repeat(" ", halfBytes) + "large")}, "large"
 		}
-		must(d.Commit(t.Context(), revision, slices.Collect(maps.Values(writes))))
+		testutil.Must(d.Commit(t.Context(), revision, slices.Collect(maps.Values(writes))))
 
 		s, keys := d.Store, kv.Range{From: anyKey(), To: anyKey(), Reverse: dice.IntN(2) == 0, Limit: dice.IntN(20)}
 		if revision%20 == 0 {
@@ -128,7 +122,7 @@ func TestScansAndPowerCutsFindEveryCommit(t *testing.T) {
 		}
 		expect(t, s, keys, want...)
 		if s != d.Store { // It must also be able to go on.
-			must(s.Commit(t.Context(), revision+1, []kv.Write{{Key: "zz"}}))
+			testutil.Must(s.Commit(t.Context(), revision+1, []kv.Write{{Key: "zz"}}))
 			expect(t, s, keys, append(want, "zz=")...)
 		}
 	}
@@ -140,7 +134,7 @@ func TestCommitsGoOnDuringACheckpoint(t *testing.T) {
 	if err := d.put("first", ""); err != nil {
 		t.Fatal(err)
 	}
-	tx := must(d.db.Begin(true))
+	tx := testutil.Must(d.db.Begin(true))
 	defer func() { _ = tx.Rollback() }()
 	for i := range journalBytes / blockBytes {
 		key := fmt.Sprintf("key-%03d", i)
@@ -160,7 +154,7 @@ func TestDamagedJournal(t *testing.T) {
 			t.Fatal(err)
 		}
 	}
-	data, spoil := must(os.ReadFile(d.path)), func(key string) []byte {
+	data, spoil := testutil.Must(os.ReadFile(d.path)), func(key string) []byte {
 		return bytes.Replace(d.synced, []byte("value of "+key), make([]byte, 10), 1)
 	}
 	for why, journal := range map[string][]byte{"which is missing": nil, "has lost commit 2": spoil("b"), "not 2097152 bytes long": d.synced[:blockBytes]} {
@@ -168,14 +162,14 @@ func TestDamagedJournal(t *testing.T) {
 			t.Errorf("got %v, want %q", err, why)
 		}
 	}
-	expect(t, must(openCopy(t, data, spoil("c"))), kv.Range{}, "a=value of a", "b=value of b")
-	expect(t, must(openCopy(t, data, []byte{})), kv.Range{}, "a=value of a")
+	expect(t, testutil.Must(openCopy(t, data, spoil("c"))), kv.Range{}, "a=value of a", "b=value of b")
+	expect(t, testutil.Must(openCopy(t, data, []byte{})), kv.Range{}, "a=value of a")
 
 	other := newDisk(t)
 	if err := other.put("x", "1"); err != nil {
 		t.Fatal(err)
 	}
-	expect(t, must(openCopy(t, must(os.ReadFile(other.path)), d.synced)), kv.Range{}, "x=1")
+	expect(t, testutil.Must(openCopy(t, testutil.Must(os.ReadFile(other.path)), d.synced)), kv.Range{}, "x=1")
 }
 
 func TestClosedFileIsWholeAlone(t *testing.T) {
@@ -183,10 +177,10 @@ func TestClosedFileIsWholeAlone(t *testing.T) {
 	if err := errors.Join(d.put("a", "1"), d.put("b", "2"), d.Close()); err != nil {
 		t.Fatal(err)
 	}
-	if files := must(os.ReadDir(filepath.Dir(d.path))); len(files) != 1 {
+	if files := testutil.Must(os.ReadDir(filepath.Dir(d.path))); len(files) != 1 {
 		t.Errorf("the directory has %v", files)
 	}
-	expect(t, must(openCopy(t, must(os.ReadFile(d.path)), nil)), kv.Range{}, "a=1", "b=2")
+	expect(t, testutil.Must(openCopy(t, testutil.Must(os.ReadFile(d.path)), nil)), kv.Range{}, "a=1", "b=2")
 }
 
 func TestCommitWhoseSyncFailedDoesNotReplaceALaterOne(t *testing.T) {
@@ -214,9 +208,9 @@ func TestStoreWorksWhereNoJournalCanBeMade(t *testing.T) {
 // testdata is a store that was never closed. Never change it.
 func TestJournalOfFormat1Opens(t *testing.T) {
 	read := func(name string) []byte {
-		return must(io.ReadAll(must(gzip.NewReader(bytes.NewReader(must(os.ReadFile("testdata/" + name + ".gz")))))))
+		return testutil.Must(io.ReadAll(testutil.Must(gzip.NewReader(bytes.NewReader(testutil.Must(os.ReadFile("testdata/" + name + ".gz")))))))
 	}
-	expect(t, must(openCopy(t, read("format-1.db"), read("format-1.db"+JournalSuffix))), kv.Range{}, "changed=new", "empty=", "kept=old", "long=x")
+	expect(t, testutil.Must(openCopy(t, read("format-1.db"), read("format-1.db"+JournalSuffix))), kv.Range{}, "changed=new", "empty=", "kept=old", "long=x")
 }
 
 func FuzzEntry(f *testing.F) {

@@ -15,6 +15,7 @@ import (
 	clientv3 "go.etcd.io/etcd/client/v3"
 	"go.etcd.io/etcd/server/v3/embed"
 
+	"mcptt.example/gms/internal/base/testutil"
 	"mcptt.example/gms/internal/storage/kv"
 	"mcptt.example/gms/internal/storage/kv/etcd/etcdtest"
 	"mcptt.example/gms/internal/storage/kv/kvtest"
@@ -23,7 +24,7 @@ import (
 func openAt(t *testing.T, prefix string, addresses ...string) *Store {
 	t.Helper()
 	s, err := Open(t.Context(), Config{Addresses: addresses}, prefix)
-	must(t, err)
+	testutil.Check(t, err)
 	t.Cleanup(func() { s.Close() })
 	return s
 }
@@ -33,19 +34,12 @@ func open(t *testing.T, addresses ...string) *Store {
 	return openAt(t, "/test/", addresses...)
 }
 
-func must(t *testing.T, err error) {
-	t.Helper()
-	if err != nil {
-		t.Fatal(err)
-	}
-}
-
 func put(key, value string) []kv.Write { return []kv.Write{{Key: key, Value: []byte(value)}} }
 
 func commit(t *testing.T, s *Store, base kv.Revision, writes []kv.Write) kv.Revision {
 	t.Helper()
 	revision, err := s.Commit(t.Context(), base, writes)
-	must(t, err)
+	testutil.Check(t, err)
 	return revision
 }
 
@@ -95,7 +89,7 @@ func TestFollowReportsEachCommitWhole(t *testing.T) {
 	expect(t, heard, third, " +c3")
 
 	_, err := etcdtest.Client(t, address).Delete(t.Context(), "/test/records/c")
-	must(t, err)
+	testutil.Check(t, err)
 	expect(t, heard, kv.ErrTampered)
 	expect(t, follow(t, writer, third+100), kv.ErrTampered)
 }
@@ -113,7 +107,7 @@ func TestCompactionTroublesOnlyThoseWhoMissedSomething(t *testing.T) {
 	for base := second; ; etcdtest.Compact(t, address) {
 		heard := follow(t, s, base)
 		_, err := s.Scan(t.Context(), kv.Range{}, func(string, []byte) error { return nil })
-		must(t, err)
+		testutil.Check(t, err)
 		base = commit(t, s, base, put("a", "3"))
 		if got := <-heard; got == fmt.Sprint(base, " +a3") {
 			return
@@ -205,19 +199,19 @@ func TestTurnsAreTakenInOrderAndADeadWriterIsPassed(t *testing.T) {
 	address := etcdtest.Start(t)
 	dead, next, hasty := open(t, address), open(t, address), open(t, address)
 	late, err := dead.AwaitTurn(t.Context())
-	must(t, err)
+	testutil.Check(t, err)
 	if _, err := hasty.Commit(t.Context(), 0, put("a", "hasty")); !errors.Is(err, kv.ErrConflict) || late.Contended {
 		t.Fatalf("a commit out of turn gave %v; contended = %v", err, late.Contended)
 	}
 	turn, err := next.AwaitTurn(t.Context())
-	must(t, err)
+	testutil.Check(t, err)
 	revision, err := turn.Commit(t.Context(), turn.Head, put("a", "next"), false)
-	must(t, err)
+	testutil.Check(t, err)
 	if _, err := hasty.Commit(t.Context(), revision, put("a", "hasty")); !errors.Is(err, kv.ErrConflict) || !turn.Contended {
 		t.Fatalf("a commit between two of one turn gave %v; contended = %v", err, turn.Contended)
 	}
 	revision, err = turn.Commit(t.Context(), revision, put("b", "next"), true)
-	must(t, err)
+	testutil.Check(t, err)
 	if _, err := late.Commit(t.Context(), late.Head, put("a", "late"), true); !errors.Is(err, kv.ErrConflict) {
 		t.Fatalf("a writer that was passed got %v", err)
 	}
@@ -225,9 +219,9 @@ func TestTurnsAreTakenInOrderAndADeadWriterIsPassed(t *testing.T) {
 
 	late.End(t.Context())
 	_, err = dead.AwaitTurn(t.Context())
-	must(t, err)
+	testutil.Check(t, err)
 	ticket, err := etcdtest.Client(t, address).Get(t.Context(), dead.ticket)
-	must(t, err)
+	testutil.Check(t, err)
 	if wanted, _ := time.ParseDuration(string(ticket.Kvs[0].Value)); wanted < 2*shortestTurn {
 		t.Errorf("after it was passed, the writer asks for %v", wanted)
 	}
@@ -245,7 +239,7 @@ func TestQuotaRefusesWritesTruthfully(t *testing.T) {
 			}
 			return
 		}
-		must(t, err)
+		testutil.Check(t, err)
 		revision = next
 	}
 	t.Error("the quota was never reached")
@@ -265,6 +259,6 @@ func TestCompactDiscardsOldRevisions(t *testing.T) {
 		if errors.Is(err, rpctypes.ErrCompacted) {
 			return
 		}
-		must(t, err)
+		testutil.Check(t, err)
 	}
 }

@@ -6,22 +6,18 @@ import (
 	"math"
 	"math/rand/v2"
 	"os"
-	"path/filepath"
 	"strings"
 	"testing"
 
 	"google.golang.org/protobuf/proto"
 
 	gmsv1 "mcptt.example/gms/api/gms/v1"
+	"mcptt.example/gms/internal/base/testutil"
 )
 
 func reference(t *testing.T, name string) string {
 	t.Helper()
-	dir := os.Getenv("GMS_REFERENCE_DIR")
-	if dir == "" {
-		t.Skip("GMS_REFERENCE_DIR is not set, so there are no outside samples")
-	}
-	data, err := os.ReadFile(filepath.Join(dir, "samples", "prose", name))
+	data, err := os.ReadFile(testutil.Reference(t, "samples", "prose", name))
 	if err != nil {
 		t.Fatal(err)
 	}

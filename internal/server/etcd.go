@@ -48,7 +48,7 @@ type EtcdConfig struct {
 	Compaction time.Duration
 }
 
-// InUse reports whether etcd was asked for, even in part. A slip must not start a second system on a local file.
+// InUse reports whether etcd was asked for, even in part. A mistake must not start a second system on a local file.
 func (c EtcdConfig) InUse() bool {
 	return c.Addresses != nil || c.Prefix+c.TLSCA+c.TLSCert+c.TLSKey+c.User+c.PasswordFile != ""
 }
@@ -170,15 +170,15 @@ func openCluster(ctx context.Context, l *lifetime, name string, c EtcdConfig, al
 		return nil, fmt.Errorf("%s: %w", c, err)
 	}
 	l.onStop(db.Close)
-	l.work(func(ctx context.Context) { reportStanding(ctx, db, log) })
+	l.work(func(ctx context.Context) { logSyncStatus(ctx, db, log) })
 	if c.Compaction > 0 {
 		l.work(func(ctx context.Context) { shared.Compact(ctx, c.Compaction) })
 	}
 	return db, nil
 }
 
-// reportStanding logs each time that the server stops or starts following etcd.
-func reportStanding(ctx context.Context, db *state.DB, log *slog.Logger) {
+// logSyncStatus logs each time that the server stops or starts following etcd.
+func logSyncStatus(ctx context.Context, db *state.DB, log *slog.Logger) {
 	for reason := ""; retry.Pause(ctx, time.Second); {
 		err := db.Err()
 		switch {

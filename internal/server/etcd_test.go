@@ -35,7 +35,9 @@ func etcdFile(t *testing.T, content []byte) string {
 // etcdCertificate returns the files of a certificate for loopback that is its own authority.
 func etcdCertificate(t *testing.T) (certFile, keyFile string) {
 	key := orFatal[*ecdsa.PrivateKey](t)(ecdsa.GenerateKey(elliptic.P256(), rand.Reader))
-	template := &x509.Certificate{IPAddresses: []net.IP{net.IPv4(127, 0, 0, 1)}, NotAfter: time.Now().Add(time.Hour), IsCA: true, BasicConstraintsValid: true}
+	template := &x509.Certificate{
+		IPAddresses: []net.IP{net.IPv4(127, 0, 0, 1)}, NotAfter: time.Now().Add(time.Hour), IsCA: true, BasicConstraintsValid: true,
+	}
 	template.Subject.CommonName = rand.Text()
 	encode := func(kind string, der []byte) string {
 		return etcdFile(t, pem.EncodeToMemory(&pem.Block{Type: kind, Bytes: der}))

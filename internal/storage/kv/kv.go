@@ -1,5 +1,5 @@
 // Package kv is the contract between gms and its durable storage: ordered keys, and atomic
-// commits that are conditional on one revision of the whole store. Package storetest checks it.
+// commits that are conditional on one revision of the whole store. Package kvtest checks it.
 package kv
 
 import (

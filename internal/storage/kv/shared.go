@@ -26,20 +26,20 @@ type Shared interface {
 	// with an error, which may be that of apply.
 	Follow(ctx context.Context, after Revision, apply func(Revision, []Write) error) error
 
-	// AwaitTurn queues behind the writers that asked earlier. While any writer is in the queue, the
+	// LockWrites queues behind the writers that asked earlier. While any writer is in the queue, the
 	// store's own Commit fails with ErrConflict, so a quick writer cannot starve a slow one.
-	AwaitTurn(ctx context.Context) (Turn, error)
+	LockWrites(ctx context.Context) (WriteLock, error)
 }
 
-// Turn makes it likely that a commit meets no conflict. Safety does not rest on it: the queue moves on
+// WriteLock makes it likely that a commit meets no conflict. Safety does not rest on it: the queue moves on
 // without a writer that takes too long, and each commit is still conditional on its base.
-type Turn struct {
-	// Head is the revision at which the turn began.
+type WriteLock struct {
+	// Head is the revision at which the lock was taken.
 	Head Revision
 	// Contended says that another writer was in the queue.
 	Contended bool
-	// Commit is that of the store. If it is the last and succeeds, the turn ends with it.
+	// Commit is that of the store. If it is the last and succeeds, it also releases the lock.
 	Commit func(ctx context.Context, base Revision, writes []Write, last bool) (Revision, error)
-	// End is called once, at the end of every turn. It lets the next writer go, if no commit has.
-	End func(ctx context.Context)
+	// Unlock must be called once. It releases the lock, unless a commit has done so.
+	Unlock func(ctx context.Context)
 }

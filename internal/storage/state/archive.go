@@ -89,11 +89,11 @@ func (a *Archive[T]) Read(ctx context.Context, db *DB, keys kv.Range) ([]T, erro
 		found = append(found, record)
 		return err
 	})
-	return found, readFault(err)
+	return found, readError(err)
 }
 
-// readFault tells a caller of the failures of a shared store that are worth another try.
-func readFault(err error) error {
+// readError turns the temporary failures of a shared store into errors that tell the caller to retry.
+func readError(err error) error {
 	switch {
 	case errors.Is(err, kv.ErrUnreachable):
 		return fmt.Errorf("%w: %w", errCutOff, err)

@@ -19,7 +19,7 @@ import (
 func (db *DB) Backup(ctx context.Context, w io.Writer) error {
 	spool, err := os.CreateTemp("", "gms-backup-*")
 	if err != nil {
-		return spoolFault(err)
+		return spoolError(err)
 	}
 	// It holds keys. Where an open file can be removed, not even a crash leaves it behind.
 	if os.Remove(spool.Name()) != nil {
@@ -28,11 +28,12 @@ func (db *DB) Backup(ctx context.Context, w io.Writer) error {
 	defer spool.Close()
 
 	backup := newBackupWriter(spool)
-	if _, err = db.store.Scan(ctx, kv.Range{}, backup.record); err == nil {
+	_, err = db.store.Scan(ctx, kv.Range{}, backup.record)
+	if err == nil {
 		err = backup.finish()
 	}
 	if err != nil {
-		return spoolFault(readFault(err))
+		return spoolError(readError(err))
 	}
 	if _, err := spool.Seek(0, io.SeekStart); err != nil {
 		return err
@@ -41,7 +42,7 @@ func (db *DB) Backup(ctx context.Context, w io.Writer) error {
 	return err
 }
 
-func spoolFault(err error) error {
+func spoolError(err error) error {
 	if cause, ok := errors.AsType[*fs.PathError](err); ok {
 		return apierror.New(codes.FailedPrecondition, reason.BackupSpoolFailed,
 			"the server cannot write the backup to its temporary directory (%v); make room there, or start it with another TMPDIR",

@@ -31,7 +31,7 @@ var recentNotes = NewArchive[*wrapperspb.StringValue]("recent-notes", 2)
 type observed struct {
 	kv.Shared
 	scans, heads atomic.Int64
-	// following and answering hold up the news of commits, and the answers of Head, while they are locked.
+	// following and answering delay the delivery of commits, and the answers of Head, while they are locked.
 	following, answering sync.RWMutex
 	heldUp               atomic.Bool
 }
@@ -92,7 +92,8 @@ func TestFollowerHasTablesIndexesAndRecentsWithoutReloading(t *testing.T) {
 			return appendTo(key, "red")(tx)
 		})
 		v := current(t, follower)
-		if red := maps.Collect(notesByWord.Find(v, "red")); len(red) != 1 || red[key] == nil || recentNotes.Recent(v, key) == nil || recentNotes.Recent(v, previous) != nil {
+		red := maps.Collect(notesByWord.Find(v, "red"))
+		if len(red) != 1 || red[key] == nil || recentNotes.Recent(v, key) == nil || recentNotes.Recent(v, previous) != nil {
 			t.Fatalf("after write %d the follower has %v, and the recent note %v", i, red, recentNotes.Recent(v, key))
 		}
 	}
@@ -206,7 +207,8 @@ func TestCutOffServerRefusesAndRecoversAcrossCompaction(t *testing.T) {
 		t.Errorf("a read across the cut gave %v", err)
 	}
 	testutil.Eventually(t, "the cut to show", func() bool { return db.Err() != nil })
-	for _, err := range []error{db.Err(), db.Sync(t.Context()), db.Update(t.Context(), func(*Tx) error { panic("it must not get this far") })} {
+	unreached := func(*Tx) error { panic("it must not get this far") }
+	for _, err := range []error{db.Err(), db.Sync(t.Context()), db.Update(t.Context(), unreached)} {
 		if apierror.Status(err).Code() != codes.Unavailable || apierror.Reason(err) != "STORE_UNREACHABLE" {
 			t.Errorf("got %v", err)
 		}
@@ -247,8 +249,8 @@ func (*silenceable) Follow(ctx context.Context, _ kv.Revision, _ func(kv.Revisio
 	return ctx.Err()
 }
 
-func (*silenceable) AwaitTurn(context.Context) (kv.Turn, error) {
-	return kv.Turn{}, errors.ErrUnsupported
+func (*silenceable) LockWrites(context.Context) (kv.WriteLock, error) {
+	return kv.WriteLock{}, errors.ErrUnsupported
 }
 
 func TestSilenceShowsWithinFiveSeconds(t *testing.T) {
@@ -304,7 +306,8 @@ func TestServerStopsForGoodWhenTheStoreDoesNotContinue(t *testing.T) {
 			t.Fatal(err)
 		}
 		testutil.Eventually(t, "the server to stop", func() bool { return db.Err() != nil })
-		if err := db.Update(t.Context(), appendTo("a", "x")); apierror.Reason(err) != "STORE_DIVERGED" || !strings.Contains(err.Error(), want) {
+		err := db.Update(t.Context(), appendTo("a", "x"))
+		if apierror.Reason(err) != "STORE_DIVERGED" || !strings.Contains(err.Error(), want) {
 			t.Errorf("got %v, want %q", err, want)
 		}
 	}

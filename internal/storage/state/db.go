@@ -77,7 +77,7 @@ func (db *DB) Close() error {
 	return db.store.Close()
 }
 
-// unusable marks stored data that reading it again will not mend.
+// unusable marks stored data that would fail again if it were read again.
 type unusable struct{ error }
 
 var errNoFormat = unusable{errors.New(
@@ -129,7 +129,7 @@ func errFormat(m *records.Meta) error {
 	return unusable{fmt.Errorf("the data is in format %d, and this gms reads format %d; run a newer gms", m.GetFormat(), Format)}
 }
 
-// publish never goes back: in a cluster, the writer and the follower both bring news of our own commits.
+// publish never goes back: in a cluster, the writer and the follower both publish our own commits.
 func (db *DB) publish(v *View, revision kv.Revision) {
 	next := &View{trees: v.trees, postings: v.postings, revision: revision, replaced: make(chan struct{})}
 	for old := db.View(); old == nil || old.revision < revision; old = db.View() {

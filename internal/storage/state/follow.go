@@ -23,7 +23,7 @@ type cluster struct {
 	diverged atomic.Pointer[error]
 	// rewatch ends the current Follow, so that another begins.
 	rewatch atomic.Pointer[context.CancelFunc]
-	// contended says that the next commit will most likely need a turn. Only the writer uses it.
+	// contended says that the next commit will most likely need the write lock. Only the writer uses it.
 	contended bool
 	stop      func()
 }
@@ -36,17 +36,17 @@ func (db *DB) join(shared kv.Shared) {
 		cancel()
 		loops.Wait()
 	}}
-	db.cluster.barrier.last.Store(&standing{currentAt: time.Now()})
+	db.cluster.barrier.last.Store(&syncStatus{currentAt: time.Now()})
 	loops.Go(func() { db.follow(ctx) })
 	loops.Go(func() { db.runChecks(ctx) })
 }
 
-// diverge gives up. Watchers, keys and the domain all rest on the history so far, and only a restart drops them.
+// diverge stops following the store until a restart, because watchers, keys and the domain depend on what was read so far.
 func (c *cluster) diverge(cause error) {
 	c.diverged.CompareAndSwap(nil, new(fmt.Errorf("%w: %w", errDiverged, cause)))
 }
 
-// follow leaves failures that pass to the checks, which report them through Err.
+// follow applies the commits of all servers. It does not report temporary failures: runChecks does, through Err.
 func (db *DB) follow(ctx context.Context) {
 	for db.cluster.diverged.Load() == nil {
 		watching, stop := context.WithCancel(ctx)
@@ -65,7 +65,7 @@ func (db *DB) follow(ctx context.Context) {
 	}
 }
 
-// apply carries the view over one commit, unless it was our own and is there already.
+// apply adds one commit to the view, unless it is our own and is there already.
 func (db *DB) apply(revision kv.Revision, writes []kv.Write) error {
 	base := db.View()
 	if revision <= base.revision {
@@ -80,7 +80,7 @@ func (db *DB) apply(revision kv.Revision, writes []kv.Write) error {
 	return db.adopt(tx.View, revision)
 }
 
-// absorb makes memory agree with a write that is in the store. It passes over records that a later gms has added.
+// absorb makes memory agree with a write that is in the store. It ignores the tables of a later gms.
 func absorb(tx *Tx, w kv.Write) error {
 	kind, rest, _ := strings.Cut(w.Key, "/")
 	name, key, _ := strings.Cut(rest, "/")

@@ -71,8 +71,8 @@ func (x *HashIndex[T]) update(tx *Tx, key string, old, current any) {
 	handle, before, after := unique.Make(key), x.hashes(old), x.hashes(current)
 	if tx.unsorted != nil {
 		for _, hash := range after {
-			pile := &tx.unsorted[x.slot][hash>>(64-pileBits)]
-			*pile = append(*pile, posting{hash, handle})
+			bucket := &tx.unsorted[x.slot][hash>>(64-bucketBits)]
+			*bucket = append(*bucket, posting{hash, handle})
 		}
 		return
 	}
@@ -97,24 +97,24 @@ func (x *HashIndex[T]) update(tx *Tx, key string, old, current any) {
 	}
 }
 
-// piles has postings by the first bits of their hash, so that each pile can be sorted within the processor's cache.
-type piles [1 << pileBits][]posting
+// buckets has postings by the first bits of their hash, so that each pile can be sorted within the processor's cache.
+type buckets [1 << bucketBits][]posting
 
-const pileBits = 10
+const bucketBits = 10
 
 // beginLoad starts a transaction that only adds to an empty view, and must end with endLoad.
 // Sorting the postings once is several times quicker than inserting each.
 func beginLoad() *Tx {
 	tx := begin(emptyView())
-	tx.unsorted = make([]piles, postingCount)
+	tx.unsorted = make([]buckets, postingCount)
 	return tx
 }
 
 func (tx *Tx) endLoad() *View {
 	for slot := range tx.unsorted {
-		for i, pile := range &tx.unsorted[slot] {
-			slices.SortFunc(pile, posting.compare)
-			for _, p := range pile {
+		for i, bucket := range &tx.unsorted[slot] {
+			slices.SortFunc(bucket, posting.compare)
+			for _, p := range bucket {
 				tx.postings[slot].Load(p)
 			}
 			tx.unsorted[slot][i] = nil

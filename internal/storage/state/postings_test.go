@@ -16,16 +16,16 @@ var notesByHash = NewHashIndex(notes, func(n *wrapperspb.StringValue) iter.Seq[[
 
 // The plain index is the model. An old view must keep its answers, and a load must give the same ones.
 func TestHashIndexAgreesWithThePlainOne(t *testing.T) {
-	s, dice := newStore(t), rand.New(rand.NewPCG(1, 1))
+	s, random := newStore(t), rand.New(rand.NewPCG(1, 1))
 	db, words := mustOpen(t, s), strings.Fields("a b c d e f g h")
 	var views []*View
 	for range 500 {
-		key, text := fmt.Sprint(dice.IntN(60)), slices.Clone(words)
-		if dice.IntN(4) == 0 {
-			dice.Shuffle(len(text), func(i, j int) { text[i], text[j] = text[j], text[i] })
+		key, text := fmt.Sprint(random.IntN(60)), slices.Clone(words)
+		if random.IntN(4) == 0 {
+			random.Shuffle(len(text), func(i, j int) { text[i], text[j] = text[j], text[i] })
 		}
-		text = slices.DeleteFunc(text, func(string) bool { return dice.IntN(4) == 0 })
-		gone := dice.IntN(8) == 0
+		text = slices.DeleteFunc(text, func(string) bool { return random.IntN(4) == 0 })
+		gone := random.IntN(8) == 0
 		err := db.Update(t.Context(), func(tx *Tx) error {
 			if gone {
 				notes.Delete(tx, key)

@@ -70,7 +70,7 @@ type barrier struct {
 	mu     sync.Mutex
 	next   *check
 	wanted chan struct{}
-	last   atomic.Pointer[standing]
+	last   atomic.Pointer[syncStatus]
 }
 
 // check is one comparison of the view with the store.
@@ -79,8 +79,8 @@ type check struct {
 	err  error
 }
 
-// standing is when the view was last known to be current, and what has gone wrong since.
-type standing struct {
+// syncStatus is when the view was last known to be current, and what has gone wrong since.
+type syncStatus struct {
 	currentAt time.Time
 	failure   error
 }
@@ -119,10 +119,10 @@ func (db *DB) runChecks(ctx context.Context) {
 		c, start := b.take(), time.Now()
 		err := db.catchUp(ctx)
 		if err == nil {
-			b.last.Store(&standing{currentAt: start})
+			b.last.Store(&syncStatus{currentAt: start})
 		} else {
 			err = fmt.Errorf("%w: %w", errCutOff, err)
-			b.last.Store(&standing{currentAt: b.last.Load().currentAt, failure: err})
+			b.last.Store(&syncStatus{currentAt: b.last.Load().currentAt, failure: err})
 		}
 		if c != nil {
 			c.err = err

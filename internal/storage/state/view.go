@@ -54,7 +54,7 @@ type Tx struct {
 	// copies are writes that do no harm without the rest, and so may be committed ahead of it.
 	copies []kv.Write
 	// unsorted has the postings of a load.
-	unsorted []piles
+	unsorted []buckets
 	err      error
 }
 

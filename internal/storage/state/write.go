@@ -20,7 +20,7 @@ import (
 
 const (
 	maxWaiting = 1024
-	// writeTimeout bounds both the wait for a turn and the commit itself.
+	// writeTimeout bounds both the wait in the queue and the commit itself.
 	writeTimeout = 10 * time.Second
 )
 
@@ -132,7 +132,7 @@ func (db *DB) write() {
 	}
 }
 
-// commitSome settles at least the first of the requests, and returns the outcomes of those it settled.
+// commitSome handles at least the first of the requests, and returns the outcomes of those that it handled.
 func (db *DB) commitSome(waiting []*request) []error {
 	ctx, cancel := context.WithTimeout(context.Background(), writeTimeout)
 	defer cancel()
@@ -143,7 +143,8 @@ func (db *DB) commitSome(waiting []*request) []error {
 		b := decideBatch(db.View(), waiting)
 		err := db.commit(ctx, b, db.commitAtOnce)
 		if errors.Is(err, kv.ErrConflict) {
-			if err = db.load(ctx); err == nil {
+			err = db.load(ctx)
+			if err == nil {
 				continue
 			}
 		}

@@ -14,10 +14,11 @@ import (
 )
 
 var errOverQuota = apierror.New(codes.ResourceExhausted, reason.StoreFull,
-	"the store that the cluster shares is over its quota, so nothing was changed; reads still work, and writes will when space is freed and its alarm is cleared")
+	"the store that the cluster shares is over its quota, so nothing was changed; "+
+		"reads still work, and writes will when space is freed and its alarm is cleared")
 
 // commitShared is commitSome when other servers write too. A server that is alone in writing commits
-// at once. One that meets a conflict takes turns with the others, for as long as they keep coming.
+// at once. One that meets a conflict uses the write lock, for as long as others wait for it too.
 func (db *DB) commitShared(ctx context.Context, waiting []*request) []error {
 	b := decideBatch(db.View(), waiting)
 	if err := db.Err(); err != nil {
@@ -38,35 +39,36 @@ func (db *DB) commitShared(ctx context.Context, waiting []*request) []error {
 		err = db.commit(ctx, b, db.commitAtOnce)
 	}
 	for errors.Is(err, kv.ErrConflict) {
-		turn, waitErr := db.awaitTurn(ctx)
+		lock, waitErr := db.lockWrites(ctx)
 		if waitErr != nil {
-			return b.fail(refusalOf(waitErr, cmp.Or(db.Err(), errBusy)))
+			return b.fail(callerError(waitErr, cmp.Or(db.Err(), errBusy)))
 		}
 		b = db.redecide(b, waiting)
-		err = db.commit(ctx, b, turn.Commit)
-		turn.End(ctx)
+		err = db.commit(ctx, b, lock.Commit)
+		lock.Unlock(ctx)
 	}
 	if err != nil {
-		return b.fail(refusalOf(err, errFailed))
+		return b.fail(callerError(err, errFailed))
 	}
 	return b.outcomes
 }
 
-// awaitTurn returns when it is our turn, and the view has the commits of those who went before.
-func (db *DB) awaitTurn(ctx context.Context) (kv.Turn, error) {
-	turn, err := db.cluster.store.AwaitTurn(ctx)
+// lockWrites returns when we hold the write lock, and the view has the commits of its earlier holders.
+func (db *DB) lockWrites(ctx context.Context) (kv.WriteLock, error) {
+	lock, err := db.cluster.store.LockWrites(ctx)
 	if err != nil {
-		return turn, err
+		return lock, err
 	}
-	db.cluster.contended = turn.Contended
+	db.cluster.contended = lock.Contended
 	// A store that has gone back is not written to, or it might come to look like the one that we knew.
-	if turn.Head < db.View().revision {
+	if lock.Head < db.View().revision {
 		err = db.Sync(ctx)
 	}
-	if err = cmp.Or(err, db.reach(ctx, turn.Head), db.Err()); err != nil {
-		turn.End(ctx)
+	err = cmp.Or(err, db.reach(ctx, lock.Head), db.Err())
+	if err != nil {
+		lock.Unlock(ctx)
 	}
-	return turn, err
+	return lock, err
 }
 
 func (db *DB) redecide(b batch, waiting []*request) batch {
@@ -76,7 +78,7 @@ func (db *DB) redecide(b batch, waiting []*request) batch {
 	return b
 }
 
-func refusalOf(cause, otherwise error) error {
+func callerError(cause, otherwise error) error {
 	if errors.Is(cause, kv.ErrFull) {
 		otherwise = errOverQuota
 	}

@@ -60,7 +60,10 @@ func openCopy(t *testing.T, data, journal []byte) (*Store, error) {
 	s, err := Open(path, Options{NoSync: true})
 	if err == nil {
 		t.Cleanup(func() { s.Close() })
-	} else if after, _ := os.ReadFile(path + JournalSuffix); !bytes.Equal(after, journal) || !bytes.Equal(testutil.Must(os.ReadFile(path)), data) {
+		return s, nil
+	}
+	after, _ := os.ReadFile(path + JournalSuffix)
+	if !bytes.Equal(after, journal) || !bytes.Equal(testutil.Must(os.ReadFile(path)), data) {
 		t.Error("files that were refused have changed")
 	}
 	return s, err
@@ -87,15 +90,15 @@ func expect(t *testing.T, s *Store, keys kv.Range, want ...string) {
 
 // A map is the model, through many checkpoints.
 func TestScansAndPowerCutsFindEveryCommit(t *testing.T) {
-	d, dice, model := newDisk(t), rand.New(rand.NewPCG(1, 1)), map[string]string{}
-	anyKey := func() string { return fmt.Sprintf("%02d", dice.IntN(60)) }
+	d, random, model := newDisk(t), rand.New(rand.NewPCG(1, 1)), map[string]string{}
+	anyKey := func() string { return fmt.Sprintf("%02d", random.IntN(60)) }
 	for revision := range kv.Revision(400) {
 		writes := map[string]kv.Write{}
-		for range 1 + dice.IntN(3) {
-			w := kv.Write{Key: anyKey(), Delete: dice.IntN(3) == 0}
+		for range 1 + random.IntN(3) {
+			w := kv.Write{Key: anyKey(), Delete: random.IntN(3) == 0}
 			delete(model, w.Key)
 			if !w.Delete {
-				w.Value, model[w.Key] = fmt.Appendf(nil, "%*d", 1<<dice.IntN(17), revision), fmt.Sprint(revision)
+				w.Value, model[w.Key] = fmt.Appendf(nil, "%*d", 1<<random.IntN(17), revision), fmt.Sprint(revision)
 			}
 			writes[w.Key] = w
 		}
@@ -104,7 +107,7 @@ func TestScansAndPowerCutsFindEveryCommit(t *testing.T) {
 		}
 		testutil.Must(d.Commit(t.Context(), revision, slices.Collect(maps.Values(writes))))
 
-		s, keys := d.Store, kv.Range{From: anyKey(), To: anyKey(), Reverse: dice.IntN(2) == 0, Limit: dice.IntN(20)}
+		s, keys := d.Store, kv.Range{From: anyKey(), To: anyKey(), Reverse: random.IntN(2) == 0, Limit: random.IntN(20)}
 		if revision%20 == 0 {
 			s, keys = d.afterPowerCut(t), kv.Range{}
 		}
@@ -157,7 +160,11 @@ func TestDamagedJournal(t *testing.T) {
 	data, spoil := testutil.Must(os.ReadFile(d.path)), func(key string) []byte {
 		return bytes.Replace(d.synced, []byte("value of "+key), make([]byte, 10), 1)
 	}
-	for why, journal := range map[string][]byte{"which is missing": nil, "has lost commit 2": spoil("b"), "not 2097152 bytes long": d.synced[:blockBytes]} {
+	for why, journal := range map[string][]byte{
+		"which is missing":       nil,
+		"has lost commit 2":      spoil("b"),
+		"not 2097152 bytes long": d.synced[:blockBytes],
+	} {
 		if _, err := openCopy(t, data, journal); err == nil || !strings.Contains(err.Error(), why) {
 			t.Errorf("got %v, want %q", err, why)
 		}
@@ -208,9 +215,11 @@ func TestStoreWorksWhereNoJournalCanBeMade(t *testing.T) {
 // testdata is a store that was never closed. Never change it.
 func TestJournalOfFormat1Opens(t *testing.T) {
 	read := func(name string) []byte {
-		return testutil.Must(io.ReadAll(testutil.Must(gzip.NewReader(bytes.NewReader(testutil.Must(os.ReadFile("testdata/" + name + ".gz")))))))
+		packed := testutil.Must(os.ReadFile("testdata/" + name + ".gz"))
+		return testutil.Must(io.ReadAll(testutil.Must(gzip.NewReader(bytes.NewReader(packed)))))
 	}
-	expect(t, testutil.Must(openCopy(t, read("format-1.db"), read("format-1.db"+JournalSuffix))), kv.Range{}, "changed=new", "empty=", "kept=old", "long=x")
+	s := testutil.Must(openCopy(t, read("format-1.db"), read("format-1.db"+JournalSuffix)))
+	expect(t, s, kv.Range{}, "changed=new", "empty=", "kept=old", "long=x")
 }
 
 func FuzzEntry(f *testing.F) {

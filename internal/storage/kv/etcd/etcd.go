@@ -4,7 +4,7 @@
 //
 //	head          rewritten by every commit, with a random name; its mod revision is the store's revision
 //	records/KEY   the keys of the store
-//	queue/WRITER  a ticket for each writer that waits for its turn, or has it, with the time that it needs
+//	queue/WRITER  a ticket for each writer that waits for the write lock, or holds it, with the time that it needs
 package etcd
 
 import (
@@ -26,8 +26,8 @@ type Store struct {
 	prefix, head, records, queue string
 	// ticket is this writer's key in the queue.
 	ticket string
-	// nextTurn is the time that it will ask for.
-	nextTurn time.Duration
+	// nextHold is how long it will ask to hold the write lock.
+	nextHold time.Duration
 	// queueMoved has a token when Follow has seen a writer leave the queue.
 	queueMoved chan struct{}
 }
@@ -39,7 +39,7 @@ func Open(ctx context.Context, config Config, prefix string) (*Store, error) {
 	s := &Store{
 		members: newMembers(config),
 		prefix:  prefix, head: prefix + "head", records: prefix + "records/", queue: prefix + "queue/",
-		ticket: prefix + "queue/" + rand.Text(), nextTurn: shortestTurn, queueMoved: make(chan struct{}, 1),
+		ticket: prefix + "queue/" + rand.Text(), nextHold: shortestHold, queueMoved: make(chan struct{}, 1),
 	}
 	if _, err := s.Head(ctx); err != nil {
 		return nil, errors.Join(err, s.Close())
@@ -58,7 +58,7 @@ func (s *Store) Head(ctx context.Context) (kv.Revision, error) {
 
 // readHead reads the head as it was at one of etcd's revisions or, for 0, as it is.
 func (s *Store) readHead(ctx context.Context, at int64) (found *clientv3.GetResponse, err error) {
-	err = s.call(ctx, readPatience, func(ctx context.Context, c *clientv3.Client) (err error) {
+	err = s.call(ctx, readTimeout, func(ctx context.Context, c *clientv3.Client) (err error) {
 		found, err = c.Get(ctx, s.head, clientv3.WithRev(at))
 		return err
 	})
@@ -73,8 +73,8 @@ func revisionOf(head *clientv3.GetResponse) kv.Revision {
 }
 
 // transact runs operations that are safe to repeat, at one revision.
-func (s *Store) transact(ctx context.Context, patience time.Duration, operations ...clientv3.Op) (answer *clientv3.TxnResponse, err error) {
-	err = s.call(ctx, patience, func(ctx context.Context, c *clientv3.Client) (err error) {
+func (s *Store) transact(ctx context.Context, timeout time.Duration, operations ...clientv3.Op) (answer *clientv3.TxnResponse, err error) {
+	err = s.call(ctx, timeout, func(ctx context.Context, c *clientv3.Client) (err error) {
 		answer, err = c.Txn(ctx).Then(operations...).Commit()
 		return err
 	})
@@ -94,7 +94,9 @@ func (s *Store) Commit(ctx context.Context, base kv.Revision, writes []kv.Write)
 
 // commit sends its transaction again when an answer is lost. The condition on the head lets at most one
 // copy apply, and the name in the head tells afterwards whether one did.
-func (s *Store) commit(ctx context.Context, base kv.Revision, writes []kv.Write, courtesy []clientv3.Cmp, also ...clientv3.Op) (kv.Revision, error) {
+func (s *Store) commit(
+	ctx context.Context, base kv.Revision, writes []kv.Write, ifFirstTry []clientv3.Cmp, also ...clientv3.Op,
+) (kv.Revision, error) {
 	if !kv.Fits(writes) {
 		return 0, kv.ErrTooLarge
 	}
@@ -110,12 +112,12 @@ func (s *Store) commit(ctx context.Context, base kv.Revision, writes []kv.Write,
 	atBase := clientv3.Compare(clientv3.ModRevision(s.head), "=", int64(base))
 	var answer *clientv3.TxnResponse
 	copies := 0
-	err := s.call(ctx, writePatience, func(ctx context.Context, c *clientv3.Client) (err error) {
+	err := s.call(ctx, writeTimeout, func(ctx context.Context, c *clientv3.Client) (err error) {
 		conditions := []clientv3.Cmp{atBase}
 		// A repeat may fail only because the head has moved. Otherwise an earlier copy could still apply.
 		copies++
 		if copies == 1 {
-			conditions = append(conditions, courtesy...)
+			conditions = append(conditions, ifFirstTry...)
 		}
 		answer, err = c.Txn(ctx).If(conditions...).Then(operations...).Commit()
 		return err

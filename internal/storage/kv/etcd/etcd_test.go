@@ -169,7 +169,7 @@ func TestCommitWhoseAnswerIsLostIsFoundAgain(t *testing.T) {
 	s, other := open(t, link.Address, address), open(t, address)
 	heard, applied := follow(t, other, 0), make(chan kv.Revision, 1)
 	link.LoseAnswers()
-	go func() { // Another writer buries it before its own writer looks.
+	go func() { // Another writer commits over it before its own writer looks.
 		var revision kv.Revision
 		_, _ = fmt.Sscan(<-heard, &revision)
 		if _, err := other.Commit(t.Context(), revision, put("b", "2")); err != nil {
@@ -198,31 +198,31 @@ func TestTurnsAreTakenInOrderAndADeadWriterIsPassed(t *testing.T) {
 	t.Parallel()
 	address := etcdtest.Start(t)
 	dead, next, hasty := open(t, address), open(t, address), open(t, address)
-	late, err := dead.AwaitTurn(t.Context())
+	late, err := dead.LockWrites(t.Context())
 	testutil.Check(t, err)
 	if _, err := hasty.Commit(t.Context(), 0, put("a", "hasty")); !errors.Is(err, kv.ErrConflict) || late.Contended {
-		t.Fatalf("a commit out of turn gave %v; contended = %v", err, late.Contended)
+		t.Fatalf("a commit without the lock gave %v; contended = %v", err, late.Contended)
 	}
-	turn, err := next.AwaitTurn(t.Context())
+	lock, err := next.LockWrites(t.Context())
 	testutil.Check(t, err)
-	revision, err := turn.Commit(t.Context(), turn.Head, put("a", "next"), false)
+	revision, err := lock.Commit(t.Context(), lock.Head, put("a", "next"), false)
 	testutil.Check(t, err)
-	if _, err := hasty.Commit(t.Context(), revision, put("a", "hasty")); !errors.Is(err, kv.ErrConflict) || !turn.Contended {
-		t.Fatalf("a commit between two of one turn gave %v; contended = %v", err, turn.Contended)
+	if _, err := hasty.Commit(t.Context(), revision, put("a", "hasty")); !errors.Is(err, kv.ErrConflict) || !lock.Contended {
+		t.Fatalf("a commit between two under one lock gave %v; contended = %v", err, lock.Contended)
 	}
-	revision, err = turn.Commit(t.Context(), revision, put("b", "next"), true)
+	revision, err = lock.Commit(t.Context(), revision, put("b", "next"), true)
 	testutil.Check(t, err)
 	if _, err := late.Commit(t.Context(), late.Head, put("a", "late"), true); !errors.Is(err, kv.ErrConflict) {
 		t.Fatalf("a writer that was passed got %v", err)
 	}
 	commit(t, hasty, revision, put("a", "hasty"))
 
-	late.End(t.Context())
-	_, err = dead.AwaitTurn(t.Context())
+	late.Unlock(t.Context())
+	_, err = dead.LockWrites(t.Context())
 	testutil.Check(t, err)
 	ticket, err := etcdtest.Client(t, address).Get(t.Context(), dead.ticket)
 	testutil.Check(t, err)
-	if wanted, _ := time.ParseDuration(string(ticket.Kvs[0].Value)); wanted < 2*shortestTurn {
+	if wanted, _ := time.ParseDuration(string(ticket.Kvs[0].Value)); wanted < 2*shortestHold {
 		t.Errorf("after it was passed, the writer asks for %v", wanted)
 	}
 }

@@ -24,8 +24,8 @@ import (
 
 const (
 	// A member that takes longer than these is left for the next.
-	readPatience  = 2 * time.Second
-	writePatience = 3 * time.Second
+	readTimeout  = 2 * time.Second
+	writeTimeout = 3 * time.Second
 	// callLimit is all the time that one call has, on however many members.
 	callLimit  = 10 * time.Second
 	retryPause = 100 * time.Millisecond
@@ -81,8 +81,8 @@ func (m *members) newMember(index int) *member {
 			TLS:                m.config.TLS,
 			Username:           m.config.User,
 			Password:           m.config.Password,
-			DialTimeout:        writePatience, // Of the login.
-			MaxUnaryRetries:    2,             // The second follows the renewal of a login.
+			DialTimeout:        writeTimeout, // Of the login.
+			MaxUnaryRetries:    2,            // The second follows the renewal of a login.
 			MaxCallRecvMsgSize: maxAnswerBytes,
 			DialOptions:        []grpc.DialOption{grpc.WithNoProxy(), grpc.WithChainUnaryInterceptor(failFast)},
 			Logger:             zap.NewNop(),
@@ -95,7 +95,9 @@ func (m *members) newMember(index int) *member {
 }
 
 // failFast reports a refused connection or a bad certificate at once, and as what it is.
-func failFast(ctx context.Context, method string, request, reply any, conn *grpc.ClientConn, invoke grpc.UnaryInvoker, options ...grpc.CallOption) error {
+func failFast(
+	ctx context.Context, method string, request, reply any, conn *grpc.ClientConn, invoke grpc.UnaryInvoker, options ...grpc.CallOption,
+) error {
 	return invoke(ctx, method, request, reply, conn, append(options, grpc.WaitForReady(false))...)
 }
 
@@ -133,7 +135,7 @@ func (m *member) use(ctx context.Context, do func(context.Context, *clientv3.Cli
 }
 
 // call runs do, which must be safe to repeat, on one member after another until one gives an answer.
-func (m *members) call(caller context.Context, patience time.Duration, do func(context.Context, *clientv3.Client) error) error {
+func (m *members) call(caller context.Context, timeout time.Duration, do func(context.Context, *clientv3.Client) error) error {
 	if err := caller.Err(); err != nil {
 		return err
 	}
@@ -143,7 +145,7 @@ func (m *members) call(caller context.Context, patience time.Duration, do func(c
 	for {
 		member := m.pick()
 		address := m.config.Addresses[member.index]
-		attempt, cancel := context.WithTimeout(ctx, patience)
+		attempt, cancel := context.WithTimeout(ctx, timeout)
 		err := member.use(attempt, do)
 		cancel()
 		switch {

@@ -38,7 +38,8 @@ func (s *Store) Scan(ctx context.Context, keys kv.Range, visit func(string, []by
 		}
 		answer, err := s.transact(ctx, callLimit/2,
 			clientv3.OpGet(s.head, clientv3.WithRev(at)),
-			clientv3.OpGet(from, clientv3.WithRev(at), clientv3.WithRange(to), clientv3.WithLimit(int64(pageKeys)), clientv3.WithSort(clientv3.SortByKey, order)))
+			clientv3.OpGet(from, clientv3.WithRev(at), clientv3.WithRange(to),
+				clientv3.WithLimit(int64(pageKeys)), clientv3.WithSort(clientv3.SortByKey, order)))
 		if status.Code(err) == codes.ResourceExhausted && pageKeys > safePageKeys {
 			pageKeys = safePageKeys
 			continue

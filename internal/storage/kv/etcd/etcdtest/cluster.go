@@ -70,7 +70,7 @@ func (m *Member) Start() {
 	must(err)
 	must(cmd.Start())
 	m.cmd = cmd
-	defer time.AfterFunc(patience, func() { _ = cmd.Process.Kill() }).Stop()
+	defer time.AfterFunc(timeout, func() { _ = cmd.Process.Kill() }).Stop()
 	var clients, peers string
 	_, err = fmt.Fscanln(bufio.NewReader(printed), &clients, &peers)
 	must(err)
@@ -94,7 +94,7 @@ func (m *Member) Kill() {
 func Leader(t testing.TB, members []*Member) *Member {
 	t.Helper()
 	client := Client(t, members[0].Clients.Address)
-	for poll, end := time.Tick(50*time.Millisecond), time.Now().Add(patience); time.Now().Before(end); <-poll {
+	for poll, end := time.Tick(50*time.Millisecond), time.Now().Add(timeout); time.Now().Before(end); <-poll {
 		for _, m := range members {
 			ctx, cancel := context.WithTimeout(t.Context(), time.Second)
 			status, err := client.Status(ctx, m.Clients.Address)

@@ -15,8 +15,8 @@ import (
 
 const (
 	anyPort = "127.0.0.1:0"
-	// patience bounds every wait. Only a failing test uses it up.
-	patience = time.Minute
+	// timeout bounds every wait. Only a failing test uses it up.
+	timeout = time.Minute
 )
 
 // Start runs an etcd of one member in this process until the test ends, and returns its address.
@@ -56,7 +56,7 @@ func awaitReady(member *embed.Etcd) error {
 	select {
 	case <-member.Server.ReadyNotify():
 		return nil
-	case <-time.After(patience):
+	case <-time.After(timeout):
 		return errors.New("etcd has not become ready")
 	}
 }

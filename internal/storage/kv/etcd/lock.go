@@ -14,44 +14,46 @@ import (
 	"mcptt.example/gms/internal/storage/kv"
 )
 
-// A ticket says how long its writer may head the queue before the others take it for dead. A lease
+// A ticket says how long its writer may hold the write lock before the others assume that it has died. A lease
 // would do the same, but etcd grants none this short.
 const (
-	shortestTurn = 500 * time.Millisecond
-	longestTurn  = 4 * time.Second
+	shortestHold = 500 * time.Millisecond
+	longestHold  = 4 * time.Second
 )
 
-func turnOf(wanted time.Duration) time.Duration { return min(max(wanted, shortestTurn), longestTurn) }
+func clampHold(wanted time.Duration) time.Duration {
+	return min(max(wanted, shortestHold), longestHold)
+}
 
-// AwaitTurn implements kv.Shared. It is for one caller at a time, and relies on Follow to wake it early.
-func (s *Store) AwaitTurn(ctx context.Context) (kv.Turn, error) {
+// LockWrites implements kv.Shared. It is for one caller at a time, and relies on Follow to wake it early.
+func (s *Store) LockWrites(ctx context.Context) (kv.WriteLock, error) {
 	ctx, cancel := context.WithTimeout(ctx, callLimit)
 	defer cancel()
 	look := []clientv3.Op{
 		clientv3.OpGet(s.head),
 		clientv3.OpGet(s.queue, clientv3.WithPrefix(), clientv3.WithSort(clientv3.SortByModRevision, clientv3.SortAscend)),
 	}
-	join := []clientv3.Op{clientv3.OpPut(s.ticket, s.nextTurn.String())}
+	join := []clientv3.Op{clientv3.OpPut(s.ticket, s.nextHold.String())}
 	isOurs := func(ticket *mvccpb.KeyValue) bool { return string(ticket.Key) == s.ticket }
 	var first int64
 	var overdue <-chan time.Time
 	for step, contended := join, false; ; {
-		answer, err := s.transact(ctx, writePatience, slices.Concat(step, look)...)
+		answer, err := s.transact(ctx, writeTimeout, slices.Concat(step, look)...)
 		if errors.Is(err, rpctypes.ErrNoSpace) {
 			err = fmt.Errorf("%w: %w", kv.ErrFull, err)
 		}
 		if err != nil {
-			return kv.Turn{}, err
+			return kv.WriteLock{}, err
 		}
 		head, tickets := revisionOf(rangeOf(answer, len(step))), rangeOf(answer, len(step)+1).Kvs
 		contended = contended || len(tickets) > 1
-		// A ticket is removed only from the front. So if ours has gone, we are late for our turn.
+		// A ticket is removed only from the front. So if ours has gone, we were at the front and overran our time.
 		if slices.IndexFunc(tickets, isOurs) <= 0 {
-			return s.turn(head, contended), nil
+			return s.newLock(head, contended), nil
 		}
 		if tickets[0].ModRevision != first {
 			wanted, _ := time.ParseDuration(string(tickets[0].Value)) // An unreadable one gets the shortest.
-			first, overdue = tickets[0].ModRevision, time.After(turnOf(wanted))
+			first, overdue = tickets[0].ModRevision, time.After(clampHold(wanted))
 		}
 		select {
 		case <-s.queueMoved:
@@ -61,16 +63,16 @@ func (s *Store) AwaitTurn(ctx context.Context) (kv.Turn, error) {
 			unchanged := clientv3.Compare(clientv3.ModRevision(key), "=", first)
 			step = []clientv3.Op{clientv3.OpTxn([]clientv3.Cmp{unchanged}, []clientv3.Op{clientv3.OpDelete(key)}, nil)}
 		case <-ctx.Done():
-			return kv.Turn{}, ctx.Err()
+			return kv.WriteLock{}, ctx.Err()
 		}
 	}
 }
 
-// turn commits without regard to the queue, so that even writers who all overrun their turns make progress.
-func (s *Store) turn(head kv.Revision, contended bool) kv.Turn {
+// newLock returns a lock whose commits ignore the queue, so that writers make progress even if all overrun their time.
+func (s *Store) newLock(head kv.Revision, contended bool) kv.WriteLock {
 	leave, began := clientv3.OpDelete(s.ticket), time.Now()
-	var ended, passed bool
-	return kv.Turn{
+	var released, overtaken bool
+	return kv.WriteLock{
 		Head:      head,
 		Contended: contended,
 		Commit: func(ctx context.Context, base kv.Revision, writes []kv.Write, last bool) (kv.Revision, error) {
@@ -79,18 +81,18 @@ func (s *Store) turn(head kv.Revision, contended bool) kv.Turn {
 				also = append(also, leave)
 			}
 			revision, err := s.commit(ctx, base, writes, nil, also...)
-			ended, passed = last && err == nil, errors.Is(err, kv.ErrConflict)
+			released, overtaken = last && err == nil, errors.Is(err, kv.ErrConflict)
 			return revision, err
 		},
-		End: func(ctx context.Context) {
-			// A slow writer asks for more time, or it would be passed at every turn.
+		Unlock: func(ctx context.Context) {
+			// A slow writer asks for more time, or it would be overtaken every time.
 			needed := time.Since(began)
-			if passed {
-				needed = max(needed, s.nextTurn)
+			if overtaken {
+				needed = max(needed, s.nextHold)
 			}
-			s.nextTurn = turnOf(2 * needed)
-			if !ended {
-				_, _ = s.transact(ctx, writePatience, leave) // On failure, the next writer removes the ticket.
+			s.nextHold = clampHold(2 * needed)
+			if !released {
+				_, _ = s.transact(ctx, writeTimeout, leave) // On failure, the next writer removes the ticket.
 			}
 		},
 	}

@@ -7,14 +7,13 @@ import (
 	"io"
 	"io/fs"
 	"os"
-	"path/filepath"
-	"runtime"
 
 	"github.com/spf13/cobra"
 	"google.golang.org/grpc"
 	"google.golang.org/protobuf/types/known/emptypb"
 
 	gmsv1 "mcptt.example/gms/api/gms/v1"
+	"mcptt.example/gms/internal/base/atomicfile"
 	"mcptt.example/gms/internal/storage/state"
 )
 
@@ -34,7 +33,7 @@ The copy holds the system's private keys and the groups' key material: guard it.
 			return err
 		}
 		var records int
-		err := writeWhole(path, func(file *os.File) (err error) {
+		err := atomicfile.Write(path, func(file *os.File) (err error) {
 			if err := c.download(ctx, file); err != nil {
 				return err
 			}
@@ -58,7 +57,7 @@ var backupFile = cobra.MatchAll(arguments("FILE"), func(_ *cobra.Command, args [
 	return nil
 })
 
-// checkReplaceable keeps a slip of the hand from replacing a data file, a device or a link with a backup.
+// checkReplaceable keeps a typing mistake from replacing a data file, a device or a link with a backup.
 func checkReplaceable(path string) error {
 	info, err := os.Lstat(path)
 	switch {
@@ -94,27 +93,4 @@ func (c *client) download(ctx context.Context, w io.Writer) error {
 		return nil
 	}
 	return err
-}
-
-// writeWhole makes what fill writes appear at path durably, whole or not at all, for its owner alone.
-func writeWhole(path string, fill func(*os.File) error) error {
-	draft, err := os.CreateTemp(filepath.Dir(path), filepath.Base(path)+".new-*")
-	if err != nil {
-		return err
-	}
-	defer os.Remove(draft.Name())
-	if err = fill(draft); err == nil {
-		err = draft.Sync()
-	}
-	if err := errors.Join(err, draft.Close()); err != nil {
-		return err
-	}
-	if err := os.Rename(draft.Name(), path); err != nil || runtime.GOOS == "windows" { // Windows cannot sync a directory.
-		return err
-	}
-	dir, err := os.Open(filepath.Dir(path))
-	if err != nil {
-		return err
-	}
-	return errors.Join(dir.Sync(), dir.Close())
 }

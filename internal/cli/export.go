@@ -17,6 +17,7 @@ import (
 	gmsv1 "mcptt.example/gms/api/gms/v1"
 	"mcptt.example/gms/internal/auth"
 	"mcptt.example/gms/internal/base/apierror"
+	"mcptt.example/gms/internal/base/atomicfile"
 	"mcptt.example/gms/internal/cli/bulk/groupfile"
 	"mcptt.example/gms/internal/cli/settings"
 )
@@ -132,7 +133,7 @@ func (c *client) exportFile(groups []*gmsv1.Group, o exportOptions) error {
 	if info, err := os.Lstat(o.path); err == nil && !info.Mode().IsRegular() {
 		return fmt.Errorf("%s exists and is not a plain file; name a file, or none for standard output", o.path)
 	}
-	err = writeWhole(o.path, func(file *os.File) error {
+	err = atomicfile.Write(o.path, func(file *os.File) error {
 		_, err := file.Write(data)
 		return err
 	})

@@ -10,6 +10,7 @@ import (
 	"os"
 	"path/filepath"
 
+	"mcptt.example/gms/internal/base/atomicfile"
 	"mcptt.example/gms/internal/storage/kv/bolt"
 	"mcptt.example/gms/internal/storage/records"
 	"mcptt.example/gms/internal/storage/state"
@@ -21,7 +22,9 @@ var system = state.NewTable[*records.System]("system")
 
 // openData opens a data file, or what stands for it in etcd, for as long as l lasts.
 // The lock of a file also guards those beside it.
-func openData(ctx context.Context, l *lifetime, dir, name string, etcd EtcdConfig, allowPlaintext bool, log *slog.Logger) (*state.DB, error) {
+func openData(
+	ctx context.Context, l *lifetime, dir, name string, etcd EtcdConfig, allowPlaintext bool, log *slog.Logger,
+) (*state.DB, error) {
 	// In a cluster, a GMS still keeps its administrator's token and its address in the directory.
 	if !etcd.InUse() || name == DataFile {
 		if dir == "" {
@@ -70,16 +73,10 @@ func settleDomain(ctx context.Context, db *state.DB, wanted string) (domain stri
 
 // writeLine replaces a file, so that a reader finds the old line or the new one. Only its owner can read it.
 func writeLine(path, line string) error {
-	draft, err := os.CreateTemp(filepath.Dir(path), filepath.Base(path)+".new-*")
-	if err != nil {
+	return atomicfile.Write(path, func(file *os.File) error {
+		_, err := file.WriteString(line + "\n")
 		return err
-	}
-	defer os.Remove(draft.Name())
-	_, err = draft.WriteString(line + "\n")
-	if err := errors.Join(err, draft.Sync(), draft.Close()); err != nil {
-		return err
-	}
-	return os.Rename(draft.Name(), path)
+	})
 }
 
 func removeIfPresent(path string) error {

@@ -8,6 +8,7 @@ import (
 	"syscall"
 
 	"mcptt.example/gms/internal/cli"
+	"mcptt.example/gms/internal/cli/serve"
 )
 
 // version is set by the linker: -ldflags "-X main.version=v1.2.3".
@@ -17,6 +18,13 @@ func main() {
 	ctx, stop := signal.NotifyContext(context.Background(), os.Interrupt, syscall.SIGTERM)
 	// The first signal asks for a clean end. A second one kills.
 	context.AfterFunc(ctx, stop)
-	program := cli.Program{Version: version, Stdin: os.Stdin, Stdout: os.Stdout, Stderr: os.Stderr, Getenv: os.Getenv}
+	program := cli.Program{
+		Version:        version,
+		Stdin:          os.Stdin,
+		Stdout:         os.Stdout,
+		Stderr:         os.Stderr,
+		Getenv:         os.Getenv,
+		ServerCommands: serve.Commands,
+	}
 	os.Exit(program.Run(ctx, os.Args[1:]))
 }

@@ -1,4 +1,4 @@
-// Package cli is the gms command line: the servers, and a gRPC client for daily work.
+// Package cli is the gms command line: a gRPC client for daily work. Package serve adds the servers.
 package cli
 
 import (
@@ -27,6 +27,8 @@ type Program struct {
 	Stdin          io.Reader
 	Stdout, Stderr io.Writer
 	Getenv         func(string) string
+	// ServerCommands, if set, returns the commands that run a server or open its store.
+	ServerCommands func(Program) []*cobra.Command
 }
 
 // Run carries out one command and returns its exit status. Servers and watches end when ctx does.
@@ -64,7 +66,8 @@ func (p Program) root() *cobra.Command {
 	root := parent("gms", "A group management server for 3GPP MCPTT", `  gms demo     # two paired agencies to try things on
   gms serve    # a server of your own, which the other commands then find
   gms group create fire-1 --name "Fire 1" --member engine-7`)
-	root.Version = p.version()
+	p.Version = p.version()
+	root.Version = p.Version
 	root.SetVersionTemplate("gms {{.Version}}\n")
 	// A parent is runnable only to refuse a misspelt command, and needs no second line of usage.
 	root.SetUsageTemplate(strings.Replace(root.UsageTemplate(),
@@ -82,11 +85,13 @@ func (p Program) root() *cobra.Command {
 			root.AddCommand(cmd)
 		}
 	}
-	section("Servers", p.serve(), p.proseFunction(), p.demo())
+	if p.ServerCommands != nil {
+		section("Servers", p.ServerCommands(p)...)
+	}
 	section("Daily work", p.console(), p.group(), p.member(), p.regroup(), p.withdraw(), p.teardown(), p.watch(), p.history())
 	section("Bulk data", p.importGroups(), p.exportGroups())
 	section("Provisioning", p.user(), p.policy(), p.provision(), p.usim())
-	section("Administration", p.status(), p.token(), p.peer(), p.backup(), p.restore())
+	section("Administration", p.status(), p.token(), p.peer(), p.backup())
 	root.AddCommand(&cobra.Command{
 		Use:     "version",
 		Short:   "Print the version",

@@ -18,9 +18,10 @@ import (
 	"google.golang.org/grpc/credentials/insecure"
 
 	"mcptt.example/gms/internal/base/apierror"
+	"mcptt.example/gms/internal/base/local"
 	"mcptt.example/gms/internal/cli/settings"
+	"mcptt.example/gms/internal/format/pemfile"
 	"mcptt.example/gms/internal/format/textfile"
-	"mcptt.example/gms/internal/server"
 )
 
 const (
@@ -47,7 +48,7 @@ func (p Program) newClientOptions() *clientOptions {
 	o.flags.StringVar(&o.server, "server", "", "gRPC `HOST:PORT` of the server (default: the local one)")
 	o.flags.StringVar(&o.token, "token", "", "access `TOKEN` (default: the local server's admin token)")
 	o.flags.StringVar(&o.tokenFile, "token-file", "", "read the access token from `FILE`")
-	o.flags.StringVar(&o.dataDir, "data", p.defaultDataDir(), "data `DIR` of the local server")
+	o.flags.StringVar(&o.dataDir, "data", p.DefaultDataDir(), "data `DIR` of the local server")
 	o.flags.BoolVar(&o.tls, "tls", false, "use TLS, and trust the system's certificate authorities")
 	o.flags.StringVar(&o.serverCA, "server-ca", "", "use TLS, and trust only the certificates in this PEM `FILE`")
 	o.flags.StringVar(&o.serverName, "server-name", "", "use TLS, and expect this `NAME` in the server's certificate")
@@ -86,6 +87,12 @@ func (o *clientOptions) settle(getenv func(string) string) error {
 	return nil
 }
 
+// DialLocal connects as an administrator to the server that runs in dataDir.
+func DialLocal(dataDir string) (*grpc.ClientConn, error) {
+	options := clientOptions{dataDir: dataDir, timeout: defaultTimeout}
+	return options.dial()
+}
+
 // dial connects lazily, so it fails only on the settings.
 func (o *clientOptions) dial() (*grpc.ClientConn, error) {
 	address, isLocal, err := o.address()
@@ -115,18 +122,18 @@ func (o *clientOptions) dial() (*grpc.ClientConn, error) {
 
 // address also reports whether it is the one that the server of the data directory wrote there.
 func (o *clientOptions) address() (address string, isLocal bool, err error) {
-	local, err := textfile.ReadFile(filepath.Join(o.dataDir, server.GRPCAddrFile), maxTokenBytes)
-	local = reachable(strings.TrimSpace(local))
+	published, err := textfile.ReadFile(filepath.Join(o.dataDir, local.GRPCAddrFile), maxTokenBytes)
+	published = local.Reachable(strings.TrimSpace(published))
 	switch {
 	case o.server != "":
 		if _, port, err := net.SplitHostPort(o.server); err != nil || port == "" || strings.Contains(o.server, "/") {
-			return "", false, fmt.Errorf("the server %s is not HOST:PORT, such as %s", apierror.Quote(o.server), server.Defaults().GRPC)
+			return "", false, fmt.Errorf("the server %s is not HOST:PORT, such as %s", apierror.Quote(o.server), local.DefaultGRPC)
 		}
-		return reachable(o.server), reachable(o.server) == local, nil
+		return local.Reachable(o.server), local.Reachable(o.server) == published, nil
 	case errors.Is(err, fs.ErrNotExist):
 		return "", false, &noLocalServerError{o.dataDir}
 	default:
-		return local, true, err
+		return published, true, err
 	}
 }
 
@@ -137,15 +144,6 @@ func (e *noLocalServerError) Error() string {
 		`no server is running in %s; start one with "gms serve", or name another with --data DIR or --server HOST:PORT`, e.dataDir)
 }
 
-// reachable turns the address of a listener on every interface into one that can be dialled.
-func reachable(address string) string {
-	host, port, err := net.SplitHostPort(address)
-	if ip := net.ParseIP(host); err == nil && (host == "" || ip.IsUnspecified()) {
-		return net.JoinHostPort("127.0.0.1", port)
-	}
-	return address
-}
-
 func (o *clientOptions) accessToken(address string, isLocal bool) (string, error) {
 	source, text := "the token", o.token
 	if text == "" {
@@ -153,7 +151,7 @@ func (o *clientOptions) accessToken(address string, isLocal bool) (string, error
 			return "", fmt.Errorf(
 				`%s needs a token: give --token, --token-file or GMS_TOKEN; an administrator makes one with "gms token create"`, address)
 		}
-		source = cmp.Or(o.tokenFile, filepath.Join(o.dataDir, server.AdminTokenFile))
+		source = cmp.Or(o.tokenFile, filepath.Join(o.dataDir, local.AdminTokenFile))
 		var err error
 		text, err = textfile.ReadFile(source, maxTokenBytes)
 		if err != nil {
@@ -169,7 +167,7 @@ func (o *clientOptions) accessToken(address string, isLocal bool) (string, error
 
 func (o *clientOptions) transport(address string) (credentials.TransportCredentials, error) {
 	if !o.tls && o.serverCA == "" && o.serverName == "" {
-		if !server.IsLoopback(address) && !o.allowPlaintext {
+		if !local.IsLoopback(address) && !o.allowPlaintext {
 			return nil, fmt.Errorf(
 				"the token would go to %s in plain text; add --tls or --server-ca FILE, or --allow-plaintext on a network that you trust",
 				address)
@@ -179,7 +177,7 @@ func (o *clientOptions) transport(address string) (credentials.TransportCredenti
 	config := &tls.Config{ServerName: o.serverName}
 	if o.serverCA != "" {
 		var err error
-		config.RootCAs, err = server.LoadAuthorities(o.serverCA)
+		config.RootCAs, err = pemfile.Authorities(o.serverCA)
 		if err != nil {
 			return nil, err
 		}

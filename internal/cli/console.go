@@ -14,9 +14,9 @@ import (
 	gmsv1 "mcptt.example/gms/api/gms/v1"
 	"mcptt.example/gms/internal/auth"
 	"mcptt.example/gms/internal/base/apierror"
+	"mcptt.example/gms/internal/base/local"
 	"mcptt.example/gms/internal/cli/settings"
 	"mcptt.example/gms/internal/format/textfile"
-	"mcptt.example/gms/internal/server"
 	"mcptt.example/gms/internal/users"
 )
 
@@ -30,7 +30,7 @@ The link holds a new token, so treat it as a password.`,
   gms console desk-3 --ttl 8h --url https://gms.metro.example:7401`,
 		Args: arguments("[USER]"),
 	}
-	request, address, ttl := &gmsv1.CreateTokenRequest{}, "", server.SignInTTL
+	request, address, ttl := &gmsv1.CreateTokenRequest{}, "", local.SignInTTL
 	roleFlag(cmd, &request.Role, "what its holder may do (default: dispatcher with a USER, or else admin)")
 	cmd.Flags().Var(settings.Duration(&ttl), "ttl", "the link, and the session that it opens, work for this long")
 	cmd.Flags().Var(notEmpty(&address, "URL"), "url", "where browsers reach the console (default: the local server's HTTP address)")
@@ -51,7 +51,7 @@ The link holds a new token, so treat it as a password.`,
 		if err != nil {
 			return err
 		}
-		link := signInLink(page, token.GetToken())
+		link := SignInLink(page, token.GetToken())
 		return c.answer(&structpb.Struct{Fields: map[string]*structpb.Value{"link": structpb.NewStringValue(link)}}, []string{link})
 	})
 }
@@ -59,36 +59,25 @@ The link holds a new token, so treat it as a password.`,
 // consolePage returns the address that was typed, or else that of the local server's console.
 func (c *client) consolePage(typed string) (string, error) {
 	if typed != "" {
-		return parseConsoleURL(typed)
+		return ParseConsoleURL(typed)
 	}
 	address, isLocal, _ := c.options.address()
-	published, err := textfile.ReadFile(filepath.Join(c.options.dataDir, server.ConsoleURLFile), maxTokenBytes)
+	published, err := textfile.ReadFile(filepath.Join(c.options.dataDir, local.ConsoleURLFile), maxTokenBytes)
 	if !isLocal || err != nil {
 		return "", fmt.Errorf("the HTTP address of %s is not known here; give --url, such as https://gms.metro.example:7401", address)
 	}
-	return parseConsoleURL(published)
+	return ParseConsoleURL(published)
 }
 
-func parseConsoleURL(text string) (string, error) {
+// ParseConsoleURL checks the address of a console, and ends it with a slash.
+func ParseConsoleURL(text string) (string, error) {
 	page, err := url.Parse(strings.TrimSpace(text))
 	if err != nil || page.Scheme != "http" && page.Scheme != "https" || page.Host == "" || strings.ContainsAny(text, "?#") {
 		return "", fmt.Errorf("%s is not the address of a console, such as https://gms.metro.example:7401", apierror.Quote(text))
 	}
-	page.Host = reachable(page.Host)
+	page.Host = local.Reachable(page.Host)
 	return strings.TrimSuffix(page.String(), "/") + "/", nil
 }
 
-// signInLink puts the token in the fragment, which a browser sends to no server or proxy (RFC 3986 clause 3.5).
-func signInLink(page, token string) string { return page + "#token=" + token }
-
-// wayIntoConsole returns a sign-in link for a person at a terminal. Any other output may be a log,
-// so it gets the command that prints one.
-func (p Program) wayIntoConsole(ctx context.Context, s *server.Server, clientFlags string) string {
-	if isTerminal(p.Stdout) {
-		page, pageErr := parseConsoleURL(s.ConsoleURL())
-		if token, err := s.SignInToken(ctx); err == nil && pageErr == nil {
-			return signInLink(page, token)
-		}
-	}
-	return commandName() + " console" + clientFlags
-}
+// SignInLink puts the token in the fragment, which a browser sends to no server or proxy (RFC 3986 clause 3.5).
+func SignInLink(page, token string) string { return page + "#token=" + token }

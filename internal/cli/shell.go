@@ -8,13 +8,13 @@ import (
 	"regexp"
 	"strings"
 
-	"mcptt.example/gms/internal/server"
-
 	"golang.org/x/term"
+
+	"mcptt.example/gms/internal/base/local"
 )
 
-// defaultDataDir belongs to the user, so that a client finds the server from any working directory.
-func (p Program) defaultDataDir() string {
+// DefaultDataDir belongs to the user, so that a client finds the server from any working directory.
+func (p Program) DefaultDataDir() string {
 	for _, base := range []struct{ variable, below string }{
 		{"XDG_STATE_HOME", "gms"},
 		{"LOCALAPPDATA", "gms"},
@@ -25,7 +25,7 @@ func (p Program) defaultDataDir() string {
 			return filepath.Join(dir, base.below)
 		}
 	}
-	return server.Defaults().DataDir
+	return local.DefaultDataDir
 }
 
 // commandName is what to type in another terminal to run this program, even under "go run".

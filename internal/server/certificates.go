@@ -11,14 +11,11 @@ import (
 	"sync"
 	"time"
 
-	"mcptt.example/gms/internal/format/textfile"
+	"mcptt.example/gms/internal/format/pemfile"
 )
 
-const (
-	maxPEMBytes = 4 << 20
-	// reloadPeriod is how old the reading of a file may be when a handshake uses it.
-	reloadPeriod = time.Second
-)
+// reloadPeriod is how old the reading of a file may be when a handshake uses it.
+const reloadPeriod = time.Second
 
 // reloading is the content of files that may be replaced while the server runs. It reads them again
 // rather than trust their times, which a swap of symbolic links, as in Kubernetes, does not change.
@@ -100,12 +97,12 @@ func loadCertificate(certFile, keyFile string) ([]tls.Certificate, error) {
 	if certFile == "" || keyFile == "" {
 		return nil, fmt.Errorf("%s is given alone; TLS needs both a certificate and its key", certFile+keyFile)
 	}
-	certPEM, certErr := textfile.ReadFile(certFile, maxPEMBytes)
-	keyPEM, keyErr := textfile.ReadFile(keyFile, maxPEMBytes)
+	certPEM, certErr := pemfile.Read(certFile)
+	keyPEM, keyErr := pemfile.Read(keyFile)
 	if err := errors.Join(certErr, keyErr); err != nil {
 		return nil, err
 	}
-	certificate, err := tls.X509KeyPair([]byte(certPEM), []byte(keyPEM))
+	certificate, err := tls.X509KeyPair(certPEM, keyPEM)
 	if err != nil {
 		return nil, fmt.Errorf("%s and %s are not a PEM certificate and its key: %w", certFile, keyFile, err)
 	}
@@ -113,14 +110,4 @@ func loadCertificate(certFile, keyFile string) ([]tls.Certificate, error) {
 }
 
 // LoadAuthorities reads the certificates in a PEM file.
-func LoadAuthorities(file string) (*x509.CertPool, error) {
-	text, err := textfile.ReadFile(file, maxPEMBytes)
-	if err != nil {
-		return nil, err
-	}
-	pool := x509.NewCertPool()
-	if !pool.AppendCertsFromPEM([]byte(text)) {
-		return nil, fmt.Errorf("%s holds no PEM certificate", file)
-	}
-	return pool, nil
-}
+var LoadAuthorities = pemfile.Authorities

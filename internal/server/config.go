@@ -6,6 +6,7 @@ import (
 	"time"
 
 	"mcptt.example/gms/internal/auth"
+	"mcptt.example/gms/internal/base/local"
 	"mcptt.example/gms/internal/pc2"
 	"mcptt.example/gms/internal/pc2/prosefunction"
 	"mcptt.example/gms/internal/telemetry"
@@ -16,9 +17,9 @@ const (
 	// DataFile holds all the state of a GMS.
 	DataFile = "gms.db"
 	// AdminTokenFile holds an administrator's token, which the server keeps valid.
-	AdminTokenFile = "admin.token"
+	AdminTokenFile = local.AdminTokenFile
 	// GRPCAddrFile holds the gRPC address while the server runs, so that local clients find it.
-	GRPCAddrFile = "grpc.addr"
+	GRPCAddrFile = local.GRPCAddrFile
 	// ProSeFunctionDataFile holds all the state of a ProSe Function.
 	ProSeFunctionDataFile = "prose-function.db"
 )
@@ -84,9 +85,9 @@ type PC2Config struct {
 // Defaults returns the settings of a GMS on loopback.
 func Defaults() Config {
 	return Config{
-		DataDir:      "gms-data",
+		DataDir:      local.DefaultDataDir,
 		Etcd:         EtcdConfig{Compaction: defaultEtcdCompaction},
-		GRPC:         "127.0.0.1:7400",
+		GRPC:         local.DefaultGRPC,
 		HTTP:         "127.0.0.1:7401",
 		Federation:   "127.0.0.1:7402",
 		PC2:          PC2Config{ApplicationID: pc2.DefaultApplicationID},
@@ -134,7 +135,7 @@ type ProSeFunctionConfig struct {
 // ProSeFunctionDefaults returns the settings of a ProSe Function on loopback.
 func ProSeFunctionDefaults() ProSeFunctionConfig {
 	return ProSeFunctionConfig{
-		DataDir:       "gms-data",
+		DataDir:       local.DefaultDataDir,
 		Etcd:          EtcdConfig{Compaction: defaultEtcdCompaction},
 		Listen:        "127.0.0.1:3868",
 		OriginHost:    "prose-function.example",

@@ -10,6 +10,7 @@ import (
 	"time"
 
 	gmsv1 "mcptt.example/gms/api/gms/v1"
+	"mcptt.example/gms/internal/base/local"
 	"mcptt.example/gms/internal/pc2/prosefunction"
 	"mcptt.example/gms/internal/storage/state"
 	"mcptt.example/gms/internal/telemetry"
@@ -39,7 +40,7 @@ func (s *Server) startTracing(ctx context.Context) error {
 func (s *Server) serveMetrics(core grpcapi.Core, web *rest.Server) {
 	s.monitor.OnScrape(func(gauge telemetry.Gauge) { s.readGauges(core, gauge) })
 	handler := s.monitor.Handler()
-	if s.metrics != nil || !IsLoopback(s.config.HTTP) {
+	if s.metrics != nil || !local.IsLoopback(s.config.HTTP) {
 		handler = web.Guard(gmsv1.SystemService_GetStatus_FullMethodName, handler)
 	}
 	web.Mount("/metrics", handler)

@@ -7,9 +7,9 @@ import (
 	"net/netip"
 	"net/url"
 	"strconv"
-	"strings"
 
 	"mcptt.example/gms/internal/base/apierror"
+	"mcptt.example/gms/internal/base/local"
 )
 
 // endpoint is a HOST:PORT setting.
@@ -27,18 +27,6 @@ func parseEndpoint(name, address string) (endpoint, error) {
 	return endpoint{host, port}, nil
 }
 
-// isLoopback looks up no name, since the answer could change later.
-func (e endpoint) isLoopback() bool {
-	ip, err := netip.ParseAddr(e.host)
-	return strings.EqualFold(e.host, "localhost") || err == nil && ip.IsLoopback()
-}
-
-// IsLoopback reports whether what is sent to a HOST:PORT address stays on this machine.
-func IsLoopback(address string) bool {
-	e, _ := parseEndpoint("", address)
-	return e.isLoopback()
-}
-
 func (e endpoint) isWildcard() bool {
 	ip, err := netip.ParseAddr(e.host)
 	return e.host == "" || err == nil && ip.IsUnspecified()
@@ -48,7 +36,7 @@ func (e endpoint) isWildcard() bool {
 // unless it is acceptable: it has TLS, or plain text was asked for. tlsFlags says how to turn TLS on.
 func checkAddress(name, address string, acceptable bool, tlsFlags string) error {
 	e, err := parseEndpoint(name, address)
-	if err == nil && !acceptable && !e.isLoopback() {
+	if err == nil && !acceptable && !local.IsLoopbackHost(e.host) {
 		return fmt.Errorf(
 			"the %s address %s is not loopback and has no TLS; set %s, or --allow-plaintext if the network is protected otherwise",
 			name, address, tlsFlags)
@@ -77,7 +65,7 @@ func checkURL(name, address string, allowPlaintext bool) error {
 		return fmt.Errorf("the %s address has a user name or a password in it; leave them out", name)
 	case err != nil || u.Hostname() == "" || u.Scheme != "https" && u.Scheme != "http":
 		return fmt.Errorf("the %s address %s is not a URL that starts with https://", name, apierror.Quote(address))
-	case u.Scheme == "http" && !allowPlaintext && !(endpoint{host: u.Hostname()}).isLoopback():
+	case u.Scheme == "http" && !allowPlaintext && !local.IsLoopbackHost(u.Hostname()):
 		return fmt.Errorf(
 			"the %s address %s is not loopback and has no TLS; use https://, or --allow-plaintext if the network is protected otherwise",
 			name, apierror.Quote(address))

@@ -22,6 +22,7 @@ import (
 	"mcptt.example/gms/internal/base/apierror"
 	"mcptt.example/gms/internal/base/testutil"
 	"mcptt.example/gms/internal/cli"
+	"mcptt.example/gms/internal/cli/serve"
 	"mcptt.example/gms/internal/server"
 	"mcptt.example/gms/internal/server/servertest"
 )
@@ -48,6 +49,7 @@ func wantText(t *testing.T, text string, parts ...string) {
 func gms(t *testing.T, s *servertest.Server, stdin string, args ...string) (string, int) {
 	var output bytes.Buffer
 	program := cli.Program{Stdin: strings.NewReader(stdin), Stdout: &output, Stderr: &output, Getenv: func(string) string { return "" }}
+	program.ServerCommands = serve.Commands
 	status := program.Run(t.Context(), append(args, "--data", s.Config.DataDir))
 	return output.String(), status
 }

@@ -1,9 +1,10 @@
-package cli
+package serve
 
 import (
 	"github.com/spf13/pflag"
 
 	"mcptt.example/gms/internal/auth"
+	"mcptt.example/gms/internal/cli"
 	"mcptt.example/gms/internal/cli/settings"
 	"mcptt.example/gms/internal/pc2/prosefunction"
 	"mcptt.example/gms/internal/server"
@@ -11,8 +12,8 @@ import (
 )
 
 func configFlag(flags *pflag.FlagSet) {
-	flags.Var(notEmpty(new(string), "FILE"), settings.FileFlag, "read settings from this YAML file")
-	completePaths(flags, settings.FileFlag)
+	flags.Var(cli.NotEmpty(new(string), "FILE"), settings.FileFlag, "read settings from this YAML file")
+	cli.CompletePaths(flags, settings.FileFlag)
 }
 
 func poolFlags(flags *pflag.FlagSet, pools *prosefunction.Pools) {
@@ -30,7 +31,7 @@ func pc2Flags(flags *pflag.FlagSet, c *server.PC2Config) {
 	flags.StringVar(&c.TLSCA, "pc2-tls-ca", c.TLSCA, "use TLS on PC2, and trust the certificates in this PEM `FILE`")
 	flags.StringVar(&c.TLSCert, "pc2-tls-cert", c.TLSCert, "PEM `FILE` with the certificate that we show on PC2")
 	flags.StringVar(&c.TLSKey, "pc2-tls-key", c.TLSKey, "PEM `FILE` with its key")
-	completePaths(flags, "pc2-tls-ca", "pc2-tls-cert", "pc2-tls-key")
+	cli.CompletePaths(flags, "pc2-tls-ca", "pc2-tls-cert", "pc2-tls-key")
 }
 
 // etcdFlags are those of a command that runs on etcd.
@@ -43,14 +44,14 @@ func etcdFlags(flags *pflag.FlagSet, c *server.EtcdConfig) {
 func etcdAccessFlags(flags *pflag.FlagSet, c *server.EtcdConfig) {
 	flags.Var(settings.List(&c.Addresses), "etcd",
 		"keep the data in etcd, whose members are at these HOST:PORT addresses (default: a file in --data)")
-	flags.Var(notEmpty(&c.Prefix, "PREFIX"), "etcd-prefix",
+	flags.Var(cli.NotEmpty(&c.Prefix, "PREFIX"), "etcd-prefix",
 		"start of every key in etcd; one for each system (default: "+server.DefaultEtcdPrefix+")")
 	flags.StringVar(&c.TLSCA, "etcd-tls-ca", c.TLSCA, "use TLS with etcd, and trust the certificates in this PEM `FILE`")
 	flags.StringVar(&c.TLSCert, "etcd-tls-cert", c.TLSCert, "PEM `FILE` with the certificate that we show etcd")
 	flags.StringVar(&c.TLSKey, "etcd-tls-key", c.TLSKey, "PEM `FILE` with its key")
 	flags.StringVar(&c.User, "etcd-user", c.User, "log in to etcd as this `USER`")
 	flags.StringVar(&c.PasswordFile, "etcd-password-file", c.PasswordFile, "`FILE` with that user's password")
-	completePaths(flags, "etcd-tls-ca", "etcd-tls-cert", "etcd-tls-key", "etcd-password-file")
+	cli.CompletePaths(flags, "etcd-tls-ca", "etcd-tls-cert", "etcd-tls-key", "etcd-password-file")
 }
 
 func standardFlags(flags *pflag.FlagSet, c *server.StandardConfig) {
@@ -83,7 +84,7 @@ func oidcFlags(flags *pflag.FlagSet, c *server.OIDCConfig) {
 		"VALUE=ROLE pairs that say what the claim's values mean (default: they are the names of the roles)")
 	flags.StringVar(&c.KeysURL, "oidc-keys-url", c.KeysURL, "`URL` of its keys (default: found by discovery)")
 	flags.StringVar(&c.TLSCA, "oidc-tls-ca", c.TLSCA, "PEM `FILE` that its certificate must chain to (default: the system's authorities)")
-	completePaths(flags, "oidc-tls-ca")
+	cli.CompletePaths(flags, "oidc-tls-ca")
 }
 
 func limitFlags(flags *pflag.FlagSet, l *auth.Limits) {

@@ -1,4 +1,4 @@
-package cli
+package serve
 
 import (
 	"context"
@@ -7,7 +7,8 @@ import (
 	"strings"
 
 	gmsv1 "mcptt.example/gms/api/gms/v1"
-	"mcptt.example/gms/internal/server"
+	"mcptt.example/gms/internal/base/local"
+	"mcptt.example/gms/internal/cli"
 )
 
 func metroGroups() []*gmsv1.Group {
@@ -67,12 +68,12 @@ func (d *demo) printTour(ctx context.Context, metro, county *agency, proseFuncti
 	}
 	fmt.Fprintf(d.Stdout, "  ProSe Function  Diameter %s\n", proseFunction)
 	fmt.Fprint(d.Stdout, strings.NewReplacer(
-		"METRO_CONSOLE", d.wayIntoConsole(ctx, metro.Server, " --data "+shellWord(metro.dataDir)),
-		"COUNTY_CONSOLE", d.wayIntoConsole(ctx, county.Server, " --data "+shellWord(county.dataDir)),
-		"GMS", commandName(),
-		"METRO", "--data "+shellWord(metro.dataDir),
-		"COUNTY", "--data "+shellWord(county.dataDir),
-		"CURL", curlGroups(filepath.Join(metro.dataDir, server.AdminTokenFile), "http://"+metro.HTTPAddr()),
+		"METRO_CONSOLE", d.wayIntoConsole(ctx, metro.Server, " --data "+cli.ShellWord(metro.dataDir)),
+		"COUNTY_CONSOLE", d.wayIntoConsole(ctx, county.Server, " --data "+cli.ShellWord(county.dataDir)),
+		"GMS", cli.CommandName(),
+		"METRO", "--data "+cli.ShellWord(metro.dataDir),
+		"COUNTY", "--data "+cli.ShellWord(county.dataDir),
+		"CURL", curlGroups(filepath.Join(metro.dataDir, local.AdminTokenFile), "http://"+metro.HTTPAddr()),
 	).Replace(tour))
 }
 

@@ -1,4 +1,5 @@
-package cli
+// Package serve has the commands that run a server or open its store. The client commands do not depend on it.
+package serve
 
 import (
 	"context"
@@ -9,18 +10,29 @@ import (
 	"github.com/spf13/cobra"
 	"github.com/spf13/pflag"
 
+	"mcptt.example/gms/internal/base/local"
+	"mcptt.example/gms/internal/cli"
 	"mcptt.example/gms/internal/cli/settings"
 	"mcptt.example/gms/internal/server"
 )
 
+// program has the commands of this package as its methods.
+type program struct{ cli.Program }
+
+// Commands returns the commands of this package. It is the value of cli.Program.ServerCommands.
+func Commands(surroundings cli.Program) []*cobra.Command {
+	p := program{surroundings}
+	return []*cobra.Command{p.serve(), p.proseFunction(), p.demo(), p.restore()}
+}
+
 const settingsHelp = `Every flag is also a variable (--log-level is GMS_LOG_LEVEL) and a key of the --config file.
 A flag beats a variable, and a variable beats the file. SIGTERM or Ctrl-C stops it cleanly.`
 
-func (p Program) serve() *cobra.Command {
+func (p program) serve() *cobra.Command {
 	c := server.Defaults()
-	flags := newFlags()
+	flags := cli.NewFlags()
 	configFlag(flags)
-	flags.StringVar(&c.DataDir, "data", p.defaultDataDir(), "data `DIR`")
+	flags.StringVar(&c.DataDir, "data", p.DefaultDataDir(), "data `DIR`")
 	etcdFlags(flags, &c.Etcd)
 	flags.StringVar(&c.Domain, "domain", c.Domain,
 		"this system's `DOMAIN`, fixed at the first start (default: the stored one, or else "+server.DefaultDomain+")")
@@ -46,18 +58,18 @@ func (p Program) serve() *cobra.Command {
 		"HOST:PORT addresses of the ProSe Function, best first (default: the built-in allocator)")
 	pc2Flags(flags, &c.PC2)
 	poolFlags(flags, &c.Pools)
-	completePaths(flags, "data", "tls-cert", "tls-key")
+	cli.CompletePaths(flags, "data", "tls-cert", "tls-key")
 
 	var validateOnly bool
 	cmd := p.runs(&cobra.Command{
 		Use:   "serve",
 		Short: "Run the group management server",
-		Long:  "Run the group management server. The first start makes its keys and DIR/" + server.AdminTokenFile + ".\n\n" + settingsHelp,
+		Long:  "Run the group management server. The first start makes its keys and DIR/" + local.AdminTokenFile + ".\n\n" + settingsHelp,
 		Example: `  gms serve
   gms serve --domain metro.example --data /var/lib/gms --prose-function 127.0.0.1:3868
   gms serve --config gms.yaml`,
 	}, flags, "info", func(ctx context.Context, log *slog.Logger) error {
-		c.Log, c.Version = log, p.version()
+		c.Log, c.Version = log, p.Version
 		if validateOnly {
 			if err := server.Check(c); err != nil {
 				return err
@@ -70,7 +82,7 @@ func (p Program) serve() *cobra.Command {
 		if err != nil {
 			return unlessStopped(ctx, err)
 		}
-		log.Info("serving", "version", p.version(), "domain", s.Domain(), "grpc", s.GRPCAddr(), "http", s.HTTPAddr(), "federation", s.FederationAddr())
+		log.Info("serving", "version", p.Version, "domain", s.Domain(), "grpc", s.GRPCAddr(), "http", s.HTTPAddr(), "federation", s.FederationAddr())
 		p.welcome(s, c)
 		return s.Wait()
 	})
@@ -78,11 +90,11 @@ func (p Program) serve() *cobra.Command {
 	return cmd
 }
 
-func (p Program) proseFunction() *cobra.Command {
+func (p program) proseFunction() *cobra.Command {
 	c := server.ProSeFunctionDefaults()
-	flags := newFlags()
+	flags := cli.NewFlags()
 	configFlag(flags)
-	flags.StringVar(&c.DataDir, "data", p.defaultDataDir(), "data `DIR`")
+	flags.StringVar(&c.DataDir, "data", p.DefaultDataDir(), "data `DIR`")
 	etcdFlags(flags, &c.Etcd)
 	flags.StringVar(&c.Listen, "listen", c.Listen, "`HOST:PORT` for Diameter")
 	flags.StringVar(&c.OriginHost, "origin-host", c.OriginHost, "its Diameter `IDENTITY`")
@@ -96,7 +108,7 @@ func (p Program) proseFunction() *cobra.Command {
 	flags.BoolVar(&c.AllowPlaintext, "allow-plaintext", c.AllowPlaintext, "permit listening without TLS on an address other than loopback")
 	metricsFlag(flags, &c.Metrics)
 	poolFlags(flags, &c.Pools)
-	completePaths(flags, "data", "tls-cert", "tls-key", "tls-ca")
+	cli.CompletePaths(flags, "data", "tls-cert", "tls-key", "tls-ca")
 
 	return p.runs(&cobra.Command{
 		Use:   "prose-function",
@@ -105,18 +117,18 @@ func (p Program) proseFunction() *cobra.Command {
 		Example: `  gms prose-function
   gms prose-function --clients gms.metro.example,gms.county.example --ipv4-pool 239.192.0.0/16`,
 	}, flags, "info", func(ctx context.Context, log *slog.Logger) error {
-		c.Log, c.Version = log, p.version()
+		c.Log, c.Version = log, p.Version
 		f, err := server.StartProSeFunction(ctx, c)
 		if err != nil {
 			return unlessStopped(ctx, err)
 		}
-		log.Info("serving", "version", p.version(), "diameter", f.Addr())
+		log.Info("serving", "version", p.Version, "diameter", f.Addr())
 		fmt.Fprintf(p.Stdout, `gms %s is serving as the ProSe Function %s.
   Diameter  %s
   Data      %s
 
 Start each server with --prose-function %s
-`, p.version(), harmless(c.OriginHost), f.Addr(), harmless(dataPlace(c.DataDir, c.Etcd)), reachable(f.Addr()))
+`, p.Version, cli.Harmless(c.OriginHost), f.Addr(), cli.Harmless(dataPlace(c.DataDir, c.Etcd)), local.Reachable(f.Addr()))
 		return f.Wait()
 	})
 }
@@ -138,13 +150,13 @@ func unlessStopped(ctx context.Context, err error) error {
 }
 
 // runs completes cmd as a command that keeps running, with settings and a log.
-func (p Program) runs(cmd *cobra.Command, flags *pflag.FlagSet, level string, run func(context.Context, *slog.Logger) error) *cobra.Command {
+func (p program) runs(cmd *cobra.Command, flags *pflag.FlagSet, level string, run func(context.Context, *slog.Logger) error) *cobra.Command {
 	format := "text"
 	flags.Var(settings.Choice(&level, "debug", "info", "warn", "error"), "log-level", "least level to log")
 	flags.Var(settings.Choice(&format, "text", "json"), "log-format", "form of the log, which goes to standard error")
 	cmd.Flags().SortFlags = false
 	cmd.Flags().AddFlagSet(flags)
-	cmd.Args = arguments()
+	cmd.Args = cli.NoArguments
 	cmd.RunE = func(cmd *cobra.Command, _ []string) error {
 		if err := settings.Apply(flags, p.Getenv); err != nil {
 			return err

@@ -1,4 +1,4 @@
-package cli
+package serve
 
 import (
 	"context"
@@ -12,14 +12,19 @@ import (
 	"time"
 
 	"github.com/spf13/cobra"
+	"google.golang.org/grpc"
 
 	gmsv1 "mcptt.example/gms/api/gms/v1"
+	"mcptt.example/gms/internal/cli"
 	"mcptt.example/gms/internal/server"
 )
 
+// linkTimeout is how long the agencies may take to reach each other.
+const linkTimeout = 30 * time.Second
+
 // demo is two agencies and a ProSe Function in one process, talking over loopback as they would over a network.
 type demo struct {
-	Program
+	program
 	dir       string
 	freePorts bool
 	log       *slog.Logger
@@ -29,12 +34,14 @@ type demo struct {
 
 type agency struct {
 	*server.Server
-	*client
+	conn    *grpc.ClientConn
+	groups  gmsv1.GroupServiceClient
+	peers   gmsv1.PeerServiceClient
 	dataDir string
 }
 
-func (p Program) demo() *cobra.Command {
-	d := &demo{Program: p}
+func (p program) demo() *cobra.Command {
+	d := &demo{program: p}
 	cmd := &cobra.Command{
 		Use:   "demo",
 		Short: "Run two paired agencies and a ProSe Function, with sample groups",
@@ -44,10 +51,10 @@ and print commands to try. Everything is removed at exit, unless --data keeps it
   gms demo --data ./demo`,
 	}
 	// These are not settings: GMS_DATA names the directory of a real server.
-	cmd.Flags().Var(notEmpty(&d.dir, "DIR"), "data", "keep the data below this directory (default: a temporary one)")
+	cmd.Flags().Var(cli.NotEmpty(&d.dir, "DIR"), "data", "keep the data below this directory (default: a temporary one)")
 	cmd.Flags().BoolVar(&d.freePorts, "free-ports", false, "use any free ports, and leave the usual ones alone")
-	completePaths(cmd.Flags(), "data")
-	return p.runs(cmd, newFlags(), "warn", d.run)
+	cli.CompletePaths(cmd.Flags(), "data")
+	return p.runs(cmd, cli.NewFlags(), "warn", d.run)
 }
 
 func (d *demo) run(ctx context.Context, log *slog.Logger) (err error) {
@@ -84,12 +91,12 @@ func (d *demo) start(ctx context.Context) error {
 	if err != nil {
 		return err
 	}
-	defer metro.close()
+	defer metro.conn.Close()
 	county, err := d.startAgency(ctx, "county", 10, proseFunction)
 	if err != nil {
 		return err
 	}
-	defer county.close()
+	defer county.conn.Close()
 	err = errors.Join(metro.trust(ctx, county), county.trust(ctx, metro), metro.seed(ctx, metroGroups()), county.seed(ctx, countyGroups()))
 	if err != nil {
 		return err
@@ -150,8 +157,9 @@ func (d *demo) startAgency(ctx context.Context, name string, portShift int, pros
 		return nil, err
 	}
 	d.waits = append(d.waits, a.Wait)
-	a.client = &client{Program: d.Program, options: &clientOptions{dataDir: a.dataDir, timeout: defaultTimeout}}
-	return a, a.connect()
+	a.conn, err = cli.DialLocal(a.dataDir)
+	a.groups, a.peers = gmsv1.NewGroupServiceClient(a.conn), gmsv1.NewPeerServiceClient(a.conn)
+	return a, err
 }
 
 func (a *agency) trust(ctx context.Context, partner *agency) error {
@@ -164,7 +172,7 @@ func (a *agency) trust(ctx context.Context, partner *agency) error {
 
 // awaitLink makes sure that the first command of the tour works, however quickly it is pasted.
 func (a *agency) awaitLink(ctx context.Context) error {
-	for deadline := time.Now().Add(defaultTimeout); ; time.Sleep(20 * time.Millisecond) {
+	for deadline := time.Now().Add(linkTimeout); ; time.Sleep(20 * time.Millisecond) {
 		page, err := a.peers.ListPeers(ctx, &gmsv1.ListPeersRequest{})
 		if err != nil {
 			return err

@@ -1,4 +1,4 @@
-package cli
+package serve
 
 import (
 	"context"
@@ -10,19 +10,20 @@ import (
 
 	"github.com/spf13/cobra"
 
+	"mcptt.example/gms/internal/cli"
 	"mcptt.example/gms/internal/cli/settings"
 	"mcptt.example/gms/internal/server"
 	"mcptt.example/gms/internal/storage/kv/bolt"
 	"mcptt.example/gms/internal/storage/state"
 )
 
-func (p Program) restore() *cobra.Command {
-	dataDir := p.defaultDataDir()
+func (p program) restore() *cobra.Command {
+	dataDir := p.DefaultDataDir()
 	var etcd server.EtcdConfig
 	var allowPlaintext bool
-	flags := newFlags()
-	flags.Var(notEmpty(&dataDir, "DIR"), "data", "the data directory to fill, unless --etcd is set")
-	completePaths(flags, "data")
+	flags := cli.NewFlags()
+	flags.Var(cli.NotEmpty(&dataDir, "DIR"), "data", "the data directory to fill, unless --etcd is set")
+	cli.CompletePaths(flags, "data")
 	etcdAccessFlags(flags, &etcd)
 	flags.BoolVar(&allowPlaintext, "allow-plaintext", false, "permit etcd without TLS on addresses other than loopback")
 	cmd := &cobra.Command{
@@ -34,8 +35,8 @@ Tokens and partners work as they did at the backup. Watchers must start again wi
 		Example: `  gms restore metro.backup --data restored
   gms serve --data restored
   gms restore metro.backup --etcd 127.0.0.1:2379 --etcd-prefix /gms/metro`,
-		Args:              backupFile,
-		ValidArgsFunction: anyPath,
+		Args:              cli.BackupFile,
+		ValidArgsFunction: cli.AnyPath,
 		RunE: func(cmd *cobra.Command, args []string) error {
 			if err := settings.Apply(flags, p.Getenv); err != nil {
 				return err
@@ -45,9 +46,9 @@ Tokens and partners work as they did at the backup. Watchers must start again wi
 				return err
 			}
 			defer backup.Close()
-			next := fmt.Sprintf("Restored. Start the server with:\n  %s serve --data %s", commandName(), shellWord(dataDir))
+			next := fmt.Sprintf("Restored. Start the server with:\n  %s serve --data %s", cli.CommandName(), cli.ShellWord(dataDir))
 			if etcd.InUse() {
-				next = fmt.Sprintf("Restored into %s. Start each server with the same --etcd settings.", harmless(etcd.String()))
+				next = fmt.Sprintf("Restored into %s. Start each server with the same --etcd settings.", cli.Harmless(etcd.String()))
 				err = restoreIntoEtcd(cmd.Context(), etcd, allowPlaintext, backup)
 			} else {
 				err = restoreIntoDirectory(cmd.Context(), dataDir, backup)

@@ -1,4 +1,4 @@
-package cli
+package serve
 
 import (
 	"runtime"
@@ -11,7 +11,7 @@ const leastHeadroom = 64 << 20
 
 // paceCollector suits the garbage collector to a server, unless the operator has done so. By default a small
 // heap is collected many times a second, and a large one may double. Ours may grow by half.
-func (p Program) paceCollector() {
+func (p program) paceCollector() {
 	if p.Getenv("GOGC") == "" {
 		repace(struct{}{})
 	}

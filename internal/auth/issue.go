@@ -115,7 +115,12 @@ func (t *Tokens) newRecord(req *gmsv1.CreateTokenRequest) (*records.Token, error
 		}
 	}
 	now := time.Now()
-	return &records.Token{User: user, Role: req.GetRole(), CreateTime: timestamppb.New(now), ExpireTime: timestamppb.New(now.Add(ttl))}, bad.Err()
+	return &records.Token{
+		User:       user,
+		Role:       req.GetRole(),
+		CreateTime: timestamppb.New(now),
+		ExpireTime: timestamppb.New(now.Add(ttl)),
+	}, bad.Err()
 }
 
 func (t *Tokens) sign(v *state.View, id string, record *records.Token) (string, error) {

@@ -47,7 +47,8 @@ func TestTokenNamesItsHolder(t *testing.T) {
 	token := issue(t, open(t, db), Dispatcher, nil)
 
 	caller, err := open(t, db).Verify(token.GetToken())
-	want := Caller{ID: "sip:alice@metro.example", Role: Dispatcher, Expires: token.GetCreateTime().AsTime().Add(90 * 24 * time.Hour), TokenID: token.GetId()}
+	expires := token.GetCreateTime().AsTime().Add(90 * 24 * time.Hour)
+	want := Caller{ID: "sip:alice@metro.example", Role: Dispatcher, Expires: expires, TokenID: token.GetId()}
 	if err != nil || caller != want {
 		t.Errorf("got %v, %v; want %v", caller, err, want)
 	}

@@ -49,13 +49,16 @@ func (c *client) close() {
 	}
 }
 
+// action is what a client command does once it is connected.
+type action func(ctx context.Context, c *client, args []string) error
+
 // calls completes cmd as a client command. Call it last, so that the help lists the command's own flags first.
-func (p Program) calls(cmd *cobra.Command, complete completer, run func(ctx context.Context, c *client, args []string) error) *cobra.Command {
+func (p Program) calls(cmd *cobra.Command, complete completer, run action) *cobra.Command {
 	c := &client{Program: p, options: p.newClientOptions()}
 	cmd.Flags().SortFlags = false
 	cmd.Flags().AddFlagSet(c.options.flags)
 	connected := func(do func() error) error {
-		if err := c.options.settle(p.Getenv); err != nil {
+		if err := c.options.applyEnvironment(p.Getenv); err != nil {
 			return err
 		}
 		if err := c.connect(); err != nil {
@@ -102,7 +105,7 @@ func validateOnlyFlag(cmd *cobra.Command, validateOnly *bool) {
 	cmd.Flags().BoolVar(validateOnly, "validate-only", false, "check the request and change nothing")
 }
 
-// explain turns the error of a call into a fault. To those that gRPC itself raised, it adds what to do.
+// explain turns the error of a call into an apierror.Error. To those that gRPC itself raised, it adds what to do.
 func explain(err error, conn *grpc.ClientConn) error {
 	err = apierror.FromStatus(err)
 	e, ok := errors.AsType[*apierror.Error](err)
@@ -148,7 +151,7 @@ func pages[T any](fetch func(token string) ([]T, string, error)) iter.Seq2[T, er
 
 // receive handles each message of a stream, and returns io.EOF at its end. A stream has no deadline
 // as a whole, but each wait for the server has: the time spent in handle does not count.
-func receive[T any](ctx context.Context, c *client, patience time.Duration,
+func receive[T any](ctx context.Context, c *client, timeout time.Duration,
 	open func(context.Context) (grpc.ServerStreamingClient[T], error), handle func(*T) error,
 ) error {
 	ctx, cancel := context.WithCancelCause(ctx)
@@ -165,7 +168,7 @@ func receive[T any](ctx context.Context, c *client, patience time.Duration,
 			if err := handle(message); err != nil {
 				return err
 			}
-			timer.Reset(patience)
+			timer.Reset(timeout)
 		}
 	}
 	if errors.Is(context.Cause(ctx), silence) {

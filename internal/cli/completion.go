@@ -12,7 +12,7 @@ import (
 	"mcptt.example/gms/internal/base/mcpttid"
 )
 
-// Someone is waiting at a prompt.
+// completionTimeout is short, because the shell blocks meanwhile.
 const completionTimeout = 2 * time.Second
 
 func completion() *cobra.Command {

@@ -58,8 +58,8 @@ func (p Program) newClientOptions() *clientOptions {
 	return o
 }
 
-// settle adds the environment to the flags. A variable never overrides the choice that a flag made.
-func (o *clientOptions) settle(getenv func(string) string) error {
+// applyEnvironment adds the environment to the flags. A variable never overrides the choice that a flag made.
+func (o *clientOptions) applyEnvironment(getenv func(string) string) error {
 	if err := settings.Apply(o.flags, getenv); err != nil {
 		return err
 	}
@@ -185,7 +185,7 @@ func (o *clientOptions) transport(address string) (credentials.TransportCredenti
 	return credentials.NewTLS(config), nil
 }
 
-// bearer puts a token on every call. Whether the connection is fit for that is settled in transport.
+// bearer puts a token on every call. clientOptions.transport decides whether that needs TLS.
 type bearer string
 
 func (b bearer) GetRequestMetadata(context.Context, ...string) (map[string]string, error) {

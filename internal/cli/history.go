@@ -64,7 +64,7 @@ var eventListing = listing[*gmsv1.Event]{
 	},
 }
 
-// eventLine is for a stream, whose columns cannot wait to learn their widths.
+// eventLine prints an event of a stream, in columns of fixed width.
 func eventLine(e *gmsv1.Event) string {
 	line := fmt.Sprintf("%-20s  %-25s  %s  %s", timeCell(e.GetTime()), e.GetType(), e.GetGroup().GetId(), eventDetails(e))
 	line = strings.TrimRight(line, " ")

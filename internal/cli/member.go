@@ -15,8 +15,12 @@ func (p Program) member() *cobra.Command {
 	return parent("member", "List and change the members of a group", `  gms member add fire-1 engine-7 ladder-2
   gms member list fire-1`,
 		p.memberList(), p.memberAdd(), p.memberRemove(),
-		p.memberReport("affiliate", "affiliated", func(r *gmsv1.ReportAffiliationsRequest, users []string) { r.Affiliated = users }),
-		p.memberReport("deaffiliate", "no longer affiliated", func(r *gmsv1.ReportAffiliationsRequest, users []string) { r.Deaffiliated = users }))
+		p.memberReport("affiliate", "affiliated", func(r *gmsv1.ReportAffiliationsRequest, users []string) {
+			r.Affiliated = users
+		}),
+		p.memberReport("deaffiliate", "no longer affiliated", func(r *gmsv1.ReportAffiliationsRequest, users []string) {
+			r.Deaffiliated = users
+		}))
 }
 
 var (
@@ -26,7 +30,11 @@ var (
 		name:    "members",
 		columns: []string{"ID", "PRIORITY", "STATUS", "TYPE", "NAME"},
 		row: func(m *gmsv1.Member) []string {
-			status := wordsThatApply(map[string]bool{"affiliated": m.GetAffiliated(), "receive-only": m.GetReceiveOnly(), "required": m.GetRequired()})
+			status := wordsThatApply(map[string]bool{
+				"affiliated":   m.GetAffiliated(),
+				"receive-only": m.GetReceiveOnly(),
+				"required":     m.GetRequired(),
+			})
 			return []string{m.GetId(), fmt.Sprint(m.GetPriority()), status, m.GetParticipantType(), m.GetDisplayName()}
 		},
 	}

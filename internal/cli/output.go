@@ -28,7 +28,7 @@ func isHarmful(r rune) bool {
 	return unicode.In(r, unicode.Cc, unicode.Zl, unicode.Zp, unicode.Bidi_Control)
 }
 
-// harmless shows such characters as escapes.
+// harmless returns text with such characters escaped.
 func harmless(text string) string {
 	var out strings.Builder
 	for _, r := range text {
@@ -166,8 +166,8 @@ func (c *client) warn(format string, args ...any) {
 
 // report prints why a command failed. With -o json, a failed call is the error body of the REST API.
 func (p Program) report(cmd *cobra.Command, err error) {
-	e, isFault := errors.AsType[*apierror.Error](err)
-	if output := cmd.Flags().Lookup("output"); isFault && output != nil && output.Value.String() == "json" {
+	e, isAPIError := errors.AsType[*apierror.Error](err)
+	if output := cmd.Flags().Lookup("output"); isAPIError && output != nil && output.Value.String() == "json" {
 		body := &gmsv1.Error{Code: int32(e.Code), Reason: e.Reason, Message: err.Error()}
 		for _, v := range e.Violations {
 			body.Violations = append(body.Violations, &gmsv1.Violation{Field: v.Field, Description: v.Description, Reason: v.Reason})
@@ -177,16 +177,16 @@ func (p Program) report(cmd *cobra.Command, err error) {
 		}
 	}
 	lines := strings.Split(err.Error(), "\n")
-	if isFault {
-		lines = faultLines(err.Error(), e)
+	if isAPIError {
+		lines = errorLines(err.Error(), e)
 	}
 	for _, line := range lines {
 		fmt.Fprintln(p.Stderr, "gms:", harmless(line))
 	}
 }
 
-// faultLines gives each violation that the message lists a line of its own.
-func faultLines(message string, e *apierror.Error) []string {
+// errorLines gives each violation that the message lists a line of its own.
+func errorLines(message string, e *apierror.Error) []string {
 	var lines []string
 	for _, v := range e.Violations {
 		listed := v.Field + ": " + v.Description

@@ -15,7 +15,7 @@ func (p Program) regroup() *cobra.Command {
 		Use:   "regroup (GROUP GROUP... | --user USERS)",
 		Short: "Join groups, or users, into a temporary group",
 		Long: `Join 2 to 32 groups, ours and those that partners share, or a list of users, into a temporary group.
-Priority and security default to the highest among the groups. Those who get less are told.`,
+Priority and security default to the highest among the groups. Members whose security level drops are told.`,
 		Example: `  gms regroup fire-1 ems-1 --id incident-42 --name "Warehouse fire"
   gms regroup fire-1 fire-2@county.example --ttl 8h
   gms regroup --user engine-7,medic-4 --auto-affiliate`,
@@ -75,7 +75,8 @@ func (p Program) withdraw() *cobra.Command {
 		if reply.GetTornDown() {
 			return c.confirm(reply, request.GetValidateOnly(), "Withdrew "+args[0]+", which ended the temporary group in this system.")
 		}
-		return c.confirm(reply, request.GetValidateOnly(), "Withdrew "+args[0]+". The temporary group goes on.", groupDetails(reply.GetTemporaryGroup())...)
+		done := "Withdrew " + args[0] + ". The temporary group goes on."
+		return c.confirm(reply, request.GetValidateOnly(), done, groupDetails(reply.GetTemporaryGroup())...)
 	})
 }
 

@@ -55,7 +55,8 @@ var tokenListing = listing[*gmsv1.Token]{
 	name:    "tokens",
 	columns: []string{"ID", "ROLE", "CREATED", "EXPIRES", "REVOKED", "KEY", "USER"},
 	row: func(t *gmsv1.Token) []string {
-		return []string{t.GetId(), t.GetRole(), timeCell(t.GetCreateTime()), timeCell(t.GetExpireTime()), timeCell(t.GetRevokeTime()), t.GetSigningKey(), t.GetUser()}
+		created, expires, revoked := timeCell(t.GetCreateTime()), timeCell(t.GetExpireTime()), timeCell(t.GetRevokeTime())
+		return []string{t.GetId(), t.GetRole(), created, expires, revoked, t.GetSigningKey(), t.GetUser()}
 	},
 }
 
@@ -117,7 +118,8 @@ func (p Program) tokenRevoke() *cobra.Command {
 		revoked := &gmsv1.ListTokensResponse{}
 		var rows [][]string
 		for i, id := range ids {
-			token, err := gmsv1.NewTokenServiceClient(c.conn).RevokeToken(ctx, &gmsv1.RevokeTokenRequest{Id: id, ValidateOnly: validateOnly})
+			request := &gmsv1.RevokeTokenRequest{Id: id, ValidateOnly: validateOnly}
+			token, err := gmsv1.NewTokenServiceClient(c.conn).RevokeToken(ctx, request)
 			if err != nil && i > 0 && !validateOnly {
 				err = fmt.Errorf("stopped after revoking %d of %d: %w", i, len(ids), err)
 			}
@@ -174,7 +176,10 @@ func (p Program) tokenWhoami() *cobra.Command {
 		if err != nil {
 			return err
 		}
-		return c.answer(caller, []string{"User", caller.GetUser()}, []string{"Role", caller.GetRole()}, []string{"Expires", timeCell(caller.GetExpireTime())},
+		return c.answer(caller,
+			[]string{"User", caller.GetUser()},
+			[]string{"Role", caller.GetRole()},
+			[]string{"Expires", timeCell(caller.GetExpireTime())},
 			[]string{"Token ID", caller.GetTokenId()})
 	})
 }

@@ -16,7 +16,8 @@ import (
 func (c *client) users() gmsv1.UserServiceClient { return gmsv1.NewUserServiceClient(c.conn) }
 
 func (p Program) user() *cobra.Command {
-	return parent("user", "Create, read, change and delete user profiles", `  gms user create engine-7 --name "Engine 7" --private-call-targets medic-3
+	return parent("user", "Create, read, change and delete user profiles",
+		`  gms user create engine-7 --name "Engine 7" --private-call-targets medic-3
   gms user update engine-7 --disabled`,
 		p.userCreate(), p.userGet(), p.userList(), p.userUpdate(), p.userDelete(), p.userLookup(), p.userAffiliations(), p.userAuthorized())
 }
@@ -157,7 +158,8 @@ func (p Program) userDelete() *cobra.Command {
 		if err != nil {
 			return err
 		}
-		return c.confirm(reply, request.GetValidateOnly(), "Deleted the profile of "+args[0]+". They stay in their groups, and their tokens work.")
+		done := "Deleted the profile of " + args[0] + ". They stay in their groups, and their tokens work."
+		return c.confirm(reply, request.GetValidateOnly(), done)
 	})
 }
 
@@ -217,7 +219,8 @@ var (
 		columns: []string{"ID", "GROUPS", "USER-INFO-ID", "POLICY", "STATUS", "NAME"},
 		row: func(u *gmsv1.User) []string {
 			off := u.GetOffNetwork()
-			return []string{u.GetId(), fmt.Sprint(len(u.GetOnNetwork().GetGroups())), off.GetUserInfoId(), off.GetPolicy(), userStatus(u), u.GetProfileName()}
+			groups := fmt.Sprint(len(u.GetOnNetwork().GetGroups()))
+			return []string{u.GetId(), groups, off.GetUserInfoId(), off.GetPolicy(), userStatus(u), u.GetProfileName()}
 		},
 	}
 	affiliationListing = listing[*gmsv1.GroupReference]{

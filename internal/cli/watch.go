@@ -20,7 +20,7 @@ const (
 	// watchTimeout is several heartbeats. A stream that is silent for longer has been cut.
 	watchTimeout = time.Minute
 	firstRetry   = 100 * time.Millisecond
-	slowestRetry = 2 * time.Second
+	maxRetry     = 2 * time.Second
 )
 
 func (p Program) watch() *cobra.Command {
@@ -48,22 +48,22 @@ With -o json each event is one line, heartbeats included.`,
 type watcher struct {
 	*client
 	request *gmsv1.WatchEventsRequest
-	// heard is whether the current stream has delivered anything.
-	heard bool
+	// received is whether the current stream has delivered anything.
+	received bool
 }
 
 func (w *watcher) run(ctx context.Context) error {
 	err := w.stream(ctx)
-	if !w.heard && ctx.Err() == nil {
+	if !w.received && ctx.Err() == nil {
 		// A server that has never answered is more likely a wrong address than a passing fault.
 		return err
 	}
-	for delay := firstRetry; ctx.Err() == nil; delay = min(2*delay, slowestRetry) {
-		if !isPassing(err) {
+	for delay := firstRetry; ctx.Err() == nil; delay = min(2*delay, maxRetry) {
+		if !isTransient(err) {
 			return err
 		}
-		if w.heard {
-			w.heard, delay = false, firstRetry
+		if w.received {
+			w.received, delay = false, firstRetry
 			w.announceDrop()
 		}
 		select {
@@ -90,7 +90,7 @@ func (w *watcher) stream(ctx context.Context) error {
 		return w.events.WatchEvents(ctx, w.request)
 	}
 	return receive(ctx, w.client, watchTimeout, open, func(event *gmsv1.Event) error {
-		w.heard = true
+		w.received = true
 		if event.GetCursor() != "" {
 			w.request.Cursor = event.GetCursor()
 		}
@@ -112,8 +112,8 @@ func (w *watcher) print(event *gmsv1.Event) error {
 	return printRows(w.Stdout, [][]string{{eventLine(event)}})
 }
 
-// isPassing reports whether a later attempt may succeed where one has failed with err.
-func isPassing(err error) bool {
+// isTransient reports whether a later attempt may succeed where one has failed with err.
+func isTransient(err error) bool {
 	if e, ok := errors.AsType[*apierror.Error](err); ok {
 		// A proxy that resets a stream shows as an internal error with no reason.
 		return e.Code == codes.Unavailable || e.Reason == reason.StreamStalled || e.Code == codes.Internal && e.Reason == ""

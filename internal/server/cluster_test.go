@@ -55,7 +55,9 @@ func awaitGroup(t *testing.T, c *servertest.Client, id string, condition func(*g
 func joinedBy(count int) func(*gmsv1.Group) bool {
 	return func(g *gmsv1.Group) bool {
 		constituents := g.GetTemporary().GetConstituents()
-		return len(constituents) == count && !slices.ContainsFunc(constituents, func(c *gmsv1.Constituent) bool { return c.GetState() != gmsv1.Constituent_ACTIVE })
+		return len(constituents) == count && !slices.ContainsFunc(constituents, func(c *gmsv1.Constituent) bool {
+			return c.GetState() != gmsv1.Constituent_ACTIVE
+		})
 	}
 }
 
@@ -66,12 +68,15 @@ func TestLargestRosterIsReplacedOnEtcd(t *testing.T) {
 	withMembers := func(kind string) *gmsv1.Group {
 		g := &gmsv1.Group{Id: "all-hands"}
 		for i := range groups.MaxMembers { // Nearly the megabyte that a group may have.
-			g.Members = append(g.Members, &gmsv1.Member{Id: fmt.Sprintf("sip:%s-%05d@metro.example", kind, i), DisplayName: strings.Repeat("n", 66)})
+			user := fmt.Sprintf("sip:%s-%05d@metro.example", kind, i)
+			g.Members = append(g.Members, &gmsv1.Member{Id: user, DisplayName: strings.Repeat("n", 66)})
 		}
 		return g
 	}
 	id := createGroup(t, a, withMembers("old"))
-	orFatal[*gmsv1.Group](t)(b.UpdateGroup(t.Context(), &gmsv1.UpdateGroupRequest{Id: id, Group: withMembers("new"), UpdateMask: &fieldmaskpb.FieldMask{Paths: []string{"members"}}}))
+	orFatal[*gmsv1.Group](t)(b.UpdateGroup(t.Context(), &gmsv1.UpdateGroupRequest{
+		Id: id, Group: withMembers("new"), UpdateMask: &fieldmaskpb.FieldMask{Paths: []string{"members"}},
+	}))
 
 	history := orFatal[*gmsv1.ListEventsResponse](t)(a.ListEvents(t.Context(), &gmsv1.ListEventsRequest{NewestFirst: true})).GetEvents()
 	if !slices.ContainsFunc(history, func(e *gmsv1.Event) bool {
@@ -118,7 +123,8 @@ func TestPartnerSeesAClusterAsOneSystem(t *testing.T) {
 	etcd := etcdtest.Start(t)
 	var county []*servertest.Client
 	for range 3 {
-		county = append(county, servertest.Start(t, servertest.OnEtcd(etcd), func(c *server.Config) { c.Domain = "county.example" }).Admin())
+		s := servertest.Start(t, servertest.OnEtcd(etcd), func(c *server.Config) { c.Domain = "county.example" })
+		county = append(county, s.Admin())
 	}
 	metro := servertest.Start(t).Admin()
 	introduce(t, county[0], metro)
@@ -131,7 +137,9 @@ func TestPartnerSeesAClusterAsOneSystem(t *testing.T) {
 	awaitGroup(t, metro, id, joinedBy(2))
 	const last = 40
 	for priority := range uint32(last + 1) {
-		update := &gmsv1.UpdateGroupRequest{Id: id, Group: &gmsv1.Group{Priority: priority}, UpdateMask: &fieldmaskpb.FieldMask{Paths: []string{"priority"}}}
+		update := &gmsv1.UpdateGroupRequest{
+			Id: id, Group: &gmsv1.Group{Priority: priority}, UpdateMask: &fieldmaskpb.FieldMask{Paths: []string{"priority"}},
+		}
 		orFatal[*gmsv1.Group](t)(metro.UpdateGroup(t.Context(), update))
 	}
 	awaitGroup(t, county[1], id, func(g *gmsv1.Group) bool { return g.GetPriority() == last })
@@ -140,7 +148,8 @@ func TestPartnerSeesAClusterAsOneSystem(t *testing.T) {
 
 	var priorities []uint32
 	formed := 0
-	for _, event := range orFatal[*gmsv1.ListEventsResponse](t)(county[0].ListEvents(t.Context(), &gmsv1.ListEventsRequest{Group: id, PageSize: 1000})).GetEvents() {
+	page := orFatal[*gmsv1.ListEventsResponse](t)(county[0].ListEvents(t.Context(), &gmsv1.ListEventsRequest{Group: id, PageSize: 1000}))
+	for _, event := range page.GetEvents() {
 		priorities = append(priorities, event.GetGroup().GetPriority())
 		if event.GetType() == gmsv1.Event_TEMPORARY_GROUP_FORMED {
 			formed++
@@ -154,9 +163,12 @@ func TestPartnerSeesAClusterAsOneSystem(t *testing.T) {
 func TestRegroupSentToEveryServerAtOnceIsCarriedOutOnce(t *testing.T) {
 	t.Parallel()
 	cluster := servertest.OnEtcd(etcdtest.Start(t))
-	servers := []*servertest.Client{servertest.Start(t, cluster).Admin(), servertest.Start(t, cluster).Admin(), servertest.Start(t, cluster).Admin()}
+	servers := []*servertest.Client{
+		servertest.Start(t, cluster).Admin(), servertest.Start(t, cluster).Admin(), servertest.Start(t, cluster).Admin(),
+	}
 	for round := range 5 {
-		request := &gmsv1.RegroupRequest{RequestId: fmt.Sprint(round), Groups: []string{createGroup(t, servers[0], &gmsv1.Group{}), createGroup(t, servers[1], &gmsv1.Group{})}}
+		groups := []string{createGroup(t, servers[0], &gmsv1.Group{}), createGroup(t, servers[1], &gmsv1.Group{})}
+		request := &gmsv1.RegroupRequest{RequestId: fmt.Sprint(round), Groups: groups}
 		formed := make([]string, len(servers))
 		var calls sync.WaitGroup
 		for i, s := range servers {

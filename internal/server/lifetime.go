@@ -21,7 +21,7 @@ func newLifetime() *lifetime {
 
 func (l *lifetime) onStop(stop func() error) { l.stops = append(l.stops, stop) }
 
-// work runs a loop until its turn to stop.
+// work runs a loop until the server stops.
 func (l *lifetime) work(loop func(context.Context)) {
 	ctx, cancel := context.WithCancel(context.Background())
 	ended := make(chan struct{})

@@ -36,7 +36,7 @@ func (s *Server) startTracing(ctx context.Context) error {
 	return err
 }
 
-// serveMetrics asks for a token where strangers may reach the API, since the metrics name the partners.
+// serveMetrics asks for a token unless the API is on loopback, since the metrics name the partners.
 func (s *Server) serveMetrics(core grpcapi.Core, web *rest.Server) {
 	s.monitor.OnScrape(func(gauge telemetry.Gauge) { s.readGauges(core, gauge) })
 	handler := s.monitor.Handler()
@@ -105,7 +105,8 @@ func (f *ProSeFunction) serveMetrics(c ProSeFunctionConfig, db *state.DB, alloca
 		return nil
 	}
 	certificate, err := followKeyPair(c.TLSCert, c.TLSKey, c.Log)
-	if err := errors.Join(err, checkAddress("metrics", c.Metrics, c.TLSCert != "" || c.AllowPlaintext, "--tls-cert, --tls-key and --tls-ca")); err != nil {
+	addressErr := checkAddress("metrics", c.Metrics, c.TLSCert != "" || c.AllowPlaintext, "--tls-cert, --tls-key and --tls-ca")
+	if err := errors.Join(err, addressErr); err != nil {
 		return err
 	}
 	listener, err := listen(f.life, "metrics", c.Metrics)

@@ -70,7 +70,7 @@ func isID(text string) bool {
 	})
 }
 
-// Trace gives the request a span, if tracing is on. Probes and polls go without.
+// Trace gives the request a span, if tracing is on. It is not called for probes and polls.
 func (r *Request) Trace(ctx context.Context) context.Context {
 	if r.monitor.tracer != nil {
 		ctx, r.span = r.monitor.tracer.Start(extract(ctx, r.header), r.Method, trace.WithSpanKind(trace.SpanKindServer))
@@ -90,7 +90,10 @@ func (r *Request) End(ctx context.Context, code string, failed bool) {
 		m.log.DebugContext(ctx, "request", "protocol", r.protocol, "method", r.Method, "code", code, "caller", r.Caller, "duration", took)
 	}
 	if r.span != nil {
-		r.span.SetAttributes(attribute.String("gms.protocol", r.protocol), attribute.String("gms.code", code), attribute.String("gms.request_id", r.ID))
+		r.span.SetAttributes(
+			attribute.String("gms.protocol", r.protocol),
+			attribute.String("gms.code", code),
+			attribute.String("gms.request_id", r.ID))
 		if failed {
 			r.span.SetStatus(codes.Error, code)
 		}

@@ -49,7 +49,9 @@ func (m *Monitor) StartTracing(ctx context.Context, config TraceConfig, version,
 		sdk.WithBatcher(&loggingExporter{SpanExporter: exporter, log: m.log}), // When its queue is full it drops spans.
 		sdk.WithSampler(sdk.ParentBased(sdk.TraceIDRatioBased(float64(config.Percent)/100))),
 		sdk.WithResource(resource.NewSchemaless(
-			attribute.String("service.name", "gms"), attribute.String("service.version", version), attribute.String("service.namespace", domain))))
+			attribute.String("service.name", "gms"),
+			attribute.String("service.version", version),
+			attribute.String("service.namespace", domain))))
 	m.tracer = provider.Tracer("mcptt.example/gms")
 	return func() {
 		ctx, cancel := context.WithTimeout(context.Background(), flushTimeout)
@@ -78,7 +80,8 @@ func (m *Monitor) Call(ctx context.Context, name, system string) (_ context.Cont
 	if m == nil || m.tracer == nil || !trace.SpanContextFromContext(ctx).IsValid() {
 		return ctx, func(error) {}
 	}
-	ctx, span := m.tracer.Start(ctx, name, trace.WithSpanKind(trace.SpanKindClient), trace.WithAttributes(attribute.String("gms.peer", system)))
+	ctx, span := m.tracer.Start(ctx, name, trace.WithSpanKind(trace.SpanKindClient),
+		trace.WithAttributes(attribute.String("gms.peer", system)))
 	return metadata.AppendToOutgoingContext(ctx, parentHeader, traceParent(ctx)), func(err error) {
 		if err != nil {
 			span.SetStatus(codes.Error, "")

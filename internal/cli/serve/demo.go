@@ -68,7 +68,8 @@ func (d *demo) run(ctx context.Context, log *slog.Logger) (err error) {
 	}
 	ctx, stop := context.WithCancel(ctx)
 	defer stop()
-	if err = unlessStopped(ctx, d.start(ctx)); err != nil {
+	err = unlessStopped(ctx, d.start(ctx))
+	if err != nil {
 		stop()
 	}
 	ended := make(chan error)

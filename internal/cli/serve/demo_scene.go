@@ -68,8 +68,8 @@ func (d *demo) printTour(ctx context.Context, metro, county *agency, proseFuncti
 	}
 	fmt.Fprintf(d.Stdout, "  ProSe Function  Diameter %s\n", proseFunction)
 	fmt.Fprint(d.Stdout, strings.NewReplacer(
-		"METRO_CONSOLE", d.wayIntoConsole(ctx, metro.Server, " --data "+cli.ShellWord(metro.dataDir)),
-		"COUNTY_CONSOLE", d.wayIntoConsole(ctx, county.Server, " --data "+cli.ShellWord(county.dataDir)),
+		"METRO_CONSOLE", d.consoleHint(ctx, metro.Server, " --data "+cli.ShellWord(metro.dataDir)),
+		"COUNTY_CONSOLE", d.consoleHint(ctx, county.Server, " --data "+cli.ShellWord(county.dataDir)),
 		"GMS", cli.CommandName(),
 		"METRO", "--data "+cli.ShellWord(metro.dataDir),
 		"COUNTY", "--data "+cli.ShellWord(county.dataDir),

@@ -77,12 +77,13 @@ func (p program) serve() *cobra.Command {
 			_, err := fmt.Fprintln(p.Stdout, "The settings are valid.")
 			return err
 		}
-		p.paceCollector()
+		p.tuneGC()
 		s, err := server.Start(ctx, c)
 		if err != nil {
 			return unlessStopped(ctx, err)
 		}
-		log.Info("serving", "version", p.Version, "domain", s.Domain(), "grpc", s.GRPCAddr(), "http", s.HTTPAddr(), "federation", s.FederationAddr())
+		log.Info("serving", "version", p.Version, "domain", s.Domain(),
+			"grpc", s.GRPCAddr(), "http", s.HTTPAddr(), "federation", s.FederationAddr())
 		p.welcome(s, c)
 		return s.Wait()
 	})
@@ -113,7 +114,8 @@ func (p program) proseFunction() *cobra.Command {
 	return p.runs(&cobra.Command{
 		Use:   "prose-function",
 		Short: "Run the allocator of ProSe identifiers as a Diameter server",
-		Long:  "Run the allocator of ProSe identifiers as a Diameter server (PC2), so that several systems can share it.\n\n" + settingsHelp,
+		Long: "Run the allocator of ProSe identifiers as a Diameter server (PC2), so that several systems can share it.\n\n" +
+			settingsHelp,
 		Example: `  gms prose-function
   gms prose-function --clients gms.metro.example,gms.county.example --ipv4-pool 239.192.0.0/16`,
 	}, flags, "info", func(ctx context.Context, log *slog.Logger) error {
@@ -141,7 +143,7 @@ func dataPlace(dir string, c server.EtcdConfig) string {
 	return absolute(dir)
 }
 
-// unlessStopped makes a signal during the start as clean an end as a later one.
+// unlessStopped drops the error of a start that a signal interrupted.
 func unlessStopped(ctx context.Context, err error) error {
 	if ctx.Err() != nil {
 		return nil
@@ -149,8 +151,11 @@ func unlessStopped(ctx context.Context, err error) error {
 	return err
 }
 
+// runFunc runs until ctx ends.
+type runFunc func(ctx context.Context, log *slog.Logger) error
+
 // runs completes cmd as a command that keeps running, with settings and a log.
-func (p program) runs(cmd *cobra.Command, flags *pflag.FlagSet, level string, run func(context.Context, *slog.Logger) error) *cobra.Command {
+func (p program) runs(cmd *cobra.Command, flags *pflag.FlagSet, level string, run runFunc) *cobra.Command {
 	format := "text"
 	flags.Var(settings.Choice(&level, "debug", "info", "warn", "error"), "log-level", "least level to log")
 	flags.Var(settings.Choice(&format, "text", "json"), "log-format", "form of the log, which goes to standard error")

@@ -35,7 +35,7 @@ Sign in to the web console:
 
 Try, in another terminal:
 `, p.Version, s.Domain(), s.GRPCAddr(), scheme, s.HTTPAddr(), s.FederationAddr(), cli.Harmless(dataDir),
-		p.wayIntoConsole(context.Background(), s, clientFlags))
+		p.consoleHint(context.Background(), s, clientFlags))
 	for _, command := range []string{`group create fire-1 --name "Fire 1" --member engine-1`, "group list"} {
 		fmt.Fprintf(p.Stdout, "  %s %s%s\n", cli.CommandName(), command, clientFlags)
 	}
@@ -53,9 +53,9 @@ func absolute(path string) string {
 	return path
 }
 
-// wayIntoConsole returns a sign-in link for a person at a terminal. Any other output may be a log,
+// consoleHint returns a sign-in link for a person at a terminal. Any other output may be a log,
 // so it gets the command that prints one.
-func (p program) wayIntoConsole(ctx context.Context, s *server.Server, clientFlags string) string {
+func (p program) consoleHint(ctx context.Context, s *server.Server, clientFlags string) string {
 	if cli.IsTerminal(p.Stdout) {
 		page, pageErr := cli.ParseConsoleURL(s.ConsoleURL())
 		if token, err := s.SignInToken(ctx); err == nil && pageErr == nil {

@@ -47,8 +47,11 @@ func load(t *testing.T, file string, env map[string]string, args ...string) (exa
 }
 
 func TestFlagBeatsVariableBeatsFile(t *testing.T) {
-	const file = "\ufeffdomain: file\r\nprose-function: [file-1, file-2]\r\nhistory-age: 7d\r\nhistory-count: 010\r\nallow-plaintext: yes\r\nlog-level: WARN\r\n"
-	env := map[string]string{"GMS_DOMAIN": "env", "GMS_PROSE_FUNCTION": "env-1, env-2", "GMS_ALLOW_PLAINTEXT": "false", "GMS_HISTORY_AGE": ""}
+	const file = "\ufeffdomain: file\r\nprose-function: [file-1, file-2]\r\nhistory-age: 7d\r\n" +
+		"history-count: 010\r\nallow-plaintext: yes\r\nlog-level: WARN\r\n"
+	env := map[string]string{
+		"GMS_DOMAIN": "env", "GMS_PROSE_FUNCTION": "env-1, env-2", "GMS_ALLOW_PLAINTEXT": "false", "GMS_HISTORY_AGE": "",
+	}
 	const week = 7 * 24 * time.Hour
 	for _, c := range []struct {
 		file string
@@ -59,7 +62,10 @@ func TestFlagBeatsVariableBeatsFile(t *testing.T) {
 		{"# nothing\n", nil, nil, example{Domain: "default", Addresses: []string{"default"}}},
 		{file, nil, nil, example{"file", "warn", []string{"file-1", "file-2"}, week, 10, true}},
 		{file, env, nil, example{"env", "warn", []string{"env-1", "env-2"}, week, 10, false}},
-		{file, env, []string{"--domain=flag", "--prose-function=a", "--prose-function=b"}, example{"flag", "warn", []string{"a", "b"}, week, 10, false}},
+		{
+			file, env, []string{"--domain=flag", "--prose-function=a", "--prose-function=b"},
+			example{"flag", "warn", []string{"a", "b"}, week, 10, false},
+		},
 	} {
 		if got, err := load(t, c.file, c.env, c.args...); err != nil || !reflect.DeepEqual(got, c.want) {
 			t.Errorf("got %v, %v, want %v", got, err, c.want)
@@ -86,7 +92,8 @@ func TestMistakesAreNamed(t *testing.T) {
 			t.Errorf("%q: got %v, want %q", file, err, want)
 		}
 	}
-	if _, err := load(t, "", map[string]string{"GMS_HISTORY_AGE": "soon"}); err == nil || !strings.HasPrefix(err.Error(), "GMS_HISTORY_AGE: ") {
+	_, err := load(t, "", map[string]string{"GMS_HISTORY_AGE": "soon"})
+	if err == nil || !strings.HasPrefix(err.Error(), "GMS_HISTORY_AGE: ") {
 		t.Errorf("got %v, want the name of the variable", err)
 	}
 }

@@ -51,7 +51,7 @@ func writeError(w http.ResponseWriter, err error) {
 	_, _ = w.Write(body)
 }
 
-// describe returns the body for a fault or a gRPC status.
+// describe returns the body for an apierror.Error or a gRPC status.
 func describe(err error) *gmsv1.Error {
 	if _, isStatus := status.FromError(err); !isStatus {
 		err = apierror.Status(err).Err()
@@ -94,7 +94,9 @@ func gatewayError(_ context.Context, _ *runtime.ServeMux, _ runtime.Marshaler, w
 	writeError(w, err)
 }
 
-func (s *Server) routingError(_ context.Context, _ *runtime.ServeMux, _ runtime.Marshaler, w http.ResponseWriter, r *http.Request, httpStatus int) {
+func (s *Server) routingError(_ context.Context, _ *runtime.ServeMux, _ runtime.Marshaler,
+	w http.ResponseWriter, r *http.Request, httpStatus int,
+) {
 	if httpStatus == http.StatusMethodNotAllowed {
 		refuseMethod(w, r, s.routes.methodsFor(r.URL.EscapedPath()))
 		return
@@ -106,5 +108,6 @@ func (s *Server) routingError(_ context.Context, _ *runtime.ServeMux, _ runtime.
 func refuseMethod(w http.ResponseWriter, r *http.Request, methods []string) {
 	allowed := strings.Join(methods, ", ")
 	w.Header().Set("Allow", allowed)
-	writeError(w, apierror.New(codes.Unimplemented, reason.MethodNotAllowed, "%s takes %s, not %s", apierror.Quote(r.URL.EscapedPath()), allowed, apierror.Quote(r.Method)))
+	writeError(w, apierror.New(codes.Unimplemented, reason.MethodNotAllowed, "%s takes %s, not %s",
+		apierror.Quote(r.URL.EscapedPath()), allowed, apierror.Quote(r.Method)))
 }

@@ -10,7 +10,7 @@ import (
 	"mcptt.example/gms/internal/telemetry"
 )
 
-// observe gives every request, to whichever handler, an ID, its place in the metrics, and a turn to give back.
+// observe gives every request an ID, counts it in the metrics, and releases its concurrency slot at the end.
 func (s *Server) observe(next http.HandlerFunc) http.HandlerFunc {
 	return func(w http.ResponseWriter, r *http.Request) {
 		ctx, call := auth.Begin(r.Context())
@@ -28,7 +28,7 @@ func (s *Server) observe(next http.HandlerFunc) http.HandlerFunc {
 	}
 }
 
-// name says what a request has turned out to be.
+// name sets the method under which a request is counted and traced.
 func name(ctx context.Context, method string) *telemetry.Request {
 	request := telemetry.RequestOf(ctx)
 	request.Method = method

@@ -62,7 +62,8 @@ func (c *client) printImport(file *bulk.File, steps []*bulk.Step, dryRun bool) e
 	}
 	if c.wantsJSON() {
 		return c.printImportJSON(file, changes, map[string]any{
-			"dryRun": dryRun, "created": counts[bulk.Create], "updated": counts[bulk.Update], "unchanged": counts[bulk.Keep], "membersRemoved": removed,
+			"dryRun": dryRun, "created": counts[bulk.Create], "updated": counts[bulk.Update],
+			"unchanged": counts[bulk.Keep], "membersRemoved": removed,
 		})
 	}
 	summary := "Would create %s, update %d and leave %d unchanged."

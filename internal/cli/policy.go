@@ -62,7 +62,8 @@ which applies to every user whose profile names no other. An etag in the file mu
 		if err != nil {
 			return err
 		}
-		return c.confirm(applied, request.GetValidateOnly(), "Applied the policy "+applied.GetId()+". Radios get it when they are next provisioned.")
+		return c.confirm(applied, request.GetValidateOnly(),
+			"Applied the policy "+applied.GetId()+". Radios get it when they are next provisioned.")
 	})
 }
 

@@ -32,7 +32,8 @@ func (s system) run(status int, stdin string, args ...string) (stdout, stderr st
 	s.Helper()
 	var out, errs bytes.Buffer
 	env := map[string]string{"GMS_SERVER": s.server.GRPCAddr(), "GMS_TOKEN": s.admin.Token, "GMS_DATA": s.server.Config.DataDir}
-	program := cli.Program{Stdin: strings.NewReader(stdin), Stdout: &out, Stderr: &errs, Getenv: func(name string) string { return env[name] }}
+	program := cli.Program{Stdin: strings.NewReader(stdin), Stdout: &out, Stderr: &errs,
+		Getenv: func(name string) string { return env[name] }}
 	if got := program.Run(s.Context(), args); got != status {
 		s.Fatalf("gms %q exited with %d:\n%s%s", args, got, &out, &errs)
 	}
@@ -68,7 +69,8 @@ func example(name string) string { return filepath.Join("..", "..", "examples", 
 
 func TestTheExamples(t *testing.T) {
 	s := start(t)
-	s.says(s.gms("import", example("talkgroups.csv"), "--dry-run"), "Layer-2 ID off_network.layer2_group_id", `create sip:roads@metro.example "Roads,`, "Would create 4 groups")
+	s.says(s.gms("import", example("talkgroups.csv"), "--dry-run"), "Layer-2 ID off_network.layer2_group_id",
+		`create sip:roads@metro.example "Roads,`, "Would create 4 groups")
 	if len(s.groups()) != 0 {
 		t.Fatal("the dry run wrote")
 	}
@@ -87,7 +89,8 @@ func TestTheExamples(t *testing.T) {
 		Groups  []struct{ ID, Action string }
 	}
 	stdout = s.gms("import", example("roster.csv"), "-o", "json")
-	if err := json.Unmarshal([]byte(stdout), &report); err != nil || report.Updated != 1 || report.Columns[1].Field != "member.id" || report.Groups[0].Action != "update" {
+	err := json.Unmarshal([]byte(stdout), &report)
+	if err != nil || report.Updated != 1 || report.Columns[1].Field != "member.id" || report.Groups[0].Action != "update" {
 		t.Errorf("got %s, %v", stdout, err)
 	}
 }
@@ -95,14 +98,16 @@ func TestTheExamples(t *testing.T) {
 func TestABadFileWritesNothing(t *testing.T) {
 	s := start(t)
 	_, stderr := s.run(1, "id,Priority\na,1\nb,256\nc,x\n", "import", "-")
-	s.says(stderr, "gms: line 3, column Priority: must be 0 to 255, not 256 gms: line 4, column Priority:", "nothing was imported: the file has 2 problems")
+	s.says(stderr, "gms: line 3, column Priority: must be 0 to 255, not 256 gms: line 4, column Priority:",
+		"nothing was imported: the file has 2 problems")
 	_, stderr = s.run(1, "- id: a\n- id: b\n  members:\n  - id: m\n    priority: 256\n", "import", "-", "-o", "json")
 	s.says(stderr, `"reason": "INVALID_FILE"`, `"field": "line 5"`, "members[0].priority of sip:b@metro.example")
 	_, stderr = s.run(2, "", "import", "-", "--map", "priorty=P")
 	s.says(stderr, `did you mean "priority"`)
 
 	dir := t.TempDir()
-	for name, text := range map[string]string{"a.yaml": "id: a\nowner: x", "b.json": `{"id": "a", "owner": "y"}`, "c.xml": "<group", "d.txt": ""} {
+	for name, text := range map[string]string{"a.yaml": "id: a\nowner: x", "b.json": `{"id": "a", "owner": "y"}`,
+		"c.xml": "<group", "d.txt": ""} {
 		if err := os.WriteFile(filepath.Join(dir, name), []byte(text), 0o600); err != nil {
 			t.Fatal(err)
 		}

@@ -25,24 +25,32 @@ const everything = `{
   "preferredVoiceCodecs": ["AMR-WB", "EVS"], "groupHierarchyLevel": 0, "userHierarchyLevel": 65535,
   "allowEmergencyCall": true, "allowImminentPerilCall": true, "allowEmergencyAlert": true,
   "protectMedia": false, "protectFloorControl": false, "mediaKey": "+vv8/f7/c2VjcmV0",
-  "xmlExtensions": [{"parent": "list-service", "element": "<mcpttgi:mcdata-allow-short-data-service>true</mcpttgi:mcdata-allow-short-data-service>"}],
+  "xmlExtensions": [{"parent": "list-service",
+    "element": "<mcpttgi:mcdata-allow-short-data-service>true</mcpttgi:mcdata-allow-short-data-service>"}],
   "members": [
     {"id": "z", "displayName": "Z", "priority": 9, "participantType": "first responder", "required": true, "receiveOnly": true},
     {"id": "tel:+16155550100"}, {"id": "007"}, {"id": "sip:x;y,z@county.example;lr"}, {"id": "7"}],
   "onNetwork": {
-    "disabled": true, "callModel": "CHAT", "emergencyCancelTimeout": "0s", "imminentPerilCancelTimeout": "1.500s", "hangTimer": "30s",
-    "maxCallDuration": "86400s", "maxMembers": 1000, "minAcknowledgements": 2, "acknowledgementTimeout": "5s", "acknowledgementTimeoutAction": "ABANDON",
+    "disabled": true, "callModel": "CHAT", "emergencyCancelTimeout": "0s",
+    "imminentPerilCancelTimeout": "1.500s", "hangTimer": "30s",
+    "maxCallDuration": "86400s", "maxMembers": 1000, "minAcknowledgements": 2,
+    "acknowledgementTimeout": "5s", "acknowledgementTimeoutAction": "ABANDON",
     "acknowledgementArea": {"corners": [{"latitude": -33.8688197, "longitude": -151}, {"latitude": 0.0000001}, {"longitude": 180}]},
-    "allowMemberList": true, "allowAffiliationList": true, "canPreempt": true, "preemptible": true, "floorControlKey": "Zmxvb3Ita2V5", "audioCutIn": true},
+    "allowMemberList": true, "allowAffiliationList": true, "canPreempt": true, "preemptible": true,
+    "floorControlKey": "Zmxvb3Ita2V5", "audioCutIn": true},
   "offNetwork": {
-    "layer2GroupId": "1E0010", "multicastAddress": "ff15::1", "ipVersion": "IPV6", "relayServiceCode": "000100", "pkmfAddress": "2001:db8::7",
+    "layer2GroupId": "1E0010", "multicastAddress": "ff15::1", "ipVersion": "IPV6",
+    "relayServiceCode": "000100", "pkmfAddress": "2001:db8::7",
     "emergencyCancelTimeout": "1s", "imminentPerilCancelTimeout": "2s", "hangTimer": "3s", "maxCallDuration": "4s",
-    "pppp": {"signalling": 8, "media": 7, "emergencySignalling": 2, "emergencyMedia": 3, "imminentPerilSignalling": 4, "imminentPerilMedia": 5}}
+    "pppp": {"signalling": 8, "media": 7, "emergencySignalling": 2, "emergencyMedia": 3,
+      "imminentPerilSignalling": 4, "imminentPerilMedia": 5}}
 }`
 
 var awkwardTexts = []string{
-	"=1+1", "+1", "-1", "@SUM(A1)", "\t=1", "'=1", "'s-Hertogenbosch", `'"a"`, `="1"`, "a;=1", "a\n=1", "#N/A", "007", "1E5", "1-Mar", "no", "null", "~",
-	" padded ", "a\r\nb", "a\nb\n", `"quoted", too`, "a\u00a0b", "e\u0301", "\ufa19", "\ufeffa", "a\u202eb", "a\u2028b", "_x0041_x0042_", "<b>&amp;", `a\b`, "a: b #c",
+	"=1+1", "+1", "-1", "@SUM(A1)", "\t=1", "'=1", "'s-Hertogenbosch", `'"a"`, `="1"`, "a;=1", "a\n=1",
+	"#N/A", "007", "1E5", "1-Mar", "no", "null", "~",
+	" padded ", "a\r\nb", "a\nb\n", `"quoted", too`, "a\u00a0b", "e\u0301", "\ufa19", "\ufeffa", "a\u202eb", "a\u2028b",
+	"_x0041_x0042_", "<b>&amp;", `a\b`, "a: b #c",
 }
 
 func (s system) create(text string) {
@@ -71,7 +79,8 @@ func awkwardSystem(t *testing.T, texts []string) system {
 		s.create(text)
 	}
 	for i, text := range texts {
-		s.createGroup(&gmsv1.Group{Id: fmt.Sprint("text-", i), DisplayName: text, Owner: text, Members: []*gmsv1.Member{{Id: "m", DisplayName: text, ParticipantType: text}}})
+		s.createGroup(&gmsv1.Group{Id: fmt.Sprint("text-", i), DisplayName: text, Owner: text,
+			Members: []*gmsv1.Member{{Id: "m", DisplayName: text, ParticipantType: text}}})
 	}
 	s.gms("regroup", "text-0", "text-1")
 	s.gms("member", "affiliate", "text-2", "m")
@@ -114,7 +123,8 @@ func TestAnExportImportsToTheSameGroups(t *testing.T) {
 	for _, format := range groupfile.Formats {
 		t.Run(format, func(t *testing.T) {
 			// The reader of group documents trims text.
-			texts := slices.DeleteFunc(slices.Clone(awkwardTexts), func(text string) bool { return format == groupfile.XML && strings.TrimSpace(text) != text })
+			texts := slices.DeleteFunc(slices.Clone(awkwardTexts),
+				func(text string) bool { return format == groupfile.XML && strings.TrimSpace(text) != text })
 			source, fresh := awkwardSystem(t, texts), start(t)
 			want := source.configuration()
 			for _, f := range bulk.GroupFields {
@@ -143,7 +153,8 @@ func TestAnExportHasNoKeyAndNoFormula(t *testing.T) {
 	s := awkwardSystem(t, awkwardTexts)
 	for _, format := range []string{"csv", "tsv", "json", "yaml"} {
 		key := base64.StdEncoding.EncodeToString([]byte("floor-key"))
-		if strings.Contains(s.gms("export", "--format", format), key) || !strings.Contains(s.gms("export", "--format", format, "--include-keys"), key) {
+		if strings.Contains(s.gms("export", "--format", format), key) ||
+			!strings.Contains(s.gms("export", "--format", format, "--include-keys"), key) {
 			t.Errorf("%s: the key is not there exactly when it is asked for", format)
 		}
 	}

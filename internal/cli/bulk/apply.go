@@ -73,8 +73,8 @@ func (im *Importer) each(ctx context.Context, waves [][]*Step, do func(context.C
 	return nil
 }
 
-// patiently repeats a call that the server has turned away untouched, for up to a minute.
-func patiently(ctx context.Context, call func() (*gmsv1.Group, error)) (*gmsv1.Group, error) {
+// retryWhileBusy repeats a call that the server refused as too busy, for up to a minute.
+func retryWhileBusy(ctx context.Context, call func() (*gmsv1.Group, error)) (*gmsv1.Group, error) {
 	deadline := time.Now().Add(time.Minute)
 	for pause := 50 * time.Millisecond; ; pause = min(2*pause, time.Second) {
 		g, err := call()

@@ -9,9 +9,9 @@ import (
 	"mcptt.example/gms/internal/base/apierror"
 )
 
-// compare sets a step's action, and its account of the changes, from the server's rehearsal.
+// compare sets a step's action, and its list of changes, from the server's dry run.
 func (s *Step) compare() {
-	was, is := s.old, s.rehearsed
+	was, is := s.old, s.checked
 	switch {
 	case was == nil:
 		s.Action = Create
@@ -40,9 +40,9 @@ func (s *Step) compare() {
 }
 
 func (s *Step) compareMembers() {
-	was, is := membersByID(s.old), membersByID(s.rehearsed)
+	was, is := membersByID(s.old), membersByID(s.checked)
 	var added, changed, removed []string
-	for _, member := range s.rehearsed.GetMembers() {
+	for _, member := range s.checked.GetMembers() {
 		if old := was[member.GetId()]; old == nil {
 			added = append(added, member.GetId())
 		} else if slices.ContainsFunc(MemberFields, func(f *Field) bool { return !f.Equal(old, member) }) {
@@ -61,7 +61,7 @@ func (s *Step) compareMembers() {
 	s.Removed = len(removed)
 	s.tell("removes", removed, len(removed))
 	sameID := func(a, b *gmsv1.Member) bool { return a.GetId() == b.GetId() }
-	if len(added)+len(removed) == 0 && !slices.EqualFunc(s.old.GetMembers(), s.rehearsed.GetMembers(), sameID) {
+	if len(added)+len(removed) == 0 && !slices.EqualFunc(s.old.GetMembers(), s.checked.GetMembers(), sameID) {
 		s.Changes = append(s.Changes, "reorders the members")
 	}
 }

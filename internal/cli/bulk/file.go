@@ -1,5 +1,5 @@
 // Package bulk imports many groups through the API: it merges what a file says of each, has the
-// server rehearse every write, and only then makes them. It knows no file format and no field rule.
+// server check every write, and only then makes them. It knows no file format and no field rule.
 package bulk
 
 import (

@@ -121,7 +121,8 @@ func TestOnlyWhatTheFileNamesChanges(t *testing.T) {
 		}
 	}
 	w.KeepMembers = true
-	if got := w.load("id,member\na,m") + ", " + w.load("id,member\na,n") + ", " + w.load("id,member\na,m"); got != "update adds m, update adds n, keep" {
+	got := w.load("id,member\na,m") + ", " + w.load("id,member\na,n") + ", " + w.load("id,member\na,m")
+	if got != "update adds m, update adds n, keep" {
 		t.Errorf("keeping members: %s", got)
 	}
 }

@@ -51,9 +51,9 @@ type Step struct {
 	Done bool
 
 	entry *Entry
-	// old is nil for a new group, and rehearsed is nil if the server refused.
-	old, rehearsed *gmsv1.Group
-	problems       Problems
+	// old is nil for a new group, and checked is nil if the server refused.
+	old, checked *gmsv1.Group
+	problems     Problems
 }
 
 // Plan checks a whole file and writes nothing. It returns a step for each group, or else every problem.
@@ -68,7 +68,7 @@ func (im *Importer) Plan(ctx context.Context, file *File) ([]*Step, Problems, er
 		id := entry.Group.GetId()
 		steps = append(steps, &Step{ID: id, entry: entry, old: existing[id]})
 	}
-	if err := im.each(ctx, [][]*Step{steps}, im.rehearse); err != nil {
+	if err := im.each(ctx, [][]*Step{steps}, im.check); err != nil {
 		return nil, nil, err
 	}
 	if problems := slices.Concat(file.Problems, m.problems, problemsOf(steps), sharedIdentifiers(steps)); len(problems) > 0 {
@@ -84,7 +84,7 @@ func problemsOf(steps []*Step) (problems Problems) {
 	return problems
 }
 
-func (im *Importer) rehearse(ctx context.Context, s *Step) error {
+func (im *Importer) check(ctx context.Context, s *Step) error {
 	if s.old.GetTemporary() != nil {
 		s.problems.Add(s.entry.At, "%s is a temporary group, which an import does not change", s.ID)
 		return nil
@@ -94,9 +94,9 @@ func (im *Importer) rehearse(ctx context.Context, s *Step) error {
 	}
 	s.completeRoster(im.KeepMembers)
 	for {
-		rehearsed, err := im.send(ctx, s, true)
+		checked, err := im.send(ctx, s, true)
 		if err == nil {
-			s.rehearsed = rehearsed
+			s.checked = checked
 			s.compare()
 			return nil
 		}
@@ -128,7 +128,7 @@ func (im *Importer) send(ctx context.Context, s *Step, validateOnly bool) (*gmsv
 		}
 	}
 	g.Etag = s.old.GetEtag()
-	return patiently(ctx, func() (*gmsv1.Group, error) {
+	return retryWhileBusy(ctx, func() (*gmsv1.Group, error) {
 		if s.old == nil {
 			return im.Client.CreateGroup(ctx, &gmsv1.CreateGroupRequest{Group: g, ValidateOnly: validateOnly})
 		}
@@ -228,7 +228,7 @@ func (s *Step) reserved() []Given {
 	})
 }
 
-// sharedIdentifiers finds what the server cannot, since it rehearses each group by itself.
+// sharedIdentifiers finds what the server cannot, since it checks each group by itself.
 func sharedIdentifiers(steps []*Step) (problems Problems) {
 	type claim struct {
 		id string
@@ -238,7 +238,7 @@ func sharedIdentifiers(steps []*Step) (problems Problems) {
 	for _, s := range steps {
 		for _, given := range s.reserved() {
 			// The server's form is the canonical one.
-			value := given.Field.Value(cmp.Or(s.rehearsed, s.entry.Group)).String()
+			value := given.Field.Value(cmp.Or(s.checked, s.entry.Group)).String()
 			key := strings.ToUpper(value)
 			if first, taken := claims[key]; taken {
 				problems.Add(given.At, "%s is also given to %s on %s; two groups cannot share it", value, first.id, first.at.row())

@@ -80,7 +80,8 @@ func (r *geoReader) each(list Node, what string, read func(Node)) {
 
 func (r *geoReader) object(n Node) {
 	// Before RFC 7946 a file could be in metres, or on another datum.
-	if crs := n.member("crs").member("properties").member("name").Text; crs != "" && !strings.HasSuffix(crs, "CRS84") && !strings.HasSuffix(crs, ":4326") {
+	crs := n.member("crs").member("properties").member("name").Text
+	if crs != "" && !strings.HasSuffix(crs, "CRS84") && !strings.HasSuffix(crs, ":4326") {
 		r.refuse(n.member("crs"), fmt.Errorf("the GeoJSON is in %s; export it in WGS 84", apierror.Quote(crs)))
 	}
 	switch kind := n.member("type").Text; kind {
@@ -119,7 +120,8 @@ func (r *geoReader) ring(positions Node) {
 		corners.Children = append(corners.Children, Node{Kind: Map, Line: position.Line, Children: []Node{latitude, longitude}})
 	})
 	// GeoJSON repeats the first point at the end, and TS 23.032 does not.
-	if last := len(corners.Children) - 1; last > 0 && slices.EqualFunc(corners.Children[0].Children, corners.Children[last].Children, sameNumber) {
+	last := len(corners.Children) - 1
+	if last > 0 && slices.EqualFunc(corners.Children[0].Children, corners.Children[last].Children, sameNumber) {
 		corners.Children = corners.Children[:last]
 	}
 	r.areas = append(r.areas, Node{Kind: Map, Line: positions.Line, Children: []Node{corners}})

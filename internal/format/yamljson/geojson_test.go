@@ -28,11 +28,14 @@ const (
 var geoCases = map[string]string{
 	geoPolygon:             geoCorners,
 	"[" + geoPolygon + "]": geoCorners,
-	`[{"corners": [{"latitude": 5, "longitude": 6}]}, ` + geoPolygon + "]":                                               "5,6 ;" + geoCorners,
-	`{"type": "MultiPolygon", "coordinates": [` + geoRing + "," + geoRing + `]}`:                                         geoCorners + geoCorners,
+
+	`[{"corners": [{"latitude": 5, "longitude": 6}]}, ` + geoPolygon + "]":       "5,6 ;" + geoCorners,
+	`{"type": "MultiPolygon", "coordinates": [` + geoRing + "," + geoRing + `]}`: geoCorners + geoCorners,
+
 	`{"type": "FeatureCollection", "features": [{"type": "Feature", "properties": {}, "geometry": ` + geoPolygon + `}]}`: geoCorners,
-	`{"type": "GeometryCollection", "geometries": [` + geoPolygon + `]}`:                                                 geoCorners,
-	`{"type": "Polygon", "coordinates": [[[10, 1], [20, 2], [30, -3]]]}`:                                                 geoCorners,
+
+	`{"type": "GeometryCollection", "geometries": [` + geoPolygon + `]}`: geoCorners,
+	`{"type": "Polygon", "coordinates": [[[10, 1], [20, 2], [30, -3]]]}`: geoCorners,
 
 	`{"type": "Point", "coordinates": [1, 2]}`:                          `areas: the GeoJSON type "Point" is not an area`,
 	`[{"corners": [{"latitude": null, "longitude": 6}]}]`:               "corners[0].latitude must be a number",
@@ -86,7 +89,8 @@ func TestPolicyScalars(t *testing.T) {
 		}
 	}
 	for _, reserved := range []string{"0", "4", "255"} {
-		if err := decodeInto("announcing: [{range: "+reserved+"}]", &gmsv1.Policy{}); err == nil || !strings.Contains(err.Error(), "announcing[0].range") {
+		if err := decodeInto("announcing: [{range: "+reserved+"}]", &gmsv1.Policy{}); err == nil ||
+			!strings.Contains(err.Error(), "announcing[0].range") {
 			t.Errorf("range %s: %v", reserved, err)
 		}
 	}

@@ -51,9 +51,10 @@ offNetwork:
 	timer := durationpb.New(90 * time.Second)
 	want := &gmsv1.Group{
 		DisplayName: "no", Owner: "2030-01-31", Priority: 10, ProtectMedia: new(false), MediaKey: []byte{1, 2, 3},
-		Members:    []*gmsv1.Member{{Id: "engine-7"}, {Id: "007", Required: true}},
-		OnNetwork:  &gmsv1.OnNetwork{CallModel: gmsv1.OnNetwork_CHAT, HangTimer: timer},
-		OffNetwork: &gmsv1.OffNetwork{Layer2GroupId: "000100", RelayServiceCode: "1E0010", HangTimer: timer, Pppp: &gmsv1.PacketPriorities{Media: 7}},
+		Members:   []*gmsv1.Member{{Id: "engine-7"}, {Id: "007", Required: true}},
+		OnNetwork: &gmsv1.OnNetwork{CallModel: gmsv1.OnNetwork_CHAT, HangTimer: timer},
+		OffNetwork: &gmsv1.OffNetwork{Layer2GroupId: "000100", RelayServiceCode: "1E0010", HangTimer: timer,
+			Pppp: &gmsv1.PacketPriorities{Media: 7}},
 	}
 	if !proto.Equal(got, want) {
 		t.Errorf("got  %v\nwant %v", got, want)

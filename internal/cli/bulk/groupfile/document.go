@@ -86,7 +86,8 @@ func readGroup(file *bulk.File, n yamljson.Node) {
 	// The two differ only after a problem.
 	if values := entry.Group.GetMembers(); len(values) == len(members.Children) {
 		for i, item := range members.Children {
-			entry.Members = append(entry.Members, bulk.Member{At: bulk.Place{Line: item.Line}, Value: values[i], Given: givenIn(item, bulk.MemberFields)})
+			entry.Members = append(entry.Members,
+				bulk.Member{At: bulk.Place{Line: item.Line}, Value: values[i], Given: givenIn(item, bulk.MemberFields)})
 		}
 	}
 	file.Entries = append(file.Entries, entry)

@@ -78,7 +78,8 @@ func TestAnEndlessFileIsRefused(t *testing.T) {
 }
 
 func FuzzRead(f *testing.F) {
-	for _, seed := range []string{"id,name\na,S\xfcd", `[{"id":"a","members":["b",{"id":"c"}],"onNetwork":null}]`, "id: a\nmembers: {a: b}", groupDocument("latin1", "\xe9")} {
+	for _, seed := range []string{"id,name\na,S\xfcd", `[{"id":"a","members":["b",{"id":"c"}],"onNetwork":null}]`,
+		"id: a\nmembers: {a: b}", groupDocument("latin1", "\xe9")} {
 		f.Add(seed)
 	}
 	f.Fuzz(func(t *testing.T, data string) {

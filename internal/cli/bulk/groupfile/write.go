@@ -31,7 +31,8 @@ func Write(groups []*gmsv1.Group, format string, withKeys bool) ([]byte, error) 
 	case XML:
 		if len(groups) != 1 {
 			return nil, fmt.Errorf(
-				`an XML document holds one group, not %d; choose it with --group, or name a directory, as in "gms export --format xml documents"`,
+				`an XML document holds one group, not %d; choose it with --group, `+
+					`or name a directory, as in "gms export --format xml documents"`,
 				len(groups))
 		}
 		return groupxml.Marshal(groups[0], groupxml.Options{}), nil

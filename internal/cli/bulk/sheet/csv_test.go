@@ -59,7 +59,8 @@ func expect(t *testing.T, name, got, want string) {
 }
 
 func TestEveryWayOfSavingGivesTheSameGroups(t *testing.T) {
-	const want = "fire-1 allow_emergency_call=true display_name=Süd, 5\" hose priority=100\nems-1 allow_emergency_call=false display_name=EMS priority=5"
+	const want = "fire-1 allow_emergency_call=true display_name=Süd, 5\" hose priority=100\n" +
+		"ems-1 allow_emergency_call=false display_name=EMS priority=5"
 	const header, body = "id,name,priority,allow_emergency_call\n", "fire-1,\"Süd, 5\"\" hose\",100,true\nems-1,EMS,5,false\n"
 	for _, text := range []string{
 		header + body,
@@ -159,7 +160,8 @@ func TestNoRowIsLostInSilence(t *testing.T) {
 }
 
 func FuzzReadCSV(f *testing.F) {
-	for _, seed := range []string{"id,name\na,\"b\"\"\nc\"\n", "sep=;\nDEC;Members\n1.033E+03;a,b", "Group\tMember\n'\"a\"\t=\"1\"", "id,acknowledgement area\na,(1 2)"} {
+	for _, seed := range []string{"id,name\na,\"b\"\"\nc\"\n", "sep=;\nDEC;Members\n1.033E+03;a,b",
+		"Group\tMember\n'\"a\"\t=\"1\"", "id,acknowledgement area\na,(1 2)"} {
 		f.Add(seed)
 	}
 	f.Fuzz(func(t *testing.T, text string) {
@@ -180,7 +182,8 @@ func FuzzReadCSV(f *testing.F) {
 }
 
 func FuzzCell(f *testing.F) {
-	for _, seed := range []string{"", "=1+1", "'=1", "''", `'"a"`, " a", "a\r\n-b", "a;=1", `="1"`, "#N/A", "1E5", "e\u0301", "_x0041_", "a,b c;d=e", "\t@a"} {
+	for _, seed := range []string{"", "=1+1", "'=1", "''", `'"a"`, " a", "a\r\n-b", "a;=1", `="1"`, "#N/A", "1E5", "e\u0301",
+		"_x0041_", "a,b c;d=e", "\t@a"} {
 		f.Add(seed)
 	}
 	f.Fuzz(func(t *testing.T, text string) {

@@ -60,7 +60,8 @@ func read(tables []table, o Options, notes []string) (*bulk.File, error) {
 func errNoHeader(t table) error {
 	likeliest := widest(t.rows[:min(len(t.rows), headerSearchRows)])
 	return fmt.Errorf(
-		"%s has %s, and no header such as ID, Group ID or DEC for the group's ID; add a header row, or name the column with --map id=COLUMN",
+		"%s has %s, and no header such as ID, Group ID or DEC for the group's ID; "+
+			"add a header row, or name the column with --map id=COLUMN",
 		bulk.Place{Part: t.part(), Line: likeliest.line}, quoteAll(likeliest.cells))
 }
 
@@ -146,7 +147,8 @@ func (l *layout) checkCounts(body []row) error {
 		return nil
 	}
 	return fmt.Errorf(
-		`the column %s has only small numbers, which may be counts; add --map members= to ignore it, or --map "members=%[1]s" if they are IDs`,
+		`the column %s has only small numbers, which may be counts; `+
+			`add --map members= to ignore it, or --map "members=%[1]s" if they are IDs`,
 		c.header)
 }
 
@@ -242,7 +244,8 @@ func (r reader) values(in row, c *column) (texts []string, ok bool) {
 	}
 	if repaired {
 		if r.repairs[c.header] == nil {
-			first := fmt.Sprintf("Read %s as %s on %s", apierror.Quote(in.cell(c.index)), apierror.Quote(strings.Join(texts, ", ")), r.at(in, c))
+			first := fmt.Sprintf("Read %s as %s on %s", apierror.Quote(in.cell(c.index)),
+				apierror.Quote(strings.Join(texts, ", ")), r.at(in, c))
 			r.repairs[c.header] = &repairs{first: first}
 		}
 		r.repairs[c.header].count++

@@ -20,7 +20,8 @@ var (
 	// What it shows for a formula that failed.
 	errorPattern = regexp.MustCompile(`^#(?:N/A|NV|NAME\?|(?:REF|VALUE|DIV/0|NUM|NULL|SPILL|CALC|WERT|BEZUG)!|#{3,})$`)
 	// A spreadsheet that expects another separator starts a cell here. XLSX has escapes such as _x000D_.
-	hazardPattern = regexp.MustCompile(`[,;\t\n][\s"]*[=+\-@＝＋－＠]|_x[[:xdigit:]]{4}_|[\r\p{Zl}\p{Zp}\x{202A}-\x{202E}\x{2066}-\x{2069}]`)
+	hazardPattern = regexp.MustCompile(`[,;\t\n][\s"]*[=+\-@＝＋－＠]|_x[[:xdigit:]]{4}_|` +
+		`[\r\p{Zl}\p{Zp}\x{202A}-\x{202E}\x{2066}-\x{2069}]`)
 	// Programs write ="0042" to make Excel keep the zeros.
 	textFormulaPattern = regexp.MustCompile(`^="([^"]*)"$`)
 )

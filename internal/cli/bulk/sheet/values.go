@@ -83,7 +83,8 @@ func (c *column) values(cell string, k kind) (texts []string, repaired bool, err
 
 // truthWords adds ticks, and the TRUE and FALSE of spreadsheets in other languages, to those of a document.
 var truthWords = map[string]string{
-	"y": "true", "x": "true", "✓": "true", "✔": "true", "1.0": "true", "wahr": "true", "vrai": "true", "verdadero": "true", "ja": "true", "oui": "true",
+	"y": "true", "x": "true", "✓": "true", "✔": "true", "1.0": "true",
+	"wahr": "true", "vrai": "true", "verdadero": "true", "ja": "true", "oui": "true",
 	"n": "false", "0.0": "false", "falsch": "false", "faux": "false", "falso": "false", "nein": "false", "non": "false",
 }
 
@@ -95,7 +96,8 @@ var (
 	groupedPattern     = regexp.MustCompile(`^[1-9]\d{0,2}(?:[,.' \x{202F}]\d{3})+$`)
 	scientificPattern  = regexp.MustCompile(`^(\d)(?:[.,](\d+))?[Ee]\+(\d{1,3})$`)
 	placeholderPattern = regexp.MustCompile(`^(?i)(?:[-?.]+|n/a|nan|inf|null|none|tbd|(?:grand |sub)?totals?:?)$`)
-	datePattern        = regexp.MustCompile(`^(?:\d\d?-` + month + `(?:-\d\d|-\d{4})?|` + month + `-\d\d|\d\d?[/.]\d\d?[/.]\d{4}|\d\d?/\d\d?/\d\d|\d{4}-\d\d-\d\d)(?:[ T]\d\d?:.*)?$`)
+	datePattern        = regexp.MustCompile(`^(?:\d\d?-` + month + `(?:-\d\d|-\d{4})?|` + month + `-\d\d|` +
+		`\d\d?[/.]\d\d?[/.]\d{4}|\d\d?/\d\d?/\d\d|\d{4}-\d\d-\d\d)(?:[ T]\d\d?:.*)?$`)
 )
 
 func errNumber(text string) error {

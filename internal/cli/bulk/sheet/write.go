@@ -24,10 +24,12 @@ func exportColumns(groups []*gmsv1.Group, withKeys bool) (ofGroup, ofMember []ta
 	// Only groups that came as XML have extensions, and their JSON is no sight for a spreadsheet.
 	isExtension := func(f *bulk.Field) bool { return f.Path == "xml_extensions" }
 	hasExtensions := slices.ContainsFunc(groups, func(g *gmsv1.Group) bool {
-		return len(g.GetXmlExtensions()) > 0 || slices.ContainsFunc(g.GetMembers(), func(m *gmsv1.Member) bool { return len(m.GetXmlExtensions()) > 0 })
+		return len(g.GetXmlExtensions()) > 0 ||
+			slices.ContainsFunc(g.GetMembers(), func(m *gmsv1.Member) bool { return len(m.GetXmlExtensions()) > 0 })
 	})
 	wanted := func(fields []*bulk.Field) []*bulk.Field {
-		return slices.DeleteFunc(slices.Clone(fields), func(f *bulk.Field) bool { return f.IsKey() && !withKeys || isExtension(f) && !hasExtensions })
+		return slices.DeleteFunc(slices.Clone(fields),
+			func(f *bulk.Field) bool { return f.IsKey() && !withKeys || isExtension(f) && !hasExtensions })
 	}
 	return targets(wanted(bulk.GroupFields), false), targets(wanted(bulk.MemberFields), true)
 }
@@ -156,7 +158,8 @@ func writeSheet(f *excelize.File, name string, columns []target, rows [][]string
 			return err
 		}
 	}
-	err = errors.Join(w.SetPanes(&excelize.Panes{Freeze: true, XSplit: 1, YSplit: 1, TopLeftCell: "B2", ActivePane: "bottomRight"}), w.SetRow("A1", header))
+	err = errors.Join(w.SetPanes(&excelize.Panes{Freeze: true, XSplit: 1, YSplit: 1, TopLeftCell: "B2",
+		ActivePane: "bottomRight"}), w.SetRow("A1", header))
 	for n := 0; n < len(rows) && err == nil; n++ {
 		cells := make([]any, len(rows[n]))
 		for i, text := range rows[n] {

@@ -29,7 +29,8 @@ func ReadXLSX(data []byte, o Options) (file *bulk.File, err error) {
 		}
 	}()
 	// With both limits the same, nothing is unpacked to disk, where keys could be left behind.
-	f, err := excelize.OpenReader(bytes.NewReader(data), excelize.Options{UnzipSizeLimit: maxUnpackedBytes, UnzipXMLSizeLimit: maxUnpackedBytes})
+	f, err := excelize.OpenReader(bytes.NewReader(data),
+		excelize.Options{UnzipSizeLimit: maxUnpackedBytes, UnzipXMLSizeLimit: maxUnpackedBytes})
 	if err != nil {
 		return nil, errDamaged(err)
 	}

@@ -195,7 +195,7 @@ func (s *Server) serve(core grpcapi.Core) error {
 	partners := core.Partners.NewServer(core.Regroup.Handler(), core.Tokens.AdmitPartner)
 	s.serveMetrics(core, web)
 	s.life.serve("gRPC", func() error { return api.Serve(secure(s.grpc, s.certificate, "h2")) })
-	s.life.serve("HTTP", func() error { return web.Serve(secure(rest.Gather(s.http), s.certificate, "h2", "http/1.1")) })
+	s.life.serve("HTTP", func() error { return web.Serve(secure(s.http, s.certificate, "h2", "http/1.1")) })
 	s.life.serve("federation", func() error { return partners.Serve(s.federation) })
 	s.life.onStop(func() error {
 		ctx, cancel := context.WithTimeout(context.Background(), shutdownGrace)

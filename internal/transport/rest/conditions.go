@@ -3,7 +3,6 @@ package rest
 import (
 	"errors"
 	"net/http"
-	"strings"
 
 	"google.golang.org/grpc/codes"
 	"google.golang.org/protobuf/proto"
@@ -11,6 +10,7 @@ import (
 
 	"mcptt.example/gms/api/reason"
 	"mcptt.example/gms/internal/base/apierror"
+	"mcptt.example/gms/internal/transport/httpapi"
 )
 
 // errNotModified carries a 304 through the gateway.
@@ -27,10 +27,10 @@ func (x exchange) checkConditions(reply proto.Message) error {
 	if x.request.Method != http.MethodGet {
 		return nil
 	}
-	if tags := parseTags(header.Values("If-Match")); len(tags) > 0 && !matches(tags, etag, false) {
+	if httpapi.FailsIfMatch(header, etag) {
 		return mismatch("the resource no longer has the etag in If-Match")
 	}
-	if matches(parseTags(header.Values("If-None-Match")), etag, true) {
+	if httpapi.FailsIfNoneMatch(header, etag) {
 		return errNotModified
 	}
 	return nil
@@ -46,7 +46,7 @@ func (x exchange) makeConditional(req proto.Message) error {
 	if len(header.Values("If-None-Match")) > 0 {
 		return apierror.Invalid("If-None-Match", "applies only to GET")
 	}
-	tags := parseTags(header.Values("If-Match"))
+	tags := httpapi.ParseETags(header.Values("If-Match"))
 	if len(tags) == 0 {
 		return nil
 	}
@@ -58,44 +58,17 @@ func (x exchange) makeConditional(req proto.Message) error {
 	switch {
 	case field == nil:
 		return apierror.Invalid("If-Match", "applies only to a write to an existing resource")
-	case len(tags) > 1 || tag.text == "":
+	case len(tags) > 1 || tag.Value == "":
 		return apierror.Invalid("If-Match", "give one etag, as it came in the ETag header")
-	case tag.any:
+	case tag.Any:
 		return nil
-	case tag.weak:
+	case tag.Weak:
 		return mismatch("a weak etag never satisfies If-Match; leave out the W/")
-	case holder.Has(field) && holder.Get(field).String() != tag.text:
+	case holder.Has(field) && holder.Get(field).String() != tag.Value:
 		return mismatch("If-Match and the etag in the request differ, so one is stale; read the resource again")
 	}
-	holder.Set(field, protoreflect.ValueOfString(tag.text))
+	holder.Set(field, protoreflect.ValueOfString(tag.Value))
 	return nil
 }
 
 func mismatch(why string) error { return apierror.New(codes.Aborted, reason.EtagMismatch, "%s", why) }
-
-// entityTag is one item of a conditional header.
-type entityTag struct {
-	text      string
-	weak, any bool
-}
-
-// parseTags also takes a tag without quotes, as it stands in a group's JSON. Our etags have no commas.
-func parseTags(headers []string) []entityTag {
-	var tags []entityTag
-	for _, header := range headers {
-		for item := range strings.SplitSeq(strings.ToValidUTF8(header, "?"), ",") {
-			item, weak := strings.CutPrefix(strings.TrimSpace(item), "W/")
-			tags = append(tags, entityTag{text: strings.Trim(item, `"`), weak: weak, any: item == "*" && !weak})
-		}
-	}
-	return tags
-}
-
-func matches(tags []entityTag, etag string, allowWeak bool) bool {
-	for _, tag := range tags {
-		if tag.any || tag.text == etag && (allowWeak || !tag.weak) {
-			return true
-		}
-	}
-	return false
-}

@@ -16,35 +16,16 @@ import (
 	gmsv1 "mcptt.example/gms/api/gms/v1"
 	"mcptt.example/gms/api/reason"
 	"mcptt.example/gms/internal/base/apierror"
+	"mcptt.example/gms/internal/transport/httpapi"
 )
 
 var errTooLarge = apierror.New(codes.ResourceExhausted, reason.RequestTooLarge,
 	"the body is larger than the limit of %d MiB", maxBodyBytes>>20)
 
-// statusOfReason has the causes for which HTTP has a better status than their code's (google.rpc.Code).
-var statusOfReason = map[string]int{
-	reason.MethodNotAllowed: http.StatusMethodNotAllowed,
-	reason.EtagMismatch:     http.StatusPreconditionFailed,
-	reason.RequestTooLarge:  http.StatusRequestEntityTooLarge,
-	reason.StoreFull:        http.StatusInsufficientStorage,
-}
-
 func writeError(w http.ResponseWriter, err error) {
 	e := describe(err)
-	httpStatus, special := statusOfReason[e.GetReason()]
-	if !special {
-		httpStatus = runtime.HTTPStatusFromCode(codes.Code(e.GetCode()))
-	}
-	if httpStatus == http.StatusUnauthorized { // RFC 6750 clause 3
-		challenge := `Bearer realm="gms"`
-		if e.GetReason() != reason.TokenMissing {
-			challenge += `, error="invalid_token"`
-		}
-		w.Header().Set("WWW-Authenticate", challenge)
-	}
-	if httpStatus == http.StatusTooManyRequests {
-		w.Header().Set("Retry-After", "1")
-	}
+	httpStatus := httpapi.Status(codes.Code(e.GetCode()), e.GetReason())
+	httpapi.SetErrorHeaders(w.Header(), httpStatus, e.GetReason())
 	body, _ := protojson.Marshal(e) // Only invalid UTF-8 could fail, and describe leaves none.
 	w.Header().Set("Content-Type", "application/json")
 	w.WriteHeader(httpStatus)

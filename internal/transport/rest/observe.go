@@ -16,7 +16,7 @@ func (s *Server) observe(next http.HandlerFunc) http.HandlerFunc {
 		ctx, call := auth.Begin(r.Context())
 		ctx, request := s.monitor.Begin(ctx, "http", "unknown", r.Header.Get)
 		w.Header().Set(telemetry.IDHeader, request.ID)
-		reply := &recorder{ResponseWriter: w, request: r}
+		reply := &recorder{ResponseWriter: w}
 		status := http.StatusInternalServerError // Unless the handler returns.
 		defer func() {
 			call.End()
@@ -38,8 +38,7 @@ func name(ctx context.Context, method string) *telemetry.Request {
 // recorder keeps the status of a reply.
 type recorder struct {
 	http.ResponseWriter
-	request *http.Request
-	status  int
+	status int
 }
 
 func (r *recorder) WriteHeader(status int) {
@@ -47,10 +46,6 @@ func (r *recorder) WriteHeader(status int) {
 		r.status = status
 	}
 	r.ResponseWriter.WriteHeader(status)
-}
-
-func (r *recorder) Write(body []byte) (int, error) {
-	return writeBody(r.ResponseWriter, r.request, body)
 }
 
 // Unwrap lets http.ResponseController flush and set deadlines.

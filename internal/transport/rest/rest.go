@@ -53,7 +53,6 @@ func New(backend Backend, monitor *telemetry.Monitor, log *slog.Logger) (*Server
 	s := &Server{backend: backend, monitor: monitor, routes: contractRoutes(), json: newMarshaler()}
 	s.http = &http.Server{
 		Handler:           s.observe(s.serveHTTP),
-		ConnContext:       withConn,
 		MaxHeaderBytes:    maxHeaderBytes,
 		ReadHeaderTimeout: headerTimeout,
 		ReadTimeout:       requestTimeout,

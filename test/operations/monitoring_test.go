@@ -195,15 +195,20 @@ func TestTraceFollowsARegroupIntoThePartner(t *testing.T) {
 		"metro PC2/Acquire < metro GroupService/Regroup < console")
 }
 
-func TestAlertsAndManualNameRealMetrics(t *testing.T) {
-	t.Parallel()
+// everyMetric scrapes a server that has all the parts that add metrics.
+func everyMetric(t *testing.T) string {
 	files, idp := newCertificate(t), oidctest.Start(t)
 	metro, county := servertest.Start(t, func(c *server.Config) {
 		c.PC2.TLSCA, c.PC2.TLSCert, c.PC2.TLSKey = files.cert, files.cert, files.key
 		c.OIDC.Issuer, c.OIDC.Audience = idp.URL, oidctest.Audience
 	}), servertest.Start(t, func(c *server.Config) { c.Domain = "county.example" })
 	succeeds(t, metro, succeeds(t, county, "", "peer", "card"), "peer", "add", "-")
-	metrics := get(t, "http://"+metro.HTTPAddr()+"/metrics")
+	return get(t, "http://"+metro.HTTPAddr()+"/metrics")
+}
+
+func TestAlertsAndManualNameRealMetrics(t *testing.T) {
+	t.Parallel()
+	metrics := everyMetric(t)
 	alerts, err := os.ReadFile("../../deploy/prometheus/alerts.yaml")
 	testutil.Check(t, err)
 	manual, err := os.ReadFile("../../docs/operations.md")

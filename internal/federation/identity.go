@@ -43,7 +43,7 @@ func ensureAuthority(tx *state.Tx, key, domain string) error {
 	return err
 }
 
-// identity follows the store, where any server of a cluster may have replaced the authority.
+// identity issues a new certificate if the stored authority has changed, since any server of a cluster may have replaced the authority.
 func (p *Partners) identity() (*identity, error) {
 	p.issuing.Lock()
 	defer p.issuing.Unlock()
@@ -84,7 +84,10 @@ func newAuthority(domain string) (*records.Key, error) {
 		return nil, err
 	}
 	template := timeless("gms federation authority of " + domain)
-	template.IsCA, template.BasicConstraintsValid, template.MaxPathLenZero, template.KeyUsage = true, true, true, x509.KeyUsageCertSign
+	template.IsCA = true
+	template.BasicConstraintsValid = true
+	template.MaxPathLenZero = true
+	template.KeyUsage = x509.KeyUsageCertSign
 	certificate, err := x509.CreateCertificate(rand.Reader, template, template, key.Public(), key)
 	if err != nil {
 		return nil, err

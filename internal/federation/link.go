@@ -22,7 +22,7 @@ import (
 )
 
 const (
-	// callTimeout is also how long a link that has gone silent is given up to.
+	// callTimeout is also how long it takes to notice that a link has gone silent.
 	callTimeout    = 5 * time.Second
 	maxAnswerBytes = 32 << 20
 )
@@ -33,7 +33,7 @@ type Conn interface {
 	Close() error
 }
 
-// link is the way to the holder of one card. Partners.mu guards it.
+// link is the connection to the holder of one card, and its state. Partners.mu guards it.
 type link struct {
 	card        *gmsv1.Card
 	identity    *identity
@@ -98,7 +98,8 @@ func (p *Partners) connect(domain string) (*link, Conn, error) {
 				next.state, next.failure, next.lastContact = old.state, old.failure, old.lastContact
 			}
 		}
-		l, p.links[domain] = next, next
+		l = next
+		p.links[domain] = l
 	}
 	if l.conn == nil {
 		conn, err := p.Dial(card)
@@ -135,7 +136,7 @@ func (p *Partners) hangUp(l *link, only Conn) {
 	}
 }
 
-// Client calls a partner. Its errors are faults that name the partner.
+// Client calls a partner. Its errors are API errors that name the partner.
 func (p *Partners) Client(domain string) federationv1.FederationServiceClient {
 	return federationv1.NewFederationServiceClient(route{partners: p, domain: domain})
 }
@@ -168,10 +169,10 @@ func (r route) Invoke(ctx context.Context, method string, request, reply any, op
 		answer = &apierror.Error{Message: err.Error()}
 	}
 	if answer.Reason == reason.InvalidArgument && method == federationv1.FederationService_ListSharedGroups_FullMethodName {
-		return answer // Of our own caller's page token.
+		return answer // Our own caller's page token is at fault.
 	}
 	err = explain(r.domain, answer)
-	// A caller with little time to spare says nothing about the link.
+	// If the caller's own deadline ended the call, the link may still be fine.
 	if deadline, has := ctx.Deadline(); !has || time.Now().Before(deadline) {
 		r.partners.record(l, err)
 		if answer.Reason == "" {

@@ -1,5 +1,5 @@
-// Package federation connects a system to its partners over mutual TLS. What they say to each other
-// is the business of package regroup.
+// Package federation connects a system to its partners over mutual TLS. Package regroup
+// defines what they say to each other.
 package federation
 
 import (

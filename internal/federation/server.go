@@ -36,7 +36,7 @@ func Caller(ctx context.Context) string {
 	return domain
 }
 
-// Admit holds a partner's call to the limits. If it succeeds, end must follow the call.
+// Admit applies the rate and concurrency limits to a partner's call. If it succeeds, end must follow the call.
 type Admit func(ctx context.Context, domain string) (end func(), err error)
 
 // NewServer returns the server for the federation listener. The handshake proves that a caller holds its

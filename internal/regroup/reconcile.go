@@ -43,7 +43,7 @@ func (s *Service) pull(ctx context.Context, partner string, digest []byte) ([]by
 
 // pullOnce acts on every statement, changed or not, so that any gap heals.
 func (s *Service) pullOnce(ctx context.Context, partner string, digest []byte) ([]byte, error) {
-	// A statement is silent on what began after it was asked for, so its silence ends only what is in this view.
+	// End only regroups that existed before the request: the statement may be older than any others.
 	before := s.db.View()
 	statement, err := s.partners.Client(partner).Sync(ctx, &federationv1.SyncRequest{Digest: digest})
 	switch {
@@ -139,7 +139,8 @@ func confirm(c *groups.Change, id, partner string, p *federationv1.Participation
 			if place < 0 {
 				continue
 			}
-			constituent.State, constituent.LowerSecurityLevel = gmsv1.Constituent_ACTIVE, groups.Lowers(g.GetSettings(), p.GetGroups()[place])
+			constituent.State = gmsv1.Constituent_ACTIVE
+			constituent.LowerSecurityLevel = groups.Lowers(g.GetSettings(), p.GetGroups()[place])
 		}
 		staying = append(staying, constituent)
 	}

@@ -78,7 +78,7 @@ func TestDeadPrimaryDoesNotKeepItsHold(t *testing.T) {
 
 func TestHoldThatOvertakesItsCancelHoldsNothing(t *testing.T) {
 	simulate(t, 1, func(w *world) {
-		w.only(func(m message) bool { return m.method == "Hold" && !m.reply }, fate{6 * time.Second})
+		w.only(func(m message) bool { return m.method == "Hold" && !m.reply }, delays{6 * time.Second})
 		_, err := w.tryRegroup(metro, metro0, county0)
 		w.refused(err, "PARTNER_UNREACHABLE", county)
 		time.Sleep(3 * time.Second)
@@ -251,7 +251,8 @@ func TestRemovalIsFinishedAfterACrash(t *testing.T) {
 
 func TestTTLEndsARegroupOnBothSidesOfACutLink(t *testing.T) {
 	simulate(t, 1, func(w *world) {
-		g, err := w.at(metro).regroup.Regroup(w.t.Context(), admin, &gmsv1.RegroupRequest{Groups: []string{metro0, county0}, Ttl: durationpb.New(time.Minute)})
+		request := &gmsv1.RegroupRequest{Groups: []string{metro0, county0}, Ttl: durationpb.New(time.Minute)}
+		g, err := w.at(metro).regroup.Regroup(w.t.Context(), admin, request)
 		w.must(err)
 		w.net.separate(metro, county)
 		w.nodes[metro].restart()
@@ -290,13 +291,14 @@ func TestPartnerActsOnlyOnWhatIsSharedWithIt(t *testing.T) {
 		_, err := w.at(county).groups.Create(w.t.Context(), admin, &gmsv1.CreateGroupRequest{Group: private})
 		w.must(err)
 		ports := w.regroup(port, port0, county1)
+		portsFormation := groups.Find(w.at(port).db.View(), ports).GetFormation()
 		// Metro's statements claim a group that is not shared with it, and speak of the port's temporary group.
-		w.net.setWeather(func(m message) fate {
+		w.net.setFaults(func(m message) delays {
 			if statements(metro, county)(m) {
 				claims := []*gmsv1.Constituent{{Id: metro0, Domain: metro}, {Id: private.GetId(), Domain: county}}
 				m.body.(*federationv1.Statement).Formations = []*federationv1.Formation{
 					{Formation: "a", Id: "sip:grab@" + metro, Constituents: claims},
-					{Formation: groups.Find(w.at(port).db.View(), ports).GetFormation(), Id: ports, DisplayName: "renamed", Constituents: claims},
+					{Formation: portsFormation, Id: ports, DisplayName: "renamed", Constituents: claims},
 				}
 			}
 			return prompt

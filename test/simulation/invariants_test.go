@@ -142,13 +142,13 @@ func summary(g *records.Group) string {
 	return text
 }
 
-// unfinished returns any work that is still owed: identifiers to get, to agree on or to release, or a hold.
+// unfinished returns any pending work: identifiers to get, to agree on or to release, or a hold.
 func (w *world) unfinished() error {
 	for _, domain := range domains {
 		p := w.at(domain)
 		v := p.db.View()
 		if n := groups.PendingReleases(v); n > 0 {
-			return fmt.Errorf("%s still owes %d releases", domain, n)
+			return fmt.Errorf("%s has %d pending releases", domain, n)
 		}
 		for id, g := range groups.All(v) {
 			if !isReady(g) && !g.GetIdentifiersTaken() || isReady(g) && !g.GetGranted() {
@@ -178,7 +178,7 @@ func refusals(err error) (reasons []string) {
 	return reasons
 }
 
-// leaks compares what each allocator has given out with the groups that exist. Call it when every rest has ended.
+// leaks compares what each allocator has given out with the groups that exist. Call it when every quarantine has ended.
 func (w *world) leaks() error {
 	for allocator, clients := range map[string][]string{prose: {county, metro}, port: {port}} {
 		live := map[string]bool{}

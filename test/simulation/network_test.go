@@ -27,36 +27,36 @@ type message struct {
 	body             proto.Message
 }
 
-// fate is the delay of each copy of a message that arrives.
-type fate []time.Duration
+// delays has the delay of each copy of a message that arrives.
+type delays []time.Duration
 
 var (
-	prompt = fate{time.Millisecond}
-	lost   = fate{}
+	prompt = delays{time.Millisecond}
+	lost   = delays{}
 )
 
 type network struct {
 	*world
-	ctx   context.Context
-	close func()
-	dice  *dice
+	ctx    context.Context
+	close  func()
+	random *random
 
-	mu      sync.Mutex
-	cuts    map[[2]string]bool
-	weather func(message) fate
+	mu     sync.Mutex
+	cuts   map[[2]string]bool
+	faults func(message) delays
 }
 
 func newNetwork(w *world, seed uint64) *network {
 	ctx, cancel := context.WithCancel(context.Background())
-	n := &network{world: w, ctx: ctx, close: cancel, dice: newDice(seed, 0)}
+	n := &network{world: w, ctx: ctx, close: cancel, random: newRandom(seed, 0)}
 	n.heal()
 	return n
 }
 
-func (n *network) setWeather(weather func(message) fate) {
+func (n *network) setFaults(faults func(message) delays) {
 	n.mu.Lock()
 	defer n.mu.Unlock()
-	n.weather = weather
+	n.faults = faults
 }
 
 // cut silences the way from one node to another, and not the way back.
@@ -74,7 +74,7 @@ func (n *network) separate(a, b string) {
 func (n *network) heal() {
 	n.mu.Lock()
 	defer n.mu.Unlock()
-	n.cuts, n.weather = map[[2]string]bool{}, func(message) fate { return prompt }
+	n.cuts, n.faults = map[[2]string]bool{}, func(message) delays { return prompt }
 }
 
 func (n *network) send(sender *process, m message, arrive func()) {
@@ -82,12 +82,12 @@ func (n *network) send(sender *process, m message, arrive func()) {
 		n.t.Errorf("a user or a key left %s: %v", m.from, m.body)
 	}
 	n.mu.Lock()
-	silent, weather := n.cuts[[2]string{m.from, m.to}], n.weather
+	silent, faults := n.cuts[[2]string{m.from, m.to}], n.faults
 	n.mu.Unlock()
 	if silent || sender != nil && sender.ctx.Err() != nil {
 		return
 	}
-	for _, delay := range weather(m) {
+	for _, delay := range faults(m) {
 		go func() {
 			if retry.Pause(n.ctx, delay) {
 				arrive()
@@ -96,8 +96,10 @@ func (n *network) send(sender *process, m message, arrive func()) {
 	}
 }
 
-// call carries a request and its reply. As in life, the callee goes on when the caller has given up.
-func (n *network) call(ctx context.Context, caller *process, request message, handle func(*process) (proto.Message, error)) (proto.Message, error) {
+type handler func(callee *process) (proto.Message, error)
+
+// call carries a request and its reply. The callee goes on when the caller has given up.
+func (n *network) call(ctx context.Context, caller *process, request message, handle handler) (proto.Message, error) {
 	type result struct {
 		body proto.Message
 		err  error
@@ -123,7 +125,7 @@ func (n *network) call(ctx context.Context, caller *process, request message, ha
 	}
 }
 
-// conn stands where TLS and TCP would.
+// conn replaces TLS and TCP.
 type conn struct {
 	*network
 	from, to string
@@ -156,7 +158,7 @@ func (c conn) Invoke(ctx context.Context, method string, request, reply any, _ .
 	return err
 }
 
-// remoteAllocator stands where Diameter would.
+// remoteAllocator replaces Diameter.
 type remoteAllocator struct {
 	*network
 	from   string

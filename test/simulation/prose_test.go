@@ -30,7 +30,7 @@ func TestWorkGoesOnWithoutTheProSeFunction(t *testing.T) {
 	for name, fail := range map[string]func(*world){
 		"down":   func(w *world) { w.nodes[prose].crash() },
 		"silent": func(w *world) { w.net.separate(metro, prose) },
-		"slow":   func(w *world) { w.only(func(m message) bool { return m.from == prose }, fate{3 * time.Second}) },
+		"slow":   func(w *world) { w.only(func(m message) bool { return m.from == prose }, delays{3 * time.Second}) },
 	} {
 		t.Run(name, func(t *testing.T) {
 			simulate(t, 1, func(w *world) {

@@ -24,7 +24,7 @@ var (
 	firstSeed = flag.Uint64("seed", 1, "the first of them")
 )
 
-const storm = 30 * time.Second
+const faultyPeriod = 30 * time.Second
 
 // tally shows that the runs were not idle.
 type tally struct{ formed, ended, crashes, restores atomic.Int64 }
@@ -32,7 +32,7 @@ type tally struct{ formed, ended, crashes, restores atomic.Int64 }
 func TestRandomFaults(t *testing.T) {
 	var total tally
 	for seed := *firstSeed; seed < *firstSeed+*seeds; seed++ {
-		if !t.Run(fmt.Sprint(seed), func(t *testing.T) { simulate(t, seed, func(w *world) { w.weatherAStorm(seed, &total) }) }) {
+		if !t.Run(fmt.Sprint(seed), func(t *testing.T) { simulate(t, seed, func(w *world) { w.runWithFaults(seed, &total) }) }) {
 			t.Fatalf("seed %d failed. Run it again: go test ./test/simulation -run Random -seed %[1]d -seeds 1 -count 20", seed)
 		}
 	}
@@ -43,27 +43,27 @@ func TestRandomFaults(t *testing.T) {
 	}
 }
 
-func (w *world) weatherAStorm(seed uint64, total *tally) {
+func (w *world) runWithFaults(seed uint64, total *tally) {
 	harshness := 1 + int(seed%8)
-	w.net.setWeather(func(message) fate {
-		switch d := w.net.dice; d.n(100) / harshness {
+	w.net.setFaults(func(message) delays {
+		switch d := w.net.random; d.n(100) / harshness {
 		case 0:
 			return lost
 		case 1:
-			return fate{d.upTo(15 * time.Second)}
+			return delays{d.upTo(15 * time.Second)}
 		case 2:
-			return fate{d.upTo(20 * time.Millisecond), d.upTo(15 * time.Second)}
+			return delays{d.upTo(20 * time.Millisecond), d.upTo(15 * time.Second)}
 		default:
-			return fate{d.upTo(20 * time.Millisecond)}
+			return delays{d.upTo(20 * time.Millisecond)}
 		}
 	})
-	ctx, cancel := context.WithTimeout(context.Background(), storm)
+	ctx, cancel := context.WithTimeout(context.Background(), faultyPeriod)
 	defer cancel()
 	var dispatchers sync.WaitGroup
 	for i, domain := range slices.Concat(domains, domains) {
-		dispatchers.Go(func() { w.dispatch(ctx, domain, newDice(seed, uint64(2+i)), total) })
+		dispatchers.Go(func() { w.dispatch(ctx, domain, newRandom(seed, uint64(2+i)), total) })
 	}
-	restored := w.sabotage(ctx, newDice(seed, 1), seed%3 == 0, total)
+	restored := w.injectFaults(ctx, newRandom(seed, 1), seed%3 == 0, total)
 	dispatchers.Wait()
 
 	w.net.heal()
@@ -88,7 +88,7 @@ func (w *world) weatherAStorm(seed uint64, total *tally) {
 	}
 }
 
-func (w *world) sabotage(ctx context.Context, d *dice, mayRestore bool, total *tally) (restored bool) {
+func (w *world) injectFaults(ctx context.Context, d *random, mayRestore bool, total *tally) (restored bool) {
 	names := append([]string{prose}, domains...)
 	backups := map[string][]byte{}
 	for retry.Pause(ctx, d.upTo(2*time.Second)) {
@@ -123,7 +123,7 @@ func (w *world) sabotage(ctx context.Context, d *dice, mayRestore bool, total *t
 	return restored
 }
 
-func (w *world) dispatch(ctx context.Context, domain string, d *dice, total *tally) {
+func (w *world) dispatch(ctx context.Context, domain string, d *random, total *tally) {
 	for retry.Pause(ctx, d.upTo(2*time.Second)) {
 		p := w.at(domain)
 		if p == nil {
@@ -136,10 +136,11 @@ func (w *world) dispatch(ctx context.Context, domain string, d *dice, total *tal
 }
 
 // act does one thing that a dispatcher or an administrator might. Being refused is normal.
-func act(p *process, domain string, d *dice, total *tally) error {
+func act(p *process, domain string, d *random, total *tally) error {
 	own := d.n(groupsEach)
 	update := func(id string, g *gmsv1.Group, paths ...string) error {
-		_, err := p.groups.Update(p.ctx, admin, &gmsv1.UpdateGroupRequest{Id: id, Group: g, UpdateMask: &fieldmaskpb.FieldMask{Paths: paths}})
+		mask := &fieldmaskpb.FieldMask{Paths: paths}
+		_, err := p.groups.Update(p.ctx, admin, &gmsv1.UpdateGroupRequest{Id: id, Group: g, UpdateMask: mask})
 		return err
 	}
 	count := func(counter *atomic.Int64, err error) error {
@@ -163,7 +164,8 @@ func act(p *process, domain string, d *dice, total *tally) error {
 		return count(&total.ended, p.groups.Delete(p.ctx, admin, &gmsv1.DeleteGroupRequest{Id: pick(d, temporaries).GetId()}))
 	case roll < 15:
 		g := pick(d, temporaries)
-		_, err := p.groups.Withdraw(p.ctx, admin, &gmsv1.WithdrawGroupRequest{Id: g.GetId(), Constituent: pick(d, g.GetTemporary().GetConstituents()).GetId()})
+		constituent := pick(d, g.GetTemporary().GetConstituents())
+		_, err := p.groups.Withdraw(p.ctx, admin, &gmsv1.WithdrawGroupRequest{Id: g.GetId(), Constituent: constituent.GetId()})
 		return count(&total.ended, err)
 	case roll == 15:
 		return update(pick(d, temporaries).GetId(), &gmsv1.Group{Priority: uint32(d.n(256))}, "priority")
@@ -182,7 +184,7 @@ func act(p *process, domain string, d *dice, total *tally) error {
 	}
 }
 
-func randomRegroup(d *dice) *gmsv1.RegroupRequest {
+func randomRegroup(d *random) *gmsv1.RegroupRequest {
 	request := &gmsv1.RegroupRequest{}
 	for size := 2 + d.n(3); len(request.Groups) < size; {
 		if id := groupID(pick(d, domains), d.n(groupsEach)); !slices.Contains(request.Groups, id) {

@@ -68,7 +68,8 @@ func (w *world) free(ids ...string) func() error {
 		for _, id := range ids {
 			_, home, _ := strings.Cut(id, "@")
 			p := w.at(home)
-			_, err := p.regroup.Regroup(p.ctx, admin, &gmsv1.RegroupRequest{Groups: []string{id, groupID(home, groupsEach-1)}, ValidateOnly: true})
+			request := &gmsv1.RegroupRequest{Groups: []string{id, groupID(home, groupsEach-1)}, ValidateOnly: true}
+			_, err := p.regroup.Regroup(p.ctx, admin, request)
 			if err != nil {
 				return err
 			}
@@ -77,7 +78,7 @@ func (w *world) free(ids ...string) func() error {
 	}
 }
 
-// settled checks that the systems agree, owe nothing, and have leaked no identifier.
+// settled checks that the systems agree, have no pending work, and have leaked no identifier.
 func (w *world) settled() error { return errors.Join(w.disagreement(), w.unfinished(), w.leaks()) }
 
 func (w *world) refused(err error, reason, naming string) {
@@ -87,9 +88,9 @@ func (w *world) refused(err error, reason, naming string) {
 	}
 }
 
-// only gives some messages a fate, and lets the rest through.
-func (w *world) only(chosen func(message) bool, f fate) {
-	w.net.setWeather(func(m message) fate {
+// only delays or loses some messages, and lets the rest through.
+func (w *world) only(chosen func(message) bool, f delays) {
+	w.net.setFaults(func(m message) delays {
 		if chosen(m) {
 			return f
 		}

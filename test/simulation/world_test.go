@@ -133,7 +133,7 @@ type node struct {
 
 type process struct {
 	ctx       context.Context
-	disk      *mortalStore
+	disk      *crashingStore
 	db        *state.DB
 	allocator *prosefunction.Allocator
 	groups    *groups.Service
@@ -150,7 +150,7 @@ func (n *node) start() {
 	file, err := bolt.Open(n.path, bolt.Options{NoSync: true})
 	n.must(err)
 	ctx, die := context.WithCancel(context.Background())
-	p := &process{ctx: ctx, disk: &mortalStore{Store: file, path: n.path, alive: ctx, die: die}}
+	p := &process{ctx: ctx, disk: &crashingStore{Store: file, path: n.path, alive: ctx, die: die}}
 	p.db, err = state.Open(ctx, p.disk)
 	n.must(err)
 	var allocator pc2.Allocator = remoteAllocator{n.net, n.name, p}
@@ -208,53 +208,55 @@ func (n *node) restore(backup []byte) {
 
 var errDead = errors.New("the process has died")
 
-// mortalStore can kill its process just after a commit, before anyone learns that it was made.
-type mortalStore struct {
+// crashingStore can kill its process just after a commit, before anyone learns that it was made.
+type crashingStore struct {
 	kv.Store
-	path  string
-	alive context.Context
-	die   func()
-	fuse  atomic.Int32
+	path        string
+	alive       context.Context
+	die         func()
+	commitsLeft atomic.Int32
 }
 
-func (s *mortalStore) dieAfter(commits int) { s.fuse.Store(int32(commits)) }
+func (s *crashingStore) dieAfter(commits int) { s.commitsLeft.Store(int32(commits)) }
 
-func (s *mortalStore) Commit(ctx context.Context, base kv.Revision, writes []kv.Write) (kv.Revision, error) {
+func (s *crashingStore) Commit(ctx context.Context, base kv.Revision, writes []kv.Write) (kv.Revision, error) {
 	if s.alive.Err() != nil {
 		return 0, errDead
 	}
 	revision, err := s.Store.Commit(ctx, base, writes)
-	if s.fuse.Add(-1) == 0 {
+	if s.commitsLeft.Add(-1) == 0 {
 		s.die()
 		return 0, errDead
 	}
 	return revision, err
 }
 
-// dice is a seeded source that goroutines can share.
-type dice struct {
+// random is a seeded source that goroutines can share.
+type random struct {
 	mu     sync.Mutex
 	source *rand.Rand
 }
 
-func newDice(seed, stream uint64) *dice { return &dice{source: rand.New(rand.NewPCG(seed, stream))} }
+func newRandom(seed, stream uint64) *random {
+	return &random{source: rand.New(rand.NewPCG(seed, stream))}
+}
 
-func (d *dice) n(n int) int {
+func (d *random) n(n int) int {
 	d.mu.Lock()
 	defer d.mu.Unlock()
 	return d.source.IntN(n)
 }
 
-func (d *dice) percent(p int) bool { return d.n(100) < p }
+func (d *random) percent(p int) bool { return d.n(100) < p }
 
-func (d *dice) upTo(most time.Duration) time.Duration {
+func (d *random) upTo(most time.Duration) time.Duration {
 	return time.Duration(1+d.n(int(most/time.Microsecond))) * time.Microsecond
 }
 
-func pick[T any](d *dice, from []T) T { return from[d.n(len(from))] }
+func pick[T any](d *random, from []T) T { return from[d.n(len(from))] }
 
 // Close leaves the files as a killed process would, so that the next start reads the journal.
-func (s *mortalStore) Close() error {
+func (s *crashingStore) Close() error {
 	journal, err := os.ReadFile(s.path + bolt.JournalSuffix)
 	if err != nil {
 		return s.Store.Close()

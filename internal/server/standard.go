@@ -75,7 +75,8 @@ func (c *Config) checkStandard() error {
 	if std.SIPMaxSubscriptions == 0 {
 		problems = append(problems, errors.New("--sip-max-subscriptions must be at least 1"))
 	}
-	if root, err := url.Parse(std.XCAPRoot); std.XCAPRoot != "" && (err != nil || root.Host == "" || root.Scheme != "http" && root.Scheme != "https") {
+	if root, err := url.Parse(std.XCAPRoot); std.XCAPRoot != "" &&
+		(err != nil || root.Host == "" || root.Scheme != "http" && root.Scheme != "https") {
 		problems = append(problems, fmt.Errorf(
 			"--xcap-root %s is not a URL such as https://gms.metro.example/xcap-root", apierror.Quote(std.XCAPRoot)))
 	}
@@ -118,7 +119,8 @@ func (s *Server) bindSIP(address string) error {
 
 func (s *Server) serveStandard(core grpcapi.Core, web *rest.Server) {
 	c, bound, log := s.config.Standard, s.standard, s.config.Log
-	web.Mount(xcap.Root, xcap.New(xcap.Config{Tokens: core.Tokens, Groups: core.Groups, Regroup: core.Regroup, OmitDurations: c.OmitDurations, Log: log}))
+	web.Mount(xcap.Root, xcap.New(xcap.Config{Tokens: core.Tokens, Groups: core.Groups, Regroup: core.Regroup,
+		OmitDurations: c.OmitDurations, Log: log}))
 	if bound.tcp == nil && bound.tls == nil {
 		return
 	}

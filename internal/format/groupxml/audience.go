@@ -24,8 +24,8 @@ var notForRadios = []string{
 	"max-participant-count", "session-active-policy", "ocp:external-list",
 }
 
-// signsOfAUser are in any text that names one, in lower case.
-var signsOfAUser = []string{"@", "sip:", "sips:", "tel:", "sip%3a", "sips%3a", "tel%3a"}
+// uriMarkers has, in lower case, the strings of which any user's URI contains one.
+var uriMarkers = []string{"@", "sip:", "sips:", "tel:", "sip%3a", "sips%3a", "tel%3a"}
 
 func containsAny(text string, parts []string) bool {
 	return slices.ContainsFunc(parts, func(part string) bool { return strings.Contains(text, part) })
@@ -66,7 +66,7 @@ func ForUser(kept []*gmsv1.XmlExtension, user string) []*gmsv1.XmlExtension {
 		restricted := mentions(x, func(name string) bool {
 			return containsAny(name, notForRadios) && !strings.Contains(name, "off-network")
 		})
-		if !restricted && x.GetParent() != inList && (ownID || !containsAny(strings.ToLower(text), signsOfAUser)) {
+		if !restricted && x.GetParent() != inList && (ownID || !containsAny(strings.ToLower(text), uriMarkers)) {
 			shown = append(shown, x)
 		}
 	}
@@ -80,8 +80,9 @@ func Grants(kept []*gmsv1.XmlExtension, action, user string) bool {
 			return false
 		}
 		rule := ruleFor(x, user)
-		return rule.Child(NamespacePolicy, "actions").Child(NamespaceGroupInfo, action).Value() == "true" &&
-			!slices.ContainsFunc(conditions(rule), func(c *xmltree.Element) bool { return !isMembership(c) && !c.Is(NamespacePolicy, "identity") })
+		isOther := func(c *xmltree.Element) bool { return !isMembership(c) && !c.Is(NamespacePolicy, "identity") }
+		granted := rule.Child(NamespacePolicy, "actions").Child(NamespaceGroupInfo, action).Value() == "true"
+		return granted && !slices.ContainsFunc(conditions(rule), isOther)
 	})
 }
 

@@ -12,7 +12,7 @@ type Operation struct {
 	Regroup             *gmsv1.RegroupRequest
 }
 
-// ParseOperation reads a GMOP document (TS 24.481 clause 7.3). The error is a *fault.Error.
+// ParseOperation reads a GMOP document (TS 24.481 clause 7.3). The error is a *apierror.Error.
 func ParseOperation(document []byte, homeDomain string) (Operation, error) {
 	root, err := xmltree.Parse(document, nil)
 	if err != nil {

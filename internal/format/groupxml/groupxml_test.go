@@ -94,13 +94,16 @@ func TestSpellingMakesNoDifference(t *testing.T) {
 	plain := document(doctest.Extended)
 	want := parse(t, plain)
 	for name, spelled := range map[string]string{
-		"prefixes":        strings.NewReplacer("mcpttgi:", "g:", "xmlns:mcpttgi", "xmlns:g", "<v:", "<x:", "</v:", "</x:", " v:", " x:", "xmlns:v", "xmlns:x").Replace(plain),
+		"prefixes": strings.NewReplacer("mcpttgi:", "g:", "xmlns:mcpttgi", "xmlns:g", "<v:", "<x:", "</v:", "</x:", " v:",
+			" x:", "xmlns:v", "xmlns:x").Replace(plain),
 		"byte-order mark": "\uFEFF" + `<?xml version="1.0" encoding="utf-8"?>` + plain,
 		"CRLF":            strings.ReplaceAll(plain, "\n", "\r\n"),
-		"comments":        "<!-- a -->" + strings.NewReplacer("Fire 1", "Fi<!-- b -->re <?c d?>1", "<list>", "<list><!-- <entry/> -->").Replace(plain) + "<!-- e -->\n",
-		"CDATA":           strings.NewReplacer("Fire 1", "<![CDATA[Fire]]> &#49;", ">200<", "><![CDATA[200]]><").Replace(plain),
-		"1 for true":      strings.ReplaceAll(plain, ">true<", ">1<"),
-		"white space":     strings.NewReplacer(">true<", ">\n true\t<", ">200<", "> +0200 <", ">PT30S<", "> PT30.0S\n<", "Fire 1", "\n Fire 1\n", `uri="sip:m`, `uri=" sip:m`).Replace(plain),
+		"comments": "<!-- a -->" + strings.NewReplacer("Fire 1", "Fi<!-- b -->re <?c d?>1", "<list>",
+			"<list><!-- <entry/> -->").Replace(plain) + "<!-- e -->\n",
+		"CDATA":      strings.NewReplacer("Fire 1", "<![CDATA[Fire]]> &#49;", ">200<", "><![CDATA[200]]><").Replace(plain),
+		"1 for true": strings.ReplaceAll(plain, ">true<", ">1<"),
+		"white space": strings.NewReplacer(">true<", ">\n true\t<", ">200<", "> +0200 <", ">PT30S<", "> PT30.0S\n<",
+			"Fire 1", "\n Fire 1\n", `uri="sip:m`, `uri=" sip:m`).Replace(plain),
 		"attribute order": strings.Replace(plain, `b="2" a="1"`, `a='1' b='2'`, 1),
 		"schema location": strings.Replace(plain, "<group ",
 			`<group xmlns:i="http://www.w3.org/2001/XMLSchema-instance" i:schemaLocation="a b" `, 1),
@@ -136,34 +139,40 @@ var refusals = map[string]refusal{
 	"UTF-16":                {"<\x00g\x00/\x00>\x00", reason.XMLNotUTF8, "UTF-8"},
 	"too deep":              {document(strings.Repeat("<v:a>", 63) + strings.Repeat("</v:a>", 63)), reason.LimitExceeded, "64"},
 
-	"another root":          {`<group/>`, reason.XMLSchemaViolation, "root"},
-	"no ID":                 {strings.Replace(document(""), " uri=", " v:uri=", 1), reason.XMLSchemaViolation, "lacks the attribute uri"},
-	"out of order":          {document("<list/><display-name>a</display-name>"), reason.XMLSchemaViolation, "order"},
-	"unknown OMA element":   {document("<colour/>"), reason.XMLSchemaViolation, "<colour>"},
-	"text in the list":      {document("<list>engine-7</list>"), reason.XMLSchemaViolation, "text"},
-	"priority 256":          {document(element("on-network-group-priority", "256")), reason.XMLSchemaViolation, "0 to 255"},
-	"negative priority":     {document(`<list><entry uri="a">` + element("user-priority", "-1") + "</entry></list>"), reason.XMLSchemaViolation, "0 to 255"},
-	"yes for true":          {document(element("protect-media", "yes")), reason.XMLSchemaViolation, "true or false"},
-	"seconds for duration":  {document(element("on-network-hang-timer", "30")), reason.XMLSchemaViolation, "PT30S"},
-	"flag with a value":     {document(element("on-network-disabled", "false")), reason.XMLSchemaViolation, "text"},
-	"kept value":            {document(element("mcdata-on-network-group-priority", "300")), reason.XMLSchemaViolation, "0 to 255"},
-	"kept value in another": {document("<v:a>" + element("mcvideo-protect-media", "on") + "</v:a>"), reason.XMLSchemaViolation, "true or false"},
-	"rule without an ID":    {document("<cp:ruleset><cp:rule/></cp:ruleset>"), reason.XMLSchemaViolation, "id"},
-	"rule ID twice":         {document(`<cp:ruleset><cp:rule id="a"/><cp:rule id="a"/></cp:ruleset>`), reason.XMLSchemaViolation, `"a"`},
+	"another root":        {`<group/>`, reason.XMLSchemaViolation, "root"},
+	"no ID":               {strings.Replace(document(""), " uri=", " v:uri=", 1), reason.XMLSchemaViolation, "lacks the attribute uri"},
+	"out of order":        {document("<list/><display-name>a</display-name>"), reason.XMLSchemaViolation, "order"},
+	"unknown OMA element": {document("<colour/>"), reason.XMLSchemaViolation, "<colour>"},
+	"text in the list":    {document("<list>engine-7</list>"), reason.XMLSchemaViolation, "text"},
+	"priority 256":        {document(element("on-network-group-priority", "256")), reason.XMLSchemaViolation, "0 to 255"},
+	"negative priority": {document(`<list><entry uri="a">` + element("user-priority", "-1") + "</entry></list>"),
+		reason.XMLSchemaViolation, "0 to 255"},
+	"yes for true":         {document(element("protect-media", "yes")), reason.XMLSchemaViolation, "true or false"},
+	"seconds for duration": {document(element("on-network-hang-timer", "30")), reason.XMLSchemaViolation, "PT30S"},
+	"flag with a value":    {document(element("on-network-disabled", "false")), reason.XMLSchemaViolation, "text"},
+	"kept value":           {document(element("mcdata-on-network-group-priority", "300")), reason.XMLSchemaViolation, "0 to 255"},
+	"kept value in another": {document("<v:a>" + element("mcvideo-protect-media", "on") + "</v:a>"), reason.XMLSchemaViolation,
+		"true or false"},
+	"rule without an ID": {document("<cp:ruleset><cp:rule/></cp:ruleset>"), reason.XMLSchemaViolation, "id"},
+	"rule ID twice":      {document(`<cp:ruleset><cp:rule id="a"/><cp:rule id="a"/></cp:ruleset>`), reason.XMLSchemaViolation, `"a"`},
 	"empty identity": {document(
-		`<cp:ruleset><cp:rule id="a"><cp:conditions><cp:identity/></cp:conditions></cp:rule></cp:ruleset>`), reason.XMLSchemaViolation, "one"},
+		`<cp:ruleset><cp:rule id="a"><cp:conditions><cp:identity/></cp:conditions></cp:rule></cp:ruleset>`),
+		reason.XMLSchemaViolation, "one"},
 
 	"member twice": {document(
-		`<list><entry uri="sip:a@metro.example"/><entry uri="SIP:a@METRO.example"/></list>`), reason.XMLConstraintViolation, "sip:a@metro.example"},
-	"setting twice":      {document(element("protect-media", "true") + element("protect-media", "true")), reason.XMLConstraintViolation, "protect-media"},
-	"kept setting twice": {document(element("multi-talker-control", "true") + element("multi-talker-control", "false")), reason.XMLConstraintViolation, "repeated"},
-	"two groups":         {document(`</list-service><list-service uri="b">`), reason.XMLConstraintViolation, "one group"},
-	"member's ID":        {document(`<list><entry uri="mailto:a b"/></list>`), reason.XMLConstraintViolation, "not an ID"},
-	"PPPP 0":             {document(element("off-network-ProSe-media-PPPP", "00")), reason.XMLConstraintViolation, "01"},
-	"negative timer":     {document(element("on-network-hang-timer", "-PT1S")), reason.XMLConstraintViolation, "zero or more"},
-	"timer in months":    {document(element("on-network-hang-timer", "P1M")), reason.XMLConstraintViolation, "days"},
-	"IP version":         {document(element("off-network-PDN-type", "IPX")), reason.XMLConstraintViolation, "IPv4 or IPv6"},
-	"key material":       {document(`<GKTP xmlns="urn:3gpp:ns:mcpttGKTP:1.0"/>`), reason.XMLConstraintViolation, "key material"},
+		`<list><entry uri="sip:a@metro.example"/><entry uri="SIP:a@METRO.example"/></list>`), reason.XMLConstraintViolation,
+		"sip:a@metro.example"},
+	"setting twice": {document(element("protect-media", "true") + element("protect-media", "true")),
+		reason.XMLConstraintViolation, "protect-media"},
+	"kept setting twice": {document(element("multi-talker-control", "true") + element("multi-talker-control", "false")),
+		reason.XMLConstraintViolation, "repeated"},
+	"two groups":      {document(`</list-service><list-service uri="b">`), reason.XMLConstraintViolation, "one group"},
+	"member's ID":     {document(`<list><entry uri="mailto:a b"/></list>`), reason.XMLConstraintViolation, "not an ID"},
+	"PPPP 0":          {document(element("off-network-ProSe-media-PPPP", "00")), reason.XMLConstraintViolation, "01"},
+	"negative timer":  {document(element("on-network-hang-timer", "-PT1S")), reason.XMLConstraintViolation, "zero or more"},
+	"timer in months": {document(element("on-network-hang-timer", "P1M")), reason.XMLConstraintViolation, "days"},
+	"IP version":      {document(element("off-network-PDN-type", "IPX")), reason.XMLConstraintViolation, "IPv4 or IPv6"},
+	"key material":    {document(`<GKTP xmlns="urn:3gpp:ns:mcpttGKTP:1.0"/>`), reason.XMLConstraintViolation, "key material"},
 }
 
 func TestRefusals(t *testing.T) {
@@ -223,7 +232,8 @@ func TestWhoARuleIsFor(t *testing.T) {
 		rules := rule("a", "<cp:identity>"+identity+"</cp:identity>", element(groupxml.MayListMembers, "true"))
 		kept := parse(t, document("<cp:ruleset>"+rules+"</cp:ruleset>")).GetXmlExtensions()
 		shown := marshal(&gmsv1.Group{XmlExtensions: groupxml.ForUser(kept, user)})
-		if groupxml.Grants(kept, groupxml.MayListMembers, user) != want || strings.Contains(shown, `id="a"`) != want || strings.Contains(shown, "5550100") {
+		if groupxml.Grants(kept, groupxml.MayListMembers, user) != want || strings.Contains(shown, `id="a"`) != want ||
+			strings.Contains(shown, "5550100") {
 			t.Errorf("%s: want %t\n%s", identity, want, shown)
 		}
 	}
@@ -251,7 +261,8 @@ func TestExtensionsCannotBreakADocument(t *testing.T) {
 
 func TestOffNetworkUseFollowsTheElements(t *testing.T) {
 	for children, want := range map[string]bool{
-		"": false, element("off-network-hang-timer", "PT1S"): true, element("off-network-queue-usage", "true"): true, "<v:off-network-x/>": false,
+		"": false, element("off-network-hang-timer", "PT1S"): true, element("off-network-queue-usage", "true"): true,
+		"<v:off-network-x/>": false,
 	} {
 		g := parse(t, document(children))
 		if g.GetOffNetwork().GetDisabled() == want || slices.Contains(groupxml.FieldsOf(g), "off_network.hang_timer") != want {
@@ -267,7 +278,8 @@ func TestOffNetworkUseFollowsTheElements(t *testing.T) {
 func FuzzParse(f *testing.F) {
 	f.Add(document(doctest.Extended))
 	f.Add(marshal(doctest.Group(rand.New(rand.NewPCG(3, 4)), 1)))
-	f.Add(`<document xmlns="` + groupxml.NamespaceGMOP + `"><request><group-regroup-creation>` + document("") + "</group-regroup-creation></request></document>")
+	f.Add(`<document xmlns="` + groupxml.NamespaceGMOP + `"><request><group-regroup-creation>` + document("") +
+		"</group-regroup-creation></request></document>")
 	for _, c := range refusals {
 		f.Add(c.document)
 	}
@@ -292,7 +304,8 @@ func BenchmarkMarshal50Members(b *testing.B) {
 	g := doctest.Group(rand.New(rand.NewPCG(1, 2)), 1)
 	g.Members = nil
 	for i := range 50 {
-		g.Members = append(g.Members, &gmsv1.Member{Id: fmt.Sprintf("sip:engine-%d@metro.example", i), DisplayName: "Engine", ParticipantType: "first responder"})
+		g.Members = append(g.Members, &gmsv1.Member{Id: fmt.Sprintf("sip:engine-%d@metro.example", i), DisplayName: "Engine",
+			ParticipantType: "first responder"})
 	}
 	for b.Loop() {
 		groupxml.Marshal(g, groupxml.Options{})

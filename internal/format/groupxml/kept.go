@@ -69,7 +69,8 @@ func isUnused(x *gmsv1.XmlExtension) bool {
 	return x.GetParent() == inListService && isOffNetwork(nameOf(x.GetElement()))
 }
 
-// KeepUnused gives a parsed document the extensions that the current one could not show, in their old places if nothing else differs.
+// KeepUnused adds to a parsed document the stored off-network extensions that its author was not shown.
+// If no other extension differs, their order stays too, so that the etag does not change.
 func KeepUnused(parsed, current *gmsv1.Group) {
 	if !parsed.GetOffNetwork().GetDisabled() || !current.GetOffNetwork().GetDisabled() {
 		return
@@ -146,7 +147,8 @@ func (s *serializer) element(e *xmltree.Element, defaultNamespace string) {
 	s.out = append(s.out, "</"+name+">"...)
 }
 
-var errNotAsRead = errors.New("is not as a group document would leave it; send it back as it was read, or change it through XCAP or an import")
+var errNotAsRead = errors.New(
+	"are not in the form that the server stores; send them back as they were read, or change them through XCAP or an import")
 
 // CheckExtensions makes sure that a group's extensions, which are written out as they stand,
 // are what Parse makes of some document. They can then neither break one nor stand in for a field.
@@ -154,7 +156,8 @@ func CheckExtensions(kept []*gmsv1.XmlExtension) error {
 	if len(kept) == 0 {
 		return nil
 	}
-	g := &gmsv1.Group{Id: "tel:0", DisplayName: "-", PreferredVoiceCodecs: []string{"-"}, OffNetwork: &gmsv1.OffNetwork{}, XmlExtensions: kept}
+	g := &gmsv1.Group{Id: "tel:0", DisplayName: "-", PreferredVoiceCodecs: []string{"-"}, OffNetwork: &gmsv1.OffNetwork{},
+		XmlExtensions: kept}
 	for _, x := range kept {
 		if codec, is := strings.CutPrefix(x.GetParent(), inEncoding); is && !slices.Contains(g.PreferredVoiceCodecs, codec) {
 			g.PreferredVoiceCodecs = append(g.PreferredVoiceCodecs, codec)

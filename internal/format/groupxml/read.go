@@ -18,7 +18,7 @@ func Parse(document []byte, homeDomain string) (*gmsv1.Group, error) {
 	return Read(root, homeDomain)
 }
 
-// Read is Parse for a tree, which it uses up.
+// Read is Parse for a tree, which it modifies.
 func Read(root *xmltree.Element, homeDomain string) (*gmsv1.Group, error) {
 	if !root.Is(NamespaceListService, "group") {
 		return nil, refuse(reason.XMLSchemaViolation, root,
@@ -129,7 +129,8 @@ func (r *reader) list(e *xmltree.Element) error {
 		if first, repeated := lines[id]; repeated {
 			return refuse(reason.XMLConstraintViolation, child, "repeats the member %s of line %d", id, first)
 		}
-		lines[id], r.g.Members = child.Line, append(r.g.Members, member(id, child))
+		lines[id] = child.Line
+		r.g.Members = append(r.g.Members, member(id, child))
 	}
 	return nil
 }

@@ -79,28 +79,33 @@ const (
 // elementTypes has the type of each element that the schemas declare globally, by its qualified name.
 var elementTypes = byElement(map[string]map[string]string{
 	"": {
-		"group":   "group",
-		"empty":   "is-list-member",
-		"boolean": "allow-conference-state allow-invite-users-dynamically join-handling allow-initiate-conference allow-anonymity is-key-participant",
+		"group": "group",
+		"empty": "is-list-member",
+		"boolean": `allow-conference-state allow-invite-users-dynamically join-handling allow-initiate-conference allow-anonymity
+			is-key-participant`,
 	},
 	"cp:":  {"ruleset": "ruleset"},
 	"ocp:": {"empty": "other-identity anonymous-request", "anchors": "external-list"},
 	"oxe:": {
 		"services": "supported-services service-list", "service": "service", "media": "media-list", "duplex": "audio video message-session",
 		"medium": "file-transfer group-advertisement pager-mode-message poc-speech", "displayName": "subject", "ages": "age-restrictions",
-		"usage": "common-usage", "quality": "qoe", "sessionPolicy": "session-active-policy", "storage": "allow-offline-storage", "whose": "remove-media-handling",
+		"usage": "common-usage", "quality": "qoe", "sessionPolicy": "session-active-policy", "storage": "allow-offline-storage",
+		"whose": "remove-media-handling",
 		"boolean": `automatic-group-advertisement searchable allow-media-handling allow-auto-answermode allow-expelling
 			block-group-advertisement-sending allow-manual-answer-override allow-private-message allow-reject-invite allow-subconf`,
 	},
 	"mcpttgi:": {
 		"temporary": "on-network-temporary", "regrouped": "on-network-regrouped", "medium": "mcptt-speech mcvideo-video-media",
-		"area": "permitted-geographic-area mandatory-geographic-area", "aliases": "forbidden-deaffiliation-FAs forbidden-deaffiliation-if-last-FAs",
+		"area":     "permitted-geographic-area mandatory-geographic-area",
+		"aliases":  "forbidden-deaffiliation-FAs forbidden-deaffiliation-if-last-FAs",
 		"statuses": "mcdata-enhanced-status-operational-values", "entry": "mcvideo-mcvideo-id mcdata-mcdata-id",
 		"encodings": "preferred-voice-encodings mcvideo-preferred-audio-encodings mcvideo-preferred-video-encodings",
 		"empty": `on-network-disabled require-multicast-floor-control-signalling on-network-required on-network-recvonly
 			multi-talker-allowed on-network-affiliation-to-group-required mcvideo-on-network-required`,
-		"byte":  "on-network-group-priority mcvideo-on-network-group-priority mcdata-on-network-group-priority user-priority user-reception-priority",
-		"short": "level-within-group-hierarchy level-within-user-hierarchy on-network-minimum-number-to-start mcvideo-on-network-minimum-number-to-start",
+		"byte": `on-network-group-priority mcvideo-on-network-group-priority mcdata-on-network-group-priority
+			user-priority user-reception-priority`,
+		"short": `level-within-group-hierarchy level-within-user-hierarchy on-network-minimum-number-to-start
+			mcvideo-on-network-minimum-number-to-start`,
 		"int": `mcdata-on-network-max-data-size-for-SDS mcdata-on-network-max-data-size-for-FD mcdata-on-network-max-data-size-auto-recv
 			mcdata-max-data-in-single-request`,
 		"count": `on-network-max-participant-count mcvideo-maximum-simultaneous-mcvideo-transmitting-group-members

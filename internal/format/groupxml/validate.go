@@ -82,7 +82,7 @@ func validate(root *xmltree.Element) error {
 	return validator{map[string]bool{}}.element(root, "")
 }
 
-// element checks e as a type, or else as what its name says. What no schema knows may hold anything.
+// element checks e against a type, or the global type of its name. An element of no known type may hold anything.
 func (v validator) element(e *xmltree.Element, typeName string) error {
 	if e.Name.Space == namespaceKeyTransport {
 		return refuse(reason.XMLConstraintViolation, e, "is key material, which a group document does not carry; set it through the API")
@@ -164,7 +164,8 @@ func (v validator) content(e *xmltree.Element, typeName string, t *complexType) 
 		}
 	}
 	if !t.content.MatchString(tokens.String()) {
-		return refuse(reason.XMLSchemaViolation, e, "must hold, in this order: %s", cmp.Or(strings.ReplaceAll(t.model, otherToken, "(other namespaces)"), "nothing"))
+		model := strings.ReplaceAll(t.model, otherToken, "(other namespaces)")
+		return refuse(reason.XMLSchemaViolation, e, "must hold, in this order: %s", cmp.Or(model, "nothing"))
 	}
 	return nil
 }

@@ -91,23 +91,28 @@ type writer struct {
 	offNetwork bool
 }
 
-func (w *writer) raw(markup string) { w.out = append(w.out, markup...) }
+func (w *writer) raw(markup ...string) {
+	for _, part := range markup {
+		w.out = append(w.out, part...)
+	}
+}
 
 func (w *writer) text(text string) { w.out = xmltree.AppendEscaped(w.out, text) }
 
 // value writes an element of TS 24.481, unless it has no text.
 func (w *writer) value(indent, name, text string) {
 	if text != "" {
-		w.out = append(append(append(append(w.out, indent...), "<mcpttgi:"...), name...), '>')
+		w.raw(indent, "<mcpttgi:", name, ">")
 		w.text(text)
-		w.out = append(append(append(w.out, "</mcpttgi:"...), name...), '>')
+		w.raw("</mcpttgi:", name, ">")
 	}
 }
 
 func (w *writer) attributes(kept []*gmsv1.XmlExtension, parent string) (found bool) {
 	for _, x := range kept {
 		if x.GetParent() == parent && x.GetAttributes() != "" {
-			w.out, found = append(append(w.out, ' '), x.GetAttributes()...), true
+			w.raw(" ", x.GetAttributes())
+			found = true
 		}
 	}
 	return found
@@ -119,7 +124,7 @@ func (w *writer) elements(indent string, kept []*gmsv1.XmlExtension, parent stri
 			continue
 		}
 		if (w.offNetwork || !isUnused(x)) && (!w.OmitDurations || !mentions(x, isDuration)) {
-			w.out = append(append(w.out, indent...), x.GetElement()...)
+			w.raw(indent, x.GetElement())
 		}
 	}
 }
@@ -173,8 +178,7 @@ func (w *writer) ruleset(g *gmsv1.Group) {
 	w.raw(ruleLine + "<cp:actions>")
 	for _, action := range callActions {
 		if !keeps(kept, inActions, action) {
-			w.out = append(append(append(w.out, actionsLine+"<"...), action...), ">true</"...)
-			w.out = append(append(w.out, action...), '>')
+			w.raw(actionsLine, "<", action, ">true</", action, ">")
 		}
 	}
 	for i := range rights {

@@ -126,7 +126,9 @@ func AppendEscaped(out []byte, text string) []byte {
 			if !known {
 				escape = string(utf8.RuneError)
 			}
-			out, done = append(append(out, text[done:i]...), escape...), i+size
+			out = append(out, text[done:i]...)
+			out = append(out, escape...)
+			done = i + size
 		}
 		i += size
 	}

@@ -92,7 +92,8 @@ func newPeer(t *testing.T, transport string, conn net.Conn, err error) *peer {
 		t.Fatal(err)
 	}
 	t.Cleanup(func() { _ = conn.Close() })
-	return &peer{t: t, conn: conn, transport: transport, parser: sip.NewParser().NewSIPStream(), answered: map[string]bool{}, callID: rand.Text()}
+	return &peer{t: t, conn: conn, transport: transport, parser: sip.NewParser().NewSIPStream(), answered: map[string]bool{},
+		callID: rand.Text()}
 }
 
 func (s system) dial(transport string) *peer {

@@ -93,7 +93,8 @@ func TestSIPpThroughKamailio(t *testing.T) {
 	if _, err := exec.LookPath(program); err != nil {
 		program = "/usr/sbin/kamailio" // It is not on an ordinary user's path.
 	}
-	run(t, "kamailio", program, "-DD", "-f", testdata(t, "kamailio.cfg"), "-l", "udp:"+proxy, "-A", `GMS="sip:`+s.SIPAddr()+`"`, "-Y", t.TempDir(), "-m", "16")
+	run(t, "kamailio", program, "-DD", "-f", testdata(t, "kamailio.cfg"), "-l", "udp:"+proxy, "-A", `GMS="sip:`+s.SIPAddr()+`"`,
+		"-Y", t.TempDir(), "-m", "16")
 	conn, err := net.Dial("udp", proxy)
 	probe := newPeer(t, "UDP", conn, err)
 	testutil.Eventually(t, "Kamailio", func() bool {

@@ -38,7 +38,8 @@ func TestLifeOfASubscription(t *testing.T) {
 			granted := p.subscribe(200, body(s.radio(), fire, absolute, later, "org.3gpp.mcptt.user-profile/users/a/b"))
 			first := p.notified("active;expires=", fire+" >"+was, absolute+" >"+s.etag(ems))
 			if header(granted, "Expires") != "600" || !strings.Contains(string(first.Body()), `xcap-root="`+root+`"`) ||
-				header(first, "From") != header(granted, "To") || header(first, "To") != header(granted, "From") || header(first, "Event") != "xcap-diff" {
+				header(first, "From") != header(granted, "To") || header(first, "To") != header(granted, "From") ||
+				header(first, "Event") != "xcap-diff" {
 				t.Errorf("got\n%s\n%s", granted, first)
 			}
 
@@ -104,7 +105,8 @@ func TestAConstituentHearsOfItsTemporaryGroup(t *testing.T) {
 
 func TestSubscriptionsEndByThemselves(t *testing.T) {
 	s := start(t)
-	brief, err := s.admin.CreateToken(t.Context(), &gmsv1.CreateTokenRequest{User: "engine-7", Role: "user", Ttl: durationpb.New(4 * time.Second)})
+	brief, err := s.admin.CreateToken(t.Context(),
+		&gmsv1.CreateTokenRequest{User: "engine-7", Role: "user", Ttl: durationpb.New(4 * time.Second)})
 	if err != nil {
 		t.Fatal(err)
 	}
@@ -149,7 +151,8 @@ func TestRetransmissionAndOneNotifyAtATime(t *testing.T) {
 func TestAStrangerGetsOnlyTheRefusal(t *testing.T) {
 	s := start(t)
 	p, valid := s.dial("UDP"), body(s.radio(), fire)
-	for _, noise := range []string{"\r\n\r\n", "\x00\xFF", "SUBSCRIBE sip:a SIP/2.0\r\n\r\n", "SIP/2.0 200 OK\r\n\r\n", strings.ReplaceAll(p.request(""), "SUBSCRIBE", "ACK")} {
+	for _, noise := range []string{"\r\n\r\n", "\x00\xFF", "SUBSCRIBE sip:a SIP/2.0\r\n\r\n", "SIP/2.0 200 OK\r\n\r\n",
+		strings.ReplaceAll(p.request(""), "SUBSCRIBE", "ACK")} {
 		p.write(noise)
 	}
 	for _, c := range []struct {
@@ -227,16 +230,19 @@ func TestNotifiesFollowTheRecordedRoute(t *testing.T) {
 	const contact = "sip:radio@127.0.0.1:9;ob"
 	via := fmt.Sprintf("SIP/2.0/UDP %s;branch=z9hG4bK1;rport, SIP/2.0/UDP 127.0.0.1:9;branch=z9hG4bK0", ingress.conn.LocalAddr())
 	routes := fmt.Sprintf("<sip:%s;lr;ftag=a>, <sip:edge.metro.example;lr>", proxy.conn.LocalAddr())
-	granted := ingress.subscribe(200, body(s.radio(), fire), "Via", via, "Record-Route", routes, "Contact", "<"+contact+">", "Event", "xcap-diff;id=7")
+	granted := ingress.subscribe(200, body(s.radio(), fire), "Via", via, "Record-Route", routes, "Contact", "<"+contact+">",
+		"Event", "xcap-diff;id=7")
 	notify := proxy.notified("active", state)
-	if header(granted, "Record-Route") != routes || header(notify, "Route") != routes || notify.Recipient.String() != contact || header(notify, "Event") != "xcap-diff;id=7" {
+	if header(granted, "Record-Route") != routes || header(notify, "Route") != routes || notify.Recipient.String() != contact ||
+		header(notify, "Event") != "xcap-diff;id=7" {
 		t.Errorf("got\n%s\n%s", granted, notify)
 	}
 
 	// A name stands for the peer that sent the SUBSCRIBE. This one is also a strict router.
 	strict := s.dial("UDP")
 	strict.subscribe(200, body(s.radio(), fire), "Record-Route", "<sip:core.metro.example>", "Contact", "<"+contact+">")
-	if notify := strict.notified("active", state); notify.Recipient.Host != "core.metro.example" || header(notify, "Route") != "<"+contact+">" {
+	if notify := strict.notified("active", state); notify.Recipient.Host != "core.metro.example" ||
+		header(notify, "Route") != "<"+contact+">" {
 		t.Errorf("got\n%s", notify)
 	}
 }
@@ -309,14 +315,16 @@ func TestTLS(t *testing.T) {
 	template := &x509.Certificate{NotAfter: time.Now().Add(time.Hour), IPAddresses: []net.IP{net.IPv4(127, 0, 0, 1)}}
 	certificate, _ := x509.CreateCertificate(rand.Reader, template, template, key.Public(), key)
 	private, _ := x509.MarshalPKCS8PrivateKey(key)
-	both := append(pem.EncodeToMemory(&pem.Block{Type: "CERTIFICATE", Bytes: certificate}), pem.EncodeToMemory(&pem.Block{Type: "PRIVATE KEY", Bytes: private})...)
+	both := append(pem.EncodeToMemory(&pem.Block{Type: "CERTIFICATE", Bytes: certificate}),
+		pem.EncodeToMemory(&pem.Block{Type: "PRIVATE KEY", Bytes: private})...)
 	file, roots := filepath.Join(t.TempDir(), "gms.pem"), x509.NewCertPool()
 	if err := os.WriteFile(file, both, 0o600); err != nil || !roots.AppendCertsFromPEM(both) {
 		t.Fatal(err)
 	}
 	s := start(t)
 	state := fire + " >" + s.etag(fire)
-	s.Config.TLSCert, s.Config.TLSKey, s.Config.Standard.SIPTLS, s.Config.Standard.SIPAdvertise = file, file, "127.0.0.1:0", "gms.metro.example"
+	s.Config.TLSCert, s.Config.TLSKey, s.Config.Standard.SIPTLS, s.Config.Standard.SIPAdvertise = file, file, "127.0.0.1:0",
+		"gms.metro.example"
 	s.Server = s.Restart()
 
 	conn, err := tls.Dial("tcp", s.SIPTLSAddr(), &tls.Config{RootCAs: roots})
@@ -324,7 +332,8 @@ func TestTLS(t *testing.T) {
 	granted := p.subscribe(200, body(s.AdminToken(), fire))
 	notify := p.notified("active", state)
 	_, port, _ := net.SplitHostPort(s.SIPTLSAddr())
-	if header(granted, "Contact") != "<sip:gms@gms.metro.example:"+port+";transport=tls>" || notify.Via().Transport != "TLS" || !strings.Contains(string(notify.Body()), "https://") {
+	if header(granted, "Contact") != "<sip:gms@gms.metro.example:"+port+";transport=tls>" || notify.Via().Transport != "TLS" ||
+		!strings.Contains(string(notify.Body()), "https://") {
 		t.Errorf("got\n%s\n%s", granted, notify)
 	}
 }

@@ -28,7 +28,8 @@ func TestLifeOfADocument(t *testing.T) {
 		element("user-priority", "255") + "</entry></list>" + element("on-network-group-priority", "200") + element("owner", "Metro"))
 	created := etag(admin.put(201, fire, first, "If-None-Match", "*"))
 	g := admin.group(fireID)
-	if g.GetDisplayName() != "R&D <1>" || g.GetPriority() != 200 || g.GetMembers()[0].GetPriority() != 255 || created != `"`+g.GetEtag()+`"` {
+	if g.GetDisplayName() != "R&D <1>" || g.GetPriority() != 200 || g.GetMembers()[0].GetPriority() != 255 ||
+		created != `"`+g.GetEtag()+`"` {
 		t.Errorf("ETag %s for %v", created, g)
 	}
 	read := admin.get(fire)
@@ -93,14 +94,16 @@ func TestAddresses(t *testing.T) {
 	_, admin := start(t)
 	for _, id := range []string{fireID, "tel:+15550100", "sip:a/b;c=%41@metro.example", "sip:~~@metro.example"} {
 		admin.create(&gmsv1.Group{Id: id})
-		for _, address := range []string{at(id), groupsRoot + "/global/byGroup/" + id, groupsRoot + "/users/sip:anyone@metro.example/" + id} {
+		for _, address := range []string{at(id), groupsRoot + "/global/byGroup/" + id, groupsRoot +
+			"/users/sip:anyone@metro.example/" + id} {
 			wantText(t, admin.get(address).Body, `uri="`+id+`"`)
 			wantText(t, admin.get(address+"/%7E%7e/group/list-service/@uri").Body, id)
 		}
 	}
 	admin.get(groupsRoot + "/global/byGroupID/sip%3Afire-1%40METRO.example")
 	admin.get(groupsRoot + "/global/byGroupID/fire-1")
-	for _, path := range []string{"", "/", "/resource-lists/global/index", "/org.openmobilealliance.groups/global/byGroupID/", "/org.openmobilealliance.groups/users/a/fire-1"} {
+	for _, path := range []string{"", "/", "/resource-lists/global/index", "/org.openmobilealliance.groups/global/byGroupID/",
+		"/org.openmobilealliance.groups/users/a/fire-1"} {
 		admin.expect(404, http.MethodGet, "/xcap-root"+path, "")
 	}
 	if allowed := admin.expect(405, http.MethodPatch, fire, "").Header.Get("Allow"); !strings.Contains(allowed, "PUT") {
@@ -148,7 +151,8 @@ func TestOffNetworkIdentifiers(t *testing.T) {
 	wanted := document(element("off-network-PDN-type", "IPv6"))
 	first := etag(admin.put(200, fire, wanted))
 	off := admin.group(fireID).GetOffNetwork()
-	if off.GetState() != gmsv1.OffNetwork_READY || !strings.HasPrefix(off.GetMulticastAddress(), "ff") || etag(admin.put(200, fire, wanted)) != first {
+	if off.GetState() != gmsv1.OffNetwork_READY || !strings.HasPrefix(off.GetMulticastAddress(), "ff") ||
+		etag(admin.put(200, fire, wanted)) != first {
 		t.Fatalf("got %v, then %v", off, admin.group(fireID).GetOffNetwork())
 	}
 	taken := element("off-network-ProSe-layer-2-group-id", off.GetLayer2GroupId())
@@ -209,7 +213,8 @@ func TestWhoMayDoWhat(t *testing.T) {
 	}
 	stranger := client{s.As("tanker-9", auth.User), t}
 	for _, suffix := range []string{"", "/~~/group"} {
-		if a, b := stranger.expect(404, http.MethodGet, fire+suffix, ""), stranger.expect(404, http.MethodGet, at("tel:2")+suffix, ""); a.Body != b.Body {
+		if a, b := stranger.expect(404, http.MethodGet, fire+suffix, ""),
+			stranger.expect(404, http.MethodGet, at("tel:2")+suffix, ""); a.Body != b.Body {
 			t.Errorf("a user can tell %q from %q", a.Body, b.Body)
 		}
 	}
@@ -226,7 +231,8 @@ func TestOneOfTwoConditionalWritersWins(t *testing.T) {
 		var writers sync.WaitGroup
 		for i := range 8 {
 			writers.Go(func() {
-				switch admin.Do(http.MethodPut, fire, document(element("owner", fmt.Sprint(condition, i))), "Content-Type", typeGroup, condition, value).Status {
+				switch admin.Do(http.MethodPut, fire, document(element("owner", fmt.Sprint(condition, i))), "Content-Type",
+					typeGroup, condition, value).Status {
 				case 200, 201:
 					won.Add(1)
 				case 412:
@@ -244,7 +250,8 @@ func TestOneOfTwoConditionalWritersWins(t *testing.T) {
 func BenchmarkGet50Members(b *testing.B) {
 	admin, g := servertest.Start(b).Admin(), &gmsv1.Group{Id: fireID}
 	for i := range 50 {
-		g.Members = append(g.Members, &gmsv1.Member{Id: fmt.Sprint("engine-", i), DisplayName: "Engine", ParticipantType: "first responder"})
+		g.Members = append(g.Members, &gmsv1.Member{Id: fmt.Sprint("engine-", i), DisplayName: "Engine",
+			ParticipantType: "first responder"})
 	}
 	if _, err := admin.CreateGroup(b.Context(), &gmsv1.CreateGroupRequest{Group: g}); err != nil {
 		b.Fatal(err)

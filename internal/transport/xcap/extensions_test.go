@@ -28,20 +28,24 @@ func TestEachAudienceGetsItsColumn(t *testing.T) {
 	if lost := doctest.Lost(t, document(doctest.Extended), as("console-1", auth.Dispatcher).get(fire).Body); len(lost) > 0 {
 		t.Errorf("a dispatcher lacks %q", lost)
 	}
-	wantText(t, as("mcptt-1", auth.Server).get(fire).Body, "!off-network", "medic-3", "chief-1", "on-network-hang-timer", "mcvideo-on-network-group-priority")
+	wantText(t, as("mcptt-1", auth.Server).get(fire).Body, "!off-network", "medic-3", "chief-1", "on-network-hang-timer",
+		"mcvideo-on-network-group-priority")
 
 	medic, engine := as("medic-3", auth.User), as("engine-7", auth.User)
-	hidden := []string{"!chief-1", "!group-priority", "!on-network-hang-timer", "!on-network-maximum", "!minimum-number", "!max-participant", "!required", "!reserves", "!cut-in"}
+	hidden := []string{"!chief-1", "!group-priority", "!on-network-hang-timer", "!on-network-maximum", "!minimum-number",
+		"!max-participant", "!required", "!reserves", "!cut-in"}
 	shown := []string{"off-network-ProSe-layer-2-group-id",
 		"off-network-queue-usage", "mcdata-allow-short-data-service", "red &amp;", "medic-3", "<allow-initiate-conference>false"}
-	wantText(t, medic.get(fire).Body, append(append(hidden, shown...), "!engine-7", "!ladder-2", "!data-7", "!officers", "!emergency-call>true")...)
+	wantText(t, medic.get(fire).Body, append(append(hidden, shown...), "!engine-7", "!ladder-2", "!data-7", "!officers",
+		"!emergency-call>true")...)
 	// A rule lets this one list the members.
 	wantText(t, engine.get(fire).Body, append(append(hidden, shown...), "ladder-2", "data-7", "officers", "!mcdata-max-time")...)
 	engine.get("/v1/groups/fire-1/members")
 	medic.expect(403, http.MethodGet, "/v1/groups/fire-1/members", "")
 	medic.expect(404, http.MethodGet, node(`/list/entry[@uri="sip:engine-7@metro.example"]`), "")
 
-	wantText(t, medic.get("/v1/groups/fire-1").Body, "mcdata-allow-short-data-service", "!engine-7", "!chief-1", "!group-priority", "!allowEmergencyCall")
+	wantText(t, medic.get("/v1/groups/fire-1").Body, "mcdata-allow-short-data-service", "!engine-7", "!chief-1",
+		"!group-priority", "!allowEmergencyCall")
 	watch, err := medic.WatchEvents(t.Context(), &gmsv1.WatchEventsRequest{})
 	if err != nil {
 		t.Fatal(err)
@@ -67,7 +71,8 @@ func TestExtensionsSurviveTheOtherProtocols(t *testing.T) {
 		t.Error("a change to a vendor's element left the ETag alone")
 	}
 	update := func(g *gmsv1.Group, paths ...string) error {
-		_, err := admin.UpdateGroup(t.Context(), &gmsv1.UpdateGroupRequest{Id: fireID, Group: g, UpdateMask: &fieldmaskpb.FieldMask{Paths: paths}})
+		_, err := admin.UpdateGroup(t.Context(),
+			&gmsv1.UpdateGroupRequest{Id: fireID, Group: g, UpdateMask: &fieldmaskpb.FieldMask{Paths: paths}})
 		return err
 	}
 	engine := []*gmsv1.Member{{Id: "engine-7"}}

@@ -92,7 +92,8 @@ func TestUserRegroup(t *testing.T) {
 	if g := admin.group(patchID); g.GetTemporary() == nil || g.GetMemberCount() != 1 {
 		t.Errorf("got %v", g)
 	}
-	wantError(t, admin.post(409, fire, strings.Replace(getExcludingMembers, "get-excluding-memberlist", "group-regroup-check", 1)), "constraint-failure")
+	wantError(t, admin.post(409, fire, strings.Replace(getExcludingMembers, "get-excluding-memberlist", "group-regroup-check",
+		1)), "constraint-failure")
 	admin.post(404, fire, getExcludingMembers)
 }
 

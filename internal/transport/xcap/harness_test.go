@@ -31,7 +31,8 @@ func at(id string) string { return groupsRoot + "/global/byGroupID/" + url.PathE
 // node returns the address of a part of fire-1's list-service.
 func node(selector string) string {
 	return fire + "/~~/group/list-service" + strings.NewReplacer(`"`, "%22", "[", "%5B", "]", "%5D").Replace(selector) +
-		"?xmlns(g=" + groupxml.NamespaceGroupInfo + ")xmlns(cp=" + groupxml.NamespacePolicy + ")xmlns(rl=" + groupxml.NamespaceResourceLists + ")"
+		"?xmlns(g=" + groupxml.NamespaceGroupInfo + ")xmlns(cp=" + groupxml.NamespacePolicy + ")xmlns(rl=" +
+		groupxml.NamespaceResourceLists + ")"
 }
 
 func document(children string) string { return doctest.Document(fireID, children) }

@@ -47,7 +47,8 @@ func TestReadingNodes(t *testing.T) {
 		}
 	}
 	bindings := admin.get(node("/cp:ruleset/namespace::*"))
-	wantText(t, bindings.Header.Get("Content-Type")+bindings.Body, "application/xcap-ns+xml<cp:ruleset ", ` xmlns="`+groupxml.NamespaceListService, " xmlns:mcpttgi=", "!rule ")
+	wantText(t, bindings.Header.Get("Content-Type")+bindings.Body, "application/xcap-ns+xml<cp:ruleset ",
+		` xmlns="`+groupxml.NamespaceListService, " xmlns:mcpttgi=", "!rule ")
 	admin.put(405, node("/namespace::*"), "")
 	admin.expect(304, http.MethodGet, node("/list"), "", "If-None-Match", whole)
 	for _, selector := range []string{"/list/entry", "/list/entry[9]", "/owner", "/list/@uri", `/cp:ruleset/cp:rule[1][@id="officers"]`} {

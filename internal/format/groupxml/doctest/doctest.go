@@ -110,17 +110,21 @@ const Extended = `<display-name xml:lang="en-GB">Fire 1</display-name>
   <entry uri="sip:engine-7@metro.example" v:seat="front"><rl:display-name xml:lang="cy">Injan 7</rl:display-name>
     <mcpttgi:user-priority>200</mcpttgi:user-priority><mcpttgi:on-network-required/>
     <mcpttgi:mcdata-mcdata-id uri="sip:data-7@metro.example"/><mcpttgi:mcvideo-on-network-required/></entry>
-  <entry uri="sip:medic-3@metro.example"><mcpttgi:mcdata-max-time-in-single-request>PT9S</mcpttgi:mcdata-max-time-in-single-request></entry>
+  <entry uri="sip:medic-3@metro.example">
+    <mcpttgi:mcdata-max-time-in-single-request>PT9S</mcpttgi:mcdata-max-time-in-single-request></entry>
   <entry uri="sip:ladder-2@metro.example"/>
   <external anchor="http://lists.example/reserves"/>
 </list>
 <max-participant-count>200</max-participant-count>
 <cp:ruleset>
   <cp:rule id="all"><cp:conditions><is-list-member/></cp:conditions>
-    <cp:actions><join-handling>true</join-handling><mcpttgi:on-network-allow-conference-state>true</mcpttgi:on-network-allow-conference-state></cp:actions>
+    <cp:actions><join-handling>true</join-handling>
+      <mcpttgi:on-network-allow-conference-state>true</mcpttgi:on-network-allow-conference-state></cp:actions>
     <cp:transformations><v:mask/></cp:transformations></cp:rule>
-  <cp:rule id="officers"><cp:conditions><cp:identity><cp:one id="sip:engine-7@metro.example"/><cp:one id="sip:chief-1@metro.example"/></cp:identity></cp:conditions>
-    <cp:actions><allow-initiate-conference>true</allow-initiate-conference><mcpttgi:allow-MCPTT-emergency-call>true</mcpttgi:allow-MCPTT-emergency-call>
+  <cp:rule id="officers">
+    <cp:conditions><cp:identity><cp:one id="sip:engine-7@metro.example"/><cp:one id="sip:chief-1@metro.example"/></cp:identity></cp:conditions>
+    <cp:actions><allow-initiate-conference>true</allow-initiate-conference>
+      <mcpttgi:allow-MCPTT-emergency-call>true</mcpttgi:allow-MCPTT-emergency-call>
       <mcpttgi:on-network-allow-getting-member-list>true</mcpttgi:on-network-allow-getting-member-list></cp:actions></cp:rule>
 </cp:ruleset>
 <mcpttgi:on-network-group-priority>200</mcpttgi:on-network-group-priority>
@@ -131,10 +135,12 @@ const Extended = `<display-name xml:lang="en-GB">Fire 1</display-name>
 <mcpttgi:mcdata-allow-short-data-service>true</mcpttgi:mcdata-allow-short-data-service>
 <mcpttgi:mcvideo-on-network-group-priority>9</mcpttgi:mcvideo-on-network-group-priority>
 <mcpttgi:mcvideo-off-network-maximum-duration>PT1H</mcpttgi:mcvideo-off-network-maximum-duration>
-<mcpttgi:preferred-voice-encodings v:strict="yes"><mcpttgi:encoding name="AMR-WB" rate="16000"><v:mode>8</v:mode></mcpttgi:encoding><v:fallback/></mcpttgi:preferred-voice-encodings>
+<mcpttgi:preferred-voice-encodings v:strict="yes">
+  <mcpttgi:encoding name="AMR-WB" rate="16000"><v:mode>8</v:mode></mcpttgi:encoding><v:fallback/></mcpttgi:preferred-voice-encodings>
 <v:colour v:shade="dark" b="2" a="1">red &amp; <plain xmlns="">bold</plain> gold</v:colour>
 <v:supervisor>sip:chief-1@metro.example</v:supervisor>
-<oxe:supported-services><oxe:service enabler="urn:urn-7:3gpp-service.ims.icsi.mcptt"><oxe:group-media><mcpttgi:mcptt-speech/></oxe:group-media></oxe:service>
+<oxe:supported-services>
+  <oxe:service enabler="urn:urn-7:3gpp-service.ims.icsi.mcptt"><oxe:group-media><mcpttgi:mcptt-speech/></oxe:group-media></oxe:service>
   <oxe:service enabler="urn:urn-7:3gpp-service.ims.icsi.mcdata.sds"/></oxe:supported-services>`
 
 // Group returns a group that the core accepts, with only what a document carries. n keeps its ID and identifiers apart from others'.
@@ -143,35 +149,44 @@ func Group(r *rand.Rand, n int) *gmsv1.Group {
 	words := []string{"", "Fire 1", `R&D <"1'>`, "]]> &amp; <!-- -->", "관제채널", "إطفاء 🚒", "two\r\nlines\tand a tab"}
 	text := func() string { return words[r.IntN(len(words))] }
 	timer := func() *durationpb.Duration {
-		return []*durationpb.Duration{nil, {}, durationpb.New(1500 * time.Millisecond), durationpb.New(time.Duration(r.Int64N(int64(366 * 24 * time.Hour))))}[r.IntN(4)]
+		random := time.Duration(r.Int64N(int64(366 * 24 * time.Hour)))
+		return []*durationpb.Duration{nil, {}, durationpb.New(1500 * time.Millisecond), durationpb.New(random)}[r.IntN(4)]
 	}
 	level := func() *uint32 { return []*uint32{nil, new(uint32(0)), new(r.Uint32N(65536))}[r.IntN(3)] }
 	id := func(name string, n int) string {
 		return fmt.Sprintf([]string{"sip:%s-%d@metro.example", "sips:%s&'/%%41;x=%d@metro.example:5061", "tel:%s+%d"}[r.IntN(3)], name, n)
 	}
 	g := &gmsv1.Group{
-		Id: id("fire", n), DisplayName: text(), Owner: text(), Priority: r.Uint32N(256), GroupHierarchyLevel: level(), UserHierarchyLevel: level(),
+		Id: id("fire", n), DisplayName: text(), Owner: text(), Priority: r.Uint32N(256), GroupHierarchyLevel: level(),
+		UserHierarchyLevel:   level(),
 		PreferredVoiceCodecs: []string{"AMR-WB", "EVS", "x&y"}[:r.IntN(4)],
-		AllowEmergencyCall:   coin(), AllowImminentPerilCall: coin(), AllowEmergencyAlert: coin(), ProtectMedia: new(coin()), ProtectFloorControl: new(coin()),
+		AllowEmergencyCall:   coin(), AllowImminentPerilCall: coin(), AllowEmergencyAlert: coin(), ProtectMedia: new(coin()),
+		ProtectFloorControl: new(coin()),
 		OnNetwork: &gmsv1.OnNetwork{
-			Disabled: r.IntN(5) == 0, CallModel: gmsv1.OnNetwork_CallModel(1 + r.IntN(2)), MaxMembers: 5000 * r.Uint32N(3), MinAcknowledgements: r.Uint32N(5),
-			EmergencyCancelTimeout: timer(), ImminentPerilCancelTimeout: timer(), HangTimer: timer(), MaxCallDuration: timer(), AcknowledgementTimeout: timer(),
-			AcknowledgementTimeoutAction: gmsv1.OnNetwork_TimeoutAction(1 + r.IntN(2)), AllowMemberList: coin(), AllowAffiliationList: coin(), AudioCutIn: coin(),
+			Disabled: r.IntN(5) == 0, CallModel: gmsv1.OnNetwork_CallModel(1 + r.IntN(2)), MaxMembers: 5000 * r.Uint32N(3),
+			MinAcknowledgements:    r.Uint32N(5),
+			EmergencyCancelTimeout: timer(), ImminentPerilCancelTimeout: timer(), HangTimer: timer(), MaxCallDuration: timer(),
+			AcknowledgementTimeout:       timer(),
+			AcknowledgementTimeoutAction: gmsv1.OnNetwork_TimeoutAction(1 + r.IntN(2)), AllowMemberList: coin(),
+			AllowAffiliationList: coin(), AudioCutIn: coin(),
 		},
 		OffNetwork: &gmsv1.OffNetwork{Disabled: true, Pppp: &gmsv1.PacketPriorities{}},
 	}
 	for i := range r.IntN(5) {
 		g.Members = append(g.Members, &gmsv1.Member{
-			Id: id("engine", i), DisplayName: text(), Priority: r.Uint32N(256), ParticipantType: text(), Required: coin(), ReceiveOnly: coin(),
+			Id: id("engine", i), DisplayName: text(), Priority: r.Uint32N(256), ParticipantType: text(), Required: coin(),
+			ReceiveOnly: coin(),
 		})
 	}
 	if version, pppp := r.IntN(3), func() uint32 { return 1 + r.Uint32N(8) }; version > 0 {
 		g.OffNetwork = &gmsv1.OffNetwork{
-			Layer2GroupId: fmt.Sprintf("AB%04X", n), RelayServiceCode: []string{"", "00C0DE"}[r.IntN(2)], IpVersion: gmsv1.OffNetwork_IpVersion(version),
+			Layer2GroupId: fmt.Sprintf("AB%04X", n), RelayServiceCode: []string{"", "00C0DE"}[r.IntN(2)],
+			IpVersion:              gmsv1.OffNetwork_IpVersion(version),
 			MulticastAddress:       []string{fmt.Sprintf("238.1.%d.%d", n>>8, n&255), fmt.Sprintf("ff18::1:%x", n)}[version-1],
 			EmergencyCancelTimeout: timer(), ImminentPerilCancelTimeout: timer(), HangTimer: timer(), MaxCallDuration: timer(),
 			Pppp: &gmsv1.PacketPriorities{
-				Signalling: pppp(), Media: pppp(), EmergencySignalling: pppp(), EmergencyMedia: pppp(), ImminentPerilSignalling: pppp(), ImminentPerilMedia: pppp(),
+				Signalling: pppp(), Media: pppp(), EmergencySignalling: pppp(), EmergencyMedia: pppp(),
+				ImminentPerilSignalling: pppp(), ImminentPerilMedia: pppp(),
 			},
 		}
 	}

@@ -49,18 +49,17 @@ func TestGeneratedGroupsComeBackAndSetEveryField(t *testing.T) {
 		if !proto.Equal(g, back) {
 			t.Fatalf("wrote %v\nread %v", g, back)
 		}
-		back.ProtoReflect().Range(func(f protoreflect.FieldDescriptor, _ protoreflect.Value) bool {
-			set[string(f.Name())] = true
-			return true
-		})
-		for prefix, section := range map[string]proto.Message{"on_network.": back.GetOnNetwork(), "off_network.": back.GetOffNetwork()} {
+		for prefix, section := range map[string]proto.Message{
+			"": back, "on_network.": back.GetOnNetwork(),
+			"off_network.": back.GetOffNetwork(), "off_network.pppp.": back.GetOffNetwork().GetPppp(),
+		} {
 			section.ProtoReflect().Range(func(f protoreflect.FieldDescriptor, _ protoreflect.Value) bool {
 				set[prefix+string(f.Name())] = true
 				return true
 			})
 		}
 	}
-	for _, path := range append([]string{"id", "on_network", "off_network"}, groupxml.FieldsOf(nil)...) {
+	for _, path := range append([]string{"id", "on_network", "off_network", "off_network.pppp"}, groupxml.FieldsOf(nil)...) {
 		if !set[path] && path != "xml_extensions" {
 			t.Errorf("no document set %s", path)
 		}

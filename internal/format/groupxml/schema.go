@@ -1,6 +1,9 @@
 package groupxml
 
-import "strings"
+import (
+	"slices"
+	"strings"
+)
 
 // What the schemas of TS 24.481, OMA and RFC 4745 require. An element that we keep is served back,
 // so it is held to them as strictly as one that we understand.
@@ -142,6 +145,9 @@ var attributeTypes = map[string]string{"xml:lang": "language", "oxe:must-underst
 
 func byElement(byPrefix map[string]map[string]string) map[string]string {
 	types := map[string]string{}
+	for _, s := range slices.Concat(settings, rights) { // A type from the schemas replaces this one.
+		types["mcpttgi:"+s.name] = s.typeName
+	}
 	for prefix, byType := range byPrefix {
 		for typeName, names := range byType {
 			for name := range strings.FieldsSeq(names) {

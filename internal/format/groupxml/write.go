@@ -1,7 +1,6 @@
 package groupxml
 
 import (
-	"cmp"
 	"slices"
 	"strconv"
 	"strings"
@@ -27,9 +26,7 @@ type Options struct {
 // Marshal returns the document of a group.
 func Marshal(g *gmsv1.Group, o Options) []byte {
 	out := make([]byte, 0, 4<<10+200*len(g.GetMembers()))
-	if g.GetOnNetwork() == nil || g.GetOffNetwork() != nil && g.GetOffNetwork().GetPppp() == nil {
-		g = withSections(g)
-	}
+	g = withIPVersion(g)
 	w := writer{out: out, Options: o, offNetwork: g.GetOffNetwork() != nil && !g.GetOffNetwork().GetDisabled()}
 	kept := g.GetXmlExtensions()
 	w.raw(xmltree.Declaration + "<group " + declarations + ">\n  <list-service uri=\"")
@@ -60,15 +57,12 @@ func Marshal(g *gmsv1.Group, o Options) []byte {
 	return w.out
 }
 
-// withSections fills in a copy of a group that has not been through the core.
-func withSections(g *gmsv1.Group) *gmsv1.Group {
-	g = cmp.Or(proto.CloneOf(g), &gmsv1.Group{})
-	g.OnNetwork = cmp.Or(g.OnNetwork, &gmsv1.OnNetwork{})
-	if off := g.GetOffNetwork(); off != nil {
-		off.Pppp = cmp.Or(off.Pppp, &gmsv1.PacketPriorities{})
-		if off.GetIpVersion() == gmsv1.OffNetwork_IP_VERSION_UNSPECIFIED && strings.Contains(off.GetMulticastAddress(), ":") {
-			off.IpVersion = gmsv1.OffNetwork_IPV6
-		}
+// withIPVersion infers IPv6 from the address of a group that has not been through the core.
+func withIPVersion(g *gmsv1.Group) *gmsv1.Group {
+	off := g.GetOffNetwork()
+	if off.GetIpVersion() == gmsv1.OffNetwork_IP_VERSION_UNSPECIFIED && strings.Contains(off.GetMulticastAddress(), ":") {
+		g = proto.CloneOf(g)
+		g.OffNetwork.IpVersion = gmsv1.OffNetwork_IPV6
 	}
 	return g
 }
@@ -237,7 +231,8 @@ func (w *writer) constituents(all []*gmsv1.Constituent) {
 func (w *writer) settings(g *gmsv1.Group) {
 	for i := range settings {
 		s := &settings[i]
-		if omitted := s.offNetwork && !w.offNetwork || s.notForRadios && w.ForRadio || s.isDuration && w.OmitDurations; !omitted {
+		omitted := s.offNetwork && !w.offNetwork || s.notForRadios && w.ForRadio || w.OmitDurations && s.typeName == timer.typeName
+		if !omitted {
 			w.value(line, s.name, s.get(g))
 		}
 	}

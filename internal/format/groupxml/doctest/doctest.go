@@ -122,7 +122,8 @@ const Extended = `<display-name xml:lang="en-GB">Fire 1</display-name>
       <mcpttgi:on-network-allow-conference-state>true</mcpttgi:on-network-allow-conference-state></cp:actions>
     <cp:transformations><v:mask/></cp:transformations></cp:rule>
   <cp:rule id="officers">
-    <cp:conditions><cp:identity><cp:one id="sip:engine-7@metro.example"/><cp:one id="sip:chief-1@metro.example"/></cp:identity></cp:conditions>
+    <cp:conditions><cp:identity><cp:one id="sip:engine-7@metro.example"/>
+      <cp:one id="sip:chief-1@metro.example"/></cp:identity></cp:conditions>
     <cp:actions><allow-initiate-conference>true</allow-initiate-conference>
       <mcpttgi:allow-MCPTT-emergency-call>true</mcpttgi:allow-MCPTT-emergency-call>
       <mcpttgi:on-network-allow-getting-member-list>true</mcpttgi:on-network-allow-getting-member-list></cp:actions></cp:rule>

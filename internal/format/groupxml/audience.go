@@ -95,7 +95,7 @@ var rootScope = func() (scope *xmltree.Scope) {
 
 // ruleFor returns a kept rule with its identities narrowed to one user, or nil if it is not for them.
 func ruleFor(x *gmsv1.XmlExtension, user string) *xmltree.Element {
-	rule, err := xmltree.Parse([]byte(x.GetElement()), rootScope)
+	rule, err := xmltree.Trusted.Parse([]byte(x.GetElement()), rootScope)
 	if err != nil {
 		return nil
 	}

@@ -14,7 +14,7 @@ type Operation struct {
 
 // ParseOperation reads a GMOP document (TS 24.481 clause 7.3). The error is a *apierror.Error.
 func ParseOperation(document []byte, homeDomain string) (Operation, error) {
-	root, err := xmltree.Parse(document, nil)
+	root, err := documentLimits.Parse(document, nil)
 	if err != nil {
 		return Operation{}, err
 	}

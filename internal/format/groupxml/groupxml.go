@@ -36,12 +36,12 @@ var prefixes = map[string]string{
 	NamespaceOMAExtensions: "oxe:", NamespaceGroupInfo: "mcpttgi:", xmltree.NamespaceXML: "xml:",
 }
 
-// qualified returns a name as we write it, whatever prefix it came with.
+// qualified returns a name as we write it, whatever prefix it came with. It is "" for a namespace that no schema of ours has.
 func qualified(name xml.Name) string {
 	if prefix, ours := prefixes[name.Space]; ours {
 		return prefix + name.Local
 	}
-	return "{" + name.Space + "}" + name.Local
+	return ""
 }
 
 func refuse(reason string, at *xmltree.Element, format string, args ...any) error {

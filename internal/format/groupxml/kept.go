@@ -1,12 +1,9 @@
 package groupxml
 
 import (
-	"cmp"
 	"encoding/xml"
 	"errors"
-	"fmt"
 	"slices"
-	"strconv"
 	"strings"
 
 	"google.golang.org/protobuf/proto"
@@ -33,26 +30,80 @@ const (
 	inEncoding = "encoding "
 )
 
+// What is kept can be larger than what was written, since each element declares its own namespaces.
+// These bound it, by the size of the document and by what a group can hold.
+const (
+	maxKeptBytes      = 1 << 20
+	spareKeptBytes    = 32 << 10
+	keptBytesPerByte  = 2
+	keptBytesPerEntry = 256
+	// The 16 KiB of a group's settings hold fewer extensions than spareExtensions.
+	spareExtensions    = 1024
+	extensionsPerEntry = 16
+)
+
 // keeper gathers what no field holds, in a form that depends on neither prefixes nor layout.
-type keeper []*gmsv1.XmlExtension
+type keeper struct {
+	all []*gmsv1.XmlExtension
+	// The serializer's room is shared by all that is kept of one document.
+	serializer
+	// allowed counts the room that has been given.
+	allowed int
+	// slots is how many more extensions there may be.
+	slots int
+}
+
+// allow gives more room, up to maxKeptBytes in all. There is none after it has run out.
+func (k *keeper) allow(size int) {
+	if k.room >= 0 {
+		size = min(size, maxKeptBytes-k.allowed)
+		k.allowed += size
+		k.room += size
+	}
+}
+
+func (k *keeper) add(x *gmsv1.XmlExtension) {
+	k.room -= len(x.GetParent())
+	k.all = append(k.all, x)
+	k.slots--
+	if k.slots < 0 {
+		k.room = -1
+	}
+}
 
 func (k *keeper) element(parent string, e *xmltree.Element) {
-	*k = append(*k, &gmsv1.XmlExtension{Parent: parent, Element: serialize(e)})
+	k.allow(keptBytesPerByte * len(e.Source))
+	if k.room >= 0 {
+		k.add(&gmsv1.XmlExtension{Parent: parent, Element: k.standalone(e)})
+	}
 }
 
 // attributes keeps those of e other than the one that a field holds.
 func (k *keeper) attributes(parent string, e *xmltree.Element, modelled string) {
-	others := slices.DeleteFunc(slices.Clone(e.Attrs), func(a xml.Attr) bool { return a.Name == xml.Name{Local: modelled} })
-	if len(others) > 0 {
-		s := serializer{numbers: map[string]int{}}
-		s.attributes(others)
-		*k = append(*k, &gmsv1.XmlExtension{Parent: parent, Attributes: (s.declarations() + string(s.out))[1:]})
+	isModelled := func(a xml.Attr) bool { return a.Name == xml.Name{Local: modelled} }
+	if k.room < 0 || len(e.Attrs) == 0 || len(e.Attrs) == 1 && isModelled(e.Attrs[0]) {
+		return
 	}
+	others := slices.DeleteFunc(slices.Clone(e.Attrs), isModelled)
+	for _, a := range others {
+		k.allow(keptBytesPerByte * (len(a.Name.Local) + len(a.Value)))
+	}
+	k.add(&gmsv1.XmlExtension{Parent: parent, Attributes: k.standaloneAttributes(others)})
 }
 
-func (k keeper) sorted() []*gmsv1.XmlExtension {
-	slices.SortStableFunc(k, func(a, b *gmsv1.XmlExtension) int { return strings.Compare(a.GetParent(), b.GetParent()) })
-	return k
+// takeFrom removes and returns what has been kept since there were so many.
+func (k *keeper) takeFrom(count int) []*gmsv1.XmlExtension {
+	if count == len(k.all) {
+		return nil
+	}
+	taken := slices.Clone(k.all[count:])
+	k.all = k.all[:count]
+	return sortByParent(taken)
+}
+
+func sortByParent(kept []*gmsv1.XmlExtension) []*gmsv1.XmlExtension {
+	slices.SortStableFunc(kept, func(a, b *gmsv1.XmlExtension) int { return strings.Compare(a.GetParent(), b.GetParent()) })
+	return kept
 }
 
 func keeps(kept []*gmsv1.XmlExtension, parent, name string) bool {
@@ -81,71 +132,10 @@ func KeepUnused(parsed, current *gmsv1.Group) {
 		return
 	}
 	unused := slices.DeleteFunc(slices.Clone(all), func(x *gmsv1.XmlExtension) bool { return !isUnused(x) })
-	parsed.XmlExtensions = keeper(slices.Concat(parsed.GetXmlExtensions(), unused)).sorted()
+	parsed.XmlExtensions = sortByParent(slices.Concat(parsed.GetXmlExtensions(), unused))
 }
 
 func isDuration(name string) bool { return elementTypes[name] == "duration" }
-
-// serializer writes with our prefixes, and with ns1, ns2 and so on for other namespaces.
-type serializer struct {
-	out     []byte
-	foreign []string
-	numbers map[string]int
-}
-
-func serialize(e *xmltree.Element) string {
-	s := serializer{numbers: map[string]int{}}
-	s.element(e, NamespaceListService)
-	name := 1 + len(nameOf(string(s.out)))
-	return string(s.out[:name]) + s.declarations() + string(s.out[name:])
-}
-
-func (s *serializer) declarations() string {
-	var all strings.Builder
-	for i, namespace := range s.foreign {
-		fmt.Fprintf(&all, ` xmlns:ns%d="%s"`, i+1, xmltree.Escape(namespace))
-	}
-	return all.String()
-}
-
-func (s *serializer) name(name xml.Name, isAttribute bool) string {
-	prefix, ours := prefixes[name.Space]
-	if name.Space == "" || ours && (prefix != "" || !isAttribute) {
-		return prefix + name.Local
-	}
-	if s.numbers[name.Space] == 0 {
-		s.foreign = append(s.foreign, name.Space)
-		s.numbers[name.Space] = len(s.foreign)
-	}
-	return "ns" + strconv.Itoa(s.numbers[name.Space]) + ":" + name.Local
-}
-
-func (s *serializer) attributes(attrs []xml.Attr) {
-	for _, a := range slices.SortedFunc(slices.Values(attrs), func(a, b xml.Attr) int {
-		return cmp.Or(strings.Compare(a.Name.Space, b.Name.Space), strings.Compare(a.Name.Local, b.Name.Local))
-	}) {
-		s.out = append(xmltree.AppendEscaped(append(s.out, " "+s.name(a.Name, true)+`="`...), a.Value), '"')
-	}
-}
-
-func (s *serializer) element(e *xmltree.Element, defaultNamespace string) {
-	name := s.name(e.Name, false)
-	s.out = append(s.out, "<"+name...)
-	if !strings.Contains(name, ":") && e.Name.Space != defaultNamespace {
-		s.out, defaultNamespace = append(s.out, ` xmlns="`+e.Name.Space+`"`...), e.Name.Space
-	}
-	s.attributes(e.Attrs)
-	if e.Text == "" && len(e.Children) == 0 {
-		s.out = append(s.out, "/>"...)
-		return
-	}
-	s.out = xmltree.AppendEscaped(append(s.out, '>'), e.Text)
-	for _, child := range e.Children {
-		s.element(child, defaultNamespace)
-		s.out = xmltree.AppendEscaped(s.out, child.Tail)
-	}
-	s.out = append(s.out, "</"+name+">"...)
-}
 
 var errNotAsRead = errors.New(
 	"are not in the form that the server stores; send them back as they were read, or change them through XCAP or an import")
@@ -172,14 +162,14 @@ func CheckMemberExtensions(kept []*gmsv1.XmlExtension) error {
 	if len(kept) == 0 {
 		return nil
 	}
-	entry := writer{out: []byte("<group " + declarations + `><list-service uri="tel:0">`)}
-	entry.list(&gmsv1.Group{Members: []*gmsv1.Member{{Id: "tel:0", DisplayName: "-", XmlExtensions: kept}}})
-	entry.raw("</list-service></group>")
-	parsed, err := Parse(entry.out, "")
-	if err != nil || len(parsed.GetMembers()) != 1 {
+	var w writer
+	w.entry(&gmsv1.Member{Id: "tel:0", DisplayName: "-", XmlExtensions: kept})
+	entry, err := documentLimits.Parse(w.out, rootScope)
+	if err != nil || validate(entry, "entry") != nil {
 		return errNotAsRead
 	}
-	return checkSame(parsed.GetMembers()[0].GetXmlExtensions(), kept)
+	r := newReader("")
+	return checkSame(r.member("tel:0", entry).GetXmlExtensions(), kept)
 }
 
 func checkSame(parsed, kept []*gmsv1.XmlExtension) error {

@@ -1,6 +1,8 @@
 package groupxml
 
 import (
+	"encoding/xml"
+
 	gmsv1 "mcptt.example/gms/api/gms/v1"
 	"mcptt.example/gms/api/reason"
 	"mcptt.example/gms/internal/base/apierror"
@@ -8,10 +10,25 @@ import (
 	"mcptt.example/gms/internal/format/xmltree"
 )
 
+// maxEntries is the most members that a group can have.
+const maxEntries = 10_000
+
+// documentLimits has room for the densest settings and the longest list that a group can have.
+var documentLimits = xmltree.Limits{
+	SpareBytes: 256 << 10,
+	Item:       xml.Name{Space: NamespaceListService, Local: "entry"},
+	Items:      maxEntries,
+}
+
+// ParseElement reads a part of a group document. Prefixes that it does not declare are looked up in outer.
+func ParseElement(text []byte, outer *xmltree.Scope) (*xmltree.Element, error) {
+	return documentLimits.Parse(text, outer)
+}
+
 // Parse reads a group document. It sets the ID, its FieldsOf, and the temporary and regrouped marks,
 // which only a regroup can store. The error is a *apierror.Error.
 func Parse(document []byte, homeDomain string) (*gmsv1.Group, error) {
-	root, err := xmltree.Parse(document, nil)
+	root, err := documentLimits.Parse(document, nil)
 	if err != nil {
 		return nil, err
 	}
@@ -24,22 +41,26 @@ func Read(root *xmltree.Element, homeDomain string) (*gmsv1.Group, error) {
 		return nil, refuse(reason.XMLSchemaViolation, root,
 			"is not the root of a group document, which is <group> of the namespace %s", NamespaceListService)
 	}
-	if err := validate(root); err != nil {
+	if err := validate(root, "group"); err != nil {
 		return nil, err
 	}
 	if len(root.Children) > 1 {
 		return nil, refuse(reason.XMLConstraintViolation, root.Children[1], "is repeated; a document holds one group")
 	}
-	r := reader{home: homeDomain, g: &gmsv1.Group{
+	r := newReader(homeDomain)
+	r.g = &gmsv1.Group{
 		ProtectMedia:        new(true),
 		ProtectFloorControl: new(true),
 		OnNetwork:           &gmsv1.OnNetwork{CallModel: gmsv1.OnNetwork_CHAT, AcknowledgementTimeoutAction: gmsv1.OnNetwork_PROCEED},
 		OffNetwork:          &gmsv1.OffNetwork{Disabled: true, Pppp: &gmsv1.PacketPriorities{}},
-	}}
+	}
 	if err := r.listService(root.Children[0]); err != nil {
 		return nil, err
 	}
-	r.g.XmlExtensions = r.kept.sorted()
+	if r.kept.room < 0 {
+		return nil, refuse(reason.LimitExceeded, root, "has more elements and attributes of vendors and other services than a group can hold")
+	}
+	r.g.XmlExtensions = r.kept.takeFrom(0)
 	return r.g, nil
 }
 
@@ -48,6 +69,13 @@ type reader struct {
 	home string
 	g    *gmsv1.Group
 	kept keeper
+}
+
+func newReader(home string) *reader {
+	r := &reader{home: home}
+	r.kept.allow(spareKeptBytes)
+	r.kept.slots = spareExtensions
+	return r
 }
 
 func (r *reader) listService(e *xmltree.Element) (err error) {
@@ -77,7 +105,7 @@ func (r *reader) child(e *xmltree.Element) (err error) {
 	}
 	switch name {
 	case "display-name":
-		g.DisplayName = displayName(e, &r.kept)
+		g.DisplayName = r.displayName(e)
 	case "list":
 		return r.list(e)
 	case "invite-members", "max-participant-count":
@@ -93,11 +121,16 @@ func (r *reader) child(e *xmltree.Element) (err error) {
 	case "mcpttgi:on-network-regrouped":
 		g.RegroupedInto, err = r.id(e, e.Attr("temporary-MCPTT-group-ID"))
 	default:
-		if name != "oxe:supported-services" || serialize(e) != mcpttService {
+		if name != "oxe:supported-services" || !isDefaultService(e) {
 			r.kept.element(inListService, e)
 		}
 	}
 	return err
+}
+
+func isDefaultService(e *xmltree.Element) bool {
+	s := serializer{room: len(mcpttService)}
+	return s.standalone(e) == mcpttService
 }
 
 func (r *reader) id(at *xmltree.Element, typed string) (string, error) {
@@ -108,19 +141,22 @@ func (r *reader) id(at *xmltree.Element, typed string) (string, error) {
 	return id, nil
 }
 
-func displayName(e *xmltree.Element, kept *keeper) string {
+func (r *reader) displayName(e *xmltree.Element) string {
 	if e.Text != "" {
-		kept.attributes(inDisplayName, e, "")
+		r.kept.attributes(inDisplayName, e, "")
 	}
 	return e.Text
 }
 
 func (r *reader) list(e *xmltree.Element) error {
-	lines := make(map[string]int, len(e.Children))
+	lines := make(map[string]int, min(len(e.Children), maxEntries))
 	for _, child := range e.Children {
 		if child.Name.Local != "entry" {
 			r.kept.element(inList, child)
 			continue
+		}
+		if len(lines) == maxEntries {
+			return refuse(reason.LimitExceeded, e, "has more entries than the limit of 10,000 members")
 		}
 		id, err := r.id(child, child.Attr("uri"))
 		if err != nil {
@@ -130,19 +166,21 @@ func (r *reader) list(e *xmltree.Element) error {
 			return refuse(reason.XMLConstraintViolation, child, "repeats the member %s of line %d", id, first)
 		}
 		lines[id] = child.Line
-		r.g.Members = append(r.g.Members, member(id, child))
+		r.g.Members = append(r.g.Members, r.member(id, child))
 	}
 	return nil
 }
 
-func member(id string, entry *xmltree.Element) *gmsv1.Member {
+func (r *reader) member(id string, entry *xmltree.Element) *gmsv1.Member {
 	m := &gmsv1.Member{Id: id}
-	var kept keeper
-	kept.attributes(inEntry, entry, "uri")
+	before := len(r.kept.all)
+	r.kept.allow(keptBytesPerEntry)
+	r.kept.slots += extensionsPerEntry
+	r.kept.attributes(inEntry, entry, "uri")
 	for _, e := range entry.Children {
 		switch qualified(e.Name) {
 		case "rl:display-name":
-			m.DisplayName = displayName(e, &kept)
+			m.DisplayName = r.displayName(e)
 		case "mcpttgi:user-priority":
 			m.Priority = number(e.Text)
 		case "mcpttgi:participant-type":
@@ -152,10 +190,10 @@ func member(id string, entry *xmltree.Element) *gmsv1.Member {
 		case "mcpttgi:on-network-recvonly":
 			m.ReceiveOnly = true
 		default:
-			kept.element(inEntry, e)
+			r.kept.element(inEntry, e)
 		}
 	}
-	m.XmlExtensions = kept.sorted()
+	m.XmlExtensions = r.kept.takeFrom(before)
 	return m
 }
 
@@ -168,9 +206,10 @@ func (r *reader) codecs(e *xmltree.Element) {
 		}
 		codec := child.Attr("name")
 		r.g.PreferredVoiceCodecs = append(r.g.PreferredVoiceCodecs, codec)
-		r.kept.attributes(inEncoding+codec, child, "name")
+		parent := inEncoding + codec
+		r.kept.attributes(parent, child, "name")
 		for _, detail := range child.Children {
-			r.kept.element(inEncoding+codec, detail)
+			r.kept.element(parent, detail)
 		}
 	}
 }

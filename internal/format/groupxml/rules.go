@@ -54,10 +54,10 @@ func (r *reader) ruleset(e *xmltree.Element) {
 		}
 	}
 	if id != defaultRuleID {
-		r.kept = append(r.kept, &gmsv1.XmlExtension{Parent: inRule, Attributes: `id="` + id + `"`})
+		r.kept.add(&gmsv1.XmlExtension{Parent: inRule, Attributes: `id="` + id + `"`})
 	}
 	if own != nil && len(conditions(own)) == 0 {
-		r.kept = append(r.kept, &gmsv1.XmlExtension{Parent: inRule, Element: "<cp:conditions/>"})
+		r.kept.add(&gmsv1.XmlExtension{Parent: inRule, Element: "<cp:conditions/>"})
 	}
 	for _, action := range own.Child(NamespacePolicy, "actions").All() {
 		r.kept.element(inActions, action)

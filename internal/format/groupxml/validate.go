@@ -78,8 +78,8 @@ type validator struct {
 	ruleIDs map[string]bool
 }
 
-func validate(root *xmltree.Element) error {
-	return validator{map[string]bool{}}.element(root, "")
+func validate(root *xmltree.Element, typeName string) error {
+	return validator{map[string]bool{}}.element(root, typeName)
 }
 
 // element checks e against a type, or the global type of its name. An element of no known type may hold anything.
@@ -158,6 +158,7 @@ func (v validator) content(e *xmltree.Element, typeName string, t *complexType) 
 			}
 			seen[child.Name] = true
 		}
+		tokens.Grow(len(token) + 1)
 		tokens.WriteString(token + "/")
 		if err := v.element(child, t.children[token]); err != nil {
 			return err

@@ -126,34 +126,38 @@ func (w *writer) elements(indent string, kept []*gmsv1.XmlExtension, parent stri
 func (w *writer) list(g *gmsv1.Group) {
 	w.raw(line + "<list>")
 	for _, m := range g.GetMembers() {
-		kept := m.GetXmlExtensions()
-		w.raw(innerLine + `<entry uri="`)
-		w.text(m.GetId())
-		w.raw(`"`)
-		w.attributes(kept, inEntry)
-		w.raw(">")
-		if m.GetDisplayName() != "" {
-			w.raw("<rl:display-name")
-			w.attributes(kept, inDisplayName)
-			w.raw(">")
-			w.text(m.GetDisplayName())
-			w.raw("</rl:display-name>")
-		}
-		w.raw("<mcpttgi:user-priority>")
-		w.out = strconv.AppendUint(w.out, uint64(m.GetPriority()), 10)
-		w.raw("</mcpttgi:user-priority>")
-		w.value("", "participant-type", m.GetParticipantType())
-		if m.GetRequired() {
-			w.raw("<mcpttgi:on-network-required/>")
-		}
-		if m.GetReceiveOnly() {
-			w.raw("<mcpttgi:on-network-recvonly/>")
-		}
-		w.elements("", kept, inEntry)
-		w.raw("</entry>")
+		w.entry(m)
 	}
 	w.elements(innerLine, g.GetXmlExtensions(), inList)
 	w.raw(line + "</list>")
+}
+
+func (w *writer) entry(m *gmsv1.Member) {
+	kept := m.GetXmlExtensions()
+	w.raw(innerLine + `<entry uri="`)
+	w.text(m.GetId())
+	w.raw(`"`)
+	w.attributes(kept, inEntry)
+	w.raw(">")
+	if m.GetDisplayName() != "" {
+		w.raw("<rl:display-name")
+		w.attributes(kept, inDisplayName)
+		w.raw(">")
+		w.text(m.GetDisplayName())
+		w.raw("</rl:display-name>")
+	}
+	w.raw("<mcpttgi:user-priority>")
+	w.out = strconv.AppendUint(w.out, uint64(m.GetPriority()), 10)
+	w.raw("</mcpttgi:user-priority>")
+	w.value("", "participant-type", m.GetParticipantType())
+	if m.GetRequired() {
+		w.raw("<mcpttgi:on-network-required/>")
+	}
+	if m.GetReceiveOnly() {
+		w.raw("<mcpttgi:on-network-recvonly/>")
+	}
+	w.elements("", kept, inEntry)
+	w.raw("</entry>")
 }
 
 // ruleset writes the rule for all members, and after it those that were kept.

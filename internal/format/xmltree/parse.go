@@ -7,6 +7,7 @@ import (
 	"fmt"
 	"io"
 	"strings"
+	"unicode"
 	"unicode/utf8"
 
 	"google.golang.org/grpc/codes"
@@ -15,17 +16,13 @@ import (
 	"mcptt.example/gms/internal/base/apierror"
 )
 
-const (
-	// MaxDepth is how deep elements may nest.
-	MaxDepth = 64
-	// A group of 10,000 members, each with every element that the schema has, stays below maxElements.
-	maxElements   = 150_000
-	maxAttributes = 64
-	maxBindings   = 128
-)
-
 // Parse returns the root of a document. Prefixes that it does not declare are looked up in outer.
 func Parse(document []byte, outer *Scope) (*Element, error) {
+	return Limits{SpareBytes: 32 << 10}.Parse(document, outer)
+}
+
+// Parse is the function Parse with other limits.
+func (l Limits) Parse(document []byte, outer *Scope) (*Element, error) {
 	// UTF-16 without a byte-order mark is valid UTF-8 that is half zeros.
 	if !utf8.Valid(document) || bytes.IndexByte(document[:min(2, len(document))], 0) >= 0 {
 		return nil, apierror.New(codes.InvalidArgument, reason.XMLNotUTF8, "the document is not in UTF-8; save it in that encoding")
@@ -33,6 +30,8 @@ func Parse(document []byte, outer *Scope) (*Element, error) {
 	document = bytes.TrimPrefix(document, []byte("\uFEFF"))
 	p := &parser{document: document, decoder: xml.NewDecoder(bytes.NewReader(document)), top: &Element{Scope: outer}}
 	p.current = p.top
+	p.left = l
+	p.left.SpareBytes += budgetPerByte * len(document)
 	p.decoder.CharsetReader = func(charset string, input io.Reader) (io.Reader, error) {
 		if strings.EqualFold(charset, "US-ASCII") {
 			return input, nil
@@ -55,8 +54,10 @@ type parser struct {
 	top, current *Element
 	// starts has the offset of each open element.
 	starts   []int
-	text     []byte
+	text     strings.Builder
 	elements int
+	// left is what remains of the limits.
+	left Limits
 }
 
 func (p *parser) refuse(reason, format string, args ...any) error {
@@ -67,6 +68,12 @@ func (p *parser) refuse(reason, format string, args ...any) error {
 func (p *parser) run() error {
 	for {
 		offset := int(p.decoder.InputOffset())
+		if countAttributes(p.document[offset:]) > maxAttributes {
+			return p.refuse(reason.LimitExceeded, "an element has more attributes than the limit of %d", maxAttributes)
+		}
+		if p.left.SpareBytes < 0 {
+			return p.refuse(reason.LimitExceeded, "there are more elements and attributes than a document of this size may have")
+		}
 		token, err := p.decoder.RawToken()
 		if err != nil {
 			return p.finish(err)
@@ -80,10 +87,15 @@ func (p *parser) run() error {
 			if p.current == p.top && Trim(string(p.document[offset:p.decoder.InputOffset()])) != "" {
 				err = p.refuse(reason.XMLNotWellFormed, "there is text outside the root element")
 			}
-			p.text = append(p.text, token...)
+			p.left.SpareBytes -= tokenCost
+			p.text.Grow(len(token)) // It doubles, where Write alone would copy more often.
+			p.text.Write(token)
+		case xml.Comment:
+			p.left.SpareBytes -= tokenCost
 		case xml.Directive:
 			err = p.refuse(reason.XMLNotWellFormed, "a DTD or an entity is not accepted; remove the declaration")
 		case xml.ProcInst:
+			p.left.SpareBytes -= tokenCost
 			if strings.EqualFold(token.Target, "xml") && offset > 0 {
 				err = p.refuse(reason.XMLNotWellFormed, "nothing may come before the XML declaration")
 			}
@@ -121,8 +133,6 @@ func (p *parser) open(tag xml.StartElement, offset int) error {
 		return p.refuse(reason.LimitExceeded, "elements nest deeper than the limit of %d", MaxDepth)
 	case p.elements > maxElements:
 		return p.refuse(reason.LimitExceeded, "there are more elements than the limit of %d", maxElements)
-	case len(tag.Attr) > maxAttributes:
-		return p.refuse(reason.LimitExceeded, "<%s> has more attributes than the limit of %d", tag.Name.Local, maxAttributes)
 	}
 	p.flush()
 	e := &Element{Prefix: tag.Name.Space, Scope: p.current.Scope, Parent: p.current}
@@ -135,6 +145,8 @@ func (p *parser) open(tag xml.StartElement, offset int) error {
 	if err != nil {
 		return err
 	}
+	p.charge(e, len(tag.Attr))
+	e.Attrs = attrs[:0]
 	for _, attr := range attrs {
 		if attr.Name.Space != "" || strings.Contains(attr.Name.Local, ":") {
 			attr.Name, err = p.resolve(e.Scope, attr.Name)
@@ -148,12 +160,22 @@ func (p *parser) open(tag xml.StartElement, offset int) error {
 		e.Attrs = append(e.Attrs, attr)
 	}
 	p.current.Children = append(p.current.Children, e)
-	p.current, p.starts = e, append(p.starts, offset)
+	p.current = e
+	p.starts = append(p.starts, offset)
 	return nil
 }
 
+func (p *parser) charge(e *Element, attributes int) {
+	if e.Name == p.left.Item && p.left.Items > 0 {
+		p.left.Items--
+		p.left.SpareBytes += elementCost + attributeCost
+	}
+	p.left.SpareBytes -= elementCost + attributes*attributeCost
+}
+
 // bind adds the namespace declarations of a start tag to its element's scope, and returns the other attributes.
-func (p *parser) bind(e *Element, attrs []xml.Attr) (others []xml.Attr, err error) {
+func (p *parser) bind(e *Element, attrs []xml.Attr) ([]xml.Attr, error) {
+	others := attrs[:0]
 	for _, attr := range attrs {
 		prefix := attr.Name.Local
 		if attr.Name == (xml.Name{Local: "xmlns"}) {
@@ -162,15 +184,18 @@ func (p *parser) bind(e *Element, attrs []xml.Attr) (others []xml.Attr, err erro
 			others = append(others, attr)
 			continue
 		}
+		if len(attr.Value) > maxNamespaceBytes {
+			return nil, p.refuse(reason.LimitExceeded, "a namespace is longer than the limit of %d bytes", maxNamespaceBytes)
+		}
 		reserved := prefix == "xmlns" || attr.Value == "http://www.w3.org/2000/xmlns/" || (prefix == "xml") != (attr.Value == NamespaceXML)
-		if reserved || prefix != "" && (attr.Value == "" || !IsName(prefix)) {
-			return nil, p.refuse(reason.XMLNotWellFormed, "the prefix %q cannot be bound to %q", prefix, attr.Value)
+		if reserved || prefix != "" && (attr.Value == "" || !isNamePart(prefix)) {
+			return nil, p.refuse(reason.XMLNotWellFormed, "the prefix %.80q cannot be bound to %.80q", prefix, attr.Value)
 		}
 		bindings, own := 0, true
 		for s := e.Scope; s != nil; s, bindings = s.Outer, bindings+1 {
 			own = own && s != e.Parent.Scope
 			if own && s.Prefix == prefix {
-				return nil, p.refuse(reason.XMLNotWellFormed, "the prefix %q is declared twice", prefix)
+				return nil, p.refuse(reason.XMLNotWellFormed, "the prefix %.80q is declared twice", prefix)
 			}
 		}
 		if bindings >= maxBindings {
@@ -184,10 +209,10 @@ func (p *parser) bind(e *Element, attrs []xml.Attr) (others []xml.Attr, err erro
 func (p *parser) resolve(scope *Scope, name xml.Name) (xml.Name, error) {
 	namespace, bound := scope.Lookup(name.Space)
 	if !bound {
-		return name, p.refuse(reason.XMLNotWellFormed, "the prefix %q is not bound to a namespace", name.Space)
+		return name, p.refuse(reason.XMLNotWellFormed, "the prefix %.80q is not bound to a namespace", name.Space)
 	}
-	if !IsName(name.Local) {
-		return name, p.refuse(reason.XMLNotWellFormed, "%q is not a name", name.Local)
+	if !isNamePart(name.Local) {
+		return name, p.refuse(reason.XMLNotWellFormed, "%.80q is not a name", name.Local)
 	}
 	return xml.Name{Space: namespace, Local: name.Local}, nil
 }
@@ -204,14 +229,20 @@ func (p *parser) close(tag xml.EndElement) error {
 	return nil
 }
 
-// flush gives the text since the last tag, whatever comments and CDATA sections split it, to its element.
+// flush stores the text since the last tag, joined across comments and CDATA sections.
 func (p *parser) flush() {
 	if siblings := p.current.Children; len(siblings) > 0 {
-		siblings[len(siblings)-1].Tail = string(p.text)
+		siblings[len(siblings)-1].Tail = p.text.String()
 	} else {
-		p.current.Text = string(p.text)
+		p.current.Text = p.text.String()
 	}
-	p.text = p.text[:0]
+	p.text.Reset()
+}
+
+// isNamePart is IsName for one side of the colon in a name whose characters encoding/xml has checked.
+func isNamePart(text string) bool {
+	first, _ := utf8.DecodeRuneInString(text)
+	return (first == '_' || unicode.IsLetter(first)) && !strings.Contains(text, ":")
 }
 
 // IsName reports whether text is an XML name without a colon.

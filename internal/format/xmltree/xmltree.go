@@ -135,5 +135,16 @@ func AppendEscaped(out []byte, text string) []byte {
 	return append(out, text[done:]...)
 }
 
+// EscapedLen is how many bytes AppendEscaped adds for valid UTF-8.
+func EscapedLen(text string) int {
+	length := len(text)
+	for i := range len(text) {
+		if c := text[i]; c < utf8.RuneSelf && !isPlain[c] {
+			length += max(len(escapes[rune(c)]), len(string(utf8.RuneError))) - 1
+		}
+	}
+	return length
+}
+
 // Escape is AppendEscaped for a string.
 func Escape(text string) string { return string(AppendEscaped(nil, text)) }

@@ -168,7 +168,7 @@ func (s *selector) parseFragment(body []byte, parent *xmltree.Element) (*xmltree
 			scope = &xmltree.Scope{Prefix: b.Prefix, Namespace: b.Namespace, Outer: scope}
 		}
 	}
-	e, err := xmltree.Parse(body, scope)
+	e, err := groupxml.ParseElement(body, scope)
 	if apierror.Reason(err) == reason.XMLNotWellFormed {
 		return nil, conflict(notFragment, "%v", err)
 	}

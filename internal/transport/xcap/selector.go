@@ -153,7 +153,7 @@ func walk(top *xmltree.Element, steps []step) *xmltree.Element {
 
 // above returns an element whose only child is the root of a document.
 func above(document []byte) (*xmltree.Element, error) {
-	root, err := xmltree.Parse(document, nil)
+	root, err := xmltree.Trusted.Parse(document, nil)
 	if err != nil {
 		return nil, err
 	}

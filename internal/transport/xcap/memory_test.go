@@ -1,0 +1,102 @@
+package xcap_test
+
+import (
+	"fmt"
+	"net/http"
+	"strings"
+	"testing"
+
+	"mcptt.example/gms/internal/base/testutil"
+	"mcptt.example/gms/internal/format/groupxml"
+	"mcptt.example/gms/internal/groups"
+	"mcptt.example/gms/internal/server/servertest"
+)
+
+// The bound of docs/xcap.md, on all that client and server allocate for one request.
+const (
+	bytesPerByte   = 12
+	spareBytes     = 1 << 20
+	bytesPerMember = 10 << 10
+)
+
+func numbered(format string, count int) string {
+	var all strings.Builder
+	for i := range count {
+		fmt.Fprintf(&all, format, i)
+	}
+	return all.String()
+}
+
+// wantCost sends a request, and checks its status and how many bytes it allocates.
+func (c client) wantCost(name string, status, members int, method, target, body, mediaType string) {
+	c.t.Helper()
+	size := len(target) + len(body)
+	allocated := testutil.Allocated(func() { c.expect(status, method, target, body, "Content-Type", mediaType) })
+	c.t.Logf("%s %s: %d bytes for %d (%d times)", method, name, allocated, size, allocated/size)
+	if allocated > bytesPerByte*size+spareBytes+bytesPerMember*members {
+		c.t.Errorf("%s %s allocated too much", method, name)
+	}
+}
+
+func TestMemoryFollowsTheSizeOfARequest(t *testing.T) {
+	admin := client{servertest.Start(t).Admin(), t}
+	admin.put(201, fire, document(""))
+	const size = 250_000
+	fill := func(part string) string { return strings.Repeat(part, size/len(part)) }
+	wrap := func(content string) string { return "<v:a>" + content + "</v:a>" }
+	inNamespace := func(length, elements int) string {
+		return `<list xmlns:w="` + strings.Repeat("n", length) + `"><entry uri="a">` + strings.Repeat("<w:a/>", elements) + "</entry></list>"
+	}
+	for name, children := range map[string]string{
+		"a very long namespace":    inNamespace(140_000, 14_000),
+		"a long namespace":         inNamespace(1000, 14_000),
+		"a long namespace, padded": inNamespace(1000, 7000) + fill(" "),
+		"empty elements":           fill("<v:a/>"),
+		"empty elements, padded":   fill("<v:a" + strings.Repeat(" ", 42) + "/>"),
+		"names in another script":  fill("<v:관" + strings.Repeat(" ", 42) + "/>"),
+		"attributes of one":        "<v:a" + numbered(` a%d=""`, size/10) + "/>",
+		"attributes of many":       fill("<v:a" + numbered(` a%d=""`, 64) + "/>"),
+		"attributes, padded":       fill("<v:a" + numbered(` a%-14d=""`, 33) + "/>"),
+		"text":                     wrap(fill("x")),
+		"text that is escaped":     wrap(fill(`"`)),
+		"text in pieces":           wrap(fill("x<?p?>")),
+		"a long name":              "<v:" + fill("a") + "/>",
+		"a long codec": element("preferred-voice-encodings",
+			`<mcpttgi:encoding name="`+fill("a")+`">`+strings.Repeat("<v:a/>", 5000)+"</mcpttgi:encoding>"),
+	} {
+		admin.wantCost(name, 409, 0, http.MethodPut, fire, document(children), typeGroup)
+		fragment := `<list-service xmlns:v="urn:v" uri="fire-1">` + children + "</list-service>"
+		admin.wantCost(name+" as a node", 409, 0, http.MethodPut, node(""), fragment, typeElement)
+		// Without on-network-temporary it is read whole, and then refused.
+		request := strings.ReplaceAll(regroupRequest("tel:9", children), "mcpttgi:on-network-temporary", "v:other")
+		admin.wantCost(name, 409, 0, http.MethodPost, at("tel:9"), request, typeGMOP)
+	}
+	admin.wantCost("an attribute", 409, 0, http.MethodPut, node("/g:on-network-group-priority/@a"), fill(">"), typeAttribute)
+	admin.wantCost("a kept attribute", 409, 0, http.MethodPut, node("/@g:a"), fill(">"), typeAttribute)
+	admin.wantCost("many steps", 404, 0, http.MethodGet, node(strings.Repeat(`/a[@b="`+strings.Repeat("c", 900)+`"]`, 60)), "", "")
+	admin.wantCost("too many steps", 400, 0, http.MethodGet, node(strings.Repeat("/a", 30_000)), "", "")
+
+	for name, format := range map[string]string{"members": `<entry uri="a%d"/>`, "extended members": `<entry uri="b%d"><v:a/></entry>`} {
+		list := "<list>" + numbered(format, 1000) + "</list>"
+		admin.wantCost(name, 200, 1000, http.MethodPut, fire, document(list), typeGroup)
+		admin.wantCost(name+", one more", 201, 1000, http.MethodPut, node(entryAt("c")), entry("c", ""), typeElement)
+		admin.wantCost(name+", one", 200, 1000, http.MethodGet, node(entryAt("c")), "", "")
+	}
+}
+
+func TestTheDensestListIsAccepted(t *testing.T) {
+	list := "<list>" + numbered(`<entry uri="%d"/>`, groups.MaxMembers) + "</list>"
+	g, err := groupxml.Parse([]byte(document(list)), servertest.Domain)
+	if len(g.GetMembers()) != groups.MaxMembers {
+		t.Fatal(err)
+	}
+}
+
+func TestAStrangersBodyIsNotRead(t *testing.T) {
+	stranger := client{servertest.Start(t).WithToken(""), t}
+	body := document(strings.Repeat("<v:a/>", 30_000))
+	allocated := testutil.Allocated(func() { stranger.put(403, fire, body) })
+	if allocated > len(body) {
+		t.Errorf("allocated %d bytes", allocated)
+	}
+}

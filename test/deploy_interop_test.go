@@ -27,7 +27,8 @@ func TestDeployUnitPassesSystemdAnalyze(t *testing.T) {
 	t.Parallel()
 	binary, err := install()
 	testutil.Check(t, err)
-	unit := writeFile(t, "gms.service", []byte(strings.ReplaceAll(string(readFile(t, "../deploy/systemd/gms.service")), "/usr/local/bin/gms", binary)))
+	unit := writeFile(t, "gms.service",
+		[]byte(strings.ReplaceAll(string(readFile(t, "../deploy/systemd/gms.service")), "/usr/local/bin/gms", binary)))
 	// A misspelt directive is only a warning.
 	if output := checkedBy(t, nil, "systemd-analyze", "verify", unit); strings.Contains(output, "gms.service") {
 		t.Error(output)

@@ -81,7 +81,8 @@ func certificateDir(t *testing.T) (dir string, client *http.Client) {
 	testutil.Check(t, err)
 	certificate := &pem.Block{Type: "CERTIFICATE", Bytes: source.Certificate().Raw}
 	dir = t.TempDir()
-	for name, block := range map[string]*pem.Block{"tls.crt": certificate, "ca.crt": certificate, "tls.key": {Type: "PRIVATE KEY", Bytes: key}} {
+	files := map[string]*pem.Block{"tls.crt": certificate, "ca.crt": certificate, "tls.key": {Type: "PRIVATE KEY", Bytes: key}}
+	for name, block := range files {
 		testutil.Check(t, os.WriteFile(filepath.Join(dir, name), pem.EncodeToMemory(block), 0o600))
 	}
 	roots := x509.NewCertPool()
@@ -108,7 +109,8 @@ func TestDeployCompose(t *testing.T) {
 	agencies := map[string]deployed{}
 	for _, name := range []string{"metro", "county"} {
 		agency := container(name)
-		if want := "--federation-advertise=" + name + strings.TrimPrefix(agency.Environment["GMS_FEDERATION"], "0.0.0.0"); !slices.Contains(agency.Command, want) {
+		want := "--federation-advertise=" + name + strings.TrimPrefix(agency.Environment["GMS_FEDERATION"], "0.0.0.0")
+		if !slices.Contains(agency.Command, want) {
 			t.Errorf("%s lacks %s", name, want)
 		}
 		agency.serve(t, "--prose-function", strings.Replace(agency.Environment["GMS_PROSE_FUNCTION"], "prose-function:3868", diameter, 1))
@@ -169,7 +171,8 @@ func TestDeployKubernetes(t *testing.T) {
 	}
 
 	secrets, client := certificateDir(t)
-	pod := deployed{c.Args, object.Data}.rewritten("/etc/gms/tls", secrets, "/etc/gms/etcd", secrets, "/data", t.TempDir(), "gms.metro.example", "example.com")
+	pod := deployed{c.Args, object.Data}.rewritten("/etc/gms/tls", secrets, "/etc/gms/etcd", secrets, "/data", t.TempDir(),
+		"gms.metro.example", "example.com")
 	// The store is the data file here. The tests of the cluster cover etcd.
 	maps.DeleteFunc(pod.Environment, func(name, _ string) bool { return strings.HasPrefix(name, "GMS_ETCD") })
 	server := pod.serve(t)
@@ -199,7 +202,8 @@ func TestDeploySystemd(t *testing.T) {
 	if !strings.Contains(settings, "data: "+data+"\n") {
 		t.Fatal("the data is not in the unit's state directory")
 	}
-	service := deployed{Command: strings.Fields(setting("ExecStart"))[1:]}.rewritten("/etc/gms/gms.yaml", writeFile(t, "gms.yaml", []byte(settings)))
+	service := deployed{Command: strings.Fields(setting("ExecStart"))[1:]}.rewritten("/etc/gms/gms.yaml",
+		writeFile(t, "gms.yaml", []byte(settings)))
 	server := service.serve(t)
 	service.run(t, "status", "--data", data, "--server-ca", filepath.Join(secrets, "ca.crt"))
 	server.stop()

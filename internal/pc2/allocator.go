@@ -10,7 +10,7 @@ import (
 
 // The refusals of an Allocator. After any other error the request may or may not have been carried out.
 var (
-	ErrTaken     = errors.New("the identifiers belong to another group, or are resting")
+	ErrTaken     = errors.New("the identifiers belong to another group, or are in quarantine")
 	ErrExhausted = errors.New("the ProSe Function has no identifiers left")
 	ErrRefused   = errors.New("the ProSe Function refuses this server's requests")
 	ErrReleased  = errors.New("the lease has been released")
@@ -37,6 +37,6 @@ type Allocator interface {
 	// Acquire returns both identifiers. A lease that is asked for again gets the same answer.
 	Acquire(ctx context.Context, request Request) (*records.Identifiers, error)
 	// Release ends a lease for good, even one whose Acquire has yet to arrive.
-	// If radios may have used the identifiers, they rest before another group gets them.
+	// If radios may have used the identifiers, they are quarantined before another group gets them.
 	Release(ctx context.Context, lease, group string, used bool) error
 }

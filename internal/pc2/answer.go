@@ -35,7 +35,8 @@ func explain(result diameter.Result) error {
 		return fmt.Errorf("%w: %w", refusal, result)
 	}
 	permanent := result.Code/1000 == 5 && result.Code != diam.UnableToComply
-	if permanent || slices.Contains([]uint32{diam.CommandUnsupported, diam.RealmNotServed, diam.ApplicationUnsupported, diam.UnknownPeer}, result.Code) {
+	notServed := []uint32{diam.CommandUnsupported, diam.RealmNotServed, diam.ApplicationUnsupported, diam.UnknownPeer}
+	if permanent || slices.Contains(notServed, result.Code) {
 		return fmt.Errorf("%w: %w", ErrRefused, result)
 	}
 	return result

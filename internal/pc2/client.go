@@ -69,7 +69,7 @@ type Client struct {
 	lastFailure atomic.Pointer[error]
 	life        context.Context
 	end         context.CancelCauseFunc
-	keepers     sync.WaitGroup
+	dialers     sync.WaitGroup
 }
 
 // NewClient connects in the background. If the configuration is unusable, Status and every request say why.
@@ -90,7 +90,7 @@ func NewClient(config ClientConfig) *Client {
 		l := &link{address: address}
 		l.latest.Store(newAttempt())
 		c.links = append(c.links, l)
-		c.keepers.Go(func() { l.keep(c.life, node, config.secure, log) })
+		c.dialers.Go(func() { l.maintain(c.life, node, config.secure, log) })
 	}
 	return c
 }
@@ -98,7 +98,7 @@ func NewClient(config ClientConfig) *Client {
 // Close fails the requests in progress, sends each peer a DPR and disconnects.
 func (c *Client) Close() {
 	c.end(errClosed)
-	c.keepers.Wait()
+	c.dialers.Wait()
 }
 
 // Status is the state of a client's connection.
@@ -163,12 +163,12 @@ type outcome struct {
 	err  error
 }
 
-// settles reports whether the allocator itself has spoken, so that no other address could say otherwise.
-func (o outcome) settles() bool {
+// isFinal reports whether the answer is the allocator's own, which every other address would repeat.
+func (o outcome) isFinal() bool {
 	return o.err == nil || errors.Is(o.err, ErrTaken) || errors.Is(o.err, ErrExhausted) || errors.Is(o.err, ErrReleased)
 }
 
-// call asks one link after another, without giving up on the earlier ones, until one settles the request.
+// call asks one link after another, without giving up on the earlier ones, until one gives a final answer.
 func (c *Client) call(ctx context.Context, avps diameter.AVPs, read reader) (*records.Identifiers, error) {
 	if err := cmp.Or(context.Cause(c.life), ctx.Err()); err != nil {
 		return nil, err
@@ -196,7 +196,7 @@ func (c *Client) call(ctx context.Context, avps diameter.AVPs, read reader) (*re
 		select {
 		case <-failover:
 		case o := <-outcomes:
-			if o.settles() {
+			if o.isFinal() {
 				c.preferred.Store(int64(slices.Index(c.links, o.link)))
 				c.lastFailure.Store(nil)
 				return o.ids, o.err
@@ -205,7 +205,7 @@ func (c *Client) call(ctx context.Context, avps diameter.AVPs, read reader) (*re
 		}
 	}
 	if asked < len(links) {
-		// Time ran out. The next request starts where this one stopped, so that every address gets its turn.
+		// Time ran out. The next request starts where this one stopped, so that every address is tried.
 		c.preferred.Store(int64(slices.Index(c.links, links[asked])))
 	}
 	err := cmp.Or(context.Cause(c.life), summarise(failures, ctx.Err()))

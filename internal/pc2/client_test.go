@@ -97,12 +97,15 @@ func TestRequestsAreAsDocumented(t *testing.T) {
 	}
 	mustGetFire(t, c)
 	expect(map[[2]uint32]string{
-		{0, 258}: "\x01\x00\x00\x79", {0, 277}: "\x00\x00\x00\x01", {0, 264}: "gms.metro.example", {0, 296}: "metro.example", {0, 283}: "prose.example",
+		{0, 258}: "\x01\x00\x00\x79", {0, 277}: "\x00\x00\x00\x01", {0, 264}: "gms.metro.example", {0, 296}: "metro.example",
+		{0, 283}:      "prose.example",
 		{10415, 3603}: "\x00\x31\x8c\xc5", {32473, 1}: fire.Group, {32473, 2}: fire.Lease, {32473, 3}: "\x00\x00\x00\x04",
 	})
-	testutil.Must(c.Acquire(t.Context(), Request{Lease: "l", Group: "g", IPv6: true, Want: fireIDs, Avoid: []*records.Identifiers{{Layer2GroupId: "000007"}}}))
+	testutil.Must(c.Acquire(t.Context(),
+		Request{Lease: "l", Group: "g", IPv6: true, Want: fireIDs, Avoid: []*records.Identifiers{{Layer2GroupId: "000007"}}}))
 	expect(map[[2]uint32]string{
-		{10415, 3603}: "\x00\x31\x8c\xc6", {10415, 3429}: "\x00\xa1\xb2", {10415, 3446}: "\x00\x01\xef\x01\x02\x03", {32473, 3}: "\x00\x00\x00\x06",
+		{10415, 3603}: "\x00\x31\x8c\xc6", {10415, 3429}: "\x00\xa1\xb2", {10415, 3446}: "\x00\x01\xef\x01\x02\x03",
+		{32473, 3}: "\x00\x00\x00\x06",
 		{32473, 4}: "\x00\x00\x0d\x65\xc0\x00\x00\x0f\x00\x00\x28\xaf\x00\x00\x07\x00",
 	})
 	testutil.Must(0, c.Release(t.Context(), "l", "g", false))
@@ -131,15 +134,17 @@ func TestBadAnswersAreSurvived(t *testing.T) {
 		want    string
 		refused bool
 	}{
-		"no address":      {reply: with(layer2), want: "lacks"},
-		"long ID":         {reply: with(layer2GroupID.Text("abcd"), address("239.1.1.1")), want: "malformed"},
-		"two IDs":         {reply: with(layer2, layer2, address("239.1.1.1")), want: "malformed"},
-		"unicast":         {reply: with(layer2, address("192.0.2.1")), want: "malformed"},
-		"no family":       {reply: with(layer2, multicastAddress.Text("\xef\x01\x01\x01")), want: "malformed"},
-		"IPv6 for IPv4":   {reply: with(layer2, address("ff18::1")), want: "wrong IP version"},
-		"IPv4 for IPv6":   {reply: grant, request: Request{IPv6: true}, want: "wrong IP version"},
-		"not the wanted":  {reply: grant, request: Request{Want: &records.Identifiers{Layer2GroupId: "000001"}}, want: "in place of 000001"},
-		"avoided":         {reply: grant, request: Request{Avoid: []*records.Identifiers{{MulticastAddress: "239.1.2.3"}}}, want: "avoided"},
+		"no address":    {reply: with(layer2), want: "lacks"},
+		"long ID":       {reply: with(layer2GroupID.Text("abcd"), address("239.1.1.1")), want: "malformed"},
+		"two IDs":       {reply: with(layer2, layer2, address("239.1.1.1")), want: "malformed"},
+		"unicast":       {reply: with(layer2, address("192.0.2.1")), want: "malformed"},
+		"no family":     {reply: with(layer2, multicastAddress.Text("\xef\x01\x01\x01")), want: "malformed"},
+		"IPv6 for IPv4": {reply: with(layer2, address("ff18::1")), want: "wrong IP version"},
+		"IPv4 for IPv6": {reply: grant, request: Request{IPv6: true}, want: "wrong IP version"},
+		"not the wanted": {reply: grant, request: Request{Want: &records.Identifiers{Layer2GroupId: "000001"}},
+			want: "in place of 000001"},
+		"avoided": {reply: grant, request: Request{Avoid: []*records.Identifiers{{MulticastAddress: "239.1.2.3"}}},
+			want: "avoided"},
 		"no lease":        {reply: without(leaseID), want: "does not name"},
 		"no session":      {reply: without(diameter.SessionID), want: "does not name"},
 		"no result":       {reply: without(diameter.Attribute{Code: 268}), want: "no clear result"},
@@ -161,7 +166,8 @@ func TestBadAnswersAreSurvived(t *testing.T) {
 			})))
 			c.request.Lease, c.request.Group = "other", fire.Group
 			ids, err := client.Acquire(t.Context(), c.request)
-			if ids != nil || err == nil || !strings.Contains(err.Error(), c.want) || errors.Is(err, ErrRefused) != c.refused || errors.Is(err, ErrTaken) {
+			if ids != nil || err == nil || !strings.Contains(err.Error(), c.want) || errors.Is(err, ErrRefused) != c.refused ||
+				errors.Is(err, ErrTaken) {
 				t.Errorf("got %v, %v; want %q", ids, err, c.want)
 			}
 			if client.Status().LastError == nil {
@@ -223,7 +229,8 @@ func TestRequestsTooShortToFailOverStillReachEveryAddress(t *testing.T) {
 }
 
 func TestRefusalByOneAddressIsNotARefusal(t *testing.T) {
-	c := connect(t, listen(t, script(fail(diameter.Result{Code: diam.UnableToComply}))), listen(t, script(fail(diameter.Result{Code: diam.AuthorizationRejected}))))
+	c := connect(t, listen(t, script(fail(diameter.Result{Code: diam.UnableToComply}))),
+		listen(t, script(fail(diameter.Result{Code: diam.AuthorizationRejected}))))
 	if _, err := c.Acquire(t.Context(), fire); err == nil || errors.Is(err, ErrRefused) || !strings.Contains(err.Error(), "5003") {
 		t.Fatal(err)
 	}
@@ -244,7 +251,8 @@ func TestBrokenConnectionIsReplacedAndTheRequestRepeated(t *testing.T) {
 		})(socket)
 	}))
 	mustGetFire(t, c)
-	if lost, again := <-seen, <-seen; again.EndToEndID != lost.EndToEndID || again.CommandFlags != lost.CommandFlags|diam.RetransmittedFlag {
+	if lost, again := <-seen, <-seen; again.EndToEndID != lost.EndToEndID ||
+		again.CommandFlags != lost.CommandFlags|diam.RetransmittedFlag {
 		t.Errorf("%v was repeated as %v", &lost.Header, &again.Header)
 	}
 }
@@ -280,7 +288,8 @@ func TestRequestDialsAtOnceAndTheClientReconnectsUnasked(t *testing.T) {
 func TestCloseEndsRequestsAndSendsADPR(t *testing.T) {
 	seen := make(chan uint32, 2)
 	c := connect(t, listen(t, func(socket net.Conn) {
-		testutil.Must(socket.Write(success(testutil.Must(diameter.Read(socket)), diameter.AuthApplicationID.Number(DefaultApplicationID)).Encode()))
+		cer := testutil.Must(diameter.Read(socket))
+		testutil.Must(socket.Write(success(cer, diameter.AuthApplicationID.Number(DefaultApplicationID)).Encode()))
 		for range 2 {
 			seen <- testutil.Must(diameter.Read(socket)).CommandCode
 		}
@@ -304,7 +313,8 @@ func TestUnusableConfigurationIsExplained(t *testing.T) {
 		"Origin-Realm": {OriginHost: "a.example"},
 	} {
 		c := NewClient(config)
-		if _, err := c.Acquire(t.Context(), fire); err == nil || !strings.Contains(err.Error(), want) || !errors.Is(c.Status().LastError, err) {
+		if _, err := c.Acquire(t.Context(), fire); err == nil || !strings.Contains(err.Error(), want) ||
+			!errors.Is(c.Status().LastError, err) {
 			t.Errorf("got %v, want %q", err, want)
 		}
 		c.Close()

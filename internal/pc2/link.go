@@ -14,7 +14,7 @@ import (
 	"mcptt.example/gms/internal/pc2/diameter"
 )
 
-const leastBackoff, mostBackoff = 200 * time.Millisecond, 10 * time.Second
+const minBackoff, maxBackoff = 200 * time.Millisecond, 10 * time.Second
 
 // link keeps a connection open to one address.
 type link struct {
@@ -29,18 +29,18 @@ type attempt struct {
 	conn    *diameter.Conn
 	err     error
 	next    *attempt
-	// hurry cuts short the back-off before this attempt.
-	hurry chan struct{}
+	// dialNow cuts short the back-off before this attempt.
+	dialNow chan struct{}
 }
 
 func newAttempt() *attempt {
-	return &attempt{dialled: make(chan struct{}), hurry: make(chan struct{}, 1)}
+	return &attempt{dialled: make(chan struct{}), dialNow: make(chan struct{}, 1)}
 }
 
-// await has the attempt made now, if it has not been, and returns its connection.
+// await starts the attempt if it is still waiting, and returns its connection.
 func (a *attempt) await(ctx context.Context) (*diameter.Conn, error) {
 	select {
-	case a.hurry <- struct{}{}:
+	case a.dialNow <- struct{}{}:
 	default:
 	}
 	select {
@@ -59,19 +59,20 @@ func (l *link) state() (connected bool, err error) {
 	default:
 		return false, nil
 	}
-	if err = a.err; err == nil {
+	err = a.err
+	if err == nil {
 		err = a.conn.Err()
 	}
 	return err == nil, err
 }
 
-// keep dials again whenever the link is down, until ctx ends.
-func (l *link) keep(ctx context.Context, node diameter.Node, secure func() *tls.Config, log *slog.Logger) {
-	backoff, logged := leastBackoff, ""
+// maintain dials again whenever the link is down, until ctx ends.
+func (l *link) maintain(ctx context.Context, node diameter.Node, secure func() *tls.Config, log *slog.Logger) {
+	backoff, logged := minBackoff, ""
 	for a := l.latest.Load(); ; a = a.next {
 		a.conn, a.err = dial(ctx, l.address, node, secure())
 		a.next = newAttempt()
-		// Until here the attempt before stood for the link, and so its error was still there to be seen.
+		// Stored only now, so that state reports the previous error during a dial.
 		l.latest.Store(a)
 		close(a.dialled)
 		err := a.err
@@ -84,8 +85,8 @@ func (l *link) keep(ctx context.Context, node diameter.Node, secure func() *tls.
 			}
 			a.conn.Close()
 			err, logged = a.conn.Err(), ""
-			if time.Since(opened) > mostBackoff {
-				backoff = leastBackoff
+			if time.Since(opened) > maxBackoff {
+				backoff = minBackoff
 			}
 		}
 		if ctx.Err() != nil {
@@ -97,8 +98,8 @@ func (l *link) keep(ctx context.Context, node diameter.Node, secure func() *tls.
 		}
 		select {
 		case <-time.After(backoff/2 + rand.N(backoff/2)):
-			backoff = min(2*backoff, mostBackoff)
-		case <-a.next.hurry:
+			backoff = min(2*backoff, maxBackoff)
+		case <-a.next.dialNow:
 		case <-ctx.Done():
 			return
 		}
@@ -130,10 +131,11 @@ func (l *link) exchange(ctx context.Context, request func(diameter.Peer) *diamet
 		var conn *diameter.Conn
 		conn, err = a.await(ctx)
 		if err == nil {
-			if err = conn.Err(); err == nil {
-				answer, err = conn.Exchange(ctx, request(conn.Peer))
-				lost = err
-			}
+			err = conn.Err()
+		}
+		if err == nil {
+			answer, err = conn.Exchange(ctx, request(conn.Peer))
+			lost = err
 		}
 		if err == nil || ctx.Err() != nil {
 			return answer, err

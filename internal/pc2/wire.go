@@ -99,7 +99,8 @@ func encodeAcquire(r Request) diameter.AVPs {
 	if r.IPv6 {
 		version = 6
 	}
-	avps := append(diameter.AVPs{requestType.Number(kind), groupID.Text(r.Group), leaseID.Text(r.Lease), ipVersion.Number(version)}, wanted...)
+	avps := diameter.AVPs{requestType.Number(kind), groupID.Text(r.Group), leaseID.Text(r.Lease), ipVersion.Number(version)}
+	avps = append(avps, wanted...)
 	for _, avoided := range r.Avoid {
 		if members := encodeIdentifiers(avoided); len(members) > 0 {
 			avps = append(avps, avoid.Group(members...))
@@ -126,7 +127,8 @@ func decodeAcquire(avps diameter.AVPs, kind uint32, r *Request) (err error) {
 		return err
 	}
 	if len(groups) > MaxAvoid {
-		return diameter.Failure(diam.AVPOccursTooManyTimes, fmt.Sprintf("at most %d entries can be avoided", MaxAvoid), avps.All(avoid)[MaxAvoid])
+		text := fmt.Sprintf("at most %d entries can be avoided", MaxAvoid)
+		return diameter.Failure(diam.AVPOccursTooManyTimes, text, avps.All(avoid)[MaxAvoid])
 	}
 	for _, group := range groups {
 		avoided, err := decodeIdentifiers(group)

@@ -80,7 +80,8 @@ func TestAllocatorErrorsGetTheirResultCodes(t *testing.T) {
 func FuzzMessage(f *testing.F) {
 	for _, avps := range []diameter.AVPs{
 		encodeAcquire(fire),
-		encodeAcquire(Request{Lease: "l", Group: "g", IPv6: true, Want: &records.Identifiers{MulticastAddress: "ff18::1"}, Avoid: []*records.Identifiers{fireIDs}}),
+		encodeAcquire(Request{Lease: "l", Group: "g", IPv6: true, Want: &records.Identifiers{MulticastAddress: "ff18::1"},
+			Avoid: []*records.Identifiers{fireIDs}}),
 		encodeRelease("l", "g", false),
 	} {
 		request := farNode.NewRequest(proximityApplication, avps...)

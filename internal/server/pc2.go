@@ -43,7 +43,9 @@ func (files pc2TLS) applyTo(client *pc2.ClientConfig) {
 		client.TLS, client.Authorities = &tls.Config{}, files.authorities.get
 	}
 	if files.certificate != nil {
-		client.TLS.GetClientCertificate = func(*tls.CertificateRequestInfo) (*tls.Certificate, error) { return files.certificate.get(), nil }
+		client.TLS.GetClientCertificate = func(*tls.CertificateRequestInfo) (*tls.Certificate, error) {
+			return files.certificate.get(), nil
+		}
 	}
 }
 

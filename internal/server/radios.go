@@ -37,7 +37,8 @@ func (c *RadioConfig) check() error {
 	var problems []error
 	c.HomeServer, c.DMParent = strings.TrimSuffix(c.HomeServer, "/"), strings.TrimSuffix(c.DMParent, "/")
 	u, err := url.Parse(c.HomeServer)
-	if c.HomeServer != "" && (err != nil || u.Scheme != "http" && u.Scheme != "https" || u.Hostname() == "" || strings.ContainsAny(c.HomeServer, "@?# ")) {
+	isWebURL := err == nil && (u.Scheme == "http" || u.Scheme == "https") && u.Hostname() != ""
+	if c.HomeServer != "" && (!isWebURL || strings.ContainsAny(c.HomeServer, "@?# ")) {
 		problems = append(problems, fmt.Errorf(
 			"--home-server: %s is not a URL such as https://gms.metro.example:7401", apierror.Quote(c.HomeServer)))
 	}
@@ -66,5 +67,6 @@ func (s *Server) homeServer() string {
 
 func (s *Server) serveRadios(core grpcapi.Core, web *rest.Server) {
 	c := s.config.Radio
-	web.Mount(omadm.Path, omadm.New(omadm.Config{Parent: cmp.Or(c.DMParent, "."), BaseURL: c.HomeServer}, core.Tokens, core.Provision, s.config.Log))
+	config := omadm.Config{Parent: cmp.Or(c.DMParent, "."), BaseURL: c.HomeServer}
+	web.Mount(omadm.Path, omadm.New(config, core.Tokens, core.Provision, s.config.Log))
 }

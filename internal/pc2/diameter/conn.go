@@ -16,12 +16,12 @@ import (
 
 const (
 	// A DWR is sent after 6 to 10 s of silence. RFC 3539 clause 3.4.1 allows no less, and asks for the jitter.
-	leastIdle, idleJitter = 6 * time.Second, 4 * time.Second
-	// patience is how long a peer may take to answer a DWR, or to accept a message.
-	patience = 5 * time.Second
-	// farewell bounds each of the two waits of Close.
-	farewell = time.Second
-	// MaxOutstanding bounds the requests that await an answer on one connection. More wait for their turn.
+	minIdle, idleJitter = 6 * time.Second, 4 * time.Second
+	// peerTimeout is how long a peer may take to answer a DWR, or to accept a message.
+	peerTimeout = 5 * time.Second
+	// closeTimeout bounds each of the two waits of Close.
+	closeTimeout = time.Second
+	// MaxOutstanding bounds the requests that await an answer on one connection. Further ones wait.
 	MaxOutstanding = 64
 	// maxHandled leaves room for the several clients of a relay.
 	maxHandled = 4 * MaxOutstanding
@@ -41,7 +41,7 @@ type Conn struct {
 	life     context.Context
 	end      context.CancelCauseFunc
 	outgoing chan outgoing
-	heard    chan struct{}
+	received chan struct{}
 	// outstanding and handling each hold a token for every request in progress: ours and the peer's.
 	outstanding, handling chan struct{}
 	workers               sync.WaitGroup
@@ -65,7 +65,7 @@ type waiter struct {
 func start(n Node, peer Peer, socket net.Conn, handler Handler) *Conn {
 	c := &Conn{
 		Peer: peer, node: n, socket: socket, handler: handler,
-		outgoing: make(chan outgoing), heard: make(chan struct{}, 1),
+		outgoing: make(chan outgoing), received: make(chan struct{}, 1),
 		outstanding: make(chan struct{}, MaxOutstanding), handling: make(chan struct{}, maxHandled),
 		hopByHop: rand.Uint32(), waiting: map[uint32]waiter{},
 	}
@@ -88,7 +88,7 @@ func (c *Conn) Err() error { return context.Cause(c.life) }
 // Close finishes the requests being handled, sends a DPR if the connection is still open, and ends it.
 // It must be called once, however the connection ended.
 func (c *Conn) Close() {
-	ctx, cancel := context.WithTimeout(c.life, farewell)
+	ctx, cancel := context.WithTimeout(c.life, closeTimeout)
 	defer cancel()
 	for range maxHandled {
 		select {
@@ -96,7 +96,7 @@ func (c *Conn) Close() {
 		case <-ctx.Done():
 		}
 	}
-	ctx, cancel = context.WithTimeout(c.life, farewell)
+	ctx, cancel = context.WithTimeout(c.life, closeTimeout)
 	defer cancel()
 	// With or without a DPA, the connection ends here.
 	_, _ = c.exchange(ctx, c.node.baseRequest(diam.DisconnectPeer, disconnectCause.Number(rebooting)))
@@ -116,7 +116,7 @@ func (c *Conn) Exchange(ctx context.Context, request *Message) (*Message, error)
 }
 
 func (c *Conn) exchange(ctx context.Context, request *Message) (*Message, error) {
-	// The waiter is in place before the request leaves, so no answer is too fast.
+	// The waiter is in place before the request leaves, so that an immediate answer finds it.
 	w := waiter{request: new(*request), answer: make(chan *Message, 1)}
 	c.mu.Lock()
 	c.hopByHop++
@@ -169,7 +169,7 @@ func (c *Conn) read() error {
 			return err
 		}
 		select {
-		case c.heard <- struct{}{}:
+		case c.received <- struct{}{}:
 		default:
 		}
 		if m.IsRequest() {
@@ -229,7 +229,7 @@ func (c *Conn) write() error {
 		case <-c.Done():
 			return nil
 		case out := <-c.outgoing:
-			if err := c.socket.SetWriteDeadline(time.Now().Add(patience)); err != nil {
+			if err := c.socket.SetWriteDeadline(time.Now().Add(peerTimeout)); err != nil {
 				return err
 			}
 			if _, err := c.socket.Write(out.message.Encode()); err != nil {
@@ -248,12 +248,12 @@ func (c *Conn) watch() error {
 		select {
 		case <-c.Done():
 			return nil
-		case <-c.heard:
-		case <-time.After(leastIdle + rand.N(idleJitter)):
-			ctx, cancel := context.WithTimeout(context.Background(), patience)
+		case <-c.received:
+		case <-time.After(minIdle + rand.N(idleJitter)):
+			ctx, cancel := context.WithTimeout(context.Background(), peerTimeout)
 			_, err := c.exchange(ctx, c.node.baseRequest(diam.DeviceWatchdog))
 			cancel()
-			if err != nil && len(c.heard) == 0 {
+			if err != nil && len(c.received) == 0 {
 				return errors.New("the peer did not answer a watchdog request")
 			}
 		}

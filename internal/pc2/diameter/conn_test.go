@@ -73,7 +73,8 @@ func TestHandshakeWithASilentPeerEnds(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
 		near, _ := net.Pipe()
 		began := time.Now()
-		if _, err := us.Accept(t.Context(), near, nil, nil); err == nil || !strings.Contains(err.Error(), "silent") || time.Since(began) != HandshakeTimeout {
+		if _, err := us.Accept(t.Context(), near, nil, nil); err == nil || !strings.Contains(err.Error(), "silent") ||
+			time.Since(began) != HandshakeTimeout {
 			t.Fatalf("%v after %v", err, time.Since(began))
 		}
 	})
@@ -100,7 +101,8 @@ func TestEveryRequestIsAnswered(t *testing.T) {
 		{them.baseRequest(diam.DisconnectPeer, disconnectCause.Number(rebooting)).Encode(), diam.Success},
 	} {
 		testutil.Must(far.Write(step.request))
-		if answer := testutil.Must(Read(far)); code(answer) != step.want || !answers(answer, &Message{Header: *testutil.Must(diam.DecodeHeader(step.request))}) {
+		if answer := testutil.Must(Read(far)); code(answer) != step.want ||
+			!answers(answer, &Message{Header: *testutil.Must(diam.DecodeHeader(step.request))}) {
 			t.Errorf("got %d in %v, want %d", code(answer), &answer.Header, step.want)
 		}
 	}
@@ -119,7 +121,8 @@ func TestAnswersFindTheirRequests(t *testing.T) {
 	for range 10 {
 		callers.Go(func() {
 			request := us.NewRequest(9)
-			if answer := testutil.Must(c.Exchange(t.Context(), request)); code(answer) != diam.Success || answer.Text(SessionID) != request.Text(SessionID) {
+			if answer := testutil.Must(c.Exchange(t.Context(), request)); code(answer) != diam.Success ||
+				answer.Text(SessionID) != request.Text(SessionID) {
 				t.Errorf("got %v", answer.AVPs)
 			}
 		})

@@ -116,7 +116,7 @@ func (n Node) Open(ctx context.Context, socket net.Conn) (*Conn, error) {
 	})
 }
 
-// Accept answers the CER on a socket, which it then owns. The peer is turned away if admit fails.
+// Accept answers the CER on a socket, which it then owns. The peer is refused if admit fails.
 func (n Node) Accept(ctx context.Context, socket net.Conn, admit func(Peer) error, handler Handler) (*Conn, error) {
 	return n.handshake(ctx, socket, handler, func() (Peer, error) {
 		cer, err := Read(socket)

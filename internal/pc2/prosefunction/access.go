@@ -65,7 +65,8 @@ func (a access) admit(peer diameter.Peer, socket net.Conn) error {
 		}
 	}
 	if !a.serves(host) && !slices.Contains(a.relays, host) {
-		return diameter.Result{Code: diam.UnknownPeer, Text: apierror.Quote(peer.Host) + " is neither a client nor a relay of this ProSe Function"}
+		text := apierror.Quote(peer.Host) + " is neither a client nor a relay of this ProSe Function"
+		return diameter.Result{Code: diam.UnknownPeer, Text: text}
 	}
 	return nil
 }
@@ -86,7 +87,8 @@ func (a access) client(from diameter.Peer, request *diameter.Message) (string, e
 	}
 	for _, hop := range path {
 		if !slices.Contains(a.relays, canonical(hop)) {
-			return "", diameter.Result{Code: diam.AuthorizationRejected, Text: apierror.Quote(hop) + " is not a relay, and may not speak for " + client}
+			text := apierror.Quote(hop) + " is not a relay, and may not speak for " + client
+			return "", diameter.Result{Code: diam.AuthorizationRejected, Text: text}
 		}
 	}
 	return client, nil

@@ -21,7 +21,7 @@ import (
 var (
 	leases    = state.NewTable[*records.Lease]("prose-leases")
 	positions = state.NewTable[*records.PoolPosition]("prose-positions")
-	// All the leases that hold one value, live or resting, are for the same group.
+	// All the leases that hold one value, live or quarantined, are for the same group.
 	leasesByValue = state.NewIndex(leases, values)
 	leasesByGroup = state.NewIndex(leases, func(l *records.Lease) []string {
 		if l.GetIdentifiers() == nil {
@@ -29,7 +29,7 @@ var (
 		}
 		return []string{scoped(l.GetClient(), l.GetGroup())}
 	})
-	leasesByRestEnd = state.NewTimeIndex(leases, (*records.Lease).GetRestEndTime)
+	leasesByExpiry = state.NewTimeIndex(leases, (*records.Lease).GetRestEndTime)
 )
 
 // scoped keeps one client's names apart from another's.
@@ -54,7 +54,7 @@ func holder(v *state.View, value string) *records.Lease {
 type Allocator struct {
 	db                 *state.DB
 	layer2, ipv4, ipv6 pool
-	rest               time.Duration
+	quarantine         time.Duration
 }
 
 // NewAllocator returns the allocator whose leases are in db. The pools may differ from one start to the next.
@@ -66,16 +66,16 @@ func NewAllocator(db *state.DB, pools Pools) (*Allocator, error) {
 		return nil, err
 	}
 	if pools.Rest < 0 {
-		return nil, fmt.Errorf("the rest of released identifiers is %v, and cannot be negative", pools.Rest)
+		return nil, fmt.Errorf("the quarantine of released identifiers is %v, and cannot be negative", pools.Rest)
 	}
-	return &Allocator{db: db, layer2: layer2, ipv4: ipv4, ipv6: ipv6, rest: pools.Rest}, nil
+	return &Allocator{db: db, layer2: layer2, ipv4: ipv4, ipv6: ipv6, quarantine: pools.Rest}, nil
 }
 
 // PoolUsage says how full a pool is.
 type PoolUsage struct {
 	// Name is layer2, ipv4 or ipv6.
 	Name string
-	// Used counts the values that are leased or resting.
+	// Used counts the values that are leased or quarantined.
 	Size, Used uint64
 }
 
@@ -152,7 +152,7 @@ func (a account) lease(v *state.View, id, group string) (*records.Lease, error) 
 	return lease, nil
 }
 
-// choose settles on one of the two values.
+// choose returns one of the two values: the wanted one, the group's earlier one, or a new one.
 func (a account) choose(tx *state.Tx, r pc2.Request, wanted string, p pool) (string, error) {
 	if wanted != "" {
 		if lease := holder(tx.View, wanted); lease != nil && lease.GetGroup() != r.Group {
@@ -164,7 +164,7 @@ func (a account) choose(tx *state.Tx, r pc2.Request, wanted string, p pool) (str
 	if own := a.ownValue(tx.View, r, p); own != "" && len(r.Avoid) < pc2.MaxAvoid {
 		return own, nil
 	}
-	return p.draw(tx, r)
+	return p.allocate(tx, r)
 }
 
 // ownValue returns the suitable value that this client's group had last, or "". Radios may still have it.
@@ -186,10 +186,10 @@ func (a account) ownValue(v *state.View, r pc2.Request, p pool) (own string) {
 	return own
 }
 
-// draw takes the next free value. Going in sequence spreads the low byte, which radios filter on first.
+// allocate takes the next free value. Going in sequence spreads the low byte, which radios filter on first.
 // Starting at random keeps independent systems apart, and a value to avoid shows that another is close by.
-// So it does after a restore, since radios may hold the values that followed the backup.
-func (p pool) draw(tx *state.Tx, r pc2.Request) (string, error) {
+// A restore also starts at random, since radios may hold the values that followed the backup.
+func (p pool) allocate(tx *state.Tx, r pc2.Request) (string, error) {
 	start := p.first + rand.Uint64N(p.size())
 	if position := positions.Get(tx.View, p.name); position.GetIdentity() == tx.Identity() && len(r.Avoid) == 0 {
 		start = p.first + position.GetNext()%p.size()

@@ -92,8 +92,10 @@ func checkContract(t *testing.T, metro, county pc2.Allocator) {
 	release(t, metro, "1", "fire", true)
 	release(t, metro, "1", "fire", false)
 	expect(t, metro, pc2.Request{Lease: "1", Group: "fire"}, pc2.ErrReleased)
-	expect(t, metro, pc2.Request{Lease: "3", Group: "police", Want: &records.Identifiers{Layer2GroupId: fire.GetLayer2GroupId()}}, pc2.ErrTaken)
-	expect(t, county, pc2.Request{Lease: "3", Group: "police", Want: &records.Identifiers{MulticastAddress: fire.GetMulticastAddress()}}, pc2.ErrTaken)
+	expect(t, metro, pc2.Request{Lease: "3", Group: "police",
+		Want: &records.Identifiers{Layer2GroupId: fire.GetLayer2GroupId()}}, pc2.ErrTaken)
+	expect(t, county, pc2.Request{Lease: "3", Group: "police",
+		Want: &records.Identifiers{MulticastAddress: fire.GetMulticastAddress()}}, pc2.ErrTaken)
 	same("its own back", fire, expect(t, metro, pc2.Request{Lease: "4", Group: "fire"}, nil))
 
 	v6 := expect(t, metro, pc2.Request{Lease: "5", Group: "fire", IPv6: true}, nil)
@@ -107,7 +109,7 @@ func checkContract(t *testing.T, metro, county pc2.Allocator) {
 	outside := &records.Identifiers{Layer2GroupId: "FFFFFF", MulticastAddress: "ff05::1:3"}
 	same("outside the pools", outside, expect(t, metro, pc2.Request{Lease: "7", Group: "ems", Want: outside}, nil))
 	release(t, metro, "7", "ems", false)
-	same("unused, so not resting", outside, expect(t, county, pc2.Request{Lease: "7", Group: "roads", Want: outside}, nil))
+	same("unused, so not quarantined", outside, expect(t, county, pc2.Request{Lease: "7", Group: "roads", Want: outside}, nil))
 
 	release(t, metro, "overtaken", "ems", true)
 	expect(t, metro, pc2.Request{Lease: "overtaken", Group: "ems"}, pc2.ErrReleased)
@@ -165,7 +167,8 @@ func FuzzPools(f *testing.F) {
 				if p == a.layer2 {
 					want = &records.Identifiers{Layer2GroupId: p.space.value(n)}
 				}
-				if s, back := locate(p.space.value(n)); s != p.space || back != n || (pc2.Request{Lease: "l", Group: "g", Want: want}).Validate() != nil {
+				if s, back := locate(p.space.value(n)); s != p.space || back != n ||
+					(pc2.Request{Lease: "l", Group: "g", Want: want}).Validate() != nil {
 					t.Fatalf("the pool %+v gives %v", p, want)
 				}
 			}
@@ -173,7 +176,7 @@ func FuzzPools(f *testing.F) {
 	})
 }
 
-func TestIdentifiersRestAndThenLeaveNothingBehind(t *testing.T) {
+func TestQuarantineEndsAndLeavesNothingBehind(t *testing.T) {
 	for _, rest := range []time.Duration{5 * time.Second, 30 * day} {
 		synctest.Test(t, func(t *testing.T) {
 			const size = 3 * leasesPerCommit
@@ -231,7 +234,8 @@ func TestIndependentSystemsStartApartAndJumpApart(t *testing.T) {
 	for range 2 {
 		a := running(t, DefaultPools()).For("metro")
 		starts = append(starts, expect(t, a, pc2.Request{Lease: "1", Group: "1"}, nil))
-		jumps = append(jumps, expect(t, a, pc2.Request{Lease: "2", Group: "2", Avoid: []*records.Identifiers{{Layer2GroupId: "FFFFFF"}}}, nil))
+		jumps = append(jumps, expect(t, a,
+			pc2.Request{Lease: "2", Group: "2", Avoid: []*records.Identifiers{{Layer2GroupId: "FFFFFF"}}}, nil))
 	}
 	stepped := func(i int) bool {
 		_, from := locate(starts[i].GetLayer2GroupId())
@@ -275,7 +279,8 @@ func TestRandomRequestsKeepTheInvariants(t *testing.T) {
 				}
 				owner := owners[r.Want.GetLayer2GroupId()]
 				granted := err == nil && !r.Avoids(ids.GetLayer2GroupId()) && owners[ids.GetLayer2GroupId()] == r.Group
-				justified := errors.Is(err, pc2.ErrExhausted) && available == 0 || errors.Is(err, pc2.ErrTaken) && owner != "" && owner != r.Group
+				justified := errors.Is(err, pc2.ErrExhausted) && available == 0 || errors.Is(err, pc2.ErrTaken) && owner != "" &&
+					owner != r.Group
 				if !granted && !justified || a.Usage()[0].Used != used {
 					t.Fatalf("seed %d: %+v got %v, %v; the owners are %v and the usage %v", seed, r, ids, err, owners, a.Usage())
 				}
@@ -346,7 +351,8 @@ func BenchmarkAcquireWith100000Leases(b *testing.B) {
 func TestRestoredAllocatorDoesNotRepeatWhatFollowedTheBackup(t *testing.T) {
 	original := statetest.New(t)
 	draw := func(db *state.DB, name string) *records.Identifiers {
-		return expect(t, testutil.Must(NewAllocator(db, DefaultPools())).For("metro"), pc2.Request{Lease: name, Group: name, IPv6: true}, nil)
+		return expect(t, testutil.Must(NewAllocator(db, DefaultPools())).For("metro"),
+			pc2.Request{Lease: name, Group: name, IPv6: true}, nil)
 	}
 	draw(original, "kept")
 	var backup bytes.Buffer

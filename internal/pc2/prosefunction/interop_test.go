@@ -133,7 +133,8 @@ func startRelay(t *testing.T, functionPort int) {
 	// It insists on a certificate even though no connection uses TLS.
 	own := selfSigned(relayHost, x509.NewCertPool())[0]
 	certificate := write(dir, "cert.pem", pem.EncodeToMemory(&pem.Block{Type: "CERTIFICATE", Bytes: own.Certificate[0]}))
-	key := write(dir, "key.pem", pem.EncodeToMemory(&pem.Block{Type: "PRIVATE KEY", Bytes: testutil.Must(x509.MarshalPKCS8PrivateKey(own.PrivateKey))}))
+	key := write(dir, "key.pem",
+		pem.EncodeToMemory(&pem.Block{Type: "PRIVATE KEY", Bytes: testutil.Must(x509.MarshalPKCS8PrivateKey(own.PrivateKey))}))
 	allowed := write(dir, "acl.conf", fmt.Appendf(nil, "ALLOW_IPSEC %s\nALLOW_IPSEC %s\n", metroHost, countyHost))
 	config := write(dir, "relay.conf", fmt.Appendf(nil, `
 		Identity = %q; Realm = "relay.example"; Port = %d; SecPort = 0; No_SCTP; No_IPv6; TcTimer = 1;
@@ -163,7 +164,11 @@ func TestThroughFreeDiameter(t *testing.T) {
 	}
 	const watchdog, disconnect = 280, 282
 	var toRelay, toFunction recording
-	address, stop := serve(t, running(t, DefaultPools()), ServerConfig{Clients: []string{metroHost, countyHost}, Relays: []string{relayHost}})
+	answered := func(command uint32) func() bool {
+		return func() bool { return toRelay.count(command, false) > 0 && toFunction.count(command, false) > 0 }
+	}
+	address, stop := serve(t, running(t, DefaultPools()),
+		ServerConfig{Clients: []string{metroHost, countyHost}, Relays: []string{relayHost}})
 	startRelay(t, toFunction.tap(t, address).Port)
 	relay, config := toRelay.tap(t, fmt.Sprint("127.0.0.1:", relayPort)).String(), pc2.ClientConfig{DestinationRealm: functionRealm}
 	metro, county := connect(t, metroHost, config, relay), connect(t, countyHost, config, relay)
@@ -176,13 +181,13 @@ func TestThroughFreeDiameter(t *testing.T) {
 	}
 	checkContract(t, metro, county)
 
-	testutil.Eventually(t, "watchdog answers", func() bool { return toRelay.count(watchdog, false) > 0 && toFunction.count(watchdog, false) > 0 })
+	testutil.Eventually(t, "watchdog answers", answered(watchdog))
 	stop()
 	if _, err := metro.Acquire(t.Context(), fire); err == nil || !strings.Contains(err.Error(), "3002") {
 		t.Errorf("with the ProSe Function stopped, the relay said %v", err)
 	}
 	metro.Close()
-	testutil.Eventually(t, "disconnect answers", func() bool { return toRelay.count(disconnect, false) > 0 && toFunction.count(disconnect, false) > 0 })
+	testutil.Eventually(t, "disconnect answers", answered(disconnect))
 	t.Run("tshark", func(t *testing.T) { dissect(t, slices.Concat(toRelay.all(), toFunction.all())) })
 }
 
@@ -190,7 +195,8 @@ func dissect(t *testing.T, messages [][]byte) {
 	tshark := newDissector(t)
 	// Wireshark notes each private AVP as unknown. That warning is the one that is left out here.
 	const faulty = `_ws.malformed || _ws.expert.severity >= error || diameter.reserved_bit_set || diameter.version.unknown || ` +
-		`diameter.avp.no_data || diameter.avp.invalid-len || diameter.invalid_avp_len || diameter.avp.pad.missing || diameter.avp.pad.non_zero`
+		`diameter.avp.no_data || diameter.avp.invalid-len || diameter.invalid_avp_len || ` +
+		`diameter.avp.pad.missing || diameter.avp.pad.non_zero`
 	if bad := tshark(messages, faulty, "_ws.expert.message"); len(bad) > 0 {
 		t.Errorf("tshark finds fault: %q", bad)
 	}

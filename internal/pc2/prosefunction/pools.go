@@ -14,13 +14,13 @@ import (
 	"mcptt.example/gms/internal/base/apierror"
 )
 
-// Pools says what may be allocated, in the words of the settings.
+// Pools says what may be allocated, as the settings write it.
 type Pools struct {
 	// Layer2 is a range of Layer-2 Group IDs, such as 000001-FFFFFE.
 	Layer2 string
 	// IPv4 and IPv6 are multicast prefixes.
 	IPv4, IPv6 string
-	// Rest is how long released identifiers are kept from other groups.
+	// Rest is the quarantine: how long released identifiers are kept from other groups.
 	Rest time.Duration
 }
 

@@ -31,14 +31,14 @@ func (a account) Release(ctx context.Context, id, group string, used bool) error
 			return err
 		}
 		key := scoped(a.client, id)
-		if lease == nil || !used || a.rest == 0 {
+		if lease == nil || !used || a.quarantine == 0 {
 			forget(tx, key)
 			leases.Put(tx, key, tombstone(a.client, group))
 			return nil
 		}
-		resting := proto.CloneOf(lease)
-		resting.RestEndTime = timestamppb.New(time.Now().Add(a.rest))
-		leases.Put(tx, key, resting)
+		quarantined := proto.CloneOf(lease)
+		quarantined.RestEndTime = timestamppb.New(time.Now().Add(a.quarantine))
+		leases.Put(tx, key, quarantined)
 		return nil
 	})
 }
@@ -59,13 +59,13 @@ func forget(tx *state.Tx, key string) {
 	}
 }
 
-// Run deletes the leases whose rest has ended, until ctx ends.
+// Run deletes the leases whose quarantine has ended, until ctx ends.
 func (a *Allocator) Run(ctx context.Context, log *slog.Logger) {
 	for {
-		err := a.endRests(ctx)
-		wait := a.untilNextRestEnd()
+		err := a.deleteExpired(ctx)
+		wait := a.untilNextExpiry()
 		if err != nil && ctx.Err() == nil {
-			log.Error("cannot free the ProSe identifiers that have rested", "error", err)
+			log.Error("cannot free the ProSe identifiers whose quarantine has ended", "error", err)
 			wait = time.Minute
 		}
 		select {
@@ -76,27 +76,27 @@ func (a *Allocator) Run(ctx context.Context, log *slog.Logger) {
 	}
 }
 
-// untilNextRestEnd allows for rests that have yet to begin, and for a clock that is reset.
-func (a *Allocator) untilNextRestEnd() time.Duration {
+// untilNextExpiry allows for quarantines that have yet to begin, and for a clock that is reset.
+func (a *Allocator) untilNextExpiry() time.Duration {
 	wait := time.Hour
-	if a.rest > 0 {
-		wait = min(wait, a.rest)
+	if a.quarantine > 0 {
+		wait = min(wait, a.quarantine)
 	}
-	for _, lease := range leasesByRestEnd.Until(a.db.View(), time.Now().Add(wait)) {
+	for _, lease := range leasesByExpiry.Until(a.db.View(), time.Now().Add(wait)) {
 		wait = time.Until(lease.GetRestEndTime().AsTime())
 		break
 	}
 	return max(wait, time.Second)
 }
 
-func (a *Allocator) endRests(ctx context.Context) error {
+func (a *Allocator) deleteExpired(ctx context.Context) error {
 	for {
 		ended := 0
 		err := a.db.Update(ctx, func(tx *state.Tx) error {
 			ended = 0
-			for key, lease := range leasesByRestEnd.Until(tx.Base(), time.Now()) {
+			for key, lease := range leasesByExpiry.Until(tx.Base(), time.Now()) {
 				forget(tx, key)
-				if lease.GetIdentifiers() != nil && a.rest < tombstoneLife {
+				if lease.GetIdentifiers() != nil && a.quarantine < tombstoneLife {
 					leases.Put(tx, key, tombstone(lease.GetClient(), lease.GetGroup()))
 				}
 				ended++

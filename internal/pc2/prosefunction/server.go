@@ -43,7 +43,8 @@ func (c ServerConfig) Check(listening net.Addr) error {
 func newServer(c ServerConfig, listening net.Addr, a *Allocator) (server, error) {
 	node, nodeErr := pc2.NewNode(c.OriginHost, c.OriginRealm, c.ApplicationID)
 	access, accessErr := newAccess(c, listening)
-	return server{allocator: a, node: node, access: access, log: cmp.Or(c.Log, slog.New(slog.DiscardHandler))}, errors.Join(nodeErr, accessErr)
+	log := cmp.Or(c.Log, slog.New(slog.DiscardHandler))
+	return server{allocator: a, node: node, access: access, log: log}, errors.Join(nodeErr, accessErr)
 }
 
 type server struct {
@@ -101,14 +102,14 @@ func (s server) accept(ctx context.Context, l net.Listener) error {
 		case err == nil:
 			open <- struct{}{}
 			connections.Go(func() {
-				s.converse(ctx, socket)
+				s.serveConnection(ctx, socket)
 				<-open
 			})
 		case ctx.Err() != nil:
 		case errors.Is(err, net.ErrClosed):
 			return err
 		default:
-			// Running out of file descriptors, for one, passes.
+			// The cause may be temporary, such as a lack of file descriptors.
 			s.log.Warn("cannot accept a PC2 connection", "error", err)
 			time.Sleep(acceptPause)
 		}
@@ -116,11 +117,11 @@ func (s server) accept(ctx context.Context, l net.Listener) error {
 	return nil
 }
 
-func (s server) converse(ctx context.Context, socket net.Conn) {
+func (s server) serveConnection(ctx context.Context, socket net.Conn) {
 	log := s.log.With("address", socket.RemoteAddr().String())
 	conn, err := s.node.Accept(ctx, socket, func(p diameter.Peer) error { return s.access.admit(p, socket) }, s.handle)
 	if err != nil {
-		log.Warn("PC2 peer turned away", "error", err)
+		log.Warn("PC2 peer refused", "error", err)
 		return
 	}
 	log.Info("PC2 peer connected", "peer", conn.Peer.Host)

@@ -192,7 +192,8 @@ func TestTLSChecksBothEnds(t *testing.T) {
 		{&tls.Config{Certificates: metro, InsecureSkipVerify: true}, "failed to verify certificate"},
 		{&tls.Config{Certificates: metro, RootCAs: trusted, ServerName: "other.example"}, "not other.example"},
 	} {
-		if _, err := connect(t, metroHost, pc2.ClientConfig{TLS: c.config}, address).Acquire(t.Context(), fire); err == nil || !strings.Contains(err.Error(), c.want) {
+		if _, err := connect(t, metroHost, pc2.ClientConfig{TLS: c.config}, address).Acquire(t.Context(), fire); err == nil ||
+			!strings.Contains(err.Error(), c.want) {
 			t.Errorf("got %v, want %q", err, c.want)
 		}
 	}

@@ -38,7 +38,7 @@ type place struct {
 	*mo.Node
 	uri    string
 	parent *place
-	// replaced is set once a Replace of the whole subtree is on its way, which makes commands below it moot.
+	// replaced is set once a Replace of the whole subtree is on its way, which makes commands below it obsolete.
 	replaced bool
 }
 
@@ -102,8 +102,8 @@ func (d *delivery) add(p *place) {
 	}
 }
 
-// isMoot reports whether events have overtaken a command, so that neither it nor its status matters.
-func (c *command) isMoot() bool {
+// isObsolete reports whether a restart, a refusal or a Replace has superseded a command, so that neither it nor its status matters.
+func (c *command) isObsolete() bool {
 	for p := c.at; p != nil; p = p.parent {
 		if p.replaced && (p != c.at || c.verb != "Replace") {
 			return true
@@ -115,7 +115,7 @@ func (c *command) isMoot() bool {
 // next returns the command to send, or nil. It stays first until all of it has gone.
 func (d *delivery) next() *command {
 	for len(d.queue) > 0 {
-		if c := d.queue[0]; !c.isMoot() {
+		if c := d.queue[0]; !c.isObsolete() {
 			return c
 		}
 		d.pop()
@@ -127,7 +127,7 @@ func (d *delivery) pop() { d.queue = d.queue[1:] }
 
 // refused acts on a status other than success.
 func (d *delivery) refused(c *command, code int) {
-	if c.isMoot() {
+	if c.isObsolete() {
 		return
 	}
 	c.rejected = true
@@ -181,7 +181,7 @@ func (d *delivery) replaceAround(p *place) {
 
 // listed compares the children that a node has on the radio with those that it should have.
 func (d *delivery) listed(c *command, listing string) {
-	if c.isMoot() {
+	if c.isObsolete() {
 		return
 	}
 	p, present := c.at, map[string]bool{}

@@ -187,7 +187,8 @@ func TestOnlyTheTokenDecidesWhoseTreeIsSent(t *testing.T) {
 	s := newStation(t)
 	refused := func(m serverMessage, statuses string, challenged bool) {
 		t.Helper()
-		if !strings.HasPrefix(m.statuses(), statuses) || len(m.Body.Commands) > 0 || (m.Body.Status[0].Challenge == "syncml:auth-basic") != challenged {
+		if !strings.HasPrefix(m.statuses(), statuses) || len(m.Body.Commands) > 0 ||
+			(m.Body.Status[0].Challenge == "syncml:auth-basic") != challenged {
 			t.Errorf("got %+v, want %s", m, statuses)
 		}
 	}
@@ -251,24 +252,28 @@ func TestMessagesOfARealClient(t *testing.T) {
 	first, third := sample(t, "oma-dm-package-1.xml"), sample(t, "oma-dm-package-3.xml")
 	s := newStation(t)
 	anonymous, bearer := s.WithToken(""), s.WithToken(s.token)
-	if m, _ := post(t, anonymous, "/oma-dm", first); m.statuses() != "0:401 1:401 2:401" || m.Body.Status[0].Challenge != "syncml:auth-basic" {
+	if m, _ := post(t, anonymous, "/oma-dm", first); m.statuses() != "0:401 1:401 2:401" ||
+		m.Body.Status[0].Challenge != "syncml:auth-basic" {
 		t.Errorf("with its demo account it got %+v", m)
 	}
 	if m, _ := post(t, bearer, "/oma-dm", first); m.statuses() != "0:200 1:200 2:200" || len(m.Body.Commands) > 0 || m.Body.Final == nil {
 		t.Errorf("without a Generic Alert it got %+v", m)
 	}
-	if reply := bearer.Do("POST", "/oma-dm", first, "Content-Type", "application/vnd.syncml+xml"); reply.Header.Get("Content-Type") != "application/vnd.syncml+xml" {
+	reply := bearer.Do("POST", "/oma-dm", first, "Content-Type", "application/vnd.syncml+xml")
+	if reply.Header.Get("Content-Type") != "application/vnd.syncml+xml" {
 		t.Errorf("its media type was answered with %v", reply.Header)
 	}
 
-	first = regexp.MustCompile(`<Data>[\w=]+</Data></Cred>`).ReplaceAllLiteralString(first, "<Data>"+base64.StdEncoding.EncodeToString([]byte("engine-7:"+s.token))+"</Data></Cred>")
+	first = regexp.MustCompile(`<Data>[\w=]+</Data></Cred>`).ReplaceAllLiteralString(first,
+		"<Data>"+base64.StdEncoding.EncodeToString([]byte("engine-7:"+s.token))+"</Data></Cred>")
 	second, size := post(t, anonymous, "/oma-dm", strings.Replace(first, "<Final/>", provisionAlert(mo.PublicSafety)+"<Final/>", 1))
 	if second.statuses() != "0:212 1:200 2:200 3:200" || size > 16384 || second.Body.Commands[0].Item.URI != root {
 		t.Fatalf("package 2 has %d bytes: %+v", size, second)
 	}
 	// Its package 3 says that the node of command 16 exists, and has an alert of another type.
 	fourth, _ := post(t, anonymous, strings.TrimPrefix(second.RespURI, "http://"+s.HTTPAddr()), third)
-	if commands := fourth.Body.Commands; fourth.statuses() != "0:200 17:415" || len(commands) != 1 || commands[0].XMLName.Local != "Get" || commands[0].Item.URI != root {
+	if commands := fourth.Body.Commands; fourth.statuses() != "0:200 17:415" || len(commands) != 1 ||
+		commands[0].XMLName.Local != "Get" || commands[0].Item.URI != root {
 		t.Errorf("package 4 is %+v", fourth)
 	}
 }

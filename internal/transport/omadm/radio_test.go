@@ -128,11 +128,15 @@ func (r *radio) send(body string) serverMessage {
 	var cred string
 	r.messages++
 	if r.messages == 1 && r.password != "" {
-		cred = `<Cred><Meta><Type>syncml:auth-basic</Type></Meta><Data>` + base64.StdEncoding.EncodeToString([]byte("sip:any@name:"+r.password)) + `</Data></Cred>`
+		cred = `<Cred><Meta><Type>syncml:auth-basic</Type></Meta><Data>` +
+			base64.StdEncoding.EncodeToString([]byte("sip:any@name:"+r.password)) + `</Data></Cred>`
 	}
-	m, size := post(r.t, r.client, r.target, fmt.Sprintf(`<SyncML xmlns="SYNCML:SYNCML1.2"><SyncHdr><VerDTD>1.2</VerDTD><VerProto>DM/1.2</VerProto>
-		<SessionID>1</SessionID><MsgID>%d</MsgID><Target><LocURI>http://gms.example/oma-dm?a&amp;b</LocURI></Target><Source><LocURI>IMEI:1</LocURI></Source>%s
-		<Meta><MaxMsgSize xmlns="syncml:metinf">%d</MaxMsgSize></Meta></SyncHdr><SyncBody>%s</SyncBody></SyncML>`, r.messages, cred, r.maxMsgSize, body))
+	m, size := post(r.t, r.client, r.target, fmt.Sprintf(`<SyncML xmlns="SYNCML:SYNCML1.2">
+		<SyncHdr><VerDTD>1.2</VerDTD><VerProto>DM/1.2</VerProto>
+		<SessionID>1</SessionID><MsgID>%d</MsgID><Target><LocURI>http://gms.example/oma-dm?a&amp;b</LocURI></Target>
+		<Source><LocURI>IMEI:1</LocURI></Source>%s
+		<Meta><MaxMsgSize xmlns="syncml:metinf">%d</MaxMsgSize></Meta></SyncHdr>
+		<SyncBody>%s</SyncBody></SyncML>`, r.messages, cred, r.maxMsgSize, body))
 	if size > r.maxMsgSize || r.messages > 2000 {
 		r.t.Fatalf("message %d has %d bytes, and MaxMsgSize is %d", r.messages, size, r.maxMsgSize)
 	}

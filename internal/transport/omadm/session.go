@@ -21,18 +21,18 @@ type session struct {
 	// secret is in the RespURI. A radio sends its credentials once, and shows this from then on.
 	secret, authorization string
 	user, device, id      string
-	// lastUse belongs to the sessions that hold this one.
+	// lastUse is guarded by sessions.mu.
 	lastUse time.Time
 
-	// mu guards the rest.
+	// mu guards the fields below.
 	mu         sync.Mutex
 	deliveries []*delivery
-	// owed are the statuses that have not fitted a reply yet.
-	owed []status
+	// unsent are the statuses that have not fitted a reply yet.
+	unsent []status
 	// awaited has the commands that the radio has yet to answer, by CmdID.
 	awaited map[string]*command
 	lastID  int
-	// room is what a message has for one command, beside the least that goes with it.
+	// room is what a message has for one command, after its header and one status.
 	room int
 	// open is set while our package goes on in the next message.
 	open  bool
@@ -59,14 +59,14 @@ func (s *session) answer(x exchange) string {
 	s.room = r.room() - len(status{msgRef: x.Header.MsgID, cmdRef: x.Header.MsgID, cmd: "Alert"}.render(math.MaxInt))
 	for _, e := range x.Body.Commands {
 		if e.isAnswer() {
-			s.settle(e)
+			s.takeAnswer(e)
 		} else {
-			s.owed = append(s.owed, status{msgRef: x.Header.MsgID, cmdRef: e.CmdID, cmd: e.name(), code: s.execute(x, e)})
+			s.unsent = append(s.unsent, status{msgRef: x.Header.MsgID, cmdRef: e.CmdID, cmd: e.name(), code: s.execute(x, e)})
 		}
 	}
-	if len(s.owed) > maxCommands {
+	if len(s.unsent) > maxCommands {
 		s.abandon("the radio sends commands faster than it takes their statuses")
-		s.owed = nil
+		s.unsent = nil
 	}
 	final := s.fill(r, x.Body.Final != nil)
 	s.lastID, s.lastMsgID, s.lastReply = r.lastID, x.Header.MsgID, r.end(final)
@@ -113,8 +113,8 @@ func (s *session) start(x exchange, identifier string) int {
 
 func (s *session) fits(c *command) bool { return len(c.whole().render(math.MaxInt32)) <= s.room }
 
-// settle takes in a Status or a Results.
-func (s *session) settle(e element) {
+// takeAnswer handles a Status or a Results.
+func (s *session) takeAnswer(e element) {
 	c := s.awaited[e.CmdRef]
 	code, _ := strconv.Atoi(e.Data)
 	switch {
@@ -147,8 +147,8 @@ func (s *session) abandon(why string) {
 // fill adds what is due to a reply, and reports whether that ends our package.
 func (s *session) fill(r *reply, radioIsDone bool) (final bool) {
 	wasOpen := s.open
-	for len(s.owed) > 0 && r.add(s.owed[0]) {
-		s.owed = s.owed[1:]
+	for len(s.unsent) > 0 && r.add(s.unsent[0]) {
+		s.unsent = s.unsent[1:]
 	}
 	if !radioIsDone && !wasOpen {
 		r.add(alert(alertNextMessage))
@@ -156,13 +156,13 @@ func (s *session) fill(r *reply, radioIsDone bool) (final bool) {
 	}
 	if !wasOpen {
 		for _, id := range slices.Sorted(maps.Keys(s.awaited)) {
-			if c := s.awaited[id]; !c.isMoot() {
+			if c := s.awaited[id]; !c.isObsolete() {
 				c.delivery.fail("the radio did not answer %s %s", c.verb, c.uri)
 			}
 		}
 		clear(s.awaited)
 	}
-	s.open = len(s.owed) > 0 || !s.addCommands(r)
+	s.open = len(s.unsent) > 0 || !s.addCommands(r)
 	if !s.open && len(s.awaited) == 0 {
 		// Without the alert, the radio would take the session for a success.
 		s.open = s.failure() != nil && !r.add(alert(alertAbort))

@@ -79,11 +79,15 @@ func TestBytesWorkedOutFromTheSpecification(t *testing.T) {
 			allowBoth(parameters("AA", triangle, triangle), parameters("FF", triangle)),
 			"03 A02B" + triangleHex + triangleHex + "8101AA A017" + triangleHex + "8101FF",
 		},
-		"length 127": {allowBoth(parameters(strings.Repeat("11", 105), triangle)), "03 A07F" + triangleHex + "8169" + strings.Repeat("11", 105)},
-		"length 128": {allowBoth(parameters(strings.Repeat("11", 106), triangle)), "03 A08180" + triangleHex + "816A" + strings.Repeat("11", 106)},
-		"length 255": {allowBoth(parameters(strings.Repeat("11", 232), triangle)), "03 A081FF" + triangleHex + "8181E8" + strings.Repeat("11", 232)},
-		"length 256": {allowBoth(parameters(strings.Repeat("11", 256), triangle)), "03 A0820118" + triangleHex + "81820100" + strings.Repeat("11", 256)},
-		"45 points":  {allowBoth(parameters("01", ring)), "03 A0820115 8082010E" + strings.Repeat(triangleHex[4:], 15) + "810101"},
+		"length 127": {allowBoth(parameters(strings.Repeat("11", 105), triangle)),
+			"03 A07F" + triangleHex + "8169" + strings.Repeat("11", 105)},
+		"length 128": {allowBoth(parameters(strings.Repeat("11", 106), triangle)),
+			"03 A08180" + triangleHex + "816A" + strings.Repeat("11", 106)},
+		"length 255": {allowBoth(parameters(strings.Repeat("11", 232), triangle)),
+			"03 A081FF" + triangleHex + "8181E8" + strings.Repeat("11", 232)},
+		"length 256": {allowBoth(parameters(strings.Repeat("11", 256), triangle)),
+			"03 A0820118" + triangleHex + "81820100" + strings.Repeat("11", 256)},
+		"45 points": {allowBoth(parameters("01", ring)), "03 A0820115 8082010E" + strings.Repeat(triangleHex[4:], 15) + "810101"},
 	} {
 		want := fromHex(t, c.want)
 		if got := Encode(c.settings); !bytes.Equal(got, want) {
@@ -143,7 +147,8 @@ func TestRoundTrip(t *testing.T) {
 			for j, area := range set.GetAreas() {
 				for k, got := range area.GetCorners() {
 					want := written.GetRadioParameters()[i].GetAreas()[j].GetCorners()[k]
-					if math.Abs(got.GetLatitude()-want.GetLatitude()) > 90.0/(1<<23) || math.Abs(got.GetLongitude()-want.GetLongitude()) > 360.0/(1<<24) {
+					if math.Abs(got.GetLatitude()-want.GetLatitude()) > 90.0/(1<<23) ||
+						math.Abs(got.GetLongitude()-want.GetLongitude()) > 360.0/(1<<24) {
 						t.Fatalf("%v was read as %v", want, got)
 					}
 				}
@@ -155,7 +160,8 @@ func TestRoundTrip(t *testing.T) {
 func TestEveryTruncationNamesAnOffset(t *testing.T) {
 	file := Encode(allowBoth(parameters(strings.Repeat("11", 300), triangle)))
 	for size := 2; size < len(file); size++ {
-		if _, err := Decode(file[:size]); err == nil || !strings.HasPrefix(err.Error(), "offset ") || !strings.Contains(err.Error(), "truncated") {
+		if _, err := Decode(file[:size]); err == nil || !strings.HasPrefix(err.Error(), "offset ") ||
+			!strings.Contains(err.Error(), "truncated") {
 			t.Fatalf("%d of %d bytes: %v", size, len(file), err)
 		}
 	}

@@ -2,8 +2,6 @@ package omadm
 
 import (
 	"fmt"
-	"maps"
-	"slices"
 	"strings"
 
 	"mcptt.example/gms/internal/users/provision/mo"
@@ -57,6 +55,8 @@ type command struct {
 	// sent is how much of the data has gone, in chunks.
 	sent     int
 	rejected bool
+	// siblings, in a Delete, lists further nodes to delete, with "/" between them. Their commands are made one at a time.
+	siblings string
 }
 
 func newDelivery(parentURI string, root *mo.Node, tnds bool, fits func(*command) bool) *delivery {
@@ -123,7 +123,21 @@ func (d *delivery) next() *command {
 	return nil
 }
 
-func (d *delivery) pop() { d.queue = d.queue[1:] }
+func (d *delivery) pop() {
+	if c := d.queue[0]; c.siblings != "" {
+		d.queue[0] = d.deletion(c.at.parent, c.siblings)
+		return
+	}
+	d.queue = d.queue[1:]
+}
+
+// deletion deletes the first of the children that are listed.
+func (d *delivery) deletion(parent *place, names string) *command {
+	name, siblings, _ := strings.Cut(names, "/")
+	c := d.bare("Delete", parent.child(&mo.Node{Name: name, Format: mo.Interior}))
+	c.siblings = siblings
+	return c
+}
 
 // refused acts on a status other than success.
 func (d *delivery) refused(c *command, code int) {
@@ -185,8 +199,24 @@ func (d *delivery) listed(c *command, listing string) {
 		return
 	}
 	p, present := c.at, map[string]bool{}
+	for _, child := range p.Children {
+		present[child.Name] = false
+	}
+	var stale strings.Builder
 	for name := range strings.SplitSeq(listing, "/") {
-		present[strings.TrimSpace(name)] = true
+		name = strings.TrimSpace(name)
+		_, wanted := present[name]
+		switch {
+		case wanted:
+			present[name] = true
+		case p.Name == mo.Ext || name == mo.Ext && p == d.root: // It belongs to other vendors.
+		case strings.Trim(name, ".") == "":
+		case d.removals == maxRemovals:
+			d.fail("the radio has too many nodes to delete in one session")
+		default:
+			d.removals++
+			stale.WriteString("/" + name)
+		}
 	}
 	for _, child := range p.Children {
 		switch {
@@ -197,21 +227,9 @@ func (d *delivery) listed(c *command, listing string) {
 		default:
 			d.queue = append(d.queue, d.single("Replace", p.child(child)))
 		}
-		delete(present, child.Name)
 	}
-	if p.Name == mo.Ext {
-		return // What else is there belongs to other vendors.
-	}
-	for _, name := range slices.Sorted(maps.Keys(present)) {
-		if strings.Trim(name, ".") == "" || name == mo.Ext && p == d.root {
-			continue
-		}
-		d.removals++
-		if d.removals > maxRemovals {
-			d.fail("the radio has more than %d nodes to delete", maxRemovals)
-			return
-		}
-		d.queue = append(d.queue, d.bare("Delete", p.child(&mo.Node{Name: name, Format: mo.Interior})))
+	if stale.Len() > 0 {
+		d.queue = append(d.queue, d.deletion(p, stale.String()[1:]))
 	}
 }
 
@@ -219,4 +237,11 @@ func (d *delivery) fail(format string, args ...any) {
 	if d.failure == nil {
 		d.failure = fmt.Errorf(format, args...)
 	}
+}
+
+// skip drops the next command, which cannot be sent.
+func (d *delivery) skip(format string, args ...any) {
+	c := d.queue[0]
+	d.fail("%s %s %s", c.verb, c.uri, fmt.Sprintf(format, args...))
+	d.pop()
 }

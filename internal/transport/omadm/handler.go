@@ -3,6 +3,7 @@
 package omadm
 
 import (
+	"bytes"
 	"errors"
 	"fmt"
 	"io"
@@ -32,6 +33,8 @@ const (
 	// maxMessageBytes is our MaxMsgSize. It has room for the statuses of our largest reply.
 	maxMessageBytes = 256 << 10
 	maxReplyBytes   = 64 << 10
+	// maxAnonymousBytes is how much is read before the caller is known. It has room for a header with a token.
+	maxAnonymousBytes = 16 << 10
 
 	dmMediaType = "application/vnd.syncml.dm+xml"
 	// syncMediaType is that of data synchronisation, which some DM clients use too.
@@ -74,7 +77,7 @@ func (h *Handler) ServeHTTP(w http.ResponseWriter, r *http.Request) {
 		http.Error(w, "WBXML is not supported; send "+dmMediaType, http.StatusUnsupportedMediaType)
 		return
 	}
-	m, err := h.read(w, r)
+	text, err := h.respond(r, http.MaxBytesReader(w, r.Body, maxMessageBytes))
 	if _, tooLarge := errors.AsType[*http.MaxBytesError](err); tooLarge {
 		http.Error(w, fmt.Sprintf("a message can have at most %d KiB", maxMessageBytes>>10), http.StatusRequestEntityTooLarge)
 		return
@@ -87,22 +90,60 @@ func (h *Handler) ServeHTTP(w http.ResponseWriter, r *http.Request) {
 		mediaType = dmMediaType
 	}
 	w.Header().Set("Content-Type", mediaType)
-	_, _ = io.WriteString(w, h.answer(r, m)) // A radio that misses it asks again.
+	_, _ = io.WriteString(w, text) // A radio that misses it asks again.
 }
 
-func (h *Handler) read(w http.ResponseWriter, r *http.Request) (*message, error) {
-	body, err := io.ReadAll(http.MaxBytesReader(w, r.Body, maxMessageBytes))
-	if err != nil {
-		return nil, err
+// respond authenticates every message anew, so that a disabled profile ends a session in progress.
+// Of a long message it reads only the start, and decodes only the header, before the caller is known.
+func (h *Handler) respond(r *http.Request, body io.Reader) (string, error) {
+	if r.ContentLength > maxMessageBytes {
+		return "", &http.MaxBytesError{Limit: maxMessageBytes}
 	}
-	m, err := parse(string(body))
+	start, err := io.ReadAll(io.LimitReader(body, maxAnonymousBytes))
 	if err != nil {
-		return nil, err
+		return "", err
+	}
+	isWhole := len(start) < maxAnonymousBytes
+	decode := parseHeader
+	if isWhole {
+		decode = parse // A refusal can then give each command its status.
+	}
+	m, err := decode(start)
+	if err != nil {
+		return "", err
 	}
 	if room := newReply(m, statusOK, h.respURI(r, strings.Repeat("X", secretLength)), 0).room(); room < minRoom {
-		return nil, fmt.Errorf("MaxMsgSize is %d, and must be at least %d", m.replyLimit, m.replyLimit+minRoom-room)
+		return "", fmt.Errorf("MaxMsgSize is %d, and must be at least %d", m.replyLimit, m.replyLimit+minRoom-room)
 	}
-	return m, nil
+	authorization, accepted := h.credentials(r, m)
+	if accepted == statusNoCredentials {
+		return refusal(m, accepted), nil
+	}
+	caller, err := h.tokens.Admit(r.Context(), gmsv1.ProvisioningService_GetManagementObject_FullMethodName, []string{authorization})
+	if err != nil {
+		return refusal(m, h.statusOf(err)), nil
+	}
+	if !isWhole {
+		m, err = readRest(m, io.MultiReader(bytes.NewReader(start), body))
+		if err != nil {
+			return "", err
+		}
+	}
+	return h.answer(r, m, caller, authorization, accepted), nil
+}
+
+// readRest decodes a whole message, and keeps the header that has been checked.
+func readRest(header *message, whole io.Reader) (*message, error) {
+	data, err := io.ReadAll(whole)
+	if err != nil {
+		return nil, err
+	}
+	m, err := parse(data)
+	if err != nil {
+		return nil, err
+	}
+	header.Body = m.Body
+	return header, nil
 }
 
 func (h *Handler) respURI(r *http.Request, secret string) string {
@@ -115,16 +156,8 @@ func (h *Handler) respURI(r *http.Request, secret string) string {
 	return base + r.URL.Path + "?session=" + secret
 }
 
-// answer authenticates every message anew, so that a disabled profile ends a session in progress.
-func (h *Handler) answer(r *http.Request, m *message) string {
-	authorization, accepted := h.credentials(r, m)
-	if accepted == statusNoCredentials {
-		return refusal(m, accepted)
-	}
-	caller, err := h.tokens.Admit(r.Context(), gmsv1.ProvisioningService_GetManagementObject_FullMethodName, []string{authorization})
-	if err != nil {
-		return refusal(m, h.statusOf(err))
-	}
+// answer carries an authenticated message to its session. accepted is the status of its header.
+func (h *Handler) answer(r *http.Request, m *message, caller auth.Caller, authorization string, accepted int) string {
 	s := h.sessions.resume(caller.ID, m)
 	if m.hasAlert(alertClientInitiated, alertServerInitiated) || s == nil && m.hasAlert(alertGeneric) {
 		s = h.sessions.open(caller.ID, authorization, m)

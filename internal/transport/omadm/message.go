@@ -7,6 +7,7 @@ import (
 	"errors"
 	"fmt"
 	"io"
+	"math"
 	"slices"
 	"strconv"
 	"strings"
@@ -15,7 +16,6 @@ import (
 )
 
 const (
-	maxDepth    = 64
 	maxCommands = 2000
 	// maxEchoed bounds each value that a reply repeats.
 	maxEchoed = 512
@@ -38,6 +38,7 @@ type message struct {
 		Server                     string `xml:"Target>LocURI"`
 		Device                     string `xml:"Source>LocURI"`
 		MaxMsgSize                 string `xml:"Meta>MaxMsgSize"`
+		MaxObjSize                 string `xml:"Meta>MaxObjSize"`
 		Cred                       *struct {
 			Type string `xml:"Meta>Type"`
 			Data string
@@ -50,6 +51,8 @@ type message struct {
 
 	// replyLimit is the size of the largest message that the radio gets from us.
 	replyLimit int
+	// objectLimit is the size of the largest data that it takes in one command, or 0 if it does not say.
+	objectLimit int
 }
 
 // element is a command, a Status or a Results.
@@ -67,19 +70,51 @@ func (e element) name() string { return e.XMLName.Local }
 // isAnswer is true of what answers a command of ours, and so gets no status.
 func (e element) isAnswer() bool { return e.name() == "Status" || e.name() == "Results" }
 
-func parse(text string) (*message, error) {
-	// libdmclient ends a list of children with its C string's zero byte, which XML does not allow.
-	text = strings.ReplaceAll(text, "\x00", "")
-	m := &message{}
-	err := checkShape(newDecoder(text))
-	if err == nil {
-		err = newDecoder(text).Decode(m)
-	}
+// parse decodes a whole message.
+func parse(data []byte) (*message, error) {
+	decoder, err := newDecoder(data)
 	if err != nil {
 		return nil, err
 	}
+	m := &message{}
+	err = decoder.Decode(m)
+	if errors.Is(err, io.EOF) {
+		return nil, errors.New("it has no XML element")
+	}
+	for err == nil {
+		_, err = decoder.Token() // Decode stops at the end of the root.
+	}
+	if !errors.Is(err, io.EOF) {
+		return nil, err
+	}
+	return m, m.check()
+}
+
+// parseHeader decodes the start of a message as far as its SyncHdr, which has the credentials.
+func parseHeader(start []byte) (*message, error) {
+	decoder, err := newDecoder(start)
+	if err != nil {
+		return nil, err
+	}
+	for {
+		token, err := decoder.Token()
+		if err != nil {
+			return nil, fmt.Errorf("its first %d KiB have no SyncHdr: %w", maxAnonymousBytes>>10, err)
+		}
+		if element, ok := token.(xml.StartElement); ok && element.Name.Local == "SyncHdr" {
+			m := &message{}
+			if err := decoder.DecodeElement(&m.Header, &element); err != nil {
+				return nil, fmt.Errorf("SyncHdr must end within the first %d KiB: %w", maxAnonymousBytes>>10, err)
+			}
+			return m, m.check()
+		}
+	}
+}
+
+// check trims the values, refuses those that cannot be answered, and works out the radio's limits.
+func (m *message) check() error {
 	h := &m.Header
-	echoed := []*string{&h.VerProto, &h.SessionID, &h.MsgID, &h.Server, &h.Device, &h.MaxMsgSize}
+	echoed := []*string{&h.VerProto, &h.SessionID, &h.MsgID, &h.Server, &h.Device, &h.MaxMsgSize, &h.MaxObjSize}
 	for i := range m.Body.Commands {
 		e := &m.Body.Commands[i]
 		e.Data = strings.TrimSpace(e.Data)
@@ -88,56 +123,24 @@ func parse(text string) (*message, error) {
 	for _, value := range echoed {
 		*value = strings.TrimSpace(*value)
 		if len(*value) > maxEchoed {
-			return nil, fmt.Errorf("%s is longer than %d bytes", apierror.Quote(*value), maxEchoed)
+			return fmt.Errorf("%s is longer than %d bytes", apierror.Quote(*value), maxEchoed)
 		}
 	}
 	limit, sizeErr := strconv.ParseUint(cmp.Or(h.MaxMsgSize, strconv.Itoa(maxReplyBytes)), 10, 64)
+	objectLimit, objectErr := strconv.ParseUint(cmp.Or(h.MaxObjSize, "0"), 10, 64)
 	switch {
 	case h.VerProto != "DM/1.2":
-		return nil, fmt.Errorf("VerProto is %s, and this server speaks DM/1.2", apierror.Quote(h.VerProto))
+		return fmt.Errorf("VerProto is %s, and this server speaks DM/1.2", apierror.Quote(h.VerProto))
 	case slices.Contains([]string{h.SessionID, h.MsgID, h.Server, h.Device}, ""):
-		return nil, errors.New("SyncHdr needs a SessionID, a MsgID, a Target and a Source")
+		return errors.New("SyncHdr needs a SessionID, a MsgID, a Target and a Source")
 	case sizeErr != nil:
-		return nil, fmt.Errorf("MaxMsgSize is %s, which is not a number of bytes", apierror.Quote(h.MaxMsgSize))
-	case len(m.Body.Commands) > maxCommands:
-		return nil, fmt.Errorf("it has %d commands, and the limit is %d", len(m.Body.Commands), maxCommands)
+		return fmt.Errorf("MaxMsgSize is %s, which is not a number of bytes", apierror.Quote(h.MaxMsgSize))
+	case objectErr != nil:
+		return fmt.Errorf("MaxObjSize is %s, which is not a number of bytes", apierror.Quote(h.MaxObjSize))
 	}
 	m.replyLimit = int(min(limit, maxReplyBytes))
-	return m, nil
-}
-
-func newDecoder(text string) *xml.Decoder {
-	decoder := xml.NewDecoder(strings.NewReader(text))
-	// Whatever the declaration says, ASCII will do, and anything else that is not UTF-8 is an error.
-	decoder.CharsetReader = func(_ string, r io.Reader) (io.Reader, error) { return r, nil }
-	return decoder
-}
-
-// checkShape refuses what Decode would pass over: deep nesting, and a second root.
-func checkShape(decoder *xml.Decoder) error {
-	for depth, roots := 0, 0; ; {
-		token, err := decoder.Token()
-		switch {
-		case errors.Is(err, io.EOF) && roots == 0:
-			return errors.New("it has no XML element")
-		case errors.Is(err, io.EOF):
-			return nil
-		case err != nil:
-			return err
-		}
-		switch token.(type) {
-		case xml.StartElement:
-			depth++
-			if depth == 1 {
-				roots++
-			}
-		case xml.EndElement:
-			depth--
-		}
-		if depth > maxDepth || roots > 1 {
-			return fmt.Errorf("it must have one root element, nested at most %d deep", maxDepth)
-		}
-	}
+	m.objectLimit = int(min(objectLimit, math.MaxInt32))
+	return nil
 }
 
 func (m *message) hasAlert(codes ...string) bool {

@@ -284,12 +284,12 @@ func TestBadRequests(t *testing.T) {
 		`<Source><LocURI>b</LocURI></Source><Meta><MaxMsgSize>9000</MaxMsgSize></Meta></SyncHdr><SyncBody><Final/></SyncBody></SyncML>`
 	post(t, c, "/oma-dm", "\ufeff"+good)
 	for body, want := range map[string]string{
-		"":                           "no XML element",
-		good[:100]:                   "XML syntax error",
-		good + good:                  "one root element",
-		strings.Repeat("<a>", 65):    "at most 64 deep",
-		"<html/>":                    "<SyncML>",
-		strings.Repeat(" ", 257<<10): "at most 256 KiB",
+		"":                                     "no XML element",
+		good[:100]:                             "XML syntax error",
+		good + good:                            "one root element",
+		"<SyncML>" + strings.Repeat("<a>", 64): "at most 64 deep",
+		"<html/>":                              "<SyncML>",
+		strings.Repeat(" ", 257<<10):           "at most 256 KiB",
 		strings.Replace(good, "DM/1.2", "DM/1.1", 1):                      "speaks DM/1.2",
 		strings.Replace(good, "<MsgID>1</MsgID>", "", 1):                  "needs a SessionID, a MsgID",
 		strings.Replace(good, "9000", "-1", 1):                            "not a number",

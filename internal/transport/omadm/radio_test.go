@@ -98,6 +98,11 @@ type radio struct {
 	maxMsgSize int
 	// refusesTNDS is what libdmclient does. onlyReplace allows no Add or Delete.
 	refusesTNDS, onlyReplace bool
+	// maxObjSize and lrgObj are not declared if they are empty.
+	maxObjSize int
+	lrgObj     string
+	// wantsCredentials refuses every message that has none from the server.
+	wantsCredentials bool
 	// broken is a URI that cannot be written.
 	broken string
 
@@ -126,6 +131,10 @@ func post(t *testing.T, c *servertest.Client, target, body string) (m serverMess
 func (r *radio) send(body string) serverMessage {
 	r.t.Helper()
 	var cred string
+	var maxObjSize string
+	if r.maxObjSize > 0 && r.messages == 0 {
+		maxObjSize = fmt.Sprintf("<MaxObjSize>%d</MaxObjSize>", r.maxObjSize)
+	}
 	r.messages++
 	if r.messages == 1 && r.password != "" {
 		cred = `<Cred><Meta><Type>syncml:auth-basic</Type></Meta><Data>` +
@@ -135,8 +144,8 @@ func (r *radio) send(body string) serverMessage {
 		<SyncHdr><VerDTD>1.2</VerDTD><VerProto>DM/1.2</VerProto>
 		<SessionID>1</SessionID><MsgID>%d</MsgID><Target><LocURI>http://gms.example/oma-dm?a&amp;b</LocURI></Target>
 		<Source><LocURI>IMEI:1</LocURI></Source>%s
-		<Meta><MaxMsgSize xmlns="syncml:metinf">%d</MaxMsgSize></Meta></SyncHdr>
-		<SyncBody>%s</SyncBody></SyncML>`, r.messages, cred, r.maxMsgSize, body))
+		<Meta><MaxMsgSize xmlns="syncml:metinf">%d</MaxMsgSize>%s</Meta></SyncHdr>
+		<SyncBody>%s</SyncBody></SyncML>`, r.messages, cred, r.maxMsgSize, maxObjSize, body))
 	if size > r.maxMsgSize || r.messages > 2000 {
 		r.t.Fatalf("message %d has %d bytes, and MaxMsgSize is %d", r.messages, size, r.maxMsgSize)
 	}
@@ -182,6 +191,9 @@ func (r *radio) provision() {
 
 // execute carries out the commands of a message, and returns the body of the answer.
 func (r *radio) execute(m serverMessage) (body string) {
+	if r.wantsCredentials {
+		body = "<Status><CmdID>1</CmdID><CmdRef>0</CmdRef><Cmd>SyncHdr</Cmd><Data>407</Data></Status>"
+	}
 	for _, c := range m.Body.Commands {
 		code, results := r.apply(c)
 		refs := fmt.Sprintf("<CmdID>1</CmdID><MsgRef>%s</MsgRef><CmdRef>%s</CmdRef>", m.MsgID, c.CmdID)
@@ -204,8 +216,17 @@ func (r *radio) apply(c serverElement) (code int, results string) {
 	if (verb == "Replace" || verb == "Delete") && slices.Contains([]string{"ProSePublicSafety", "ProSeDirect", "Ext"}, path.Base(uri)) {
 		r.t.Fatalf("%s %s, whose only access type is Get", verb, uri)
 	}
+	if r.wantsCredentials {
+		return 407, ""
+	}
+	if uri == "./DevDetail/LrgObj" && r.lrgObj != "" {
+		return 200, r.lrgObj
+	}
 	data := r.partial + *cmp.Or(c.Item.Data, new(""))
 	r.size = cmp.Or(c.Item.Size, r.size)
+	if r.maxObjSize > 0 && len(data) > r.maxObjSize || r.lrgObj == "false" && c.Item.MoreData != nil {
+		r.t.Fatalf("%s %s is larger than the radio takes", verb, uri)
+	}
 	if c.Item.MoreData != nil {
 		r.partial, r.chunks = data, r.chunks+1
 		return 213, ""

@@ -14,6 +14,7 @@ const (
 	statusOK              = 200
 	statusAuthenticated   = 212
 	statusChunkAccepted   = 213
+	statusFirstFailure    = 300
 	statusUnauthorized    = 401
 	statusForbidden       = 403
 	statusNotFound        = 404
@@ -28,6 +29,9 @@ const (
 )
 
 const authBasic = "syncml:auth-basic"
+
+// headerRef is the CmdRef of a status that answers a SyncHdr.
+const headerRef = "0"
 
 const (
 	finalTag  = "<Final/>"
@@ -125,7 +129,7 @@ func newReply(to *message, code int, respURI string, lastID int) *reply {
 		wrap("SyncHdr", tag("VerDTD", "1.2"), tag("VerProto", "DM/1.2"), tag("SessionID", h.SessionID), tag("MsgID", h.MsgID),
 			wrap("Target", tag("LocURI", h.Device)), wrap("Source", tag("LocURI", h.Server)), respURI,
 			wrap("Meta", metaTag("MaxMsgSize", strconv.Itoa(maxMessageBytes)))) +
-		"<SyncBody>" + status{h.MsgID, "0", "SyncHdr", code, details}.render(r.lastID))
+		"<SyncBody>" + status{h.MsgID, headerRef, "SyncHdr", code, details}.render(r.lastID))
 	return r
 }
 

@@ -1,7 +1,9 @@
 package omadm
 
 import (
+	"cmp"
 	"errors"
+	"fmt"
 	"maps"
 	"math"
 	"slices"
@@ -15,6 +17,9 @@ import (
 
 // minRoom is what a reply must have left after its header: enough for a status and our longest command, less data.
 const minRoom = 800
+
+// lrgObjURI is the node in which a radio says whether it takes data in chunks.
+const lrgObjURI = "./DevDetail/LrgObj"
 
 // session is one radio's exchange with this server.
 type session struct {
@@ -34,6 +39,10 @@ type session struct {
 	lastID  int
 	// room is what a message has for one command, after its header and one status.
 	room int
+	// objectLimit is the radio's latest MaxObjSize, or 0.
+	objectLimit int
+	// askedLrgObj is set once the radio has been asked whether it takes chunks, and noChunks if it has said no.
+	askedLrgObj, noChunks bool
 	// open is set while our package goes on in the next message.
 	open  bool
 	ended bool
@@ -57,6 +66,7 @@ func (s *session) answer(x exchange) string {
 	}
 	r := newReply(x.message, x.headerStatus, x.respURI, s.lastID)
 	s.room = r.room() - len(status{msgRef: x.Header.MsgID, cmdRef: x.Header.MsgID, cmd: "Alert"}.render(math.MaxInt))
+	s.objectLimit = cmp.Or(x.objectLimit, s.objectLimit)
 	for _, e := range x.Body.Commands {
 		if e.isAnswer() {
 			s.takeAnswer(e)
@@ -111,29 +121,51 @@ func (s *session) start(x exchange, identifier string) int {
 	return code
 }
 
-func (s *session) fits(c *command) bool { return len(c.whole().render(math.MaxInt32)) <= s.room }
+// fits reports whether the radio takes a command in one message.
+func (s *session) fits(c *command) bool {
+	return !s.exceedsObjectLimit(c) && len(c.whole().render(math.MaxInt32)) <= s.room
+}
+
+func (s *session) exceedsObjectLimit(c *command) bool {
+	return s.objectLimit > 0 && len(c.data) > s.objectLimit
+}
 
 // takeAnswer handles a Status or a Results.
 func (s *session) takeAnswer(e element) {
 	c := s.awaited[e.CmdRef]
 	code, _ := strconv.Atoi(e.Data)
+	var result string
+	if len(e.Items) > 0 {
+		result = e.Items[0].Data
+	}
 	switch {
+	case e.name() == "Status" && e.CmdRef == headerRef && code >= statusFirstFailure:
+		s.abandon(headerRefusal(code))
 	case c == nil:
+	case c.uri == lrgObjURI && e.name() == "Results":
+		s.noChunks = slices.Contains([]string{"false", "0"}, strings.ToLower(strings.TrimSpace(result)))
+	case c.uri == lrgObjURI && code != statusOK: // It will not say, so chunks are tried.
 	case e.name() == "Results":
 		if c.verb != "Get" {
 			return
 		}
-		var listing string
-		if len(e.Items) > 0 {
-			listing = e.Items[0].Data
-		}
-		c.delivery.listed(c, listing)
+		c.delivery.listed(c, result)
 	case code < statusOK || code > statusChunkAccepted:
 		c.delivery.refused(c, code)
 	case c.verb == "Get":
 		return // Its Results follow.
 	}
 	delete(s.awaited, e.CmdRef)
+}
+
+// headerRefusal explains a radio's status for our header, which applies to every command of that message.
+func headerRefusal(code int) string {
+	why := fmt.Sprintf("the radio answered %d to the header (SyncHdr) of this server's message", code)
+	if code == statusUnauthorized || code == statusNoCredentials {
+		why += ": it expects credentials from the server, and gms sends none; " +
+			"remove the server's credentials from the radio's DM account, and let TLS authenticate the server"
+	}
+	return why
 }
 
 func (s *session) abandon(why string) {
@@ -178,18 +210,25 @@ func (s *session) addCommands(r *reply) (final bool) {
 	for _, d := range s.deliveries {
 		for c := d.next(); c != nil; c = d.next() {
 			switch {
+			case c.sent == 0 && s.exceedsObjectLimit(c):
+				d.skip("has %d bytes, and the radio's MaxObjSize is %d", len(c.data), s.objectLimit)
+				continue
 			case c.sent == 0 && r.add(c.whole()):
 				c.sent = len(c.data)
 			case c.sent == 0 && (s.fits(c) || r.lastID > before):
 				return r.lastID > before
+			case !s.askedLrgObj:
+				return s.askLrgObj(r, d)
+			case s.noChunks:
+				d.skip("does not fit the radio's MaxMsgSize, and the radio takes no chunks (LrgObj is false)")
+				continue
 			default: // A large object: it goes in chunks, one to a message.
 				var added bool
 				c.sent, added = r.addPart(c)
 				if !added && r.room() < s.room {
 					return false
 				} else if !added {
-					d.fail("%s %s does not fit the radio's MaxMsgSize", c.verb, c.uri)
-					d.pop()
+					d.skip("does not fit the radio's MaxMsgSize")
 					continue
 				}
 			}
@@ -201,6 +240,16 @@ func (s *session) addCommands(r *reply) (final bool) {
 		}
 	}
 	return true
+}
+
+// askLrgObj reports whether the question fitted the reply.
+func (s *session) askLrgObj(r *reply, d *delivery) bool {
+	get := &command{verb: "Get", uri: lrgObjURI, delivery: d, round: d.round}
+	s.askedLrgObj = r.add(get.whole())
+	if s.askedLrgObj {
+		s.awaited[strconv.Itoa(r.lastID)] = get
+	}
+	return s.askedLrgObj
 }
 
 func (s *session) failure() (err error) {

@@ -54,7 +54,7 @@ func FuzzSession(f *testing.F) {
 		}
 		first := "<Alert><Data>1226</Data><Item><Meta><Type>" + mo.PublicSafety + ":provision</Type></Meta></Item></Alert><Final/>"
 		for i, body := range []string{first, second, third} {
-			m, err := parse(fmt.Sprintf(`<SyncML><SyncHdr><VerProto>DM/1.2</VerProto><SessionID>1</SessionID><MsgID>%d</MsgID>
+			m, err := parse(fmt.Appendf(nil, `<SyncML><SyncHdr><VerProto>DM/1.2</VerProto><SessionID>1</SessionID><MsgID>%d</MsgID>
 				<Target><LocURI>a</LocURI></Target><Source><LocURI>b</LocURI></Source>
 				<Meta><MaxMsgSize>2000</MaxMsgSize></Meta></SyncHdr><SyncBody>%s</SyncBody></SyncML>`, i, body))
 			if err != nil || newReply(m, statusOK, "", 0).room() < minRoom {

@@ -38,13 +38,13 @@ services:
 
   metro:
     <<: *agency
-    command: [serve, --domain=metro.example, "--federation-advertise=metro:7402"]
+    command: [serve, --domain=metro.example, "--federation-advertise=metro:7402", "--home-server=http://127.0.0.1:7401"]
     ports: ["127.0.0.1:7400:7400", "127.0.0.1:7401:7401"]
     volumes: ["metro:/data"]
 
   county:
     <<: *agency
-    command: [serve, --domain=county.example, "--federation-advertise=county:7402"]
+    command: [serve, --domain=county.example, "--federation-advertise=county:7402", "--home-server=http://127.0.0.1:7411"]
     ports: ["127.0.0.1:7410:7400", "127.0.0.1:7411:7401"]
     volumes: ["county:/data"]
 

@@ -73,6 +73,15 @@ func (d deployed) serve(t *testing.T, changes ...string) *process {
 	return p
 }
 
+// expectHomeServer checks what a radio is told. flags lead the commands to the server.
+func (d deployed) expectHomeServer(t *testing.T, want string, flags ...string) {
+	t.Helper()
+	d.run(t, append([]string{"group", "create", "radios", "--member", "engine-7"}, flags...)...)
+	if bundle := d.run(t, append([]string{"provision", "engine-7"}, flags...)...); !strings.Contains(bundle, `"`+want+`"`) {
+		t.Errorf("radios are not sent to %s: %s", want, bundle)
+	}
+}
+
 // certificateDir has tls.crt, tls.key and ca.crt, for 127.0.0.1 and example.com. The client trusts them.
 func certificateDir(t *testing.T) (dir string, client *http.Client) {
 	source := httptest.NewTLSServer(nil)
@@ -129,6 +138,8 @@ func TestDeployCompose(t *testing.T) {
 			return p.wait() == 0 && strings.Contains(p.stdout.String(), "2 (1 temporary, 0 waiting")
 		})
 	}
+	metro.expectHomeServer(t, "http://127.0.0.1:7401")
+	county.expectHomeServer(t, "http://127.0.0.1:7411")
 }
 
 func TestDeployKubernetes(t *testing.T) {
@@ -149,6 +160,7 @@ func TestDeployKubernetes(t *testing.T) {
 	var object struct {
 		Data map[string]string
 		Spec struct {
+			Affinity string `yaml:"sessionAffinity"`
 			Template struct {
 				Spec struct{ Containers []container }
 			}
@@ -186,6 +198,10 @@ func TestDeployKubernetes(t *testing.T) {
 		}
 	}
 	pod.run(t, "status")
+	pod.expectHomeServer(t, "https://example.com:7401")
+	if object.Spec.Affinity != "ClientIP" {
+		t.Error("the Service does not keep an OMA DM session on one server")
+	}
 	server.stop()
 }
 
@@ -205,6 +221,8 @@ func TestDeploySystemd(t *testing.T) {
 	service := deployed{Command: strings.Fields(setting("ExecStart"))[1:]}.rewritten("/etc/gms/gms.yaml",
 		writeFile(t, "gms.yaml", []byte(settings)))
 	server := service.serve(t)
-	service.run(t, "status", "--data", data, "--server-ca", filepath.Join(secrets, "ca.crt"))
+	access := []string{"--data", data, "--server-ca", filepath.Join(secrets, "ca.crt")}
+	service.run(t, append([]string{"status"}, access...)...)
+	service.expectHomeServer(t, "https://gms.metro.example:7401", access...)
 	server.stop()
 }

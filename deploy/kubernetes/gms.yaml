@@ -11,6 +11,8 @@ data:
   GMS_HTTP: ":7401"
   GMS_FEDERATION: ":7402"
   GMS_FEDERATION_ADVERTISE: gms.metro.example:7402
+  # What radios are told, so it must lead to the Service gms from their network.
+  GMS_HOME_SERVER: https://gms.metro.example:7401
   GMS_METRICS: ":7403"
   GMS_TLS_CERT: /etc/gms/tls/tls.crt
   GMS_TLS_KEY: /etc/gms/tls/tls.key
@@ -119,6 +121,8 @@ kind: Service
 metadata:
   name: gms
 spec:
+  # An OMA DM session lives in one server's memory. A load balancer in front must keep a radio's address, or have affinity too.
+  sessionAffinity: ClientIP
   selector: {app.kubernetes.io/name: gms}
   ports:
     - {name: grpc, port: 7400, targetPort: grpc}

@@ -6,6 +6,7 @@ grpc: ":7400"
 http: ":7401"
 federation: ":7402"
 federation-advertise: gms.metro.example:7402
+home-server: https://gms.metro.example:7401 # what radios are told
 metrics: 127.0.0.1:7403
 
 # The user gms must be able to read these. New content is used without a restart.

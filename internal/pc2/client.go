@@ -17,7 +17,6 @@ import (
 	"github.com/fiorix/go-diameter/v4/diam"
 
 	"mcptt.example/gms/internal/pc2/diameter"
-	"mcptt.example/gms/internal/storage/records"
 )
 
 const (
@@ -35,6 +34,8 @@ type ClientConfig struct {
 	Addresses []string
 	// OriginHost is who we are to the ProSe Function. Our leases are kept under it, so it must not change.
 	OriginHost, OriginRealm string
+	// ServerName, if set, makes this server the Diameter peer SERVERNAME.ORIGINHOST. Its requests keep OriginHost.
+	ServerName string
 	// DestinationRealm is, if empty, the realm in the peer's CEA.
 	DestinationRealm string
 	// ApplicationID is, if zero, DefaultApplicationID.
@@ -65,6 +66,8 @@ type Client struct {
 	links []*link
 	// preferred is the index of the link to ask first.
 	preferred atomic.Int64
+	// connections counts those that have been opened.
+	connections atomic.Int64
 	// lastFailure is why the latest request got no usable answer, or nil.
 	lastFailure atomic.Pointer[error]
 	life        context.Context
@@ -75,6 +78,9 @@ type Client struct {
 // NewClient connects in the background. If the configuration is unusable, Status and every request say why.
 func NewClient(config ClientConfig) *Client {
 	node, err := NewNode(config.OriginHost, config.OriginRealm, config.ApplicationID)
+	if err == nil {
+		node.PeerHost, err = PeerIdentity(config.ServerName, node.Host)
+	}
 	if err == nil && len(config.Addresses) == 0 {
 		err = errors.New("the ProSe Function has no address")
 	}
@@ -87,7 +93,7 @@ func NewClient(config ClientConfig) *Client {
 		return c
 	}
 	for _, address := range config.Addresses {
-		l := &link{address: address}
+		l := &link{address: address, connections: &c.connections}
 		l.latest.Store(newAttempt())
 		c.links = append(c.links, l)
 		c.dialers.Go(func() { l.maintain(c.life, node, config.secure, log) })
@@ -137,41 +143,26 @@ func (c *Client) ranked() []*link {
 	return append(up, down...)
 }
 
-// Acquire implements Allocator.
-func (c *Client) Acquire(ctx context.Context, r Request) (*records.Identifiers, error) {
-	if err := r.Validate(); err != nil {
-		return nil, err
-	}
-	return c.call(ctx, encodeAcquire(r), func(answer *diameter.Message) (*records.Identifiers, error) { return granted(r, answer) })
-}
+// reader takes the result from the answer to a request.
+type reader[T any] func(request, answer *diameter.Message) (T, error)
 
-// Release implements Allocator.
-func (c *Client) Release(ctx context.Context, lease, group string, used bool) error {
-	if err := (Request{Lease: lease, Group: group}).Validate(); err != nil {
-		return err
-	}
-	_, err := c.call(ctx, encodeRelease(lease, group, used), func(*diameter.Message) (*records.Identifiers, error) { return nil, nil })
-	return err
-}
-
-// reader takes the identifiers, if any, from a successful answer.
-type reader func(answer *diameter.Message) (*records.Identifiers, error)
-
-type outcome struct {
-	link *link
-	ids  *records.Identifiers
-	err  error
+type outcome[T any] struct {
+	link  *link
+	value T
+	err   error
 }
 
 // isFinal reports whether the answer is the allocator's own, which every other address would repeat.
-func (o outcome) isFinal() bool {
-	return o.err == nil || errors.Is(o.err, ErrTaken) || errors.Is(o.err, ErrExhausted) || errors.Is(o.err, ErrReleased)
+func (o outcome[T]) isFinal() bool {
+	return o.err == nil || errors.Is(o.err, ErrTaken) || errors.Is(o.err, ErrExhausted) ||
+		errors.Is(o.err, ErrReleased) || errors.Is(o.err, ErrConfirming)
 }
 
 // call asks one link after another, without giving up on the earlier ones, until one gives a final answer.
-func (c *Client) call(ctx context.Context, avps diameter.AVPs, read reader) (*records.Identifiers, error) {
+func call[T any](ctx context.Context, c *Client, avps diameter.AVPs, read reader[T]) (T, error) {
+	var none T
 	if err := cmp.Or(context.Cause(c.life), ctx.Err()); err != nil {
-		return nil, err
+		return none, err
 	}
 	ctx, cancel := context.WithTimeout(ctx, requestTimeout)
 	defer cancel()
@@ -179,14 +170,24 @@ func (c *Client) call(ctx context.Context, avps diameter.AVPs, read reader) (*re
 
 	request := c.node.NewRequest(proximityApplication, append(sessionAVPs(c.node.Application), avps...)...)
 	links := c.ranked()
-	outcomes := make(chan outcome, len(links))
+	outcomes := make(chan outcome[T], len(links))
 	var sent atomic.Bool
-	var failures []outcome
+	var failures []outcome[T]
+	ask := func(l *link) {
+		o := outcome[T]{link: l}
+		defer func() { outcomes <- o }()
+		defer diameter.Recover(&o.err)
+		var answer *diameter.Message
+		answer, o.err = c.ask(ctx, l, request, &sent)
+		if o.err == nil {
+			o.value, o.err = read(request, answer)
+		}
+	}
 	asked := 0
 	for {
 		var failover <-chan time.Time
 		if asked < len(links) && ctx.Err() == nil {
-			go func(l *link) { outcomes <- c.ask(ctx, l, request, &sent, read) }(links[asked])
+			go ask(links[asked])
 			asked++
 			failover = time.After(failoverDelay)
 		}
@@ -199,7 +200,7 @@ func (c *Client) call(ctx context.Context, avps diameter.AVPs, read reader) (*re
 			if o.isFinal() {
 				c.preferred.Store(int64(slices.Index(c.links, o.link)))
 				c.lastFailure.Store(nil)
-				return o.ids, o.err
+				return o.value, o.err
 			}
 			failures = append(failures, o)
 		}
@@ -208,13 +209,13 @@ func (c *Client) call(ctx context.Context, avps diameter.AVPs, read reader) (*re
 		// Time ran out. The next request starts where this one stopped, so that every address is tried.
 		c.preferred.Store(int64(slices.Index(c.links, links[asked])))
 	}
-	err := cmp.Or(context.Cause(c.life), summarise(failures, ctx.Err()))
+	err := cmp.Or(context.Cause(c.life), joinFailures(failures, ctx.Err()))
 	c.lastFailure.Store(&err)
-	return nil, err
+	return none, err
 }
 
-func (c *Client) ask(ctx context.Context, l *link, request *diameter.Message, sent *atomic.Bool, read reader) outcome {
-	answer, err := l.exchange(ctx, func(peer diameter.Peer) *diameter.Message {
+func (c *Client) ask(ctx context.Context, l *link, request *diameter.Message, sent *atomic.Bool) (*diameter.Message, error) {
+	return l.exchange(ctx, func(peer diameter.Peer) *diameter.Message {
 		m := *request
 		m.AVPs = append(slices.Clone(m.AVPs), diameter.DestinationRealm.Text(cmp.Or(c.realm, peer.Realm)))
 		if sent.Swap(true) {
@@ -222,14 +223,6 @@ func (c *Client) ask(ctx context.Context, l *link, request *diameter.Message, se
 		}
 		return &m
 	})
-	if err == nil {
-		err = checkAnswer(request, answer)
-	}
-	if err != nil {
-		return outcome{link: l, err: err}
-	}
-	ids, err := read(answer)
-	return outcome{l, ids, err}
 }
 
 // failure is an error whose text says more than the one cause that callers may test for.
@@ -241,8 +234,8 @@ type failure struct {
 func (f failure) Error() string { return f.text }
 func (f failure) Unwrap() error { return f.cause }
 
-// summarise is an ErrRefused only if every address refused: any other may have carried the request out.
-func summarise(failures []outcome, interrupted error) error {
+// joinFailures is an ErrRefused only if every address refused: any other may have carried the request out.
+func joinFailures[T any](failures []outcome[T], interrupted error) error {
 	if len(failures) == 0 {
 		return interrupted
 	}

@@ -14,12 +14,18 @@ import (
 	"mcptt.example/gms/internal/pc2/diameter"
 )
 
-const minBackoff, maxBackoff = 200 * time.Millisecond, 10 * time.Second
+const (
+	minBackoff, maxBackoff = 200 * time.Millisecond, 10 * time.Second
+	// unwelcomeBackoff follows a DPR that asks us to stay away. A request still dials at once (RFC 6733 clause 5.4).
+	unwelcomeBackoff = 10 * time.Minute
+)
 
 // link keeps a connection open to one address.
 type link struct {
 	address string
 	latest  atomic.Pointer[attempt]
+	// connections is the client's count of those opened.
+	connections *atomic.Int64
 }
 
 // attempt is one dial, and the connection that came of it.
@@ -72,6 +78,9 @@ func (l *link) maintain(ctx context.Context, node diameter.Node, secure func() *
 	for a := l.latest.Load(); ; a = a.next {
 		a.conn, a.err = dial(ctx, l.address, node, secure())
 		a.next = newAttempt()
+		if a.err == nil {
+			l.connections.Add(1)
+		}
 		// Stored only now, so that state reports the previous error during a dial.
 		l.latest.Store(a)
 		close(a.dialled)
@@ -96,8 +105,12 @@ func (l *link) maintain(ctx context.Context, node diameter.Node, secure func() *
 			logged = err.Error()
 			log.Warn("no connection to the ProSe Function", "address", l.address, "error", err)
 		}
+		pause := backoff/2 + rand.N(backoff/2)
+		if errors.Is(err, diameter.ErrUnwelcome) {
+			pause = unwelcomeBackoff
+		}
 		select {
-		case <-time.After(backoff/2 + rand.N(backoff/2)):
+		case <-time.After(pause):
 			backoff = min(2*backoff, maxBackoff)
 		case <-a.next.dialNow:
 		case <-ctx.Done():

@@ -1,17 +1,12 @@
 package pc2
 
 import (
-	"cmp"
-	"context"
 	"encoding/hex"
-	"errors"
 	"fmt"
 	"net/netip"
-	"slices"
 
 	"github.com/fiorix/go-diameter/v4/diam"
 
-	"mcptt.example/gms/internal/base/mcpttid"
 	"mcptt.example/gms/internal/pc2/diameter"
 	"mcptt.example/gms/internal/storage/records"
 )
@@ -35,25 +30,28 @@ var (
 const (
 	vendorExtension = 32473 // RFC 5612
 
-	allocate = 3247301
-	reserve  = 3247302
-	release  = 3247303
+	allocate  = 3247301
+	reserve   = 3247302
+	release   = 3247303
+	summarize = 3247304
 )
 
 var (
-	groupID   = diameter.Attribute{Code: 1, Vendor: vendorExtension}
-	leaseID   = diameter.Attribute{Code: 2, Vendor: vendorExtension}
-	ipVersion = diameter.Attribute{Code: 3, Vendor: vendorExtension}
-	avoid     = diameter.Attribute{Code: 4, Vendor: vendorExtension, Repeats: true}
-	unused    = diameter.Attribute{Code: 5, Vendor: vendorExtension}
+	groupID     = diameter.Attribute{Code: 1, Vendor: vendorExtension}
+	leaseID     = diameter.Attribute{Code: 2, Vendor: vendorExtension}
+	ipVersion   = diameter.Attribute{Code: 3, Vendor: vendorExtension}
+	avoid       = diameter.Attribute{Code: 4, Vendor: vendorExtension, Repeats: true}
+	unused      = diameter.Attribute{Code: 5, Vendor: vendorExtension}
+	startID     = diameter.Attribute{Code: 6, Vendor: vendorExtension}
+	leaseDigest = diameter.Attribute{Code: 7, Vendor: vendorExtension}
 
-	experimentalResults = map[uint32]error{4901: ErrExhausted, 5901: ErrTaken, 5902: ErrReleased}
+	experimentalResults = map[uint32]error{4901: ErrExhausted, 4902: ErrConfirming, 5901: ErrTaken, 5902: ErrReleased}
 
 	requestAttributes = []diameter.Attribute{
 		diameter.SessionID, diameter.AuthApplicationID, diameter.VendorSpecificApplicationID, diameter.AuthSessionState,
 		diameter.OriginHost, diameter.OriginRealm, diameter.OriginStateID, diameter.DestinationHost, diameter.DestinationRealm,
 		diameter.RouteRecord, diameter.ProxyInfo,
-		requestType, layer2GroupID, multicastAddress, groupID, leaseID, ipVersion, avoid, unused,
+		requestType, layer2GroupID, multicastAddress, groupID, leaseID, ipVersion, avoid, unused, startID,
 	}
 )
 
@@ -148,65 +146,26 @@ func encodeRelease(lease, group string, used bool) diameter.AVPs {
 	return avps
 }
 
-// Handle carries out a client's request and returns the result to answer it with.
-// If that is not a success, the error says why, and may say more than the client is told.
-func Handle(ctx context.Context, a Allocator, request *diameter.Message) (diameter.Result, error) {
-	if request.CommandCode != proximityApplication {
-		return diameter.Unsupported(request), diameter.Unsupported(request)
+func encodeSummarize(confirmed string) diameter.AVPs {
+	avps := diameter.AVPs{requestType.Number(summarize)}
+	if confirmed != "" {
+		avps = append(avps, startID.Text(confirmed))
 	}
-	ids, err := carryOut(ctx, a, request.AVPs)
-	result := diameter.ResultOf(err)
-	if errors.Is(err, ErrRefused) {
-		result = diameter.Failure(diam.InvalidAVPValue, err.Error(), leaseID.Text(request.Text(leaseID)))
-	}
-	for code, refusal := range experimentalResults {
-		if errors.Is(err, refusal) {
-			result = diameter.Result{Code: code, Vendor: vendorExtension, Text: err.Error()}
-		}
-	}
-	result.AVPs = slices.Concat(sessionAVPs(request.ApplicationID), request.All(leaseID), encodeIdentifiers(ids), result.AVPs)
-	return result, err
+	return avps
 }
 
-func carryOut(ctx context.Context, a Allocator, avps diameter.AVPs) (*records.Identifiers, error) {
-	if err := avps.Check(requestAttributes...); err != nil {
-		return nil, err
+func encodeSummary(s Summary) diameter.AVPs {
+	avps := diameter.AVPs{startID.Text(s.Start)}
+	if s.Digest != nil {
+		avps = append(avps, leaseDigest.Bytes(s.Digest[:]))
 	}
-	kind, _ := avps.Number(requestType)
-	if kind != allocate && kind != reserve && kind != release {
-		return nil, avps.Invalid(requestType)
-	}
-	for _, name := range []diameter.Attribute{diameter.SessionID, groupID, leaseID} {
-		if checkName("", avps.Text(name)) != nil {
-			return nil, avps.Invalid(name)
-		}
-	}
-	r := Request{Lease: avps.Text(leaseID), Group: avps.Text(groupID)}
-	if kind == release {
-		flag, wellFormed := avps.Number(unused)
-		if len(avps.All(unused)) > 0 && (!wellFormed || flag > 1) {
-			return nil, avps.Invalid(unused)
-		}
-		return nil, a.Release(ctx, r.Lease, r.Group, flag == 0)
-	}
-	if err := decodeAcquire(avps, kind, &r); err != nil {
-		return nil, err
-	}
-	return a.Acquire(ctx, r)
+	return avps
 }
 
-// NewNode describes our end of a PC2 connection. An application of zero means the default.
-func NewNode(host, realm string, application uint32) (diameter.Node, error) {
-	host, hostErr := mcpttid.ParseDomain(host)
-	if hostErr != nil {
-		return diameter.Node{}, fmt.Errorf("our Origin-Host: %w", hostErr)
+func decodeSummary(avps diameter.AVPs) (Summary, error) {
+	s := Summary{Start: avps.Text(startID)}
+	if digest, _ := avps.Bytes(leaseDigest); len(digest) == len(Digest{}) {
+		s.Digest = (*Digest)(digest)
 	}
-	realm, realmErr := mcpttid.ParseDomain(realm)
-	if realmErr != nil {
-		return diameter.Node{}, fmt.Errorf("our Origin-Realm: %w", realmErr)
-	}
-	return diameter.Node{
-		Host: host, Realm: realm,
-		Application: cmp.Or(application, DefaultApplicationID), Vendor: vendor3GPP, ExtensionVendor: vendorExtension,
-	}, nil
+	return s, checkName("Start-Id of the answer", s.Start)
 }

@@ -32,6 +32,8 @@ func (f fixed) Release(ctx context.Context, lease, group string, _ bool) error {
 	return err
 }
 
+func (f fixed) Summarize(context.Context, string) (Summary, error) { return Summary{Start: "1"}, f.err }
+
 func TestBadRequestsGetTheirResultCodes(t *testing.T) {
 	// replaced is an allocation with these AVPs in place of any of the first one's kind.
 	replaced := func(avps ...*diam.AVP) diameter.AVPs {

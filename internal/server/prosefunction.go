@@ -57,6 +57,9 @@ func (f *ProSeFunction) start(ctx context.Context, c ProSeFunctionConfig) (err e
 	if err != nil {
 		return err
 	}
+	if err := allocator.Restart(ctx, diameter.ClientHosts()); err != nil {
+		return err
+	}
 	f.life.work(func(ctx context.Context) {
 		f.life.fail("Diameter", prosefunction.Serve(ctx, f.listener, allocator, diameter))
 	})

@@ -125,7 +125,12 @@ func (l AVPs) Address(a Attribute) (netip.Addr, bool) {
 
 // Groups returns the members of every Grouped AVP of a kind.
 func (l AVPs) Groups(a Attribute) (groups []AVPs, err error) {
+	members := 0
 	for _, v := range l.All(a) {
+		members += countAVPs(v.Data.Serialize())
+		if members > maxAVPs {
+			return nil, Failure(diam.InvalidAVPValue, fmt.Sprintf("the groups of AVP %d have over %d members", a.Code, maxAVPs), a.Group())
+		}
 		group, err := diam.DecodeGroupedFromBytes(v.Data.Serialize(), 0, noDictionary)
 		if err != nil {
 			return nil, Failure(diam.InvalidAVPValue, fmt.Sprintf("AVP %d is not a well-formed group", a.Code), v)

@@ -4,7 +4,6 @@ import (
 	"bufio"
 	"context"
 	"errors"
-	"fmt"
 	"io"
 	"math/rand/v2"
 	"net"
@@ -25,7 +24,6 @@ const (
 	MaxOutstanding = 64
 	// maxHandled leaves room for the several clients of a relay.
 	maxHandled = 4 * MaxOutstanding
-	rebooting  = 0 // Disconnect-Cause, RFC 6733 clause 5.4.3
 )
 
 // Handler answers a peer's request of our application. Its context ends with the connection.
@@ -71,12 +69,20 @@ func start(n Node, peer Peer, socket net.Conn, handler Handler) *Conn {
 	}
 	c.life, c.end = context.WithCancelCause(context.Background())
 	for _, loop := range []func() error{c.read, c.write, c.watch} {
-		c.workers.Go(func() {
-			c.end(loop())
-			socket.Close()
-		})
+		c.workers.Go(func() { c.endWith(loop) })
 	}
 	return c
+}
+
+// endWith runs a loop, and ends the connection with its error or its panic.
+func (c *Conn) endWith(loop func() error) {
+	var err error
+	defer func() {
+		c.end(err)
+		c.socket.Close()
+	}()
+	defer Recover(&err)
+	err = loop()
 }
 
 // Done is closed when the connection has ended.
@@ -177,49 +183,6 @@ func (c *Conn) read() error {
 		} else {
 			c.deliver(m)
 		}
-	}
-}
-
-func (c *Conn) serve(request *Message) {
-	result, then := Result{Code: diam.Success}, error(nil)
-	switch base := request.ApplicationID == 0; {
-	case request.CommandFlags&diam.ErrorFlag != 0:
-		result = Result{Code: diam.InvalidHDRBits, Text: "a request cannot have the E bit"}
-	case request.Damage != nil:
-		result = Result{Code: diam.InvalidAVPLenght, Text: request.Damage.Error()}
-	case base && request.CommandCode == diam.DeviceWatchdog:
-	case base && request.CommandCode == diam.CapabilitiesExchange:
-		result.AVPs = c.node.capabilities(c.socket)
-	case base && request.CommandCode == diam.DisconnectPeer:
-		then = errors.New("the peer disconnected with a DPR")
-	case !base && request.ApplicationID != c.node.Application:
-		result = Result{Code: diam.ApplicationUnsupported, Text: fmt.Sprintf("this node has only application %d", c.node.Application)}
-	case base || c.handler == nil:
-		result = Unsupported(request)
-	default:
-		select {
-		case c.handling <- struct{}{}:
-			c.workers.Go(func() {
-				c.answer(request, c.handler(c.life, c.Peer, request), nil)
-				<-c.handling
-			})
-			return
-		default:
-			result = Result{Code: diam.TooBusy, Text: "this node is busy or stopping"}
-		}
-	}
-	c.answer(request, result, then)
-}
-
-// Unsupported is the result for a command that we do not know.
-func Unsupported(request *Message) Result {
-	return Result{Code: diam.CommandUnsupported, Text: fmt.Sprintf("command %d is not supported", request.CommandCode)}
-}
-
-func (c *Conn) answer(request *Message, result Result, then error) {
-	select {
-	case c.outgoing <- outgoing{c.node.Answer(request, result), then}:
-	case <-c.Done():
 	}
 }
 

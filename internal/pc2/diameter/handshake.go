@@ -1,6 +1,7 @@
 package diameter
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -24,6 +25,8 @@ const (
 // Node is our end of a connection.
 type Node struct {
 	Host, Realm string
+	// PeerHost, if set, names us to the peer, as an agent is named. The application's requests still come from Host.
+	PeerHost string
 	// Application is the one that we speak, and Vendor is who defined it.
 	Application, Vendor uint32
 	// ExtensionVendor owns the private AVPs that we know.
@@ -42,17 +45,23 @@ var endToEnd = func() *atomic.Uint32 {
 
 // NewRequest starts a proxiable request of the node's application. Its Session-Id is new (RFC 6733 clause 8.8).
 func (n Node) NewRequest(command uint32, avps ...*diam.AVP) *Message {
-	m := n.baseRequest(command, avps...)
+	m := n.request(n.Host, command, avps)
 	m.ApplicationID = n.Application
 	m.CommandFlags |= diam.ProxiableFlag
-	m.AVPs = slices.Insert(m.AVPs, 0, SessionID.Text(fmt.Sprintf("%s;%d;%d", n.Host, rand.Uint32(), m.EndToEndID)))
+	m.AVPs = slices.Insert(m.AVPs, 0, SessionID.Text(fmt.Sprintf("%s;%d;%d", n.identity(), rand.Uint32(), m.EndToEndID)))
 	return m
 }
 
+func (n Node) identity() string { return cmp.Or(n.PeerHost, n.Host) }
+
 func (n Node) baseRequest(command uint32, avps ...*diam.AVP) *Message {
+	return n.request(n.identity(), command, avps)
+}
+
+func (n Node) request(origin string, command uint32, avps AVPs) *Message {
 	return &Message{
 		Header: diam.Header{CommandFlags: diam.RequestFlag, CommandCode: command, EndToEndID: endToEnd.Add(1)},
-		AVPs:   append(AVPs{OriginHost.Text(n.Host), OriginRealm.Text(n.Realm)}, avps...),
+		AVPs:   append(AVPs{OriginHost.Text(origin), OriginRealm.Text(n.Realm)}, avps...),
 	}
 }
 
@@ -152,7 +161,10 @@ func (n Node) handshake(ctx context.Context, socket net.Conn, handler Handler, e
 	ctx, cancel := context.WithTimeoutCause(ctx, HandshakeTimeout, errors.New("the peer is silent"))
 	defer cancel()
 	stop := context.AfterFunc(ctx, func() { socket.Close() })
-	peer, err := exchange()
+	peer, err := func() (peer Peer, err error) {
+		defer Recover(&err)
+		return exchange()
+	}()
 	if !stop() {
 		err = context.Cause(ctx)
 	}

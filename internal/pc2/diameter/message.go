@@ -4,6 +4,7 @@ package diameter
 
 import (
 	"bytes"
+	"encoding/binary"
 	"errors"
 	"fmt"
 	"io"
@@ -15,6 +16,23 @@ import (
 
 // MaxLength bounds a message, whose header could otherwise ask for 16 MiB of memory.
 const MaxLength = 32 << 10
+
+// maxAVPs bounds the AVPs of a message, and the members of its groups of one kind. Each takes far more memory than its 8 bytes.
+const maxAVPs = 128
+
+// countAVPs counts without decoding. It stops at a bad length, which the decoder then reports.
+func countAVPs(data []byte) (count int) {
+	const headerLength = 8
+	for len(data) >= headerLength {
+		count++
+		length := int(binary.BigEndian.Uint32(data[4:]) & 0xffffff)
+		if length < headerLength {
+			break
+		}
+		data = data[min(len(data), (length+3)&^3):]
+	}
+	return count
+}
 
 // noDictionary leaves every AVP as bytes, so that one that nobody reads cannot spoil its message.
 var noDictionary = &dict.Parser{Strict: true}
@@ -46,6 +64,9 @@ func Read(r io.Reader) (*Message, error) {
 	raw = append(raw, make([]byte, header.MessageLength-diam.HeaderLength)...)
 	if _, err := io.ReadFull(r, raw[diam.HeaderLength:]); err != nil {
 		return nil, err
+	}
+	if count := countAVPs(raw[diam.HeaderLength:]); count > maxAVPs {
+		return &Message{Header: *header, Damage: fmt.Errorf("it has %d AVPs, and the limit is %d", count, maxAVPs)}, nil
 	}
 	decoded, damage := diam.ReadMessage(bytes.NewReader(raw), noDictionary)
 	if decoded == nil {
@@ -120,7 +141,7 @@ func (n Node) Answer(request *Message, result Result) *Message {
 	} else if result.Code/1000 == 3 {
 		m.CommandFlags |= diam.ErrorFlag
 	}
-	m.AVPs = append(m.AVPs, outcome, OriginHost.Text(n.Host), OriginRealm.Text(n.Realm))
+	m.AVPs = append(m.AVPs, outcome, OriginHost.Text(n.identity()), OriginRealm.Text(n.Realm))
 	if result.Text != "" {
 		m.AVPs = append(m.AVPs, errorMessage.Text(strings.ToValidUTF8(result.Text, "?")))
 	}

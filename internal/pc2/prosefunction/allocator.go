@@ -6,7 +6,6 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"math/rand/v2"
 	"net/url"
 	"time"
 
@@ -55,6 +54,7 @@ type Allocator struct {
 	db                 *state.DB
 	layer2, ipv4, ipv6 pool
 	quarantine         time.Duration
+	unconfirmed        *unconfirmed
 }
 
 // NewAllocator returns the allocator whose leases are in db. The pools may differ from one start to the next.
@@ -71,6 +71,8 @@ func NewAllocator(db *state.DB, pools Pools) (*Allocator, error) {
 	return &Allocator{db: db, layer2: layer2, ipv4: ipv4, ipv6: ipv6, quarantine: pools.Rest}, nil
 }
 
+func (a *Allocator) pools() []pool { return []pool{a.layer2, a.ipv4, a.ipv6} }
+
 // PoolUsage says how full a pool is.
 type PoolUsage struct {
 	// Name is layer2, ipv4 or ipv6.
@@ -83,7 +85,7 @@ type PoolUsage struct {
 func (a *Allocator) Usage() []PoolUsage {
 	v := a.db.View()
 	var usage []PoolUsage
-	for _, p := range []pool{a.layer2, a.ipv4, a.ipv6} {
+	for _, p := range a.pools() {
 		usage = append(usage, PoolUsage{Name: p.name, Size: p.size(), Used: p.used(v)})
 	}
 	return usage
@@ -164,6 +166,9 @@ func (a account) choose(tx *state.Tx, r pc2.Request, wanted string, p pool) (str
 	if own := a.ownValue(tx.View, r, p); own != "" && len(r.Avoid) < pc2.MaxAvoid {
 		return own, nil
 	}
+	if err := a.checkConfirmed(tx.View, p); err != nil {
+		return "", err
+	}
 	return p.allocate(tx, r)
 }
 
@@ -188,11 +193,13 @@ func (a account) ownValue(v *state.View, r pc2.Request, p pool) (own string) {
 
 // allocate takes the next free value. Going in sequence spreads the low byte, which radios filter on first.
 // Starting at random keeps independent systems apart, and a value to avoid shows that another is close by.
-// A restore also starts at random, since radios may hold the values that followed the backup.
+// A restart also starts at random, since radios may hold the values that followed the stored position.
 func (p pool) allocate(tx *state.Tx, r pc2.Request) (string, error) {
-	start := p.first + rand.Uint64N(p.size())
+	var start uint64
 	if position := positions.Get(tx.View, p.name); position.GetIdentity() == tx.Identity() && len(r.Avoid) == 0 {
 		start = p.first + position.GetNext()%p.size()
+	} else {
+		start = p.randomFree(tx.View)
 	}
 	for _, part := range []run{{start, p.end}, {p.first, start}} {
 		for n := p.space.nextFree(tx.View, part.first); n < part.end; n = p.space.nextFree(tx.View, n+1) {

@@ -8,6 +8,7 @@ import (
 	"crypto/x509"
 	"encoding/binary"
 	"encoding/pem"
+	"errors"
 	"fmt"
 	"io"
 	"net"
@@ -135,7 +136,7 @@ func startRelay(t *testing.T, functionPort int) {
 	certificate := write(dir, "cert.pem", pem.EncodeToMemory(&pem.Block{Type: "CERTIFICATE", Bytes: own.Certificate[0]}))
 	key := write(dir, "key.pem",
 		pem.EncodeToMemory(&pem.Block{Type: "PRIVATE KEY", Bytes: testutil.Must(x509.MarshalPKCS8PrivateKey(own.PrivateKey))}))
-	allowed := write(dir, "acl.conf", fmt.Appendf(nil, "ALLOW_IPSEC %s\nALLOW_IPSEC %s\n", metroHost, countyHost))
+	allowed := write(dir, "acl.conf", fmt.Appendf(nil, "ALLOW_IPSEC %s\nALLOW_IPSEC *.%[1]s\nALLOW_IPSEC %s\n", metroHost, countyHost))
 	config := write(dir, "relay.conf", fmt.Appendf(nil, `
 		Identity = %q; Realm = "relay.example"; Port = %d; SecPort = 0; No_SCTP; No_IPv6; TcTimer = 1;
 		TLS_Cred = %[3]q, %[4]q; TLS_CA = %[3]q;
@@ -168,7 +169,7 @@ func TestThroughFreeDiameter(t *testing.T) {
 		return func() bool { return toRelay.count(command, false) > 0 && toFunction.count(command, false) > 0 }
 	}
 	address, stop := serve(t, running(t, DefaultPools()),
-		ServerConfig{Clients: []string{metroHost, countyHost}, Relays: []string{relayHost}})
+		ServerConfig{Clients: []string{"*." + metroHost, countyHost}, Relays: []string{relayHost}})
 	startRelay(t, toFunction.tap(t, address).Port)
 	relay, config := toRelay.tap(t, fmt.Sprint("127.0.0.1:", relayPort)).String(), pc2.ClientConfig{DestinationRealm: functionRealm}
 	metro, county := connect(t, metroHost, config, relay), connect(t, countyHost, config, relay)
@@ -179,7 +180,20 @@ func TestThroughFreeDiameter(t *testing.T) {
 			return client.Release(ctx, "probe", "probe", false) == nil
 		})
 	}
+	checkSummary(t, county)
 	checkContract(t, metro, county)
+
+	// The relay takes one connection from an identity, so further servers of a cluster need names of their own.
+	overtaken := pc2.Request{Lease: "overtaken", Group: "ems"}
+	twin := connect(t, metroHost, config, relay)
+	if _, err := twin.Acquire(t.Context(), overtaken); errors.Is(err, pc2.ErrReleased) {
+		t.Error("the relay took a second connection from one identity")
+	}
+	twin.Close()
+	for _, name := range []string{"a", "b"} {
+		config.ServerName = name
+		expect(t, connect(t, metroHost, config, relay), overtaken, pc2.ErrReleased)
+	}
 
 	testutil.Eventually(t, "watchdog answers", answered(watchdog))
 	stop()

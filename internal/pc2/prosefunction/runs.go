@@ -3,6 +3,7 @@ package prosefunction
 import (
 	"fmt"
 	"iter"
+	"math/rand/v2"
 	"strconv"
 	"strings"
 
@@ -86,4 +87,22 @@ func (p pool) used(v *state.View) (count uint64) {
 		count += min(r.end, p.end) - max(r.first, p.first)
 	}
 	return count
+}
+
+// randomFree returns any free number of the pool with equal chance, or its first if none is free. Taking the next
+// free number after a random one would favour the end of each run, which is where forgotten leases are.
+func (p pool) randomFree(v *state.View) uint64 {
+	free := p.size() - p.used(v)
+	if free == 0 {
+		return p.first
+	}
+	n := p.first + rand.Uint64N(free)
+	for r := range p.space.runsFrom(v, p.first) {
+		first := max(r.first, p.first)
+		if first > n {
+			break
+		}
+		n += r.end - first
+	}
+	return n
 }

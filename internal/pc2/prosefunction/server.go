@@ -29,6 +29,7 @@ type ServerConfig struct {
 	// TLS is nil for plain TCP. With it, every peer must show a certificate for its Origin-Host that ClientCAs vouch for.
 	TLS *tls.Config
 	// Clients are the Origin-Hosts that are served. If there are none anyone is, but only on loopback.
+	// "*.HOST" is the client HOST, whose servers may also connect as NAME.HOST.
 	// Relays are the peers that may carry the requests of other hosts.
 	Clients, Relays []string
 	Log             *slog.Logger
@@ -38,6 +39,12 @@ type ServerConfig struct {
 func (c ServerConfig) Check(listening net.Addr) error {
 	_, err := newServer(c, listening, nil)
 	return err
+}
+
+// ClientHosts returns the names under which the listed clients' leases are kept.
+func (c ServerConfig) ClientHosts() []string {
+	access, _ := newAccess(c, &net.TCPAddr{}) // Check reports what is wrong.
+	return access.clients
 }
 
 func newServer(c ServerConfig, listening net.Addr, a *Allocator) (server, error) {
@@ -142,7 +149,7 @@ func (s server) handle(ctx context.Context, from diameter.Peer, request *diamete
 	if err == nil {
 		result, err = pc2.Handle(ctx, s.allocator.For(client), request)
 	}
-	if err != nil {
+	if err != nil && !errors.Is(err, pc2.ErrConfirming) {
 		s.log.Warn("PC2 request failed", "peer", from.Host, "client", client, "error", err)
 	}
 	return result

@@ -35,12 +35,27 @@ func openData(
 		}
 	}
 	path := filepath.Join(dir, name)
+	var db *state.DB
+	var err error
 	if etcd.InUse() {
 		if _, err := os.Stat(path); err == nil {
 			log.Warn("this data file is not used, since --etcd is set; only a backup and a restore move data into etcd", "file", path)
 		}
-		return openCluster(ctx, l, name, etcd, allowPlaintext, log)
+		db, err = openCluster(ctx, l, name, etcd, allowPlaintext, log)
+	} else {
+		db, err = openFile(ctx, l, path)
 	}
+	if err != nil {
+		return nil, err
+	}
+	if from := db.MigratedFrom(); from != 0 {
+		log.Info("the data has been migrated, and earlier releases can no longer open it", "from", from, "to", state.Format)
+	}
+	l.work(func(ctx context.Context) { db.WatchClock(ctx, log) })
+	return db, nil
+}
+
+func openFile(ctx context.Context, l *lifetime, path string) (*state.DB, error) {
 	file, err := bolt.Open(path, bolt.Options{})
 	if err != nil {
 		return nil, err

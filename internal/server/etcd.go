@@ -46,6 +46,8 @@ type EtcdConfig struct {
 	User, PasswordFile string
 	// Compaction is how long etcd keeps old revisions, at least. Zero leaves compaction to etcd's operator.
 	Compaction time.Duration
+	// MigrateTo permits a migration to one format. It is a number, so that a setting that is left behind permits no later one.
+	MigrateTo uint32
 }
 
 // InUse reports whether etcd was asked for, even in part. A mistake must not start a second system on a local file.
@@ -89,6 +91,9 @@ func (c EtcdConfig) check() error {
 	}
 	if c.Compaction != 0 && c.Compaction < time.Second {
 		problems = append(problems, errors.New("--etcd-compaction must be at least 1s, or 0s to leave compaction to etcd"))
+	}
+	if c.MigrateTo > state.Format {
+		problems = append(problems, fmt.Errorf("--etcd-migrate-to must be %d, which is the format of this gms", state.Format))
 	}
 	return errors.Join(problems...)
 }
@@ -165,7 +170,16 @@ func openCluster(ctx context.Context, l *lifetime, name string, c EtcdConfig, al
 	if err != nil {
 		return nil, err
 	}
+	if c.MigrateTo == state.Format {
+		if err := state.BeginMigration(ctx, shared); err != nil {
+			return nil, errors.Join(fmt.Errorf("%s: cannot begin the migration: %w", c, err), shared.Close())
+		}
+	}
 	db, err := state.Open(ctx, shared)
+	if errors.Is(err, state.ErrNeedsMigration) {
+		return nil, fmt.Errorf("%s: %w, and was left unchanged; take a backup, and start with --etcd-migrate-to %d. "+
+			"Servers of the earlier release stop serving at that moment", c, err, state.Format)
+	}
 	if err != nil {
 		return nil, fmt.Errorf("%s: %w", c, err)
 	}

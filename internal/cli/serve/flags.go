@@ -39,6 +39,8 @@ func etcdFlags(flags *pflag.FlagSet, c *server.EtcdConfig) {
 	etcdAccessFlags(flags, c)
 	flags.Var(settings.Duration(&c.Compaction), "etcd-compaction",
 		"have etcd discard all revisions older than this; 0s if it compacts by itself")
+	flags.Var(settings.Number(&c.MigrateTo), "etcd-migrate-to",
+		"migrate older data in etcd to this format, which stops the servers of earlier releases")
 }
 
 func etcdAccessFlags(flags *pflag.FlagSet, c *server.EtcdConfig) {

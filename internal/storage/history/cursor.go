@@ -22,8 +22,11 @@ func expired(why string) error {
 
 // Cursor names the place after an event, in this store's history and no other.
 func Cursor(v *state.View, sequence uint64) string {
-	return encodeCursor(v.Identity(), sequence)
+	return encodeCursor(origin(v, sequence), sequence)
 }
+
+// origin names the history in which an event happened: the store, and the epoch in it.
+func origin(v *state.View, sequence uint64) string { return v.Identity() + epochOf(v, sequence) }
 
 func encodeCursor(identity string, sequence uint64) string {
 	// The closing mark keeps a cursor that was cut short from naming an earlier event.
@@ -48,8 +51,8 @@ func Position(v *state.View, cursor string) (uint64, error) {
 	case encodeCursor(identity, sequence) != cursor:
 		return 0, apierror.Invalid("cursor",
 			"%s is not a cursor; pass one from an event unchanged, or start again without one", apierror.Quote(cursor))
-	case identity != v.Identity() || sequence > Last(v):
-		return 0, expired("is from another store, or from before a restore")
+	case sequence > Last(v) || identity != origin(v, sequence):
+		return 0, expired("is from another store, or from before a restore or a loss of data")
 	}
 	return sequence, nil
 }

@@ -39,6 +39,7 @@ func Append(tx *state.Tx, happened []*records.Event, replaced []*records.Roster)
 	if len(happened) == 0 {
 		return
 	}
+	beginEpoch(tx)
 	final := happened[len(happened)-1]
 	for _, roster := range replaced {
 		oldRosters.PutCopy(tx, roster.GetVersion(), roster)

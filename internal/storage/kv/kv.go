@@ -68,6 +68,13 @@ type Store interface {
 	Close() error
 }
 
+// Salvaged is a Store that can be opened without commits that damage has destroyed.
+type Salvaged interface {
+	Store
+	// Loss describes the damage, or is empty if there was none. The first commit makes the loss final.
+	Loss() string
+}
+
 // Fits reports whether writes are within the limits of one commit.
 func Fits(writes []Write) bool {
 	size := 0

@@ -68,5 +68,6 @@ func VerifyBackup(r io.Reader) (int, error) {
 	if encodedMeta == nil {
 		return 0, backupDamaged("it has no format record")
 	}
-	return count, checkFormat(encodedMeta)
+	_, err = decodeMeta(encodedMeta)
+	return count, err
 }

@@ -153,7 +153,7 @@ func TestRefusalsNameTheirCause(t *testing.T) {
 		"checksum":         bytes.Replace(good, []byte("xxxxx"), []byte("yyyyy"), 1),
 		"follows its end":  slices.Concat(good, good),
 		"version 2":        laterFraming,
-		"format 2":         framed(t, kv.Write{Key: meta.prefix + metaKey, Value: laterMeta}),
+		"run a newer gms":  framed(t, kv.Write{Key: meta.prefix + metaKey, Value: laterMeta}),
 		"no format record": framed(t, kv.Write{Key: "a"}),
 		"impossible key":   framed(t, kv.Write{Key: "a"}, kv.Write{Key: "a"}),
 		"impossible len":   framed(t, kv.Write{Key: "a", Value: make([]byte, kv.MaxBytes)}),

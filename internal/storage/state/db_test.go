@@ -203,7 +203,7 @@ func TestNewerFormatIsRefused(t *testing.T) {
 		return nil
 	})
 	s.before = func() error { t.Error("it was written to"); return nil }
-	if _, err := Open(t.Context(), s); err == nil || !strings.Contains(err.Error(), "format 2") {
+	if _, err := Open(t.Context(), s); err == nil || !strings.Contains(err.Error(), "run a newer gms") {
 		t.Fatalf("open gave %v", err)
 	}
 }

@@ -20,7 +20,12 @@ func NewTimeIndex[T proto.Message](table *Table[T], when func(T) *timestamppb.Ti
 	})
 }
 
-// DeleteUntil deletes the records that Until yields, in as many commits as it takes.
+// DeleteOlder deletes the records whose time is at least age before TrustedNow, in as many commits as it takes.
+func (x *Index[T]) DeleteOlder(ctx context.Context, db *DB, age time.Duration) error {
+	return x.DeleteUntil(ctx, db, db.TrustedNow().Add(-age))
+}
+
+// DeleteUntil is DeleteOlder with no guard against a jump of the clock.
 func (x *Index[T]) DeleteUntil(ctx context.Context, db *DB, t time.Time) error {
 	for x.anyUntil(db.View(), t) {
 		err := db.Update(ctx, func(tx *Tx) error {

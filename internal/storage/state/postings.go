@@ -97,7 +97,7 @@ func (x *HashIndex[T]) update(tx *Tx, key string, old, current any) {
 	}
 }
 
-// buckets has postings by the first bits of their hash, so that each pile can be sorted within the processor's cache.
+// buckets has postings by the first bits of their hash, so that each bucket can be sorted within the processor's cache.
 type buckets [1 << bucketBits][]posting
 
 const bucketBits = 10

@@ -21,6 +21,7 @@ var ErrNotEmpty = errors.New("a backup can be restored only into an empty store 
 
 // Restore verifies a backup and then copies it into an empty store, or over an unfinished restore.
 // The store gets an identity of its own, so that no cursor of the old history resumes in it.
+// The first Open migrates a backup of an earlier format, also on a shared store, since no other server uses that yet.
 func Restore(ctx context.Context, r io.ReadSeeker, s kv.Store) error {
 	if _, err := VerifyBackup(r); err != nil {
 		return err
@@ -34,8 +35,11 @@ func Restore(ctx context.Context, r io.ReadSeeker, s kv.Store) error {
 	}
 	restored := &records.Meta{}
 	err := readBackup(r, func(record kv.Write) error {
-		if record.Key == meta.prefix+metaKey {
+		switch record.Key {
+		case meta.prefix + metaKey:
 			return proto.Unmarshal(record.Value, restored)
+		case clockReading.prefix + metaKey: // The age of a backup is not a jump of the clock.
+			return nil
 		}
 		return into.add(ctx, record)
 	})
@@ -43,12 +47,12 @@ func Restore(ctx context.Context, r io.ReadSeeker, s kv.Store) error {
 		return err
 	}
 	// The format record goes last: Open refuses a store whose restore was interrupted.
-	restored.Identity = newMeta().GetIdentity()
-	value, err := proto.Marshal(restored)
+	restored.Identity = newIdentity()
+	last, err := metaWrites(restored)
 	if err != nil {
 		return err
 	}
-	if err := into.add(ctx, kv.Write{Key: meta.prefix + metaKey, Value: value}, kv.Write{Key: restoringKey, Delete: true}); err != nil {
+	if err := into.add(ctx, append(last, kv.Write{Key: restoringKey, Delete: true})...); err != nil {
 		return err
 	}
 	return into.flush(ctx)

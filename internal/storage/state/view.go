@@ -29,6 +29,7 @@ type View struct {
 	postings []*postingTree
 	revision kv.Revision
 	replaced chan struct{}
+	run      string
 }
 
 func emptyView() *View {
@@ -46,6 +47,9 @@ func emptyView() *View {
 // Replaced is closed when a DB has a later view than this one.
 func (v *View) Replaced() <-chan struct{} { return v.replaced }
 
+// Run is a random name that differs each time that a store is opened.
+func (v *View) Run() string { return v.run }
+
 // Tx is a view that is being changed. Reads through it see its own writes.
 type Tx struct {
 	*View
@@ -59,7 +63,7 @@ type Tx struct {
 }
 
 func begin(base *View) *Tx {
-	return &Tx{View: &View{trees: slices.Clone(base.trees), postings: slices.Clone(base.postings)}, base: base}
+	return &Tx{View: &View{trees: slices.Clone(base.trees), postings: slices.Clone(base.postings), run: base.run}, base: base}
 }
 
 // Base is the state before this transaction.

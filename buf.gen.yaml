@@ -1,6 +1,8 @@
 version: v2
 inputs:
   - directory: api/proto
+    exclude_paths:
+      - api/proto/google
   - directory: internal/storage/records/proto
 plugins:
   - local: [go, tool, protoc-gen-go]

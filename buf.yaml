@@ -6,8 +6,6 @@ modules:
     breaking:
       use:
         - WIRE
-  # Written by tools/protodeps, so that no registry is needed.
-  - path: .protodeps
 lint:
   use:
     - STANDARD
@@ -19,7 +17,8 @@ lint:
     - RPC_REQUEST_RESPONSE_UNIQUE
     - RPC_RESPONSE_STANDARD_NAME
   ignore:
-    - .protodeps
+    # Written by tools/protodeps, so that a clone needs no registry.
+    - api/proto/google
 breaking:
   use:
     - FILE

@@ -46,7 +46,7 @@ func randomScalar(random io.Reader) (*scalar, error) {
 	}
 }
 
-// reduce returns any 32 bytes as a scalar.
+// reduce returns any 32 bytes as a scalar. It is only for public values: its time reveals their bit length.
 func reduce(b []byte) *scalar { return must(bigmod.NewNat().SetOverflowingBytes(b, order)) }
 
 func invert(n *scalar) *scalar { return bigmod.NewNat().Exp(n, orderMinus2, order) }

@@ -13,6 +13,7 @@ import (
 	"google.golang.org/protobuf/types/known/timestamppb"
 
 	gmsv1 "mcptt.example/gms/api/gms/v1"
+	"mcptt.example/gms/internal/auth/policy"
 	"mcptt.example/gms/internal/base/apierror"
 	"mcptt.example/gms/internal/base/mcpttid"
 	"mcptt.example/gms/internal/storage/records"
@@ -44,8 +45,6 @@ type claims struct {
 
 // Tokens issues and checks the access tokens of one system. Set its fields before the first call.
 type Tokens struct {
-	// CheckEnabled, if set, says why the holder of a good token is refused.
-	CheckEnabled func(*state.View, Caller) error
 	// Provider, if set, is trusted to issue tokens too.
 	Provider *Provider
 	Limits   Limits
@@ -105,7 +104,7 @@ func (t *Tokens) newRecord(req *gmsv1.CreateTokenRequest) (*records.Token, error
 		bad.Add("user", "%v", err)
 	}
 	if !slices.Contains(Roles, Role(req.GetRole())) {
-		bad.Add("role", "%s is not a role: use one of %s", apierror.Quote(req.GetRole()), list(Roles))
+		bad.Add("role", "%s is not a role: use one of %s", apierror.Quote(req.GetRole()), policy.List(Roles))
 	}
 	ttl := defaultTTL
 	if req.GetTtl() != nil {

@@ -9,10 +9,11 @@ import (
 	"testing/synctest"
 	"time"
 
-	"google.golang.org/grpc/codes"
 	"google.golang.org/protobuf/types/known/durationpb"
 
-	"mcptt.example/gms/internal/base/apierror"
+	gmsv1 "mcptt.example/gms/api/gms/v1"
+	"mcptt.example/gms/internal/base/testutil"
+	"mcptt.example/gms/internal/storage/profiles"
 	"mcptt.example/gms/internal/storage/state"
 	"mcptt.example/gms/internal/storage/state/statetest"
 )
@@ -137,31 +138,32 @@ func TestWatchesAreCapped(t *testing.T) {
 	})
 }
 
+func disable(t *testing.T, tokens *Tokens, c Caller) {
+	testutil.Check(t, tokens.db.Update(t.Context(), func(tx *state.Tx) error {
+		profiles.Put(tx, &gmsv1.User{Id: c.ID, Disabled: true})
+		return nil
+	}))
+}
+
 func TestWatchesEndWithACause(t *testing.T) {
-	var barred, cutOff atomic.Bool
+	var cutOff atomic.Bool
 	for reason, cause := range map[string]func(*testing.T, *Tokens, Caller){
 		"TOKEN_EXPIRED":     func(*testing.T, *Tokens, Caller) { time.Sleep(time.Hour) },
 		"TOKEN_REVOKED":     func(t *testing.T, tokens *Tokens, c Caller) { revoke(t, tokens, c.TokenID) },
-		"USER_DISABLED":     func(*testing.T, *Tokens, Caller) { barred.Store(true) },
+		"USER_DISABLED":     disable,
 		"STORE_UNREACHABLE": func(*testing.T, *Tokens, Caller) { cutOff.Store(true) },
 	} {
-		barred.Store(false)
 		cutOff.Store(false)
 		synctest.Test(t, func(t *testing.T) {
 			tokens := open(t, statetest.New(t))
-			tokens.CheckEnabled = func(_ *state.View, c Caller) error {
-				if barred.Load() && c.Role == Server {
-					return apierror.New(codes.PermissionDenied, "USER_DISABLED", "disabled")
-				}
-				return nil
-			}
 			tokens.watches.storeErr = func() error {
 				if cutOff.Load() {
 					return errors.New("no quorum")
 				}
 				return nil
 			}
-			bystander := watchAs(t, tokens, wantAdmission(t, tokens, issue(t, tokens, User, nil).GetToken(), ""))
+			other := testutil.Must(tokens.Create(t.Context(), &gmsv1.CreateTokenRequest{User: "bystander", Role: string(User)}))
+			bystander := watchAs(t, tokens, wantAdmission(t, tokens, other.GetToken(), ""))
 			caller := wantAdmission(t, tokens, issue(t, tokens, Server, durationpb.New(time.Hour)).GetToken(), "")
 			watches := []context.Context{watchAs(t, tokens, caller), watchAs(t, tokens, caller)}
 			time.Sleep(time.Minute)

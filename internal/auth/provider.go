@@ -14,6 +14,7 @@ import (
 
 	"github.com/go-jose/go-jose/v4/jwt"
 
+	"mcptt.example/gms/internal/auth/policy"
 	"mcptt.example/gms/internal/base/apierror"
 	"mcptt.example/gms/internal/base/mcpttid"
 )
@@ -93,7 +94,7 @@ func parseRoles(config ProviderConfig) (map[string]Role, error) {
 		cut := strings.LastIndexByte(pair, '=')
 		value, role := strings.TrimSpace(pair[:max(cut, 0)]), Role(strings.ToLower(strings.TrimSpace(pair[cut+1:])))
 		if value == "" || !slices.Contains(Roles, role) {
-			return nil, fmt.Errorf("--oidc-roles: %s is not VALUE=ROLE, with a role among %s", apierror.Quote(pair), list(Roles))
+			return nil, fmt.Errorf("--oidc-roles: %s is not VALUE=ROLE, with a role among %s", apierror.Quote(pair), policy.List(Roles))
 		}
 		if earlier, repeated := roleOf[value]; repeated && earlier != role {
 			return nil, fmt.Errorf("--oidc-roles: %s is given both %s and %s", apierror.Quote(value), earlier, role)
@@ -135,7 +136,7 @@ func (p *Provider) verify(ctx context.Context, token *jwt.JSONWebToken, domain s
 	case idErr != nil:
 		return Caller{}, invalidToken("the token's mcptt_id must be its holder's MCPTT ID: " + idErr.Error())
 	}
-	return Caller{ID: id, Role: p.roleIn(all), Expires: standard.Expiry.Time(), providerKey: key}, nil
+	return Caller{ID: id, Role: p.roleIn(all), Expires: standard.Expiry.Time(), ProviderKey: key}, nil
 }
 
 // roleIn returns the strongest role that the claims grant.

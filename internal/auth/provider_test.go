@@ -16,6 +16,7 @@ import (
 	"github.com/go-jose/go-jose/v4"
 
 	"mcptt.example/gms/internal/auth/oidctest"
+	"mcptt.example/gms/internal/auth/policy"
 	"mcptt.example/gms/internal/storage/state/statetest"
 )
 
@@ -191,7 +192,7 @@ func FuzzParseRoles(f *testing.F) {
 	f.Fuzz(func(t *testing.T, pair string) {
 		roleOf, _ := parseRoles(ProviderConfig{RoleClaim: "groups", Roles: []string{pair}})
 		for value, role := range roleOf {
-			if value == "" || !strings.Contains(pair, "=") || Permit(Caller{Role: role}, "/mcptt.gms.v1.TokenService/GetCaller") != nil {
+			if value == "" || !strings.Contains(pair, "=") || policy.Permit(Caller{Role: role}, "/mcptt.gms.v1.TokenService/GetCaller") != nil {
 				t.Errorf("%q gives %q the role %q", pair, value, role)
 			}
 		}

@@ -3,6 +3,8 @@ package auth
 import (
 	"context"
 	"sync/atomic"
+
+	"mcptt.example/gms/internal/auth/policy"
 )
 
 // Authenticate is the door of every protocol. When it returns, the DB's view includes every acknowledged write.
@@ -15,8 +17,8 @@ func (t *Tokens) Authenticate(ctx context.Context, token string) (Caller, error)
 		}
 	}
 	caller, err := t.verify(ctx, token)
-	if err == nil && t.CheckEnabled != nil {
-		err = t.CheckEnabled(t.db.View(), caller)
+	if err == nil {
+		err = policy.CheckEnabled(t.db.View(), caller)
 	}
 	if err != nil {
 		return Caller{}, err

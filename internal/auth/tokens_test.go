@@ -135,7 +135,7 @@ func TestTokenExpiresOnTimeAndIsSwept(t *testing.T) {
 func TestCreateNamesEveryBadField(t *testing.T) {
 	tokens := open(t, statetest.New(t))
 	for _, ttl := range []*durationpb.Duration{{}, {Seconds: -5}, {Seconds: 1 << 60}, {Seconds: 5, Nanos: -1}} {
-		_, err := tokens.Create(t.Context(), &gmsv1.CreateTokenRequest{User: "a b", Role: string(anyone), Ttl: ttl})
+		_, err := tokens.Create(t.Context(), &gmsv1.CreateTokenRequest{User: "a b", Role: "anyone", Ttl: ttl})
 		if e, ok := errors.AsType[*apierror.Error](err); !ok || len(e.Violations) != 3 {
 			t.Errorf("ttl %v: got %v, want user, role and ttl named", ttl, err)
 		}

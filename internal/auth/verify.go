@@ -68,7 +68,7 @@ func (t *Tokens) verify(ctx context.Context, token string) (Caller, error) {
 
 // checkNotRevoked says why a token that was good when its signature was checked no longer is.
 func (t *Tokens) checkNotRevoked(v *state.View, caller Caller) error {
-	if caller.providerKey != "" && !t.Provider.publishes(caller.providerKey) {
+	if caller.ProviderKey != "" && !t.Provider.publishes(caller.ProviderKey) {
 		return invalidToken("the provider has withdrawn the key that signed the token; get a new one")
 	}
 	if caller.TokenID == "" {

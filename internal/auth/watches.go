@@ -10,6 +10,7 @@ import (
 	"google.golang.org/grpc/codes"
 
 	"mcptt.example/gms/api/reason"
+	"mcptt.example/gms/internal/auth/policy"
 	"mcptt.example/gms/internal/base/apierror"
 	"mcptt.example/gms/internal/storage/state"
 )
@@ -69,10 +70,10 @@ func (t *Tokens) whyNotWatch(v *state.View, cutOff error, caller Caller) error {
 	if !time.Now().Before(caller.Expires) {
 		return ErrExpired // Before the rest, since an expired token loses its record.
 	}
-	if err := t.checkNotRevoked(v, caller); err != nil || t.CheckEnabled == nil {
+	if err := t.checkNotRevoked(v, caller); err != nil {
 		return err
 	}
-	return t.CheckEnabled(v, caller)
+	return policy.CheckEnabled(v, caller)
 }
 
 func (t *Tokens) endUnentitled() {

@@ -7,7 +7,9 @@ import (
 
 	"google.golang.org/grpc/codes"
 
+	gmsv1 "mcptt.example/gms/api/gms/v1"
 	"mcptt.example/gms/api/reason"
+	"mcptt.example/gms/internal/auth/policy"
 	"mcptt.example/gms/internal/base/apierror"
 	"mcptt.example/gms/internal/storage/profiles"
 )
@@ -48,22 +50,40 @@ func (c *Change) hasRoom(user, group string) bool {
 	return len(others) < n2 || others[c.countedAs(group)]
 }
 
-// checkRoom refuses new affiliations that exceed N2. Those that exist stay, even if the limit has been lowered since.
-func (c *Change) checkRoom(group string, members EffectiveMembers, joined []string) error {
-	var full apierror.List
+// report applies a caller's report. It refuses new affiliations that exceed N2; those that exist stay,
+// even if the limit has been lowered since. A disabled user is passed over.
+func (c *Change) report(g *gmsv1.Group, joined, left []string) error {
+	audience := policy.AudienceOf(c.Tx.View, c.caller)
+	members := slices.DeleteFunc(c.members(g.GetId()), func(set MemberSet) bool { return !audience.ReportsFor(set.has) })
+	var strangers, full apierror.List
+	var accepted []string
 	for i, user := range joined {
-		if !members.Affiliated(user) && !c.hasRoom(user, group) {
-			full.AddReason(fmt.Sprintf("affiliated[%d]", i), reason.AffiliationLimit,
+		// A refusal would tell a caller who may not list the members whether this user is one.
+		mayRefuse := user == c.caller.ID || audience.Listing(g).Members
+		switch field := fmt.Sprintf("affiliated[%d]", i); {
+		case members.Has(user) && profiles.Find(c.Tx.View, user).GetDisabled():
+		case members.Has(user) && (members.Affiliated(user) || c.hasRoom(user, g.GetId())):
+			accepted = append(accepted, user)
+		case !mayRefuse:
+		case !members.Has(user):
+			strangers.AddReason(field, reason.NotAMember, "%s is not a member", user)
+		default:
+			full.AddReason(field, reason.AffiliationLimit,
 				"%s has all the affiliations that their profile allows (N2); end one first", user)
 		}
 	}
-	return full.As(codes.FailedPrecondition, reason.AffiliationLimit)
+	for _, user := range accepted {
+		c.affiliate(members, user, true)
+	}
+	for _, user := range left {
+		c.affiliate(members, user, false)
+	}
+	return cmp.Or(strangers.Err(), full.As(codes.FailedPrecondition, reason.AffiliationLimit))
 }
 
 // AffiliateImplicitly affiliates a user to a group, provided that they are a member, both are enabled and N2 leaves room.
 func (c *Change) AffiliateImplicitly(user, group string) {
-	disabled := profiles.Find(c.Tx.View, user).GetDisabled() || c.Find(group).GetSettings().GetOnNetwork().GetDisabled()
-	if !disabled && c.hasRoom(user, group) {
+	if !c.Find(group).GetSettings().GetOnNetwork().GetDisabled() && c.hasRoom(user, group) {
 		c.affiliate(c.members(group), user, true)
 	}
 }

@@ -9,9 +9,11 @@ import (
 	"google.golang.org/protobuf/types/known/timestamppb"
 
 	gmsv1 "mcptt.example/gms/api/gms/v1"
+	"mcptt.example/gms/internal/auth/policy"
 	"mcptt.example/gms/internal/base/fields"
 	"mcptt.example/gms/internal/groups/roster"
 	"mcptt.example/gms/internal/storage/history"
+	"mcptt.example/gms/internal/storage/profiles"
 	"mcptt.example/gms/internal/storage/records"
 	"mcptt.example/gms/internal/storage/state"
 )
@@ -22,12 +24,17 @@ type Change struct {
 	Tx  *state.Tx
 	Now time.Time
 
-	home  string
-	actor string
+	home string
+	// caller has only an ID for a change of the system's own, or a partner's.
+	caller policy.Caller
 	// drafts has nil for a deleted group.
-	drafts           map[string]*records.Group
-	touched          []string
-	identifierSource identifierSource
+	drafts      map[string]*records.Group
+	touched     []string
+	identifiers identifierSource
+}
+
+func begin(tx *state.Tx, home string, caller policy.Caller) *Change {
+	return &Change{Tx: tx, Now: time.Now(), home: home, caller: caller, drafts: map[string]*records.Group{}}
 }
 
 // Find returns a group as the change has left it so far, or nil. It must not be changed.
@@ -82,8 +89,12 @@ func (c *Change) setRoster(id string, next roster.Roster, moved []int) {
 	}
 }
 
-// SetAffiliated records a user's status in a group that has a roster of its own. It passes over a non-member.
+// SetAffiliated records a user's status in a group that has a roster of its own.
+// It passes over a non-member, and does not affiliate a disabled user.
 func (c *Change) SetAffiliated(id, user string, affiliated bool) {
+	if affiliated && profiles.Find(c.Tx.View, user).GetDisabled() {
+		return
+	}
 	if position, found := c.memberSet(id).Position(user); found {
 		membership := c.Edit(id).GetMembership()
 		membership.Affiliated = withBit(membership.GetAffiliated(), position, affiliated)
@@ -127,7 +138,7 @@ func (c *Change) finish() error {
 func (c *Change) stamp(old, draft *records.Group) *records.Event {
 	event := &records.Event{
 		Time:   timestamppb.New(c.Now),
-		Actor:  c.actor,
+		Actor:  c.caller.ID,
 		Before: memberships(old, c.home, func(id string) *records.Group { return table.Get(c.Tx.Base(), id) }),
 		After:  memberships(draft, c.home, c.Find),
 	}
@@ -151,8 +162,16 @@ func (c *Change) stamp(old, draft *records.Group) *records.Event {
 	case event.Type == gmsv1.Event_GROUP_UPDATED:
 		is.Etag, is.UpdateTime = fields.NewEtag(), event.Time
 	}
-	event.Group = withoutKeys(is)
+	event.Group = policy.WithoutKeys(is)
 	return event
+}
+
+// notConfiguration lists the stored fields whose change leaves the etag alone.
+var notConfiguration = []string{"callOngoing", "offNetwork.pendingReason", "etag", "createTime", "updateTime"}
+
+// changedFields returns the JSON paths at which the configuration differs.
+func changedFields(was, is *gmsv1.Group) []string {
+	return slices.DeleteFunc(fields.Changed(was, is), func(path string) bool { return slices.Contains(notConfiguration, path) })
 }
 
 func rosterVersions(memberships []*records.Membership) []string {

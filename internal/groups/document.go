@@ -11,6 +11,7 @@ import (
 	gmsv1 "mcptt.example/gms/api/gms/v1"
 	"mcptt.example/gms/api/reason"
 	"mcptt.example/gms/internal/auth"
+	"mcptt.example/gms/internal/auth/policy"
 	"mcptt.example/gms/internal/base/apierror"
 	"mcptt.example/gms/internal/format/groupxml"
 	"mcptt.example/gms/internal/storage/records"
@@ -24,8 +25,8 @@ var byDocumentName = state.NewIndex(table, func(g *records.Group) []string {
 	return []string{g.GetDocumentName()}
 })
 
-// Named returns the ID of the group whose document has a name in the XCAP users tree, or "".
-func Named(v *state.View, name string) string {
+// named returns the ID of the group whose document has a name in the XCAP users tree, or "".
+func named(v *state.View, name string) string {
 	for id := range byDocumentName.Find(v, name) {
 		return id
 	}
@@ -36,8 +37,8 @@ func (c *Change) nameDocument(id, name string) error {
 	switch {
 	case name == "":
 	case c.Find(id) == nil:
-		return errNotFound(id)
-	case Named(c.Tx.View, name) != "":
+		return policy.ErrGroupNotFound(id)
+	case named(c.Tx.View, name) != "":
 		return apierror.New(codes.Aborted, reason.DocumentExists, "another group's document is now at %s", apierror.Quote(name))
 	default:
 		c.Edit(id).DocumentName = name
@@ -56,93 +57,73 @@ type Document struct {
 	Options groupxml.Options
 	// Etag changes when the document does.
 	Etag string
+	// Name is where the document was created in the users tree, or "".
+	Name string
 }
 
-// readable returns a group that the caller may know of, or nil.
-func (s *Service) readable(v *state.View, caller auth.Caller, id string) (*gmsv1.Group, EffectiveMembers) {
-	g := Find(v, id)
-	members := MembersOf(v, g, s.domain)
-	if caller.Role == auth.User && !members.Has(caller.ID) {
-		return nil, nil
+// Resolve returns the ID of the group whose document has a name in the users tree or, failing that, the first
+// of some IDs that exists. It returns "" for none. Whether the audience may know of the group is not asked yet.
+func (r Reader) Resolve(name string, ids []string) string {
+	if id := named(r.view, name); id != "" {
+		return id
 	}
-	return g.GetSettings(), members
+	for _, id := range ids {
+		if Find(r.view, id) != nil {
+			return id
+		}
+	}
+	return ""
 }
 
-// Document reads a group by its canonical ID. It is nil if there is none that the caller may know of.
-func (s *Service) Document(v *state.View, caller auth.Caller, id string, withMembers bool) *Document {
-	g, members := s.readable(v, caller, id)
-	if g == nil {
+// Document reads a group by its canonical ID. It is nil if there is none that the audience may know of.
+func (r Reader) Document(id string, withMembers bool) *Document {
+	record, members := r.Find(id)
+	if record == nil {
 		return nil
 	}
+	g, user := record.GetSettings(), r.Audience.Member()
+	into := Find(r.view, g.GetRegroupedInto()).GetSettings()
 	d := &Document{
-		Group: Show(caller, g, members, false),
-		Etag:  EtagOfDocument(v, g),
-		Options: groupxml.Options{
-			ForRadio: caller.Role == auth.User, OmitMembers: !withMembers, RegroupedInto: Find(v, g.GetRegroupedInto()).GetSettings(),
-		},
+		Group:   r.Audience.Group(g, members),
+		Etag:    r.DocumentEtag(id),
+		Name:    record.GetDocumentName(),
+		Options: groupxml.Options{ForRadio: user != "", OmitMembers: !withMembers, RegroupedInto: into},
 	}
-	d.Group.MembersOmitted = false
+	listing := r.Audience.Listing(g)
 	switch {
 	case !withMembers:
-	case caller.Role == auth.User:
-		d.Group.Members = entriesForUE(caller.ID, g, members)
-	default:
+	case listing.Members:
 		d.Group.Members = members.Members()
+	case user != "":
+		d.Group.Members = []*gmsv1.Member{members.member(user)}
+	}
+	for i, member := range d.Group.GetMembers() {
+		d.Group.Members[i] = listing.Entry(member)
 	}
 	return d
 }
 
-// entriesForUE returns a member's own entry, and the others' if they may list them.
-func entriesForUE(user string, g *gmsv1.Group, members EffectiveMembers) []*gmsv1.Member {
-	var entries []*gmsv1.Member
-	if listingRights(user, g).GetAllowMemberList() {
-		entries = members.Members()
-	} else {
-		entries = []*gmsv1.Member{members.member(user)}
-	}
-	mayList := &gmsv1.OnNetwork{AllowMemberList: true}
-	for i, member := range entries {
-		entries[i] = memberForUE(mayList, member)
-		if member.GetId() == user {
-			entries[i].XmlExtensions = groupxml.ForUser(member.GetXmlExtensions(), user)
-		}
-	}
-	return entries
-}
-
-// member returns one member, or nil.
-func (p EffectiveMembers) member(user string) (found *gmsv1.Member) {
-	for _, set := range p {
-		position, has := set.Position(user)
-		switch {
-		case has && found == nil:
-			found = set.memberAt(position)
-		case has:
-			found = merged(found, set.memberAt(position))
-		}
-	}
-	return found
-}
-
 // DocumentEtag is the Etag of Document, or "" where that is nil.
-func (s *Service) DocumentEtag(v *state.View, caller auth.Caller, id string) string {
-	g, _ := s.readable(v, caller, id)
-	return EtagOfDocument(v, g)
+func (r Reader) DocumentEtag(id string) string {
+	record, _ := r.Find(id)
+	g := record.GetSettings()
+	return r.EtagOfDocument(r.Audience.Etag(g), g.GetRegroupedInto())
 }
 
 // EtagOfDocument is a group's own etag. A constituent's document also describes its temporary
 // group, which can change by itself, so its etag has a suffix for that part.
-func EtagOfDocument(v *state.View, g *gmsv1.Group) string {
-	if g.GetRegroupedInto() == "" {
-		return g.GetEtag()
+func (r Reader) EtagOfDocument(etag, regroupedInto string) string {
+	if regroupedInto == "" {
+		return etag
 	}
-	into := Find(v, g.GetRegroupedInto()).GetSettings()
+	record := Find(r.view, regroupedInto)
+	into := record.GetSettings()
 	var described strings.Builder
 	fmt.Fprint(&described, into.GetPriority(), into.GetProtectMedia(), into.GetProtectFloorControl())
 	for _, constituent := range into.GetTemporary().GetConstituents() {
 		described.WriteString(" " + constituent.GetId())
 	}
 	// The salt keeps a member from finding the priority by trying each.
-	sum := sha256.Sum256([]byte(Find(v, g.GetRegroupedInto()).GetFormation() + described.String()))
-	return fmt.Sprintf("%s-%X", g.GetEtag(), sum[:6])
+	sum := sha256.Sum256([]byte(record.GetFormation() + described.String()))
+	return fmt.Sprintf("%s-%X", etag, sum[:6])
 }

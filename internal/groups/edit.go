@@ -14,12 +14,14 @@ import (
 	gmsv1 "mcptt.example/gms/api/gms/v1"
 	"mcptt.example/gms/api/reason"
 	"mcptt.example/gms/internal/auth"
+	"mcptt.example/gms/internal/auth/policy"
 	"mcptt.example/gms/internal/base/apierror"
 	"mcptt.example/gms/internal/base/fields"
 	"mcptt.example/gms/internal/base/mcpttid"
 	"mcptt.example/gms/internal/groups/roster"
 	"mcptt.example/gms/internal/storage/peers"
 	"mcptt.example/gms/internal/storage/records"
+	"mcptt.example/gms/internal/storage/transaction"
 )
 
 // Create makes a group (TS 23.179 clause 10.6.3).
@@ -63,6 +65,7 @@ func (c *Change) create(g *gmsv1.Group, members roster.Roster) error {
 	if c.Find(id) != nil {
 		return apierror.New(codes.AlreadyExists, reason.GroupExists, "%s already exists; update it, or choose another ID", id)
 	}
+	draft.Creator = c.caller.Member()
 	c.put(id, draft)
 	c.setRoster(id, members, nil)
 	return nil
@@ -76,13 +79,13 @@ func (c *Change) target(typed, etag string) (*gmsv1.Group, error) {
 	}
 	g := c.Find(id).GetSettings()
 	if g == nil {
-		return nil, errNotFound(id)
+		return nil, policy.ErrGroupNotFound(id)
 	}
 	return g, fields.CheckEtag(id, etag, g.GetEtag())
 }
 
 // Update changes the settings that a mask names.
-func (s *Service) Update(ctx context.Context, caller auth.Caller, req *gmsv1.UpdateGroupRequest) (*gmsv1.Group, error) {
+func (s *Service) Update(ctx context.Context, caller auth.Caller, req *gmsv1.UpdateGroupRequest) (Encoded, error) {
 	given := cmp.Or(req.GetGroup(), &gmsv1.Group{})
 	early := newChecker(s.domain)
 	chosen := namedSettings(early.List, req.GetUpdateMask(), given)
@@ -91,7 +94,7 @@ func (s *Service) Update(ctx context.Context, caller auth.Caller, req *gmsv1.Upd
 	if setsMembers {
 		members = early.members(given.GetMembers())
 	}
-	values := shallowCopy(given)
+	values := fields.ShallowCopy(given)
 	values.Members = nil
 
 	outcome, err := s.write(ctx, caller, req, func(c *Change) (string, error) {
@@ -127,7 +130,7 @@ func (s *Service) Update(ctx context.Context, caller auth.Caller, req *gmsv1.Upd
 		c.withdrawIfUnfit(draft.GetSettings())
 		return id, nil
 	})
-	return s.Answer(caller, outcome, err)
+	return s.encodedAnswer(caller, outcome, err)
 }
 
 // namedSettings returns what an update changes. It spares what its sender cannot have meant to wipe.
@@ -197,9 +200,6 @@ func (s *Service) Delete(ctx context.Context, caller auth.Caller, req *gmsv1.Del
 		case req.GetTemporaryOnly():
 			return "", apierror.New(codes.FailedPrecondition, reason.NotTemporary,
 				"%s is not a temporary group, so it cannot be torn down", g.GetId())
-		case caller.Role != auth.Admin:
-			return "", apierror.New(codes.PermissionDenied, reason.PermissionDenied,
-				"%s is not a temporary group, so only an administrator can delete it", g.GetId())
 		case g.GetRegroupedInto() != "":
 			return "", apierror.New(codes.FailedPrecondition, reason.AlreadyRegrouped,
 				"%s is in the temporary group %s; withdraw it first", g.GetId(), g.GetRegroupedInto())
@@ -258,14 +258,20 @@ func (c *Change) withdrawal(req *gmsv1.WithdrawGroupRequest) (temporary, constit
 }
 
 // Answer returns the subject of a write as its caller may see it, or the write's error.
-func (s *Service) Answer(caller auth.Caller, outcome Outcome, err error) (*gmsv1.Group, error) {
+func (s *Service) Answer(caller policy.Caller, outcome transaction.Outcome, err error) (*gmsv1.Group, error) {
+	answer, err := s.encodedAnswer(caller, outcome, err)
+	return answer.Decode(), err
+}
+
+func (s *Service) encodedAnswer(caller policy.Caller, outcome transaction.Outcome, err error) (Encoded, error) {
 	if err != nil {
-		return nil, err
+		return Encoded{}, err
 	}
-	g := Find(outcome.View, outcome.Subject)
-	if g == nil || caller.Role == auth.User && !MembersOf(outcome.View, g, s.domain).Has(caller.ID) {
-		return nil, apierror.New(codes.NotFound, reason.GroupNotFound,
+	r := NewReader(outcome.View, s.domain, caller)
+	g, members := r.Find(outcome.Subject)
+	if g == nil {
+		return Encoded{}, apierror.New(codes.NotFound, reason.GroupNotFound,
 			"the request was carried out, but %s no longer exists", outcome.Subject)
 	}
-	return Show(caller, g.GetSettings(), MembersOf(outcome.View, g, s.domain), true), nil
+	return Show(r.Audience, g.GetSettings(), members, true), nil
 }

@@ -168,12 +168,12 @@ func (c *Change) newLease(draft *records.Group) error {
 	if InUse(c.Tx.View, request.Group, request.Want) {
 		return errTaken(request.Want)
 	}
-	if c.identifierSource.mayReserve {
+	if c.identifiers.mayReserve {
 		return needsReservation{draft}
 	}
 	draft.Lease = rand.Text()
 	setState(draft, gmsv1.OffNetwork_PENDING, pendingUnasked)
-	if reservation := c.identifierSource.reservation; reservation.serves(request) {
+	if reservation := c.identifiers.reservation; reservation.serves(request) {
 		draft.Avoid = reservation.request.Avoid
 		// A draw that took too long has been given to the worker that releases it.
 		if releases.Get(c.Tx.View, reservation.request.Lease).GetDrawTime() != nil {

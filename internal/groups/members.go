@@ -1,7 +1,6 @@
 package groups
 
 import (
-	"cmp"
 	"context"
 	"fmt"
 
@@ -11,6 +10,7 @@ import (
 	"mcptt.example/gms/api/reason"
 	"mcptt.example/gms/internal/auth"
 	"mcptt.example/gms/internal/base/apierror"
+	"mcptt.example/gms/internal/storage/transaction"
 )
 
 func errDerivedMembers(id string) error {
@@ -18,13 +18,14 @@ func errDerivedMembers(id string) error {
 		"the members of %s are those of its constituents; edit one of them instead", id)
 }
 
-// editMembers puts some members in, and takes some out.
-func (s *Service) editMembers(ctx context.Context, caller auth.Caller, req interface {
-	Request
+type memberEdit interface {
+	transaction.Request
 	GetId() string
 	GetEtag() string
-}, put []*gmsv1.Member, out []string,
-) (*gmsv1.Group, error) {
+}
+
+// editMembers puts some members in, and takes some out.
+func (s *Service) editMembers(ctx context.Context, caller auth.Caller, req memberEdit, put []*gmsv1.Member, out []string) (Encoded, error) {
 	outcome, err := s.write(ctx, caller, req, func(c *Change) (string, error) {
 		g, err := c.target(req.GetId(), req.GetEtag())
 		if err != nil {
@@ -43,31 +44,31 @@ func (s *Service) editMembers(ctx context.Context, caller auth.Caller, req inter
 		c.setRoster(g.GetId(), next, moved)
 		return g.GetId(), nil
 	})
-	return s.Answer(caller, outcome, err)
+	return s.encodedAnswer(caller, outcome, err)
 }
 
 // AddMembers adds members, or replaces their entries.
-func (s *Service) AddMembers(ctx context.Context, caller auth.Caller, req *gmsv1.AddMembersRequest) (*gmsv1.Group, error) {
+func (s *Service) AddMembers(ctx context.Context, caller auth.Caller, req *gmsv1.AddMembersRequest) (Encoded, error) {
 	early := newChecker(s.domain)
 	if len(req.GetMembers()) == 0 {
 		early.Add("members", "name at least one")
 	}
 	added := early.members(req.GetMembers())
 	if err := early.Err(); err != nil {
-		return nil, err
+		return Encoded{}, err
 	}
 	return s.editMembers(ctx, caller, req, added, nil)
 }
 
 // RemoveMembers removes members.
-func (s *Service) RemoveMembers(ctx context.Context, caller auth.Caller, req *gmsv1.RemoveMembersRequest) (*gmsv1.Group, error) {
+func (s *Service) RemoveMembers(ctx context.Context, caller auth.Caller, req *gmsv1.RemoveMembersRequest) (Encoded, error) {
 	var bad apierror.List
 	if len(req.GetMembers()) == 0 {
 		bad.Add("members", "name at least one")
 	}
 	removed := ParseIDs(&bad, "members", req.GetMembers(), s.domain)
 	if err := bad.Err(); err != nil {
-		return nil, err
+		return Encoded{}, err
 	}
 	return s.editMembers(ctx, caller, req, nil, removed)
 }
@@ -85,15 +86,14 @@ func (s *Service) ReportAffiliations(ctx context.Context, caller auth.Caller, re
 	var bad apierror.List
 	joined := ParseIDs(&bad, "affiliated", req.GetAffiliated(), s.domain)
 	left := ParseIDs(&bad, "deaffiliated", req.GetDeaffiliated(), s.domain)
-	statuses := make(map[string]bool, len(joined)+len(left))
+	hasJoined := make(map[string]bool, len(joined))
 	for _, user := range joined {
-		statuses[user] = true
+		hasJoined[user] = true
 	}
 	for i, user := range left {
-		if statuses[user] && user != "" {
+		if hasJoined[user] && user != "" {
 			bad.Add(fmt.Sprintf("deaffiliated[%d]", i), "%s is also listed as affiliated", user)
 		}
-		statuses[user] = false
 	}
 	if err := bad.Err(); err != nil {
 		return err
@@ -103,16 +103,7 @@ func (s *Service) ReportAffiliations(ctx context.Context, caller auth.Caller, re
 		if err != nil {
 			return "", err
 		}
-		var bad apierror.List
-		members := c.members(g.GetId())
-		checkMembers(&bad, "affiliated", joined, members)
-		if err := cmp.Or(bad.Err(), c.checkRoom(g.GetId(), members, joined)); err != nil {
-			return "", err
-		}
-		for user, affiliated := range statuses {
-			c.affiliate(members, user, affiliated)
-		}
-		return g.GetId(), nil
+		return g.GetId(), c.report(g, joined, left)
 	})
 	return err
 }

@@ -110,8 +110,8 @@ func (p EffectiveMembers) Affiliated(user string) bool {
 	return slices.ContainsFunc(p, func(r MemberSet) bool { return r.affiliated(user) })
 }
 
-// hasVia reports whether a user is a member by way of one constituent.
-func (p EffectiveMembers) hasVia(user, constituent string) bool {
+// HasVia reports whether a user is a member by way of one constituent.
+func (p EffectiveMembers) HasVia(user, constituent string) bool {
 	return slices.ContainsFunc(p, func(r MemberSet) bool { return r.Membership.GetGroup() == constituent && r.has(user) })
 }
 
@@ -180,4 +180,18 @@ func (p EffectiveMembers) next(after string) *gmsv1.Member {
 		}
 	}
 	return least
+}
+
+// member returns one member, or nil.
+func (p EffectiveMembers) member(user string) (found *gmsv1.Member) {
+	for _, set := range p {
+		position, has := set.Position(user)
+		switch {
+		case has && found == nil:
+			found = set.memberAt(position)
+		case has:
+			found = merged(found, set.memberAt(position))
+		}
+	}
+	return found
 }

@@ -5,13 +5,11 @@ import (
 	"iter"
 	"slices"
 
-	"google.golang.org/grpc/codes"
 	"google.golang.org/protobuf/proto"
 
 	gmsv1 "mcptt.example/gms/api/gms/v1"
-	"mcptt.example/gms/api/reason"
-	"mcptt.example/gms/internal/auth"
-	"mcptt.example/gms/internal/base/apierror"
+	"mcptt.example/gms/internal/auth/policy"
+	"mcptt.example/gms/internal/base/encoded"
 	"mcptt.example/gms/internal/base/fields"
 	"mcptt.example/gms/internal/base/mcpttid"
 	"mcptt.example/gms/internal/base/paging"
@@ -19,91 +17,82 @@ import (
 	"mcptt.example/gms/internal/storage/state"
 )
 
-func errNotFound(id string) error {
-	return apierror.New(codes.NotFound, reason.GroupNotFound, "there is no group %s; list the groups to find its ID", id)
-}
-
-// visible returns a group that the caller may know of. To a user, the groups of others do not exist.
-func (s *Service) visible(caller auth.Caller, typed string) (*state.View, *records.Group, error) {
-	id, err := mcpttid.ParseField("id", typed, s.domain)
-	if err != nil {
-		return nil, nil, err
-	}
-	v := s.db.View()
-	g := Find(v, id)
-	if g == nil || caller.Role == auth.User && !MembersOf(v, g, s.domain).Has(caller.ID) {
-		return nil, nil, errNotFound(id)
-	}
-	return v, g, nil
-}
-
-// groupCacheKey is all that a group with a roster of its own is shown from, to any role but a user's.
+// groupCacheKey is all that the encoding of a group with a roster of its own follows from.
 type groupCacheKey struct {
-	record *records.Group
-	role   auth.Role
+	record   *records.Group
+	audience policy.CacheKey
 }
 
-// Get reads a group. Any field of the result but its etag may be encoded already, as Show describes.
-func (s *Service) Get(_ context.Context, caller auth.Caller, req *gmsv1.GetGroupRequest) (*gmsv1.Group, error) {
-	v, g, err := s.visible(caller, req.GetId())
+// Get reads a group.
+func (s *Service) Get(_ context.Context, caller policy.Caller, req *gmsv1.GetGroupRequest) (Encoded, error) {
+	r := s.Reader(caller)
+	g, members, err := r.findTyped(req.GetId())
 	if err != nil {
-		return nil, err
+		return Encoded{}, err
 	}
-	if caller.Role == auth.User || req.GetExcludeMembers() || len(Constituents(g)) > 0 {
-		return Show(caller, g.GetSettings(), MembersOf(v, g, s.domain), !req.GetExcludeMembers()), nil
+	if req.GetExcludeMembers() || len(Constituents(g)) > 0 {
+		return Show(r.Audience, g.GetSettings(), members, !req.GetExcludeMembers()), nil
 	}
-	return s.read.Get(groupCacheKey{g, caller.Role}, func() (*gmsv1.Group, int) {
-		members := MembersOf(v, g, s.domain)
-		shown := Show(caller, g.GetSettings(), members, false)
-		opaque := &gmsv1.Group{Etag: shown.GetEtag()}
-		shown.Etag, shown.MembersOmitted = "", false
-		encoded, _ := proto.Marshal(shown) // It has been encoded for the store.
-		encoded = members[0].appendMembers(encoded)
-		opaque.ProtoReflect().SetUnknown(encoded)
-		return opaque, len(encoded) + 1<<10 // The key keeps the record alive.
+	return s.read.Get(groupCacheKey{g, r.Audience.CacheKey(g.GetSettings())}, func() (Encoded, int) {
+		shown := Show(r.Audience, g.GetSettings(), members, true).Wire()
+		// The etag stays readable, for the ETag header.
+		whole := &gmsv1.Group{Etag: shown.GetEtag()}
+		shown.Etag = ""
+		data, _ := proto.Marshal(shown) // It has been encoded for the store.
+		whole.ProtoReflect().SetUnknown(data)
+		return encoded.Of(whole), len(data) + 1<<10 // The key keeps the record alive.
 	}), nil
 }
 
 // List reads a page of groups.
-func (s *Service) List(_ context.Context, caller auth.Caller, req *gmsv1.ListGroupsRequest) (*gmsv1.ListGroupsResponse, error) {
-	member, err := s.memberFilter(caller, req.GetMember())
+func (s *Service) List(
+	_ context.Context, caller policy.Caller, req *gmsv1.ListGroupsRequest,
+) (list encoded.Message[*gmsv1.ListGroupsResponse], err error) {
+	r := s.Reader(caller)
+	member, err := r.memberFilter(req.GetMember())
 	if err != nil {
-		return nil, err
+		return list, err
 	}
 	page, err := paging.Parse(req, member, req.GetQuery(), req.GetKind())
 	if err != nil {
-		return nil, err
+		return list, err
 	}
-	v, matches := s.db.View(), fields.Matcher(req.GetQuery())
-	candidates := table.Range(v, "", page.After)
+	candidates := r.among(table.Range(r.view, "", page.After))
 	if member != "" {
-		candidates = OfMember(v, member, page.After)
+		candidates = r.OfMember(member, page.After)
 	} else if kind := req.GetKind(); kind == gmsv1.ListGroupsRequest_TEMPORARY || kind == gmsv1.ListGroupsRequest_REGROUPED {
-		candidates = byKind.FindAfter(v, kind.String(), page.After)
+		candidates = r.among(byKind.FindAfter(r.view, kind.String(), page.After))
 	}
+	matches := fields.Matcher(req.GetQuery())
 	found, token := paging.Fill(page, func(yield func(string, *gmsv1.Group) bool) {
-		for id, record := range candidates {
-			g := record.GetSettings()
-			wanted := isKind(g, req.GetKind()) && (matches(id, g.GetDisplayName(), g.GetOwner()) || matches(g.GetAliases()...))
-			if wanted && !yield(id, Show(caller, g, MembersOf(v, record, s.domain), !req.GetExcludeMembers())) {
+		for g, members := range candidates {
+			if !isKind(g, req.GetKind()) || !matches(searched(g)...) {
+				continue
+			}
+			// A match in a hidden field would reveal it.
+			shown := Show(r.Audience, g, members, !req.GetExcludeMembers()).Wire()
+			if matches(searched(shown)...) && !yield(g.GetId(), shown) {
 				return
 			}
 		}
 	})
-	return &gmsv1.ListGroupsResponse{Groups: found, NextPageToken: token}, nil
+	return encoded.Of(&gmsv1.ListGroupsResponse{Groups: found, NextPageToken: token}), nil
 }
 
-func (s *Service) memberFilter(caller auth.Caller, typed string) (member string, err error) {
-	if typed != "" {
-		member, err = mcpttid.ParseField("member", typed, s.domain)
+// searched returns the texts that a query covers.
+func searched(g *gmsv1.Group) []string {
+	return slices.Concat([]string{g.GetId(), g.GetDisplayName(), g.GetOwner(), g.GetDescription()}, g.GetAliases(), g.GetTags())
+}
+
+func (r Reader) memberFilter(typed string) (string, error) {
+	if typed == "" {
+		return r.Audience.MemberFilter("")
 	}
-	if err != nil || caller.Role != auth.User {
-		return member, err
+	member, err := mcpttid.ParseField("member", typed, r.home)
+	if err != nil {
+		return "", err
 	}
-	if member != "" && member != caller.ID {
-		return "", apierror.New(codes.PermissionDenied, reason.PermissionDenied, "a user can list only their own groups; leave member out")
-	}
-	return caller.ID, nil
+	return r.Audience.MemberFilter(member)
 }
 
 func isKind(g *gmsv1.Group, kind gmsv1.ListGroupsRequest_Kind) bool {
@@ -138,19 +127,16 @@ func OfMember(v *state.View, user, after string) iter.Seq2[string, *records.Grou
 }
 
 // ListMembers reads a page of a group's members.
-func (s *Service) ListMembers(_ context.Context, caller auth.Caller, req *gmsv1.ListMembersRequest) (*gmsv1.ListMembersResponse, error) {
-	v, record, err := s.visible(caller, req.GetId())
+func (s *Service) ListMembers(_ context.Context, caller policy.Caller, req *gmsv1.ListMembersRequest) (*gmsv1.ListMembersResponse, error) {
+	r := s.Reader(caller)
+	record, members, err := r.findTyped(req.GetId())
 	if err != nil {
 		return nil, err
 	}
-	g, members := record.GetSettings(), MembersOf(v, record, s.domain)
-	on, isUser := listingRights(caller.ID, g), caller.Role == auth.User
-	if isUser && req.GetAffiliatedOnly() && !on.GetAllowAffiliationList() {
-		return nil, apierror.New(codes.PermissionDenied, reason.PermissionDenied,
-			"%s does not let its members see who is affiliated", g.GetId())
-	}
-	if isUser && !req.GetAffiliatedOnly() && !on.GetAllowMemberList() {
-		return nil, apierror.New(codes.PermissionDenied, reason.PermissionDenied, "%s does not let its members list all members", g.GetId())
+	g := record.GetSettings()
+	listing := r.Audience.Listing(g)
+	if err := listing.Check(g.GetId(), req.GetAffiliatedOnly()); err != nil {
+		return nil, err
 	}
 	page, err := paging.Parse(req, g.GetId(), req.GetAffiliatedOnly())
 	if err != nil {
@@ -158,11 +144,7 @@ func (s *Service) ListMembers(_ context.Context, caller auth.Caller, req *gmsv1.
 	}
 	found, token := paging.Fill(page, func(yield func(string, *gmsv1.Member) bool) {
 		for member := members.next(page.After); member != nil; member = members.next(member.GetId()) {
-			shown := member
-			if isUser {
-				shown = memberForUE(on, member)
-			}
-			if (member.GetAffiliated() || !req.GetAffiliatedOnly()) && !yield(member.GetId(), shown) {
+			if (member.GetAffiliated() || !req.GetAffiliatedOnly()) && !yield(member.GetId(), listing.Member(member)) {
 				return
 			}
 		}

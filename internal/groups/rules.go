@@ -41,6 +41,8 @@ func checkerWith(bad *apierror.List, home string) checker {
 func (k checker) settings(g *gmsv1.Group) {
 	k.Text("displayName", g.GetDisplayName())
 	k.Text("owner", g.GetOwner())
+	k.Text("description", g.GetDescription())
+	k.tags(g.GetTags())
 	k.AtMost("priority", g.GetPriority(), math.MaxUint8)
 	k.AtMost("securityLevel", g.GetSecurityLevel(), math.MaxUint8)
 	k.AtMost("groupHierarchyLevel", g.GetGroupHierarchyLevel(), math.MaxUint16)
@@ -71,6 +73,14 @@ func configuredSize(g *gmsv1.Group, limit int) int {
 		return size
 	}
 	return proto.Size(configured(g))
+}
+
+func (k checker) tags(tags []string) {
+	if len(tags) > maxTags {
+		k.AddReason("tags", reason.LimitExceeded, "has %d entries, and the limit is %d", len(tags), maxTags)
+		return
+	}
+	k.Labels("tags", tags)
 }
 
 func parseCodec(name string) (string, error) {

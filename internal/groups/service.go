@@ -1,5 +1,5 @@
-// Package groups holds the rules of a talk group: what it may contain, how it changes, who sees
-// what of it, and how it gets its ProSe identifiers. Every way in comes through here.
+// Package groups holds the rules of a talk group: what it may contain, how it changes,
+// and how it gets its ProSe identifiers. Every protocol reads and writes groups through it.
 package groups
 
 import (
@@ -8,7 +8,6 @@ import (
 	"sync"
 	"time"
 
-	gmsv1 "mcptt.example/gms/api/gms/v1"
 	"mcptt.example/gms/internal/base/cache"
 	"mcptt.example/gms/internal/base/retry"
 	"mcptt.example/gms/internal/pc2"
@@ -19,36 +18,34 @@ import (
 const (
 	MaxMembers      = 10_000
 	MaxConstituents = 32
+	maxTags         = 32
 	maxGroupBytes   = 1 << 20
 	// A regroup writes the settings of every constituent twice: its record and its event.
 	maxSettingsBytes = 16 << 10
 	maxKeyBytes      = 4 << 10
 )
 
-// SystemActor is the actor of a change that nobody asked for just then.
+// SystemActor is the actor of a change that the server makes by itself.
 const SystemActor = "system"
 
-// Service is the groups of one MCPTT system. Its callers have checked the permission table.
+// Service is the groups of one MCPTT system. Its callers have passed policy.Permit.
 type Service struct {
 	db        *state.DB
 	domain    string
 	allocator pc2.Allocator
 	log       *slog.Logger
-	read      *cache.Cache[groupCacheKey, *gmsv1.Group]
+	read      *cache.Cache[groupCacheKey, Encoded]
 }
 
 // New returns the service of the system whose domain is given.
 func New(db *state.DB, domain string, allocator pc2.Allocator, log *slog.Logger) *Service {
-	return &Service{db: db, domain: domain, allocator: allocator, log: log, read: cache.New[groupCacheKey, *gmsv1.Group](16 << 20)}
+	return &Service{db: db, domain: domain, allocator: allocator, log: log, read: cache.New[groupCacheKey, Encoded](16 << 20)}
 }
-
-// DB is the state that the service keeps.
-func (s *Service) DB() *state.DB { return s.db }
 
 // Domain is the system's own.
 func (s *Service) Domain() string { return s.domain }
 
-// Run does the work that groups are owed until ctx ends.
+// Run does the pending work of groups until ctx ends.
 func (s *Service) Run(ctx context.Context) {
 	const pause = 250 * time.Millisecond
 	var loops sync.WaitGroup
@@ -61,6 +58,5 @@ func (s *Service) Run(ctx context.Context) {
 	})
 	loops.Go(func() { retry.Repeat(ctx, s.log, "release ProSe identifiers", pause, s.releaseAll()) })
 	loops.Go(func() { retry.Repeat(ctx, s.log, "tear down expired groups", pause, s.expireAll) })
-	loops.Go(func() { retry.Repeat(ctx, s.log, "forget old request IDs", time.Minute, s.forgetReceipts) })
 	loops.Wait()
 }

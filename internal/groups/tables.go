@@ -21,6 +21,7 @@ var (
 var (
 	byMember     = state.NewHashIndex(rosters, func(stored *records.Roster) iter.Seq[[]byte] { return roster.Roster{Roster: stored}.IDs() })
 	bySharedWith = state.NewIndex(table, func(g *records.Group) []string { return g.GetSettings().GetSharedWith() })
+	byCreator    = state.NewIndex(table, func(g *records.Group) []string { return []string{g.GetCreator()} })
 	byKind       = state.NewIndex(table, func(g *records.Group) []string {
 		switch {
 		case g.GetSettings().GetTemporary() != nil:

@@ -9,6 +9,7 @@ import (
 
 	gmsv1 "mcptt.example/gms/api/gms/v1"
 	"mcptt.example/gms/api/reason"
+	"mcptt.example/gms/internal/auth/policy"
 	"mcptt.example/gms/internal/base/apierror"
 	"mcptt.example/gms/internal/base/fields"
 	"mcptt.example/gms/internal/groups/roster"
@@ -161,7 +162,7 @@ func (c *Change) temporaryOf(constituent string) (string, error) {
 		}
 	}
 	if found == "" {
-		return "", errNotFound(constituent)
+		return "", policy.ErrGroupNotFound(constituent)
 	}
 	return found, nil
 }

@@ -10,9 +10,11 @@ import (
 	federationv1 "mcptt.example/gms/api/federation/v1"
 	gmsv1 "mcptt.example/gms/api/gms/v1"
 	"mcptt.example/gms/internal/auth"
+	"mcptt.example/gms/internal/auth/policy"
 	"mcptt.example/gms/internal/federation"
 	"mcptt.example/gms/internal/groups"
 	"mcptt.example/gms/internal/storage/records"
+	"mcptt.example/gms/internal/storage/transaction"
 )
 
 const (
@@ -25,7 +27,7 @@ const (
 
 // Regroup forms a temporary group.
 func (s *Service) Regroup(ctx context.Context, caller auth.Caller, req *gmsv1.RegroupRequest) (*gmsv1.Group, error) {
-	key, fingerprint, err := groups.ReceiptOf(caller, req)
+	key, fingerprint, err := transaction.Key(caller.ID, req)
 	if err != nil {
 		return nil, err
 	}
@@ -39,20 +41,20 @@ func (s *Service) Regroup(ctx context.Context, caller auth.Caller, req *gmsv1.Re
 	})
 	select {
 	case result := <-shared:
-		return s.groups.Answer(caller, result.Val.(groups.Outcome), result.Err)
+		return s.groups.Answer(caller, result.Val.(transaction.Outcome), result.Err)
 	case <-ctx.Done():
 		return nil, ctx.Err()
 	}
 }
 
-func (s *Service) regroup(ctx context.Context, caller auth.Caller, req *gmsv1.RegroupRequest) (groups.Outcome, error) {
+func (s *Service) regroup(ctx context.Context, caller auth.Caller, req *gmsv1.RegroupRequest) (transaction.Outcome, error) {
 	earlier, err := s.findPrevious(ctx, caller, req)
 	if err != nil || earlier.Repeat {
 		return earlier, err
 	}
 	p, err := newPlan(s.db.View(), s.home, caller, req)
 	if err != nil {
-		return groups.Outcome{}, err
+		return transaction.Outcome{}, err
 	}
 	a := &attempt{Service: s, plan: p, asked: map[string]bool{}}
 	outcome, err := a.run(ctx)
@@ -73,8 +75,14 @@ func (s *Service) regroup(ctx context.Context, caller auth.Caller, req *gmsv1.Re
 }
 
 // findPrevious returns an outcome with Repeat set if the request has been carried out.
-func (s *Service) findPrevious(ctx context.Context, caller auth.Caller, req *gmsv1.RegroupRequest) (groups.Outcome, error) {
-	return s.groups.DryRun(ctx, caller, req, func(*groups.Change) (string, error) { return "", nil })
+func (s *Service) findPrevious(ctx context.Context, caller auth.Caller, req *gmsv1.RegroupRequest) (transaction.Outcome, error) {
+	return s.dryRun(ctx, caller, req, func(*groups.Change) (string, error) { return "", nil })
+}
+
+func (s *Service) dryRun(
+	ctx context.Context, caller policy.Caller, req transaction.Request, decide groups.Decision,
+) (transaction.Outcome, error) {
+	return transaction.DryRun(ctx, s.db, caller.ID, req, groups.Decide(s.home, caller, req, decide))
 }
 
 // attempt is a plan that is being carried out.
@@ -85,25 +93,25 @@ type attempt struct {
 	asked map[string]bool
 }
 
-func (a *attempt) run(ctx context.Context) (groups.Outcome, error) {
+func (a *attempt) run(ctx context.Context) (transaction.Outcome, error) {
 	p := a.plan
 	// Step 2 comes first, so that a regroup that is bound to fail holds and draws nothing.
 	if _, err := a.ask(ctx, a.home, nil, true); err != nil {
-		return groups.Outcome{}, err
+		return transaction.Outcome{}, err
 	}
 	var reservation *groups.Reservation
 	if len(p.refusals) == 0 {
-		dryRun, err := a.groups.DryRun(ctx, p.caller, p.req, p.decide)
+		dryRun, err := a.dryRun(ctx, p.caller, p.req, p.decide)
 		if err == nil && !p.req.GetValidateOnly() && !dryRun.Repeat {
 			reservation, err = a.groups.Reserve(ctx, groups.Find(dryRun.View, p.id))
 		}
 		if err != nil {
-			return groups.Outcome{}, err
+			return transaction.Outcome{}, err
 		}
 		defer a.groups.Release(ctx, reservation)
 	}
 	if err := a.holdAll(ctx, reservation); err != nil {
-		return groups.Outcome{}, err
+		return transaction.Outcome{}, err
 	}
 	return a.groups.Commit(ctx, p.caller, p.req, reservation, p.decide)
 }
@@ -217,7 +225,7 @@ func (a *attempt) cancelHolds(ctx context.Context) {
 }
 
 // awaitPartners is steps 9 to 12. The regroup is decided, so running out of time here is no failure.
-func (s *Service) awaitPartners(ctx context.Context, outcome groups.Outcome) groups.Outcome {
+func (s *Service) awaitPartners(ctx context.Context, outcome transaction.Outcome) transaction.Outcome {
 	ctx, cancel := within(ctx, confirmTimeout)
 	defer cancel()
 	formation := groups.Find(outcome.View, outcome.Subject).GetFormation()

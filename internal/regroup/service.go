@@ -35,8 +35,8 @@ type Service struct {
 }
 
 // New returns the service of the system that has these groups and partners.
-func New(g *groups.Service, partners *federation.Partners, log *slog.Logger) *Service {
-	return &Service{groups: g, partners: partners, db: g.DB(), home: g.Domain(), log: log}
+func New(db *state.DB, g *groups.Service, partners *federation.Partners, log *slog.Logger) *Service {
+	return &Service{groups: g, partners: partners, db: db, home: g.Domain(), log: log}
 }
 
 // Run follows the partners until ctx ends.

@@ -11,6 +11,7 @@ import (
 
 	federationv1 "mcptt.example/gms/api/federation/v1"
 	gmsv1 "mcptt.example/gms/api/gms/v1"
+	"mcptt.example/gms/internal/auth/policy"
 	"mcptt.example/gms/internal/groups"
 	"mcptt.example/gms/internal/storage/records"
 	"mcptt.example/gms/internal/storage/state"
@@ -97,7 +98,7 @@ func formationOf(temporary *records.Group) *federationv1.Formation {
 		ProtectMedia:        g.GetProtectMedia(),
 		ProtectFloorControl: g.GetProtectFloorControl(),
 		Disabled:            g.GetOnNetwork().GetDisabled(),
-		OffNetwork:          groups.Usable(g.GetOffNetwork()),
+		OffNetwork:          policy.Usable(g.GetOffNetwork()),
 	}
 	for _, c := range groups.Constituents(temporary) {
 		f.Constituents = append(f.Constituents, &gmsv1.Constituent{Id: c.GetId(), State: c.GetState(), Domain: c.GetDomain()})

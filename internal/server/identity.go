@@ -6,7 +6,6 @@ import (
 	"errors"
 
 	"mcptt.example/gms/internal/auth"
-	"mcptt.example/gms/internal/storage/profiles"
 	"mcptt.example/gms/internal/storage/state"
 )
 
@@ -39,7 +38,6 @@ func (s *Server) openTokens(ctx context.Context, db *state.DB) (*auth.Tokens, er
 	if err != nil {
 		return nil, err
 	}
-	tokens.Limits, tokens.Provider, tokens.CheckEnabled = s.config.Limits, s.provider, profiles.CheckEnabled
 	if s.provider != nil {
 		s.life.work(func(ctx context.Context) { s.provider.Run(ctx, s.config.Log) })
 	}

@@ -45,13 +45,13 @@ func (s *Server) serveMetrics(core grpcapi.Core, web *rest.Server) {
 	}
 	web.Mount("/metrics", handler)
 	if s.metrics != nil {
-		serveProbes(s.life, secure(s.metrics, s.certificate), s.monitor, core.DB, s.config.Log)
+		serveProbes(s.life, secure(s.metrics, s.certificate), s.monitor, s.db, s.config.Log)
 	}
 }
 
 func (s *Server) readGauges(core grpcapi.Core, gauge telemetry.Gauge) {
 	status := s.status(core)
-	storeGauge(gauge, core.DB)
+	storeGauge(gauge, s.db)
 	gauge("gms_problems", "Problems that gms status lists.", float64(len(status.GetProblems())))
 	gauge("gms_groups", "Groups, temporary ones included.", float64(status.GetGroupCount()))
 	gauge("gms_temporary_groups", "Temporary groups.", float64(status.GetTemporaryGroupCount()))

@@ -19,6 +19,7 @@ import (
 	"mcptt.example/gms/internal/regroup"
 	"mcptt.example/gms/internal/storage/history"
 	"mcptt.example/gms/internal/storage/state"
+	"mcptt.example/gms/internal/storage/transaction"
 	"mcptt.example/gms/internal/telemetry"
 	"mcptt.example/gms/internal/transport/grpcapi"
 	"mcptt.example/gms/internal/transport/rest"
@@ -37,6 +38,7 @@ type Server struct {
 	life                   *lifetime
 	grpc, http, federation net.Listener
 	standard               standardListeners
+	db                     *state.DB
 	admin                  *adminToken
 	started                time.Time
 	monitor                *telemetry.Monitor
@@ -103,6 +105,7 @@ func (s *Server) start(ctx context.Context) error {
 	if err != nil {
 		return err
 	}
+	s.db = db
 	db.Observe(s.monitor.ObserveCommit)
 	c.Domain, err = settleDomain(ctx, db, c.Domain)
 	if err != nil {
@@ -168,13 +171,14 @@ func (s *Server) startCore(ctx context.Context, db *state.DB) (grpcapi.Core, err
 		partners.Close()
 		return nil
 	})
-	core := grpcapi.Core{DB: db, Tokens: tokens, Partners: partners, Feed: watch.New(db, c.Domain), Groups: groups.New(db, c.Domain, allocator, c.Log)}
-	core.Regroup = regroup.New(core.Groups, partners, c.Log)
+	core := grpcapi.Core{Store: db, Tokens: tokens, Partners: partners, Feed: watch.New(db, c.Domain), Groups: groups.New(db, c.Domain, allocator, c.Log)}
+	core.Regroup = regroup.New(db, core.Groups, partners, c.Log)
 	core.Monitor, partners.Monitor = s.monitor, s.monitor
 	core.Status = func() *gmsv1.SystemStatus { return s.status(core) }
-	core.Users, core.Policies = users.New(core.Groups, s.homeServer()), policies.New(core.Groups)
-	core.Provision = provision.New(core.Groups, core.Users, c.Radio.DMServerID)
+	core.Users, core.Policies = users.New(db, c.Domain, s.homeServer(), c.Log), policies.New(db, c.Log)
+	core.Provision = provision.New(db, c.Domain, core.Users, c.Radio.DMServerID)
 	s.life.work(core.Groups.Run)
+	s.life.work(func(ctx context.Context) { transaction.ForgetOld(ctx, db, c.Log) })
 	s.life.work(core.Regroup.Run)
 	s.life.work(func(ctx context.Context) {
 		history.Trim(ctx, db, history.Retention{Age: c.HistoryAge, Count: c.HistoryCount}, c.Log)

@@ -25,7 +25,7 @@ const (
 
 // status reads only memory, so that it answers whatever else is down.
 func (s *Server) status(core grpcapi.Core) *gmsv1.SystemStatus {
-	v := core.DB.View()
+	v := s.db.View()
 	census := groups.Count(v)
 	status := &gmsv1.SystemStatus{
 		Version: s.config.Version, Domain: s.config.Domain, StartTime: timestamppb.New(s.started),
@@ -38,7 +38,7 @@ func (s *Server) status(core grpcapi.Core) *gmsv1.SystemStatus {
 	problem := func(format string, args ...any) {
 		status.Problems = append(status.Problems, strings.ToValidUTF8(fmt.Sprintf(format, args...), "?")+".")
 	}
-	if err := core.DB.Err(); err != nil {
+	if err := s.db.Err(); err != nil {
 		problem("Calls are refused, because %v", err)
 	}
 	if err := s.monitor.CommitErr(); err != nil {

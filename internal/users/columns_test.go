@@ -41,7 +41,7 @@ func TestManualHasTheRowsOfTheSpecification(t *testing.T) {
 	}
 	tables, _, _ := strings.Cut(string(spec), "Table A.4-1:")
 	specified := regexp.MustCompile(`\n\t([YN]?)\n\t([YN]?)\n\tY\n\tY\n`).FindAllStringSubmatch(tables, -1)
-	const beyondTheTables = 3
+	const beyondTheTables = 4
 	rows := documentedRows(t)
 	if len(rows) != len(specified)+beyondTheTables {
 		t.Fatalf("the manual has %d rows, and the specification %d", len(rows), len(specified))

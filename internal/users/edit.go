@@ -12,11 +12,13 @@ import (
 	gmsv1 "mcptt.example/gms/api/gms/v1"
 	"mcptt.example/gms/api/reason"
 	"mcptt.example/gms/internal/auth"
+	"mcptt.example/gms/internal/auth/policy"
 	"mcptt.example/gms/internal/base/apierror"
 	"mcptt.example/gms/internal/base/fields"
 	"mcptt.example/gms/internal/base/mcpttid"
 	"mcptt.example/gms/internal/groups"
 	"mcptt.example/gms/internal/storage/profiles"
+	"mcptt.example/gms/internal/storage/transaction"
 )
 
 // BuiltInAdmin is the user whose token the server keeps in its data directory.
@@ -60,7 +62,7 @@ func (s *Service) Update(ctx context.Context, caller auth.Caller, req *gmsv1.Upd
 
 // Delete deletes a profile.
 func (s *Service) Delete(ctx context.Context, caller auth.Caller, req *gmsv1.DeleteUserRequest) error {
-	_, err := s.groups.Transact(ctx, caller, req, func(c *groups.Change) (string, error) {
+	_, err := s.transact(ctx, caller, req, func(c *groups.Change) (string, error) {
 		old, err := s.target(c, req.GetId(), req.GetEtag())
 		if err == nil {
 			profiles.Delete(c.Tx, old.GetId())
@@ -76,7 +78,7 @@ func (s *Service) ReportServiceAuthorization(ctx context.Context, caller auth.Ca
 	if err != nil {
 		return err
 	}
-	_, err = s.groups.Transact(ctx, caller, req, func(c *groups.Change) (string, error) {
+	_, err = s.transact(ctx, caller, req, func(c *groups.Change) (string, error) {
 		profile := profiles.Find(c.Tx.View, id)
 		for _, group := range profile.GetOnNetwork().GetImplicitAffiliations() {
 			c.AffiliateImplicitly(id, group)
@@ -95,8 +97,19 @@ func CheckEnabled(profile *gmsv1.User) error {
 	return nil
 }
 
-func (s *Service) write(ctx context.Context, caller auth.Caller, req groups.Request, decide groups.Decision) (*gmsv1.User, error) {
-	outcome, err := s.groups.Transact(ctx, caller, req, decide)
+// transact makes a decision on profiles, which may also change affiliations.
+func (s *Service) transact(
+	ctx context.Context, caller policy.Caller, req transaction.Request, decide groups.Decision,
+) (transaction.Outcome, error) {
+	outcome, err := transaction.Run(ctx, s.db, caller.ID, req, groups.Decide(s.home, caller, req, decide))
+	if err == nil {
+		transaction.Log(ctx, s.log, caller.ID, req, outcome)
+	}
+	return outcome, err
+}
+
+func (s *Service) write(ctx context.Context, caller auth.Caller, req transaction.Request, decide groups.Decision) (*gmsv1.User, error) {
+	outcome, err := s.transact(ctx, caller, req, decide)
 	if err != nil {
 		return nil, err
 	}
@@ -113,7 +126,7 @@ func (s *Service) target(c *groups.Change, typed, etag string) (*gmsv1.User, err
 	if profile == nil {
 		return nil, errNotFound(id)
 	}
-	return profile, checkEtag(etag, profile)
+	return profile, fields.CheckEtag("the profile of "+id, etag, profile.GetEtag())
 }
 
 // save stores a draft, unless it is at fault or changes nothing, and makes the implicit affiliations that it adds.

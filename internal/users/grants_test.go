@@ -62,7 +62,7 @@ func TestGrantsStopShortOfAdministration(t *testing.T) {
 	expect(t, radio, 400, "POST /v1/groups", `{"groupHierarchyLevel": 1}`, "must include")
 	expect(t, radio, 400, "POST /v1/groups:regroup", `{"users": ["medic-3"]}`, "must include")
 	ok(t, radio, "POST /v1/groups", broadcast+`"id": "engine-7~all"}`, "READY")
-	expect(t, radio, 403, "DELETE /v1/groups/engine-7~all", "")
+	expect(t, radio, 403, "PATCH /v1/groups/engine-7~all", `{"priority": 255}`)
 
 	ok(t, admin, "POST /v1/groups:regroup", `{"id": "incident", "groups": ["fire-1", "fire-2"]}`)
 	expect(t, radio, 403, "DELETE /v1/groups/incident", "", "that they formed")

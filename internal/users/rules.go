@@ -6,7 +6,6 @@ import (
 	"fmt"
 	"math"
 	"regexp"
-	"slices"
 	"strings"
 
 	"google.golang.org/protobuf/proto"
@@ -44,10 +43,13 @@ func (k checker) profile(old, p *gmsv1.User) {
 	k.AtMost("profileIndex", p.GetProfileIndex(), math.MaxUint8)
 	k.AtMost("priority", p.GetPriority(), math.MaxUint8)
 	k.AtMost("groupCalls.maxSimultaneousCalls", p.GetGroupCalls().GetMaxSimultaneousCalls(), math.MaxUint16)
+	k.AtMost("groupCalls.maxCreatedGroups", p.GetGroupCalls().GetMaxCreatedGroups(), math.MaxUint16)
 	k.Text("profileName", p.GetProfileName())
 	k.Text("participantType", p.GetParticipantType())
 	k.Text("organization", p.GetOrganization())
-	k.aliases(p.GetAliases())
+	if k.fits("aliases", len(p.GetAliases()), maxAliases) {
+		k.Labels("aliases", p.GetAliases())
+	}
 	k.targets(p.GetPrivateCalls().GetTargets())
 
 	emergency := p.GetEmergency()
@@ -88,21 +90,6 @@ func (k checker) optionalID(field, typed string) string {
 		k.Add(field, "%v", err)
 	}
 	return id
-}
-
-func (k checker) aliases(aliases []string) {
-	if !k.fits("aliases", len(aliases), maxAliases) {
-		return
-	}
-	for i, alias := range aliases {
-		field := fmt.Sprintf("aliases[%d]", i)
-		k.Text(field, alias)
-		if first := slices.Index(aliases, alias); strings.TrimSpace(alias) == "" {
-			k.Add(field, "is empty")
-		} else if first < i {
-			k.Add(field, "repeats aliases[%d]", first)
-		}
-	}
 }
 
 // targets keeps only the IDs. Identifiers that are sent back as they were read are dropped, and others refused,

@@ -1,15 +1,17 @@
-// Package users holds the rules of a user profile (TS 23.379 annex A.3): what it may contain, how it
-// changes and who sees what of it. What a profile lets its user do to groups is decided in package groups.
+// Package users holds the rules of a user profile (TS 23.379 annex A.3): what it may contain, and how it
+// changes. What a profile lets its user do is decided in package policy.
 package users
 
 import (
 	"context"
+	"log/slog"
 
 	"google.golang.org/grpc/codes"
 
 	gmsv1 "mcptt.example/gms/api/gms/v1"
 	"mcptt.example/gms/api/reason"
 	"mcptt.example/gms/internal/auth"
+	"mcptt.example/gms/internal/auth/policy"
 	"mcptt.example/gms/internal/base/apierror"
 	"mcptt.example/gms/internal/base/fields"
 	"mcptt.example/gms/internal/base/mcpttid"
@@ -19,28 +21,27 @@ import (
 	"mcptt.example/gms/internal/storage/state"
 )
 
-// Service is the profiles of one system. Its callers have checked the permission table.
+// Service is the profiles of one system. Its callers have passed policy.Permit.
 type Service struct {
-	groups *groups.Service
-	db     *state.DB
-	home   string
+	db   *state.DB
+	home string
 	// server is the URL at which radios reach this system.
 	server string
+	log    *slog.Logger
 }
 
-// New returns the service of the system that has these groups, and that radios reach at the URL server.
-func New(g *groups.Service, server string) *Service {
-	return &Service{groups: g, db: g.DB(), home: g.Domain(), server: server}
+// New returns the service of the system whose domain is home, and that radios reach at the URL server.
+func New(db *state.DB, home, server string, log *slog.Logger) *Service {
+	return &Service{db: db, home: home, server: server, log: log}
 }
 
 // Subject returns the user whom a read is about, provided that the caller may read their profile.
-func (s *Service) Subject(caller auth.Caller, typed string) (string, error) {
+func (s *Service) Subject(caller policy.Caller, typed string) (string, error) {
 	id, err := mcpttid.ParseField("id", typed, s.home)
-	if err == nil && columnOf(caller.Role) == radio && id != caller.ID {
-		return "", apierror.New(codes.PermissionDenied, reason.PermissionDenied,
-			"the role %s can read only its own profile, which is that of %s", caller.Role, caller.ID)
+	if err != nil {
+		return "", err
 	}
-	return id, err
+	return id, policy.CheckProfileRead(caller, id)
 }
 
 func errNotFound(id string) error {
@@ -60,7 +61,7 @@ func (s *Service) read(v *state.View, caller auth.Caller, id string) (*gmsv1.Use
 	if profiles.Find(v, id) == nil {
 		return nil, errNotFound(id)
 	}
-	return s.Show(v, caller.Role, id), nil
+	return s.Show(v, policy.AudienceOf(v, caller), id), nil
 }
 
 // List reads a page of profiles.
@@ -73,8 +74,8 @@ func (s *Service) List(_ context.Context, caller auth.Caller, req *gmsv1.ListUse
 	found, token := paging.Fill(page, func(yield func(string, *gmsv1.User) bool) {
 		for id, record := range profiles.After(v, page.After) {
 			p := record.GetSettings()
-			wanted := matches(id, p.GetProfileName(), p.GetOrganization()) || matches(p.GetAliases()...)
-			if wanted && !yield(id, s.Show(v, caller.Role, id)) {
+			wanted := matches(append([]string{id, p.GetProfileName(), p.GetOrganization()}, p.GetAliases()...)...)
+			if wanted && !yield(id, s.Show(v, policy.AudienceOf(v, caller), id)) {
 				return
 			}
 		}
@@ -112,20 +113,17 @@ func (s *Service) ListAffiliations(_ context.Context, caller auth.Caller, req *g
 	if err != nil {
 		return nil, err
 	}
-	v, isUser := s.db.View(), caller.Role == auth.User
-	if isUser && id != caller.ID && !profiles.Find(v, caller.ID).GetOnNetwork().GetAllowListAffiliations() {
-		return nil, apierror.New(codes.PermissionDenied, reason.PermissionDenied,
-			"%s may list only their own, since no profile gives them onNetwork.allowListAffiliations", caller.ID)
+	v := s.db.View()
+	if err := policy.CheckAffiliationsRead(v, caller, id); err != nil {
+		return nil, err
 	}
 	page, err := paging.Parse(req, "affiliations", id)
 	if err != nil {
 		return nil, err
 	}
 	found, token := paging.Fill(page, func(yield func(string, *gmsv1.GroupReference) bool) {
-		for group, record := range groups.OfMember(v, id, page.After) {
-			members := groups.MembersOf(v, record, s.home)
-			wanted := members.Affiliated(id) && (!isUser || members.Has(caller.ID))
-			if wanted && !yield(group, &gmsv1.GroupReference{Id: group, Server: s.server}) {
+		for g, members := range groups.NewReader(v, s.home, caller).OfMember(id, page.After) {
+			if members.Affiliated(id) && !yield(g.GetId(), &gmsv1.GroupReference{Id: g.GetId(), Server: s.server}) {
 				return
 			}
 		}

@@ -4,20 +4,26 @@ import (
 	"google.golang.org/protobuf/proto"
 
 	gmsv1 "mcptt.example/gms/api/gms/v1"
-	"mcptt.example/gms/internal/auth"
+	"mcptt.example/gms/internal/auth/policy"
+	"mcptt.example/gms/internal/base/encoded"
 	"mcptt.example/gms/internal/groups"
 	"mcptt.example/gms/internal/storage/history"
 	"mcptt.example/gms/internal/storage/state"
 )
 
+// Event is an event as it is sent.
+type Event = encoded.Message[*gmsv1.Event]
+
 type subscriber struct {
-	auth.Caller
+	policy.Caller
 	withMembers, withKeys bool
 }
 
-func (s subscriber) attach(event *gmsv1.Event, g *gmsv1.Group, members groups.EffectiveMembers) {
-	event.Group = groups.Show(s.Caller, g, members, s.withMembers && !isStatus(event.GetType()))
-	event.LowerSecurityLevel = s.Role == auth.User && !isEnd(event.GetType()) && groups.LosesSecurity(event.GetGroup())
+// attach gives an event its group, and returns what the audience reads of it.
+func (s subscriber) attach(audience policy.Audience, event *gmsv1.Event, g *gmsv1.Group, members groups.EffectiveMembers) *gmsv1.Event {
+	event.Group = groups.Show(audience, g, members, s.withMembers && !isStatus(event.GetType())).Wire()
+	event.LowerSecurityLevel = audience.Member() != "" && !isEnd(event.GetType()) && policy.LosesSecurity(event.GetGroup())
+	return audience.Event(event)
 }
 
 func isStatus(kind gmsv1.Event_Type) bool {
@@ -32,46 +38,56 @@ func isEnd(kind gmsv1.Event_Type) bool {
 type eventCacheKey struct {
 	sequence    uint64
 	kind        gmsv1.Event_Type
-	role        auth.Role
+	audience    policy.CacheKey
 	withMembers bool
-	// keysOf is the etag of the version whose keys it has, and user is set if it is for one user alone.
+	// keysOf is the etag of the version whose keys it has, and user is set for an event that names the subscriber.
 	keysOf, user string
 }
 
 // eventFor returns an event as a subscriber gets it, or nil if it is not for them. It must not be changed.
 func (f *Service) eventFor(s subscriber, h *resolvedEvent) *gmsv1.Event {
-	form := eventCacheKey{sequence: h.GetSequence(), kind: h.GetType(), role: s.Role, withMembers: s.withMembers}
-	if s.Role == auth.User {
+	key := eventCacheKey{sequence: h.GetSequence(), kind: h.GetType(), withMembers: s.withMembers}
+	if user := s.Member(); user != "" {
 		var relevant bool
-		form.kind, relevant = h.kindFor(s.ID)
+		key.kind, relevant = h.kindFor(user)
 		if !relevant {
 			return nil
 		}
-		if form.kind == gmsv1.Event_AFFILIATION_CHANGED || groups.IsPersonal(h.GetGroup()) {
-			form.user = s.ID
+		if key.kind == gmsv1.Event_AFFILIATION_CHANGED {
+			key.user = user
 		}
 	}
 	v := f.db.View()
+	audience := policy.AudienceOf(v, s.Caller)
+	key.audience = audience.CacheKey(h.GetGroup())
 	var keyed *gmsv1.Group
-	if form.kind != gmsv1.Event_MEMBER_REMOVED && !isEnd(form.kind) {
-		keyed = f.currentKeys(v, s, h.GetGroup())
-		form.keysOf = keyed.GetEtag()
+	if s.withKeys && key.kind != gmsv1.Event_MEMBER_REMOVED && !isEnd(key.kind) {
+		keyed = f.currentKeys(v, audience, h.GetGroup())
+		key.keysOf = keyed.GetEtag()
 	}
-	return f.eventCache.Get(form, func() (*gmsv1.Event, int) {
-		event := &gmsv1.Event{Type: form.kind, Time: h.GetTime(), Cursor: history.Cursor(v, h.GetSequence())}
-		if !h.describe(event, s.Caller) {
-			return nil, 0
-		}
+	return f.eventCache.Get(key, func() (*gmsv1.Event, int) {
+		event := &gmsv1.Event{Type: key.kind, Time: h.GetTime(), Cursor: history.Cursor(v, h.GetSequence())}
 		switch {
-		case form.kind == gmsv1.Event_MEMBER_REMOVED:
+		case key.kind == gmsv1.Event_MEMBER_REMOVED:
 			event.Group = &gmsv1.Group{Id: h.GetGroup().GetId()}
-		case isEnd(form.kind):
-			s.attach(event, h.GetGroup(), h.before)
+		case !h.describe(event, audience.Member()):
+			return nil, 0
+		case isEnd(key.kind):
+			event = s.attach(audience, event, h.GetGroup(), h.before)
 		default:
-			s.attach(event, groups.WithKeys(h.GetGroup(), keyed), h.after)
+			event = s.attach(audience, event, withKeysOf(keyed, h.GetGroup()), h.after)
 		}
 		return event, 2<<10 + proto.Size(event)
 	})
+}
+
+// withKeysOf returns a group from the history with the key material of its current version.
+func withKeysOf(current, past *gmsv1.Group) *gmsv1.Group {
+	g := policy.WithoutKeys(past)
+	for _, key := range policy.KeyFields {
+		key.Share(g, current)
+	}
+	return g
 }
 
 // kindFor returns what an event is to one user, by who was a member when it happened.
@@ -92,11 +108,9 @@ func (h *resolvedEvent) kindFor(user string) (kind gmsv1.Event_Type, relevant bo
 }
 
 // describe adds who and what has changed. A user is told only of themselves.
-func (h *resolvedEvent) describe(event *gmsv1.Event, caller auth.Caller) (relevant bool) {
-	if caller.Role == auth.Admin || caller.Role == auth.Dispatcher {
-		event.Actor, event.ChangedFields = h.GetActor(), h.GetChangedFields()
-	}
-	switch kind, isUser := event.GetType(), caller.Role == auth.User; {
+func (h *resolvedEvent) describe(event *gmsv1.Event, user string) (relevant bool) {
+	event.Actor, event.ChangedFields = h.GetActor(), h.GetChangedFields()
+	switch kind, isUser := event.GetType(), user != ""; {
 	case kind == gmsv1.Event_GROUP_UPDATED && !isUser:
 		event.AddedMembers = only(h.after, h.before, groups.EffectiveMembers.Has)
 		event.RemovedMembers = only(h.before, h.after, groups.EffectiveMembers.Has)
@@ -106,10 +120,10 @@ func (h *resolvedEvent) describe(event *gmsv1.Event, caller auth.Caller) (releva
 		event.Deaffiliated = only(h.before, h.after, groups.EffectiveMembers.Affiliated)
 		// In a temporary group, someone may already be affiliated through another constituent.
 		return len(event.GetAffiliated())+len(event.GetDeaffiliated()) > 0
-	case h.after.Affiliated(caller.ID):
-		event.Affiliated = []string{caller.ID}
+	case h.after.Affiliated(user):
+		event.Affiliated = []string{user}
 	default:
-		event.Deaffiliated = []string{caller.ID}
+		event.Deaffiliated = []string{user}
 	}
 	return true
 }
@@ -133,13 +147,13 @@ func only(in, notIn groups.EffectiveMembers, test func(groups.EffectiveMembers, 
 
 // currentKeys returns the version of a group that has what the history never holds, or nil if the subscriber
 // could not read it now. A user must have been a member of g, and still is one if its etag has not changed.
-func (f *Service) currentKeys(v *state.View, s subscriber, g *gmsv1.Group) *gmsv1.Group {
+func (f *Service) currentKeys(v *state.View, audience policy.Audience, g *gmsv1.Group) *gmsv1.Group {
 	current := groups.Find(v, g.GetId())
 	switch settings := current.GetSettings(); {
-	case !s.withKeys || current == nil:
+	case current == nil:
 	case settings.GetEtag() == g.GetEtag():
 		return settings
-	case proto.Equal(settings.GetCreateTime(), g.GetCreateTime()) && (s.Role != auth.User || groups.MembersOf(v, current, f.domain).Has(s.ID)):
+	case proto.Equal(settings.GetCreateTime(), g.GetCreateTime()) && audience.Sees(settings, groups.MembersOf(v, current, f.domain)):
 		return settings
 	}
 	return nil

@@ -34,7 +34,8 @@ func TestRadiosHearAtOnceWhatConcernsThemAndNoMore(t *testing.T) {
 		for user := range heard {
 			heard[user] = make(chan gmsv1.Event_Type, 8)
 			watching.Go(func() {
-				_ = f.Watch(ctx, auth.Caller{ID: id(user), Role: auth.User}, &gmsv1.WatchEventsRequest{}, func(event *gmsv1.Event) error {
+				_ = f.Watch(ctx, auth.Caller{ID: id(user), Role: auth.User}, &gmsv1.WatchEventsRequest{}, func(message Event) error {
+					event := message.Decode()
 					heard[user] <- event.GetType()
 					return nil
 				})

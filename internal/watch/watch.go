@@ -10,6 +10,7 @@ import (
 	gmsv1 "mcptt.example/gms/api/gms/v1"
 	"mcptt.example/gms/internal/auth"
 	"mcptt.example/gms/internal/base/cache"
+	"mcptt.example/gms/internal/base/encoded"
 	"mcptt.example/gms/internal/groups"
 	"mcptt.example/gms/internal/storage/history"
 	"mcptt.example/gms/internal/storage/state"
@@ -41,19 +42,19 @@ type watch struct {
 }
 
 // Watch sends events until ctx ends or send fails. It reads the history at the subscriber's own pace.
-func (f *Service) Watch(ctx context.Context, caller auth.Caller, req *gmsv1.WatchEventsRequest, send func(*gmsv1.Event) error) error {
+func (f *Service) Watch(ctx context.Context, caller auth.Caller, req *gmsv1.WatchEventsRequest, send func(Event) error) error {
 	w := &watch{Service: f, subscriber: subscriber{Caller: caller, withMembers: !req.GetExcludeMembers(), withKeys: true}, lastSent: time.Now()}
 	w.send = func(event *gmsv1.Event) error {
 		if ctx.Err() != nil {
 			return context.Cause(ctx)
 		}
 		w.lastSent = time.Now()
-		return send(event)
+		return send(encoded.Of(event))
 	}
 	if err := w.start(ctx, req.GetCursor()); err != nil {
 		return err
 	}
-	if w.Role == auth.User {
+	if w.Member() != "" {
 		return w.followAsUser(ctx)
 	}
 	return w.follow(ctx)
@@ -96,15 +97,10 @@ func (w *watch) start(ctx context.Context, cursor string) (err error) {
 }
 
 func (w *watch) snapshot(v *state.View) error {
-	visible := groups.All(v)
-	if w.Role == auth.User {
-		visible = groups.OfMember(v, w.ID, "")
-	}
-	now := timestamppb.Now()
-	for _, g := range visible {
+	r, now := groups.NewReader(v, w.domain, w.Caller), timestamppb.Now()
+	for g, members := range r.All() {
 		event := &gmsv1.Event{Type: gmsv1.Event_GROUP_SNAPSHOT, Time: now}
-		w.attach(event, g.GetSettings(), groups.MembersOf(v, g, w.domain))
-		if err := w.send(event); err != nil {
+		if err := w.send(w.attach(r.Audience, event, g, members)); err != nil {
 			return err
 		}
 	}

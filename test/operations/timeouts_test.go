@@ -36,7 +36,7 @@ func inMemory(t *testing.T) (grpcListener, httpListener *bufconn.Listener, token
 	issued, err := tokens.Create(t.Context(), &gmsv1.CreateTokenRequest{User: "admin", Role: "admin"})
 	testutil.Check(t, err)
 	monitor := telemetry.New("", log)
-	api := grpcapi.New(grpcapi.Core{DB: db, Tokens: tokens, Monitor: monitor, Feed: watch.New(db, "metro.example")}, log)
+	api := grpcapi.New(grpcapi.Core{Store: db, Tokens: tokens, Monitor: monitor, Feed: watch.New(db, "metro.example")}, log)
 	web, err := rest.New(api, monitor, log)
 	testutil.Check(t, err)
 	web.Mount("/slow", http.HandlerFunc(func(_ http.ResponseWriter, r *http.Request) { <-r.Context().Done() }))

@@ -16,6 +16,7 @@ import (
 	"mcptt.example/gms/internal/groups"
 	"mcptt.example/gms/internal/storage/records"
 	"mcptt.example/gms/internal/storage/state"
+	"mcptt.example/gms/internal/watch"
 )
 
 func (n *node) checkEveryView(p *process) {
@@ -239,7 +240,8 @@ func (m *mirror) follow(t *testing.T, p *process) {
 	}
 }
 
-func (m *mirror) apply(e *gmsv1.Event) error {
+func (m *mirror) apply(message watch.Event) error {
+	e := message.Decode()
 	m.mu.Lock()
 	defer m.mu.Unlock()
 	m.cursor = e.GetCursor()
@@ -269,8 +271,8 @@ func (w *world) staleMirror() error {
 			return err
 		}
 		m.mu.Lock()
-		same := len(m.groups) == len(list.GetGroups()) &&
-			!slices.ContainsFunc(list.GetGroups(), func(g *gmsv1.Group) bool { return !proto.Equal(g, m.groups[g.GetId()]) })
+		same := len(m.groups) == len(list.Decode().GetGroups()) &&
+			!slices.ContainsFunc(list.Decode().GetGroups(), func(g *gmsv1.Group) bool { return !proto.Equal(g, m.groups[g.GetId()]) })
 		m.mu.Unlock()
 		if !same {
 			return fmt.Errorf("the MCPTT server of %s has a stale copy", domain)

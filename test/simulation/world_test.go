@@ -165,7 +165,7 @@ func (n *node) start() {
 		p.partners, err = federation.Open(ctx, p.db, n.name, n.name+":7402", quiet)
 		n.must(err)
 		p.partners.Dial = func(card *gmsv1.Card) (federation.Conn, error) { return conn{n.net, n.name, card.GetDomain(), p}, nil }
-		p.regroup, p.feed = regroup.New(p.groups, p.partners, quiet), watch.New(p.db, n.name)
+		p.regroup, p.feed = regroup.New(p.db, p.groups, p.partners, quiet), watch.New(p.db, n.name)
 		p.loops.Go(func() { p.groups.Run(ctx) })
 		p.loops.Go(func() { p.regroup.Run(ctx) })
 		p.loops.Go(func() { n.checkEveryView(p) })

@@ -251,22 +251,24 @@ var File_mcptt_gms_v1_event_proto protoreflect.FileDescriptor
 
 const file_mcptt_gms_v1_event_proto_rawDesc = "" +
 	"\n" +
-	"\x18mcptt/gms/v1/event.proto\x12\fmcptt.gms.v1\x1a\x1fgoogle/protobuf/timestamp.proto\x1a\x18mcptt/gms/v1/group.proto\"\xb0\x05\n" +
-	"\x05Event\x12\x16\n" +
-	"\x06cursor\x18\x01 \x01(\tR\x06cursor\x12,\n" +
-	"\x04type\x18\x02 \x01(\x0e2\x18.mcptt.gms.v1.Event.TypeR\x04type\x12.\n" +
-	"\x04time\x18\x03 \x01(\v2\x1a.google.protobuf.TimestampR\x04time\x12)\n" +
-	"\x05group\x18\x04 \x01(\v2\x13.mcptt.gms.v1.GroupR\x05group\x120\n" +
-	"\x14lower_security_level\x18\x05 \x01(\bR\x12lowerSecurityLevel\x12\x14\n" +
-	"\x05actor\x18\x06 \x01(\tR\x05actor\x12%\n" +
-	"\x0echanged_fields\x18\a \x03(\tR\rchangedFields\x12#\n" +
-	"\radded_members\x18\b \x03(\tR\faddedMembers\x12'\n" +
-	"\x0fremoved_members\x18\t \x03(\tR\x0eremovedMembers\x12\x1e\n" +
+	"\x18mcptt/gms/v1/event.proto\x12\fmcptt.gms.v1\x1a\x1fgoogle/protobuf/timestamp.proto\x1a\x18mcptt/gms/v1/group.proto\x1a\x1amcptt/gms/v1/readers.proto\"\xc2\a\n" +
+	"\x05Event\x122\n" +
+	"\x06cursor\x18\x01 \x01(\tB\x1a\x8a\xb2#\x16dispatcher server userR\x06cursor\x12H\n" +
+	"\x04type\x18\x02 \x01(\x0e2\x18.mcptt.gms.v1.Event.TypeB\x1a\x8a\xb2#\x16dispatcher server userR\x04type\x12J\n" +
+	"\x04time\x18\x03 \x01(\v2\x1a.google.protobuf.TimestampB\x1a\x8a\xb2#\x16dispatcher server userR\x04time\x12E\n" +
+	"\x05group\x18\x04 \x01(\v2\x13.mcptt.gms.v1.GroupB\x1a\x8a\xb2#\x16dispatcher server userR\x05group\x12L\n" +
+	"\x14lower_security_level\x18\x05 \x01(\bB\x1a\x8a\xb2#\x16dispatcher server userR\x12lowerSecurityLevel\x12$\n" +
+	"\x05actor\x18\x06 \x01(\tB\x0e\x8a\xb2#\n" +
+	"dispatcherR\x05actor\x125\n" +
+	"\x0echanged_fields\x18\a \x03(\tB\x0e\x8a\xb2#\n" +
+	"dispatcherR\rchangedFields\x12:\n" +
+	"\radded_members\x18\b \x03(\tB\x15\x8a\xb2#\x11dispatcher serverR\faddedMembers\x12>\n" +
+	"\x0fremoved_members\x18\t \x03(\tB\x15\x8a\xb2#\x11dispatcher serverR\x0eremovedMembers\x12:\n" +
 	"\n" +
 	"affiliated\x18\n" +
-	" \x03(\tR\n" +
-	"affiliated\x12\"\n" +
-	"\fdeaffiliated\x18\v \x03(\tR\fdeaffiliated\"\x84\x02\n" +
+	" \x03(\tB\x1a\x8a\xb2#\x16dispatcher server userR\n" +
+	"affiliated\x12>\n" +
+	"\fdeaffiliated\x18\v \x03(\tB\x1a\x8a\xb2#\x16dispatcher server userR\fdeaffiliated\"\x84\x02\n" +
 	"\x04Type\x12\x14\n" +
 	"\x10TYPE_UNSPECIFIED\x10\x00\x12\x12\n" +
 	"\x0eGROUP_SNAPSHOT\x10\x01\x12\n" +
@@ -320,6 +322,7 @@ func file_mcptt_gms_v1_event_proto_init() {
 		return
 	}
 	file_mcptt_gms_v1_group_proto_init()
+	file_mcptt_gms_v1_readers_proto_init()
 	type x struct{}
 	out := protoimpl.TypeBuilder{
 		File: protoimpl.DescBuilder{

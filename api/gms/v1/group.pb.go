@@ -290,7 +290,7 @@ func (Constituent_State) EnumDescriptor() ([]byte, []int) {
 }
 
 // A talk group: tables A.4-1 to A.4-3 of TS 23.379 and clause 10.2.3 of TS 23.179.
-// A reader gets only the fields that its role may see.
+// A reader gets only the fields that name its role among their readers.
 type Group struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
 	// The MCPTT group ID: a sip:, sips: or tel: URI, or "fire-1" for sip:fire-1@<our domain>.
@@ -352,6 +352,10 @@ type Group struct {
 	// What the group's TS 24.481 document holds and no other field does: MCData, MCVideo, vendors' elements,
 	// rules for single users. An update clears it only if the mask names it; "*" does not.
 	XmlExtensions []*XmlExtension `protobuf:"bytes,28,rep,name=xml_extensions,json=xmlExtensions,proto3" json:"xml_extensions,omitempty"`
+	// What the group is for, in the organisation's own words. Search covers it.
+	Description string `protobuf:"bytes,29,opt,name=description,proto3" json:"description,omitempty"`
+	// Labels, such as "mutual aid": at most 32. Search covers them.
+	Tags          []string `protobuf:"bytes,30,rep,name=tags,proto3" json:"tags,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -578,6 +582,20 @@ func (x *Group) GetUpdateTime() *timestamppb.Timestamp {
 func (x *Group) GetXmlExtensions() []*XmlExtension {
 	if x != nil {
 		return x.XmlExtensions
+	}
+	return nil
+}
+
+func (x *Group) GetDescription() string {
+	if x != nil {
+		return x.Description
+	}
+	return ""
+}
+
+func (x *Group) GetTags() []string {
+	if x != nil {
+		return x.Tags
 	}
 	return nil
 }
@@ -1445,43 +1463,45 @@ var File_mcptt_gms_v1_group_proto protoreflect.FileDescriptor
 
 const file_mcptt_gms_v1_group_proto_rawDesc = "" +
 	"\n" +
-	"\x18mcptt/gms/v1/group.proto\x12\fmcptt.gms.v1\x1a\x1fgoogle/api/field_behavior.proto\x1a\x1egoogle/protobuf/duration.proto\x1a\x1fgoogle/protobuf/timestamp.proto\"\xdf\n" +
-	"\n" +
-	"\x05Group\x12\x0e\n" +
-	"\x02id\x18\x01 \x01(\tR\x02id\x12!\n" +
-	"\fdisplay_name\x18\x02 \x01(\tR\vdisplayName\x12\x14\n" +
-	"\x05owner\x18\x03 \x01(\tR\x05owner\x12\x18\n" +
-	"\aaliases\x18\x04 \x03(\tR\aaliases\x12\x1a\n" +
-	"\bpriority\x18\x05 \x01(\rR\bpriority\x12%\n" +
-	"\x0esecurity_level\x18\x06 \x01(\rR\rsecurityLevel\x12.\n" +
-	"\amembers\x18\a \x03(\v2\x14.mcptt.gms.v1.MemberR\amembers\x12\x1f\n" +
-	"\vshared_with\x18\b \x03(\tR\n" +
-	"sharedWith\x124\n" +
-	"\x16preferred_voice_codecs\x18\t \x03(\tR\x14preferredVoiceCodecs\x127\n" +
+	"\x18mcptt/gms/v1/group.proto\x12\fmcptt.gms.v1\x1a\x1fgoogle/api/field_behavior.proto\x1a\x1egoogle/protobuf/duration.proto\x1a\x1fgoogle/protobuf/timestamp.proto\x1a\x1amcptt/gms/v1/readers.proto\"\x85\x11\n" +
+	"\x05Group\x12*\n" +
+	"\x02id\x18\x01 \x01(\tB\x1a\x8a\xb2#\x16dispatcher server userR\x02id\x12=\n" +
+	"\fdisplay_name\x18\x02 \x01(\tB\x1a\x8a\xb2#\x16dispatcher server userR\vdisplayName\x120\n" +
+	"\x05owner\x18\x03 \x01(\tB\x1a\x8a\xb2#\x16dispatcher server userR\x05owner\x124\n" +
+	"\aaliases\x18\x04 \x03(\tB\x1a\x8a\xb2#\x16dispatcher server userR\aaliases\x121\n" +
+	"\bpriority\x18\x05 \x01(\rB\x15\x8a\xb2#\x11dispatcher serverR\bpriority\x12A\n" +
+	"\x0esecurity_level\x18\x06 \x01(\rB\x1a\x8a\xb2#\x16dispatcher server userR\rsecurityLevel\x12E\n" +
+	"\amembers\x18\a \x03(\v2\x14.mcptt.gms.v1.MemberB\x15\x8a\xb2#\x11dispatcher serverR\amembers\x12/\n" +
+	"\vshared_with\x18\b \x03(\tB\x0e\x8a\xb2#\n" +
+	"dispatcherR\n" +
+	"sharedWith\x12P\n" +
+	"\x16preferred_voice_codecs\x18\t \x03(\tB\x1a\x8a\xb2#\x16dispatcher server userR\x14preferredVoiceCodecs\x12N\n" +
 	"\x15group_hierarchy_level\x18\n" +
-	" \x01(\rH\x00R\x13groupHierarchyLevel\x88\x01\x01\x125\n" +
-	"\x14user_hierarchy_level\x18\v \x01(\rH\x01R\x12userHierarchyLevel\x88\x01\x01\x120\n" +
-	"\x14allow_emergency_call\x18\f \x01(\bR\x12allowEmergencyCall\x129\n" +
-	"\x19allow_imminent_peril_call\x18\r \x01(\bR\x16allowImminentPerilCall\x122\n" +
-	"\x15allow_emergency_alert\x18\x0e \x01(\bR\x13allowEmergencyAlert\x12(\n" +
-	"\rprotect_media\x18\x0f \x01(\bH\x02R\fprotectMedia\x88\x01\x01\x127\n" +
-	"\x15protect_floor_control\x18\x10 \x01(\bH\x03R\x13protectFloorControl\x88\x01\x01\x12\x1b\n" +
-	"\tmedia_key\x18\x11 \x01(\fR\bmediaKey\x126\n" +
+	" \x01(\rB\x15\x8a\xb2#\x11dispatcher serverH\x00R\x13groupHierarchyLevel\x88\x01\x01\x12L\n" +
+	"\x14user_hierarchy_level\x18\v \x01(\rB\x15\x8a\xb2#\x11dispatcher serverH\x01R\x12userHierarchyLevel\x88\x01\x01\x12L\n" +
+	"\x14allow_emergency_call\x18\f \x01(\bB\x1a\x8a\xb2#\x16dispatcher server userR\x12allowEmergencyCall\x12U\n" +
+	"\x19allow_imminent_peril_call\x18\r \x01(\bB\x1a\x8a\xb2#\x16dispatcher server userR\x16allowImminentPerilCall\x12N\n" +
+	"\x15allow_emergency_alert\x18\x0e \x01(\bB\x1a\x8a\xb2#\x16dispatcher server userR\x13allowEmergencyAlert\x12D\n" +
+	"\rprotect_media\x18\x0f \x01(\bB\x1a\x8a\xb2#\x16dispatcher server userH\x02R\fprotectMedia\x88\x01\x01\x12S\n" +
+	"\x15protect_floor_control\x18\x10 \x01(\bB\x1a\x8a\xb2#\x16dispatcher server userH\x03R\x13protectFloorControl\x88\x01\x01\x12(\n" +
+	"\tmedia_key\x18\x11 \x01(\fB\v\x8a\xb2#\x04user\x80\x01\x01R\bmediaKey\x12R\n" +
 	"\n" +
-	"on_network\x18\x12 \x01(\v2\x17.mcptt.gms.v1.OnNetworkR\tonNetwork\x129\n" +
-	"\voff_network\x18\x13 \x01(\v2\x18.mcptt.gms.v1.OffNetworkR\n" +
-	"offNetwork\x12;\n" +
-	"\ttemporary\x18\x14 \x01(\v2\x17.mcptt.gms.v1.TemporaryB\x04\xe2A\x01\x03R\ttemporary\x12+\n" +
-	"\x0eregrouped_into\x18\x15 \x01(\tB\x04\xe2A\x01\x03R\rregroupedInto\x12'\n" +
-	"\fcall_ongoing\x18\x16 \x01(\bB\x04\xe2A\x01\x03R\vcallOngoing\x12'\n" +
-	"\fmember_count\x18\x17 \x01(\rB\x04\xe2A\x01\x03R\vmemberCount\x12-\n" +
-	"\x0fmembers_omitted\x18\x18 \x01(\bB\x04\xe2A\x01\x03R\x0emembersOmitted\x12\x12\n" +
-	"\x04etag\x18\x19 \x01(\tR\x04etag\x12A\n" +
-	"\vcreate_time\x18\x1a \x01(\v2\x1a.google.protobuf.TimestampB\x04\xe2A\x01\x03R\n" +
-	"createTime\x12A\n" +
-	"\vupdate_time\x18\x1b \x01(\v2\x1a.google.protobuf.TimestampB\x04\xe2A\x01\x03R\n" +
-	"updateTime\x12A\n" +
-	"\x0exml_extensions\x18\x1c \x03(\v2\x1a.mcptt.gms.v1.XmlExtensionR\rxmlExtensionsB\x18\n" +
+	"on_network\x18\x12 \x01(\v2\x17.mcptt.gms.v1.OnNetworkB\x1a\x8a\xb2#\x16dispatcher server userR\tonNetwork\x12N\n" +
+	"\voff_network\x18\x13 \x01(\v2\x18.mcptt.gms.v1.OffNetworkB\x13\x8a\xb2#\x0fdispatcher userR\n" +
+	"offNetwork\x12U\n" +
+	"\ttemporary\x18\x14 \x01(\v2\x17.mcptt.gms.v1.TemporaryB\x1e\xe2A\x01\x03\x8a\xb2#\x16dispatcher server userR\ttemporary\x12E\n" +
+	"\x0eregrouped_into\x18\x15 \x01(\tB\x1e\xe2A\x01\x03\x8a\xb2#\x16dispatcher server userR\rregroupedInto\x12A\n" +
+	"\fcall_ongoing\x18\x16 \x01(\bB\x1e\xe2A\x01\x03\x8a\xb2#\x16dispatcher server userR\vcallOngoing\x12<\n" +
+	"\fmember_count\x18\x17 \x01(\rB\x19\xe2A\x01\x03\x8a\xb2#\x11dispatcher serverR\vmemberCount\x12B\n" +
+	"\x0fmembers_omitted\x18\x18 \x01(\bB\x19\xe2A\x01\x03\x8a\xb2#\x11dispatcher serverR\x0emembersOmitted\x12.\n" +
+	"\x04etag\x18\x19 \x01(\tB\x1a\x8a\xb2#\x16dispatcher server userR\x04etag\x12[\n" +
+	"\vcreate_time\x18\x1a \x01(\v2\x1a.google.protobuf.TimestampB\x1e\xe2A\x01\x03\x8a\xb2#\x16dispatcher server userR\n" +
+	"createTime\x12[\n" +
+	"\vupdate_time\x18\x1b \x01(\v2\x1a.google.protobuf.TimestampB\x1e\xe2A\x01\x03\x8a\xb2#\x16dispatcher server userR\n" +
+	"updateTime\x12]\n" +
+	"\x0exml_extensions\x18\x1c \x03(\v2\x1a.mcptt.gms.v1.XmlExtensionB\x1a\x8a\xb2#\x16dispatcher server userR\rxmlExtensions\x127\n" +
+	"\vdescription\x18\x1d \x01(\tB\x15\x8a\xb2#\x11dispatcher serverR\vdescription\x12)\n" +
+	"\x04tags\x18\x1e \x03(\tB\x15\x8a\xb2#\x11dispatcher serverR\x04tagsB\x18\n" +
 	"\x16_group_hierarchy_levelB\x17\n" +
 	"\x15_user_hierarchy_levelB\x10\n" +
 	"\x0e_protect_mediaB\x18\n" +
@@ -1491,41 +1511,41 @@ const file_mcptt_gms_v1_group_proto_rawDesc = "" +
 	"\aelement\x18\x02 \x01(\tR\aelement\x12\x1e\n" +
 	"\n" +
 	"attributes\x18\x03 \x01(\tR\n" +
-	"attributes\"\xb0\x02\n" +
-	"\x06Member\x12\x14\n" +
-	"\x02id\x18\x01 \x01(\tB\x04\xe2A\x01\x02R\x02id\x12!\n" +
-	"\fdisplay_name\x18\x02 \x01(\tR\vdisplayName\x12\x1a\n" +
-	"\bpriority\x18\x03 \x01(\rR\bpriority\x12)\n" +
-	"\x10participant_type\x18\x04 \x01(\tR\x0fparticipantType\x12\x1a\n" +
-	"\brequired\x18\x05 \x01(\bR\brequired\x12!\n" +
-	"\freceive_only\x18\x06 \x01(\bR\vreceiveOnly\x12$\n" +
+	"attributes\"\xfd\x03\n" +
+	"\x06Member\x12.\n" +
+	"\x02id\x18\x01 \x01(\tB\x1e\xe2A\x01\x02\x8a\xb2#\x16dispatcher server userR\x02id\x12=\n" +
+	"\fdisplay_name\x18\x02 \x01(\tB\x1a\x8a\xb2#\x16dispatcher server userR\vdisplayName\x126\n" +
+	"\bpriority\x18\x03 \x01(\rB\x1a\x8a\xb2#\x16dispatcher server userR\bpriority\x12E\n" +
+	"\x10participant_type\x18\x04 \x01(\tB\x1a\x8a\xb2#\x16dispatcher server userR\x0fparticipantType\x121\n" +
+	"\brequired\x18\x05 \x01(\bB\x15\x8a\xb2#\x11dispatcher serverR\brequired\x128\n" +
+	"\freceive_only\x18\x06 \x01(\bB\x15\x8a\xb2#\x11dispatcher serverR\vreceiveOnly\x12>\n" +
 	"\n" +
-	"affiliated\x18\a \x01(\bB\x04\xe2A\x01\x03R\n" +
-	"affiliated\x12A\n" +
-	"\x0exml_extensions\x18\b \x03(\v2\x1a.mcptt.gms.v1.XmlExtensionR\rxmlExtensions\"\xfb\b\n" +
-	"\tOnNetwork\x12\x1a\n" +
-	"\bdisabled\x18\x01 \x01(\bR\bdisabled\x12@\n" +
+	"affiliated\x18\a \x01(\bB\x1e\xe2A\x01\x03\x8a\xb2#\x16dispatcher server userR\n" +
+	"affiliated\x12X\n" +
+	"\x0exml_extensions\x18\b \x03(\v2\x1a.mcptt.gms.v1.XmlExtensionB\x15\x8a\xb2#\x11dispatcher serverR\rxmlExtensions\"\x9e\f\n" +
+	"\tOnNetwork\x126\n" +
+	"\bdisabled\x18\x01 \x01(\bB\x1a\x8a\xb2#\x16dispatcher server userR\bdisabled\x12\\\n" +
 	"\n" +
-	"call_model\x18\x02 \x01(\x0e2!.mcptt.gms.v1.OnNetwork.CallModelR\tcallModel\x12S\n" +
-	"\x18emergency_cancel_timeout\x18\x03 \x01(\v2\x19.google.protobuf.DurationR\x16emergencyCancelTimeout\x12\\\n" +
-	"\x1dimminent_peril_cancel_timeout\x18\x04 \x01(\v2\x19.google.protobuf.DurationR\x1aimminentPerilCancelTimeout\x128\n" +
+	"call_model\x18\x02 \x01(\x0e2!.mcptt.gms.v1.OnNetwork.CallModelB\x1a\x8a\xb2#\x16dispatcher server userR\tcallModel\x12j\n" +
+	"\x18emergency_cancel_timeout\x18\x03 \x01(\v2\x19.google.protobuf.DurationB\x15\x8a\xb2#\x11dispatcher serverR\x16emergencyCancelTimeout\x12s\n" +
+	"\x1dimminent_peril_cancel_timeout\x18\x04 \x01(\v2\x19.google.protobuf.DurationB\x15\x8a\xb2#\x11dispatcher serverR\x1aimminentPerilCancelTimeout\x12O\n" +
 	"\n" +
-	"hang_timer\x18\x05 \x01(\v2\x19.google.protobuf.DurationR\thangTimer\x12E\n" +
-	"\x11max_call_duration\x18\x06 \x01(\v2\x19.google.protobuf.DurationR\x0fmaxCallDuration\x12\x1f\n" +
-	"\vmax_members\x18\a \x01(\rR\n" +
-	"maxMembers\x121\n" +
-	"\x14min_acknowledgements\x18\b \x01(\rR\x13minAcknowledgements\x12E\n" +
-	"\x14acknowledgement_area\x18\t \x01(\v2\x12.mcptt.gms.v1.AreaR\x13acknowledgementArea\x12R\n" +
+	"hang_timer\x18\x05 \x01(\v2\x19.google.protobuf.DurationB\x15\x8a\xb2#\x11dispatcher serverR\thangTimer\x12\\\n" +
+	"\x11max_call_duration\x18\x06 \x01(\v2\x19.google.protobuf.DurationB\x15\x8a\xb2#\x11dispatcher serverR\x0fmaxCallDuration\x126\n" +
+	"\vmax_members\x18\a \x01(\rB\x15\x8a\xb2#\x11dispatcher serverR\n" +
+	"maxMembers\x12H\n" +
+	"\x14min_acknowledgements\x18\b \x01(\rB\x15\x8a\xb2#\x11dispatcher serverR\x13minAcknowledgements\x12\\\n" +
+	"\x14acknowledgement_area\x18\t \x01(\v2\x12.mcptt.gms.v1.AreaB\x15\x8a\xb2#\x11dispatcher serverR\x13acknowledgementArea\x12i\n" +
 	"\x17acknowledgement_timeout\x18\n" +
-	" \x01(\v2\x19.google.protobuf.DurationR\x16acknowledgementTimeout\x12k\n" +
-	"\x1eacknowledgement_timeout_action\x18\v \x01(\x0e2%.mcptt.gms.v1.OnNetwork.TimeoutActionR\x1cacknowledgementTimeoutAction\x12*\n" +
-	"\x11allow_member_list\x18\f \x01(\bR\x0fallowMemberList\x124\n" +
-	"\x16allow_affiliation_list\x18\r \x01(\bR\x14allowAffiliationList\x12\x1f\n" +
-	"\vcan_preempt\x18\x0e \x01(\bR\n" +
-	"canPreempt\x12 \n" +
-	"\vpreemptible\x18\x0f \x01(\bR\vpreemptible\x12*\n" +
-	"\x11floor_control_key\x18\x10 \x01(\fR\x0ffloorControlKey\x12 \n" +
-	"\faudio_cut_in\x18\x11 \x01(\bR\n" +
+	" \x01(\v2\x19.google.protobuf.DurationB\x15\x8a\xb2#\x11dispatcher serverR\x16acknowledgementTimeout\x12\x82\x01\n" +
+	"\x1eacknowledgement_timeout_action\x18\v \x01(\x0e2%.mcptt.gms.v1.OnNetwork.TimeoutActionB\x15\x8a\xb2#\x11dispatcher serverR\x1cacknowledgementTimeoutAction\x12F\n" +
+	"\x11allow_member_list\x18\f \x01(\bB\x1a\x8a\xb2#\x16dispatcher server userR\x0fallowMemberList\x12P\n" +
+	"\x16allow_affiliation_list\x18\r \x01(\bB\x1a\x8a\xb2#\x16dispatcher server userR\x14allowAffiliationList\x12;\n" +
+	"\vcan_preempt\x18\x0e \x01(\bB\x1a\x8a\xb2#\x16dispatcher server userR\n" +
+	"canPreempt\x12<\n" +
+	"\vpreemptible\x18\x0f \x01(\bB\x1a\x8a\xb2#\x16dispatcher server userR\vpreemptible\x12>\n" +
+	"\x11floor_control_key\x18\x10 \x01(\fB\x12\x8a\xb2#\vserver user\x80\x01\x01R\x0ffloorControlKey\x127\n" +
+	"\faudio_cut_in\x18\x11 \x01(\bB\x15\x8a\xb2#\x11dispatcher serverR\n" +
 	"audioCutIn\"B\n" +
 	"\tCallModel\x12\x1a\n" +
 	"\x16CALL_MODEL_UNSPECIFIED\x10\x00\x12\x0f\n" +
@@ -1665,6 +1685,7 @@ func file_mcptt_gms_v1_group_proto_init() {
 	if File_mcptt_gms_v1_group_proto != nil {
 		return
 	}
+	file_mcptt_gms_v1_readers_proto_init()
 	file_mcptt_gms_v1_group_proto_msgTypes[0].OneofWrappers = []any{}
 	type x struct{}
 	out := protoimpl.TypeBuilder{

@@ -210,7 +210,7 @@ type ListGroupsRequest struct {
 	PageToken string `protobuf:"bytes,2,opt,name=page_token,json=pageToken,proto3" json:"page_token,omitempty"`
 	// Only groups of which this user is a member.
 	Member string `protobuf:"bytes,3,opt,name=member,proto3" json:"member,omitempty"`
-	// Only groups whose ID, name, owner or an alias contains this text, in any case.
+	// Only groups whose ID, name, owner, description, tags and aliases have all of these words, in any case and order.
 	Query string `protobuf:"bytes,4,opt,name=query,proto3" json:"query,omitempty"`
 	// Only groups of this kind.
 	Kind ListGroupsRequest_Kind `protobuf:"varint,5,opt,name=kind,proto3,enum=mcptt.gms.v1.ListGroupsRequest_Kind" json:"kind,omitempty"`

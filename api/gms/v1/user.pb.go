@@ -340,8 +340,10 @@ type GroupCallProfile struct {
 	AllowCreateUserBroadcast bool `protobuf:"varint,3,opt,name=allow_create_user_broadcast,json=allowCreateUserBroadcast,proto3" json:"allow_create_user_broadcast,omitempty"`
 	// Whether the others on a call may be given the location of the user while they talk.
 	AllowTalkerLocation bool `protobuf:"varint,4,opt,name=allow_talker_location,json=allowTalkerLocation,proto3" json:"allow_talker_location,omitempty"`
-	unknownFields       protoimpl.UnknownFields
-	sizeCache           protoimpl.SizeCache
+	// How many groups that the user has created or formed can exist at once. Zero means 10.
+	MaxCreatedGroups uint32 `protobuf:"varint,5,opt,name=max_created_groups,json=maxCreatedGroups,proto3" json:"max_created_groups,omitempty"`
+	unknownFields    protoimpl.UnknownFields
+	sizeCache        protoimpl.SizeCache
 }
 
 func (x *GroupCallProfile) Reset() {
@@ -400,6 +402,13 @@ func (x *GroupCallProfile) GetAllowTalkerLocation() bool {
 		return x.AllowTalkerLocation
 	}
 	return false
+}
+
+func (x *GroupCallProfile) GetMaxCreatedGroups() uint32 {
+	if x != nil {
+		return x.MaxCreatedGroups
+	}
+	return 0
 }
 
 // The rows of table A.3-1 on private calls.
@@ -1197,36 +1206,42 @@ var File_mcptt_gms_v1_user_proto protoreflect.FileDescriptor
 
 const file_mcptt_gms_v1_user_proto_rawDesc = "" +
 	"\n" +
-	"\x17mcptt/gms/v1/user.proto\x12\fmcptt.gms.v1\x1a\x1fgoogle/api/field_behavior.proto\x1a\x1fgoogle/protobuf/timestamp.proto\"\x9c\x06\n" +
-	"\x04User\x12\x14\n" +
-	"\x02id\x18\x01 \x01(\tB\x04\xe2A\x01\x02R\x02id\x12#\n" +
-	"\rprofile_index\x18\x02 \x01(\rR\fprofileIndex\x12!\n" +
-	"\fprofile_name\x18\x03 \x01(\tR\vprofileName\x12\x1a\n" +
-	"\bdisabled\x18\x04 \x01(\bR\bdisabled\x12\x18\n" +
-	"\aaliases\x18\x05 \x03(\tR\aaliases\x124\n" +
-	"\x16allow_alias_management\x18\x06 \x01(\bR\x14allowAliasManagement\x12)\n" +
-	"\x10participant_type\x18\a \x01(\tR\x0fparticipantType\x12\"\n" +
-	"\forganization\x18\b \x01(\tR\forganization\x12\x1a\n" +
-	"\bpriority\x18\t \x01(\rR\bpriority\x12?\n" +
+	"\x17mcptt/gms/v1/user.proto\x12\fmcptt.gms.v1\x1a\x1fgoogle/api/field_behavior.proto\x1a\x1fgoogle/protobuf/timestamp.proto\x1a\x1amcptt/gms/v1/readers.proto\"\x9f\t\n" +
+	"\x04User\x12.\n" +
+	"\x02id\x18\x01 \x01(\tB\x1e\xe2A\x01\x02\x8a\xb2#\x16dispatcher server userR\x02id\x12?\n" +
+	"\rprofile_index\x18\x02 \x01(\rB\x1a\x8a\xb2#\x16dispatcher server userR\fprofileIndex\x12=\n" +
+	"\fprofile_name\x18\x03 \x01(\tB\x1a\x8a\xb2#\x16dispatcher server userR\vprofileName\x12&\n" +
+	"\bdisabled\x18\x04 \x01(\bB\n" +
+	"\x8a\xb2#\x06serverR\bdisabled\x124\n" +
+	"\aaliases\x18\x05 \x03(\tB\x1a\x8a\xb2#\x16dispatcher server userR\aaliases\x124\n" +
+	"\x16allow_alias_management\x18\x06 \x01(\bR\x14allowAliasManagement\x12E\n" +
+	"\x10participant_type\x18\a \x01(\tB\x1a\x8a\xb2#\x16dispatcher server userR\x0fparticipantType\x12>\n" +
+	"\forganization\x18\b \x01(\tB\x1a\x8a\xb2#\x16dispatcher server userR\forganization\x12&\n" +
+	"\bpriority\x18\t \x01(\rB\n" +
+	"\x8a\xb2#\x06serverR\bpriority\x12K\n" +
 	"\vgroup_calls\x18\n" +
-	" \x01(\v2\x1e.mcptt.gms.v1.GroupCallProfileR\n" +
-	"groupCalls\x12E\n" +
-	"\rprivate_calls\x18\v \x01(\v2 .mcptt.gms.v1.PrivateCallProfileR\fprivateCalls\x12<\n" +
-	"\temergency\x18\f \x01(\v2\x1e.mcptt.gms.v1.EmergencyProfileR\temergency\x12=\n" +
+	" \x01(\v2\x1e.mcptt.gms.v1.GroupCallProfileB\n" +
+	"\x8a\xb2#\x06serverR\n" +
+	"groupCalls\x12a\n" +
+	"\rprivate_calls\x18\v \x01(\v2 .mcptt.gms.v1.PrivateCallProfileB\x1a\x8a\xb2#\x16dispatcher server userR\fprivateCalls\x12X\n" +
+	"\temergency\x18\f \x01(\v2\x1e.mcptt.gms.v1.EmergencyProfileB\x1a\x8a\xb2#\x16dispatcher server userR\temergency\x12Y\n" +
 	"\n" +
-	"on_network\x18\r \x01(\v2\x1e.mcptt.gms.v1.OnNetworkProfileR\tonNetwork\x12@\n" +
-	"\voff_network\x18\x0e \x01(\v2\x1f.mcptt.gms.v1.OffNetworkProfileR\n" +
-	"offNetwork\x12\x12\n" +
-	"\x04etag\x18\x0f \x01(\tR\x04etag\x12A\n" +
-	"\vcreate_time\x18\x10 \x01(\v2\x1a.google.protobuf.TimestampB\x04\xe2A\x01\x03R\n" +
-	"createTime\x12A\n" +
-	"\vupdate_time\x18\x11 \x01(\v2\x1a.google.protobuf.TimestampB\x04\xe2A\x01\x03R\n" +
-	"updateTime\"\xfc\x01\n" +
-	"\x10GroupCallProfile\x124\n" +
-	"\x16max_simultaneous_calls\x18\x01 \x01(\rR\x14maxSimultaneousCalls\x12?\n" +
+	"on_network\x18\r \x01(\v2\x1e.mcptt.gms.v1.OnNetworkProfileB\x1a\x8a\xb2#\x16dispatcher server userR\tonNetwork\x12U\n" +
+	"\voff_network\x18\x0e \x01(\v2\x1f.mcptt.gms.v1.OffNetworkProfileB\x13\x8a\xb2#\x0fdispatcher userR\n" +
+	"offNetwork\x12.\n" +
+	"\x04etag\x18\x0f \x01(\tB\x1a\x8a\xb2#\x16dispatcher server userR\x04etag\x12[\n" +
+	"\vcreate_time\x18\x10 \x01(\v2\x1a.google.protobuf.TimestampB\x1e\xe2A\x01\x03\x8a\xb2#\x16dispatcher server userR\n" +
+	"createTime\x12[\n" +
+	"\vupdate_time\x18\x11 \x01(\v2\x1a.google.protobuf.TimestampB\x1e\xe2A\x01\x03\x8a\xb2#\x16dispatcher server userR\n" +
+	"updateTime\"\xc2\x02\n" +
+	"\x10GroupCallProfile\x12@\n" +
+	"\x16max_simultaneous_calls\x18\x01 \x01(\rB\n" +
+	"\x8a\xb2#\x06serverR\x14maxSimultaneousCalls\x12?\n" +
 	"\x1callow_create_group_broadcast\x18\x02 \x01(\bR\x19allowCreateGroupBroadcast\x12=\n" +
-	"\x1ballow_create_user_broadcast\x18\x03 \x01(\bR\x18allowCreateUserBroadcast\x122\n" +
-	"\x15allow_talker_location\x18\x04 \x01(\bR\x13allowTalkerLocation\"\xa5\x04\n" +
+	"\x1ballow_create_user_broadcast\x18\x03 \x01(\bR\x18allowCreateUserBroadcast\x12>\n" +
+	"\x15allow_talker_location\x18\x04 \x01(\bB\n" +
+	"\x8a\xb2#\x06serverR\x13allowTalkerLocation\x12,\n" +
+	"\x12max_created_groups\x18\x05 \x01(\rR\x10maxCreatedGroups\"\xa5\x04\n" +
 	"\x12PrivateCallProfile\x12\x1f\n" +
 	"\vallow_calls\x18\x01 \x01(\bR\n" +
 	"allowCalls\x12:\n" +
@@ -1266,29 +1281,40 @@ const file_mcptt_gms_v1_user_proto_rawDesc = "" +
 	"\x10MODE_UNSPECIFIED\x10\x00\x12\t\n" +
 	"\x05FIXED\x10\x01\x12\x12\n" +
 	"\x0eSELECTED_GROUP\x10\x02\x12\x11\n" +
-	"\rSELECTED_USER\x10\x03\"\xf5\b\n" +
-	"\x10OnNetworkProfile\x12:\n" +
-	"\x06groups\x18\x01 \x03(\v2\x1c.mcptt.gms.v1.GroupReferenceB\x04\xe2A\x01\x03R\x06groups\x123\n" +
-	"\x15implicit_affiliations\x18\x02 \x03(\tR\x14implicitAffiliations\x12)\n" +
-	"\x10max_affiliations\x18\x03 \x01(\rR\x0fmaxAffiliations\x126\n" +
-	"\x17allow_list_affiliations\x18\x04 \x01(\bR\x15allowListAffiliations\x12:\n" +
-	"\x19allow_change_affiliations\x18\x05 \x01(\bR\x17allowChangeAffiliations\x12@\n" +
-	"\x1callow_recommend_affiliations\x18\x06 \x01(\bR\x1aallowRecommendAffiliations\x12#\n" +
-	"\rallow_regroup\x18\a \x01(\bR\fallowRegroup\x12)\n" +
-	"\x10presence_visible\x18\b \x01(\bR\x0fpresenceVisible\x12)\n" +
-	"\x10presence_targets\x18\t \x03(\tR\x0fpresenceTargets\x12A\n" +
+	"\rSELECTED_USER\x10\x03\"\xf3\v\n" +
+	"\x10OnNetworkProfile\x12T\n" +
+	"\x06groups\x18\x01 \x03(\v2\x1c.mcptt.gms.v1.GroupReferenceB\x1e\xe2A\x01\x03\x8a\xb2#\x16dispatcher server userR\x06groups\x12O\n" +
+	"\x15implicit_affiliations\x18\x02 \x03(\tB\x1a\x8a\xb2#\x16dispatcher server userR\x14implicitAffiliations\x125\n" +
+	"\x10max_affiliations\x18\x03 \x01(\rB\n" +
+	"\x8a\xb2#\x06serverR\x0fmaxAffiliations\x12B\n" +
+	"\x17allow_list_affiliations\x18\x04 \x01(\bB\n" +
+	"\x8a\xb2#\x06serverR\x15allowListAffiliations\x12F\n" +
+	"\x19allow_change_affiliations\x18\x05 \x01(\bB\n" +
+	"\x8a\xb2#\x06serverR\x17allowChangeAffiliations\x12L\n" +
+	"\x1callow_recommend_affiliations\x18\x06 \x01(\bB\n" +
+	"\x8a\xb2#\x06serverR\x1aallowRecommendAffiliations\x12?\n" +
+	"\rallow_regroup\x18\a \x01(\bB\x1a\x8a\xb2#\x16dispatcher server userR\fallowRegroup\x12E\n" +
+	"\x10presence_visible\x18\b \x01(\bB\x1a\x8a\xb2#\x16dispatcher server userR\x0fpresenceVisible\x12E\n" +
+	"\x10presence_targets\x18\t \x03(\tB\x1a\x8a\xb2#\x16dispatcher server userR\x0fpresenceTargets\x12]\n" +
 	"\x1dunavailable_for_private_calls\x18\n" +
-	" \x01(\bR\x1aunavailableForPrivateCalls\x128\n" +
-	"\x18allow_query_availability\x18\v \x01(\bR\x16allowQueryAvailability\x12=\n" +
-	"\x1ballow_private_call_override\x18\f \x01(\bR\x18allowPrivateCallOverride\x12?\n" +
-	"\x1callow_restrict_failure_cause\x18\r \x01(\bR\x19allowRestrictFailureCause\x123\n" +
-	"\x16allow_cancel_any_alert\x18\x0e \x01(\bR\x13allowCancelAnyAlert\x12.\n" +
-	"\x13allow_disable_users\x18\x0f \x01(\bR\x11allowDisableUsers\x120\n" +
-	"\x14allow_disable_radios\x18\x10 \x01(\bR\x12allowDisableRadios\x12:\n" +
-	"\x19allow_revoke_transmission\x18\x11 \x01(\bR\x17allowRevokeTransmission\x12D\n" +
-	"\x1fallow_manual_off_network_switch\x18\x12 \x01(\bR\x1ballowManualOffNetworkSwitch\x12D\n" +
-	"\x1emax_simultaneous_transmissions\x18\x13 \x01(\rR\x1cmaxSimultaneousTransmissions\x128\n" +
-	"\x18remote_selection_targets\x18\x14 \x03(\tR\x16remoteSelectionTargets\"\x91\x05\n" +
+	" \x01(\bB\x1a\x8a\xb2#\x16dispatcher server userR\x1aunavailableForPrivateCalls\x12D\n" +
+	"\x18allow_query_availability\x18\v \x01(\bB\n" +
+	"\x8a\xb2#\x06serverR\x16allowQueryAvailability\x12Y\n" +
+	"\x1ballow_private_call_override\x18\f \x01(\bB\x1a\x8a\xb2#\x16dispatcher server userR\x18allowPrivateCallOverride\x12K\n" +
+	"\x1callow_restrict_failure_cause\x18\r \x01(\bB\n" +
+	"\x8a\xb2#\x06serverR\x19allowRestrictFailureCause\x12?\n" +
+	"\x16allow_cancel_any_alert\x18\x0e \x01(\bB\n" +
+	"\x8a\xb2#\x06serverR\x13allowCancelAnyAlert\x12:\n" +
+	"\x13allow_disable_users\x18\x0f \x01(\bB\n" +
+	"\x8a\xb2#\x06serverR\x11allowDisableUsers\x12<\n" +
+	"\x14allow_disable_radios\x18\x10 \x01(\bB\n" +
+	"\x8a\xb2#\x06serverR\x12allowDisableRadios\x12F\n" +
+	"\x19allow_revoke_transmission\x18\x11 \x01(\bB\n" +
+	"\x8a\xb2#\x06serverR\x17allowRevokeTransmission\x12`\n" +
+	"\x1fallow_manual_off_network_switch\x18\x12 \x01(\bB\x1a\x8a\xb2#\x16dispatcher server userR\x1ballowManualOffNetworkSwitch\x12P\n" +
+	"\x1emax_simultaneous_transmissions\x18\x13 \x01(\rB\n" +
+	"\x8a\xb2#\x06serverR\x1cmaxSimultaneousTransmissions\x12T\n" +
+	"\x18remote_selection_targets\x18\x14 \x03(\tB\x1a\x8a\xb2#\x16dispatcher server userR\x16remoteSelectionTargets\"\x91\x05\n" +
 	"\x11OffNetworkProfile\x12:\n" +
 	"\x06groups\x18\x01 \x03(\v2\x1c.mcptt.gms.v1.GroupReferenceB\x04\xe2A\x01\x03R\x06groups\x12\x1a\n" +
 	"\bdisabled\x18\x02 \x01(\bR\bdisabled\x12?\n" +
@@ -1370,6 +1396,7 @@ func file_mcptt_gms_v1_user_proto_init() {
 	if File_mcptt_gms_v1_user_proto != nil {
 		return
 	}
+	file_mcptt_gms_v1_readers_proto_init()
 	type x struct{}
 	out := protoimpl.TypeBuilder{
 		File: protoimpl.DescBuilder{

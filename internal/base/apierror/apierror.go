@@ -5,6 +5,7 @@ package apierror
 import (
 	"errors"
 	"fmt"
+	"runtime/debug"
 	"strings"
 	"unicode/utf8"
 
@@ -101,4 +102,11 @@ func Quote(text string) string {
 		return fmt.Sprintf("%.*q...", most, text)
 	}
 	return fmt.Sprintf("%q", text)
+}
+
+// Recover, when deferred, turns a panic into an error, so that bad input fails one request and not the server.
+func Recover(err *error) {
+	if cause := recover(); cause != nil {
+		*err = fmt.Errorf("panic: %v\n%s", cause, debug.Stack())
+	}
 }

@@ -5,6 +5,7 @@ import (
 	"math"
 	"net/netip"
 	"regexp"
+	"slices"
 	"strings"
 	"unicode"
 	"unicode/utf8"
@@ -70,6 +71,19 @@ func (r Rules) Corners(field string, corners []*gmsv1.Point) {
 	for i, corner := range corners {
 		if onEarth := math.Abs(corner.GetLatitude()) <= 90 && math.Abs(corner.GetLongitude()) <= 180; !onEarth {
 			r.Add(fmt.Sprintf("%s[%d]", field, i), "latitude must be -90 to 90, and longitude -180 to 180")
+		}
+	}
+}
+
+// Labels refuses a list of texts in which one is empty or repeated.
+func (r Rules) Labels(list string, labels []string) {
+	for i, label := range labels {
+		field := fmt.Sprintf("%s[%d]", list, i)
+		r.Text(field, label)
+		if first := slices.Index(labels, label); strings.TrimSpace(label) == "" {
+			r.Add(field, "is empty")
+		} else if first < i {
+			r.Add(field, "repeats %s[%d]", list, first)
 		}
 	}
 }

@@ -9,11 +9,15 @@ import (
 	"golang.org/x/text/unicode/norm"
 )
 
-// Matcher returns a test of whether any of some texts contains the query, in any case.
+// Matcher returns a test of whether each word of the query is part of one of some texts, in any case and order.
 func Matcher(query string) func(texts ...string) bool {
-	query = fold(strings.TrimSpace(query))
+	words := strings.Fields(fold(query))
 	return func(texts ...string) bool {
-		return query == "" || slices.ContainsFunc(texts, func(text string) bool { return strings.Contains(fold(text), query) })
+		if len(words) == 0 {
+			return true
+		}
+		all := fold(strings.Join(texts, " "))
+		return !slices.ContainsFunc(words, func(word string) bool { return !strings.Contains(all, word) })
 	}
 }
 

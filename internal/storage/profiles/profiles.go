@@ -5,12 +5,7 @@ package profiles
 import (
 	"iter"
 
-	"google.golang.org/grpc/codes"
-
 	gmsv1 "mcptt.example/gms/api/gms/v1"
-	"mcptt.example/gms/api/reason"
-	"mcptt.example/gms/internal/auth"
-	"mcptt.example/gms/internal/base/apierror"
 	"mcptt.example/gms/internal/storage/records"
 	"mcptt.example/gms/internal/storage/state"
 )
@@ -63,13 +58,4 @@ func first(found iter.Seq2[string, *records.Profile]) string {
 // ImplicitIn yields the profiles that list a group among their implicit affiliations.
 func ImplicitIn(v *state.View, group string) iter.Seq2[string, *records.Profile] {
 	return byImplicitAffiliation.Find(v, group)
-}
-
-// CheckEnabled refuses a caller whose profile is disabled, whatever their role.
-func CheckEnabled(v *state.View, caller auth.Caller) error {
-	if Find(v, caller.ID).GetDisabled() {
-		return apierror.New(codes.PermissionDenied, reason.UserDisabled,
-			"the profile of %s is disabled; an administrator can enable it", caller.ID)
-	}
-	return nil
 }

@@ -200,7 +200,9 @@ type Group struct {
 	// Whether the ProSe Function has granted the lease.
 	Granted bool `protobuf:"varint,7,opt,name=granted,proto3" json:"granted,omitempty"`
 	// Where its document was created in the XCAP users tree, as "<XUI>/<name>". Empty if it was not.
-	DocumentName  string `protobuf:"bytes,8,opt,name=document_name,json=documentName,proto3" json:"document_name,omitempty"`
+	DocumentName string `protobuf:"bytes,8,opt,name=document_name,json=documentName,proto3" json:"document_name,omitempty"`
+	// The caller who made it, if they have the role user. It counts against their quota.
+	Creator       string `protobuf:"bytes,9,opt,name=creator,proto3" json:"creator,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -287,6 +289,13 @@ func (x *Group) GetGranted() bool {
 func (x *Group) GetDocumentName() string {
 	if x != nil {
 		return x.DocumentName
+	}
+	return ""
+}
+
+func (x *Group) GetCreator() string {
+	if x != nil {
+		return x.Creator
 	}
 	return ""
 }
@@ -1273,7 +1282,7 @@ const file_mcptt_gms_records_v1_records_proto_rawDesc = "" +
 	"\x03Key\x12\x1f\n" +
 	"\vprivate_key\x18\x01 \x01(\fR\n" +
 	"privateKey\x12 \n" +
-	"\vcertificate\x18\x02 \x01(\fR\vcertificate\"\xd3\x02\n" +
+	"\vcertificate\x18\x02 \x01(\fR\vcertificate\"\xed\x02\n" +
 	"\x05Group\x12/\n" +
 	"\bsettings\x18\x01 \x01(\v2\x13.mcptt.gms.v1.GroupR\bsettings\x12@\n" +
 	"\n" +
@@ -1284,7 +1293,8 @@ const file_mcptt_gms_records_v1_records_proto_rawDesc = "" +
 	"\x11identifiers_taken\x18\x05 \x01(\bR\x10identifiersTaken\x12\x1c\n" +
 	"\tformation\x18\x06 \x01(\tR\tformation\x12\x18\n" +
 	"\agranted\x18\a \x01(\bR\agranted\x12#\n" +
-	"\rdocument_name\x18\b \x01(\tR\fdocumentName\"p\n" +
+	"\rdocument_name\x18\b \x01(\tR\fdocumentName\x12\x18\n" +
+	"\acreator\x18\t \x01(\tR\acreator\"p\n" +
 	"\n" +
 	"Membership\x12\x14\n" +
 	"\x05group\x18\x01 \x01(\tR\x05group\x12\x16\n" +

@@ -3,8 +3,6 @@ package grpcapi
 import (
 	"context"
 	"errors"
-	"fmt"
-	"runtime/debug"
 
 	"google.golang.org/grpc"
 	"google.golang.org/grpc/codes"
@@ -15,6 +13,7 @@ import (
 
 	gmsv1 "mcptt.example/gms/api/gms/v1"
 	"mcptt.example/gms/internal/auth"
+	"mcptt.example/gms/internal/auth/policy"
 	"mcptt.example/gms/internal/base/apierror"
 	"mcptt.example/gms/internal/telemetry"
 )
@@ -26,7 +25,7 @@ func caller(ctx context.Context) auth.Caller { return ctx.Value(callerKey{}).(au
 
 // Admit returns who is calling an RPC, or why they may not. ctx must be an auth.Call's.
 func (s *Server) Admit(ctx context.Context, method string, authorization []string) (auth.Caller, error) {
-	auth.CallOf(ctx).EvenIfStale = method == gmsv1.SystemService_GetStatus_FullMethodName && s.db.Err() != nil
+	auth.CallOf(ctx).EvenIfStale = method == gmsv1.SystemService_GetStatus_FullMethodName && s.store.Err() != nil
 	return s.tokens.Admit(ctx, method, authorization)
 }
 
@@ -44,7 +43,7 @@ func (s *Server) begin(ctx context.Context, method string, isStream bool) (_ con
 	ctx, call := auth.Begin(ctx)
 	ctx, request := s.monitor.Begin(ctx, "grpc", telemetry.RPCName(method), telemetry.Incoming(ctx))
 	request.Waits = isStream
-	if !isStream && !auth.IsPublic(method) {
+	if !isStream && !policy.IsPublic(method) {
 		ctx = request.Trace(ctx)
 	}
 	return ctx, func(err error) error {
@@ -64,13 +63,13 @@ func (s *Server) begin(ctx context.Context, method string, isStream bool) (_ con
 func (s *Server) unary(ctx context.Context, req any, info *grpc.UnaryServerInfo, handler grpc.UnaryHandler) (reply any, err error) {
 	ctx, end := s.begin(ctx, info.FullMethod, false)
 	defer func() { err = end(err) }()
-	defer recoverAs(&err)
+	defer apierror.Recover(&err)
 	return s.guarded(ctx, info.FullMethod, authorizationOf(ctx), req, handler)
 }
 
 // guarded is the checks of every unary call, whichever way it came.
 func (s *Server) guarded(ctx context.Context, method string, authorization []string, req any, handler grpc.UnaryHandler) (any, error) {
-	if auth.IsPublic(method) {
+	if policy.IsPublic(method) {
 		return handler(ctx, req)
 	}
 	ctx, err := s.admit(ctx, method, authorization)
@@ -93,16 +92,9 @@ func (s *Server) limitTime(ctx context.Context, info *tap.Info) (context.Context
 	return ctx, nil
 }
 
-// recoverAs, when deferred, makes a panic fail one call rather than the server.
-func recoverAs(err *error) {
-	if cause := recover(); cause != nil {
-		*err = fmt.Errorf("panic: %v\n%s", cause, debug.Stack())
-	}
-}
-
 // report returns what the caller is told of err, and logs what they are not.
 func (s *Server) report(ctx context.Context, method string, err error) error {
-	if _, isStatus := status.FromError(err); err == nil || isStatus && auth.IsPublic(method) {
+	if _, isStatus := status.FromError(err); err == nil || isStatus && policy.IsPublic(method) {
 		return err // Health and reflection have statuses of their own.
 	}
 	told := apierror.Status(err)

@@ -8,6 +8,7 @@ import (
 
 	gmsv1 "mcptt.example/gms/api/gms/v1"
 	"mcptt.example/gms/internal/base/cache"
+	"mcptt.example/gms/internal/watch"
 )
 
 type eventService struct {
@@ -38,7 +39,8 @@ func (s eventService) WatchEvents(req *gmsv1.WatchEventsRequest, stream gmsv1.Ev
 
 func (s eventService) watch(ctx context.Context, req *gmsv1.WatchEventsRequest, send func(*gmsv1.Event) error) error {
 	synced := false
-	return s.Feed.Watch(ctx, caller(ctx), req, func(event *gmsv1.Event) error {
+	return s.Feed.Watch(ctx, caller(ctx), req, func(message watch.Event) error {
+		event := message.Wire()
 		err := send(event)
 		if err == nil && synced && event.GetType() != gmsv1.Event_HEARTBEAT {
 			s.Monitor.ObserveLag(event.GetTime().AsTime())

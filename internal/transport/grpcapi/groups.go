@@ -18,15 +18,15 @@ func (s groupService) CreateGroup(ctx context.Context, req *gmsv1.CreateGroupReq
 }
 
 func (s groupService) GetGroup(ctx context.Context, req *gmsv1.GetGroupRequest) (*gmsv1.Group, error) {
-	return s.Groups.Get(ctx, caller(ctx), req)
+	return forSending(s.Groups.Get(ctx, caller(ctx), req))
 }
 
 func (s groupService) ListGroups(ctx context.Context, req *gmsv1.ListGroupsRequest) (*gmsv1.ListGroupsResponse, error) {
-	return s.Groups.List(ctx, caller(ctx), req)
+	return forSending(s.Groups.List(ctx, caller(ctx), req))
 }
 
 func (s groupService) UpdateGroup(ctx context.Context, req *gmsv1.UpdateGroupRequest) (*gmsv1.Group, error) {
-	return s.Groups.Update(ctx, caller(ctx), req)
+	return forSending(s.Groups.Update(ctx, caller(ctx), req))
 }
 
 func (s groupService) DeleteGroup(ctx context.Context, req *gmsv1.DeleteGroupRequest) (*emptypb.Empty, error) {
@@ -38,11 +38,11 @@ func (s groupService) ListMembers(ctx context.Context, req *gmsv1.ListMembersReq
 }
 
 func (s groupService) AddMembers(ctx context.Context, req *gmsv1.AddMembersRequest) (*gmsv1.Group, error) {
-	return s.Groups.AddMembers(ctx, caller(ctx), req)
+	return forSending(s.Groups.AddMembers(ctx, caller(ctx), req))
 }
 
 func (s groupService) RemoveMembers(ctx context.Context, req *gmsv1.RemoveMembersRequest) (*gmsv1.Group, error) {
-	return s.Groups.RemoveMembers(ctx, caller(ctx), req)
+	return forSending(s.Groups.RemoveMembers(ctx, caller(ctx), req))
 }
 
 func (s groupService) ReportAffiliations(ctx context.Context, req *gmsv1.ReportAffiliationsRequest) (*emptypb.Empty, error) {

@@ -25,12 +25,12 @@ func (s *Server) RegisterService(desc *grpc.ServiceDesc, service any) {
 	}
 }
 
-// Call makes a unary call, given by its full name. ctx must be an auth.Call's. The reply is as groups.Show describes.
+// Call makes a unary call, given by its full name. ctx must be an auth.Call's. Parts of the reply may be encoded already.
 func (s *Server) Call(ctx context.Context, method string, authorization []string, req proto.Message) (reply proto.Message, err error) {
 	ctx, cancel := context.WithTimeout(ctx, callTimeout)
 	defer cancel()
 	defer func() { err = s.report(ctx, method, err) }()
-	defer recoverAs(&err)
+	defer apierror.Recover(&err)
 	m := s.unaryMethods[method]
 	answer, err := m.handle(m.service, ctx, func(into any) error { return transfer(req, into.(proto.Message)) },
 		func(ctx context.Context, req any, _ *grpc.UnaryServerInfo, handler grpc.UnaryHandler) (any, error) {
@@ -55,7 +55,7 @@ func transfer(from, to proto.Message) error {
 func (s *Server) Watch(ctx context.Context, authorization []string, req *gmsv1.WatchEventsRequest, send func(*gmsv1.Event) error) (err error) {
 	const method = gmsv1.EventService_WatchEvents_FullMethodName
 	defer func() { err = s.report(ctx, method, err) }()
-	defer recoverAs(&err)
+	defer apierror.Recover(&err)
 	listening, stop, err := s.admitListener(ctx, method, authorization)
 	if err != nil {
 		return err

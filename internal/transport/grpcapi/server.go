@@ -4,6 +4,7 @@ package grpcapi
 
 import (
 	"context"
+	"io"
 	"log/slog"
 	"maps"
 	"slices"
@@ -25,7 +26,6 @@ import (
 	"mcptt.example/gms/internal/federation"
 	"mcptt.example/gms/internal/groups"
 	"mcptt.example/gms/internal/regroup"
-	"mcptt.example/gms/internal/storage/state"
 	"mcptt.example/gms/internal/telemetry"
 	"mcptt.example/gms/internal/users"
 	"mcptt.example/gms/internal/users/policies"
@@ -46,9 +46,16 @@ const (
 var errShuttingDown = apierror.New(codes.Unavailable, reason.ShuttingDown,
 	"the server is shutting down; connect again, and resume a watch from its last cursor")
 
+// Store is all that the API needs of the storage itself.
+type Store interface {
+	// Err says why the server may be behind its store, or is nil.
+	Err() error
+	Backup(ctx context.Context, w io.Writer) error
+}
+
 // Core is what the API calls.
 type Core struct {
-	DB        *state.DB
+	Store     Store
 	Tokens    *auth.Tokens
 	Groups    *groups.Service
 	Feed      *watch.Service
@@ -65,7 +72,7 @@ type Core struct {
 // To shut it down, call Drain, then GracefulStop or Stop, then Wait.
 type Server struct {
 	*grpc.Server
-	db           *state.DB
+	store        Store
 	tokens       *auth.Tokens
 	monitor      *telemetry.Monitor
 	health       *healthService
@@ -83,7 +90,7 @@ type Server struct {
 
 // New returns a server for core, with health and reflection.
 func New(core Core, log *slog.Logger) *Server {
-	s := &Server{db: core.DB, tokens: core.Tokens, monitor: core.Monitor, log: log, events: newEventService(core), unaryMethods: map[string]unaryMethod{}}
+	s := &Server{store: core.Store, tokens: core.Tokens, monitor: core.Monitor, log: log, events: newEventService(core), unaryMethods: map[string]unaryMethod{}}
 	s.serving, s.drain = context.WithCancel(context.Background())
 	s.Server = grpc.NewServer(
 		grpc.UnaryInterceptor(s.unary),
@@ -111,7 +118,7 @@ func New(core Core, log *slog.Logger) *Server {
 	gmsv1.RegisterUserServiceServer(s, userService{Core: core})
 	gmsv1.RegisterPolicyServiceServer(s, policyService{Core: core})
 	gmsv1.RegisterProvisioningServiceServer(s, provisioningService{Core: core})
-	s.health = &healthService{Server: health.NewServer(), storeErr: core.DB.Err}
+	s.health = &healthService{Server: health.NewServer(), storeErr: core.Store.Err}
 	s.health.services = append(slices.Collect(maps.Keys(s.GetServiceInfo())), "")
 	s.health.refresh()
 	grpc_health_v1.RegisterHealthServer(s, s.health)

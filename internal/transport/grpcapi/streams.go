@@ -10,7 +10,7 @@ import (
 	"google.golang.org/protobuf/proto"
 
 	"mcptt.example/gms/api/reason"
-	"mcptt.example/gms/internal/auth"
+	"mcptt.example/gms/internal/auth/policy"
 	"mcptt.example/gms/internal/base/apierror"
 )
 
@@ -29,9 +29,9 @@ var errTooManyPublic = apierror.New(codes.ResourceExhausted, reason.TooManyWatch
 func (s *Server) stream(service any, stream grpc.ServerStream, info *grpc.StreamServerInfo, handler grpc.StreamHandler) (err error) {
 	ctx, finish := s.begin(stream.Context(), info.FullMethod, true)
 	defer func() { err = finish(err) }()
-	defer recoverAs(&err)
+	defer apierror.Recover(&err)
 
-	public := auth.IsPublic(info.FullMethod)
+	public := policy.IsPublic(info.FullMethod)
 	if public {
 		defer s.publicStreams.Add(-1)
 		if s.publicStreams.Add(1) > maxPublicStreams {
@@ -53,7 +53,7 @@ func (s *Server) stream(service any, stream grpc.ServerStream, info *grpc.Stream
 	s.streams.Go(func() {
 		var err error
 		defer func() { outcome <- err }()
-		defer recoverAs(&err)
+		defer apierror.Recover(&err)
 		err = handler(service, &boundedStream{ServerStream: stream, ctx: ctx, end: end, strict: !public})
 	})
 	select {

@@ -36,7 +36,7 @@ func (s systemService) Backup(_ *gmsv1.BackupRequest, stream gmsv1.SystemService
 	select {
 	case s.backups <- struct{}{}:
 		defer func() { <-s.backups }()
-		return s.DB.Backup(stream.Context(), backupSender{stream})
+		return s.Store.Backup(stream.Context(), backupSender{stream})
 	default:
 		return apierror.New(codes.ResourceExhausted, reason.BackupBusy,
 			"%d backups are in progress; try again when one has ended", maxBackups)

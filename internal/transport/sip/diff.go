@@ -6,10 +6,8 @@ import (
 	"slices"
 	"strings"
 
-	"mcptt.example/gms/internal/auth"
 	"mcptt.example/gms/internal/format/xmltree"
 	"mcptt.example/gms/internal/groups"
-	"mcptt.example/gms/internal/storage/state"
 )
 
 // maxDiffBytes keeps a NOTIFY within what SIP proxies accept by default. The rest follows in the next.
@@ -23,9 +21,9 @@ type ledger map[string]string
 
 // update returns what to tell a subscriber, and notes it as told. A document that they may not read does not exist.
 func (told ledger) update(core *groups.Service, t turn) (changes []change) {
-	v, seen := core.DB().View(), map[string]bool{}
+	reader, seen := core.Reader(t.caller), map[string]bool{}
 	check := func(sel, group string) {
-		c := change{sel, told[sel], core.DocumentEtag(v, t.caller, group)}
+		c := change{sel, told[sel], reader.DocumentEtag(group)}
 		told[sel] = c.current
 		if c.current == "" {
 			delete(told, sel)
@@ -40,12 +38,12 @@ func (told ledger) update(core *groups.Service, t turn) (changes []change) {
 	isComplete := t.owesState || t.touched[""]
 	for _, r := range t.resources {
 		if !r.All {
-			check(r.sel, r.Group(v))
+			check(r.sel, r.Group(reader))
 			continue
 		}
 		ids := slices.Sorted(maps.Keys(t.touched))
 		if isComplete {
-			ids = readableBy(v, t.caller)
+			ids = readableBy(reader)
 		}
 		for _, id := range ids {
 			check(r.sel+url.PathEscape(id), id)
@@ -66,13 +64,9 @@ func (told ledger) update(core *groups.Service, t turn) (changes []change) {
 	return changes
 }
 
-func readableBy(v *state.View, caller auth.Caller) (ids []string) {
-	all := groups.All(v)
-	if caller.Role == auth.User {
-		all = groups.OfMember(v, caller.ID, "")
-	}
-	for id := range all {
-		ids = append(ids, id)
+func readableBy(reader groups.Reader) (ids []string) {
+	for g := range reader.All() {
+		ids = append(ids, g.GetId())
 	}
 	return ids
 }

@@ -13,6 +13,7 @@ import (
 
 	gmsv1 "mcptt.example/gms/api/gms/v1"
 	"mcptt.example/gms/internal/auth"
+	"mcptt.example/gms/internal/auth/policy"
 )
 
 const (
@@ -120,7 +121,7 @@ func (s *Server) grant(req *sip.Request, back *flow, w wish, previous *terms) (*
 	if err != nil {
 		return nil, err
 	}
-	if err := auth.Permit(t.caller, gmsv1.EventService_WatchEvents_FullMethodName); err != nil {
+	if err := policy.Permit(t.caller, gmsv1.EventService_WatchEvents_FullMethodName); err != nil {
 		return nil, err
 	}
 	if len(t.resources) == 0 {
@@ -180,7 +181,7 @@ func (s *Server) add(sub *subscription) (*subscription, error) {
 		return nil, unavailable("the server has reached its limit of %d subscriptions", s.MaxSubscriptions)
 	case len(s.answered) > maxAnswered:
 		return nil, unavailable("SUBSCRIBEs are arriving too fast")
-	case caller.Role == auth.User && s.perUser[caller.ID] >= maxPerUser:
+	case caller.Member() != "" && s.perUser[caller.ID] >= maxPerUser:
 		return nil, refuse(sip.StatusForbidden, "a user may have %d subscriptions; list several documents in one", maxPerUser)
 	}
 	s.living++

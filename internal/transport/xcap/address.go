@@ -10,7 +10,6 @@ import (
 	"mcptt.example/gms/internal/base/mcpttid"
 	"mcptt.example/gms/internal/format/groupxml"
 	"mcptt.example/gms/internal/groups"
-	"mcptt.example/gms/internal/storage/state"
 )
 
 // AUID names the application usage of group documents.
@@ -76,19 +75,7 @@ func unescape(text string) string {
 }
 
 // Group returns the ID of the group whose document is at the address, or "".
-func (a Address) Group(v *state.View) string {
-	if a.name != "" {
-		if id := groups.Named(v, a.name); id != "" {
-			return id
-		}
-	}
-	for _, id := range a.ids {
-		if groups.Find(v, id) != nil {
-			return id
-		}
-	}
-	return ""
-}
+func (a Address) Group(r groups.Reader) string { return r.Resolve(a.name, a.ids) }
 
 // Candidates returns the IDs of the only groups that can ever be at the address, unless any can.
 func (a Address) Candidates() (ids []string, isAny bool) { return a.ids, a.All || a.name != "" }

@@ -11,10 +11,9 @@ import (
 	"google.golang.org/grpc/codes"
 
 	"mcptt.example/gms/api/reason"
-	"mcptt.example/gms/internal/auth"
+	"mcptt.example/gms/internal/auth/policy"
 	"mcptt.example/gms/internal/base/apierror"
 	"mcptt.example/gms/internal/format/xmltree"
-	"mcptt.example/gms/internal/groups"
 )
 
 // The elements of an xcap-error body (RFC 4825 clause 11).
@@ -62,8 +61,8 @@ func unacceptableID(alternative, format string, args ...any) *refusal {
 
 func (x *exchange) freeID() string {
 	prefix := "group-"
-	if x.caller.Role == auth.User {
-		prefix = groups.OwnPrefix(x.caller.ID)
+	if user := x.caller.Member(); user != "" {
+		prefix = policy.OwnPrefix(user)
 	}
 	return "sip:" + prefix + strings.ToLower(rand.Text()[:12]) + "@" + x.Groups.Domain()
 }

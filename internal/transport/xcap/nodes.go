@@ -11,7 +11,7 @@ import (
 
 	gmsv1 "mcptt.example/gms/api/gms/v1"
 	"mcptt.example/gms/api/reason"
-	"mcptt.example/gms/internal/auth"
+	"mcptt.example/gms/internal/auth/policy"
 	"mcptt.example/gms/internal/base/apierror"
 	"mcptt.example/gms/internal/format/groupxml"
 	"mcptt.example/gms/internal/format/xmltree"
@@ -67,7 +67,7 @@ func (x *exchange) save(current *gmsv1.Group, document []byte, edited *xmltree.E
 	if err != nil {
 		return nil, err
 	}
-	denied := auth.Permit(x.caller, gmsv1.GroupService_UpdateGroup_FullMethodName)
+	denied := policy.Permit(x.caller, gmsv1.GroupService_UpdateGroup_FullMethodName)
 	if denied == nil {
 		return x.replace(current, after, current.GetEtag())
 	}
@@ -79,10 +79,10 @@ func (x *exchange) save(current *gmsv1.Group, document []byte, edited *xmltree.E
 	ctx, id, etag := x.r.Context(), current.GetId(), current.GetEtag()
 	switch {
 	case !onlyMembers:
-	case len(removed) > 0 && auth.Permit(x.caller, gmsv1.GroupService_RemoveMembers_FullMethodName) == nil:
-		return x.Groups.RemoveMembers(ctx, x.caller, &gmsv1.RemoveMembersRequest{Id: id, Members: removed, Etag: etag})
-	case len(added) > 0 && auth.Permit(x.caller, gmsv1.GroupService_AddMembers_FullMethodName) == nil:
-		return x.Groups.AddMembers(ctx, x.caller, &gmsv1.AddMembersRequest{Id: id, Members: added, Etag: etag})
+	case len(removed) > 0 && policy.Permit(x.caller, gmsv1.GroupService_RemoveMembers_FullMethodName) == nil:
+		return decoded(x.Groups.RemoveMembers(ctx, x.caller, &gmsv1.RemoveMembersRequest{Id: id, Members: removed, Etag: etag}))
+	case len(added) > 0 && policy.Permit(x.caller, gmsv1.GroupService_AddMembers_FullMethodName) == nil:
+		return decoded(x.Groups.AddMembers(ctx, x.caller, &gmsv1.AddMembersRequest{Id: id, Members: added, Etag: etag}))
 	case len(added)+len(removed) == 0:
 		return current, nil
 	}

@@ -7,7 +7,7 @@ import (
 	"net/http"
 	"strings"
 
-	"mcptt.example/gms/internal/auth"
+	"mcptt.example/gms/internal/auth/policy"
 	"mcptt.example/gms/internal/format/groupxml"
 	"mcptt.example/gms/internal/format/xmltree"
 	"mcptt.example/gms/internal/groups"
@@ -30,18 +30,20 @@ var caps = []byte(xmltree.Declaration + `<xcap-caps xmlns="` + namespaceCaps + `
 
 var capsEtag = fmt.Sprintf("%.8X", sha256.Sum256(caps))
 
-// rendering is all that a document follows from, for any role but a user's.
+// rendering is all that a document follows from.
 type rendering struct {
 	id, etag    string
-	role        auth.Role
+	audience    policy.Audience
 	withMembers bool
 }
 
 // document returns the caller's document at the address, or nil.
 func (x *exchange) document(withMembers bool) *groups.Document {
-	v := x.Groups.DB().View()
-	return x.Groups.Document(v, x.caller, x.Group(v), withMembers)
+	r := x.reader()
+	return r.Document(x.Group(r), withMembers)
 }
+
+func (x *exchange) reader() groups.Reader { return x.Groups.Reader(x.caller) }
 
 func (x *exchange) get() error {
 	if x.isCaps {
@@ -51,23 +53,23 @@ func (x *exchange) get() error {
 }
 
 func (x *exchange) getGroup(withMembers bool) error {
-	v := x.Groups.DB().View()
-	id := x.Group(v)
-	etag := x.Groups.DocumentEtag(v, x.caller, id)
+	r := x.reader()
+	id := x.Group(r)
+	etag := r.DocumentEtag(id)
 	if etag == "" {
 		return errNoDocument
 	}
 	render := func() []byte {
-		d := x.Groups.Document(v, x.caller, id, withMembers)
+		d := r.Document(id, withMembers)
 		// Servers need the timers, and an administrator who saved a document without them would delete them.
 		d.Options.OmitDurations = x.OmitDurations && d.Options.ForRadio
 		return groupxml.Marshal(d.Group, d.Options)
 	}
-	if x.caller.Role == auth.User { // Each has their own, and reads it once.
+	if r.Audience.Member() != "" { // Each has their own, and reads it once.
 		return x.answerRead(etag, typeGroup, render)
 	}
 	return x.answerRead(etag, typeGroup, func() []byte {
-		return x.rendered.Get(rendering{id, etag, x.caller.Role, withMembers}, func() ([]byte, int) {
+		return x.rendered.Get(rendering{id, etag, r.Audience, withMembers}, func() ([]byte, int) {
 			document := bytes.Clone(render())
 			return document, len(document)
 		})

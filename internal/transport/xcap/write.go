@@ -12,7 +12,7 @@ import (
 
 	gmsv1 "mcptt.example/gms/api/gms/v1"
 	"mcptt.example/gms/api/reason"
-	"mcptt.example/gms/internal/auth"
+	"mcptt.example/gms/internal/auth/policy"
 	"mcptt.example/gms/internal/base/apierror"
 	"mcptt.example/gms/internal/format/groupxml"
 	"mcptt.example/gms/internal/groups"
@@ -29,7 +29,7 @@ var errMarks = conflict(constraintFailure,
 // decide runs a write on the current document, which may be nil. The write passes the etag that it saw to
 // the core, and runs again, with its conditions checked anew, if someone else came first.
 func (x *exchange) decide(withMembers bool, write func(current *groups.Document) error) error {
-	if id := x.Group(x.Groups.DB().View()); id != "" {
+	if id := x.Group(x.reader()); id != "" {
 		turn := x.turns[maphash.String(x.seed, id)%uint64(len(x.turns))]
 		select {
 		case turn <- struct{}{}:
@@ -53,7 +53,7 @@ func (x *exchange) lostRace(saw *groups.Document, why string) bool {
 	case reason.GroupExists, reason.DocumentExists:
 		return saw == nil && x.document(false) != nil
 	case reason.GroupNotFound:
-		return saw != nil && x.Group(x.Groups.DB().View()) != saw.Group.GetId()
+		return saw != nil && x.Group(x.reader()) != saw.Group.GetId()
 	}
 	return why == reason.EtagMismatch
 }
@@ -67,7 +67,7 @@ func (x *exchange) guard(current *groups.Document) string {
 }
 
 func (x *exchange) answerWrite(status int, g *gmsv1.Group) {
-	x.setEtag(groups.EtagOfDocument(x.Groups.DB().View(), g))
+	x.setEtag(x.reader().EtagOfDocument(g.GetEtag(), g.GetRegroupedInto()))
 	x.w.WriteHeader(status)
 }
 
@@ -88,7 +88,7 @@ func (x *exchange) put() error {
 			return x.create(g)
 		}
 		// In the users tree a group can be read under its ID, but it is written only where it was made.
-		if made := groups.Find(x.Groups.DB().View(), current.Group.GetId()).GetDocumentName(); x.name != "" && made != "" && made != x.name {
+		if x.name != "" && current.Name != "" && current.Name != x.name {
 			return unacceptableID(x.freeID(), "%s already exists, in another document", current.Group.GetId())
 		}
 		if err := x.checkWrite(current.Etag); err != nil {
@@ -104,9 +104,10 @@ func (x *exchange) put() error {
 
 // checkNewDocument refuses to put a new group at an address at which it could not be found, or that is not the caller's.
 func (x *exchange) checkNewDocument(id string) error {
+	if err := policy.CheckUsersTree(x.caller, x.user); err != nil && x.name != "" {
+		return err
+	}
 	switch {
-	case x.caller.Role == auth.User && x.name != "" && x.user != x.caller.ID:
-		return refuse(http.StatusForbidden, "a user creates documents only under users/%s/", x.caller.ID)
 	case x.name != "" || slices.Contains(x.ids, id):
 		return x.checkWrite("")
 	case len(x.ids) == 0:
@@ -116,7 +117,7 @@ func (x *exchange) checkNewDocument(id string) error {
 }
 
 func (x *exchange) create(g *gmsv1.Group) error {
-	if err := auth.Permit(x.caller, gmsv1.GroupService_CreateGroup_FullMethodName); err != nil {
+	if err := policy.Permit(x.caller, gmsv1.GroupService_CreateGroup_FullMethodName); err != nil {
 		return err
 	}
 	if err := x.checkNewDocument(g.GetId()); err != nil {
@@ -134,7 +135,7 @@ func (x *exchange) create(g *gmsv1.Group) error {
 
 // replace gives a group all that a document decides, in one write.
 func (x *exchange) replace(current, g *gmsv1.Group, etag string) (*gmsv1.Group, error) {
-	if err := auth.Permit(x.caller, gmsv1.GroupService_UpdateGroup_FullMethodName); err != nil {
+	if err := policy.Permit(x.caller, gmsv1.GroupService_UpdateGroup_FullMethodName); err != nil {
 		return nil, err
 	}
 	if g.GetId() != current.GetId() {
@@ -148,8 +149,10 @@ func (x *exchange) replace(current, g *gmsv1.Group, etag string) (*gmsv1.Group, 
 	g.Etag = etag
 	groupxml.KeepUnused(g, current)
 	mask := &fieldmaskpb.FieldMask{Paths: groupxml.FieldsOf(g)}
-	return x.Groups.Update(x.r.Context(), x.caller, &gmsv1.UpdateGroupRequest{Id: g.GetId(), Group: g, UpdateMask: mask})
+	return decoded(x.Groups.Update(x.r.Context(), x.caller, &gmsv1.UpdateGroupRequest{Id: g.GetId(), Group: g, UpdateMask: mask}))
 }
+
+func decoded(g groups.Encoded, err error) (*gmsv1.Group, error) { return g.Decode(), err }
 
 func sameMarks(a, b *gmsv1.Group) bool {
 	return a.GetRegroupedInto() == b.GetRegroupedInto() && (a.GetTemporary() == nil) == (b.GetTemporary() == nil) &&
@@ -159,7 +162,7 @@ func sameMarks(a, b *gmsv1.Group) bool {
 
 // delete deletes a group, or tears a temporary one down.
 func (x *exchange) delete() error {
-	if err := auth.Permit(x.caller, gmsv1.GroupService_DeleteGroup_FullMethodName); err != nil {
+	if err := policy.Permit(x.caller, gmsv1.GroupService_DeleteGroup_FullMethodName); err != nil {
 		return err
 	}
 	return x.decide(false, func(current *groups.Document) error {
@@ -190,14 +193,14 @@ func (x *exchange) operate() error {
 }
 
 func (x *exchange) regroup(req *gmsv1.RegroupRequest) error {
-	if err := auth.Permit(x.caller, gmsv1.GroupService_Regroup_FullMethodName); err != nil {
+	if err := policy.Permit(x.caller, gmsv1.GroupService_Regroup_FullMethodName); err != nil {
 		return err
 	}
 	if err := x.checkNewDocument(req.GetId()); err != nil {
 		return err
 	}
 	// A taken ID is for the core to refuse, since it knows what a user may learn of that.
-	if x.name != "" && x.Group(x.Groups.DB().View()) != "" {
+	if x.name != "" && x.Group(x.reader()) != "" {
 		return unacceptableID(x.freeID(), "there is already a document at this address")
 	}
 	g, err := x.Regroup.Regroup(x.r.Context(), x.caller, req)

@@ -13,6 +13,7 @@ import (
 
 	gmsv1 "mcptt.example/gms/api/gms/v1"
 	"mcptt.example/gms/internal/auth"
+	"mcptt.example/gms/internal/auth/policy"
 	"mcptt.example/gms/internal/base/cache"
 	"mcptt.example/gms/internal/groups"
 	"mcptt.example/gms/internal/regroup"
@@ -115,7 +116,7 @@ func (x *exchange) refuseMethod(allowed string) error {
 // permitAny lets a caller go on if they may call one of the RPCs, so that no one else's body is read.
 func (x *exchange) permitAny(methods ...string) (err error) {
 	for _, method := range methods {
-		if err = auth.Permit(x.caller, method); err == nil {
+		if err = policy.Permit(x.caller, method); err == nil {
 			break
 		}
 	}

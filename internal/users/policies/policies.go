@@ -4,6 +4,7 @@ package policies
 import (
 	"cmp"
 	"context"
+	"log/slog"
 
 	"google.golang.org/grpc/codes"
 	"google.golang.org/protobuf/proto"
@@ -15,10 +16,10 @@ import (
 	"mcptt.example/gms/internal/base/apierror"
 	"mcptt.example/gms/internal/base/fields"
 	"mcptt.example/gms/internal/base/paging"
-	"mcptt.example/gms/internal/groups"
 	"mcptt.example/gms/internal/storage/profiles"
 	"mcptt.example/gms/internal/storage/records"
 	"mcptt.example/gms/internal/storage/state"
+	"mcptt.example/gms/internal/storage/transaction"
 )
 
 // Default is the ID of the policy of every user whose profile names no other.
@@ -40,17 +41,28 @@ func find(v *state.View, id string) (*gmsv1.Policy, error) {
 		"there is no policy %s; list the policies to find its ID", apierror.Quote(id))
 }
 
-// Service is the policies of one system. Its callers have checked the permission table.
+// Service is the policies of one system. Its callers have passed policy.Permit.
 type Service struct {
-	groups *groups.Service
+	db  *state.DB
+	log *slog.Logger
 }
 
-// New returns the service that writes through g.
-func New(g *groups.Service) *Service { return &Service{g} }
+// New returns the service of the system in db.
+func New(db *state.DB, log *slog.Logger) *Service { return &Service{db, log} }
+
+func (s *Service) transact(
+	ctx context.Context, caller auth.Caller, req transaction.Request, decide transaction.Decision,
+) (transaction.Outcome, error) {
+	outcome, err := transaction.Run(ctx, s.db, caller.ID, req, decide)
+	if err == nil {
+		transaction.Log(ctx, s.log, caller.ID, req, outcome)
+	}
+	return outcome, err
+}
 
 // Get reads a policy.
 func (s *Service) Get(req *gmsv1.GetPolicyRequest) (*gmsv1.Policy, error) {
-	return find(s.groups.DB().View(), req.GetId())
+	return find(s.db.View(), req.GetId())
 }
 
 // List reads a page of policies.
@@ -60,7 +72,7 @@ func (s *Service) List(req *gmsv1.ListPoliciesRequest) (*gmsv1.ListPoliciesRespo
 		return nil, err
 	}
 	found, token := paging.Fill(page, func(yield func(string, *gmsv1.Policy) bool) {
-		for id, record := range table.Range(s.groups.DB().View(), "", page.After) {
+		for id, record := range table.Range(s.db.View(), "", page.After) {
 			if !yield(id, record.GetSettings()) {
 				return
 			}
@@ -75,22 +87,22 @@ func (s *Service) Create(ctx context.Context, caller auth.Caller, req *gmsv1.Cre
 		return nil, apierror.Invalid("policy", "is required")
 	}
 	id := cmp.Or(req.GetPolicy().GetId(), Default)
-	return answer(s.groups.Transact(ctx, caller, req, func(c *groups.Change) (string, error) {
-		if Find(c.Tx.View, id) != nil {
+	return answer(s.transact(ctx, caller, req, func(tx *state.Tx) (string, error) {
+		if Find(tx.View, id) != nil {
 			return "", apierror.New(codes.AlreadyExists, reason.PolicyExists,
 				"the policy %s already exists; update it, or choose another ID", id)
 		}
 		draft := &gmsv1.Policy{Id: id}
 		writable.Copy(draft, req.GetPolicy())
-		return id, save(c, new(apierror.List), draft)
+		return id, save(tx, new(apierror.List), draft)
 	}))
 }
 
 // Update changes the fields that a mask names.
 func (s *Service) Update(ctx context.Context, caller auth.Caller, req *gmsv1.UpdatePolicyRequest) (*gmsv1.Policy, error) {
 	id, given := req.GetId(), cmp.Or(req.GetPolicy(), &gmsv1.Policy{})
-	return answer(s.groups.Transact(ctx, caller, req, func(c *groups.Change) (string, error) {
-		old, err := find(c.Tx.View, id)
+	return answer(s.transact(ctx, caller, req, func(tx *state.Tx) (string, error) {
+		old, err := find(tx.View, id)
 		switch {
 		case err == nil:
 			err = fields.CheckEtag("the policy "+id, given.GetEtag(), old.GetEtag())
@@ -109,25 +121,25 @@ func (s *Service) Update(ctx context.Context, caller auth.Caller, req *gmsv1.Upd
 		}
 		draft := proto.CloneOf(old)
 		writable.Masked(&bad, req.GetUpdateMask(), given).Copy(draft, given)
-		return id, save(c, &bad, draft)
+		return id, save(tx, &bad, draft)
 	}))
 }
 
 // save stores a draft, unless it is at fault or changes nothing.
-func save(c *groups.Change, bad *apierror.List, draft *gmsv1.Policy) error {
+func save(tx *state.Tx, bad *apierror.List, draft *gmsv1.Policy) error {
 	check(bad, draft)
 	if bad.Err() != nil {
 		return bad.Err()
 	}
-	if old := Find(c.Tx.View, draft.GetId()); old == nil || !writable.Equal(old, draft) {
-		draft.Etag, draft.UpdateTime = fields.NewEtag(), timestamppb.New(c.Now)
+	if old := Find(tx.View, draft.GetId()); old == nil || !writable.Equal(old, draft) {
+		draft.Etag, draft.UpdateTime = fields.NewEtag(), timestamppb.Now()
 		draft.CreateTime = cmp.Or(old.GetCreateTime(), draft.GetUpdateTime())
-		table.Put(c.Tx, draft.GetId(), &records.Policy{Settings: draft})
+		table.Put(tx, draft.GetId(), &records.Policy{Settings: draft})
 	}
 	return nil
 }
 
-func answer(outcome groups.Outcome, err error) (*gmsv1.Policy, error) {
+func answer(outcome transaction.Outcome, err error) (*gmsv1.Policy, error) {
 	if err != nil {
 		return nil, err
 	}
@@ -137,16 +149,16 @@ func answer(outcome groups.Outcome, err error) (*gmsv1.Policy, error) {
 // Delete deletes a policy that no profile names.
 func (s *Service) Delete(ctx context.Context, caller auth.Caller, req *gmsv1.DeletePolicyRequest) error {
 	id := req.GetId()
-	_, err := s.groups.Transact(ctx, caller, req, func(c *groups.Change) (string, error) {
-		old, err := find(c.Tx.View, id)
+	_, err := s.transact(ctx, caller, req, func(tx *state.Tx) (string, error) {
+		old, err := find(tx.View, id)
 		if err != nil {
 			return "", err
 		}
-		if user := profiles.WithPolicy(c.Tx.View, id); user != "" {
+		if user := profiles.WithPolicy(tx.View, id); user != "" {
 			return "", apierror.New(codes.FailedPrecondition, reason.PolicyInUse,
 				"the profile of %s, and perhaps others, names the policy %s; change that first", user, id)
 		}
-		table.Delete(c.Tx, id)
+		table.Delete(tx, id)
 		return id, fields.CheckEtag("the policy "+id, req.GetEtag(), old.GetEtag())
 	})
 	return err

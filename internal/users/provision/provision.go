@@ -15,25 +15,28 @@ import (
 	gmsv1 "mcptt.example/gms/api/gms/v1"
 	"mcptt.example/gms/api/reason"
 	"mcptt.example/gms/internal/auth"
+	"mcptt.example/gms/internal/auth/policy"
 	"mcptt.example/gms/internal/base/apierror"
 	"mcptt.example/gms/internal/groups"
 	"mcptt.example/gms/internal/storage/profiles"
+	"mcptt.example/gms/internal/storage/state"
 	"mcptt.example/gms/internal/users"
 	"mcptt.example/gms/internal/users/policies"
 	"mcptt.example/gms/internal/users/provision/mo"
 	"mcptt.example/gms/internal/users/provision/usim"
 )
 
-// Service provisions the radios of one system. Its callers have checked the permission table.
+// Service provisions the radios of one system. Its callers have passed policy.Permit.
 type Service struct {
-	groups   *groups.Service
+	db       *state.DB
+	home     string
 	users    *users.Service
 	serverID string
 }
 
 // New returns the service. serverID is this server's name in the DM accounts of radios, if it is known.
-func New(g *groups.Service, u *users.Service, serverID string) *Service {
-	return &Service{groups: g, users: u, serverID: serverID}
+func New(db *state.DB, home string, u *users.Service, serverID string) *Service {
+	return &Service{db: db, home: home, users: u, serverID: serverID}
 }
 
 // OfflineBundle returns a user's configuration as their radio may see it, from one view of the state.
@@ -43,26 +46,35 @@ func (s *Service) OfflineBundle(caller auth.Caller, typedID string) (*gmsv1.Offl
 	if err != nil {
 		return nil, err
 	}
-	v := s.groups.DB().View()
+	v := s.db.View()
 	profile := profiles.Find(v, id)
 	if err := users.CheckEnabled(profile); err != nil {
 		return nil, err
 	}
-	policy := policies.Find(v, cmp.Or(profile.GetOffNetwork().GetPolicy(), policies.Default))
-	b := &gmsv1.OfflineBundle{User: s.users.Show(v, auth.User, id), Policy: proto.CloneOf(policy), CreateTime: timestamppb.Now()}
+	audience := policy.Provisioning(v, caller, id)
+	b := &gmsv1.OfflineBundle{User: s.users.Show(v, audience, id), Policy: policyOf(v, profile), CreateTime: timestamppb.Now()}
 	for _, g := range groups.OfMember(v, id, "") {
-		members := groups.MembersOf(v, g, s.groups.Domain())
-		b.Groups = append(b.Groups, groups.Show(auth.Caller{ID: id, Role: auth.User}, g.GetSettings(), members, false))
+		b.Groups = append(b.Groups, audience.Group(g.GetSettings(), groups.MembersOf(v, g, s.home)))
 	}
 	// To an administrator this is most likely a slip of the keyboard. A radio that has lost its last group must hear so.
 	if profile == nil && len(b.GetGroups()) == 0 && id != caller.ID {
 		return nil, apierror.New(codes.NotFound, reason.UserNotFound, "%s has no profile and is in no group; check the ID", id)
 	}
-	if profile.GetOffNetwork().GetDisabled() && policy.GetOutOfCoverage() != nil {
-		b.Policy.OutOfCoverage.AllowOneToMany, b.Policy.OutOfCoverage.AllowOneToOne = false, false
-	}
 	b.Warnings = slices.Concat(policyWarnings(b), groupWarnings(b))
 	return b, nil
+}
+
+// policyOf returns a user's ProSe policy, or nil. A user who may not work off-network gets no direct communication.
+func policyOf(v *state.View, profile *gmsv1.User) *gmsv1.Policy {
+	p := proto.CloneOf(policies.Find(v, cmp.Or(profile.GetOffNetwork().GetPolicy(), policies.Default)))
+	if p == nil || !profile.GetOffNetwork().GetDisabled() {
+		return p
+	}
+	p.DirectCommunication = nil
+	if p.GetOutOfCoverage() != nil {
+		p.OutOfCoverage.AllowOneToMany, p.OutOfCoverage.AllowOneToOne = false, false
+	}
+	return p
 }
 
 const noPolicy = `there is no default ProSe policy, so the radio is not authorised for direct communication; add one with "gms policy apply"`
@@ -70,7 +82,7 @@ const noPolicy = `there is no default ProSe policy, so the radio is not authoris
 func policyWarnings(b *gmsv1.OfflineBundle) []string {
 	switch {
 	case b.GetUser().GetOffNetwork().GetDisabled():
-		return []string{b.GetUser().GetId() + " is not authorised for off-network services, so the radio gets no off-network group and no authorisation out of coverage"}
+		return []string{b.GetUser().GetId() + " is not authorised for off-network services, so the radio gets no off-network group and no direct communication"}
 	case b.GetPolicy() == nil:
 		return []string{noPolicy}
 	case len(b.GetPolicy().GetOutOfCoverage().GetRadioParameters()) == 0:
@@ -97,7 +109,7 @@ func (s *Service) Contents(caller auth.Caller, typedID string) (mo.Contents, []s
 	off := b.GetUser().GetOffNetwork()
 	contents := mo.Contents{Policy: b.GetPolicy(), SourceIPv4: off.GetSourceIpv4Address(), ServerID: s.serverID}
 	for _, g := range b.GetGroups() {
-		if g.GetOffNetwork().GetState() == gmsv1.OffNetwork_READY && !off.GetDisabled() {
+		if g.GetOffNetwork().GetState() == gmsv1.OffNetwork_READY {
 			contents.Groups = append(contents.Groups, g.GetOffNetwork())
 		}
 	}

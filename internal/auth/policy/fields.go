@@ -1,0 +1,87 @@
+package policy
+
+import (
+	"slices"
+	"strings"
+
+	"google.golang.org/protobuf/proto"
+	"google.golang.org/protobuf/reflect/protoreflect"
+	"google.golang.org/protobuf/types/descriptorpb"
+
+	gmsv1 "mcptt.example/gms/api/gms/v1"
+	"mcptt.example/gms/internal/base/fields"
+)
+
+// fieldRule is what a field declares in its .proto file.
+type fieldRule struct {
+	readers []Role
+	isKey   bool
+	// isSection is set for a message whose own fields have rules.
+	isSection bool
+}
+
+var fieldRules = readRules(&gmsv1.Group{}, &gmsv1.Member{}, &gmsv1.User{}, &gmsv1.Event{})
+
+func readRules(messages ...proto.Message) map[protoreflect.FieldDescriptor]fieldRule {
+	rules := map[protoreflect.FieldDescriptor]fieldRule{}
+	var read func(m protoreflect.MessageDescriptor) (hasReaders bool)
+	read = func(m protoreflect.MessageDescriptor) (hasReaders bool) {
+		for i := range m.Fields().Len() {
+			field := m.Fields().Get(i)
+			rule := fieldRule{isKey: isKey(field)}
+			for name := range strings.FieldsSeq(proto.GetExtension(field.Options(), gmsv1.E_Readers).(string)) {
+				rule.readers = append(rule.readers, Role(name))
+				hasReaders = true
+			}
+			rule.isSection = fields.IsSection(field) && read(field.Message())
+			rules[field] = rule
+		}
+		return hasReaders
+	}
+	for _, m := range messages {
+		read(m.ProtoReflect().Descriptor())
+	}
+	return rules
+}
+
+func isKey(field protoreflect.FieldDescriptor) bool {
+	return field.Options().(*descriptorpb.FieldOptions).GetDebugRedact()
+}
+
+// KeyFields has the settings of a group that are key material.
+var KeyFields = fields.Writable(&gmsv1.Group{}).Where(func(f fields.Field) bool { return isKey(f.Descriptor()) })
+
+// WithoutKeys returns g less its key material. The two share all else.
+func WithoutKeys(g *gmsv1.Group) *gmsv1.Group {
+	return narrow(Audience{role: Admin, withoutKeys: true}, g)
+}
+
+func (a Audience) reads(rule fieldRule) bool {
+	if rule.isKey && a.withoutKeys {
+		return false
+	}
+	return a.role == Admin || slices.Contains(rule.readers, a.role)
+}
+
+// narrow returns a message with the fields of m that an audience reads. It shares their values, but for sections.
+func narrow[M proto.Message](a Audience, m M) M {
+	return a.narrowed(m.ProtoReflect()).Interface().(M)
+}
+
+func (a Audience) narrowed(m protoreflect.Message) protoreflect.Message {
+	shown := m.New()
+	m.Range(func(field protoreflect.FieldDescriptor, value protoreflect.Value) bool {
+		switch rule := fieldRules[field]; {
+		case !a.reads(rule):
+		case !rule.isSection:
+			shown.Set(field, value)
+		default:
+			section := a.narrowed(value.Message())
+			if a.role == Admin || proto.Size(section.Interface()) > 0 {
+				shown.Set(field, protoreflect.ValueOfMessage(section))
+			}
+		}
+		return true
+	})
+	return shown
+}

@@ -1,0 +1,60 @@
+package policy
+
+import (
+	"google.golang.org/protobuf/proto"
+
+	gmsv1 "mcptt.example/gms/api/gms/v1"
+	"mcptt.example/gms/internal/base/mcpttid"
+	"mcptt.example/gms/internal/storage/profiles"
+	"mcptt.example/gms/internal/storage/state"
+)
+
+// Groups is the groups as a write finds them.
+type Groups interface {
+	// Settings returns nil for a group that does not exist.
+	Settings(id string) *gmsv1.Group
+	Members(id string) Members
+	// Creator returns the caller with the role user who made a group, or "".
+	Creator(id string) string
+	CountCreatedBy(user string) int
+}
+
+// write is one caller's request, in its transaction.
+type write struct {
+	Caller
+	groups  Groups
+	home    string
+	profile *gmsv1.User
+}
+
+// Authorize decides whether a caller whom Permit lets use a method may make this request. It runs in the
+// transaction of the write, before its decision. No refusal depends on a group that the caller may not know of.
+func Authorize(v *state.View, groups Groups, home string, caller Caller, req proto.Message) error {
+	if err := CheckEnabled(v, caller); err != nil {
+		return err
+	}
+	w := write{Caller: caller, groups: groups, home: home}
+	switch caller.Role {
+	case User:
+		w.profile = profiles.Find(v, caller.ID)
+		return w.asUser(req)
+	case Dispatcher:
+		return w.asDispatcher(req)
+	}
+	return nil
+}
+
+// id returns the canonical form of an ID, or "" for one that the core will refuse.
+func (w write) id(typed string) string {
+	id, _ := mcpttid.Parse(typed, w.home)
+	return id
+}
+
+func (w write) asDispatcher(req proto.Message) error {
+	if req, isDelete := req.(*gmsv1.DeleteGroupRequest); isDelete && !req.GetTemporaryOnly() {
+		if g := w.groups.Settings(w.id(req.GetId())); g != nil && g.GetTemporary() == nil {
+			return errDenied("%s is not a temporary group, so only an administrator can delete it", g.GetId())
+		}
+	}
+	return nil
+}

@@ -1,0 +1,102 @@
+package groups
+
+import (
+	"iter"
+
+	"google.golang.org/protobuf/proto"
+
+	gmsv1 "mcptt.example/gms/api/gms/v1"
+	"mcptt.example/gms/internal/auth/policy"
+	"mcptt.example/gms/internal/base/encoded"
+	"mcptt.example/gms/internal/base/mcpttid"
+	"mcptt.example/gms/internal/storage/records"
+	"mcptt.example/gms/internal/storage/state"
+)
+
+// Encoded is a group as it is sent.
+type Encoded = encoded.Message[*gmsv1.Group]
+
+// Reader reads the groups that one audience may know of, all at one moment.
+type Reader struct {
+	Audience policy.Audience
+	view     *state.View
+	home     string
+}
+
+// NewReader returns a caller's reader of a view.
+func NewReader(v *state.View, home string, caller policy.Caller) Reader {
+	return Reader{policy.AudienceOf(v, caller), v, home}
+}
+
+// Reader returns a caller's reader of the current state.
+func (s *Service) Reader(caller policy.Caller) Reader {
+	return NewReader(s.db.View(), s.domain, caller)
+}
+
+// Find returns a group and its members, or nil if there is none that the audience may know of.
+func (r Reader) Find(id string) (*records.Group, EffectiveMembers) {
+	g := Find(r.view, id)
+	members := MembersOf(r.view, g, r.home)
+	if !r.Audience.Sees(g.GetSettings(), members) {
+		return nil, nil
+	}
+	return g, members
+}
+
+// findTyped is Find for an ID in a request, with an error for none.
+func (r Reader) findTyped(typed string) (*records.Group, EffectiveMembers, error) {
+	id, err := mcpttid.ParseField("id", typed, r.home)
+	if err != nil {
+		return nil, nil, err
+	}
+	g, members := r.Find(id)
+	if g == nil {
+		return nil, nil, policy.ErrGroupNotFound(id)
+	}
+	return g, members, nil
+}
+
+// All yields every group that the audience may know of, in ID order.
+func (r Reader) All() iter.Seq2[*gmsv1.Group, EffectiveMembers] {
+	if user := r.Audience.Member(); user != "" {
+		return r.OfMember(user, "")
+	}
+	return r.among(table.All(r.view))
+}
+
+// OfMember is All for the groups of one user whose ID is greater than after.
+func (r Reader) OfMember(user, after string) iter.Seq2[*gmsv1.Group, EffectiveMembers] {
+	return r.among(OfMember(r.view, user, after))
+}
+
+func (r Reader) among(candidates iter.Seq2[string, *records.Group]) iter.Seq2[*gmsv1.Group, EffectiveMembers] {
+	return func(yield func(*gmsv1.Group, EffectiveMembers) bool) {
+		for _, g := range candidates {
+			members := MembersOf(r.view, g, r.home)
+			if r.Audience.Sees(g.GetSettings(), members) && !yield(g.GetSettings(), members) {
+				return
+			}
+		}
+	}
+}
+
+// Show returns a group as it is sent to an audience that may know of it.
+func Show(audience policy.Audience, g *gmsv1.Group, members EffectiveMembers, withMembers bool) Encoded {
+	shown := audience.Group(g, members)
+	if !audience.GetsMembers() {
+		return encoded.Of(shown)
+	}
+	shown.MemberCount = uint32(members.count())
+	switch {
+	case !withMembers || shown.GetMemberCount() > MaxMembers:
+		shown.MembersOmitted = true
+	case len(members) == 1:
+		shown.ProtoReflect().SetUnknown(members[0].appendMembers(nil))
+	default:
+		shown.Members = members.Members()
+		if proto.Size(&gmsv1.Group{Members: shown.GetMembers()}) > maxGroupBytes {
+			shown.Members, shown.MembersOmitted = nil, true
+		}
+	}
+	return encoded.Of(shown)
+}

@@ -1,0 +1,115 @@
+// Package transaction carries out a caller's write: once, however often it is retried, or as a dry run.
+package transaction
+
+import (
+	"bytes"
+	"context"
+	"crypto/sha256"
+	"log/slog"
+	"strings"
+	"time"
+
+	"google.golang.org/grpc/codes"
+	"google.golang.org/protobuf/proto"
+	"google.golang.org/protobuf/types/known/timestamppb"
+
+	"mcptt.example/gms/api/reason"
+	"mcptt.example/gms/internal/base/apierror"
+	"mcptt.example/gms/internal/base/retry"
+	"mcptt.example/gms/internal/storage/records"
+	"mcptt.example/gms/internal/storage/state"
+)
+
+const (
+	maxRequestID = 128
+	// requestIDLifetime is how long a retry is recognised.
+	requestIDLifetime = 24 * time.Hour
+)
+
+// The idempotency records, under the key that Key returns.
+var (
+	previous       = state.NewTable[*records.Receipt]("receipts")
+	previousByTime = state.NewTimeIndex(previous, (*records.Receipt).GetTime)
+)
+
+// Request is a caller's write.
+type Request interface {
+	proto.Message
+	GetRequestId() string
+	GetValidateOnly() bool
+}
+
+// Decision makes a change, and returns the ID of what the answer describes. It may run more than once.
+type Decision func(*state.Tx) (subject string, err error)
+
+// Outcome is what a write left.
+type Outcome struct {
+	View    *state.View
+	Subject string
+	// Repeat is set if the request had been carried out before.
+	Repeat bool
+}
+
+// Run commits a decision, unless the request is validateOnly or the caller has made it before.
+func Run(ctx context.Context, db *state.DB, caller string, req Request, decide Decision) (Outcome, error) {
+	return run(ctx, db, caller, req, req.GetValidateOnly(), decide)
+}
+
+// DryRun makes a decision and changes nothing.
+func DryRun(ctx context.Context, db *state.DB, caller string, req Request, decide Decision) (Outcome, error) {
+	return run(ctx, db, caller, req, true, decide)
+}
+
+func run(ctx context.Context, db *state.DB, caller string, req Request, dryRun bool, decide Decision) (Outcome, error) {
+	key, fingerprint, err := Key(caller, req)
+	if err != nil {
+		return Outcome{}, err
+	}
+	var outcome Outcome
+	err = db.Apply(ctx, dryRun, func(tx *state.Tx) error {
+		if record := previous.Get(tx.View, key); record != nil {
+			if !bytes.Equal(record.GetFingerprint(), fingerprint) {
+				return apierror.New(codes.InvalidArgument, reason.RequestIDReused,
+					"requestId %s was used for a different request; give each request its own", apierror.Quote(req.GetRequestId()))
+			}
+			outcome = Outcome{View: tx.View, Subject: record.GetGroup(), Repeat: true}
+			return nil
+		}
+		subject, err := decide(tx)
+		if err == nil && key != "" {
+			previous.Put(tx, key, &records.Receipt{Fingerprint: fingerprint, Group: subject, Time: timestamppb.Now()})
+		}
+		outcome = Outcome{View: tx.View, Subject: subject}
+		return err
+	})
+	return outcome, err
+}
+
+// Key returns the key under which a request is remembered, or "" if it has no request ID,
+// and what tells it from another with the same ID.
+func Key(caller string, req Request) (key string, fingerprint []byte, err error) {
+	if len(req.GetRequestId()) > maxRequestID {
+		return "", nil, apierror.Invalid("requestId", "is longer than %d bytes; a UUID will do", maxRequestID)
+	}
+	if req.GetRequestId() == "" {
+		return "", nil, nil
+	}
+	encoded, err := proto.MarshalOptions{Deterministic: true}.MarshalAppend([]byte(proto.MessageName(req)), req)
+	sum := sha256.Sum256(encoded)
+	return caller + " " + req.GetRequestId(), sum[:], err
+}
+
+// ForgetOld deletes old idempotency records until ctx ends.
+func ForgetOld(ctx context.Context, db *state.DB, log *slog.Logger) {
+	retry.Repeat(ctx, log, "forget old request IDs", time.Minute, func(ctx context.Context) error {
+		return previousByTime.DeleteUntil(ctx, db, time.Now().Add(-requestIDLifetime))
+	})
+}
+
+// Log records a write that the history of groups does not hold.
+func Log(ctx context.Context, log *slog.Logger, caller string, req Request, outcome Outcome) {
+	if !outcome.Repeat && !req.GetValidateOnly() {
+		call := strings.TrimSuffix(string(proto.MessageName(req).Name()), "Request")
+		log.InfoContext(ctx, "write", "call", call, "id", outcome.Subject, "actor", caller)
+	}
+}

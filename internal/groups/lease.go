@@ -51,7 +51,10 @@ const (
 	pendingExhausted  = "the ProSe Function has no identifiers left; enlarge its pools, or wait for released ones to end their rest"
 	pendingRefused    = "the ProSe Function refuses this server; check that it is a listed client, and that the allocation extension is supported"
 	pendingTaken      = "the identifiers belong to another group, or are resting"
-	pendingPrimary    = "the system that formed this group has no identifiers for it yet"
+	pendingConfirming = "the ProSe Function has just started, and waits for its other clients to confirm their leases"
+	pendingConflict   = "conflict: after a restore, the ProSe Function has given the same identifiers to another group; " +
+		"clear offNetwork.layer2GroupId and multicastAddress to get new ones, and provision the radios again"
+	pendingPrimary = "the system that formed this group has no identifiers for it yet"
 )
 
 func offNetwork(g *records.Group) *gmsv1.OffNetwork { return g.GetSettings().GetOffNetwork() }
@@ -191,7 +194,7 @@ func (c *Change) recordAnswer(draft *records.Group, got *records.Identifiers, er
 	switch {
 	case errors.Is(err, pc2.ErrTaken) || err == nil && InUse(c.Tx.View, request.Group, request.Want):
 		draft.IdentifiersTaken = true
-		setState(draft, gmsv1.OffNetwork_PENDING, pendingTaken)
+		setState(draft, gmsv1.OffNetwork_PENDING, c.takenReason(draft))
 	case err == nil && InUse(c.Tx.View, request.Group, got):
 		// This ProSe Function does not know of a partner's identifiers, or of those of its predecessor.
 		draft.Avoid = avoiding(request, got)
@@ -202,15 +205,28 @@ func (c *Change) recordAnswer(draft *records.Group, got *records.Identifiers, er
 		setState(draft, gmsv1.OffNetwork_READY, "")
 	case errors.Is(err, pc2.ErrReleased): // Our store was restored from before the release.
 		c.replaceLease(draft)
+	case offNetwork(draft).GetPendingReason() == pendingConflict:
+		// A conflict stays in view while the ProSe Function is down.
 	case isReplica(draft, c.home) || offNetwork(draft).GetState() == gmsv1.OffNetwork_READY:
 		// Radios that have identifiers do not lose them for want of a confirmation.
 	case errors.Is(err, pc2.ErrExhausted):
 		setState(draft, gmsv1.OffNetwork_PENDING, pendingExhausted)
+	case errors.Is(err, pc2.ErrConfirming):
+		setState(draft, gmsv1.OffNetwork_PENDING, pendingConfirming)
 	case errors.Is(err, pc2.ErrRefused):
 		setState(draft, gmsv1.OffNetwork_PENDING, pendingRefused)
 	default:
 		setState(draft, gmsv1.OffNetwork_PENDING, pendingUnanswered)
 	}
+}
+
+// takenReason tells identifiers that a group was refused from those that its radios already have.
+func (c *Change) takenReason(draft *records.Group) string {
+	wasReady := offNetwork(draft).GetState() == gmsv1.OffNetwork_READY || offNetwork(draft).GetPendingReason() == pendingConflict
+	if wasReady && !isReplica(draft, c.home) {
+		return pendingConflict
+	}
+	return pendingTaken
 }
 
 func (c *Change) replaceLease(draft *records.Group) {

@@ -53,9 +53,7 @@ func (s *Service) Run(ctx context.Context) {
 	loops.Go(func() {
 		retry.Repeat(ctx, s.log, "ask again for refused identifiers", 2*time.Second, s.completeAll(leaseRefused))
 	})
-	loops.Go(func() {
-		retry.Repeat(ctx, s.log, "confirm leases after a restore", 10*time.Second, s.doubtRestoredLeases)
-	})
+	loops.Go(func() { retry.Repeat(ctx, s.log, "confirm ProSe leases", confirmPause, s.confirmLeases()) })
 	loops.Go(func() { retry.Repeat(ctx, s.log, "release ProSe identifiers", pause, s.releaseAll()) })
 	loops.Go(func() { retry.Repeat(ctx, s.log, "tear down expired groups", pause, s.expireAll) })
 	loops.Wait()

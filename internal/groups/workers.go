@@ -51,10 +51,15 @@ func (s *Service) complete(ctx context.Context, id string, g *records.Group) err
 		}
 		return nil
 	})
+	return errors.Join(unlessRefusal(answer), err)
+}
+
+// unlessRefusal drops an error that concerns one lease alone, and so should not stop a pass.
+func unlessRefusal(answer error) error {
 	if errors.Is(answer, pc2.ErrTaken) || errors.Is(answer, pc2.ErrExhausted) || errors.Is(answer, pc2.ErrReleased) {
-		return err
+		return nil
 	}
-	return errors.Join(answer, err)
+	return answer
 }
 
 func (s *Service) releaseAll() func(context.Context) error {

@@ -16,6 +16,7 @@ import (
 
 	"github.com/fiorix/go-diameter/v4/diam"
 
+	"mcptt.example/gms/internal/base/apierror"
 	"mcptt.example/gms/internal/pc2/diameter"
 )
 
@@ -176,7 +177,7 @@ func call[T any](ctx context.Context, c *Client, avps diameter.AVPs, read reader
 	ask := func(l *link) {
 		o := outcome[T]{link: l}
 		defer func() { outcomes <- o }()
-		defer diameter.Recover(&o.err)
+		defer apierror.Recover(&o.err)
 		var answer *diameter.Message
 		answer, o.err = c.ask(ctx, l, request, &sent)
 		if o.err == nil {

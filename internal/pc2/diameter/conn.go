@@ -11,6 +11,8 @@ import (
 	"time"
 
 	"github.com/fiorix/go-diameter/v4/diam"
+
+	"mcptt.example/gms/internal/base/apierror"
 )
 
 const (
@@ -81,7 +83,7 @@ func (c *Conn) endWith(loop func() error) {
 		c.end(err)
 		c.socket.Close()
 	}()
-	defer Recover(&err)
+	defer apierror.Recover(&err)
 	err = loop()
 }
 

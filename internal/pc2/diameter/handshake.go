@@ -13,6 +13,8 @@ import (
 	"time"
 
 	"github.com/fiorix/go-diameter/v4/diam"
+
+	"mcptt.example/gms/internal/base/apierror"
 )
 
 const (
@@ -162,7 +164,7 @@ func (n Node) handshake(ctx context.Context, socket net.Conn, handler Handler, e
 	defer cancel()
 	stop := context.AfterFunc(ctx, func() { socket.Close() })
 	peer, err := func() (peer Peer, err error) {
-		defer Recover(&err)
+		defer apierror.Recover(&err)
 		return exchange()
 	}()
 	if !stop() {

@@ -5,6 +5,8 @@ import (
 	"fmt"
 
 	"github.com/fiorix/go-diameter/v4/diam"
+
+	"mcptt.example/gms/internal/base/apierror"
 )
 
 // The values of Disconnect-Cause (RFC 6733 clause 5.4.3).
@@ -67,7 +69,7 @@ func (c *Conn) handle(request *Message) (result Result, err error) {
 			result = ResultOf(err)
 		}
 	}()
-	defer Recover(&err)
+	defer apierror.Recover(&err)
 	return c.handler(c.life, c.Peer, request), nil
 }
 

@@ -54,7 +54,7 @@ type Allocator struct {
 	db                 *state.DB
 	layer2, ipv4, ipv6 pool
 	quarantine         time.Duration
-	unconfirmed        *unconfirmed
+	unconfirmed        unconfirmed
 }
 
 // NewAllocator returns the allocator whose leases are in db. The pools may differ from one start to the next.

@@ -82,8 +82,9 @@ func (a *Allocator) untilNextExpiry() time.Duration {
 	if a.quarantine > 0 {
 		wait = min(wait, a.quarantine)
 	}
-	for _, lease := range leasesByExpiry.Until(a.db.View(), time.Now().Add(wait)) {
-		wait = time.Until(lease.GetRestEndTime().AsTime())
+	now := a.db.TrustedNow()
+	for _, lease := range leasesByExpiry.Until(a.db.View(), now.Add(wait)) {
+		wait = lease.GetRestEndTime().AsTime().Sub(now)
 		break
 	}
 	return max(wait, time.Second)
@@ -94,7 +95,7 @@ func (a *Allocator) deleteExpired(ctx context.Context) error {
 		ended := 0
 		err := a.db.Update(ctx, func(tx *state.Tx) error {
 			ended = 0
-			for key, lease := range leasesByExpiry.Until(tx.Base(), time.Now()) {
+			for key, lease := range leasesByExpiry.Until(tx.Base(), a.db.TrustedNow()) {
 				forget(tx, key)
 				if lease.GetIdentifiers() != nil && a.quarantine < tombstoneLife {
 					leases.Put(tx, key, tombstone(lease.GetClient(), lease.GetGroup()))

@@ -4,8 +4,7 @@ import (
 	"context"
 	"crypto/rand"
 	"fmt"
-	"maps"
-	"slices"
+	"io"
 	"strings"
 	"sync"
 	"time"
@@ -29,6 +28,9 @@ const startKey = "latest"
 
 // starts has the ID of the latest start. It is stored so that the ProSe Functions of a cluster give the same one.
 var starts = state.NewTable[*wrapperspb.StringValue]("prose-starts")
+
+// IsBackup reports whether r is a whole backup of a ProSe Function, and not of a GMS.
+func IsBackup(r io.Reader) bool { return starts.InBackup(r) }
 
 // Restart makes every pool go on from a random place, and has the clients confirm their leases again.
 // It waits for the clients that are named and for those that have leases. Call it before the first request.
@@ -54,7 +56,7 @@ func (a *Allocator) Restart(ctx context.Context, clients []string) error {
 	for _, lease := range leases.All(before) {
 		awaited[lease.GetClient()] = true
 	}
-	a.unconfirmed = &unconfirmed{clients: awaited, deadline: time.Now().Add(confirmTimeout)}
+	a.unconfirmed.await(awaited)
 	return nil
 }
 
@@ -82,36 +84,41 @@ func (a account) Summarize(_ context.Context, confirmed string) (pc2.Summary, er
 // checkConfirmed refuses to allocate from a small pool while other clients may hold values that look free.
 // The asking client is not waited for: it refuses a value that one of its own groups has.
 func (a account) checkConfirmed(v *state.View, p pool) error {
-	others := a.unconfirmed.except(a.client)
-	if len(others) == 0 || p.size()-p.used(v) >= largePool {
+	others := a.unconfirmed.countOthers(a.client)
+	if others == 0 || p.size()-p.used(v) >= largePool {
 		return nil
 	}
-	return fmt.Errorf("%w (%d to go)", pc2.ErrConfirming, len(others))
+	return fmt.Errorf("%w (%d to go)", pc2.ErrConfirming, others)
 }
 
-// unconfirmed is the clients that have yet to confirm their leases after a start. Nil has none.
+// unconfirmed is the clients that have yet to confirm their leases after a start.
 type unconfirmed struct {
+	mu       sync.Mutex
+	clients  map[string]bool
 	deadline time.Time
+}
 
-	mu      sync.Mutex
-	clients map[string]bool
+func (u *unconfirmed) await(clients map[string]bool) {
+	u.mu.Lock()
+	defer u.mu.Unlock()
+	u.clients, u.deadline = clients, time.Now().Add(confirmTimeout)
 }
 
 func (u *unconfirmed) remove(client string) {
-	if u == nil {
-		return
-	}
 	u.mu.Lock()
 	defer u.mu.Unlock()
 	delete(u.clients, client)
 }
 
-// except returns the other clients, or none after the deadline.
-func (u *unconfirmed) except(client string) []string {
-	if u == nil || time.Now().After(u.deadline) {
-		return nil
-	}
+// countOthers counts all but one client, or none after the deadline.
+func (u *unconfirmed) countOthers(client string) int {
 	u.mu.Lock()
 	defer u.mu.Unlock()
-	return slices.DeleteFunc(slices.Collect(maps.Keys(u.clients)), func(other string) bool { return other == client })
+	switch {
+	case time.Now().After(u.deadline):
+		return 0
+	case u.clients[client]:
+		return len(u.clients) - 1
+	}
+	return len(u.clients)
 }

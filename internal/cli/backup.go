@@ -28,26 +28,34 @@ The copy holds the system's private keys and the groups' key material: guard it.
 		Args:              backupFile,
 		ValidArgsFunction: anyPath,
 	}, nil, func(ctx context.Context, c *client, args []string) error {
-		path := args[0]
-		if err := checkReplaceable(path); err != nil {
-			return err
-		}
-		var records int
-		err := atomicfile.Write(path, func(file *os.File) (err error) {
-			if err := c.download(ctx, file); err != nil {
-				return err
-			}
-			if _, err := file.Seek(0, io.SeekStart); err != nil {
-				return err
-			}
-			records, err = state.VerifyBackup(file)
-			return err
-		})
+		report, err := SaveBackup(args[0], func(w io.Writer) error { return c.download(ctx, w) })
 		if err != nil {
-			return fmt.Errorf("%s was not written: %w", path, err)
+			return err
 		}
-		return c.confirm(&emptypb.Empty{}, false, fmt.Sprintf("Saved and verified %s in %s.", count(records, "record"), path))
+		return c.confirm(&emptypb.Empty{}, false, report)
 	})
+}
+
+// SaveBackup replaces a file with what download writes, if that is a whole backup. It returns a line that says so.
+func SaveBackup(path string, download func(io.Writer) error) (report string, err error) {
+	if err := checkReplaceable(path); err != nil {
+		return "", err
+	}
+	var records int
+	err = atomicfile.Write(path, func(file *os.File) (err error) {
+		if err := download(file); err != nil {
+			return err
+		}
+		if _, err := file.Seek(0, io.SeekStart); err != nil {
+			return err
+		}
+		records, err = state.VerifyBackup(file)
+		return err
+	})
+	if err != nil {
+		return "", fmt.Errorf("%s was not written: %w", path, err)
+	}
+	return fmt.Sprintf("Saved and verified %s in %s.", count(records, "record"), path), nil
 }
 
 var backupFile = cobra.MatchAll(arguments("FILE"), func(_ *cobra.Command, args []string) error {

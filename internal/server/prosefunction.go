@@ -60,6 +60,9 @@ func (f *ProSeFunction) start(ctx context.Context, c ProSeFunctionConfig) (err e
 	if err := allocator.Restart(ctx, diameter.ClientHosts()); err != nil {
 		return err
 	}
+	if err := f.serveBackups(c.DataDir, db, c.Log); err != nil {
+		c.Log.Warn("no backup can be taken from this ProSe Function; give it a --data directory that it can write", "error", err)
+	}
 	f.life.work(func(ctx context.Context) {
 		f.life.fail("Diameter", prosefunction.Serve(ctx, f.listener, allocator, diameter))
 	})

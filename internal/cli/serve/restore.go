@@ -12,6 +12,7 @@ import (
 
 	"mcptt.example/gms/internal/cli"
 	"mcptt.example/gms/internal/cli/settings"
+	"mcptt.example/gms/internal/pc2/prosefunction"
 	"mcptt.example/gms/internal/server"
 	"mcptt.example/gms/internal/storage/kv/bolt"
 	"mcptt.example/gms/internal/storage/state"
@@ -30,6 +31,7 @@ func (p program) restore() *cobra.Command {
 		Use:   "restore FILE",
 		Short: "Make a data directory, or a cluster's data in etcd, from a backup",
 		Long: `Verify a backup and make a data directory from it, or fill an unused prefix of etcd.
+The backup can be a server's or a ProSe Function's.
 Existing data is never overwritten. A restore that was interrupted can be run again.
 Tokens and partners work as they did at the backup. Watchers must start again without a cursor.`,
 		Example: `  gms restore metro.backup --data restored
@@ -46,12 +48,19 @@ Tokens and partners work as they did at the backup. Watchers must start again wi
 				return err
 			}
 			defer backup.Close()
-			next := fmt.Sprintf("Restored. Start the server with:\n  %s serve --data %s", cli.CommandName(), cli.ShellWord(dataDir))
+			name, command := server.DataFile, "serve"
+			if prosefunction.IsBackup(backup) {
+				name, command = server.ProSeFunctionDataFile, "prose-function"
+			}
+			if _, err := backup.Seek(0, io.SeekStart); err != nil {
+				return err
+			}
+			next := fmt.Sprintf("Restored. Start the server with:\n  %s %s --data %s", cli.CommandName(), command, cli.ShellWord(dataDir))
 			if etcd.InUse() {
 				next = fmt.Sprintf("Restored into %s. Start each server with the same --etcd settings.", cli.Harmless(etcd.String()))
-				err = restoreIntoEtcd(cmd.Context(), etcd, allowPlaintext, backup)
+				err = restoreIntoEtcd(cmd.Context(), etcd, name, allowPlaintext, backup)
 			} else {
-				err = restoreIntoDirectory(cmd.Context(), dataDir, backup)
+				err = restoreIntoDirectory(cmd.Context(), filepath.Join(dataDir, name), backup)
 			}
 			if err == nil {
 				_, err = fmt.Fprintln(p.Stdout, next)
@@ -63,8 +72,7 @@ Tokens and partners work as they did at the backup. Watchers must start again wi
 	return cmd
 }
 
-func restoreIntoDirectory(ctx context.Context, dataDir string, backup *os.File) error {
-	path := filepath.Join(dataDir, server.DataFile)
+func restoreIntoDirectory(ctx context.Context, path string, backup *os.File) error {
 	if _, err := os.Lstat(path); err == nil {
 		return fmt.Errorf(
 			"%s exists, and is never overwritten; restore into another --data directory, or stop its server and move it away", path)
@@ -76,7 +84,7 @@ func restoreIntoDirectory(ctx context.Context, dataDir string, backup *os.File) 
 	return nil
 }
 
-func restoreIntoEtcd(ctx context.Context, etcd server.EtcdConfig, allowPlaintext bool, backup *os.File) error {
+func restoreIntoEtcd(ctx context.Context, etcd server.EtcdConfig, name string, allowPlaintext bool, backup *os.File) error {
 	// A bad file is told apart from an interruption, which is worth another try.
 	if _, err := state.VerifyBackup(backup); err != nil {
 		return fmt.Errorf("nothing was restored from %s: %w", backup.Name(), err)
@@ -84,7 +92,7 @@ func restoreIntoEtcd(ctx context.Context, etcd server.EtcdConfig, allowPlaintext
 	if _, err := backup.Seek(0, io.SeekStart); err != nil {
 		return err
 	}
-	shared, err := etcd.Open(ctx, server.DataFile, allowPlaintext, nil)
+	shared, err := etcd.Open(ctx, name, allowPlaintext, nil)
 	if err != nil {
 		return err
 	}

@@ -4,7 +4,10 @@ package test
 
 import (
 	"bytes"
+	"os"
 	"path/filepath"
+	"regexp"
+	"strings"
 	"testing"
 
 	"google.golang.org/protobuf/proto"
@@ -52,4 +55,33 @@ func TestUnusableDataFileIsRefusedAndLeftAlone(t *testing.T) {
 		return err
 	}))
 	refused(newer, "run a newer gms")
+}
+
+func TestLostChangesAreGivenUpOnlyOnRequest(t *testing.T) {
+	t.Parallel()
+	s := serve(t, t.TempDir())
+	s.gms("group", "create", "kept")
+	journalPath := filepath.Join(s.dir, server.DataFile+bolt.JournalSuffix)
+	olderJournal := readFile(t, journalPath)
+	keptCursor := s.history()[0].GetCursor()
+	s.gms("group", "create", "lost")
+	s.kill()
+	testutil.Check(t, os.WriteFile(journalPath, olderJournal, 0o600))
+
+	refusal := fails(t, "has lost its latest changes", serveArgs(s.dir)...)
+	s.flags = strings.Fields(regexp.MustCompile(`--accept-loss-after \d+`).FindString(refusal))
+	s.start()
+	if log := s.stderr.String(); !strings.Contains(log, "going on without lost changes") {
+		t.Errorf("the log has:\n%s", log)
+	}
+	s.kill()
+
+	s.flags = nil
+	s.start()
+	if groups := s.groups(); len(groups) != 1 {
+		t.Errorf("the groups are %v", groups)
+	}
+	s.refuses("CURSOR_EXPIRED", "watch", "--cursor", keptCursor)
+	status := start(t, s.at("status")...)
+	status.await("PROBLEM +Changes were lost")
 }

@@ -54,3 +54,14 @@ func TestFullDiskRefusesWritesAndServesReads(t *testing.T) {
 	s.start()
 	allThere()
 }
+
+func TestServerStartsWithLimitedAddressSpace(t *testing.T) {
+	t.Parallel()
+	s := &system{t: t, dir: t.TempDir()}
+	cmd := command(t.Context(), t, serveArgs(s.dir)...)
+	cmd.Path, cmd.Args = "/bin/sh", append([]string{"sh", "-c", `ulimit -v 6000000 && exec "$@"`, "sh"}, cmd.Args...)
+	s.process = launch(t, cmd)
+	s.connect()
+	s.gms("group", "create", "fire-1")
+	s.stop()
+}

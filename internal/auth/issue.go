@@ -77,7 +77,7 @@ func (t *Tokens) Create(ctx context.Context, req *gmsv1.CreateTokenRequest) (*gm
 		return nil, err
 	}
 	// The table grows only here, so sweeping here bounds it.
-	if err := issuedByExpiry.DeleteUntil(ctx, t.db, time.Now()); err != nil {
+	if err := issuedByExpiry.DeleteOlder(ctx, t.db, 0); err != nil {
 		return nil, err
 	}
 	id := rand.Text()

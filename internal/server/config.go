@@ -31,6 +31,8 @@ const DefaultDomain = "gms.example"
 type Config struct {
 	DataDir string
 	Etcd    EtcdConfig
+	// AcceptLossAfter starts on a data file that has lost the commits after this one.
+	AcceptLossAfter uint64
 	// Domain is fixed at the first start. Empty means the stored one, or else DefaultDomain.
 	Domain string
 
@@ -104,6 +106,8 @@ func Defaults() Config {
 type ProSeFunctionConfig struct {
 	DataDir string
 	Etcd    EtcdConfig
+	// AcceptLossAfter starts on a data file that has lost the commits after this one.
+	AcceptLossAfter uint64
 	// Listen is the HOST:PORT address to listen on. Port 0 picks a free one.
 	Listen string
 	// Metrics, if set, is the HOST:PORT of the metrics and the probes.

@@ -9,21 +9,27 @@ import (
 	"log/slog"
 	"os"
 	"path/filepath"
+	"time"
 
 	"mcptt.example/gms/internal/base/atomicfile"
+	"mcptt.example/gms/internal/storage/kv"
 	"mcptt.example/gms/internal/storage/kv/bolt"
 	"mcptt.example/gms/internal/storage/records"
 	"mcptt.example/gms/internal/storage/state"
 )
 
-const systemKey = "this"
+const (
+	systemKey = "this"
+	// lossNotice is how long the status reports an accepted loss.
+	lossNotice = 24 * time.Hour
+)
 
 var system = state.NewTable[*records.System]("system")
 
 // openData opens a data file, or what stands for it in etcd, for as long as l lasts.
 // The lock of a file also guards those beside it.
 func openData(
-	ctx context.Context, l *lifetime, dir, name string, etcd EtcdConfig, allowPlaintext bool, log *slog.Logger,
+	ctx context.Context, l *lifetime, dir, name string, acceptLossAfter uint64, etcd EtcdConfig, allowPlaintext bool, log *slog.Logger,
 ) (*state.DB, error) {
 	// In a cluster, a GMS still keeps its administrator's token and its address in the directory.
 	if !etcd.InUse() || name == DataFile {
@@ -43,7 +49,7 @@ func openData(
 		}
 		db, err = openCluster(ctx, l, name, etcd, allowPlaintext, log)
 	} else {
-		db, err = openFile(ctx, l, path)
+		db, err = openFile(ctx, l, path, bolt.Options{AcceptLossAfter: kv.Revision(acceptLossAfter), Log: log})
 	}
 	if err != nil {
 		return nil, err
@@ -55,8 +61,8 @@ func openData(
 	return db, nil
 }
 
-func openFile(ctx context.Context, l *lifetime, path string) (*state.DB, error) {
-	file, err := bolt.Open(path, bolt.Options{})
+func openFile(ctx context.Context, l *lifetime, path string, options bolt.Options) (*state.DB, error) {
+	file, err := bolt.Open(path, options)
 	if err != nil {
 		return nil, err
 	}
@@ -66,6 +72,22 @@ func openFile(ctx context.Context, l *lifetime, path string) (*state.DB, error) 
 	}
 	l.onStop(db.Close)
 	return db, nil
+}
+
+// dataProblems returns what the status says about the stored data.
+func dataProblems(db *state.DB) (problems []string) {
+	if loss := db.View().Loss(); loss != nil && time.Since(loss.GetTime().AsTime()) < lossNotice {
+		problems = append(problems, fmt.Sprintf(
+			"Changes were lost, and given up with --accept-loss-after at %s: %s. Repeat the latest changes, revocations above all",
+			loss.GetTime().AsTime().Format(time.RFC3339), loss.GetCause()))
+	}
+	if jump := db.ClockJump(); jump != nil {
+		problems = append(problems, fmt.Sprintf(
+			"The clock has jumped from %s to %s, or the server was stopped for that long. If it is wrong, set it before %s, "+
+				"when history, tokens and temporary groups begin to expire by it",
+			jump.From.UTC().Format(time.RFC3339), jump.To.UTC().Format(time.RFC3339), jump.TrustedAt().UTC().Format(time.RFC3339)))
+	}
+	return problems
 }
 
 // settleDomain returns the system's domain. It cannot change, since IDs and partners' cards hold it.

@@ -49,7 +49,7 @@ func (f *ProSeFunction) start(ctx context.Context, c ProSeFunctionConfig) (err e
 	if err := diameter.Check(f.listener.Addr()); err != nil {
 		return err
 	}
-	db, err := openData(ctx, f.life, c.DataDir, ProSeFunctionDataFile, c.Etcd, c.AllowPlaintext, c.Log)
+	db, err := openData(ctx, f.life, c.DataDir, ProSeFunctionDataFile, c.AcceptLossAfter, c.Etcd, c.AllowPlaintext, c.Log)
 	if err != nil {
 		return err
 	}

@@ -89,8 +89,8 @@ func (s *Server) MetricsAddr() string {
 // Domain returns the system's domain.
 func (s *Server) Domain() string { return s.config.Domain }
 
-// AdminToken returns the token in AdminTokenFile.
-func (s *Server) AdminToken() string { return s.admin.current.Load().(string) }
+// AdminToken returns the token in AdminTokenFile, or "" while the store is too full to issue one.
+func (s *Server) AdminToken() string { return s.admin.token() }
 
 // start touches the data directory last, so that a mistake in the settings does not fix the domain.
 func (s *Server) start(ctx context.Context) error {
@@ -101,7 +101,7 @@ func (s *Server) start(ctx context.Context) error {
 	if err := s.bind(); err != nil {
 		return err
 	}
-	db, err := openData(ctx, s.life, c.DataDir, DataFile, c.Etcd, c.AllowPlaintext, c.Log)
+	db, err := openData(ctx, s.life, c.DataDir, DataFile, c.AcceptLossAfter, c.Etcd, c.AllowPlaintext, c.Log)
 	if err != nil {
 		return err
 	}
@@ -119,11 +119,10 @@ func (s *Server) start(ctx context.Context) error {
 		return err
 	}
 	s.admin = &adminToken{path: filepath.Join(c.DataDir, AdminTokenFile), tokens: core.Tokens, log: c.Log}
-	if err := s.admin.ensure(ctx); err != nil {
+	if err := s.admin.start(ctx); err != nil {
 		return err
 	}
 	s.life.work(s.admin.run)
-	s.life.work(s.admin.replaceRevoked)
 	if err := s.serve(core); err != nil {
 		return err
 	}

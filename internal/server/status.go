@@ -41,6 +41,12 @@ func (s *Server) status(core grpcapi.Core) *gmsv1.SystemStatus {
 	if err := s.db.Err(); err != nil {
 		problem("Calls are refused, because %v", err)
 	}
+	for _, text := range dataProblems(s.db) {
+		problem("%s", text)
+	}
+	if err := s.admin.err(); err != nil {
+		problem("The administrator's token file has no working token: %v", err)
+	}
 	if err := s.monitor.CommitErr(); err != nil {
 		problem("The latest write to the store failed: %v", err)
 	}

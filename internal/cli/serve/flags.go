@@ -34,6 +34,11 @@ func pc2Flags(flags *pflag.FlagSet, c *server.PC2Config) {
 	cli.CompletePaths(flags, "pc2-tls-ca", "pc2-tls-cert", "pc2-tls-key")
 }
 
+func acceptLossFlag(flags *pflag.FlagSet, commit *uint64) {
+	flags.Var(settings.Number(commit), "accept-loss-after",
+		"start although damage has destroyed the changes after this commit, which the refusal to start names")
+}
+
 // etcdFlags are those of a command that runs on etcd.
 func etcdFlags(flags *pflag.FlagSet, c *server.EtcdConfig) {
 	etcdAccessFlags(flags, c)

@@ -33,6 +33,7 @@ func (p program) serve() *cobra.Command {
 	flags := cli.NewFlags()
 	configFlag(flags)
 	flags.StringVar(&c.DataDir, "data", p.DefaultDataDir(), "data `DIR`")
+	acceptLossFlag(flags, &c.AcceptLossAfter)
 	etcdFlags(flags, &c.Etcd)
 	flags.StringVar(&c.Domain, "domain", c.Domain,
 		"this system's `DOMAIN`, fixed at the first start (default: the stored one, or else "+server.DefaultDomain+")")
@@ -96,6 +97,7 @@ func (p program) proseFunction() *cobra.Command {
 	flags := cli.NewFlags()
 	configFlag(flags)
 	flags.StringVar(&c.DataDir, "data", p.DefaultDataDir(), "data `DIR`")
+	acceptLossFlag(flags, &c.AcceptLossAfter)
 	etcdFlags(flags, &c.Etcd)
 	flags.StringVar(&c.Listen, "listen", c.Listen, "`HOST:PORT` for Diameter")
 	flags.StringVar(&c.OriginHost, "origin-host", c.OriginHost, "its Diameter `IDENTITY`")

@@ -1,4 +1,4 @@
-// Package bolt is the store on a local disk: a bbolt file, and a journal of the latest commits.
+// Package bolt is the store on a local disk: a bbolt file, a journal of the latest commits, and a progress file.
 // A commit to bbolt syncs twice and rewrites a page for each key. One to the journal is one write and one sync.
 package bolt
 
@@ -7,7 +7,6 @@ import (
 	"errors"
 	"fmt"
 	"math/rand/v2"
-	"os"
 	"slices"
 	"strings"
 	"sync"
@@ -31,7 +30,11 @@ type Store struct {
 	// saving is the checkpoint of the journal's other half, and of that many recent writes.
 	saving *errgroup.Group
 	saved  int
+	// loss describes damage that the operator has accepted, until the first commit.
+	loss string
 }
+
+var _ kv.Salvaged = (*Store)(nil)
 
 // recent is the latest revision, and writes that lead to it from the last checkpoint or before. It never changes.
 type recent struct {
@@ -53,15 +56,38 @@ func (s *Store) Commit(ctx context.Context, base kv.Revision, writes []kv.Write)
 		return 0, kv.ErrConflict
 	}
 	var err error
-	if entry := encodeEntry(s.journal.salt, base+1, writes); s.makeRoom(len(entry)) {
+	entry := encodeEntry(s.journal.salt, base+1, writes)
+	switch {
+	case s.loss != "":
+		err = s.commitLoss(base+1, writes)
+	case s.makeRoom(len(entry)):
 		err = s.appendToJournal(entry)
-	} else {
+	default:
 		err = s.writeThrough(base+1, writes, s.journal.prepare())
 	}
 	if err != nil {
 		return 0, err
 	}
+	if s.journal.progress != nil {
+		s.journal.progress.record(base + 1)
+	}
 	return base + 1, nil
+}
+
+// Loss implements kv.Salvaged.
+func (s *Store) Loss() string {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	return s.loss
+}
+
+// commitLoss leaves the damaged files alone until the commit is durable, so that a crash cannot hide the loss.
+func (s *Store) commitLoss(revision kv.Revision, writes []kv.Write) error {
+	if err := s.writeThrough(revision, writes, false); err != nil {
+		return err
+	}
+	s.loss = ""
+	return removeIfPresent(s.journal.progressPath())
 }
 
 // makeRoom reports whether the journal can take an entry. When one half is full, it is saved while the other fills.
@@ -112,7 +138,7 @@ func (s *Store) writeThrough(revision kv.Revision, more []kv.Write, useJournal b
 
 // checkpoint brings the bbolt file to a head, provided that it is not past base.
 func (s *Store) checkpoint(next head, base kv.Revision, writes []kv.Write) error {
-	return nameIfFull(s.db.Update(func(tx *bbolt.Tx) error {
+	err := s.db.Update(func(tx *bbolt.Tx) error {
 		h, err := readHead(tx)
 		if err != nil {
 			return err
@@ -127,7 +153,17 @@ func (s *Store) checkpoint(next head, base kv.Revision, writes []kv.Write) error
 		}
 		unmap(tx)
 		return next.write(tx)
-	}))
+	})
+	if err == nil && s.journal.path != "" { // Create does it once, at the end.
+		s.repeatMetaPage()
+	}
+	return nameIfFull(err)
+}
+
+// repeatMetaPage makes both of bbolt's meta pages name the latest checkpoint, with an empty transaction.
+// If one is damaged, bbolt silently uses the other, which would otherwise name the checkpoint before.
+func (s *Store) repeatMetaPage() {
+	_ = s.db.Update(func(*bbolt.Tx) error { return nil }) // The checkpoint is durable without it.
 }
 
 // latest returns the last write to each key of a range, in the order of the range.
@@ -155,14 +191,19 @@ func nameIfFull(err error) error {
 	return err
 }
 
-// Close implements kv.Store. If we have written, it leaves all in the bbolt file. On a full disk it leaves the journal too.
+// Close implements kv.Store. If we have written, it leaves all in the bbolt file. On a full disk the other files stay too.
 func (s *Store) Close() (err error) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
+	if progress := s.journal.progress; progress != nil {
+		s.journal.progress = nil
+		err = progress.file.Close()
+	}
 	if file := s.journal.file; file != nil {
 		s.journal.file = nil
-		if err = errors.Join(file.Close(), s.writeThrough(s.recent.Load().revision, nil, false)); err == nil {
-			err = os.Remove(s.journal.path)
+		err = errors.Join(err, file.Close(), s.writeThrough(s.recent.Load().revision, nil, false))
+		if err == nil {
+			err = errors.Join(removeIfPresent(s.journal.path), removeIfPresent(s.journal.progressPath()))
 		} else if errors.Is(err, kv.ErrFull) {
 			err = nil
 		}

@@ -9,6 +9,7 @@ import (
 	"io/fs"
 	"os"
 	"path/filepath"
+	"strings"
 	"unsafe"
 
 	"google.golang.org/protobuf/encoding/protowire"
@@ -35,6 +36,8 @@ type journal struct {
 	opts Options
 	sync func(*os.File) error
 	file *os.File
+	// progress is nil until prepare has opened it.
+	progress *progress
 	// salt is random, and tells our entries from whatever else the file holds. While it is 0, none may be added.
 	salt uint64
 	// end is that of the half in use, and room is what is left before it.
@@ -43,11 +46,17 @@ type journal struct {
 	blocks []byte
 }
 
-func (j *journal) start(salt uint64) { j.salt, j.end, j.room = salt, halfBytes, halfBytes }
+func (j *journal) start(salt uint64) {
+	j.salt = salt
+	j.end, j.room = halfBytes, halfBytes
+}
 
-func (j *journal) switchHalves() { j.end, j.room = j.end%journalBytes+halfBytes, halfBytes }
+func (j *journal) switchHalves() {
+	j.end = j.end%journalBytes + halfBytes
+	j.room = halfBytes
+}
 
-// prepare makes sure that the file is there, whole, and reports whether it is. Without it the store is only slower.
+// prepare opens the journal and the progress file, and reports whether it could. Without them the store is only slower.
 func (j *journal) prepare() bool {
 	if j.file != nil || j.path == "" {
 		return j.file != nil
@@ -59,9 +68,13 @@ func (j *journal) prepare() bool {
 	info, err := file.Stat()
 	if err == nil && info.Size() != journalBytes {
 		_, err = file.Write(make([]byte, journalBytes))
-		if err = errors.Join(err, file.Truncate(journalBytes)); err != nil {
+		err = errors.Join(err, file.Truncate(journalBytes))
+		if err != nil {
 			_ = file.Truncate(0) // Give a full disk its space back.
 		}
+	}
+	if err == nil && j.progress == nil {
+		j.progress, err = openProgress(j.progressPath(), j.opts)
 	}
 	if errors.Join(err, j.sync(file), j.opts.syncDir(filepath.Dir(j.path))) != nil {
 		_ = file.Close()
@@ -74,6 +87,10 @@ func (j *journal) prepare() bool {
 	return true
 }
 
+func (j *journal) progressPath() string {
+	return strings.TrimSuffix(j.path, JournalSuffix) + ProgressSuffix
+}
+
 // append returns when an entry that fits is durable.
 func (j *journal) append(entry []byte) error {
 	size := wholeBlocks(len(entry))
@@ -82,12 +99,13 @@ func (j *journal) append(entry []byte) error {
 	}
 	clear(j.blocks[copy(j.blocks, entry):size])
 	_, err := j.file.WriteAt(j.blocks[:size], int64(j.end-j.room))
-	if err = nameIfFull(err); err == nil { // A copy-on-write file system needs room even to overwrite.
+	err = nameIfFull(err) // A copy-on-write file system needs room even to overwrite.
+	if err == nil {
 		err = j.sync(j.file)
 	}
 	j.room -= size
 	if err != nil {
-		j.start(0) // The entry may be there or not. A new salt will settle that.
+		j.start(0) // The entry may be there or not. A new salt makes sure that it is never replayed.
 	}
 	return err
 }
@@ -136,20 +154,22 @@ func decodeEntry(data []byte, salt uint64) (revision kv.Revision, writes []kv.Wr
 	return kv.Revision(binary.BigEndian.Uint64(data[16:])), writes, size
 }
 
-// replay returns the commits that follow a checkpoint. A torn entry at the end was never acknowledged.
-func (j *journal) replay(h head) (*recent, error) {
-	found := &recent{revision: h.revision}
+// replay returns the commits that follow a checkpoint, up to any damage, which it describes.
+// A bad entry at the end is not reported, since a power cut may have torn it before it was acknowledged.
+func (j *journal) replay(h head) (found *recent, damage string, err error) {
+	found = &recent{revision: h.revision}
 	if h.salt == 0 {
-		return found, nil
+		return found, "", nil
 	}
+	name := filepath.Base(j.path)
 	data, err := j.read()
 	switch {
 	case errors.Is(err, fs.ErrNotExist):
-		return nil, errNoJournal
+		return found, name + " is missing", nil
 	case err != nil:
-		return nil, err
-	case len(data) != 0 && len(data) != journalBytes:
-		return nil, fmt.Errorf("%s is not %d bytes long", filepath.Base(j.path), journalBytes)
+		return nil, "", err
+	case len(data) != journalBytes:
+		damage = fmt.Sprintf("%s is not %d bytes long", name, journalBytes)
 	}
 	commits := map[kv.Revision][]kv.Write{}
 	for len(data) > 0 {
@@ -157,17 +177,17 @@ func (j *journal) replay(h head) (*recent, error) {
 		if revision > h.revision {
 			commits[revision] = writes
 		}
-		data = data[max(blockBytes, wholeBlocks(size)):]
+		data = data[min(len(data), max(blockBytes, wholeBlocks(size))):]
 	}
 	for range len(commits) {
-		found.revision++
-		writes, there := commits[found.revision]
+		writes, there := commits[found.revision+1]
 		if !there {
-			return nil, fmt.Errorf("%s has lost commit %d", filepath.Base(j.path), found.revision)
+			return found, fmt.Sprintf("%s has lost commit %d", name, found.revision+1), nil
 		}
+		found.revision++
 		found.writes = append(found.writes, writes...)
 	}
-	return found, nil
+	return found, damage, nil
 }
 
 // read syncs first, since a process may have been killed between its write and its sync.
@@ -182,5 +202,3 @@ func (j *journal) read() ([]byte, error) {
 	}
 	return io.ReadAll(io.LimitReader(file, journalBytes+1))
 }
-
-var errNoJournal = errors.New("the journal is missing")

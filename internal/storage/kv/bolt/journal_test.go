@@ -150,32 +150,27 @@ func TestCommitsGoOnDuringACheckpoint(t *testing.T) {
 	expect(t, d.afterPowerCut(t), kv.Range{}, want...)
 }
 
-func TestDamagedJournal(t *testing.T) {
+// The files of format 1, like a copy of two of the three, have no progress file.
+func TestDamagedJournalWithoutAProgressFile(t *testing.T) {
 	d := newDisk(t)
 	for _, key := range []string{"a", "b", "c"} {
-		if err := d.put(key, "value of "+key); err != nil {
-			t.Fatal(err)
-		}
+		testutil.Check(t, d.put(key, "value of "+key))
 	}
-	data, spoil := testutil.Must(os.ReadFile(d.path)), func(key string) []byte {
-		return bytes.Replace(d.synced, []byte("value of "+key), make([]byte, 10), 1)
-	}
+	data := testutil.Must(os.ReadFile(d.path))
+	spoil := func(key string) []byte { return bytes.Replace(d.synced, []byte("value of "+key), make([]byte, 10), 1) }
 	for why, journal := range map[string][]byte{
-		"which is missing":       nil,
+		"is missing":             nil,
 		"has lost commit 2":      spoil("b"),
-		"not 2097152 bytes long": d.synced[:blockBytes],
+		"not 2097152 bytes long": {},
 	} {
 		if _, err := openCopy(t, data, journal); err == nil || !strings.Contains(err.Error(), why) {
 			t.Errorf("got %v, want %q", err, why)
 		}
 	}
 	expect(t, testutil.Must(openCopy(t, data, spoil("c"))), kv.Range{}, "a=value of a", "b=value of b")
-	expect(t, testutil.Must(openCopy(t, data, []byte{})), kv.Range{}, "a=value of a")
 
 	other := newDisk(t)
-	if err := other.put("x", "1"); err != nil {
-		t.Fatal(err)
-	}
+	testutil.Check(t, other.put("x", "1"))
 	expect(t, testutil.Must(openCopy(t, testutil.Must(os.ReadFile(other.path)), d.synced)), kv.Range{}, "x=1")
 }
 

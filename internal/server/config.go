@@ -76,6 +76,8 @@ type Config struct {
 type PC2Config struct {
 	// OriginHost is our Diameter identity. Empty means gms.<domain>.
 	OriginHost string
+	// ServerName, if set, makes this server the Diameter peer <ServerName>.<OriginHost>. Leases stay under OriginHost.
+	ServerName string
 	// DestinationRealm is the ProSe Function's realm. Empty means the realm of the peer that we connect to.
 	DestinationRealm string
 	ApplicationID    uint32

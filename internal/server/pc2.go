@@ -78,6 +78,7 @@ func (s *Server) startAllocator(db *state.DB) (pc2.Allocator, error) {
 	config := pc2.ClientConfig{
 		Addresses:        c.ProSeFunction,
 		OriginHost:       cmp.Or(c.PC2.OriginHost, "gms."+c.Domain),
+		ServerName:       c.PC2.ServerName,
 		OriginRealm:      c.Domain,
 		DestinationRealm: c.PC2.DestinationRealm,
 		ApplicationID:    c.PC2.ApplicationID,

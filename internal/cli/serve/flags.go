@@ -25,6 +25,8 @@ func poolFlags(flags *pflag.FlagSet, pools *prosefunction.Pools) {
 
 func pc2Flags(flags *pflag.FlagSet, c *server.PC2Config) {
 	flags.StringVar(&c.OriginHost, "pc2-origin-host", c.OriginHost, "our Diameter `IDENTITY` (default: gms.DOMAIN)")
+	flags.StringVar(&c.ServerName, "pc2-server-name", c.ServerName,
+		"in a cluster behind a Diameter relay, this server's own `NAME`: it connects as NAME.IDENTITY")
 	flags.StringVar(&c.DestinationRealm, "pc2-destination-realm", c.DestinationRealm,
 		"the ProSe Function's `REALM` (default: that of the peer)")
 	flags.Var(settings.Number(&c.ApplicationID), "pc2-application-id", "Diameter application ID of PC2")

@@ -92,59 +92,6 @@ func (p program) serve() *cobra.Command {
 	return cmd
 }
 
-func (p program) proseFunction() *cobra.Command {
-	c := server.ProSeFunctionDefaults()
-	flags := cli.NewFlags()
-	configFlag(flags)
-	flags.StringVar(&c.DataDir, "data", p.DefaultDataDir(), "data `DIR`")
-	acceptLossFlag(flags, &c.AcceptLossAfter)
-	etcdFlags(flags, &c.Etcd)
-	flags.StringVar(&c.Listen, "listen", c.Listen, "`HOST:PORT` for Diameter")
-	flags.StringVar(&c.OriginHost, "origin-host", c.OriginHost, "its Diameter `IDENTITY`")
-	flags.StringVar(&c.OriginRealm, "origin-realm", c.OriginRealm, "its Diameter `REALM`")
-	flags.Var(settings.Number(&c.ApplicationID), "pc2-application-id", "Diameter application ID of PC2")
-	flags.Var(settings.List(&c.Clients), "clients", "Diameter identities that it serves")
-	flags.Var(settings.List(&c.Relays), "relays", "Diameter identities that may carry the requests of others")
-	flags.StringVar(&c.TLSCert, "tls-cert", c.TLSCert, "use TLS, with the certificate in this PEM `FILE`")
-	flags.StringVar(&c.TLSKey, "tls-key", c.TLSKey, "PEM `FILE` with its key")
-	flags.StringVar(&c.TLSCA, "tls-ca", c.TLSCA, "PEM `FILE` that clients' certificates must chain to")
-	flags.BoolVar(&c.AllowPlaintext, "allow-plaintext", c.AllowPlaintext, "permit listening without TLS on an address other than loopback")
-	metricsFlag(flags, &c.Metrics)
-	poolFlags(flags, &c.Pools)
-	cli.CompletePaths(flags, "data", "tls-cert", "tls-key", "tls-ca")
-
-	return p.runs(&cobra.Command{
-		Use:   "prose-function",
-		Short: "Run the allocator of ProSe identifiers as a Diameter server",
-		Long: "Run the allocator of ProSe identifiers as a Diameter server (PC2), so that several systems can share it.\n\n" +
-			settingsHelp,
-		Example: `  gms prose-function
-  gms prose-function --clients gms.metro.example,gms.county.example --ipv4-pool 239.192.0.0/16`,
-	}, flags, "info", func(ctx context.Context, log *slog.Logger) error {
-		c.Log, c.Version = log, p.Version
-		f, err := server.StartProSeFunction(ctx, c)
-		if err != nil {
-			return unlessStopped(ctx, err)
-		}
-		log.Info("serving", "version", p.Version, "diameter", f.Addr())
-		fmt.Fprintf(p.Stdout, `gms %s is serving as the ProSe Function %s.
-  Diameter  %s
-  Data      %s
-
-Start each server with --prose-function %s
-`, p.Version, cli.Harmless(c.OriginHost), f.Addr(), cli.Harmless(dataPlace(c.DataDir, c.Etcd)), local.Reachable(f.Addr()))
-		return f.Wait()
-	})
-}
-
-// dataPlace says where a ProSe Function keeps its data.
-func dataPlace(dir string, c server.EtcdConfig) string {
-	if c.InUse() {
-		return c.String()
-	}
-	return absolute(dir)
-}
-
 // unlessStopped drops the error of a start that a signal interrupted.
 func unlessStopped(ctx context.Context, err error) error {
 	if ctx.Err() != nil {

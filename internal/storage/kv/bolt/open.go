@@ -147,6 +147,15 @@ func (s *Store) replay(tx *bbolt.Tx) error {
 
 func openBolt(path string, opts Options) (*bbolt.DB, error) {
 	options := &bbolt.Options{Timeout: lockTimeout, NoSync: opts.NoSync, NoGrowSync: opts.NoSync, FreelistType: bbolt.FreelistMapType}
+	db, err := mapFile(path, options)
+	if err != nil {
+		return nil, err
+	}
+	db.AllocSize = 1 << 20
+	return db, nil
+}
+
+func mapFile(path string, options *bbolt.Options) (*bbolt.DB, error) {
 	if bits.UintSize == 64 && runtime.GOOS != "windows" {
 		// A writer that outgrows the mapping waits for every reader, a backup included.
 		// Address space is free, except on Windows, where the file would grow to match.
@@ -155,13 +164,9 @@ func openBolt(path string, opts Options) (*bbolt.DB, error) {
 	db, err := bbolt.Open(path, 0o600, options)
 	if errors.Is(err, syscall.ENOMEM) { // Address space is limited, so the mapping must grow with the file.
 		options.InitialMmapSize = 0
-		db, err = bbolt.Open(path, 0o600, options)
+		return bbolt.Open(path, 0o600, options)
 	}
-	if err != nil {
-		return nil, err
-	}
-	db.AllocSize = 1 << 20
-	return db, nil
+	return db, err
 }
 
 func (o Options) syncData(file *os.File) error {

@@ -26,7 +26,8 @@ func verify(path string) (err error) {
 	if info.Size() == 0 {
 		return errors.New("it is empty")
 	}
-	db, err := bbolt.Open(path, 0o600, &bbolt.Options{Timeout: lockTimeout, ReadOnly: true, PreLoadFreelist: true})
+	// In a mapping of the usual size, a damaged offset faults here as it would later, and does not read other memory.
+	db, err := mapFile(path, &bbolt.Options{Timeout: lockTimeout, ReadOnly: true, PreLoadFreelist: true})
 	if err != nil {
 		return err
 	}

@@ -75,17 +75,17 @@ func newMembers(config Config) *members {
 func (m *members) newMember(index int) *member {
 	inUse, leave := context.WithCancel(m.open)
 	return &member{index: index, inUse: inUse, leave: leave, connect: sync.OnceValues(func() (*clientv3.Client, error) {
+		session := &login{user: m.config.User, password: m.config.Password}
 		client, err := clientv3.New(clientv3.Config{
 			Context:            inUse,
 			Endpoints:          []string{m.config.Addresses[index]},
 			TLS:                m.config.TLS,
-			Username:           m.config.User,
-			Password:           m.config.Password,
-			DialTimeout:        writeTimeout, // Of the login.
-			MaxUnaryRetries:    2,            // The second follows the renewal of a login.
+			MaxUnaryRetries:    1, // That is one attempt. We go on to the next member instead.
 			MaxCallRecvMsgSize: maxAnswerBytes,
-			DialOptions:        []grpc.DialOption{grpc.WithNoProxy(), grpc.WithChainUnaryInterceptor(failFast)},
-			Logger:             zap.NewNop(),
+			DialOptions: []grpc.DialOption{
+				grpc.WithNoProxy(), grpc.WithPerRPCCredentials(session), grpc.WithChainUnaryInterceptor(session.intercept, failFast),
+			},
+			Logger: zap.NewNop(),
 		})
 		if err == nil {
 			context.AfterFunc(inUse, func() { _ = client.Close() }) // It reports only that it was cancelled.
@@ -177,6 +177,9 @@ func (m *members) call(caller context.Context, timeout time.Duration, do func(co
 
 // isOutage tells a failure that another member, or a later moment, may not have from a refusal.
 func isOutage(err error) bool {
+	if status.Convert(err).Message() == rpctypes.ErrorDesc(rpctypes.ErrGRPCNotSupportedForLearner) {
+		return true
+	}
 	code := status.Code(err)
 	if refusal, ok := errors.AsType[rpctypes.EtcdError](err); ok {
 		code = refusal.Code()

@@ -3,8 +3,11 @@
 package etcdtest
 
 import (
+	"cmp"
 	"errors"
+	"net"
 	"net/url"
+	"strings"
 	"testing"
 	"time"
 
@@ -22,7 +25,8 @@ const (
 // Start runs an etcd of one member in this process until the test ends, and returns its address.
 func Start(t testing.TB, changes ...func(*embed.Config)) string {
 	t.Helper()
-	config := newConfig("only", t.TempDir(), anyPort)
+	peers := NewLink(t, "")
+	config := newConfig("only", t.TempDir(), peers.Address)
 	config.InitialCluster = config.InitialClusterFromName(config.Name)
 	// It elects itself at once, and no test loses the page cache.
 	config.TickMs, config.ElectionMs, config.UnsafeNoFsync = 10, 100, true
@@ -34,6 +38,7 @@ func Start(t testing.TB, changes ...func(*embed.Config)) string {
 		t.Fatal(err)
 	}
 	t.Cleanup(member.Close)
+	peers.Point(member.Peers[0].Addr().String())
 	if err := awaitReady(member); err != nil {
 		t.Fatal(err)
 	}
@@ -83,4 +88,42 @@ func Compact(t testing.TB, address string) {
 	if err != nil {
 		t.Fatal(err)
 	}
+}
+
+// FreeAddress returns an address on loopback for a program that must be told its port before it listens.
+func FreeAddress(t testing.TB) string {
+	t.Helper()
+	listener, err := net.Listen("tcp", anyPort)
+	if err != nil {
+		t.Fatal(err)
+	}
+	defer listener.Close()
+	return listener.Addr().String()
+}
+
+// StartLearner adds a member that does not vote to the etcd that Start returned, and returns its address.
+func StartLearner(t testing.TB, voter string) string {
+	t.Helper()
+	link := NewLink(t, "")
+	added, err := Client(t, voter).MemberAddAsLearner(t.Context(), []string{"http://" + link.Address})
+	if err != nil {
+		t.Fatal(err)
+	}
+	config := newConfig("learner", t.TempDir(), link.Address)
+	config.ClusterState, config.UnsafeNoFsync = embed.ClusterStateFlagExisting, true
+	var members []string
+	for _, member := range added.Members {
+		members = append(members, cmp.Or(member.Name, config.Name)+"="+member.PeerURLs[0])
+	}
+	config.InitialCluster = strings.Join(members, ",")
+	learner, err := embed.StartEtcd(config)
+	if err != nil {
+		t.Fatal(err)
+	}
+	t.Cleanup(learner.Close)
+	link.Point(learner.Peers[0].Addr().String())
+	if err := awaitReady(learner); err != nil {
+		t.Fatal(err)
+	}
+	return learner.Clients[0].Addr().String()
 }

@@ -128,6 +128,7 @@ func (db *DB) load(ctx context.Context) error {
 	if err != nil {
 		return err
 	}
+	tx.loadedAt = revision
 	return db.adopt(tx.endLoad(), revision)
 }
 
@@ -151,7 +152,7 @@ func (db *DB) adopt(v *View, revision kv.Revision) error {
 
 // publish never goes back: in a cluster, the writer and the follower both publish our own commits.
 func (db *DB) publish(v *View, revision kv.Revision) {
-	next := &View{trees: v.trees, postings: v.postings, revision: revision, replaced: make(chan struct{}), run: db.run}
+	next := &View{trees: v.trees, postings: v.postings, revision: revision, replaced: make(chan struct{}), run: db.run, loadedAt: v.loadedAt}
 	for old := db.View(); old == nil || old.revision < revision; old = db.View() {
 		if db.view.CompareAndSwap(old, next) {
 			if old != nil {

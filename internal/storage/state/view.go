@@ -30,6 +30,8 @@ type View struct {
 	revision kv.Revision
 	replaced chan struct{}
 	run      string
+	// loadedAt is the revision at which the tables were last read from the store.
+	loadedAt kv.Revision
 }
 
 func emptyView() *View {
@@ -63,7 +65,8 @@ type Tx struct {
 }
 
 func begin(base *View) *Tx {
-	return &Tx{View: &View{trees: slices.Clone(base.trees), postings: slices.Clone(base.postings), run: base.run}, base: base}
+	v := &View{trees: slices.Clone(base.trees), postings: slices.Clone(base.postings), run: base.run, loadedAt: base.loadedAt}
+	return &Tx{View: v, base: base}
 }
 
 // Base is the state before this transaction.

@@ -7,7 +7,6 @@ import (
 	"crypto/sha256"
 	"log/slog"
 	"strings"
-	"time"
 
 	"google.golang.org/grpc/codes"
 	"google.golang.org/protobuf/proto"
@@ -15,22 +14,11 @@ import (
 
 	"mcptt.example/gms/api/reason"
 	"mcptt.example/gms/internal/base/apierror"
-	"mcptt.example/gms/internal/base/retry"
 	"mcptt.example/gms/internal/storage/records"
 	"mcptt.example/gms/internal/storage/state"
 )
 
-const (
-	maxRequestID = 128
-	// requestIDLifetime is how long a retry is recognised.
-	requestIDLifetime = 24 * time.Hour
-)
-
-// The idempotency records, under the key that Key returns.
-var (
-	previous       = state.NewTable[*records.Receipt]("receipts")
-	previousByTime = state.NewTimeIndex(previous, (*records.Receipt).GetTime)
-)
+const maxRequestID = 128
 
 // Request is a caller's write.
 type Request interface {
@@ -66,8 +54,8 @@ func run(ctx context.Context, db *state.DB, caller string, req Request, dryRun b
 		return Outcome{}, err
 	}
 	var outcome Outcome
-	err = db.Apply(ctx, dryRun, func(tx *state.Tx) error {
-		if record := previous.Get(tx.View, key); record != nil {
+	decideOnce := func(tx *state.Tx, record *records.Receipt) error {
+		if record != nil && !hasExpired(db, record) {
 			if !bytes.Equal(record.GetFingerprint(), fingerprint) {
 				return apierror.New(codes.InvalidArgument, reason.RequestIDReused,
 					"requestId %s was used for a different request; give each request its own", apierror.Quote(req.GetRequestId()))
@@ -81,7 +69,12 @@ func run(ctx context.Context, db *state.DB, caller string, req Request, dryRun b
 		}
 		outcome = Outcome{View: tx.View, Subject: subject}
 		return err
-	})
+	}
+	if key == "" {
+		err = db.Apply(ctx, dryRun, func(tx *state.Tx) error { return decideOnce(tx, nil) })
+	} else {
+		err = previous.Apply(ctx, db, dryRun, key, decideOnce)
+	}
 	return outcome, err
 }
 
@@ -97,13 +90,6 @@ func Key(caller string, req Request) (key string, fingerprint []byte, err error)
 	encoded, err := proto.MarshalOptions{Deterministic: true}.MarshalAppend([]byte(proto.MessageName(req)), req)
 	sum := sha256.Sum256(encoded)
 	return caller + " " + req.GetRequestId(), sum[:], err
-}
-
-// ForgetOld deletes old idempotency records until ctx ends.
-func ForgetOld(ctx context.Context, db *state.DB, log *slog.Logger) {
-	retry.Repeat(ctx, log, "forget old request IDs", time.Minute, func(ctx context.Context) error {
-		return previousByTime.DeleteUntil(ctx, db, time.Now().Add(-requestIDLifetime))
-	})
 }
 
 // Log records a write that the history of groups does not hold.

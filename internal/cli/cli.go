@@ -102,6 +102,7 @@ func (p Program) root() *cobra.Command {
 			return err
 		},
 	}, completion())
+	acceptBothDryRunNames(root)
 	return root
 }
 

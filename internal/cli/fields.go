@@ -130,5 +130,8 @@ func (p Program) readMessage(path string, m proto.Message) ([]string, error) {
 	if err != nil {
 		return nil, fmt.Errorf("%s: %w", name, err)
 	}
+	for _, w := range yamljson.MissingCoordinates(root) {
+		fmt.Fprintf(p.Stderr, "gms: warning: %s: line %d: %s\n", harmless(name), w.Line, w.Cause)
+	}
 	return paths, nil
 }

@@ -1,127 +1,178 @@
 package cli
 
 import (
+	"bufio"
 	"context"
 	"errors"
 	"fmt"
+	"os"
+	"runtime/debug"
 	"strings"
 
-	"github.com/spf13/cobra"
 	"google.golang.org/grpc/codes"
 
 	gmsv1 "mcptt.example/gms/api/gms/v1"
 	"mcptt.example/gms/api/reason"
-	"mcptt.example/gms/internal/auth"
+	"mcptt.example/gms/internal/auth/policy"
 	"mcptt.example/gms/internal/base/apierror"
 	"mcptt.example/gms/internal/cli/bulk"
-	"mcptt.example/gms/internal/cli/bulk/groupfile"
-	"mcptt.example/gms/internal/cli/bulk/sheet"
-	"mcptt.example/gms/internal/cli/settings"
+	"mcptt.example/gms/internal/cli/bulk/files"
 )
 
-type importOptions struct {
-	groupfile.Options
-	mappings            []string
-	dryRun, keepMembers bool
-}
-
-func (p Program) importGroups() *cobra.Command {
-	cmd := &cobra.Command{
-		Use:   "import FILE",
-		Short: "Create and update groups from a spreadsheet or other file",
-		Long: `Create and update groups from CSV, TSV, XLSX, JSON, YAML or TS 24.481 XML. A table has a row a group, or a row a member.
-FILE can be a directory of XML, JSON and YAML files, or - for standard input. The limit is 64 MiB.
-
-The whole file is checked before anything is written, and a second run changes nothing.
-A column that is absent leaves its field alone, and an empty cell resets it. No group is deleted.
-Where the file lists the members of a group, it lists them all: any others are removed.`,
-		Example: `  gms import talkgroups.csv --dry-run
-  gms import talkgroups.csv --map name=Description
-  gms import new-recruits.xlsx --keep-members`,
-		Args:              arguments("FILE"),
-		ValidArgsFunction: anyPath,
+func (c *client) importFile(ctx context.Context, path string, o *importOptions) error {
+	// By default the heap may double between collections, and a large file is most of it.
+	if c.Getenv("GOGC") == "" {
+		defer debug.SetGCPercent(debug.SetGCPercent(35))
 	}
-	var o importOptions
-	flags := cmd.Flags()
-	flags.BoolVar(&o.dryRun, "dry-run", false, "show what would change, and change nothing")
-	flags.StringArrayVar(&o.mappings, "map", nil, "take a field from a column: `FIELD=COLUMN`, or FIELD= for none; repeat it")
-	flags.BoolVar(&o.keepMembers, "keep-members", false, "add and change members, but remove none")
-	flags.StringArrayVar(&o.Sheets, "sheet", nil, "read only the sheet of this `NAME`; repeat it (default: all that are visible)")
-	flags.Var(settings.Choice(&o.Format, groupfile.Formats...), "format", "format of the file (default: from its name or content)")
-	flags.Var(notEmpty(&o.Encoding, "NAME"), "encoding", "code page of the file, such as windows-1251 or shift_jis")
-	cmd.PreRunE = func(*cobra.Command, []string) error {
-		for _, text := range o.mappings {
-			mapping, err := sheet.ParseMapping(text)
-			if err != nil {
-				return fmt.Errorf("--map: %w", err)
-			}
-			o.Map = append(o.Map, mapping)
-		}
-		return nil
-	}
-	return p.calls(cmd, nil, func(ctx context.Context, c *client, args []string) error { return c.importFile(ctx, args[0], o) })
-}
-
-func (c *client) importFile(ctx context.Context, path string, o importOptions) error {
-	if err := c.requireRole(ctx, "an import is for the role admin", auth.Admin); err != nil {
+	if err := c.requireRole(ctx, "an import is for the role admin", policy.Admin); err != nil {
 		return err
 	}
-	card, err := c.peers.GetCard(ctx, &gmsv1.GetCardRequest{})
+	file, err := c.readImport(ctx, path, o)
 	if err != nil {
 		return err
 	}
-	o.Home = card.GetDomain()
-	var file *bulk.File
-	if path == "-" {
-		file, err = groupfile.Read(c.Stdin, "standard input", o.Options)
-	} else {
-		file, err = groupfile.ReadPath(path, o.Options)
-	}
-	if err != nil {
-		return err
-	}
-	if err := c.printReading(file); err != nil {
-		return err
-	}
-	importer := bulk.Importer{Client: c.groups, Home: o.Home, KeepMembers: o.keepMembers}
-	importer.Existing, err = c.allGroups(ctx, &gmsv1.ListGroupsRequest{})
+	importer, err := c.newImporter(ctx, o)
 	if err != nil {
 		return err
 	}
 	var erase func()
-	importer.Progress, erase = progressLine(c.Stderr, "Checked")
-	steps, problems, err := importer.Plan(ctx, file)
+	importer.Progress, erase = progressLine(c.Stderr, "Checked", file.Resource)
+	plan, err := importer.Plan(ctx, file)
 	erase()
 	switch {
 	case err != nil:
-		return errors.Join(err, errors.New("nothing was imported"))
-	case len(problems) > 0:
-		return problemsError(problems, codes.InvalidArgument, reason.InvalidFile,
-			"nothing was imported: the file has "+count(len(problems), "problem"))
-	case o.dryRun:
-		return c.printImport(file, steps, true)
+		return errors.Join(err, errNothingImported)
+	case len(plan.Problems) > 0:
+		return c.problemsError(plan.Problems, codes.InvalidArgument, reason.InvalidFile,
+			"nothing was imported: the file has "+count(len(plan.Problems), "problem"))
 	}
-	importer.Progress, erase = progressLine(c.Stderr, "Wrote")
-	problems, err = importer.Apply(ctx, steps)
+	report := importReport{file: file, plan: plan, dryRun: o.dryRun}
+	c.warnOfImport(report)
+	if o.dryRun {
+		err := c.printImport(report)
+		if n := len(report.changes()); err == nil && o.exitCode && n > 0 {
+			return fmt.Errorf("the server differs from the file in %s", count(n, file.Resource.Noun))
+		}
+		return err
+	}
+	if err := c.confirmImport(ctx, report, o.yes); err != nil {
+		return err
+	}
+	return c.applyImport(ctx, importer, report)
+}
+
+var errNothingImported = errors.New("nothing was imported")
+
+// readImport reads a file, and prints how it was understood.
+func (c *client) readImport(ctx context.Context, path string, o *importOptions) (*bulk.File, error) {
+	card, err := c.peers.GetCard(ctx, &gmsv1.GetCardRequest{})
+	if err != nil {
+		return nil, err
+	}
+	o.reading.Home = card.GetDomain()
+	var file *bulk.File
+	if path == "-" {
+		file, err = files.Read(c.Stdin, "standard input", o.reading)
+	} else {
+		file, err = files.ReadPath(path, o.reading)
+	}
+	if err != nil {
+		return nil, err
+	}
+	return file, c.printReading(file)
+}
+
+func (c *client) newImporter(ctx context.Context, o *importOptions) (*bulk.Importer, error) {
+	groups, err := c.allGroups(ctx, "")
+	if err != nil {
+		return nil, err
+	}
+	users, err := c.allUsers(ctx, "")
+	if err != nil {
+		return nil, err
+	}
+	return &bulk.Importer{
+		Options: o.planning, GroupClient: c.groups, UserClient: c.users(), Home: o.reading.Home, Groups: groups, Users: users,
+	}, nil
+}
+
+// confirmImport asks before an import that takes much away. A script goes on with the warnings, unless groups would be deleted.
+func (c *client) confirmImport(ctx context.Context, report importReport, yes bool) error {
+	var deleted, questions []string
+	for _, s := range report.plan.Steps {
+		if s.Action == bulk.Delete {
+			deleted = append(deleted, s.ID)
+		}
+	}
+	if yes || len(deleted)+len(report.cautions()) == 0 {
+		return nil
+	}
+	input, isFile := c.Stdin.(*os.File)
+	canAsk := isFile && isTerminal(input) && isTerminal(c.Stderr)
+	switch {
+	case !canAsk && len(deleted) > 0:
+		return errors.Join(fmt.Errorf("--prune would delete %s (%s); see them all with --dry-run, and add --yes to confirm",
+			count(len(deleted), "group"), firstFew(deleted)), errNothingImported)
+	case !canAsk:
+		return nil
+	case c.wantsJSON():
+		questions = report.cautions() // They have not been printed.
+	}
+	for _, id := range deleted {
+		questions = append(questions, id+" is not in the file, and will be deleted")
+	}
+	for _, line := range questions {
+		c.warn("%s", line)
+	}
+	if !c.ask(ctx, "Import the file?") {
+		return errNothingImported
+	}
+	return nil
+}
+
+// ask reports whether the answer to a question is yes.
+func (c *client) ask(ctx context.Context, question string) bool {
+	fmt.Fprint(c.Stderr, question, " [y/N] ")
+	answer := make(chan string, 1)
+	go func() {
+		line, _ := bufio.NewReader(c.Stdin).ReadString('\n')
+		answer <- strings.ToLower(strings.TrimSpace(line))
+	}()
+	select {
+	case word := <-answer:
+		return word == "y" || word == "yes"
+	case <-ctx.Done():
+		fmt.Fprintln(c.Stderr)
+		return false
+	}
+}
+
+func (c *client) applyImport(ctx context.Context, importer *bulk.Importer, report importReport) error {
+	var erase func()
+	importer.Progress, erase = progressLine(c.Stderr, "Wrote", report.file.Resource)
+	problems, err := importer.Apply(ctx, report.plan.Steps)
 	erase()
 	const again = "the import is incomplete; run it again to finish it"
-	printErr := c.printImport(file, steps, false)
+	printErr := c.printImport(report)
 	switch {
 	case err != nil:
 		return errors.Join(err, errors.New(again))
 	case len(problems) > 0:
-		return problemsError(problems, codes.Aborted, reason.ImportIncomplete, again)
+		return c.problemsError(problems, codes.Aborted, reason.ImportIncomplete, again)
 	}
 	return printErr
 }
 
 // problemsError has the form of a server's refusal, so that each problem gets a line, or with -o json a violation.
-func problemsError(problems bulk.Problems, code codes.Code, reason, outcome string) error {
+func (c *client) problemsError(problems bulk.Problems, code codes.Code, reason, outcome string) error {
+	if !c.wantsJSON() {
+		problems = problems.Summary()
+	}
 	e := &apierror.Error{Code: code, Reason: reason}
 	var message strings.Builder
 	for _, p := range problems {
 		e.Violations = append(e.Violations, apierror.Violation{Field: p.At.String(), Description: p.Cause})
-		fmt.Fprintf(&message, "%s: %s; ", p.At, p.Cause)
+		fmt.Fprintf(&message, "%s; ", p)
 	}
 	e.Message = message.String() + outcome
 	return e

@@ -21,6 +21,7 @@ import (
 
 	gmsv1 "mcptt.example/gms/api/gms/v1"
 	"mcptt.example/gms/internal/base/apierror"
+	"mcptt.example/gms/internal/format/yamljson"
 )
 
 // isHarmful is true of characters that could move a terminal's cursor, forge a line or reorder one.
@@ -49,7 +50,7 @@ func encodeJSON(m proto.Message) ([]byte, error) {
 	}
 	// protojson varies its spaces from build to build.
 	var compact bytes.Buffer
-	if err := json.Compact(&compact, loose); err != nil {
+	if err := json.Compact(&compact, yamljson.WithZeroCoordinates(loose)); err != nil {
 		return nil, err
 	}
 	var out bytes.Buffer

@@ -19,7 +19,8 @@ func (p Program) user() *cobra.Command {
 	return parent("user", "Create, read, change and delete user profiles",
 		`  gms user create engine-7 --name "Engine 7" --private-call-targets medic-3
   gms user update engine-7 --disabled`,
-		p.userCreate(), p.userGet(), p.userList(), p.userUpdate(), p.userDelete(), p.userLookup(), p.userAffiliations(), p.userAuthorized())
+		p.userCreate(), p.userGet(), p.userList(), p.userUpdate(), p.userDelete(), p.userLookup(), p.userAffiliations(), p.userAuthorized(),
+		p.userImport(), p.userExport())
 }
 
 var userFields = []field{

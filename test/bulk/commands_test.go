@@ -148,7 +148,9 @@ func reference(t *testing.T, path string) string {
 func TestAStatewidePlanImportsAsItIs(t *testing.T) {
 	plan := reference(t, "talkgroups/tennessee-statewide.csv")
 	s := start(t)
-	s.says(s.gms("import", plan), "DEC id", "Alpha Tag display_name", "Group ignored", "Created 1733 groups")
+	s.says(s.gms("import", plan), "DEC id", "Alpha Tag display_name", "Group tags", "Created 1733 groups")
+	s.says(s.gms("group", "list", "--query", "kingsport"), "KNGPT PD 1", "SLVN SO CSKP")
+	s.says(s.gms("group", "list", "--query", "mutual aid"), "LAW MA 01")
 	s.says(s.gms("group", "get", "1033"), "LAW MA 01")
 	s.says(s.gms("import", plan), "left 1733 unchanged")
 }

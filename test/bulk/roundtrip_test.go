@@ -15,12 +15,14 @@ import (
 
 	gmsv1 "mcptt.example/gms/api/gms/v1"
 	"mcptt.example/gms/internal/cli/bulk"
-	"mcptt.example/gms/internal/cli/bulk/groupfile"
+	"mcptt.example/gms/internal/cli/bulk/files"
+	"mcptt.example/gms/internal/format/yamljson"
 )
 
 // everything has a value other than the default in every field that can have one beside the others.
 const everything = `{
   "id": "0042", "displayName": "Löschzug 소방 🚒", "owner": "Metro", "priority": 255, "securityLevel": 3,
+  "description": "Two\nlines", "tags": ["mutual aid", "Knox, Roane"],
   "aliases": ["sip:a,b@metro.example;lr", "tel:+1615;phone-context=x"], "sharedWith": ["county.example", "state.example"],
   "preferredVoiceCodecs": ["AMR-WB", "EVS"], "groupHierarchyLevel": 0, "userHierarchyLevel": 65535,
   "allowEmergencyCall": true, "allowImminentPerilCall": true, "allowEmergencyAlert": true,
@@ -69,6 +71,36 @@ func (s system) createGroup(g *gmsv1.Group) {
 	}
 }
 
+// setEveryField gives a value to each field of a record that has none, but for the paths that start as in except.
+func (s system) setEveryField(r *bulk.Resource, id string, except ...string) {
+	s.Helper()
+	get, update := []string{"group", "get", id, "-o", "json"}, []string{"import", "-"}
+	if r == bulk.Users {
+		get[0], update = "user", []string{"user", "import", "-"}
+	}
+	record := r.New("")
+	if err := protojson.Unmarshal([]byte(s.gms(get...)), record); err != nil {
+		s.Fatal(err)
+	}
+	header, row := "id", id
+	for _, f := range r.Fields {
+		if f.IsSet(record) || slices.ContainsFunc(except, func(prefix string) bool { return strings.HasPrefix(f.Path, prefix) }) {
+			continue
+		}
+		// Only durations and times do not take "1".
+		for _, value := range []string{"1", "1h", "2030-01-31T12:00:00Z"} {
+			if yamljson.Set(r.New(""), f.Path, value) == nil {
+				header, row = header+","+f.Path, row+","+value
+				break
+			}
+		}
+		if !strings.HasSuffix(header, ","+f.Path) {
+			s.Errorf("no record has %s, so its round trip is not tested", f.Path)
+		}
+	}
+	s.run(0, header+"\n"+row, update...)
+}
+
 func awkwardSystem(t *testing.T, texts []string) system {
 	s := start(t)
 	s.create(everything)
@@ -82,6 +114,8 @@ func awkwardSystem(t *testing.T, texts []string) system {
 		s.createGroup(&gmsv1.Group{Id: fmt.Sprint("text-", i), DisplayName: text, Owner: text,
 			Members: []*gmsv1.Member{{Id: "m", DisplayName: text, ParticipantType: text}}})
 	}
+	// A field that is new in the contract gets a value too.
+	s.setEveryField(bulk.Groups, "0042", "off_network.disabled")
 	s.gms("regroup", "text-0", "text-1")
 	s.gms("member", "affiliate", "text-2", "m")
 	return s
@@ -120,18 +154,13 @@ func (s system) expectSame(want []*gmsv1.Group) {
 }
 
 func TestAnExportImportsToTheSameGroups(t *testing.T) {
-	for _, format := range groupfile.Formats {
+	for _, format := range files.Formats(bulk.Groups) {
 		t.Run(format, func(t *testing.T) {
 			// The reader of group documents trims text.
 			texts := slices.DeleteFunc(slices.Clone(awkwardTexts),
-				func(text string) bool { return format == groupfile.XML && strings.TrimSpace(text) != text })
+				func(text string) bool { return format == files.XML && strings.TrimSpace(text) != text })
 			source, fresh := awkwardSystem(t, texts), start(t)
 			want := source.configuration()
-			for _, f := range bulk.GroupFields {
-				if !slices.ContainsFunc(want, func(g *gmsv1.Group) bool { return f.IsSet(g) }) {
-					t.Errorf("no group has %s, so its round trip is not tested", f.Path)
-				}
-			}
 			keyed, keyless := filepath.Join(t.TempDir(), "groups"), filepath.Join(t.TempDir(), "groups")
 			_, stderr := source.run(0, "", "export", keyed, "--format", format, "--include-keys")
 			source.says(stderr, "left out 1 temporary group")
@@ -180,7 +209,7 @@ func TestAnExportHasNoKeyAndNoFormula(t *testing.T) {
 
 func TestAnEmptySystemAndAListingImport(t *testing.T) {
 	empty := start(t)
-	for _, format := range groupfile.Formats {
+	for _, format := range files.Formats(bulk.Groups) {
 		path := filepath.Join(t.TempDir(), "groups")
 		empty.gms("export", path, "--format", format)
 		empty.says(empty.gms("import", path), "Created 0 groups")

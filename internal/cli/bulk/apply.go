@@ -3,42 +3,48 @@ package bulk
 import (
 	"context"
 	"errors"
-	"math/rand/v2"
 	"slices"
 	"sync"
-	"time"
 
 	"golang.org/x/sync/errgroup"
-
-	gmsv1 "mcptt.example/gms/api/gms/v1"
-	"mcptt.example/gms/api/reason"
-	"mcptt.example/gms/internal/base/apierror"
 )
 
 // inFlight is enough calls for the server to commit many together, and few enough that a dispatcher's does not wait long.
 const inFlight = 32
 
-// Apply makes the writes of a plan, each on condition that its group is as it was, and marks those that are done.
-// It returns the refusals, which do not stop the other writes. An error does.
+// Apply makes the writes of a plan, each on condition that its record is as it was, and marks those that are done.
+// It returns the refusals, which do not stop the other writes, but do stop the deletions. An error stops everything.
 func (im *Importer) Apply(ctx context.Context, steps []*Step) (Problems, error) {
-	// Groups that reserve identifiers go first, or the allocator could give them to another group of the file.
-	waves := make([][]*Step, len(identifiers)+1)
+	// Records that reserve identifiers go first, or the allocator could give those to another record of the file.
+	var waves [][]*Step
+	var deletions []*Step
 	for _, s := range steps {
-		if s.Action != Keep {
-			allocated := len(identifiers) - len(s.reserved())
+		switch s.Action {
+		case Delete:
+			deletions = append(deletions, s)
+		case Create, Update:
+			allocated := len(s.resource.identifiers) - len(s.reserved())
+			for len(waves) <= allocated {
+				waves = append(waves, nil)
+			}
 			waves[allocated] = append(waves[allocated], s)
 		}
 	}
-	err := im.each(ctx, waves, func(ctx context.Context, s *Step) error {
-		_, err := im.send(ctx, s, false)
-		if refusal := asRefusal(err); refusal != nil {
-			s.blame(refusal)
-			return nil
-		}
-		s.Done = err == nil
-		return err
-	})
+	err := im.each(ctx, waves, im.write)
+	if err == nil && len(problemsOf(steps)) == 0 {
+		err = im.each(ctx, [][]*Step{deletions}, im.write)
+	}
 	return problemsOf(steps).inFileOrder(), err
+}
+
+func (im *Importer) write(ctx context.Context, s *Step) error {
+	_, err := im.send(ctx, s, false)
+	if refusal := asRefusal(err); refusal != nil {
+		s.blame(refusal)
+		return nil
+	}
+	s.Done = err == nil
+	return err
 }
 
 // each works through the waves in turn, and through the steps of one concurrently, until the first error.
@@ -71,20 +77,4 @@ func (im *Importer) each(ctx context.Context, waves [][]*Step, do func(context.C
 		}
 	}
 	return nil
-}
-
-// retryWhileBusy repeats a call that the server refused as too busy, for up to a minute.
-func retryWhileBusy(ctx context.Context, call func() (*gmsv1.Group, error)) (*gmsv1.Group, error) {
-	deadline := time.Now().Add(time.Minute)
-	for pause := 50 * time.Millisecond; ; pause = min(2*pause, time.Second) {
-		g, err := call()
-		if why := apierror.Reason(err); why != reason.StoreBusy && why != reason.RateLimited || time.Now().After(deadline) {
-			return g, err
-		}
-		select {
-		case <-time.After(pause/2 + rand.N(pause)):
-		case <-ctx.Done():
-			return nil, err
-		}
-	}
 }

@@ -5,51 +5,100 @@ import (
 	"slices"
 	"strings"
 
+	"google.golang.org/protobuf/proto"
+
 	gmsv1 "mcptt.example/gms/api/gms/v1"
-	"mcptt.example/gms/internal/base/apierror"
 )
 
-// compare sets a step's action, and its list of changes, from the server's dry run.
-func (s *Step) compare() {
-	was, is := s.old, s.checked
+// MemberChange is what happens to one member of a group.
+type MemberChange struct {
+	ID string
+	// IsNew is false for a member whose settings change.
+	IsNew   bool
+	Changes []string
+}
+
+// compare sets a step's action and its list of changes from the result of the server's dry run.
+func (s *Step) compare(checked Record, withMembers bool) {
+	s.checked = checked
 	switch {
-	case was == nil:
-		s.Action = Create
-		if name := is.GetDisplayName(); name != "" {
-			s.Changes = append(s.Changes, apierror.Quote(name))
+	case s.Action == Delete:
+		s.tellName(s.old)
+		if n := len(AsGroup(s.old).GetMembers()); n > 0 {
+			s.Changes = append(s.Changes, fmt.Sprint("members: ", n))
 		}
-	case was.GetEtag() == is.GetEtag():
-		s.Action = Keep
 		return
+	case s.old == nil:
+		s.Action = Create
+		s.tellName(checked)
+	case s.old.GetEtag() == checked.GetEtag():
+		s.Action = Keep
 	default:
-		s.Action = Update
-		for _, f := range GroupFields {
-			switch {
-			case f.Equal(was, is):
-			case f.IsKey() && f.IsSet(was) && f.IsSet(is):
-				s.Changes = append(s.Changes, f.Path+" replaced")
-			default:
-				s.Changes = append(s.Changes, fmt.Sprintf("%s %s -> %s", f.Path, f.show(was), f.show(is)))
-			}
-		}
+		s.Action, s.Changes = Update, differences(s.resource.Fields, s.old, checked)
 	}
-	s.compareMembers()
-	if temporary := was.GetRegroupedInto(); temporary != is.GetRegroupedInto() {
-		s.Changes = append(s.Changes, "leaves the temporary group "+temporary)
+	switch is := checked.(type) {
+	case *gmsv1.User:
+		if was, _ := s.old.(*gmsv1.User); was.GetDisabled() && !is.GetDisabled() {
+			s.Caution = s.ID + " is disabled, and the file enables them"
+		}
+	case *gmsv1.Group:
+		if s.Action != Keep {
+			s.compareMembers(withMembers)
+		}
+		if temporary := AsGroup(s.old).GetRegroupedInto(); temporary != is.GetRegroupedInto() {
+			s.Changes = append(s.Changes, "leaves the temporary group "+temporary)
+		}
+		is.Members = nil // They are not needed again, and take most of the memory.
 	}
 }
 
-func (s *Step) compareMembers() {
-	was, is := membersByID(s.old), membersByID(s.checked)
-	var added, changed, removed []string
-	for _, member := range s.checked.GetMembers() {
-		if old := was[member.GetId()]; old == nil {
-			added = append(added, member.GetId())
-		} else if slices.ContainsFunc(MemberFields, func(f *Field) bool { return !f.Equal(old, member) }) {
-			changed = append(changed, member.GetId())
+func (s *Step) tellName(record Record) {
+	if s.resource.Name.IsSet(record) {
+		s.Changes = append(s.Changes, s.resource.Name.show(record))
+	}
+}
+
+func differences(fields []*Field, was, is proto.Message) (changes []string) {
+	for _, f := range fields {
+		switch {
+		case f.Equal(was, is):
+		case f.IsKey() && f.IsSet(was) && f.IsSet(is):
+			changes = append(changes, f.Path+" replaced")
+		default:
+			changes = append(changes, fmt.Sprintf("%s %s -> %s", f.Path, f.show(was), f.show(is)))
 		}
 	}
-	for _, member := range s.old.GetMembers() {
+	return changes
+}
+
+func settingsOf(member *gmsv1.Member) (settings []string) {
+	for _, f := range MemberFields {
+		if f.IsSet(member) {
+			settings = append(settings, f.Path+" "+f.show(member))
+		}
+	}
+	return settings
+}
+
+func (s *Step) compareMembers(withDetails bool) {
+	before, after := AsGroup(s.old).GetMembers(), AsGroup(s.checked).GetMembers()
+	was, is := membersByID(s.old), membersByID(s.checked)
+	var added, changed, removed []string
+	for _, member := range after {
+		id := member.GetId()
+		if was[id] == nil {
+			added = append(added, id)
+			if withDetails {
+				s.Members = append(s.Members, MemberChange{id, true, settingsOf(member)})
+			}
+		} else if changes := differences(MemberFields, was[id], member); len(changes) > 0 {
+			changed = append(changed, id)
+			if withDetails {
+				s.Members = append(s.Members, MemberChange{id, false, changes})
+			}
+		}
+	}
+	for _, member := range before {
 		if is[member.GetId()] == nil {
 			removed = append(removed, member.GetId())
 		}
@@ -58,10 +107,13 @@ func (s *Step) compareMembers() {
 	s.tell("adds", added, mostNamed)
 	s.tell("changes", changed, mostNamed)
 	// Whoever is about to lose a group is always named.
-	s.Removed = len(removed)
 	s.tell("removes", removed, len(removed))
+	s.Removed = len(removed)
+	if s.Removed > 1 && 2*s.Removed > len(before) {
+		s.Caution = fmt.Sprintf("%s loses %d of its %d members", s.ID, s.Removed, len(before))
+	}
 	sameID := func(a, b *gmsv1.Member) bool { return a.GetId() == b.GetId() }
-	if len(added)+len(removed) == 0 && !slices.EqualFunc(s.old.GetMembers(), s.checked.GetMembers(), sameID) {
+	if len(added)+len(removed) == 0 && !slices.EqualFunc(before, after, sameID) {
 		s.Changes = append(s.Changes, "reorders the members")
 	}
 }

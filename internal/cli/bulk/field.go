@@ -8,30 +8,25 @@ import (
 	"slices"
 	"strconv"
 	"strings"
+	"time"
 
 	"google.golang.org/protobuf/encoding/protojson"
 	"google.golang.org/protobuf/proto"
 	"google.golang.org/protobuf/reflect/protoreflect"
 	"google.golang.org/protobuf/types/known/durationpb"
+	"google.golang.org/protobuf/types/known/timestamppb"
 
 	gmsv1 "mcptt.example/gms/api/gms/v1"
 	"mcptt.example/gms/internal/base/apierror"
 	"mcptt.example/gms/internal/base/fields"
 )
 
-// Field is a setting of a group or of a member.
+// Field is a setting of a group, a member or a user.
 type Field struct {
 	fields.Field
 	// Path is as in an update mask.
 	Path string
 }
-
-// The fields that a file can set, less IDs and the list of members. They come from the contract,
-// so a field that is added there is imported and exported too.
-var (
-	GroupFields  = slices.DeleteFunc(fieldsOf(&gmsv1.Group{}), func(f *Field) bool { return f.Path == "members" })
-	MemberFields = fieldsOf(&gmsv1.Member{})
-)
 
 func fieldsOf(m proto.Message) []*Field {
 	var found []*Field
@@ -46,7 +41,7 @@ func fieldsOf(m proto.Message) []*Field {
 }
 
 // Under returns the fields that the paths of an update mask select.
-func Under(fields []*Field, paths []string) []*Field {
+func Under(fields []*Field, paths ...string) []*Field {
 	return slices.DeleteFunc(slices.Clone(fields), func(f *Field) bool {
 		return !slices.ContainsFunc(paths, func(path string) bool { return isWithin(f.Path, path) })
 	})
@@ -60,11 +55,6 @@ func isWithin(path, outer string) bool {
 
 // IsKey reports whether the field is key material, as all bytes are.
 func (f *Field) IsKey() bool { return f.Descriptor().Kind() == protoreflect.BytesKind }
-
-// Append adds an empty item to a list of messages, and returns it.
-func (f *Field) Append(m proto.Message) proto.Message {
-	return f.MutableSection(m).Mutable(f.Descriptor()).List().AppendMutable().Message().Interface()
-}
 
 // Texts returns the field's value as people write it: one text, or for a list one for each item.
 // A field that can be absent, and is, has none.
@@ -97,6 +87,10 @@ func text(field protoreflect.FieldDescriptor, value protoreflect.Value) string {
 			return m.AsDuration().String()
 		case *gmsv1.Point:
 			return "(" + strconv.FormatFloat(m.GetLatitude(), 'f', -1, 64) + " " + strconv.FormatFloat(m.GetLongitude(), 'f', -1, 64) + ")"
+		case *gmsv1.PrivateCallTarget:
+			return m.GetId()
+		case *timestamppb.Timestamp:
+			return m.AsTime().Format(time.RFC3339Nano)
 		}
 		return string(messageJSON(v))
 	}
@@ -126,6 +120,12 @@ func jsonValue(field protoreflect.FieldDescriptor, value protoreflect.Value) any
 	case protoreflect.EnumNumber:
 		return strings.ToUpper(text(field, value))
 	case protoreflect.Message:
+		switch m := v.Interface().(type) {
+		case *gmsv1.Point:
+			return map[string]float64{"latitude": m.GetLatitude(), "longitude": m.GetLongitude()} // Zeros too.
+		case *gmsv1.PrivateCallTarget:
+			return map[string]string{"id": m.GetId()} // The rest is output only.
+		}
 		return messageJSON(v)
 	}
 	return value.Interface()

@@ -1,11 +1,10 @@
-// Package bulk imports many groups through the API: it merges what a file says of each, has the
+// Package bulk imports many groups or profiles through the API: it merges what a file says of each, has the
 // server check every write, and only then makes them. It knows no file format and no field rule.
 package bulk
 
 import (
 	"cmp"
 	"fmt"
-	"slices"
 	"strings"
 
 	gmsv1 "mcptt.example/gms/api/gms/v1"
@@ -13,13 +12,18 @@ import (
 
 // File is what a reader found.
 type File struct {
-	Entries []Entry
+	Resource *Resource
+	Entries  []Entry
 	// Problems are the values that could not be read. The entries leave them out, so that the rest is still checked.
 	Problems Problems
+	// Warnings are the values that were read, and may not be what was meant.
+	Warnings Problems
 	// Columns says what became of each column of a table.
 	Columns []Column
 	// Notes tell of all that the reader skipped, guessed or repaired.
 	Notes []string
+	// IsOnePage is set if the file says that it is only a part of a list.
+	IsOnePage bool
 }
 
 // Column is a column of a table, and the field that it gives.
@@ -28,20 +32,24 @@ type Column struct {
 	// Field is empty if the column is ignored.
 	Field  string
 	Remark string
+	// MayBeName is set on a column of text that does not give names, and could.
+	MayBeName bool
 }
 
-// Entry is what one row, object or document says about a group. Several may be about the same one.
+// Entry is what one row, object or document says about a record. Several may be about the same one.
 type Entry struct {
 	// At is where the ID stands.
 	At Place
-	// Group has the ID as it was typed, and the values of Given.
-	Group *gmsv1.Group
+	// Value has the ID as it was typed, and the values of Given.
+	Value Record
 	Given []Given
 	// HasRoster is set if the entry speaks of members, even to say that there are none.
 	HasRoster bool
 	Members   []Member
-	// Complete, if set, adds to the group what the server's has and the file's format cannot show.
-	Complete func(group, current *gmsv1.Group)
+	// Complete is set if the entry resets the fields that it leaves out.
+	Complete bool
+	// KeepUnshown, if set, adds to a group what the server's has and the file's format cannot show.
+	KeepUnshown func(group, current *gmsv1.Group)
 }
 
 // Member is what an entry says about one member.
@@ -84,27 +92,6 @@ func (p Place) String() string {
 // row is the place less its column.
 func (p Place) row() Place { return Place{Part: p.Part, Line: p.Line} }
 
-// Problem is one thing that is wrong with a file.
-type Problem struct {
-	At    Place
-	Cause string
-}
-
-// Problems is all that is wrong with a file.
-type Problems []Problem
-
-// Add records a problem.
-func (p *Problems) Add(at Place, format string, args ...any) {
-	*p = append(*p, Problem{at, fmt.Sprintf(format, args...)})
-}
-
-func (p Problems) inFileOrder() Problems {
-	slices.SortStableFunc(p, func(a, b Problem) int {
-		return cmp.Or(cmp.Compare(a.At.Part, b.At.Part), cmp.Compare(a.At.Line, b.At.Line))
-	})
-	return slices.Compact(p)
-}
-
 // Include adds a file as a part of f.
 func (f *File) Include(name string, part *File) {
 	rename := func(given []Given) {
@@ -125,6 +112,11 @@ func (f *File) Include(name string, part *File) {
 		p.At.Part = name
 		f.Problems = append(f.Problems, p)
 	}
+	for _, w := range part.Warnings {
+		w.At.Part = name
+		f.Warnings = append(f.Warnings, w)
+	}
+	f.IsOnePage = f.IsOnePage || part.IsOnePage
 	for _, note := range part.Notes {
 		f.Notes = append(f.Notes, name+": "+note)
 	}

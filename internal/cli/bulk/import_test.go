@@ -46,7 +46,7 @@ type world struct {
 
 func start(t *testing.T, changes ...func(*server.Config)) *world {
 	c := &client{GroupServiceClient: servertest.Start(t, changes...).Admin()}
-	return &world{t, c, bulk.Importer{Client: c, Home: servertest.Domain}}
+	return &world{t, c, bulk.Importer{GroupClient: c, Home: servertest.Domain}}
 }
 
 func (w *world) groups() []*gmsv1.Group {
@@ -64,12 +64,12 @@ func (w *world) plan(csv string) ([]*bulk.Step, bulk.Problems) {
 	if err != nil {
 		w.Fatal(err)
 	}
-	w.Existing = w.groups()
-	steps, problems, err := w.Plan(w.Context(), file)
+	w.Groups = w.groups()
+	plan, err := w.Plan(w.Context(), file)
 	if err != nil {
 		w.Fatal(err)
 	}
-	return steps, problems
+	return plan.Steps, plan.Problems
 }
 
 // load imports a file, and returns its account of the steps.

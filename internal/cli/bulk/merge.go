@@ -2,69 +2,128 @@ package bulk
 
 import (
 	"slices"
-	"strings"
 
 	"google.golang.org/protobuf/proto"
 
-	gmsv1 "mcptt.example/gms/api/gms/v1"
-	"mcptt.example/gms/internal/base/apierror"
-	"mcptt.example/gms/internal/base/mcpttid"
+	"mcptt.example/gms/internal/format/yamljson"
 )
 
-// merger makes one entry of all those that are about one group, with canonical IDs.
+// merger makes one entry of all those that are about one record, with canonical IDs.
 type merger struct {
-	home string
-	// The IDs that the server has.
-	groups, users knownIDs
-	problems      Problems
+	resource      *Resource
+	home          string
+	ranges        Ranges
+	groups, users *knownIDs
+	// expanded counts the IDs that have come from ranges.
+	expanded int
+
+	merged []*Entry
+	byID   map[string]*Entry
+	// positions has the place of each member in the merged entry, by the IDs of group and member.
+	positions          map[[2]string]int
+	problems, warnings Problems
 }
 
-func newMerger(home string, existing map[string]*gmsv1.Group) *merger {
-	m := &merger{home: home, groups: knownIDs{}, users: knownIDs{}}
-	for id, g := range existing {
-		m.groups.add(id)
+func (im *Importer) newMerger(r *Resource) *merger {
+	m := &merger{
+		resource: r, home: im.Home, ranges: im.Ranges, groups: newKnownIDs(), users: newKnownIDs(),
+		byID: map[string]*Entry{}, positions: map[[2]string]int{},
+	}
+	for _, g := range im.Groups {
+		m.groups.addFromServer(g.GetId())
 		for _, member := range g.GetMembers() {
-			m.users.add(member.GetId())
+			m.users.addFromServer(member.GetId())
 		}
+	}
+	for _, user := range im.Users {
+		m.users.addFromServer(user.GetId())
 	}
 	return m
 }
 
-func (m *merger) merge(entries []Entry) []*Entry {
-	var merged []*Entry
-	byID := map[string]*Entry{}
-	positions := map[[2]string]int{}
-	for _, e := range entries {
-		id, ok := m.id(e.At, e.Group.GetId(), m.groups)
+func (m *merger) add(e Entry) {
+	known := m.groups
+	if m.resource == Users {
+		known = m.users
+	}
+	m.expandLists(e)
+	members := m.members(e)
+	ids := m.expand(e.At, e.Value.GetId())
+	if len(ids) > 1 && !m.mayExpand(e.At, len(ids)*len(members)) {
+		return
+	}
+	for _, typed := range ids {
+		id, ok := m.id(e.At, typed, known)
 		if !ok {
 			continue
 		}
-		whole := byID[id]
+		whole := m.byID[id]
 		if whole == nil {
-			whole = &Entry{At: e.At, Group: &gmsv1.Group{Id: id}}
-			byID[id], merged = whole, append(merged, whole)
+			whole = &Entry{At: e.At, Value: m.resource.New(id)}
+			m.byID[id] = whole
+			m.merged = append(m.merged, whole)
 		}
-		whole.Given = m.lay(id, whole.Group, whole.Given, e.Group, e.Given)
+		whole.Given = m.lay(id, whole.Value, whole.Given, e.Value, e.Given)
 		whole.HasRoster = whole.HasRoster || e.HasRoster
-		if e.Complete != nil {
-			whole.Complete = e.Complete
+		whole.Complete = whole.Complete || e.Complete
+		if e.KeepUnshown != nil {
+			whole.KeepUnshown = e.KeepUnshown
 		}
-		for _, member := range e.Members {
-			user, ok := m.id(member.At, member.Value.GetId(), m.users)
+		for _, member := range members {
+			if len(ids) > 1 {
+				member.Value = proto.CloneOf(member.Value)
+			}
+			m.addMember(whole, member)
+		}
+	}
+}
+
+// members returns those of an entry with canonical IDs. It takes over their values, since a file may have very many.
+func (m *merger) members(e Entry) []Member {
+	members := make([]Member, 0, len(e.Members))
+	for _, member := range e.Members {
+		for i, typed := range m.expand(member.At, member.Value.GetId()) {
+			id, ok := m.id(member.At, typed, m.users)
 			if !ok {
 				continue
 			}
-			position, seen := positions[[2]string{id, user}]
-			if !seen {
-				position = len(whole.Members)
-				positions[[2]string{id, user}] = position
-				whole.Members = append(whole.Members, Member{At: member.At, Value: &gmsv1.Member{Id: user}})
+			if i > 0 {
+				member.Value = proto.CloneOf(member.Value)
 			}
-			into := &whole.Members[position]
-			into.Given = m.lay(user+" in "+id, into.Value, into.Given, member.Value, member.Given)
+			member.Value.Id = id
+			members = append(members, member)
 		}
 	}
-	return merged
+	return members
+}
+
+func (m *merger) addMember(whole *Entry, member Member) {
+	group, user := whole.Value.GetId(), member.Value.GetId()
+	position, seen := m.positions[[2]string{group, user}]
+	if !seen {
+		m.positions[[2]string{group, user}] = len(whole.Members)
+		whole.Members = append(whole.Members, member)
+		return
+	}
+	into := &whole.Members[position]
+	// Several members may share one Given.
+	into.Given = m.lay(user+" in "+group, into.Value, slices.Clone(into.Given), member.Value, member.Given)
+}
+
+// expandLists rewrites the fields that list IDs, with their ranges expanded and nothing but the IDs.
+func (m *merger) expandLists(e Entry) {
+	for _, given := range e.Given {
+		if !m.resource.ListsIDs(given.Field) {
+			continue
+		}
+		var ids []string
+		for _, typed := range given.Field.Texts(e.Value) {
+			ids = append(ids, m.expand(given.At, typed)...)
+		}
+		if err := yamljson.Set(e.Value, given.Field.Path, ids...); err != nil {
+			m.problems.Add(given.At, "%v", err)
+		}
+	}
 }
 
 // lay adds the fields that more gives in from to those that have gives in to, and reports where the two disagree.
@@ -85,31 +144,4 @@ func (m *merger) lay(subject string, to proto.Message, have []Given, from proto.
 		}
 	}
 	return have
-}
-
-func (m *merger) id(at Place, typed string, known knownIDs) (id string, ok bool) {
-	id, err := mcpttid.Parse(typed, m.home)
-	if err != nil {
-		m.problems.Add(at, "%v", err)
-		return "", false
-	}
-	twins := known[typed]
-	if i := slices.IndexFunc(twins, func(twin string) bool { return mcpttid.Name(twin) != typed }); i >= 0 && !slices.Contains(twins, id) {
-		m.problems.Add(at,
-			"%s may be the server's %s, less what a spreadsheet strips from a number; write that in full, or %s for a new ID",
-			apierror.Quote(typed), twins[i], id)
-		return "", false
-	}
-	return id, true
-}
-
-// knownIDs has the IDs whose name is a number, by what a spreadsheet leaves of that number.
-type knownIDs map[string][]string
-
-func (k knownIDs) add(id string) {
-	number := strings.TrimLeft(mcpttid.Name(id), "+0")
-	isNumber := number != "" && strings.Trim(number, "0123456789") == ""
-	if isNumber && !slices.Contains(k[number], id) {
-		k[number] = append(k[number], id)
-	}
 }

@@ -8,73 +8,122 @@ import (
 	"slices"
 	"strings"
 
-	"google.golang.org/grpc/codes"
-	"google.golang.org/protobuf/proto"
-	"google.golang.org/protobuf/types/known/fieldmaskpb"
-
 	gmsv1 "mcptt.example/gms/api/gms/v1"
-	"mcptt.example/gms/api/reason"
-	"mcptt.example/gms/internal/base/apierror"
+	"mcptt.example/gms/internal/base/mcpttid"
 )
+
+// Options are the user's choices for an import.
+type Options struct {
+	// KeepMembers keeps the members whom a file leaves out of a roster.
+	KeepMembers bool
+	Ranges      Ranges
+	// Like is the ID of the record whose settings the new ones get, where the file gives none.
+	Like string
+	// Prune deletes the permanent groups that the file lacks: those of Owner, if that is set.
+	Prune bool
+	Owner string
+	// WithMembers fills Step.Members.
+	WithMembers bool
+}
 
 // Importer imports files into one server.
 type Importer struct {
-	Client gmsv1.GroupServiceClient
-	// Home is the server's domain, and Existing is all of its groups, with their members.
-	Home     string
-	Existing []*gmsv1.Group
-	// KeepMembers keeps the members whom a file leaves out of a roster.
-	KeepMembers bool
-	// Progress, if set, hears of each group that has been checked or written. Calls do not overlap.
+	Options
+	GroupClient gmsv1.GroupServiceClient
+	UserClient  gmsv1.UserServiceClient
+	// Home is the server's domain. Groups, with their members, and Users are all that it has.
+	Home   string
+	Groups []*gmsv1.Group
+	Users  []*gmsv1.User
+	// Progress, if set, is told of each record that has been checked or written. Calls do not overlap.
 	Progress func(done, total int)
 }
 
-// Action is what an import does to a group.
-type Action string
-
-// The actions.
-const (
-	Create Action = "create"
-	Update Action = "update"
-	Keep   Action = "keep"
-)
-
-// Step is the plan for one group.
-type Step struct {
-	ID     string
-	Action Action
-	// Changes says what will differ, for people.
-	Changes []string
-	// Removed is how many members the group will lose.
-	Removed int
-	// Done is set once the server has confirmed the write.
-	Done bool
-
-	entry *Entry
-	// old is nil for a new group, and checked is nil if the server refused.
-	old, checked *gmsv1.Group
-	problems     Problems
+// Plan is what an import would do.
+type Plan struct {
+	// Steps has one for each record. It is empty if there are problems.
+	Steps              []*Step
+	Problems, Warnings Problems
+	// Notes tell of settings that new records lack.
+	Notes []string
 }
 
-// Plan checks a whole file and writes nothing. It returns a step for each group, or else every problem.
-func (im *Importer) Plan(ctx context.Context, file *File) ([]*Step, Problems, error) {
-	existing := make(map[string]*gmsv1.Group, len(im.Existing))
-	for _, g := range im.Existing {
-		existing[g.GetId()] = g
+// Plan checks a whole file and writes nothing. It uses up the file's entries.
+func (im *Importer) Plan(ctx context.Context, file *File) (*Plan, error) {
+	existing := im.existing(file.Resource)
+	template, err := im.template(file, existing)
+	if err != nil {
+		return nil, err
 	}
-	m := newMerger(im.Home, existing)
+	if im.Prune && file.IsOnePage {
+		return nil, errors.New("the file is only one page of a list, so --prune would delete the groups of the other pages")
+	}
+	m := im.newMerger(file.Resource)
+	for i, entry := range file.Entries {
+		m.add(entry)
+		file.Entries[i] = Entry{}
+	}
 	var steps []*Step
-	for _, entry := range m.merge(file.Entries) {
-		id := entry.Group.GetId()
-		steps = append(steps, &Step{ID: id, entry: entry, old: existing[id]})
+	for _, entry := range m.merged {
+		id := entry.Value.GetId()
+		s := &Step{ID: id, resource: file.Resource, entry: entry, old: existing[id]}
+		if s.old == nil && template != nil {
+			s.inherit(template)
+		}
+		steps = append(steps, s)
 	}
+	steps = append(steps, im.deletions(m.byID)...)
+	problems, warnings := slices.Concat(file.Problems, m.problems), slices.Concat(file.Warnings, m.warnings)
 	if err := im.each(ctx, [][]*Step{steps}, im.check); err != nil {
-		return nil, nil, err
+		return nil, err
 	}
-	if problems := slices.Concat(file.Problems, m.problems, problemsOf(steps), sharedIdentifiers(steps)); len(problems) > 0 {
-		return nil, problems.inFileOrder(), nil
+	problems = slices.Concat(problems, problemsOf(steps), sharedIdentifiers(steps))
+	if len(problems) > 0 {
+		return &Plan{Problems: problems.inFileOrder()}, nil
 	}
-	return steps, nil, nil
+	return &Plan{Steps: steps, Warnings: warnings.inFileOrder(), Notes: notesOnNew(file, steps)}, nil
+}
+
+func (im *Importer) existing(r *Resource) map[string]Record {
+	records := Records(im.Groups)
+	if r == Users {
+		records = Records(im.Users)
+	}
+	byID := make(map[string]Record, len(records))
+	for _, record := range records {
+		byID[record.GetId()] = record
+	}
+	return byID
+}
+
+// template returns nil if there is none.
+func (im *Importer) template(file *File, existing map[string]Record) (Record, error) {
+	if im.Like == "" {
+		return nil, nil
+	}
+	id, err := mcpttid.Parse(im.Like, im.Home)
+	switch {
+	case err != nil:
+		return nil, fmt.Errorf("--like: %w", err)
+	case existing[id] == nil:
+		return nil, fmt.Errorf("--like: the server has no %s %s", file.Resource.Noun, id)
+	case slices.ContainsFunc(file.Entries, func(e Entry) bool { return e.Complete }):
+		return nil, errors.New("--like: the file is marked as complete, so it leaves no setting to a template")
+	}
+	return existing[id], nil
+}
+
+// deletions returns a step for each group that pruning deletes.
+func (im *Importer) deletions(inFile map[string]*Entry) (steps []*Step) {
+	if !im.Prune {
+		return nil
+	}
+	for _, g := range im.Groups {
+		if inFile[g.GetId()] == nil && g.GetTemporary() == nil && HasOwner(g, im.Owner) {
+			steps = append(steps, &Step{ID: g.GetId(), Action: Delete, resource: Groups, entry: &Entry{}, old: g})
+		}
+	}
+	return steps
 }
 
 func problemsOf(steps []*Step) (problems Problems) {
@@ -84,20 +133,22 @@ func problemsOf(steps []*Step) (problems Problems) {
 	return problems
 }
 
+// check has the server try a step without writing, and records the changes or the problems.
 func (im *Importer) check(ctx context.Context, s *Step) error {
-	if s.old.GetTemporary() != nil {
+	if AsGroup(s.old).GetTemporary() != nil {
 		s.problems.Add(s.entry.At, "%s is a temporary group, which an import does not change", s.ID)
 		return nil
 	}
-	if s.entry.Complete != nil {
-		s.entry.Complete(s.entry.Group, s.old)
+	if s.entry.KeepUnshown != nil {
+		s.entry.KeepUnshown(AsGroup(s.entry.Value), AsGroup(s.old))
 	}
-	s.completeRoster(im.KeepMembers)
+	if s.entry.HasRoster {
+		s.completeRoster(im.KeepMembers)
+	}
 	for {
 		checked, err := im.send(ctx, s, true)
 		if err == nil {
-			s.checked = checked
-			s.compare()
+			s.compare(checked, im.WithMembers)
 			return nil
 		}
 		refusal := asRefusal(err)
@@ -115,120 +166,7 @@ func (im *Importer) check(ctx context.Context, s *Step) error {
 	}
 }
 
-// send asks for the write that makes a group what its entry says.
-func (im *Importer) send(ctx context.Context, s *Step, validateOnly bool) (*gmsv1.Group, error) {
-	g, mask := proto.CloneOf(s.entry.Group), &fieldmaskpb.FieldMask{}
-	for _, given := range s.entry.Given {
-		mask.Paths = append(mask.Paths, given.Field.Path)
-	}
-	if s.entry.HasRoster {
-		mask.Paths = append(mask.Paths, "members")
-		for _, member := range s.entry.Members {
-			g.Members = append(g.Members, member.Value)
-		}
-	}
-	g.Etag = s.old.GetEtag()
-	return retryWhileBusy(ctx, func() (*gmsv1.Group, error) {
-		if s.old == nil {
-			return im.Client.CreateGroup(ctx, &gmsv1.CreateGroupRequest{Group: g, ValidateOnly: validateOnly})
-		}
-		return im.Client.UpdateGroup(ctx, &gmsv1.UpdateGroupRequest{Id: s.ID, Group: g, UpdateMask: mask, ValidateOnly: validateOnly})
-	})
-}
-
-// completeRoster makes the entry's members the whole roster, each laid over what the server has.
-func (s *Step) completeRoster(keepUnlisted bool) {
-	old, listed := membersByID(s.old), s.entry.Members
-	for i, member := range listed {
-		if was := old[member.Value.GetId()]; was != nil {
-			listed[i].Value = proto.CloneOf(was)
-			for _, given := range member.Given {
-				given.Field.Share(listed[i].Value, member.Value)
-			}
-		}
-	}
-	if !keepUnlisted {
-		return
-	}
-	// Members keep their places, or two files for one group would reorder it by turns.
-	var roster []Member
-	positions := map[string]int{}
-	for i, member := range s.old.GetMembers() {
-		roster, positions[member.GetId()] = append(roster, Member{At: s.entry.At, Value: member}), i
-	}
-	for _, member := range listed {
-		if i, stays := positions[member.Value.GetId()]; stays {
-			roster[i] = member
-		} else {
-			roster = append(roster, member)
-		}
-	}
-	s.entry.Members = roster
-}
-
-func membersByID(g *gmsv1.Group) map[string]*gmsv1.Member {
-	byID := make(map[string]*gmsv1.Member, len(g.GetMembers()))
-	for _, member := range g.GetMembers() {
-		byID[member.GetId()] = member
-	}
-	return byID
-}
-
-// asRefusal returns nil unless err is about one group, so that the others can go on.
-func asRefusal(err error) *apierror.Error {
-	e, ok := errors.AsType[*apierror.Error](err)
-	if !ok {
-		return nil
-	}
-	aboutGroup := []codes.Code{codes.InvalidArgument, codes.FailedPrecondition, codes.AlreadyExists, codes.NotFound, codes.Aborted}
-	if tooLarge := e.Code == codes.ResourceExhausted && e.Reason == ""; tooLarge || slices.Contains(aboutGroup, e.Code) {
-		return e
-	}
-	return nil
-}
-
-// blame records each violation at the place that its value came from. It returns the positions of the members at fault, in order.
-func (s *Step) blame(refusal *apierror.Error) (faulty []int) {
-	switch {
-	case slices.Contains([]string{reason.EtagMismatch, reason.GroupExists, reason.GroupNotFound}, refusal.Reason):
-		s.problems.Add(s.entry.At.row(), "someone else changed %s during the import; run it again", s.ID)
-	case len(refusal.Violations) == 0:
-		s.problems.Add(s.entry.At.row(), "%s: %s", s.ID, refusal.Message)
-	}
-	for _, v := range refusal.Violations {
-		at, given, path := s.entry.At, s.entry.Given, v.Field
-		var position int
-		if _, err := fmt.Sscanf(v.Field, "members[%d].%s", &position, &path); err == nil && position < len(s.entry.Members) {
-			at, given, faulty = s.entry.Members[position].At, s.entry.Members[position].Given, append(faulty, position)
-		}
-		if i := slices.IndexFunc(given, func(g Given) bool { return isWithin(path, g.Field.JSONPath) }); i >= 0 {
-			at = given[i].At
-		} else if path != "id" {
-			at = at.row()
-		}
-		cause := v.Description
-		if at.Column == "" {
-			cause = fmt.Sprintf("%s of %s: %s", v.Field, s.ID, cause)
-		}
-		if problem := (Problem{at, cause}); !slices.Contains(s.problems, problem) {
-			s.problems = append(s.problems, problem)
-		}
-	}
-	slices.Sort(faulty)
-	return slices.Compact(faulty)
-}
-
-// identifiers are the fields whose values no two groups may share.
-var identifiers = Under(GroupFields, []string{"off_network.layer2_group_id", "off_network.multicast_address"})
-
-// reserved returns the identifiers that the file chooses for the group.
-func (s *Step) reserved() []Given {
-	return slices.DeleteFunc(slices.Clone(s.entry.Given), func(g Given) bool {
-		return !slices.Contains(identifiers, g.Field) || !g.Field.IsSet(s.entry.Group)
-	})
-}
-
-// sharedIdentifiers finds what the server cannot, since it checks each group by itself.
+// sharedIdentifiers finds what the server cannot, since it checks each record by itself.
 func sharedIdentifiers(steps []*Step) (problems Problems) {
 	type claim struct {
 		id string
@@ -238,14 +176,41 @@ func sharedIdentifiers(steps []*Step) (problems Problems) {
 	for _, s := range steps {
 		for _, given := range s.reserved() {
 			// The server's form is the canonical one.
-			value := given.Field.Value(cmp.Or(s.checked, s.entry.Group)).String()
+			value := given.Field.Value(cmp.Or(s.checked, s.entry.Value)).String()
 			key := strings.ToUpper(value)
 			if first, taken := claims[key]; taken {
-				problems.Add(given.At, "%s is also given to %s on %s; two groups cannot share it", value, first.id, first.at.row())
+				problems.Add(given.At, "%s is also given to %s on %s; two %s cannot share it",
+					value, first.id, first.at.row(), s.resource.Plural)
 			} else if key != "" {
 				claims[key] = claim{s.ID, given.At}
 			}
 		}
 	}
 	return problems
+}
+
+// notesOnNew tells of new records that lack what their author probably expects them to have.
+func notesOnNew(file *File, steps []*Step) (notes []string) {
+	r := file.Resource
+	var nameless, withoutEmergency int
+	for _, s := range steps {
+		if s.Action != Create {
+			continue
+		}
+		if !r.Name.IsSet(s.checked) {
+			nameless++
+		}
+		if g := AsGroup(s.checked); g != nil && !g.GetAllowEmergencyCall() {
+			withoutEmergency++
+		}
+	}
+	if i := slices.IndexFunc(file.Columns, func(c Column) bool { return c.MayBeName }); i >= 0 && nameless > 0 {
+		notes = append(notes, fmt.Sprintf(`New %s with no name: %d. If the column %s has their names, add --map "name=%[3]s".`,
+			r.Plural, nameless, file.Columns[i].Header))
+	}
+	if withoutEmergency > 0 {
+		notes = append(notes, fmt.Sprintf("New groups that permit no emergency calls: %d. "+
+			"To permit them, set allow_emergency_call in the file, or create the groups with --like GROUP.", withoutEmergency))
+	}
+	return notes
 }

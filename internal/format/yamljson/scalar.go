@@ -35,6 +35,15 @@ func parseScalar(field protoreflect.FieldDescriptor, empty protoreflect.Value, t
 	case protoreflect.Uint32Kind:
 		n, err := ParseUint(trimmed, math.MaxUint32)
 		return protoreflect.ValueOfUint32(uint32(n)), err
+	case protoreflect.Uint64Kind:
+		n, err := ParseUint(trimmed, math.MaxUint64)
+		return protoreflect.ValueOfUint64(n), err
+	case protoreflect.Int32Kind:
+		n, err := parseInt(trimmed, 32)
+		return protoreflect.ValueOfInt32(int32(n)), err
+	case protoreflect.Int64Kind:
+		n, err := parseInt(trimmed, 64)
+		return protoreflect.ValueOfInt64(n), err
 	case protoreflect.DoubleKind:
 		x, err := strconv.ParseFloat(trimmed, 64)
 		if err != nil || math.IsNaN(x) || math.IsInf(x, 0) {
@@ -122,6 +131,14 @@ func ParseUint(text string, limit uint64) (uint64, error) {
 	}
 	if err != nil {
 		return 0, fmt.Errorf("%s is not a whole number of zero or more, in plain digits", apierror.Quote(text))
+	}
+	return n, nil
+}
+
+func parseInt(text string, bits int) (int64, error) {
+	n, err := strconv.ParseInt(strings.TrimSuffix(text, ".0"), 10, bits)
+	if err != nil {
+		return 0, fmt.Errorf("%s is not a whole number of at most %d bits, in plain digits", apierror.Quote(text), bits)
 	}
 	return n, nil
 }

@@ -15,7 +15,7 @@ func WriteYAML(w io.Writer, m proto.Message) error {
 		return err
 	}
 	var root yaml.Node
-	if err := yaml.Unmarshal(encoded, &root); err != nil {
+	if err := yaml.Unmarshal(WithZeroCoordinates(encoded), &root); err != nil {
 		return err
 	}
 	restyle(&root, false)

@@ -7,6 +7,7 @@ import (
 	"errors"
 	"fmt"
 	"io"
+	"slices"
 	"strings"
 
 	"go.yaml.in/yaml/v3"
@@ -44,7 +45,8 @@ type Node struct {
 
 // Parse reads one JSON or YAML document, which must be a Map. An empty one has no children.
 func Parse(text string) (Node, error) {
-	roots, err := ParseAll(text)
+	var roots []Node
+	err := ParseEach(text, "", func(root Node, _ bool) { roots = append(roots, root) })
 	switch {
 	case err != nil:
 		return Node{}, err
@@ -58,21 +60,32 @@ func Parse(text string) (Node, error) {
 	return roots[0], nil
 }
 
-// ParseAll reads every document that is not empty. A file that is just a scalar is most likely not one.
-func ParseAll(text string) ([]Node, error) {
+// ParseEach hands over every document that is not empty. With a listKey, a list that is a whole document, or is under
+// that key at the top of one, may come as several documents of the same shape, each with some of the items.
+// All but the first of those continue the document.
+func ParseEach(text, listKey string, use func(root Node, continues bool)) error {
 	parse := parseYAML
 	// YAML would do for most JSON, but not for escaped surrogate pairs.
 	if json.Valid([]byte(text)) {
 		parse = parseJSON
 	}
-	roots, err := parse(text)
-	if err == nil && len(roots) > 0 && roots[0].Kind == Scalar {
-		err = fmt.Errorf("line %d: expected one object with keys and values, in JSON or YAML", roots[0].Line)
-	}
+	isFirst := true
+	err := parse(text, listKey, func(root Node, continues bool) error {
+		// A file that is just a scalar is most likely not a document.
+		if isFirst && root.Kind == Scalar {
+			return fmt.Errorf("line %d: expected one object with keys and values, in JSON or YAML", root.Line)
+		}
+		isFirst = false
+		if err := checkKeys(root); err != nil {
+			return err
+		}
+		use(root, continues)
+		return nil
+	})
 	if err != nil {
-		return nil, explainPasted(text, err)
+		return explainPasted(text, err)
 	}
-	return roots, checkKeys(Node{Kind: List, Children: roots})
+	return nil
 }
 
 func checkKeys(n Node) error {
@@ -95,40 +108,49 @@ func tooDeep(line int) error {
 	return fmt.Errorf("line %d: values are nested more than %d deep", line, maxDepth)
 }
 
-func parseYAML(text string) (roots []Node, err error) {
-	reader := yamlReader{budget: 2*MaxBytes + 4*len(text)}
-	for decoder := yaml.NewDecoder(strings.NewReader(text)); ; {
+func parseYAML(text, listKey string, use func(Node, bool) error) error {
+	source := &pieces{readers: []io.Reader{strings.NewReader(text)}}
+	if listKey != "" {
+		source = cutLists(text, listKey)
+	}
+	reader := yamlReader{pieces: source, budget: 2*MaxBytes + 4*len(text)}
+	decoder := yaml.NewDecoder(io.MultiReader(source.readers...))
+	for {
 		var document yaml.Node
-		if err := decoder.Decode(&document); errors.Is(err, io.EOF) {
-			return roots, nil
-		} else if err != nil {
-			return nil, fmt.Errorf("not valid JSON or YAML: %s", strings.TrimPrefix(err.Error(), "yaml: "))
+		err := decoder.Decode(&document)
+		if errors.Is(err, io.EOF) {
+			return nil
 		}
-		n, err := reader.node(document.Content[0], 0)
 		if err != nil {
-			return nil, err
+			return source.parserError(err)
 		}
-		if n.Kind != Blank {
-			roots = append(roots, n)
+		root, err := reader.node(document.Content[0], 0)
+		if err == nil && root.Kind != Blank {
+			_, continues := slices.BinarySearch(source.added, document.Line)
+			err = use(root, continues)
+		}
+		if err != nil {
+			return err
 		}
 	}
 }
 
 type yamlReader struct {
+	*pieces
 	// budget stops aliases from expanding a small file into a huge one.
 	budget int
 }
 
 func (r *yamlReader) node(y *yaml.Node, depth int) (Node, error) {
+	n := Node{Line: r.line(y.Line)}
 	if depth > maxDepth {
-		return Node{}, tooDeep(y.Line)
+		return Node{}, tooDeep(n.Line)
 	}
 	const costOfNode = 8
 	r.budget -= len(y.Value) + costOfNode
 	if r.budget < 0 {
-		return Node{}, fmt.Errorf("line %d: the document is too large once it is expanded", y.Line)
+		return Node{}, fmt.Errorf("line %d: the document is too large once it is expanded", n.Line)
 	}
-	n := Node{Line: y.Line}
 	switch y.Kind {
 	case yaml.AliasNode:
 		return r.node(y.Alias, depth+1)
@@ -152,7 +174,7 @@ func (r *yamlReader) node(y *yaml.Node, depth int) (Node, error) {
 		case y.Tag == "!!null":
 			n.Kind = Null
 		case !strings.HasPrefix(y.Tag, "!!"):
-			return Node{}, fmt.Errorf("line %d: YAML takes %s for a tag; put the value in quotes", y.Line, apierror.Quote(y.Tag))
+			return Node{}, fmt.Errorf("line %d: YAML takes %s for a tag; put the value in quotes", n.Line, apierror.Quote(y.Tag))
 		}
 	}
 	return n, nil
@@ -169,11 +191,14 @@ func pairUp(flat Node) Node {
 	return n
 }
 
-func parseJSON(text string) ([]Node, error) {
-	r := jsonReader{decoder: json.NewDecoder(strings.NewReader(text)), text: text, line: 1}
+func parseJSON(text, listKey string, use func(Node, bool) error) error {
+	r := jsonReader{decoder: json.NewDecoder(strings.NewReader(text)), text: text, line: 1, listKey: listKey, use: use}
 	r.decoder.UseNumber()
-	root, err := r.node(0)
-	return []Node{root}, err
+	root, err := r.node(0, listKey != "")
+	if err != nil {
+		return err
+	}
+	return use(root, r.hasBegun)
 }
 
 type jsonReader struct {
@@ -182,9 +207,15 @@ type jsonReader struct {
 	// line is the line at offset.
 	line   int
 	offset int64
+	// listKey and use are those of ParseEach.
+	listKey string
+	use     func(Node, bool) error
+	// hasBegun is set once a piece has gone to use.
+	hasBegun bool
 }
 
-func (r *jsonReader) node(depth int) (Node, error) {
+// node reads the next value. If that is a list and inPieces is set, its items go to use and it comes back empty.
+func (r *jsonReader) node(depth int, inPieces bool) (Node, error) {
 	token, err := r.decoder.Token()
 	if err != nil {
 		return Node{}, err
@@ -202,15 +233,32 @@ func (r *jsonReader) node(depth int) (Node, error) {
 		return Node{Kind: Scalar, Line: r.line, Text: fmt.Sprint(token)}, nil
 	}
 	for r.decoder.More() {
-		child, err := r.node(depth + 1)
+		count := len(n.Children)
+		followsListKey := inPieces && depth == 0 && count%2 == 1 && n.Children[count-1].Text == r.listKey
+		child, err := r.node(depth+1, followsListKey)
+		if err == nil && inPieces && opening == '[' {
+			err = r.use(r.piece(child, depth), r.hasBegun)
+			r.hasBegun = true
+		} else {
+			n.Children = append(n.Children, child)
+		}
 		if err != nil {
 			return Node{}, err
 		}
-		n.Children = append(n.Children, child)
 	}
 	if opening == '{' {
 		n = pairUp(n)
 	}
 	_, err = r.decoder.Token()
 	return n, err
+}
+
+// piece returns a document whose list, at a depth of 0 or 1, has one item.
+func (r *jsonReader) piece(item Node, depth int) Node {
+	list := Node{Kind: List, Line: item.Line, Children: []Node{item}}
+	if depth == 0 {
+		return list
+	}
+	list.Key = r.listKey
+	return Node{Kind: Map, Line: item.Line, Children: []Node{list}}
 }

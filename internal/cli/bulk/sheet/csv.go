@@ -1,7 +1,6 @@
 package sheet
 
 import (
-	"cmp"
 	"fmt"
 	"regexp"
 	"slices"
@@ -10,7 +9,7 @@ import (
 	"mcptt.example/gms/internal/cli/bulk"
 )
 
-// maxCSVCells bounds the memory that a file of bare separators takes.
+// maxCSVCells bounds the memory that a file takes. It does not count the empty cells at the end of a row.
 const maxCSVCells = 10_000_000
 
 // Excel reads the separator from a first line such as sep=;
@@ -37,28 +36,28 @@ func CheckCSVLimits(text string, separator rune) error {
 	return err
 }
 
-// findSeparator returns the one that gives the best header.
+// findSeparator returns the one that gives the best header or, failing that, the most rows of one size.
 func findSeparator(s scanner, o Options) (best string) {
 	const sample = 256 << 10
 	s.rest = s.rest[:min(len(s.rest), sample)]
-	bestScore := []int{-1}
+	var bestScore []int
 	for _, s.separator = range []string{",", ";", "\t", "|"} {
 		rows, _ := s.rows(headerSearchRows) // The rows before an error will do.
-		score := []int{0, 0}
-		if i := findHeader(rows, o.Map); i >= 0 {
-			score = []int{recognised(rows[i], o.Map), rows[i].width()}
-		} else if len(rows) > 0 {
-			score[1] = widest(rows).width()
+		named, regular, width := 0, 0, tableWidth(rows)
+		// A lone "Talkgroups" may be the title of a table that has another separator.
+		if i := o.findHeader(rows); i >= 0 && !o.NoHeader && (rows[i].width() > 1 || o.recognise(rows[i]).hasPlainID) {
+			named, width = o.recognise(rows[i]).cells, rows[i].width()
 		}
-		if slices.Compare(score, bestScore) > 0 {
+		for _, r := range rows {
+			if named == 0 && width > 1 && r.count >= width {
+				regular++
+			}
+		}
+		if score := []int{named, regular, width}; slices.Compare(score, bestScore) > 0 {
 			best, bestScore = s.separator, score
 		}
 	}
 	return best
-}
-
-func widest(rows []row) row {
-	return slices.MaxFunc(rows, func(a, b row) int { return cmp.Compare(a.width(), b.width()) })
 }
 
 // scanner reads RFC 4180, and forgives spaces around quotes and quotes within a cell. encoding/csv
@@ -80,26 +79,44 @@ func (s scanner) allRows() ([]row, error) {
 // rows returns up to most rows that are not empty.
 func (s scanner) rows(most int) ([]row, error) {
 	var rows []row
-	for cells := 0; s.rest != "" && len(rows) < most; {
+	var buffer []string
+	for kept := 0; s.rest != "" && len(rows) < most; {
 		r := row{line: s.line}
-		for more := true; more; {
-			cell, err := s.cell()
-			cells++
-			if cells > maxCSVCells || len(r.cells) == maxColumns {
-				err = fmt.Errorf("it has more than the limit of %d cells or %d columns", maxCSVCells, maxColumns)
-			}
-			if err != nil {
-				return rows, err
-			}
-			r.cells = append(r.cells, cell)
-			s.rest, more = strings.CutPrefix(s.rest, s.separator)
+		var err error
+		buffer, err = s.cells(buffer[:0])
+		r.cells, r.count = buffer, len(buffer)
+		kept += r.width()
+		if r.count > maxColumns || kept > maxCSVCells {
+			err = fmt.Errorf("it has more than the limit of %d cells or %d columns", maxCSVCells, maxColumns)
 		}
-		s.rest, s.line = strings.TrimPrefix(s.rest, "\n"), s.line+1
+		if err != nil {
+			return rows, err
+		}
 		if !r.isEmpty() {
-			rows = append(rows, r)
+			rows = append(rows, r.trimmed())
 		}
 	}
 	return rows, nil
+}
+
+// cells appends those of the next row. It stops at the first that is over the limit.
+func (s *scanner) cells(cells []string) ([]string, error) {
+	// A comment is prose, whose quotes need not pair up. A header can look like one, so it is still divided.
+	if strings.HasPrefix(s.rest, "# ") {
+		line, rest, _ := strings.Cut(s.rest, "\n")
+		s.rest, s.line = rest, s.line+1
+		return append(cells, strings.SplitN(line, s.separator, maxColumns)...), nil
+	}
+	for more := true; more && len(cells) <= maxColumns; {
+		cell, err := s.cell()
+		if err != nil {
+			return nil, err
+		}
+		cells = append(cells, cell)
+		s.rest, more = strings.CutPrefix(s.rest, s.separator)
+	}
+	s.rest, s.line = strings.TrimPrefix(s.rest, "\n"), s.line+1
+	return cells, nil
 }
 
 // cell stops before the separator or the line end.

@@ -20,7 +20,7 @@ func outline(file *bulk.File, err error) string {
 	for _, e := range file.Entries {
 		var words []string
 		for _, given := range e.Given {
-			words = append(words, given.Field.Path+"="+strings.Join(given.Field.Texts(e.Group), "+"))
+			words = append(words, given.Field.Path+"="+strings.Join(given.Field.Texts(e.Value), "+"))
 		}
 		slices.Sort(words)
 		for _, m := range e.Members {
@@ -29,7 +29,7 @@ func outline(file *bulk.File, err error) string {
 				words = append(words, given.Field.Path+"="+strings.Join(given.Field.Texts(m.Value), "+"))
 			}
 		}
-		lines = append(lines, strings.Join(append([]string{e.Group.GetId()}, words...), " "))
+		lines = append(lines, strings.Join(append([]string{e.Value.GetId()}, words...), " "))
 	}
 	for _, p := range file.Problems {
 		lines = append(lines, fmt.Sprintf("problem: %s: %s", p.At, p.Cause))
@@ -40,7 +40,11 @@ func outline(file *bulk.File, err error) string {
 func options(t *testing.T, mappings ...string) (o Options) {
 	t.Helper()
 	for _, text := range mappings {
-		m, err := ParseMapping(text)
+		if text == "--no-header" {
+			o.NoHeader = true
+			continue
+		}
+		m, err := ParseMapping(bulk.Groups, text)
 		if err != nil {
 			t.Fatal(err)
 		}
@@ -83,7 +87,8 @@ func TestHeaders(t *testing.T) {
 		text, want string
 		mappings   []string
 	}{
-		{"Group,DEC,HEX,Alpha Tag,Description,Priority\nLaw,01033,409,LAW 1,Law One,3", "1033 display_name=LAW 1", nil},
+		{"Group,DEC,HEX,Alpha Tag,Description,Priority\nLaw,01033,409,LAW 1,Law One,3",
+			"1033 description=Law One display_name=LAW 1 tags=Law", nil},
 		{"TGID,Alpha Tag,Description,Priority\n7,A,Long,3",
 			"7 display_name=Long priority=3", []string{"name=description", "priority=Priority"}},
 		{"TGID (Hex),TGID (Dec)\n409,1033", "1033", nil},
@@ -170,12 +175,14 @@ func FuzzReadCSV(f *testing.F) {
 		strict := csv.NewReader(strings.NewReader(text))
 		strict.FieldsPerRecord = -1
 		want, err := strict.ReadAll()
-		if err != nil || strings.Contains(text, "\r") {
+		if err != nil || strings.Contains(text, "\r") || strings.Contains(text, "# ") {
 			return
 		}
 		want = slices.DeleteFunc(want, func(cells []string) bool { return row{cells: cells}.isEmpty() })
 		got, err := scanner{rest: text, separator: ","}.allRows()
-		if err != nil || !slices.EqualFunc(got, want, func(r row, cells []string) bool { return slices.Equal(r.cells, cells) }) {
+		if err != nil || !slices.EqualFunc(got, want, func(r row, cells []string) bool {
+			return r.count == len(cells) && slices.Equal(r.cells, cells[:r.width()])
+		}) {
 			t.Errorf("%q: got %v, %v; want %q", text, got, err, want)
 		}
 	})
@@ -200,7 +207,7 @@ func FuzzCell(f *testing.F) {
 				t.Errorf("%q has a formula", cell)
 			}
 		}
-		items := strings.Fields(text)
+		items := slices.DeleteFunc(strings.Split(text, "-"), func(item string) bool { return item == "" })
 		if back, exact, _ := decode(encodeList(items, false)); !slices.Equal(split(back, exact), items) {
 			t.Errorf("%q came back as %q", items, split(back, exact))
 		}

@@ -3,8 +3,12 @@ package sheet
 import (
 	"fmt"
 	"regexp"
+	"slices"
+	"strconv"
 	"strings"
 	"unicode"
+
+	"github.com/xuri/excelize/v2"
 
 	"mcptt.example/gms/internal/base/apierror"
 	"mcptt.example/gms/internal/cli/bulk"
@@ -18,7 +22,7 @@ type target struct {
 	ofMember bool
 }
 
-var groupID, memberID = target{}, target{ofMember: true}
+var recordID, memberID = target{}, target{ofMember: true}
 
 // String is the header that an export writes.
 func (t target) String() string {
@@ -40,91 +44,57 @@ func targets(fields []*bulk.Field, ofMember bool) []target {
 	return list
 }
 
-// meaning is what a header stands for. Of two headers with one target, the lower rank wins.
-type meaning struct {
-	target
-	rank int
-}
-
-// decimalNames head the talkgroup numbers of a radio plan.
-var decimalNames = []string{"dec", "decimal", "tgid", "tgiddec", "tgdec", "decid", "decimalid", "talkgroupid", "talkgroupnumber"}
-
-var meanings = allMeanings()
-
-func allMeanings() map[string]meaning {
-	all := map[string]meaning{}
-	add := func(t target, rank int, names ...string) {
-		for _, name := range names {
-			if _, taken := all[key(name)]; !taken {
-				all[key(name)] = meaning{t, rank}
-			}
-		}
-	}
-	add(groupID, 0, "group id", "mcptt group id", "group uri")
-	add(groupID, 1, "id")
-	add(groupID, 1, decimalNames...)
-	add(groupID, 2, "talkgroup", "tg", "uri")
-	add(groupID, 3, "group")
-	add(memberID, 0, "member id", "member ids", "member uri", "member", "members")
-	add(memberID, 1, "mcptt id", "mcptt user id", "user id", "user uri", "user", "users")
-	add(memberID, 2, "radio id", "unit id")
-	for _, t := range targets(bulk.GroupFields, false)[1:] {
-		add(t, 0, "group "+t.field.Path, "talkgroup "+t.field.Path)
-		add(t, 2, t.field.Path)
-		// Of a name that both sections have, the on-network one comes first.
-		if _, short, inSection := strings.Cut(t.field.Path, "."); inSection {
-			add(t, 3, short)
-		}
-	}
-	for _, t := range targets(bulk.MemberFields, true)[1:] {
-		add(t, 0, "member "+t.field.Path, "user "+t.field.Path)
-		add(t, 1, t.field.Path)
-	}
-	for _, synonyms := range []struct {
-		of    string
-		rank  int
-		names []string
-	}{
-		{"display name", 0, []string{"group name", "talkgroup name", "tg name"}},
-		{"display name", 1, []string{"alpha tag"}},
-		{"display name", 3, []string{"name"}},
-		{"owner", 3, []string{"organisation", "organization"}},
-		{"aliases", 3, []string{"alias uris"}},
-		{"preferred voice codecs", 3, []string{"codecs", "codec"}},
-		{"layer2 group id", 4, []string{"layer2 id", "l2 group id", "l2 id", "prose layer2 group id"}},
-		{"multicast address", 4, []string{"multicast", "multicast ip"}},
-		{"acknowledgement area corners", 4, []string{"acknowledgement area"}},
-		{"member display name", 1, []string{"member name", "user name"}},
-		{"member participant type", 2, []string{"member type", "member role"}},
-		{"member receive only", 2, []string{"listen only"}},
-	} {
-		add(all[key(synonyms.of)].target, synonyms.rank, synonyms.names...)
-	}
-	return all
-}
+func isLetterOrDigit(r rune) bool { return unicode.IsLetter(r) || unicode.IsDigit(r) }
 
 // key is a header less its case, spaces and punctuation.
 func key(header string) string {
 	return strings.Map(func(r rune) rune {
-		if unicode.IsLetter(r) || unicode.IsDigit(r) {
+		if isLetterOrDigit(r) {
 			return unicode.ToLower(r)
 		}
 		return -1
 	}, tidy(header))
 }
 
-var hintPattern = regexp.MustCompile(`[(\[].*`)
-
-// knownKey is key for a header that may end in a hint, as "Priority (0-255)" does.
-func knownKey(header string) string {
-	whole := key(header)
-	if _, known := meanings[whole]; known || strings.Contains(whole, "hex") {
-		return whole
-	}
-	return key(hintPattern.ReplaceAllString(header, ""))
+// heading is one cell of a header, taken apart.
+type heading struct {
+	// name is a key, and hint is what followed it, as in "Priority (0-255)".
+	name, hint string
+	meaning
+	isKnown bool
 }
 
-// Mapping is the user's word on which column gives a field.
+var (
+	hintPattern   = regexp.MustCompile(`(?s)^(.*?)[(\[](.*)$`)
+	suffixPattern = regexp.MustCompile(`(?i)^(.*?)[ _,/-]+(?:in )?(dec|decimal|hex|hexadecimal|ms|s|secs?|seconds|mins?|minutes|hours)$`)
+	// As in "Name of Group".
+	ofPattern = regexp.MustCompile(`(?i)^(.+) of (?:the )?(.+)$`)
+)
+
+func (v *vocabulary) heading(cell string) heading {
+	whole := tidy(cell)
+	name, hint := whole, ""
+	for _, pattern := range []*regexp.Regexp{suffixPattern, hintPattern} {
+		if match := pattern.FindStringSubmatch(whole); match != nil {
+			name, hint = match[1], strings.Trim(match[2], ")] ")
+		}
+	}
+	// The hint may be a part of the name, as in "Hang timer (off-network)".
+	for _, h := range []heading{
+		{name: key(whole)},
+		{name: key(hint + name)},
+		{name: key(name), hint: hint},
+		{name: key(ofPattern.ReplaceAllString(strings.TrimSpace(name), "$2 $1")), hint: hint},
+	} {
+		h.meaning, h.isKnown = v.meanings[h.name]
+		if h.isKnown {
+			return h
+		}
+	}
+	return heading{name: key(name), hint: hint}
+}
+
+// Mapping is the user's choice of the column that gives a field.
 type Mapping struct {
 	target target
 	// column is empty if none does.
@@ -132,22 +102,45 @@ type Mapping struct {
 }
 
 // ParseMapping reads FIELD=COLUMN. The field can have any name that a header can.
-func ParseMapping(text string) (Mapping, error) {
+func ParseMapping(r *bulk.Resource, text string) (Mapping, error) {
 	field, column, found := strings.Cut(text, "=")
 	if !found {
 		return Mapping{}, fmt.Errorf("%s is not FIELD=COLUMN, such as name=Description", apierror.Quote(text))
 	}
-	m, known := meanings[key(field)]
-	if !known {
-		names := []string{"name", "member"}
-		for _, t := range append(targets(bulk.GroupFields, false), targets(bulk.MemberFields, true)...) {
-			names = append(names, t.String())
-		}
-		return Mapping{}, fmt.Errorf("%s is not a field%s", apierror.Quote(field), yamljson.Suggest(field, names))
+	m, known := Options{Resource: r}.words().meanings[key(field)]
+	if known {
+		return Mapping{m.target, tidy(column)}, nil
 	}
-	return Mapping{m.target, tidy(column)}, nil
+	names, all := []string{"name"}, targets(r.Fields, false)
+	if r == bulk.Groups {
+		names, all = append(names, "member"), append(all, targets(bulk.MemberFields, true)...)
+	}
+	for _, t := range all {
+		names = append(names, t.String())
+	}
+	return Mapping{}, fmt.Errorf("%s is not a field%s", apierror.Quote(field), yamljson.Suggest(field, names))
 }
 
 func (m Mapping) matches(header string) bool {
 	return m.column != "" && (m.column == tidy(header) || key(m.column) != "" && key(m.column) == key(header))
+}
+
+// byLetters returns mappings whose columns are given by number or by letter, with letters for all.
+func byLetters(mappings []Mapping) ([]Mapping, error) {
+	mappings = slices.Clone(mappings)
+	for i, m := range mappings {
+		if m.column == "" {
+			continue
+		}
+		number, err := strconv.Atoi(m.column)
+		if err != nil {
+			number, _ = excelize.ColumnNameToNumber(m.column)
+		}
+		if number < 1 || number > maxColumns {
+			return nil, fmt.Errorf("with --no-header, --map takes a column's number or letter, such as 1 or A, and not %s",
+				apierror.Quote(m.column))
+		}
+		mappings[i].column = letters(number - 1)
+	}
+	return mappings, nil
 }

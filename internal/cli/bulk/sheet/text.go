@@ -1,6 +1,7 @@
 package sheet
 
 import (
+	"encoding/json"
 	"fmt"
 	"regexp"
 	"slices"
@@ -77,21 +78,26 @@ var hazardEscapes = strings.NewReplacer(",", `\x2c`, ";", `\x3b`, "_x", `\x5fx`)
 
 func quote(text string) string { return "'" + hazardEscapes.Replace(strconv.QuoteToASCII(text)) }
 
-// encodeList returns a cell for items that have no spaces.
+// encodeList returns the plainest cell that splits into the items.
 func encodeList(items []string, typed bool) string {
-	joined := strings.Join(items, ", ")
-	cell := encode(joined, typed)
-	if back, exact, _ := decode(cell); slices.Equal(split(back, exact), items) {
-		return cell
+	for _, cell := range []string{encode(strings.Join(items, ", "), typed), quote(strings.Join(items, " "))} {
+		if back, exact, _ := decode(cell); slices.Equal(split(back, exact), items) {
+			return cell
+		}
 	}
-	return quote(strings.Join(items, " "))
+	asJSON, _ := json.Marshal(items) // It cannot fail for strings.
+	return encode(string(asJSON), typed)
 }
 
 // A parameter of a URI, as in sip:a@metro.example;user=phone.
 var parameterPattern = regexp.MustCompile(`^[\w.-]+=[^@\s]*$`)
 
-// split returns the items of a list in a cell.
+// split returns the items of a list in a cell. One whose items have separators in them is written as JSON.
 func split(text string, exact bool) (items []string) {
+	if strings.HasPrefix(text, `["`) && json.Unmarshal([]byte(text), &items) == nil {
+		return items
+	}
+	items = nil
 	if exact {
 		return strings.Fields(text)
 	}
@@ -111,3 +117,6 @@ func split(text string, exact bool) (items []string) {
 	}
 	return items
 }
+
+// Cell returns text as a cell of CSV on which no spreadsheet will act.
+func Cell(text string) string { return encode(text, false) }

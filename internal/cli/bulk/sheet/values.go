@@ -2,7 +2,6 @@ package sheet
 
 import (
 	"cmp"
-	"encoding/json"
 	"errors"
 	"fmt"
 	"math"
@@ -12,73 +11,84 @@ import (
 	"strings"
 
 	"golang.org/x/text/width"
-	"google.golang.org/protobuf/encoding/protojson"
-	"google.golang.org/protobuf/proto"
 	"google.golang.org/protobuf/reflect/protoreflect"
 
 	"mcptt.example/gms/internal/base/apierror"
 	"mcptt.example/gms/internal/cli/bulk"
-	"mcptt.example/gms/internal/format/yamljson"
 )
 
 const retype = "format the column as text and type the value again"
 
-func (t target) is(k protoreflect.Kind) bool {
-	return t.field != nil && t.field.Descriptor().Kind() == k
-}
-
-// isList is true of a cell whose items have separators between them.
-func (t target) isList() bool {
-	return t == memberID || t.is(protoreflect.StringKind) && t.field.Descriptor().IsList()
-}
-
-func (t target) isHex() bool {
-	return t.field != nil && slices.Contains([]string{"off_network.layer2_group_id", "off_network.relay_service_code"}, t.field.Path)
-}
-
-// values returns the texts of a cell, and whether it had to undo a spreadsheet's work on an identifier.
+// values returns the texts of a cell, and whether it had to undo a spreadsheet's work on an identifier, or convert one.
 func (c *column) values(cell string, k kind) (texts []string, repaired bool, err error) {
 	switch {
 	case k == uncomputed:
 		return nil, false, errors.New("the formula has no stored result; open the file in a spreadsheet and save it")
 	case k == date:
 		return nil, false, fmt.Errorf("the spreadsheet has made a date or a time of this value (%s); %s", cell, retype)
-	case k == inexact && (c.field == nil || c.isHex()):
+	case k == inexact && (c.isID || c.hexDigits() > 0):
 		return nil, false, errNumber(cell)
-	case k == thousands && !c.isList():
+	case k == thousands && !c.isList:
 		cell = strings.ReplaceAll(cell, ",", "")
 	}
 	text, exact, err := decode(cell)
 	if err != nil || text == "" {
 		return nil, false, err
 	}
-	texts = []string{text}
-	if c.isList() {
-		if !exact && thousandsPattern.MatchString(text) {
-			return nil, false, fmt.Errorf(
-				"%s could be one number or a list; remove the commas, or put a space after each", apierror.Quote(text))
-		}
-		texts = split(text, exact)
+	texts, err = c.items(text, exact)
+	if err != nil || exact {
+		return texts, false, err
 	}
 	for i, typed := range texts {
-		switch {
-		case exact:
-		case c.field == nil:
-			texts[i], err = repairID(typed, c.name)
-			repaired = repaired || texts[i] != typed
-		case c.isHex():
-			texts[i], err = repairHex(typed)
-			repaired = texts[i] != typed
-		case c.is(protoreflect.Uint32Kind):
-			texts[i] = plainDigits(typed)
-		case c.is(protoreflect.BoolKind):
-			texts[i] = cmp.Or(truthWords[strings.ToLower(typed)], typed)
-		}
+		texts[i], err = c.repair(typed)
 		if err != nil {
 			return nil, false, err
 		}
+		repaired = repaired || texts[i] != typed && (c.isID || c.hexDigits() > 0)
 	}
 	return texts, repaired, nil
+}
+
+var (
+	// One URI, which may have separators in it.
+	oneURIPattern = regexp.MustCompile(`^(?i)(?:sips?:[^@\s]+@[^@\s,|]+|tel:[^:\s|]+)$`)
+	// A number with thousands separators, which could as well be a list of shorter ones, by itself or in a longer list.
+	numberOrListPattern = regexp.MustCompile(`(?:^|[;|\n]\s*|, )([1-9]\d{0,2}(?:(?:,\d{3})+(?:\.\d+)?|(?: \d{3})+))(?:$|[;|\n]|, )`)
+)
+
+// items returns the values in a cell. A column of single IDs is split too, so that a list in it can be refused.
+func (c *column) items(text string, exact bool) ([]string, error) {
+	isOneNumber := digitsPattern.MatchString(text) || scientificPattern.MatchString(text)
+	switch {
+	case c.target == recordID && (exact || oneURIPattern.MatchString(text)), c.isID && isOneNumber && !exact:
+		return []string{text}, nil
+	case !c.isList && (c.target != recordID || groupedPattern.MatchString(text)):
+		return []string{text}, nil
+	case !exact && strings.ContainsAny(text, ", "):
+		if match := numberOrListPattern.FindStringSubmatch(text); match != nil {
+			return nil, fmt.Errorf("%s could be one number or a list; write a number in plain digits, and a list as 101, 102",
+				apierror.Quote(match[1]))
+		}
+	}
+	return split(text, exact), nil
+}
+
+// repair returns one value as its field takes it.
+func (c *column) repair(typed string) (string, error) {
+	converted, done, err := c.convert(typed)
+	switch {
+	case done || err != nil:
+		return converted, err
+	case c.isID:
+		return repairID(typed, c.name)
+	case c.hexDigits() > 0:
+		return repairHex(typed, c.hexDigits())
+	case c.is(protoreflect.Uint32Kind):
+		return plainDigits(typed), nil
+	case c.is(protoreflect.BoolKind):
+		return cmp.Or(truthWords[strings.ToLower(typed)], typed), nil
+	}
+	return typed, nil
 }
 
 // truthWords adds ticks, and the TRUE and FALSE of spreadsheets in other languages, to those of a document.
@@ -123,6 +133,8 @@ func repairID(text, header string) (string, error) {
 	isDecimal := slices.Contains(decimalNames, header)
 	text = width.Fold.String(text)
 	switch {
+	case strings.HasPrefix(text, "sip:") || bulk.IsRange(text) && !datePattern.MatchString(text):
+		return text, nil
 	case datePattern.MatchString(text):
 		return "", errNotID(text, "a date that a spreadsheet made of an ID")
 	case placeholderPattern.MatchString(text):
@@ -154,9 +166,8 @@ func repairID(text, header string) (string, error) {
 	return match[1], nil
 }
 
-// repairHex gives six hex digits their zeros back. Only a value without letters can have lost any.
-func repairHex(text string) (string, error) {
-	const digits = 6
+// repairHex gives hex digits their zeros back. Only a value without letters can have lost any.
+func repairHex(text string, digits int) (string, error) {
 	match := digitsPattern.FindStringSubmatch(text)
 	switch {
 	case scientificPattern.MatchString(text), match != nil && len(match[1]) > digits && strings.HasSuffix(match[1], "0"):
@@ -182,40 +193,3 @@ func plainDigits(text string) string {
 	}
 	return text
 }
-
-// setField sets a field to the texts of a cell.
-func setField(m proto.Message, f *bulk.Field, texts []string) error {
-	if len(texts) == 0 {
-		return nil
-	}
-	if field := f.Descriptor(); !field.IsList() || field.Message() == nil {
-		return yamljson.Set(m, f.Path, texts...)
-	}
-	items, err := objects(texts[0], f)
-	for _, item := range items {
-		err = cmp.Or(err, protojson.Unmarshal(item, f.Append(m)))
-	}
-	return err
-}
-
-var cornerPattern = regexp.MustCompile(`\(\s*(-?\d+(?:\.\d+)?)(?:\s*, |\s)\s*(-?\d+(?:\.\d+)?)\s*\)[\s,;]*`)
-
-// objects returns the JSON of each item of a list of messages. A cell has it as JSON, unless it is an area.
-func objects(text string, f *bulk.Field) (items []json.RawMessage, err error) {
-	if !isArea(f) {
-		if json.Unmarshal([]byte(text), &items) != nil {
-			return nil, fmt.Errorf("%s is not a JSON list, as an export writes it", apierror.Quote(text))
-		}
-		return items, nil
-	}
-	if cornerPattern.ReplaceAllString(text, "") != "" {
-		return nil, fmt.Errorf(
-			"%s is not a list of latitudes and longitudes, such as (36.1 -86.8) (36.2 -86.8) (36.2 -86.7)", apierror.Quote(text))
-	}
-	for _, corner := range cornerPattern.FindAllStringSubmatch(text, -1) {
-		items = append(items, fmt.Appendf(nil, `{"latitude": %s, "longitude": %s}`, corner[1], corner[2]))
-	}
-	return items, nil
-}
-
-func isArea(f *bulk.Field) bool { return f.Descriptor().Name() == "corners" }

@@ -19,19 +19,25 @@ import (
 	"mcptt.example/gms/internal/cli/bulk"
 )
 
-// exportColumns returns those of a group and those of a member, each with its ID first.
-func exportColumns(groups []*gmsv1.Group, withKeys bool) (ofGroup, ofMember []target) {
-	// Only groups that came as XML have extensions, and their JSON is no sight for a spreadsheet.
-	isExtension := func(f *bulk.Field) bool { return f.Path == "xml_extensions" }
-	hasExtensions := slices.ContainsFunc(groups, func(g *gmsv1.Group) bool {
+// exportColumns returns those of a record and, for groups, those of a member, each with its ID first.
+func exportColumns(r *bulk.Resource, records []bulk.Record, withKeys bool) (ofRecord, ofMember []target) {
+	// Only groups that came as XML have extensions, whose JSON would clutter a spreadsheet.
+	hasExtensions := slices.ContainsFunc(records, func(record bulk.Record) bool {
+		g := bulk.AsGroup(record)
 		return len(g.GetXmlExtensions()) > 0 ||
 			slices.ContainsFunc(g.GetMembers(), func(m *gmsv1.Member) bool { return len(m.GetXmlExtensions()) > 0 })
 	})
 	wanted := func(fields []*bulk.Field) []*bulk.Field {
-		return slices.DeleteFunc(slices.Clone(fields),
-			func(f *bulk.Field) bool { return f.IsKey() && !withKeys || isExtension(f) && !hasExtensions })
+		return slices.DeleteFunc(slices.Clone(fields), func(f *bulk.Field) bool { return f.Path == "xml_extensions" && !hasExtensions })
 	}
-	return targets(wanted(bulk.GroupFields), false), targets(wanted(bulk.MemberFields), true)
+	ofRecord = targets(wanted(r.Exported(withKeys)), false)
+	// The name comes straight after the ID.
+	name := slices.Index(ofRecord, target{field: r.Name})
+	ofRecord = slices.Insert(slices.Delete(ofRecord, name, name+1), 1, target{field: r.Name})
+	if r == bulk.Groups {
+		ofMember = targets(wanted(bulk.MemberFields), true)
+	}
+	return ofRecord, ofMember
 }
 
 type identified interface {
@@ -41,16 +47,16 @@ type identified interface {
 
 func cellsOf(m identified, columns []target, typed bool) []string {
 	cells := []string{encode(m.GetId(), typed)}
-	if columns[0].isList() {
+	if columns[0].listsValues() {
 		cells[0] = encodeList([]string{m.GetId()}, typed)
 	}
 	for _, t := range columns[1:] {
 		var cell string
 		switch texts := t.field.Texts(m); {
 		case len(texts) == 0:
-		case t.isList():
+		case t.listsValues():
 			cell = encodeList(texts, typed)
-		case !t.field.Descriptor().IsList() || isArea(t.field):
+		case !t.field.Descriptor().IsList() || t.isArea():
 			cell = encode(strings.Join(texts, " "), typed)
 		default:
 			cell = encode("["+strings.Join(texts, ",")+"]", typed)
@@ -68,24 +74,24 @@ func headersOf(columns []target) []string {
 	return headers
 }
 
-// WriteCSV returns a row for each group, and after it a row for each of its members.
+// WriteCSV returns a row for each record, and after a group a row for each of its members.
 // Members' rows can then be sorted, added and deleted without touching a setting.
-func WriteCSV(groups []*gmsv1.Group, withKeys bool, separator rune) ([]byte, error) {
-	ofGroup, ofMember := exportColumns(groups, withKeys)
+func WriteCSV(r *bulk.Resource, records []bulk.Record, withKeys bool, separator rune) ([]byte, error) {
+	ofRecord, ofMember := exportColumns(r, records, withKeys)
 	// The members come straight after the group's ID and name, where they are seen.
 	const before = 2
 	var out bytes.Buffer
 	w := csv.NewWriter(&out)
 	w.Comma = separator
-	write := func(group, member []string) {
-		_ = w.Write(slices.Concat(group[:before], member, group[before:])) // Error has it.
+	write := func(record, member []string) {
+		_ = w.Write(slices.Concat(record[:before], member, record[before:])) // Error has it.
 	}
-	write(headersOf(ofGroup), headersOf(ofMember))
-	for _, g := range groups {
-		cells := cellsOf(g, ofGroup, false)
+	write(headersOf(ofRecord), headersOf(ofMember))
+	for _, record := range records {
+		cells := cellsOf(record, ofRecord, false)
 		write(cells, make([]string, len(ofMember)))
 		clear(cells[1:])
-		for _, member := range g.GetMembers() {
+		for _, member := range bulk.AsGroup(record).GetMembers() {
 			write(cells, cellsOf(member, ofMember, false))
 		}
 	}
@@ -97,30 +103,29 @@ func WriteCSV(groups []*gmsv1.Group, withKeys bool, separator rune) ([]byte, err
 	return out.Bytes(), w.Error()
 }
 
-// WriteXLSX returns a workbook with a sheet of groups and a sheet of members.
-func WriteXLSX(groups []*gmsv1.Group, withKeys bool) ([]byte, error) {
-	ofGroup, ofMember := exportColumns(groups, withKeys)
-	var groupRows, memberRows [][]string
-	for _, g := range groups {
-		cells := cellsOf(g, ofGroup, true)
-		groupRows = append(groupRows, cells)
+// WriteXLSX returns a workbook with a sheet of records and, for groups, a sheet of members.
+func WriteXLSX(r *bulk.Resource, records []bulk.Record, withKeys bool) ([]byte, error) {
+	ofRecord, ofMember := exportColumns(r, records, withKeys)
+	var recordRows, memberRows [][]string
+	for _, record := range records {
+		cells := cellsOf(record, ofRecord, true)
+		recordRows = append(recordRows, cells)
 		// A row with no member says that the group has none. No row would leave its members alone.
-		if len(g.GetMembers()) == 0 {
+		if len(bulk.AsGroup(record).GetMembers()) == 0 {
 			memberRows = append(memberRows, cells[:1])
 		}
-		for _, member := range g.GetMembers() {
+		for _, member := range bulk.AsGroup(record).GetMembers() {
 			memberRows = append(memberRows, slices.Concat(cells[:1], cellsOf(member, ofMember, true)))
 		}
 	}
 	f := excelize.NewFile()
 	defer f.Close()
-	if err := f.SetSheetName(f.GetSheetName(0), "Groups"); err != nil {
-		return nil, err
+	name := strings.ToUpper(r.Plural[:1]) + r.Plural[1:]
+	err := errors.Join(f.SetSheetName(f.GetSheetName(0), name), writeSheet(f, name, ofRecord, recordRows))
+	if err == nil && ofMember != nil {
+		err = writeSheet(f, "Members", slices.Concat(ofRecord[:1], ofMember), memberRows)
 	}
-	if err := writeSheet(f, "Groups", ofGroup, groupRows); err != nil {
-		return nil, err
-	}
-	if err := writeSheet(f, "Members", slices.Concat(ofGroup[:1], ofMember), memberRows); err != nil {
+	if err != nil {
 		return nil, err
 	}
 	out, err := f.WriteToBuffer()

@@ -1,11 +1,9 @@
 package sheet
 
 import (
-	"bytes"
+	"encoding/xml"
 	"errors"
 	"fmt"
-	"math"
-	"regexp"
 	"slices"
 	"strconv"
 	"strings"
@@ -17,231 +15,203 @@ import (
 )
 
 // ReadXLSX reads the sheets of a workbook as one file, so that one can list groups and another their members.
-func ReadXLSX(data []byte, o Options) (file *bulk.File, err error) {
-	hasFormulas, err := survey(data)
+func ReadXLSX(data []byte, o Options) (*bulk.File, error) {
+	tables, notes, err := readSheets(data, o.Sheets)
 	if err != nil {
 		return nil, err
-	}
-	// excelize indexes by numbers that it finds in the file.
-	defer func() {
-		if cause := recover(); cause != nil {
-			file, err = nil, errDamaged(fmt.Errorf("%v", cause))
-		}
-	}()
-	// With both limits the same, nothing is unpacked to disk, where keys could be left behind.
-	f, err := excelize.OpenReader(bytes.NewReader(data),
-		excelize.Options{UnzipSizeLimit: maxUnpackedBytes, UnzipXMLSizeLimit: maxUnpackedBytes})
-	if err != nil {
-		return nil, errDamaged(err)
-	}
-	defer f.Close()
-	w := workbook{f, hasFormulas, map[int]format{}}
-	names, notes, err := w.choose(o.Sheets)
-	if err != nil {
-		return nil, err
-	}
-	var tables []table
-	for _, name := range names {
-		t, hidden, err := w.table(name)
-		if err != nil {
-			return nil, errDamaged(fmt.Errorf("%s: %w", t.part(), err))
-		}
-		tables = append(tables, t)
-		if hidden > 0 {
-			notes = append(notes, fmt.Sprintf("Read the hidden or filtered rows of %s too: it has %d.", t.part(), hidden))
-		}
 	}
 	return read(tables, o, notes)
 }
 
-func errDamaged(cause error) error {
-	return fmt.Errorf("it is damaged, or is not an XLSX workbook; save it again as XLSX or CSV (%w)", cause)
+// CheckXLSXLimits fails if a workbook is too large for ReadXLSX.
+func CheckXLSXLimits(data []byte) error {
+	_, _, err := readSheets(data, nil)
+	return err
 }
 
-type workbook struct {
-	*excelize.File
-	hasFormulas bool
-	// formats is by style ID.
-	formats map[int]format
-}
-
-func (w workbook) choose(wanted []string) (names, notes []string, err error) {
-	all := w.GetSheetList()
-	for _, name := range wanted {
-		i := slices.IndexFunc(all, func(have string) bool { return strings.EqualFold(tidy(have), tidy(name)) })
-		if i < 0 {
-			return nil, nil, fmt.Errorf("it has no sheet %s, only %s", apierror.Quote(name), quoteAll(all))
+func readSheets(data []byte, wanted []string) (tables []table, notes []string, err error) {
+	// excelize applies format codes that come from the file.
+	defer func() {
+		if cause := recover(); cause != nil {
+			err = errDamaged(fmt.Errorf("%v", cause))
 		}
-		names = append(names, all[i])
+	}()
+	w, err := openWorkbook(data)
+	if err != nil {
+		return nil, nil, err
+	}
+	sheets, notes, err := w.choose(wanted)
+	if err != nil {
+		return nil, nil, err
+	}
+	for _, s := range sheets {
+		r := sheetReader{workbook: w, table: table{name: s.name}}
+		if err := r.read(s.part); err != nil {
+			return nil, nil, errDamaged(fmt.Errorf("%s: %w", r.table.part(), err))
+		}
+		tables = append(tables, r.table)
+		if r.hidden > 0 {
+			notes = append(notes, fmt.Sprintf("Read the hidden or filtered rows of %s too: it has %d.", r.table.part(), r.hidden))
+		}
+	}
+	return tables, notes, nil
+}
+
+func (w *workbook) choose(wanted []string) (chosen []worksheet, notes []string, err error) {
+	var names []string
+	for _, s := range w.sheets {
+		names = append(names, s.name)
+	}
+	for _, name := range wanted {
+		i := slices.IndexFunc(names, func(have string) bool { return strings.EqualFold(tidy(have), tidy(name)) })
+		if i < 0 {
+			return nil, nil, fmt.Errorf("it has no sheet %s, only %s", apierror.Quote(name), quoteAll(names))
+		}
+		chosen = append(chosen, w.sheets[i])
 	}
 	if len(wanted) > 0 {
-		return names, nil, nil
+		return chosen, nil, nil
 	}
-	for _, name := range all {
-		if visible, _ := w.GetSheetVisible(name); visible {
-			names = append(names, name)
+	for _, s := range w.sheets {
+		if s.isHidden {
+			notes = append(notes, fmt.Sprintf("Skipped the hidden sheet %q; to read it, name it with --sheet.", s.name))
 		} else {
-			notes = append(notes, fmt.Sprintf("Skipped the hidden sheet %q; to read it, name it with --sheet.", name))
+			chosen = append(chosen, s)
 		}
 	}
-	if len(names) == 0 {
+	if len(chosen) == 0 {
 		return nil, nil, errors.New("it has no visible sheet; name one with --sheet")
 	}
-	return names, notes, nil
+	return chosen, notes, nil
 }
 
-// table also returns how many of the rows are hidden.
-func (w workbook) table(name string) (t table, hidden int, err error) {
-	t.name = name
-	// This parses the whole sheet, and so finds the damage at which the iterator would stop in silence.
-	merges, err := w.GetMergeCells(name, true)
-	if err != nil && strings.HasSuffix(err.Error(), "is not a worksheet") {
-		return t, 0, nil // A chart.
+// sheetReader builds the table of one worksheet.
+type sheetReader struct {
+	*workbook
+	table table
+	// hidden counts the rows of the table that are hidden.
+	hidden int
+	// The row that is being read, and the number of its last cell.
+	current  row
+	isHidden bool
+	column   int
+	// merged has the references of the merged areas, such as A4:A5.
+	merged []string
+}
+
+func (r *sheetReader) read(part string) error {
+	if err := r.eachElement(part, r.visit); err != nil {
+		return err
 	}
+	r.endRow()
+	for _, area := range r.merged {
+		if err := r.fillDown(area); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+func (r *sheetReader) visit(decoder *xml.Decoder, element xml.StartElement) error {
+	switch element.Name.Local {
+	case "row":
+		r.endRow()
+		line, _ := strconv.Atoi(attribute(element, "r"))
+		r.current = row{line: max(r.current.line+1, min(line, maxRows)), cells: r.current.cells[:0]}
+		r.isHidden, _ = strconv.ParseBool(attribute(element, "hidden"))
+		r.column = 0
+	case "c":
+		return r.readCell(decoder, element)
+	case "mergeCell":
+		r.merged = append(r.merged, attribute(element, "ref"))
+		r.merges++
+		return r.countCells(0)
+	}
+	return nil
+}
+
+func (r *sheetReader) endRow() {
+	if r.current.isEmpty() {
+		return
+	}
+	r.table.rows = append(r.table.rows, r.current.trimmed())
+	if r.isHidden {
+		r.hidden++
+	}
+}
+
+func (r *sheetReader) readCell(decoder *xml.Decoder, element xml.StartElement) error {
+	r.column++
+	if number, _, err := excelize.CellNameToCoordinates(attribute(element, "r")); err == nil {
+		r.column = number
+	}
+	stored, hasFormula, err := readText(decoder)
+	if err != nil || stored == "" && !hasFormula {
+		return err
+	}
+	text, k, err := r.interpret(element, stored)
 	if err != nil {
-		return t, 0, err
+		return err
 	}
-	rows, err := w.Rows(name)
-	if err != nil {
-		return t, 0, err
+	return r.put(&r.current, r.column-1, text, k)
+}
+
+// interpret returns the text of a cell that has a value or a formula, by its type (ECMA-376 part 1, clause 18.18.11).
+func (r *sheetReader) interpret(element xml.StartElement, stored string) (string, kind, error) {
+	switch cellType := attribute(element, "t"); {
+	case stored == "" && cellType != "str":
+		return "", uncomputed, nil
+	case cellType == "s":
+		i, err := strconv.Atoi(stored)
+		if err != nil || i < 0 || i >= len(r.strings) {
+			return "", plain, fmt.Errorf("line %d refers to a text that is missing", r.current.line)
+		}
+		stored = r.strings[i]
+	case cellType == "b":
+		return strings.ToUpper(strconv.FormatBool(stored != "0" && stored != "false")), plain, nil
+	case cellType == "d":
+		return stored, date, nil
+	case cellType == "" || cellType == "n":
+		if x, err := strconv.ParseFloat(stored, 64); err == nil {
+			style, _ := strconv.Atoi(attribute(element, "s"))
+			text, k := r.formats.typed(x, style)
+			return text, k, nil
+		}
 	}
-	for line := 1; rows.Next(); line++ {
-		r, isHidden := row{line: line, kinds: map[int]kind{}}, rows.GetRowOpts().Hidden
-		r.cells, err = rows.Columns(excelize.Options{RawCellValue: true})
-		if err != nil {
-			return t, 0, err
-		}
-		for i, raw := range r.cells {
-			var k kind
-			r.cells[i], k = w.interpret(name, letters(i)+strconv.Itoa(line), raw)
-			if k != plain {
-				r.kinds[i] = k
-			}
-		}
-		if r.isEmpty() {
-			continue
-		}
-		t.rows = append(t.rows, r)
-		if isHidden {
-			hidden++
-		}
+	return strings.ReplaceAll(stored, "\r\n", "\n"), plain, nil
+}
+
+func (r *sheetReader) put(in *row, index int, text string, k kind) error {
+	missing := max(0, index+1-len(in.cells))
+	if err := r.countCells(max(1, missing)); err != nil || index >= maxColumns {
+		return errTooManyCells
 	}
-	for _, merge := range merges {
-		t.fillDown(merge)
+	in.cells = append(in.cells, make([]string, missing)...)
+	in.cells[index], in.count = text, len(in.cells)
+	if k != plain && in.kinds == nil {
+		in.kinds = map[int]kind{}
 	}
-	return t, hidden, rows.Close()
+	if k != plain {
+		in.kinds[index] = k
+	}
+	return nil
 }
 
 // fillDown repeats the value of a merged cell in each of its rows, as a roster has a group's beside its members.
-func (t table) fillDown(merge excelize.MergeCell) {
-	column, top, _ := excelize.CellNameToCoordinates(merge.GetStartAxis())
-	_, bottom, _ := excelize.CellNameToCoordinates(merge.GetEndAxis())
-	first, found := slices.BinarySearchFunc(t.rows, top, func(r row, line int) int { return r.line - line })
+func (r *sheetReader) fillDown(area string) error {
+	start, end, _ := strings.Cut(area, ":")
+	column, top, _ := excelize.CellNameToCoordinates(start)
+	_, bottom, _ := excelize.CellNameToCoordinates(end)
+	rows := r.table.rows
+	first, found := slices.BinarySearchFunc(rows, top, func(r row, line int) int { return r.line - line })
 	index := column - 1
-	if !found || index < 0 || index >= len(t.rows[first].cells) {
-		return
+	if !found || index < 0 {
+		return nil
 	}
-	for i := first + 1; i < len(t.rows) && t.rows[i].line <= bottom; i++ {
-		r := &t.rows[i]
-		r.cells = append(r.cells, make([]string, max(0, index+1-len(r.cells)))...)
-		r.cells[index], r.kinds[index] = t.rows[first].cells[index], t.rows[first].kinds[index]
-	}
-}
-
-var (
-	storedNumberPattern = regexp.MustCompile(`^-?\d*\.?\d+(?:[Ee][+-]?\d+)?$`)
-	storedDatePattern   = regexp.MustCompile(`^\d{4}-\d\d-\d\d`)
-)
-
-// interpret returns the text of a cell as it was typed, as far as that can be known from what is stored.
-// The sheet has been parsed already, so the calls cannot fail.
-func (w workbook) interpret(sheet, cell, raw string) (string, kind) {
-	if raw == "" && w.hasFormulas {
-		formula, _ := w.GetCellFormula(sheet, cell)
-		if stored, _ := w.GetCellType(sheet, cell); formula != "" && stored != excelize.CellTypeFormula {
-			return "", uncomputed
+	for i := first + 1; i < len(rows) && rows[i].line <= bottom; i++ {
+		if err := r.put(&rows[i], index, rows[first].cell(index), rows[first].kinds[index]); err != nil {
+			return err
 		}
 	}
-	if !storedNumberPattern.MatchString(raw) && !storedDatePattern.MatchString(raw) {
-		return strings.ReplaceAll(raw, "\r\n", "\n"), plain
-	}
-	switch stored, _ := w.GetCellType(sheet, cell); stored {
-	case excelize.CellTypeBool:
-		return strings.ToUpper(strconv.FormatBool(raw != "0")), plain
-	case excelize.CellTypeDate:
-		return raw, date
-	case excelize.CellTypeNumber, excelize.CellTypeUnset:
-		return w.number(sheet, cell, raw)
-	}
-	return raw, plain
-}
-
-func (w workbook) number(sheet, cell, raw string) (string, kind) {
-	const keptDigits = 15
-	x, _ := strconv.ParseFloat(raw, 64)
-	x, _ = strconv.ParseFloat(strconv.FormatFloat(x, 'g', keptDigits, 64), 64)
-	text, k := strconv.FormatFloat(x, 'f', -1, 64), plain
-	if x != math.Trunc(x) || math.Abs(x) >= math.Pow10(keptDigits) {
-		k = inexact
-	}
-	f := w.formatOf(sheet, cell)
-	if f == general {
-		return text, k
-	}
-	shown, _ := w.GetCellValue(sheet, cell)
-	switch y, err := strconv.ParseFloat(shown, 64); {
-	case f == dateFormat:
-		return shown, date
-	case f == scientificFormat:
-		return shown, inexact
-	case thousandsPattern.MatchString(shown) && k == plain:
-		return shown, thousands
-	case strings.HasSuffix(shown, "%"):
-		return shown, inexact
-	case err == nil && y == x && (k == inexact || !strings.Contains(shown, ".")):
-		return shown, k // With the zeros of a format such as 000000.
-	}
-	return text, k
-}
-
-// format is a class of number formats.
-type format int
-
-const (
-	general format = iota
-	dateFormat
-	scientificFormat
-	otherFormat
-)
-
-// The parts of a format code that stand for no part of the value (ECMA-376 part 1, clause 18.8.31).
-var literalPattern = regexp.MustCompile(`(?i)"[^"]*"|\[[^\]]*\]|[\\_*].|general`)
-
-func (w workbook) formatOf(sheet, cell string) format {
-	id, _ := w.GetCellStyle(sheet, cell)
-	f, known := w.formats[id]
-	if !known {
-		if style, err := w.GetStyle(id); err == nil {
-			f = classify(style)
-		}
-		w.formats[id] = f
-	}
-	return f
-}
-
-// classify knows the built-in formats by their numbers (ECMA-376 part 1, clause 18.8.30).
-func classify(style *excelize.Style) format {
-	var code string
-	if style.CustomNumFmt != nil {
-		code = strings.ToLower(literalPattern.ReplaceAllString(*style.CustomNumFmt, ""))
-	}
-	switch n := style.NumFmt; {
-	case n == 11 || n == 48 || strings.Contains(code, "e+"):
-		return scientificFormat
-	case 14 <= n && n <= 22 || 27 <= n && n <= 36 || 45 <= n && n <= 47 || 50 <= n && n <= 58 || strings.ContainsAny(code, "ymdhs"):
-		return dateFormat
-	case n == 0 && code == "":
-		return general
-	}
-	return otherFormat
+	return nil
 }

@@ -83,7 +83,7 @@ func TestSheetsAndMergedCells(t *testing.T) {
 			fill(f, "Old", []any{"id"}, []any{"gone"}), f.SetSheetVisible("Old", false))
 	}, []any{"id", "name"}, []any{"a", "A"})
 	file, err := ReadXLSX(data, Options{})
-	expect(t, "all", outline(file, err), "a display_name=A\na <m>\na <n>")
+	expect(t, "all", outline(file, err), "a display_name=A\na <m> <n>")
 	for _, want := range []string{`hidden sheet "Old"`, `Skipped the sheet "Read me"`, `hidden or filtered rows of sheet "Roster"`} {
 		if !strings.Contains(strings.Join(file.Notes, "\n"), want) {
 			t.Errorf("%q lack %q", file.Notes, want)
@@ -124,7 +124,7 @@ func TestStoredForms(t *testing.T) {
 	const start = `<row r="2"><c r="A2"><v>1.033E3</v></c>`
 	var sparse strings.Builder
 	for line := 2; line < 300; line++ {
-		fmt.Fprintf(&sparse, `<row r="%d"><c r="XFD%[1]d"/></row>`, line)
+		fmt.Fprintf(&sparse, `<row r="%d"><c r="XFD%[1]d"><v>1</v></c></row>`, line)
 	}
 	for rest, want := range map[string]string{
 		start + `<c r="B2" t="str"><f>"a"</f><v>a</v></c></row>`: "1033 display_name=a",
@@ -132,7 +132,11 @@ func TestStoredForms(t *testing.T) {
 		start + `<c r="B2"><f>A2</f></c></row>`:                  "problem: ...no stored result",
 		start + `<c r="B2" t="e"><v>#N/A</v></c></row>`:          "problem: ...spreadsheet error #N/A",
 		start + `<c r="B2" t="d"><v>2026-03-01</v></c></row>`:    "problem: ...made a date",
-		start + `</row><row r="3"><c r="A3"><v>7</c></row>`:      "error: ...damaged",
+
+		start + `<c t="inlineStr"><is><r><t>a_x000A_</t></r><r><t>b</t></r><rPh><t>c</t></rPh></is></c></row>`: "1033 display_name=a\nb",
+
+		start + `<c t="s"><v>9</v></c></row>`:               "error: ...damaged",
+		start + `</row><row r="3"><c r="A3"><v>7</c></row>`: "error: ...damaged",
 		sparse.String(): "error: ...limit of 4000000 cells",
 	} {
 		expect(t, rest[:min(len(rest), 99)], outline(ReadXLSX(withSheet(t, rest), Options{})), want)

@@ -1,5 +1,5 @@
-// Package groupfile reads and writes files of many groups, in every format.
-package groupfile
+// Package files reads and writes files of many groups or users, in every format.
+package files
 
 import (
 	"bytes"
@@ -9,6 +9,7 @@ import (
 	"slices"
 	"strings"
 
+	"mcptt.example/gms/internal/cli/bulk"
 	"mcptt.example/gms/internal/cli/bulk/sheet"
 )
 
@@ -22,8 +23,13 @@ const (
 	XML  = "xml"
 )
 
-// Formats lists them.
-var Formats = []string{CSV, TSV, XLSX, JSON, YAML, XML}
+// Formats lists those that can hold a resource.
+func Formats(r *bulk.Resource) []string {
+	if r == bulk.Users {
+		return []string{CSV, TSV, XLSX, JSON, YAML}
+	}
+	return []string{CSV, TSV, XLSX, JSON, YAML, XML}
+}
 
 // MaxBytes is the limit of a file, and of all the files of a directory together.
 const MaxBytes = 64 << 20
@@ -34,7 +40,7 @@ func FormatOf(path string) string {
 	switch {
 	case extension == "yml":
 		return YAML
-	case slices.Contains(Formats, extension):
+	case slices.Contains(Formats(bulk.Groups), extension):
 		return extension
 	}
 	return ""
@@ -45,7 +51,7 @@ func isZip(data []byte) bool { return bytes.HasPrefix(data, []byte("PK\x03\x04")
 // isCompoundFile is true of Excel's old format, and of a workbook with a password.
 func isCompoundFile(data []byte) bool { return bytes.HasPrefix(data, []byte("\xd0\xcf\x11\xe0")) }
 
-var documentPattern = regexp.MustCompile(`^(?:\s|#.*\n)*(?:[{\[]|---|- |(?:groups|id|displayName):\s)`)
+var documentPattern = regexp.MustCompile(`^(?:\s|#.*\n)*(?:[{\[]|---|- |(?:groups|users|complete|id|displayName|profileName):\s)`)
 
 // sniff returns the format of text that has no name to go by.
 func sniff(text string) string {

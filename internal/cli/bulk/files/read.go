@@ -1,4 +1,4 @@
-package groupfile
+package files
 
 import (
 	"cmp"
@@ -7,7 +7,6 @@ import (
 	"io"
 	"os"
 	"path/filepath"
-	"slices"
 	"strings"
 
 	"mcptt.example/gms/internal/cli/bulk"
@@ -43,6 +42,7 @@ func ReadPath(path string, o Options) (*bulk.File, error) {
 
 // Read reads one file. Its name hints at the format, and starts any error.
 func Read(r io.Reader, name string, o Options) (*bulk.File, error) {
+	o.FileName = filepath.Base(name)
 	data, err := textfile.ReadBytes(r, MaxBytes)
 	var file *bulk.File
 	if err == nil {
@@ -78,10 +78,12 @@ func parse(data []byte, format string, o Options) (file *bulk.File, err error) {
 		file, err = sheet.ReadCSV(text, o.Options)
 	case len(o.Map) > 0:
 		err = errors.New("--map is for the columns of CSV, TSV and XLSX, and this file has none")
+	case format == XML && o.Resource != bulk.Groups:
+		err = errors.New("it is XML, and profiles are read from CSV, TSV, XLSX, JSON and YAML")
 	case format == XML:
 		file, err = readXML(text, o.Home)
 	default:
-		file, err = readDocuments(text)
+		file, err = readDocuments(o.Resource, text)
 	}
 	if err != nil {
 		return nil, err
@@ -104,44 +106,4 @@ func decode(data []byte, encoding string) (text string, notes []string, err erro
 			"The file is not UTF-8, and was read as Windows-1252. If %q is misspelt, import it again with --encoding.", sample)}, nil
 	}
 	return "", nil, fmt.Errorf("%w, or name its encoding, as in --encoding windows-1251", err)
-}
-
-func readDirectory(dir string, o Options) (*bulk.File, error) {
-	listed, err := os.ReadDir(dir)
-	if err != nil {
-		return nil, err
-	}
-	all := &bulk.File{}
-	var names []string
-	var size int64
-	for _, item := range listed {
-		info, err := os.Stat(filepath.Join(dir, item.Name()))
-		switch {
-		case strings.HasPrefix(item.Name(), "."):
-		case err != nil:
-			return nil, err
-		case !info.Mode().IsRegular() || !slices.Contains([]string{XML, JSON, YAML}, FormatOf(item.Name())):
-			all.Notes = append(all.Notes, fmt.Sprintf("Skipped %s, which is not an XML, JSON or YAML file.", item.Name()))
-		default:
-			names, size = append(names, item.Name()), size+info.Size()
-		}
-	}
-	if len(names) == 0 {
-		return nil, fmt.Errorf("%s has no XML, JSON or YAML file; name a spreadsheet itself, and not its directory", dir)
-	}
-	if err := CheckSize(size); err != nil {
-		return nil, fmt.Errorf("%s: %w", dir, err)
-	}
-	for _, name := range names {
-		data, err := os.ReadFile(filepath.Join(dir, name))
-		if err != nil {
-			return nil, err
-		}
-		if file, err := parse(data, FormatOf(name), o); err != nil {
-			all.Problems.Add(bulk.Place{Part: name}, "%v", err)
-		} else {
-			all.Include(name, file)
-		}
-	}
-	return all, nil
 }

@@ -1,4 +1,4 @@
-package groupfile
+package files
 
 import (
 	"fmt"
@@ -6,7 +6,10 @@ import (
 	"testing"
 
 	"mcptt.example/gms/internal/cli/bulk"
+	"mcptt.example/gms/internal/cli/bulk/sheet"
 )
+
+var ofGroups = sheet.Options{Resource: bulk.Groups}
 
 func groupDocument(encoding, name string) string {
 	return `<?xml version="1.0" encoding="` + encoding + `"?><group xmlns="urn:oma:xml:poc:list-service">` +
@@ -37,8 +40,9 @@ func TestFormatAndEncodingAreFound(t *testing.T) {
 		{"a.xml", utf16LE(groupDocument("UTF-16", "Süd")), ""},
 		{"a.xml", groupDocument("IBM850", "S\x81d"), ""},
 	} {
-		file, err := Read(strings.NewReader(c.data), c.name, Options{Encoding: c.encoding, Home: "metro.example"})
-		if err != nil || len(file.Problems) > 0 || len(file.Entries) != 1 || file.Entries[0].Group.GetDisplayName() != "Süd" {
+		file, err := Read(strings.NewReader(c.data), c.name, Options{Options: ofGroups, Encoding: c.encoding, Home: "metro.example"})
+		if err != nil || len(file.Problems) > 0 || len(file.Entries) != 1 ||
+			bulk.AsGroup(file.Entries[0].Value).GetDisplayName() != "Süd" {
 			t.Errorf("%q: got %+v, %v", c.data, file, err)
 		} else if guessed := c.name == "a.CSV"; guessed != strings.Contains(fmt.Sprint(file.Notes), `Windows-1252. If "Süd"`) {
 			t.Errorf("%q: the notes are %q", c.data, file.Notes)
@@ -51,12 +55,12 @@ func TestRefusalsNameTheCause(t *testing.T) {
 		" \n":                              "it is empty",
 		"\xd0\xcf\x11\xe0":                 "old .xls",
 		"id,name\na,\xcf\xee\xe6\xe0\xf0":  "line 2 is not UTF-8",
-		"groups:\n- id: a\n  priorty: 1":   `{line 3 unknown field "priorty"; did you mean "priority"?}`,
-		"groups:\n- id: a\n- owner: b":     "{line 3 the group has no id",
-		"groups: []\ndefaults: {owner: a}": `{line 2 unknown field "defaults"`,
-		"groups:\n- id: a\n  members:\n":   "{line 3 members has no value",
+		"groups:\n- id: a\n  priorty: 1":   `line 3: unknown field "priorty"; did you mean "priority"?`,
+		"groups:\n- id: a\n- owner: b":     "line 3: the group has no id",
+		"groups: []\ndefaults: {owner: a}": `line 2: unknown field "defaults"`,
+		"groups:\n- id: a\n  members:\n":   "line 3: members has no value",
 	} {
-		file, err := Read(strings.NewReader(data), "-", Options{})
+		file, err := Read(strings.NewReader(data), "-", Options{Options: ofGroups})
 		got := fmt.Sprint(err)
 		if err == nil {
 			got = fmt.Sprint(file.Problems)
@@ -72,7 +76,7 @@ type endless struct{}
 func (endless) Read(p []byte) (int, error) { return len(p), nil }
 
 func TestAnEndlessFileIsRefused(t *testing.T) {
-	if _, err := Read(endless{}, "-", Options{}); err == nil || !strings.Contains(err.Error(), "limit of 64 MiB") {
+	if _, err := Read(endless{}, "-", Options{Options: ofGroups}); err == nil || !strings.Contains(err.Error(), "limit of 64 MiB") {
 		t.Errorf("got %v", err)
 	}
 }
@@ -83,7 +87,7 @@ func FuzzRead(f *testing.F) {
 		f.Add(seed)
 	}
 	f.Fuzz(func(t *testing.T, data string) {
-		file, err := Read(strings.NewReader(data), "-", Options{Home: "metro.example"})
+		file, err := Read(strings.NewReader(data), "-", Options{Options: ofGroups, Home: "metro.example"})
 		if err != nil {
 			file = &bulk.File{}
 		}

@@ -1,14 +1,11 @@
-package groupfile
+package files
 
 import (
-	"crypto/sha256"
-	"fmt"
 	"regexp"
 	"slices"
 	"strings"
 
 	gmsv1 "mcptt.example/gms/api/gms/v1"
-	"mcptt.example/gms/internal/base/mcpttid"
 	"mcptt.example/gms/internal/cli/bulk"
 	"mcptt.example/gms/internal/format/groupxml"
 )
@@ -32,24 +29,24 @@ func readXML(text, home string) (*bulk.File, error) {
 		return nil, err
 	}
 	if g.GetTemporary() != nil {
-		return &bulk.File{Notes: []string{skippedTemporary(g)}}, nil
+		return &bulk.File{Resource: bulk.Groups, Notes: []string{skippedTemporary(g)}}, nil
 	}
-	entry := bulk.Entry{Group: g, Given: allOf(documentFields(g)), HasRoster: true, Complete: groupxml.KeepUnused}
+	entry := bulk.Entry{Value: g, Given: allOf(documentFields(g)), HasRoster: true, KeepUnshown: groupxml.KeepUnused}
 	ofMember := allOf(bulk.MemberFields)
 	for _, member := range g.GetMembers() {
 		entry.Members = append(entry.Members, bulk.Member{Value: member, Given: ofMember})
 	}
-	return &bulk.File{Entries: []bulk.Entry{entry}}, nil
+	return &bulk.File{Resource: bulk.Groups, Entries: []bulk.Entry{entry}}, nil
 }
 
 func documentFields(g *gmsv1.Group) []*bulk.Field {
-	return bulk.Under(bulk.GroupFields, groupxml.FieldsOf(g))
+	return bulk.Under(bulk.Groups.Fields, groupxml.FieldsOf(g)...)
 }
 
 // otherFields returns those for which a group's document has no place.
 func otherFields(g *gmsv1.Group, withKeys bool) []*bulk.Field {
 	carried := documentFields(g)
-	return slices.DeleteFunc(exported(withKeys), func(f *bulk.Field) bool { return slices.Contains(carried, f) })
+	return slices.DeleteFunc(bulk.Groups.Exported(withKeys), func(f *bulk.Field) bool { return slices.Contains(carried, f) })
 }
 
 // NotInDocument names the settings of a group that its XML document leaves out.
@@ -69,24 +66,4 @@ func allOf(fields []*bulk.Field) []bulk.Given {
 		given[i].Field = f
 	}
 	return given
-}
-
-// OtherSettingsFile is the file of a directory that has what its XML documents cannot carry.
-const OtherSettingsFile = "other-settings.json"
-
-var unsafeInName = regexp.MustCompile(`[^[:alnum:]_-]+`)
-
-// Directory returns the files, by name, of a directory that has a document for each group.
-func Directory(groups []*gmsv1.Group, withKeys bool) (map[string][]byte, error) {
-	files := map[string][]byte{}
-	var others []object
-	for _, g := range groups {
-		// The hash parts IDs that differ only in case, domain or punctuation.
-		name := fmt.Sprintf("%.60s-%.6x.xml", unsafeInName.ReplaceAllString(mcpttid.Name(g.GetId()), "_"), sha256.Sum256([]byte(g.GetId())))
-		files[name] = groupxml.Marshal(g, groupxml.Options{})
-		others = append(others, objectOf(g, otherFields(g, withKeys)))
-	}
-	var err error
-	files[OtherSettingsFile], err = writeJSON(others)
-	return files, err
 }

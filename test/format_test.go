@@ -54,7 +54,8 @@ func TestFormat1OpensWhole(t *testing.T) {
 		expect("groups.json", &gmsv1.ListGroupsResponse{Groups: s.groups()}, func(proto.Message) {})
 		expect("history.json", &gmsv1.ListEventsResponse{Events: s.history()}, func(m proto.Message) {
 			for _, event := range m.(*gmsv1.ListEventsResponse).GetEvents() {
-				event.Cursor = "" // A restore changes them.
+				event.Cursor = ""   // A restore changes them.
+				event.Changes = nil // The release had none.
 			}
 		})
 		expect("card.json", decode(t, s.gms("peer", "card"), &gmsv1.Card{}), func(m proto.Message) { m.(*gmsv1.Card).Address = "" })

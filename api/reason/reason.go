@@ -80,6 +80,8 @@ const (
 
 // Watches and the history.
 const (
+	BeforeHistory  = "BEFORE_HISTORY"
+	NotRestorable  = "NOT_RESTORABLE"
 	CursorExpired  = "CURSOR_EXPIRED"
 	StreamStalled  = "STREAM_STALLED"
 	TooManyWatches = "TOO_MANY_WATCHES"

@@ -140,7 +140,7 @@ func TestWatchesAreCapped(t *testing.T) {
 
 func disable(t *testing.T, tokens *Tokens, c Caller) {
 	testutil.Check(t, tokens.db.Update(t.Context(), func(tx *state.Tx) error {
-		profiles.Put(tx, &gmsv1.User{Id: c.ID, Disabled: true})
+		profiles.Put(tx, "admin", &gmsv1.User{Id: c.ID, Disabled: true})
 		return nil
 	}))
 }

@@ -14,7 +14,7 @@ func (p Program) group() *cobra.Command {
 	return parent("group", "Create, read, change and delete talk groups",
 		`  gms group create fire-1 --name "Fire 1" --member engine-7,ladder-2
   gms group list`,
-		p.groupCreate(), p.groupGet(), p.groupList(), p.groupUpdate(), p.groupDelete())
+		p.groupCreate(), p.groupGet(), p.groupList(), p.groupUpdate(), p.groupDelete(), p.groupRestore())
 }
 
 var groupFields = []field{
@@ -67,17 +67,23 @@ func (p Program) groupGet() *cobra.Command {
 	cmd := &cobra.Command{
 		Use:   "get ID",
 		Short: "Show a group",
+		Long:  "Show a group as it is or, with --at, as it was, even if it has been deleted since.\n\n" + timesHelp,
 		Example: `  gms group get fire-1
-  gms group get fire-1 -o json    # every field`,
+  gms group get fire-1 -o json    # every field
+  gms group get fire-1 --at 14:00`,
 		Args: arguments("ID"),
 	}
 	request := &gmsv1.GetGroupRequest{}
+	atFlag(cmd, &request.At, "show it as it was at this time")
 	excludeMembersFlag(cmd, &request.ExcludeMembers)
 	return p.calls(cmd, oneGroupID, func(ctx context.Context, c *client, args []string) error {
 		request.Id = args[0]
 		group, err := c.groups.GetGroup(ctx, request)
 		if err != nil {
 			return err
+		}
+		if request.GetAt() != nil {
+			return c.answer(group, pastDetails(group, request.GetAt())...)
 		}
 		return c.answer(group, groupDetails(group)...)
 	})

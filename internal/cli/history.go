@@ -4,27 +4,55 @@ import (
 	"context"
 	"fmt"
 	"iter"
+	"maps"
 	"slices"
 	"strings"
+	"time"
 
 	"github.com/spf13/cobra"
 
 	gmsv1 "mcptt.example/gms/api/gms/v1"
+	"mcptt.example/gms/internal/base/apierror"
 	"mcptt.example/gms/internal/cli/settings"
+	"mcptt.example/gms/internal/format/yamljson"
 )
 
 func (p Program) history() *cobra.Command {
 	cmd := &cobra.Command{
 		Use:   "history [GROUP]",
 		Short: "List who changed what, oldest first",
+		Long:  "List who changed what, oldest first. An event must pass every filter.\n\n" + timesHelp,
 		Example: `  gms history --last 20
-  gms history fire-1 -o json`,
+  gms history fire-1 --since 14:00 --exclude-status
+  gms history --user engine-7 --since "3d ago"
+  gms history --include-users --include-system`,
 		Args: arguments("[GROUP]"),
 	}
 	var last uint32
-	cmd.Flags().Var(settings.Number(&last), "last", "only the latest N events (default: all)")
+	var since, until string
+	var types []string
+	request, flags := &gmsv1.ListEventsRequest{PageSize: pageSize}, cmd.Flags()
+	flags.Var(settings.Number(&last), "last", "only the latest N events (default: all)")
+	flags.Var(notEmpty(&since, "TIME"), "since", "only events at or after this time")
+	flags.Var(notEmpty(&until, "TIME"), "until", "only events at or before this time, or the end of this day")
+	flags.Var(notEmpty(&request.User, "USER"), "user", "only events that concern this member or their profile")
+	flags.Var(notEmpty(&request.Actor, "USER"), "actor", `only what this user did, or "system", or "partner:DOMAIN"`)
+	flags.Var(settings.List(&types), "types", "only events of these types, such as GROUP_DELETED")
+	flags.BoolVar(&request.ExcludeStatus, "exclude-status", false, "leave out status reports, such as affiliations")
+	flags.BoolVar(&request.IncludeUsers, "include-users", false, "add the changes of profiles")
+	flags.BoolVar(&request.IncludeSystem, "include-system", false, "add tokens, partners, policies, plans, backups and restores")
 	return p.calls(cmd, oneGroupID, func(ctx context.Context, c *client, args []string) error {
-		request := &gmsv1.ListEventsRequest{PageSize: pageSize, NewestFirst: last > 0}
+		start, end, err := parsePeriod(since, until, time.Now())
+		if err != nil {
+			return err
+		}
+		request.Types, err = parseEventTypes(types)
+		if err != nil {
+			return err
+		}
+		request.Since, request.Until = start.timestamp(), end.timestamp()
+		request.IncludeUsers = request.GetIncludeUsers() || request.GetUser() != ""
+		request.NewestFirst = last > 0
 		if len(args) > 0 {
 			request.Group = args[0]
 		}
@@ -34,10 +62,25 @@ func (p Program) history() *cobra.Command {
 			return page.GetEvents(), page.GetNextPageToken(), err
 		})
 		if last > 0 {
+			request.PageSize = int32(min(last, pageSize))
 			events = firstReversed(events, last)
 		}
 		return eventListing.print(c, events)
 	})
+}
+
+func parseEventTypes(typed []string) (types []gmsv1.Event_Type, err error) {
+	for _, text := range typed {
+		name := strings.ToUpper(strings.ReplaceAll(text, "-", "_"))
+		number, known := gmsv1.Event_Type_value[name]
+		if !known {
+			names := slices.Sorted(maps.Keys(gmsv1.Event_Type_value))
+			return nil, fmt.Errorf("--types: %s is not a type of event, such as GROUP_UPDATED%s",
+				apierror.Quote(text), yamljson.Suggest(name, names))
+		}
+		types = append(types, gmsv1.Event_Type(number))
+	}
+	return types, nil
 }
 
 func firstReversed(events iter.Seq2[*gmsv1.Event, error], n uint32) iter.Seq2[*gmsv1.Event, error] {
@@ -54,52 +97,4 @@ func firstReversed(events iter.Seq2[*gmsv1.Event, error], n uint32) iter.Seq2[*g
 		slices.Reverse(kept)
 		return kept, "", nil
 	})
-}
-
-var eventListing = listing[*gmsv1.Event]{
-	name:    "events",
-	columns: []string{"TIME", "EVENT", "GROUP", "BY", "DETAILS"},
-	row: func(e *gmsv1.Event) []string {
-		return []string{timeCell(e.GetTime()), e.GetType().String(), e.GetGroup().GetId(), e.GetActor(), eventDetails(e)}
-	},
-}
-
-// eventLine prints an event of a stream, in columns of fixed width.
-func eventLine(e *gmsv1.Event) string {
-	line := fmt.Sprintf("%-20s  %-25s  %s  %s", timeCell(e.GetTime()), e.GetType(), e.GetGroup().GetId(), eventDetails(e))
-	line = strings.TrimRight(line, " ")
-	if e.GetActor() != "" {
-		line += "  by " + e.GetActor()
-	}
-	return line
-}
-
-func eventDetails(e *gmsv1.Event) string {
-	var parts []string
-	list := func(label string, items []string) {
-		if len(items) > 0 {
-			parts = append(parts, label+" "+firstFew(items))
-		}
-	}
-	var constituents []string
-	for _, c := range e.GetGroup().GetTemporary().GetConstituents() {
-		constituents = append(constituents, c.GetId())
-	}
-	switch e.GetType() {
-	case gmsv1.Event_SYNCED:
-		parts = append(parts, "cursor "+e.GetCursor())
-	case gmsv1.Event_TEMPORARY_GROUP_FORMED:
-		list("joins", constituents)
-	case gmsv1.Event_CALL_STATE_CHANGED:
-		parts = append(parts, fmt.Sprint("call ongoing: ", e.GetGroup().GetCallOngoing()))
-	}
-	if e.GetLowerSecurityLevel() {
-		parts = append(parts, "LOWER SECURITY LEVEL")
-	}
-	list("changed", e.GetChangedFields())
-	list("added", e.GetAddedMembers())
-	list("removed", e.GetRemovedMembers())
-	list("affiliated", e.GetAffiliated())
-	list("deaffiliated", e.GetDeaffiliated())
-	return strings.Join(parts, "; ")
 }

@@ -38,6 +38,8 @@ With -o json each event is one line, heartbeats included.`,
 	request := &gmsv1.WatchEventsRequest{}
 	cmd.Flags().StringVar(&request.Cursor, "cursor", "", "start after the event with this `CURSOR`")
 	excludeMembersFlag(cmd, &request.ExcludeMembers)
+	cmd.Flags().BoolVar(&request.IncludeUsers, "include-users", false, "add the profiles and their changes")
+	cmd.Flags().StringArrayVar(&request.Groups, "group", nil, "only the group with this `ID`; repeat it")
 	return p.calls(cmd, nil, func(ctx context.Context, c *client, _ []string) error {
 		w := &watcher{client: c, request: request}
 		return w.run(ctx)
@@ -100,11 +102,7 @@ func (w *watcher) stream(ctx context.Context) error {
 
 func (w *watcher) print(event *gmsv1.Event) error {
 	if w.wantsJSON() {
-		line, err := encodeJSON(event)
-		if err == nil {
-			_, err = fmt.Fprintf(w.Stdout, "%s\n", line)
-		}
-		return err
+		return writeEventJSON(w.Stdout, event)
 	}
 	if event.GetType() == gmsv1.Event_HEARTBEAT {
 		return nil

@@ -163,6 +163,9 @@ func (c *Change) stamp(old, draft *records.Group) *records.Event {
 		is.Etag, is.UpdateTime = fields.NewEtag(), event.Time
 	}
 	event.Group = policy.WithoutKeys(is)
+	if old != nil && draft != nil && event.Type != gmsv1.Event_AFFILIATION_CHANGED {
+		event.Previous = history.PreviousGroup(policy.WithoutKeys(was), event.GetGroup())
+	}
 	return event
 }
 

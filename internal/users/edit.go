@@ -65,7 +65,7 @@ func (s *Service) Delete(ctx context.Context, caller auth.Caller, req *gmsv1.Del
 	_, err := s.transact(ctx, caller, req, func(c *groups.Change) (string, error) {
 		old, err := s.target(c, req.GetId(), req.GetEtag())
 		if err == nil {
-			profiles.Delete(c.Tx, old.GetId())
+			profiles.Delete(c.Tx, caller.ID, old.GetId())
 		}
 		return old.GetId(), err
 	})
@@ -142,7 +142,7 @@ func (s *Service) save(c *groups.Change, caller auth.Caller, bad *apierror.List,
 	}
 	draft.Etag, draft.UpdateTime = fields.NewEtag(), timestamppb.New(c.Now)
 	draft.CreateTime = cmp.Or(old.GetCreateTime(), draft.GetUpdateTime())
-	profiles.Put(c.Tx, draft)
+	profiles.Put(c.Tx, caller.ID, draft)
 	for _, group := range draft.GetOnNetwork().GetImplicitAffiliations() {
 		// Another edit must not bring back an affiliation that has ended since.
 		if old.GetDisabled() || !slices.Contains(old.GetOnNetwork().GetImplicitAffiliations(), group) {

@@ -8,6 +8,7 @@ import (
 	"mcptt.example/gms/internal/base/encoded"
 	"mcptt.example/gms/internal/groups"
 	"mcptt.example/gms/internal/storage/history"
+	"mcptt.example/gms/internal/storage/records"
 	"mcptt.example/gms/internal/storage/state"
 )
 
@@ -16,18 +17,16 @@ type Event = encoded.Message[*gmsv1.Event]
 
 type subscriber struct {
 	policy.Caller
-	withMembers, withKeys bool
+	withMembers, withKeys, withUsers, withSystem bool
+	// groups has the IDs to which the subscriber has narrowed their watch, or is nil.
+	groups map[string]bool
 }
 
 // attach gives an event its group, and returns what the audience reads of it.
 func (s subscriber) attach(audience policy.Audience, event *gmsv1.Event, g *gmsv1.Group, members groups.EffectiveMembers) *gmsv1.Event {
-	event.Group = groups.Show(audience, g, members, s.withMembers && !isStatus(event.GetType())).Wire()
+	event.Group = groups.Show(audience, g, members, s.withMembers && !history.IsStatus(event.GetType())).Wire()
 	event.LowerSecurityLevel = audience.Member() != "" && !isEnd(event.GetType()) && policy.LosesSecurity(event.GetGroup())
 	return audience.Event(event)
-}
-
-func isStatus(kind gmsv1.Event_Type) bool {
-	return kind == gmsv1.Event_AFFILIATION_CHANGED || kind == gmsv1.Event_CALL_STATE_CHANGED
 }
 
 func isEnd(kind gmsv1.Event_Type) bool {
@@ -40,13 +39,39 @@ type eventCacheKey struct {
 	kind        gmsv1.Event_Type
 	audience    policy.CacheKey
 	withMembers bool
+	// hasPrevious can differ for an event of format 1, whose old values only the history looks up.
+	hasPrevious bool
 	// keysOf is the etag of the version whose keys it has, and user is set for an event that names the subscriber.
 	keysOf, user string
 }
 
 // eventFor returns an event as a subscriber gets it, or nil if it is not for them. It must not be changed.
 func (f *Service) eventFor(s subscriber, h *resolvedEvent) *gmsv1.Event {
-	key := eventCacheKey{sequence: h.GetSequence(), kind: h.GetType(), withMembers: s.withMembers}
+	switch {
+	case h.GetGroup() != nil:
+		return f.groupEvent(s, h)
+	case h.GetUser() != nil:
+		return profileEvent(f.db.View(), s, h.Event)
+	case s.withSystem:
+		event := newEvent(f.db.View(), h.Event)
+		event.Subject, event.Details = h.GetSubject(), h.GetDetails()
+		return event
+	}
+	return nil
+}
+
+// newEvent returns what events of every type have.
+func newEvent(v *state.View, record *records.Event) *gmsv1.Event {
+	return &gmsv1.Event{
+		Type:   record.GetType(),
+		Time:   record.GetTime(),
+		Actor:  record.GetActor(),
+		Cursor: history.Cursor(v, record.GetSequence()),
+	}
+}
+
+func (f *Service) groupEvent(s subscriber, h *resolvedEvent) *gmsv1.Event {
+	key := eventCacheKey{sequence: h.GetSequence(), kind: h.GetType(), withMembers: s.withMembers, hasPrevious: h.GetPrevious() != nil}
 	if user := s.Member(); user != "" {
 		var relevant bool
 		key.kind, relevant = h.kindFor(user)
@@ -66,15 +91,18 @@ func (f *Service) eventFor(s subscriber, h *resolvedEvent) *gmsv1.Event {
 		key.keysOf = keyed.GetEtag()
 	}
 	return f.eventCache.Get(key, func() (*gmsv1.Event, int) {
-		event := &gmsv1.Event{Type: key.kind, Time: h.GetTime(), Cursor: history.Cursor(v, h.GetSequence())}
+		event := newEvent(v, h.Event)
+		event.Type = key.kind
 		switch {
 		case key.kind == gmsv1.Event_MEMBER_REMOVED:
 			event.Group = &gmsv1.Group{Id: h.GetGroup().GetId()}
+			event = audience.Event(event)
 		case !h.describe(event, audience.Member()):
 			return nil, 0
 		case isEnd(key.kind):
 			event = s.attach(audience, event, h.GetGroup(), h.before)
 		default:
+			h.addChanges(event, audience)
 			event = s.attach(audience, event, withKeysOf(keyed, h.GetGroup()), h.after)
 		}
 		return event, 2<<10 + proto.Size(event)
@@ -109,7 +137,7 @@ func (h *resolvedEvent) kindFor(user string) (kind gmsv1.Event_Type, relevant bo
 
 // describe adds who and what has changed. A user is told only of themselves.
 func (h *resolvedEvent) describe(event *gmsv1.Event, user string) (relevant bool) {
-	event.Actor, event.ChangedFields = h.GetActor(), h.GetChangedFields()
+	event.ChangedFields = h.GetChangedFields()
 	switch kind, isUser := event.GetType(), user != ""; {
 	case kind == gmsv1.Event_GROUP_UPDATED && !isUser:
 		event.AddedMembers = only(h.after, h.before, groups.EffectiveMembers.Has)

@@ -32,7 +32,7 @@ func (c *Changes) Follow(ctx context.Context, log *slog.Logger, changed func(*gm
 		}
 		for _, record := range next {
 			c.position = record.GetSequence()
-			if !isStatus(record.GetType()) {
+			if record.GetGroup() != nil && !history.IsStatus(record.GetType()) {
 				changed(record.GetGroup())
 			}
 		}

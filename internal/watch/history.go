@@ -3,59 +3,67 @@ package watch
 import (
 	"context"
 	"errors"
-	"iter"
+	"fmt"
+	"slices"
+	"time"
 
 	gmsv1 "mcptt.example/gms/api/gms/v1"
-	"mcptt.example/gms/internal/auth"
-	"mcptt.example/gms/internal/base/mcpttid"
+	"mcptt.example/gms/internal/auth/policy"
 	"mcptt.example/gms/internal/base/paging"
 	"mcptt.example/gms/internal/storage/history"
 	"mcptt.example/gms/internal/storage/records"
 )
 
-// maxScan bounds the work of one page that is filtered by group.
-const maxScan = 20_000
+// pageTime bounds the work of one page, which is long only while the index is still being built.
+const pageTime = 2 * time.Second
 
 // List reads a page of the history.
-func (f *Service) List(ctx context.Context, caller auth.Caller, req *gmsv1.ListEventsRequest) (*gmsv1.ListEventsResponse, error) {
-	var group string
-	if req.GetGroup() != "" {
-		var err error
-		group, err = mcpttid.ParseField("group", req.GetGroup(), f.domain)
-		if err != nil {
-			return nil, err
-		}
-	}
-	page, err := paging.Parse(req, group, req.GetNewestFirst())
+func (f *Service) List(ctx context.Context, caller policy.Caller, req *gmsv1.ListEventsRequest) (*gmsv1.ListEventsResponse, error) {
+	wanted, err := parseFilter(req, f.domain)
 	if err != nil {
 		return nil, err
 	}
+	if slices.ContainsFunc(wanted.types, isSystem) {
+		if err := policy.CheckSystemEventsRead(caller); err != nil {
+			return nil, err
+		}
+	}
+	page, err := paging.Parse(req, fmt.Sprint(wanted), req.GetNewestFirst())
+	if err != nil {
+		return nil, err
+	}
+	v := f.db.View()
+	span := history.Kept(v)
+	span.NewestFirst = req.GetNewestFirst()
+	if page.After != "" {
+		position, err := history.Position(v, page.After)
+		if err != nil {
+			return nil, err
+		}
+		span = span.Beyond(position)
+	}
+
 	var unfinished string
+	var failure error
+	reader, deadline := subscriber{Caller: caller, withUsers: true, withSystem: true}, time.Now().Add(pageTime)
 	found, token := paging.Fill(page, func(yield func(string, *gmsv1.Event) bool) {
-		scanned := 0
-		for record, failure := range f.scan(ctx, page.After, req.GetNewestFirst()) {
+		for record, err := range history.Search(ctx, f.db, wanted.query(span)) {
 			var event *gmsv1.Event
-			if failure == nil && (group == "" || record.GetGroup().GetId() == group) {
-				var h *resolvedEvent
-				h, failure = f.resolve(ctx, record)
-				if errors.Is(failure, history.ErrExpired) {
-					continue // It has just been trimmed.
-				} else if failure == nil {
-					event = f.eventFor(subscriber{Caller: caller}, h)
-				}
+			if err == nil {
+				event, err = f.listed(ctx, reader, wanted, record)
 			}
-			if err = failure; err != nil || event != nil && !yield(event.GetCursor(), event) {
+			failure = err
+			if err != nil || event != nil && !yield(event.GetCursor(), event) {
 				return
 			}
-			scanned++
-			if scanned == maxScan {
-				unfinished = history.Cursor(f.db.View(), record.GetSequence())
+			if time.Now().After(deadline) {
+				unfinished = history.Cursor(v, record.GetSequence())
 				return
 			}
 		}
 	})
-	if err != nil {
-		return nil, err
+	if failure != nil {
+		return nil, failure
 	}
 	if unfinished != "" {
 		token = page.Token(unfinished)
@@ -63,37 +71,22 @@ func (f *Service) List(ctx context.Context, caller auth.Caller, req *gmsv1.ListE
 	return &gmsv1.ListEventsResponse{Events: found, NextPageToken: token}, nil
 }
 
-// scan yields the kept events beyond a cursor, or all of them.
-func (f *Service) scan(ctx context.Context, cursor string, reverse bool) iter.Seq2[*records.Event, error] {
-	return func(yield func(*records.Event, error) bool) {
-		v := f.db.View()
-		after, before := uint64(0), history.Last(v)+1
-		bound := &after
-		if reverse {
-			bound = &before
-		}
-		if cursor != "" {
-			var err error
-			*bound, err = history.Position(v, cursor)
-			if err != nil {
-				yield(nil, err)
-				return
-			}
-		}
-		for {
-			next, err := history.Between(ctx, f.db, after, before, reverse)
-			if err != nil {
-				yield(nil, err)
-			}
-			if err != nil || len(next) == 0 {
-				return
-			}
-			for _, record := range next {
-				*bound = record.GetSequence()
-				if !yield(record, nil) {
-					return
-				}
-			}
+// listed returns an event as a reader of the history gets it, or nil if it is not wanted or not for them.
+func (f *Service) listed(ctx context.Context, reader subscriber, wanted filter, record *records.Event) (*gmsv1.Event, error) {
+	if !wanted.passes(record) {
+		return nil, nil
+	}
+	h, err := f.resolve(ctx, record)
+	if errors.Is(err, history.ErrExpired) {
+		return nil, nil // It has just been trimmed.
+	}
+	if err != nil || wanted.user != "" && !h.concerns(wanted.user) {
+		return nil, err
+	}
+	if slices.ContainsFunc(h.GetChangedFields(), isSetting) {
+		if err := f.addPrevious(ctx, h); err != nil {
+			return nil, err
 		}
 	}
+	return f.eventFor(reader, h), nil
 }

@@ -11,12 +11,12 @@ import (
 	"mcptt.example/gms/internal/storage/history"
 )
 
-// userWatchers lets users' watches sleep through the events of other people's groups. One goroutine reads
+// userWatchers wakes the watch of a user only for events that may concern them. One goroutine reads
 // the history for all of them. It decides only who wakes: each watch still decides what it may send.
 type userWatchers struct {
 	mu     sync.Mutex
 	byUser map[string][]*userWatcher
-	// read is the sequence up to which every radio that is concerned has been woken.
+	// read is the sequence up to which every watch that is concerned has been woken.
 	read uint64
 	stop context.CancelFunc
 	// latest is the event at read, which those who are woken would otherwise each look up.
@@ -59,7 +59,7 @@ func (w *watch) followAsUser(ctx context.Context) error {
 	return context.Cause(ctx)
 }
 
-// addUserWatcher has a radio woken until leave is called. The goroutine runs while there is one.
+// addUserWatcher registers a watcher until leave is called. The goroutine runs while any is registered.
 func (f *Service) addUserWatcher(user string, me *userWatcher) (leave func()) {
 	r := &f.userWatchers
 	r.mu.Lock()
@@ -83,7 +83,7 @@ func (f *Service) addUserWatcher(user string, me *userWatcher) (leave func()) {
 	}
 }
 
-// passable returns the last event that a radio can pass over. It must then catch up before it asks again.
+// passable returns the last event that a watcher can skip. It must then catch up before it asks again.
 func (r *userWatchers) passable(me *userWatcher) uint64 {
 	r.mu.Lock()
 	defer r.mu.Unlock()
@@ -106,7 +106,7 @@ func (f *Service) wakeUserWatchers(ctx context.Context, position uint64) {
 			position = record.GetSequence()
 			f.userWatchers.advance(ctx, position, h)
 		}
-		if err != nil { // Each watch will meet the error itself, or get past it.
+		if err != nil { // Wake every watch, which then reads the event itself and reports any error.
 			position = history.Last(f.db.View())
 			f.userWatchers.advance(ctx, position, nil)
 		}
@@ -139,6 +139,9 @@ func (r *userWatchers) concernedBy(h *resolvedEvent) (found []*userWatcher) {
 			found = append(found, ofUser...)
 		}
 		return found
+	}
+	if h.GetUser() != nil {
+		return slices.Clone(r.byUser[h.GetUser().GetId()])
 	}
 	sets := slices.Clone(h.after)
 	for i, set := range h.before {

@@ -9,6 +9,7 @@ package gmsv1
 import (
 	protoreflect "google.golang.org/protobuf/reflect/protoreflect"
 	protoimpl "google.golang.org/protobuf/runtime/protoimpl"
+	structpb "google.golang.org/protobuf/types/known/structpb"
 	timestamppb "google.golang.org/protobuf/types/known/timestamppb"
 	reflect "reflect"
 	sync "sync"
@@ -50,23 +51,71 @@ const (
 	Event_AFFILIATION_CHANGED Event_Type = 10
 	// A group call started or ended. The group comes without members.
 	Event_CALL_STATE_CHANGED Event_Type = 11
+	// With include_users: a profile as it is, at the start of a watch without a cursor.
+	Event_USER_SNAPSHOT Event_Type = 40
+	// With include_users: a profile was created.
+	Event_USER_CREATED Event_Type = 41
+	// With include_users: a profile was changed, disabled or enabled.
+	Event_USER_UPDATED Event_Type = 42
+	// With include_users: a profile was deleted. The event has its last state.
+	Event_USER_DELETED Event_Type = 43
+	// A token was issued. This and all later types are system events, which only ListEvents returns.
+	Event_TOKEN_ISSUED Event_Type = 100
+	// A token was revoked.
+	Event_TOKEN_REVOKED Event_Type = 101
+	// A new key signs tokens from now on.
+	Event_SIGNING_KEY_ROTATED Event_Type = 102
+	// A partner was added, or its card replaced.
+	Event_PEER_ADDED Event_Type = 103
+	// A partner was removed.
+	Event_PEER_REMOVED Event_Type = 104
+	// This system has made a new card for its partners.
+	Event_CARD_ROTATION_STARTED Event_Type = 105
+	// This system no longer uses its old card.
+	Event_CARD_ROTATION_FINISHED Event_Type = 106
+	// A ProSe policy was created.
+	Event_POLICY_CREATED Event_Type = 107
+	// A ProSe policy was changed.
+	Event_POLICY_UPDATED Event_Type = 108
+	// A ProSe policy was deleted.
+	Event_POLICY_DELETED Event_Type = 109
+	// A backup was taken.
+	Event_BACKUP_TAKEN Event_Type = 110
+	// The store was restored from a backup. What happened after that backup is not in the history.
+	Event_BACKUP_RESTORED Event_Type = 111
 )
 
 // Enum value maps for Event_Type.
 var (
 	Event_Type_name = map[int32]string{
-		0:  "TYPE_UNSPECIFIED",
-		1:  "GROUP_SNAPSHOT",
-		2:  "SYNCED",
-		3:  "HEARTBEAT",
-		4:  "GROUP_CREATED",
-		5:  "GROUP_UPDATED",
-		6:  "GROUP_DELETED",
-		7:  "TEMPORARY_GROUP_FORMED",
-		8:  "TEMPORARY_GROUP_TORN_DOWN",
-		9:  "MEMBER_REMOVED",
-		10: "AFFILIATION_CHANGED",
-		11: "CALL_STATE_CHANGED",
+		0:   "TYPE_UNSPECIFIED",
+		1:   "GROUP_SNAPSHOT",
+		2:   "SYNCED",
+		3:   "HEARTBEAT",
+		4:   "GROUP_CREATED",
+		5:   "GROUP_UPDATED",
+		6:   "GROUP_DELETED",
+		7:   "TEMPORARY_GROUP_FORMED",
+		8:   "TEMPORARY_GROUP_TORN_DOWN",
+		9:   "MEMBER_REMOVED",
+		10:  "AFFILIATION_CHANGED",
+		11:  "CALL_STATE_CHANGED",
+		40:  "USER_SNAPSHOT",
+		41:  "USER_CREATED",
+		42:  "USER_UPDATED",
+		43:  "USER_DELETED",
+		100: "TOKEN_ISSUED",
+		101: "TOKEN_REVOKED",
+		102: "SIGNING_KEY_ROTATED",
+		103: "PEER_ADDED",
+		104: "PEER_REMOVED",
+		105: "CARD_ROTATION_STARTED",
+		106: "CARD_ROTATION_FINISHED",
+		107: "POLICY_CREATED",
+		108: "POLICY_UPDATED",
+		109: "POLICY_DELETED",
+		110: "BACKUP_TAKEN",
+		111: "BACKUP_RESTORED",
 	}
 	Event_Type_value = map[string]int32{
 		"TYPE_UNSPECIFIED":          0,
@@ -81,6 +130,22 @@ var (
 		"MEMBER_REMOVED":            9,
 		"AFFILIATION_CHANGED":       10,
 		"CALL_STATE_CHANGED":        11,
+		"USER_SNAPSHOT":             40,
+		"USER_CREATED":              41,
+		"USER_UPDATED":              42,
+		"USER_DELETED":              43,
+		"TOKEN_ISSUED":              100,
+		"TOKEN_REVOKED":             101,
+		"SIGNING_KEY_ROTATED":       102,
+		"PEER_ADDED":                103,
+		"PEER_REMOVED":              104,
+		"CARD_ROTATION_STARTED":     105,
+		"CARD_ROTATION_FINISHED":    106,
+		"POLICY_CREATED":            107,
+		"POLICY_UPDATED":            108,
+		"POLICY_DELETED":            109,
+		"BACKUP_TAKEN":              110,
+		"BACKUP_RESTORED":           111,
 	}
 )
 
@@ -111,10 +176,10 @@ func (Event_Type) EnumDescriptor() ([]byte, []int) {
 	return file_mcptt_gms_v1_event_proto_rawDescGZIP(), []int{0, 0}
 }
 
-// Something that happened to a group, as one subscriber may see it.
+// Something that happened to a group, a profile or the system, as one subscriber may see it.
 type Event struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
-	// Resumes a watch after this event. Empty on GROUP_SNAPSHOT: a watch that breaks before SYNCED starts again.
+	// Resumes a watch after this event. Empty on a snapshot: a watch that breaks before SYNCED starts again.
 	Cursor string `protobuf:"bytes,1,opt,name=cursor,proto3" json:"cursor,omitempty"`
 	// What happened.
 	Type Event_Type `protobuf:"varint,2,opt,name=type,proto3,enum=mcptt.gms.v1.Event_Type" json:"type,omitempty"`
@@ -135,7 +200,18 @@ type Event struct {
 	// On AFFILIATION_CHANGED, who has affiliated.
 	Affiliated []string `protobuf:"bytes,10,rep,name=affiliated,proto3" json:"affiliated,omitempty"`
 	// On AFFILIATION_CHANGED, who no longer is.
-	Deaffiliated  []string `protobuf:"bytes,11,rep,name=deaffiliated,proto3" json:"deaffiliated,omitempty"`
+	Deaffiliated []string `protobuf:"bytes,11,rep,name=deaffiliated,proto3" json:"deaffiliated,omitempty"`
+	// The old and new values of the settings that changed, the members' included. For administrators and dispatchers.
+	Changes []*Change `protobuf:"bytes,20,rep,name=changes,proto3" json:"changes,omitempty"`
+	// True when more than 1,000 settings of members changed, and changes has only the first.
+	ChangesOmitted bool `protobuf:"varint,21,opt,name=changes_omitted,json=changesOmitted,proto3" json:"changes_omitted,omitempty"`
+	// On the USER_ types, the profile as the event left it, less what it takes from other records:
+	// its lists of groups, and the identifiers of its private call targets.
+	User *User `protobuf:"bytes,22,opt,name=user,proto3" json:"user,omitempty"`
+	// On a system event, the ID of the token, key, partner, policy or plan.
+	Subject string `protobuf:"bytes,23,opt,name=subject,proto3" json:"subject,omitempty"`
+	// On a system event, what else there is to say, such as the user and the role of a token.
+	Details       map[string]string `protobuf:"bytes,24,rep,name=details,proto3" json:"details,omitempty" protobuf_key:"bytes,1,opt,name=key" protobuf_val:"bytes,2,opt,name=value"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -247,11 +323,120 @@ func (x *Event) GetDeaffiliated() []string {
 	return nil
 }
 
+func (x *Event) GetChanges() []*Change {
+	if x != nil {
+		return x.Changes
+	}
+	return nil
+}
+
+func (x *Event) GetChangesOmitted() bool {
+	if x != nil {
+		return x.ChangesOmitted
+	}
+	return false
+}
+
+func (x *Event) GetUser() *User {
+	if x != nil {
+		return x.User
+	}
+	return nil
+}
+
+func (x *Event) GetSubject() string {
+	if x != nil {
+		return x.Subject
+	}
+	return ""
+}
+
+func (x *Event) GetDetails() map[string]string {
+	if x != nil {
+		return x.Details
+	}
+	return nil
+}
+
+// A setting that an event has changed. Values are as in the JSON of the group, member or profile.
+// Key material has neither value: it shows only as changed.
+type Change struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// The setting, as in an update mask, such as "onNetwork.hangTimer".
+	Field string `protobuf:"bytes,1,opt,name=field,proto3" json:"field,omitempty"`
+	// The value before. Absent if it was not set, or if the history no longer has it.
+	OldValue *structpb.Value `protobuf:"bytes,2,opt,name=old_value,json=oldValue,proto3" json:"old_value,omitempty"`
+	// The value after. Absent if it is not set.
+	NewValue *structpb.Value `protobuf:"bytes,3,opt,name=new_value,json=newValue,proto3" json:"new_value,omitempty"`
+	// The MCPTT ID of the member whose setting it is, such as "receiveOnly". Empty for a setting of the group or profile.
+	Member        string `protobuf:"bytes,4,opt,name=member,proto3" json:"member,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *Change) Reset() {
+	*x = Change{}
+	mi := &file_mcptt_gms_v1_event_proto_msgTypes[1]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *Change) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*Change) ProtoMessage() {}
+
+func (x *Change) ProtoReflect() protoreflect.Message {
+	mi := &file_mcptt_gms_v1_event_proto_msgTypes[1]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use Change.ProtoReflect.Descriptor instead.
+func (*Change) Descriptor() ([]byte, []int) {
+	return file_mcptt_gms_v1_event_proto_rawDescGZIP(), []int{1}
+}
+
+func (x *Change) GetField() string {
+	if x != nil {
+		return x.Field
+	}
+	return ""
+}
+
+func (x *Change) GetOldValue() *structpb.Value {
+	if x != nil {
+		return x.OldValue
+	}
+	return nil
+}
+
+func (x *Change) GetNewValue() *structpb.Value {
+	if x != nil {
+		return x.NewValue
+	}
+	return nil
+}
+
+func (x *Change) GetMember() string {
+	if x != nil {
+		return x.Member
+	}
+	return ""
+}
+
 var File_mcptt_gms_v1_event_proto protoreflect.FileDescriptor
 
 const file_mcptt_gms_v1_event_proto_rawDesc = "" +
 	"\n" +
-	"\x18mcptt/gms/v1/event.proto\x12\fmcptt.gms.v1\x1a\x1fgoogle/protobuf/timestamp.proto\x1a\x18mcptt/gms/v1/group.proto\x1a\x1amcptt/gms/v1/readers.proto\"\xc2\a\n" +
+	"\x18mcptt/gms/v1/event.proto\x12\fmcptt.gms.v1\x1a\x1cgoogle/protobuf/struct.proto\x1a\x1fgoogle/protobuf/timestamp.proto\x1a\x18mcptt/gms/v1/group.proto\x1a\x1amcptt/gms/v1/readers.proto\x1a\x17mcptt/gms/v1/user.proto\"\xd4\f\n" +
 	"\x05Event\x122\n" +
 	"\x06cursor\x18\x01 \x01(\tB\x1a\x8a\xb2#\x16dispatcher server userR\x06cursor\x12H\n" +
 	"\x04type\x18\x02 \x01(\x0e2\x18.mcptt.gms.v1.Event.TypeB\x1a\x8a\xb2#\x16dispatcher server userR\x04type\x12J\n" +
@@ -268,7 +453,17 @@ const file_mcptt_gms_v1_event_proto_rawDesc = "" +
 	"affiliated\x18\n" +
 	" \x03(\tB\x1a\x8a\xb2#\x16dispatcher server userR\n" +
 	"affiliated\x12>\n" +
-	"\fdeaffiliated\x18\v \x03(\tB\x1a\x8a\xb2#\x16dispatcher server userR\fdeaffiliated\"\x84\x02\n" +
+	"\fdeaffiliated\x18\v \x03(\tB\x1a\x8a\xb2#\x16dispatcher server userR\fdeaffiliated\x12>\n" +
+	"\achanges\x18\x14 \x03(\v2\x14.mcptt.gms.v1.ChangeB\x0e\x8a\xb2#\n" +
+	"dispatcherR\achanges\x127\n" +
+	"\x0fchanges_omitted\x18\x15 \x01(\bB\x0e\x8a\xb2#\n" +
+	"dispatcherR\x0echangesOmitted\x12B\n" +
+	"\x04user\x18\x16 \x01(\v2\x12.mcptt.gms.v1.UserB\x1a\x8a\xb2#\x16dispatcher server userR\x04user\x12\x18\n" +
+	"\asubject\x18\x17 \x01(\tR\asubject\x12:\n" +
+	"\adetails\x18\x18 \x03(\v2 .mcptt.gms.v1.Event.DetailsEntryR\adetails\x1a:\n" +
+	"\fDetailsEntry\x12\x10\n" +
+	"\x03key\x18\x01 \x01(\tR\x03key\x12\x14\n" +
+	"\x05value\x18\x02 \x01(\tR\x05value:\x028\x01\"\xc7\x04\n" +
 	"\x04Type\x12\x14\n" +
 	"\x10TYPE_UNSPECIFIED\x10\x00\x12\x12\n" +
 	"\x0eGROUP_SNAPSHOT\x10\x01\x12\n" +
@@ -283,7 +478,29 @@ const file_mcptt_gms_v1_event_proto_rawDesc = "" +
 	"\x0eMEMBER_REMOVED\x10\t\x12\x17\n" +
 	"\x13AFFILIATION_CHANGED\x10\n" +
 	"\x12\x16\n" +
-	"\x12CALL_STATE_CHANGED\x10\vB$Z\"mcptt.example/gms/api/gms/v1;gmsv1b\x06proto3"
+	"\x12CALL_STATE_CHANGED\x10\v\x12\x11\n" +
+	"\rUSER_SNAPSHOT\x10(\x12\x10\n" +
+	"\fUSER_CREATED\x10)\x12\x10\n" +
+	"\fUSER_UPDATED\x10*\x12\x10\n" +
+	"\fUSER_DELETED\x10+\x12\x10\n" +
+	"\fTOKEN_ISSUED\x10d\x12\x11\n" +
+	"\rTOKEN_REVOKED\x10e\x12\x17\n" +
+	"\x13SIGNING_KEY_ROTATED\x10f\x12\x0e\n" +
+	"\n" +
+	"PEER_ADDED\x10g\x12\x10\n" +
+	"\fPEER_REMOVED\x10h\x12\x19\n" +
+	"\x15CARD_ROTATION_STARTED\x10i\x12\x1a\n" +
+	"\x16CARD_ROTATION_FINISHED\x10j\x12\x12\n" +
+	"\x0ePOLICY_CREATED\x10k\x12\x12\n" +
+	"\x0ePOLICY_UPDATED\x10l\x12\x12\n" +
+	"\x0ePOLICY_DELETED\x10m\x12\x10\n" +
+	"\fBACKUP_TAKEN\x10n\x12\x13\n" +
+	"\x0fBACKUP_RESTORED\x10o\"\xa0\x01\n" +
+	"\x06Change\x12\x14\n" +
+	"\x05field\x18\x01 \x01(\tR\x05field\x123\n" +
+	"\told_value\x18\x02 \x01(\v2\x16.google.protobuf.ValueR\boldValue\x123\n" +
+	"\tnew_value\x18\x03 \x01(\v2\x16.google.protobuf.ValueR\bnewValue\x12\x16\n" +
+	"\x06member\x18\x04 \x01(\tR\x06memberB$Z\"mcptt.example/gms/api/gms/v1;gmsv1b\x06proto3"
 
 var (
 	file_mcptt_gms_v1_event_proto_rawDescOnce sync.Once
@@ -298,22 +515,31 @@ func file_mcptt_gms_v1_event_proto_rawDescGZIP() []byte {
 }
 
 var file_mcptt_gms_v1_event_proto_enumTypes = make([]protoimpl.EnumInfo, 1)
-var file_mcptt_gms_v1_event_proto_msgTypes = make([]protoimpl.MessageInfo, 1)
+var file_mcptt_gms_v1_event_proto_msgTypes = make([]protoimpl.MessageInfo, 3)
 var file_mcptt_gms_v1_event_proto_goTypes = []any{
 	(Event_Type)(0),               // 0: mcptt.gms.v1.Event.Type
 	(*Event)(nil),                 // 1: mcptt.gms.v1.Event
-	(*timestamppb.Timestamp)(nil), // 2: google.protobuf.Timestamp
-	(*Group)(nil),                 // 3: mcptt.gms.v1.Group
+	(*Change)(nil),                // 2: mcptt.gms.v1.Change
+	nil,                           // 3: mcptt.gms.v1.Event.DetailsEntry
+	(*timestamppb.Timestamp)(nil), // 4: google.protobuf.Timestamp
+	(*Group)(nil),                 // 5: mcptt.gms.v1.Group
+	(*User)(nil),                  // 6: mcptt.gms.v1.User
+	(*structpb.Value)(nil),        // 7: google.protobuf.Value
 }
 var file_mcptt_gms_v1_event_proto_depIdxs = []int32{
 	0, // 0: mcptt.gms.v1.Event.type:type_name -> mcptt.gms.v1.Event.Type
-	2, // 1: mcptt.gms.v1.Event.time:type_name -> google.protobuf.Timestamp
-	3, // 2: mcptt.gms.v1.Event.group:type_name -> mcptt.gms.v1.Group
-	3, // [3:3] is the sub-list for method output_type
-	3, // [3:3] is the sub-list for method input_type
-	3, // [3:3] is the sub-list for extension type_name
-	3, // [3:3] is the sub-list for extension extendee
-	0, // [0:3] is the sub-list for field type_name
+	4, // 1: mcptt.gms.v1.Event.time:type_name -> google.protobuf.Timestamp
+	5, // 2: mcptt.gms.v1.Event.group:type_name -> mcptt.gms.v1.Group
+	2, // 3: mcptt.gms.v1.Event.changes:type_name -> mcptt.gms.v1.Change
+	6, // 4: mcptt.gms.v1.Event.user:type_name -> mcptt.gms.v1.User
+	3, // 5: mcptt.gms.v1.Event.details:type_name -> mcptt.gms.v1.Event.DetailsEntry
+	7, // 6: mcptt.gms.v1.Change.old_value:type_name -> google.protobuf.Value
+	7, // 7: mcptt.gms.v1.Change.new_value:type_name -> google.protobuf.Value
+	8, // [8:8] is the sub-list for method output_type
+	8, // [8:8] is the sub-list for method input_type
+	8, // [8:8] is the sub-list for extension type_name
+	8, // [8:8] is the sub-list for extension extendee
+	0, // [0:8] is the sub-list for field type_name
 }
 
 func init() { file_mcptt_gms_v1_event_proto_init() }
@@ -323,13 +549,14 @@ func file_mcptt_gms_v1_event_proto_init() {
 	}
 	file_mcptt_gms_v1_group_proto_init()
 	file_mcptt_gms_v1_readers_proto_init()
+	file_mcptt_gms_v1_user_proto_init()
 	type x struct{}
 	out := protoimpl.TypeBuilder{
 		File: protoimpl.DescBuilder{
 			GoPackagePath: reflect.TypeOf(x{}).PkgPath(),
 			RawDescriptor: unsafe.Slice(unsafe.StringData(file_mcptt_gms_v1_event_proto_rawDesc), len(file_mcptt_gms_v1_event_proto_rawDesc)),
 			NumEnums:      1,
-			NumMessages:   1,
+			NumMessages:   3,
 			NumExtensions: 0,
 			NumServices:   0,
 		},

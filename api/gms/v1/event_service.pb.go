@@ -10,6 +10,7 @@ import (
 	_ "google.golang.org/genproto/googleapis/api/annotations"
 	protoreflect "google.golang.org/protobuf/reflect/protoreflect"
 	protoimpl "google.golang.org/protobuf/runtime/protoimpl"
+	timestamppb "google.golang.org/protobuf/types/known/timestamppb"
 	reflect "reflect"
 	sync "sync"
 	unsafe "unsafe"
@@ -29,8 +30,12 @@ type WatchEventsRequest struct {
 	Cursor string `protobuf:"bytes,1,opt,name=cursor,proto3" json:"cursor,omitempty"`
 	// Leaves the members out of every group.
 	ExcludeMembers bool `protobuf:"varint,2,opt,name=exclude_members,json=excludeMembers,proto3" json:"exclude_members,omitempty"`
-	unknownFields  protoimpl.UnknownFields
-	sizeCache      protoimpl.SizeCache
+	// Adds the profiles that the caller may read: a USER_SNAPSHOT of each after the groups', and then their changes.
+	IncludeUsers bool `protobuf:"varint,3,opt,name=include_users,json=includeUsers,proto3" json:"include_users,omitempty"`
+	// Only the groups with these IDs, at most 1,000. They need not exist yet. Profiles are not affected.
+	Groups        []string `protobuf:"bytes,4,rep,name=groups,proto3" json:"groups,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
 }
 
 func (x *WatchEventsRequest) Reset() {
@@ -77,17 +82,47 @@ func (x *WatchEventsRequest) GetExcludeMembers() bool {
 	return false
 }
 
-// The request of ListEvents.
+func (x *WatchEventsRequest) GetIncludeUsers() bool {
+	if x != nil {
+		return x.IncludeUsers
+	}
+	return false
+}
+
+func (x *WatchEventsRequest) GetGroups() []string {
+	if x != nil {
+		return x.Groups
+	}
+	return nil
+}
+
+// The request of ListEvents. An event must pass every filter that is set.
 type ListEventsRequest struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
 	// The most to return: 100 by default, and never more than 1,000.
 	PageSize int32 `protobuf:"varint,1,opt,name=page_size,json=pageSize,proto3" json:"page_size,omitempty"`
 	// The next_page_token of the previous page.
 	PageToken string `protobuf:"bytes,2,opt,name=page_token,json=pageToken,proto3" json:"page_token,omitempty"`
-	// Only events of the group with this ID. A page can then be short or empty before the last.
+	// Only events of the group with this ID.
 	Group string `protobuf:"bytes,3,opt,name=group,proto3" json:"group,omitempty"`
 	// Lists the latest event first.
-	NewestFirst   bool `protobuf:"varint,4,opt,name=newest_first,json=newestFirst,proto3" json:"newest_first,omitempty"`
+	NewestFirst bool `protobuf:"varint,4,opt,name=newest_first,json=newestFirst,proto3" json:"newest_first,omitempty"`
+	// Only events at or after this time.
+	Since *timestamppb.Timestamp `protobuf:"bytes,5,opt,name=since,proto3" json:"since,omitempty"`
+	// Only events at or before this time.
+	Until *timestamppb.Timestamp `protobuf:"bytes,6,opt,name=until,proto3" json:"until,omitempty"`
+	// Only events that changed this user's membership, settings as a member, affiliation, profile or tokens.
+	User string `protobuf:"bytes,7,opt,name=user,proto3" json:"user,omitempty"`
+	// Only what this actor did: a user's ID, "partner:<domain>" or "system".
+	Actor string `protobuf:"bytes,8,opt,name=actor,proto3" json:"actor,omitempty"`
+	// Only events of these types. Naming a type of a profile or of the system includes it.
+	Types []Event_Type `protobuf:"varint,9,rep,packed,name=types,proto3,enum=mcptt.gms.v1.Event_Type" json:"types,omitempty"`
+	// Leaves out status reports, such as affiliations and call states.
+	ExcludeStatus bool `protobuf:"varint,10,opt,name=exclude_status,json=excludeStatus,proto3" json:"exclude_status,omitempty"`
+	// Adds the changes of the profiles that the caller may read.
+	IncludeUsers bool `protobuf:"varint,11,opt,name=include_users,json=includeUsers,proto3" json:"include_users,omitempty"`
+	// Adds tokens, partners, policies, plans, backups and restores. Not for dispatchers.
+	IncludeSystem bool `protobuf:"varint,12,opt,name=include_system,json=includeSystem,proto3" json:"include_system,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -150,10 +185,66 @@ func (x *ListEventsRequest) GetNewestFirst() bool {
 	return false
 }
 
+func (x *ListEventsRequest) GetSince() *timestamppb.Timestamp {
+	if x != nil {
+		return x.Since
+	}
+	return nil
+}
+
+func (x *ListEventsRequest) GetUntil() *timestamppb.Timestamp {
+	if x != nil {
+		return x.Until
+	}
+	return nil
+}
+
+func (x *ListEventsRequest) GetUser() string {
+	if x != nil {
+		return x.User
+	}
+	return ""
+}
+
+func (x *ListEventsRequest) GetActor() string {
+	if x != nil {
+		return x.Actor
+	}
+	return ""
+}
+
+func (x *ListEventsRequest) GetTypes() []Event_Type {
+	if x != nil {
+		return x.Types
+	}
+	return nil
+}
+
+func (x *ListEventsRequest) GetExcludeStatus() bool {
+	if x != nil {
+		return x.ExcludeStatus
+	}
+	return false
+}
+
+func (x *ListEventsRequest) GetIncludeUsers() bool {
+	if x != nil {
+		return x.IncludeUsers
+	}
+	return false
+}
+
+func (x *ListEventsRequest) GetIncludeSystem() bool {
+	if x != nil {
+		return x.IncludeSystem
+	}
+	return false
+}
+
 // A page of the history.
 type ListEventsResponse struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
-	// The events.
+	// The events. A page can be short or empty before the last.
 	Events []*Event `protobuf:"bytes,1,rep,name=events,proto3" json:"events,omitempty"`
 	// Gets the next page. Empty on the last.
 	NextPageToken string `protobuf:"bytes,2,opt,name=next_page_token,json=nextPageToken,proto3" json:"next_page_token,omitempty"`
@@ -209,16 +300,27 @@ var File_mcptt_gms_v1_event_service_proto protoreflect.FileDescriptor
 
 const file_mcptt_gms_v1_event_service_proto_rawDesc = "" +
 	"\n" +
-	" mcptt/gms/v1/event_service.proto\x12\fmcptt.gms.v1\x1a\x1cgoogle/api/annotations.proto\x1a\x18mcptt/gms/v1/event.proto\"U\n" +
+	" mcptt/gms/v1/event_service.proto\x12\fmcptt.gms.v1\x1a\x1cgoogle/api/annotations.proto\x1a\x1fgoogle/protobuf/timestamp.proto\x1a\x18mcptt/gms/v1/event.proto\"\x92\x01\n" +
 	"\x12WatchEventsRequest\x12\x16\n" +
 	"\x06cursor\x18\x01 \x01(\tR\x06cursor\x12'\n" +
-	"\x0fexclude_members\x18\x02 \x01(\bR\x0eexcludeMembers\"\x88\x01\n" +
+	"\x0fexclude_members\x18\x02 \x01(\bR\x0eexcludeMembers\x12#\n" +
+	"\rinclude_users\x18\x03 \x01(\bR\fincludeUsers\x12\x16\n" +
+	"\x06groups\x18\x04 \x03(\tR\x06groups\"\xb9\x03\n" +
 	"\x11ListEventsRequest\x12\x1b\n" +
 	"\tpage_size\x18\x01 \x01(\x05R\bpageSize\x12\x1d\n" +
 	"\n" +
 	"page_token\x18\x02 \x01(\tR\tpageToken\x12\x14\n" +
 	"\x05group\x18\x03 \x01(\tR\x05group\x12!\n" +
-	"\fnewest_first\x18\x04 \x01(\bR\vnewestFirst\"i\n" +
+	"\fnewest_first\x18\x04 \x01(\bR\vnewestFirst\x120\n" +
+	"\x05since\x18\x05 \x01(\v2\x1a.google.protobuf.TimestampR\x05since\x120\n" +
+	"\x05until\x18\x06 \x01(\v2\x1a.google.protobuf.TimestampR\x05until\x12\x12\n" +
+	"\x04user\x18\a \x01(\tR\x04user\x12\x14\n" +
+	"\x05actor\x18\b \x01(\tR\x05actor\x12.\n" +
+	"\x05types\x18\t \x03(\x0e2\x18.mcptt.gms.v1.Event.TypeR\x05types\x12%\n" +
+	"\x0eexclude_status\x18\n" +
+	" \x01(\bR\rexcludeStatus\x12#\n" +
+	"\rinclude_users\x18\v \x01(\bR\fincludeUsers\x12%\n" +
+	"\x0einclude_system\x18\f \x01(\bR\rincludeSystem\"i\n" +
 	"\x12ListEventsResponse\x12+\n" +
 	"\x06events\x18\x01 \x03(\v2\x13.mcptt.gms.v1.EventR\x06events\x12&\n" +
 	"\x0fnext_page_token\x18\x02 \x01(\tR\rnextPageToken2\xd5\x01\n" +
@@ -242,22 +344,27 @@ func file_mcptt_gms_v1_event_service_proto_rawDescGZIP() []byte {
 
 var file_mcptt_gms_v1_event_service_proto_msgTypes = make([]protoimpl.MessageInfo, 3)
 var file_mcptt_gms_v1_event_service_proto_goTypes = []any{
-	(*WatchEventsRequest)(nil), // 0: mcptt.gms.v1.WatchEventsRequest
-	(*ListEventsRequest)(nil),  // 1: mcptt.gms.v1.ListEventsRequest
-	(*ListEventsResponse)(nil), // 2: mcptt.gms.v1.ListEventsResponse
-	(*Event)(nil),              // 3: mcptt.gms.v1.Event
+	(*WatchEventsRequest)(nil),    // 0: mcptt.gms.v1.WatchEventsRequest
+	(*ListEventsRequest)(nil),     // 1: mcptt.gms.v1.ListEventsRequest
+	(*ListEventsResponse)(nil),    // 2: mcptt.gms.v1.ListEventsResponse
+	(*timestamppb.Timestamp)(nil), // 3: google.protobuf.Timestamp
+	(Event_Type)(0),               // 4: mcptt.gms.v1.Event.Type
+	(*Event)(nil),                 // 5: mcptt.gms.v1.Event
 }
 var file_mcptt_gms_v1_event_service_proto_depIdxs = []int32{
-	3, // 0: mcptt.gms.v1.ListEventsResponse.events:type_name -> mcptt.gms.v1.Event
-	0, // 1: mcptt.gms.v1.EventService.WatchEvents:input_type -> mcptt.gms.v1.WatchEventsRequest
-	1, // 2: mcptt.gms.v1.EventService.ListEvents:input_type -> mcptt.gms.v1.ListEventsRequest
-	3, // 3: mcptt.gms.v1.EventService.WatchEvents:output_type -> mcptt.gms.v1.Event
-	2, // 4: mcptt.gms.v1.EventService.ListEvents:output_type -> mcptt.gms.v1.ListEventsResponse
-	3, // [3:5] is the sub-list for method output_type
-	1, // [1:3] is the sub-list for method input_type
-	1, // [1:1] is the sub-list for extension type_name
-	1, // [1:1] is the sub-list for extension extendee
-	0, // [0:1] is the sub-list for field type_name
+	3, // 0: mcptt.gms.v1.ListEventsRequest.since:type_name -> google.protobuf.Timestamp
+	3, // 1: mcptt.gms.v1.ListEventsRequest.until:type_name -> google.protobuf.Timestamp
+	4, // 2: mcptt.gms.v1.ListEventsRequest.types:type_name -> mcptt.gms.v1.Event.Type
+	5, // 3: mcptt.gms.v1.ListEventsResponse.events:type_name -> mcptt.gms.v1.Event
+	0, // 4: mcptt.gms.v1.EventService.WatchEvents:input_type -> mcptt.gms.v1.WatchEventsRequest
+	1, // 5: mcptt.gms.v1.EventService.ListEvents:input_type -> mcptt.gms.v1.ListEventsRequest
+	5, // 6: mcptt.gms.v1.EventService.WatchEvents:output_type -> mcptt.gms.v1.Event
+	2, // 7: mcptt.gms.v1.EventService.ListEvents:output_type -> mcptt.gms.v1.ListEventsResponse
+	6, // [6:8] is the sub-list for method output_type
+	4, // [4:6] is the sub-list for method input_type
+	4, // [4:4] is the sub-list for extension type_name
+	4, // [4:4] is the sub-list for extension extendee
+	0, // [0:4] is the sub-list for field type_name
 }
 
 func init() { file_mcptt_gms_v1_event_service_proto_init() }

@@ -13,6 +13,7 @@ import (
 	durationpb "google.golang.org/protobuf/types/known/durationpb"
 	emptypb "google.golang.org/protobuf/types/known/emptypb"
 	fieldmaskpb "google.golang.org/protobuf/types/known/fieldmaskpb"
+	timestamppb "google.golang.org/protobuf/types/known/timestamppb"
 	reflect "reflect"
 	sync "sync"
 	unsafe "unsafe"
@@ -153,8 +154,11 @@ type GetGroupRequest struct {
 	Id string `protobuf:"bytes,1,opt,name=id,proto3" json:"id,omitempty"`
 	// Leaves the members out.
 	ExcludeMembers bool `protobuf:"varint,2,opt,name=exclude_members,json=excludeMembers,proto3" json:"exclude_members,omitempty"`
-	unknownFields  protoimpl.UnknownFields
-	sizeCache      protoimpl.SizeCache
+	// Gives the group as it was at this time, without key material, even if it has been deleted since.
+	// For those who may read the history. A time before the history begins fails with the reason BEFORE_HISTORY.
+	At            *timestamppb.Timestamp `protobuf:"bytes,3,opt,name=at,proto3" json:"at,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
 }
 
 func (x *GetGroupRequest) Reset() {
@@ -199,6 +203,13 @@ func (x *GetGroupRequest) GetExcludeMembers() bool {
 		return x.ExcludeMembers
 	}
 	return false
+}
+
+func (x *GetGroupRequest) GetAt() *timestamppb.Timestamp {
+	if x != nil {
+		return x.At
+	}
+	return nil
 }
 
 // The request of ListGroups. A group must pass every filter that is set.
@@ -512,6 +523,88 @@ func (x *DeleteGroupRequest) GetTemporaryOnly() bool {
 	return false
 }
 
+// The request of RestoreGroup.
+type RestoreGroupRequest struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// The MCPTT group ID.
+	Id string `protobuf:"bytes,1,opt,name=id,proto3" json:"id,omitempty"`
+	// The time to go back to. Left out, a deleted group comes back as it last was.
+	At *timestamppb.Timestamp `protobuf:"bytes,2,opt,name=at,proto3" json:"at,omitempty"`
+	// If set, the etag that the group must still have.
+	Etag string `protobuf:"bytes,3,opt,name=etag,proto3" json:"etag,omitempty"`
+	// Makes a retry safe: the same request with the same ID, from the same caller, is carried out once.
+	RequestId string `protobuf:"bytes,4,opt,name=request_id,json=requestId,proto3" json:"request_id,omitempty"`
+	// Checks the request and changes nothing.
+	ValidateOnly  bool `protobuf:"varint,5,opt,name=validate_only,json=validateOnly,proto3" json:"validate_only,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *RestoreGroupRequest) Reset() {
+	*x = RestoreGroupRequest{}
+	mi := &file_mcptt_gms_v1_group_service_proto_msgTypes[6]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *RestoreGroupRequest) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*RestoreGroupRequest) ProtoMessage() {}
+
+func (x *RestoreGroupRequest) ProtoReflect() protoreflect.Message {
+	mi := &file_mcptt_gms_v1_group_service_proto_msgTypes[6]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use RestoreGroupRequest.ProtoReflect.Descriptor instead.
+func (*RestoreGroupRequest) Descriptor() ([]byte, []int) {
+	return file_mcptt_gms_v1_group_service_proto_rawDescGZIP(), []int{6}
+}
+
+func (x *RestoreGroupRequest) GetId() string {
+	if x != nil {
+		return x.Id
+	}
+	return ""
+}
+
+func (x *RestoreGroupRequest) GetAt() *timestamppb.Timestamp {
+	if x != nil {
+		return x.At
+	}
+	return nil
+}
+
+func (x *RestoreGroupRequest) GetEtag() string {
+	if x != nil {
+		return x.Etag
+	}
+	return ""
+}
+
+func (x *RestoreGroupRequest) GetRequestId() string {
+	if x != nil {
+		return x.RequestId
+	}
+	return ""
+}
+
+func (x *RestoreGroupRequest) GetValidateOnly() bool {
+	if x != nil {
+		return x.ValidateOnly
+	}
+	return false
+}
+
 // The request of ListMembers.
 type ListMembersRequest struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
@@ -529,7 +622,7 @@ type ListMembersRequest struct {
 
 func (x *ListMembersRequest) Reset() {
 	*x = ListMembersRequest{}
-	mi := &file_mcptt_gms_v1_group_service_proto_msgTypes[6]
+	mi := &file_mcptt_gms_v1_group_service_proto_msgTypes[7]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -541,7 +634,7 @@ func (x *ListMembersRequest) String() string {
 func (*ListMembersRequest) ProtoMessage() {}
 
 func (x *ListMembersRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_mcptt_gms_v1_group_service_proto_msgTypes[6]
+	mi := &file_mcptt_gms_v1_group_service_proto_msgTypes[7]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -554,7 +647,7 @@ func (x *ListMembersRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use ListMembersRequest.ProtoReflect.Descriptor instead.
 func (*ListMembersRequest) Descriptor() ([]byte, []int) {
-	return file_mcptt_gms_v1_group_service_proto_rawDescGZIP(), []int{6}
+	return file_mcptt_gms_v1_group_service_proto_rawDescGZIP(), []int{7}
 }
 
 func (x *ListMembersRequest) GetPageSize() int32 {
@@ -598,7 +691,7 @@ type ListMembersResponse struct {
 
 func (x *ListMembersResponse) Reset() {
 	*x = ListMembersResponse{}
-	mi := &file_mcptt_gms_v1_group_service_proto_msgTypes[7]
+	mi := &file_mcptt_gms_v1_group_service_proto_msgTypes[8]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -610,7 +703,7 @@ func (x *ListMembersResponse) String() string {
 func (*ListMembersResponse) ProtoMessage() {}
 
 func (x *ListMembersResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_mcptt_gms_v1_group_service_proto_msgTypes[7]
+	mi := &file_mcptt_gms_v1_group_service_proto_msgTypes[8]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -623,7 +716,7 @@ func (x *ListMembersResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use ListMembersResponse.ProtoReflect.Descriptor instead.
 func (*ListMembersResponse) Descriptor() ([]byte, []int) {
-	return file_mcptt_gms_v1_group_service_proto_rawDescGZIP(), []int{7}
+	return file_mcptt_gms_v1_group_service_proto_rawDescGZIP(), []int{8}
 }
 
 func (x *ListMembersResponse) GetMembers() []*Member {
@@ -659,7 +752,7 @@ type AddMembersRequest struct {
 
 func (x *AddMembersRequest) Reset() {
 	*x = AddMembersRequest{}
-	mi := &file_mcptt_gms_v1_group_service_proto_msgTypes[8]
+	mi := &file_mcptt_gms_v1_group_service_proto_msgTypes[9]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -671,7 +764,7 @@ func (x *AddMembersRequest) String() string {
 func (*AddMembersRequest) ProtoMessage() {}
 
 func (x *AddMembersRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_mcptt_gms_v1_group_service_proto_msgTypes[8]
+	mi := &file_mcptt_gms_v1_group_service_proto_msgTypes[9]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -684,7 +777,7 @@ func (x *AddMembersRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use AddMembersRequest.ProtoReflect.Descriptor instead.
 func (*AddMembersRequest) Descriptor() ([]byte, []int) {
-	return file_mcptt_gms_v1_group_service_proto_rawDescGZIP(), []int{8}
+	return file_mcptt_gms_v1_group_service_proto_rawDescGZIP(), []int{9}
 }
 
 func (x *AddMembersRequest) GetId() string {
@@ -741,7 +834,7 @@ type RemoveMembersRequest struct {
 
 func (x *RemoveMembersRequest) Reset() {
 	*x = RemoveMembersRequest{}
-	mi := &file_mcptt_gms_v1_group_service_proto_msgTypes[9]
+	mi := &file_mcptt_gms_v1_group_service_proto_msgTypes[10]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -753,7 +846,7 @@ func (x *RemoveMembersRequest) String() string {
 func (*RemoveMembersRequest) ProtoMessage() {}
 
 func (x *RemoveMembersRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_mcptt_gms_v1_group_service_proto_msgTypes[9]
+	mi := &file_mcptt_gms_v1_group_service_proto_msgTypes[10]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -766,7 +859,7 @@ func (x *RemoveMembersRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use RemoveMembersRequest.ProtoReflect.Descriptor instead.
 func (*RemoveMembersRequest) Descriptor() ([]byte, []int) {
-	return file_mcptt_gms_v1_group_service_proto_rawDescGZIP(), []int{9}
+	return file_mcptt_gms_v1_group_service_proto_rawDescGZIP(), []int{10}
 }
 
 func (x *RemoveMembersRequest) GetId() string {
@@ -825,7 +918,7 @@ type ReportAffiliationsRequest struct {
 
 func (x *ReportAffiliationsRequest) Reset() {
 	*x = ReportAffiliationsRequest{}
-	mi := &file_mcptt_gms_v1_group_service_proto_msgTypes[10]
+	mi := &file_mcptt_gms_v1_group_service_proto_msgTypes[11]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -837,7 +930,7 @@ func (x *ReportAffiliationsRequest) String() string {
 func (*ReportAffiliationsRequest) ProtoMessage() {}
 
 func (x *ReportAffiliationsRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_mcptt_gms_v1_group_service_proto_msgTypes[10]
+	mi := &file_mcptt_gms_v1_group_service_proto_msgTypes[11]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -850,7 +943,7 @@ func (x *ReportAffiliationsRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use ReportAffiliationsRequest.ProtoReflect.Descriptor instead.
 func (*ReportAffiliationsRequest) Descriptor() ([]byte, []int) {
-	return file_mcptt_gms_v1_group_service_proto_rawDescGZIP(), []int{10}
+	return file_mcptt_gms_v1_group_service_proto_rawDescGZIP(), []int{11}
 }
 
 func (x *ReportAffiliationsRequest) GetId() string {
@@ -914,7 +1007,7 @@ type ReportCallStateRequest struct {
 
 func (x *ReportCallStateRequest) Reset() {
 	*x = ReportCallStateRequest{}
-	mi := &file_mcptt_gms_v1_group_service_proto_msgTypes[11]
+	mi := &file_mcptt_gms_v1_group_service_proto_msgTypes[12]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -926,7 +1019,7 @@ func (x *ReportCallStateRequest) String() string {
 func (*ReportCallStateRequest) ProtoMessage() {}
 
 func (x *ReportCallStateRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_mcptt_gms_v1_group_service_proto_msgTypes[11]
+	mi := &file_mcptt_gms_v1_group_service_proto_msgTypes[12]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -939,7 +1032,7 @@ func (x *ReportCallStateRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use ReportCallStateRequest.ProtoReflect.Descriptor instead.
 func (*ReportCallStateRequest) Descriptor() ([]byte, []int) {
-	return file_mcptt_gms_v1_group_service_proto_rawDescGZIP(), []int{11}
+	return file_mcptt_gms_v1_group_service_proto_rawDescGZIP(), []int{12}
 }
 
 func (x *ReportCallStateRequest) GetId() string {
@@ -1012,7 +1105,7 @@ type RegroupRequest struct {
 
 func (x *RegroupRequest) Reset() {
 	*x = RegroupRequest{}
-	mi := &file_mcptt_gms_v1_group_service_proto_msgTypes[12]
+	mi := &file_mcptt_gms_v1_group_service_proto_msgTypes[13]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1024,7 +1117,7 @@ func (x *RegroupRequest) String() string {
 func (*RegroupRequest) ProtoMessage() {}
 
 func (x *RegroupRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_mcptt_gms_v1_group_service_proto_msgTypes[12]
+	mi := &file_mcptt_gms_v1_group_service_proto_msgTypes[13]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1037,7 +1130,7 @@ func (x *RegroupRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use RegroupRequest.ProtoReflect.Descriptor instead.
 func (*RegroupRequest) Descriptor() ([]byte, []int) {
-	return file_mcptt_gms_v1_group_service_proto_rawDescGZIP(), []int{12}
+	return file_mcptt_gms_v1_group_service_proto_rawDescGZIP(), []int{13}
 }
 
 func (x *RegroupRequest) GetGroups() []string {
@@ -1150,7 +1243,7 @@ type WithdrawGroupRequest struct {
 
 func (x *WithdrawGroupRequest) Reset() {
 	*x = WithdrawGroupRequest{}
-	mi := &file_mcptt_gms_v1_group_service_proto_msgTypes[13]
+	mi := &file_mcptt_gms_v1_group_service_proto_msgTypes[14]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1162,7 +1255,7 @@ func (x *WithdrawGroupRequest) String() string {
 func (*WithdrawGroupRequest) ProtoMessage() {}
 
 func (x *WithdrawGroupRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_mcptt_gms_v1_group_service_proto_msgTypes[13]
+	mi := &file_mcptt_gms_v1_group_service_proto_msgTypes[14]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1175,7 +1268,7 @@ func (x *WithdrawGroupRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use WithdrawGroupRequest.ProtoReflect.Descriptor instead.
 func (*WithdrawGroupRequest) Descriptor() ([]byte, []int) {
-	return file_mcptt_gms_v1_group_service_proto_rawDescGZIP(), []int{13}
+	return file_mcptt_gms_v1_group_service_proto_rawDescGZIP(), []int{14}
 }
 
 func (x *WithdrawGroupRequest) GetId() string {
@@ -1226,7 +1319,7 @@ type WithdrawGroupResponse struct {
 
 func (x *WithdrawGroupResponse) Reset() {
 	*x = WithdrawGroupResponse{}
-	mi := &file_mcptt_gms_v1_group_service_proto_msgTypes[14]
+	mi := &file_mcptt_gms_v1_group_service_proto_msgTypes[15]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1238,7 +1331,7 @@ func (x *WithdrawGroupResponse) String() string {
 func (*WithdrawGroupResponse) ProtoMessage() {}
 
 func (x *WithdrawGroupResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_mcptt_gms_v1_group_service_proto_msgTypes[14]
+	mi := &file_mcptt_gms_v1_group_service_proto_msgTypes[15]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1251,7 +1344,7 @@ func (x *WithdrawGroupResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use WithdrawGroupResponse.ProtoReflect.Descriptor instead.
 func (*WithdrawGroupResponse) Descriptor() ([]byte, []int) {
-	return file_mcptt_gms_v1_group_service_proto_rawDescGZIP(), []int{14}
+	return file_mcptt_gms_v1_group_service_proto_rawDescGZIP(), []int{15}
 }
 
 func (x *WithdrawGroupResponse) GetTemporaryGroup() *Group {
@@ -1272,15 +1365,16 @@ var File_mcptt_gms_v1_group_service_proto protoreflect.FileDescriptor
 
 const file_mcptt_gms_v1_group_service_proto_rawDesc = "" +
 	"\n" +
-	" mcptt/gms/v1/group_service.proto\x12\fmcptt.gms.v1\x1a\x1cgoogle/api/annotations.proto\x1a\x1fgoogle/api/field_behavior.proto\x1a\x1egoogle/protobuf/duration.proto\x1a\x1bgoogle/protobuf/empty.proto\x1a google/protobuf/field_mask.proto\x1a\x18mcptt/gms/v1/group.proto\"\x89\x01\n" +
+	" mcptt/gms/v1/group_service.proto\x12\fmcptt.gms.v1\x1a\x1cgoogle/api/annotations.proto\x1a\x1fgoogle/api/field_behavior.proto\x1a\x1egoogle/protobuf/duration.proto\x1a\x1bgoogle/protobuf/empty.proto\x1a google/protobuf/field_mask.proto\x1a\x1fgoogle/protobuf/timestamp.proto\x1a\x18mcptt/gms/v1/group.proto\"\x89\x01\n" +
 	"\x12CreateGroupRequest\x12/\n" +
 	"\x05group\x18\x01 \x01(\v2\x13.mcptt.gms.v1.GroupB\x04\xe2A\x01\x02R\x05group\x12\x1d\n" +
 	"\n" +
 	"request_id\x18\x02 \x01(\tR\trequestId\x12#\n" +
-	"\rvalidate_only\x18\x03 \x01(\bR\fvalidateOnly\"P\n" +
+	"\rvalidate_only\x18\x03 \x01(\bR\fvalidateOnly\"|\n" +
 	"\x0fGetGroupRequest\x12\x14\n" +
 	"\x02id\x18\x01 \x01(\tB\x04\xe2A\x01\x02R\x02id\x12'\n" +
-	"\x0fexclude_members\x18\x02 \x01(\bR\x0eexcludeMembers\"\xab\x02\n" +
+	"\x0fexclude_members\x18\x02 \x01(\bR\x0eexcludeMembers\x12*\n" +
+	"\x02at\x18\x03 \x01(\v2\x1a.google.protobuf.TimestampR\x02at\"\xab\x02\n" +
 	"\x11ListGroupsRequest\x12\x1b\n" +
 	"\tpage_size\x18\x01 \x01(\x05R\bpageSize\x12\x1d\n" +
 	"\n" +
@@ -1311,7 +1405,14 @@ const file_mcptt_gms_v1_group_service_proto_rawDesc = "" +
 	"\n" +
 	"request_id\x18\x03 \x01(\tR\trequestId\x12#\n" +
 	"\rvalidate_only\x18\x04 \x01(\bR\fvalidateOnly\x12%\n" +
-	"\x0etemporary_only\x18\x05 \x01(\bR\rtemporaryOnly\"\x8f\x01\n" +
+	"\x0etemporary_only\x18\x05 \x01(\bR\rtemporaryOnly\"\xaf\x01\n" +
+	"\x13RestoreGroupRequest\x12\x14\n" +
+	"\x02id\x18\x01 \x01(\tB\x04\xe2A\x01\x02R\x02id\x12*\n" +
+	"\x02at\x18\x02 \x01(\v2\x1a.google.protobuf.TimestampR\x02at\x12\x12\n" +
+	"\x04etag\x18\x03 \x01(\tR\x04etag\x12\x1d\n" +
+	"\n" +
+	"request_id\x18\x04 \x01(\tR\trequestId\x12#\n" +
+	"\rvalidate_only\x18\x05 \x01(\bR\fvalidateOnly\"\x8f\x01\n" +
 	"\x12ListMembersRequest\x12\x1b\n" +
 	"\tpage_size\x18\x01 \x01(\x05R\bpageSize\x12\x1d\n" +
 	"\n" +
@@ -1382,8 +1483,7 @@ const file_mcptt_gms_v1_group_service_proto_rawDesc = "" +
 	"\rvalidate_only\x18\x05 \x01(\bR\fvalidateOnly\"r\n" +
 	"\x15WithdrawGroupResponse\x12<\n" +
 	"\x0ftemporary_group\x18\x01 \x01(\v2\x13.mcptt.gms.v1.GroupR\x0etemporaryGroup\x12\x1b\n" +
-	"\ttorn_down\x18\x02 \x01(\bR\btornDown2\xad\n" +
-	"\n" +
+	"\ttorn_down\x18\x02 \x01(\bR\btornDown2\x99\v\n" +
 	"\fGroupService\x12_\n" +
 	"\vCreateGroup\x12 .mcptt.gms.v1.CreateGroupRequest\x1a\x13.mcptt.gms.v1.Group\"\x19\x82\xd3\xe4\x93\x02\x13:\x05group\"\n" +
 	"/v1/groups\x12W\n" +
@@ -1392,7 +1492,8 @@ const file_mcptt_gms_v1_group_service_proto_rawDesc = "" +
 	"ListGroups\x12\x1f.mcptt.gms.v1.ListGroupsRequest\x1a .mcptt.gms.v1.ListGroupsResponse\"\x12\x82\xd3\xe4\x93\x02\f\x12\n" +
 	"/v1/groups\x12d\n" +
 	"\vUpdateGroup\x12 .mcptt.gms.v1.UpdateGroupRequest\x1a\x13.mcptt.gms.v1.Group\"\x1e\x82\xd3\xe4\x93\x02\x18:\x05group2\x0f/v1/groups/{id}\x12`\n" +
-	"\vDeleteGroup\x12 .mcptt.gms.v1.DeleteGroupRequest\x1a\x16.google.protobuf.Empty\"\x17\x82\xd3\xe4\x93\x02\x11*\x0f/v1/groups/{id}\x12s\n" +
+	"\vDeleteGroup\x12 .mcptt.gms.v1.DeleteGroupRequest\x1a\x16.google.protobuf.Empty\"\x17\x82\xd3\xe4\x93\x02\x11*\x0f/v1/groups/{id}\x12j\n" +
+	"\fRestoreGroup\x12!.mcptt.gms.v1.RestoreGroupRequest\x1a\x13.mcptt.gms.v1.Group\"\"\x82\xd3\xe4\x93\x02\x1c:\x01*\"\x17/v1/groups/{id}:restore\x12s\n" +
 	"\vListMembers\x12 .mcptt.gms.v1.ListMembersRequest\x1a!.mcptt.gms.v1.ListMembersResponse\"\x1f\x82\xd3\xe4\x93\x02\x19\x12\x17/v1/groups/{id}/members\x12j\n" +
 	"\n" +
 	"AddMembers\x12\x1f.mcptt.gms.v1.AddMembersRequest\x1a\x13.mcptt.gms.v1.Group\"&\x82\xd3\xe4\x93\x02 :\x01*\"\x1b/v1/groups/{id}/members:add\x12s\n" +
@@ -1415,7 +1516,7 @@ func file_mcptt_gms_v1_group_service_proto_rawDescGZIP() []byte {
 }
 
 var file_mcptt_gms_v1_group_service_proto_enumTypes = make([]protoimpl.EnumInfo, 1)
-var file_mcptt_gms_v1_group_service_proto_msgTypes = make([]protoimpl.MessageInfo, 15)
+var file_mcptt_gms_v1_group_service_proto_msgTypes = make([]protoimpl.MessageInfo, 16)
 var file_mcptt_gms_v1_group_service_proto_goTypes = []any{
 	(ListGroupsRequest_Kind)(0),       // 0: mcptt.gms.v1.ListGroupsRequest.Kind
 	(*CreateGroupRequest)(nil),        // 1: mcptt.gms.v1.CreateGroupRequest
@@ -1424,62 +1525,68 @@ var file_mcptt_gms_v1_group_service_proto_goTypes = []any{
 	(*ListGroupsResponse)(nil),        // 4: mcptt.gms.v1.ListGroupsResponse
 	(*UpdateGroupRequest)(nil),        // 5: mcptt.gms.v1.UpdateGroupRequest
 	(*DeleteGroupRequest)(nil),        // 6: mcptt.gms.v1.DeleteGroupRequest
-	(*ListMembersRequest)(nil),        // 7: mcptt.gms.v1.ListMembersRequest
-	(*ListMembersResponse)(nil),       // 8: mcptt.gms.v1.ListMembersResponse
-	(*AddMembersRequest)(nil),         // 9: mcptt.gms.v1.AddMembersRequest
-	(*RemoveMembersRequest)(nil),      // 10: mcptt.gms.v1.RemoveMembersRequest
-	(*ReportAffiliationsRequest)(nil), // 11: mcptt.gms.v1.ReportAffiliationsRequest
-	(*ReportCallStateRequest)(nil),    // 12: mcptt.gms.v1.ReportCallStateRequest
-	(*RegroupRequest)(nil),            // 13: mcptt.gms.v1.RegroupRequest
-	(*WithdrawGroupRequest)(nil),      // 14: mcptt.gms.v1.WithdrawGroupRequest
-	(*WithdrawGroupResponse)(nil),     // 15: mcptt.gms.v1.WithdrawGroupResponse
-	(*Group)(nil),                     // 16: mcptt.gms.v1.Group
-	(*fieldmaskpb.FieldMask)(nil),     // 17: google.protobuf.FieldMask
-	(*Member)(nil),                    // 18: mcptt.gms.v1.Member
-	(*durationpb.Duration)(nil),       // 19: google.protobuf.Duration
-	(*OffNetwork)(nil),                // 20: mcptt.gms.v1.OffNetwork
-	(*emptypb.Empty)(nil),             // 21: google.protobuf.Empty
+	(*RestoreGroupRequest)(nil),       // 7: mcptt.gms.v1.RestoreGroupRequest
+	(*ListMembersRequest)(nil),        // 8: mcptt.gms.v1.ListMembersRequest
+	(*ListMembersResponse)(nil),       // 9: mcptt.gms.v1.ListMembersResponse
+	(*AddMembersRequest)(nil),         // 10: mcptt.gms.v1.AddMembersRequest
+	(*RemoveMembersRequest)(nil),      // 11: mcptt.gms.v1.RemoveMembersRequest
+	(*ReportAffiliationsRequest)(nil), // 12: mcptt.gms.v1.ReportAffiliationsRequest
+	(*ReportCallStateRequest)(nil),    // 13: mcptt.gms.v1.ReportCallStateRequest
+	(*RegroupRequest)(nil),            // 14: mcptt.gms.v1.RegroupRequest
+	(*WithdrawGroupRequest)(nil),      // 15: mcptt.gms.v1.WithdrawGroupRequest
+	(*WithdrawGroupResponse)(nil),     // 16: mcptt.gms.v1.WithdrawGroupResponse
+	(*Group)(nil),                     // 17: mcptt.gms.v1.Group
+	(*timestamppb.Timestamp)(nil),     // 18: google.protobuf.Timestamp
+	(*fieldmaskpb.FieldMask)(nil),     // 19: google.protobuf.FieldMask
+	(*Member)(nil),                    // 20: mcptt.gms.v1.Member
+	(*durationpb.Duration)(nil),       // 21: google.protobuf.Duration
+	(*OffNetwork)(nil),                // 22: mcptt.gms.v1.OffNetwork
+	(*emptypb.Empty)(nil),             // 23: google.protobuf.Empty
 }
 var file_mcptt_gms_v1_group_service_proto_depIdxs = []int32{
-	16, // 0: mcptt.gms.v1.CreateGroupRequest.group:type_name -> mcptt.gms.v1.Group
-	0,  // 1: mcptt.gms.v1.ListGroupsRequest.kind:type_name -> mcptt.gms.v1.ListGroupsRequest.Kind
-	16, // 2: mcptt.gms.v1.ListGroupsResponse.groups:type_name -> mcptt.gms.v1.Group
-	16, // 3: mcptt.gms.v1.UpdateGroupRequest.group:type_name -> mcptt.gms.v1.Group
-	17, // 4: mcptt.gms.v1.UpdateGroupRequest.update_mask:type_name -> google.protobuf.FieldMask
-	18, // 5: mcptt.gms.v1.ListMembersResponse.members:type_name -> mcptt.gms.v1.Member
-	18, // 6: mcptt.gms.v1.AddMembersRequest.members:type_name -> mcptt.gms.v1.Member
-	19, // 7: mcptt.gms.v1.RegroupRequest.ttl:type_name -> google.protobuf.Duration
-	20, // 8: mcptt.gms.v1.RegroupRequest.off_network:type_name -> mcptt.gms.v1.OffNetwork
-	16, // 9: mcptt.gms.v1.WithdrawGroupResponse.temporary_group:type_name -> mcptt.gms.v1.Group
-	1,  // 10: mcptt.gms.v1.GroupService.CreateGroup:input_type -> mcptt.gms.v1.CreateGroupRequest
-	2,  // 11: mcptt.gms.v1.GroupService.GetGroup:input_type -> mcptt.gms.v1.GetGroupRequest
-	3,  // 12: mcptt.gms.v1.GroupService.ListGroups:input_type -> mcptt.gms.v1.ListGroupsRequest
-	5,  // 13: mcptt.gms.v1.GroupService.UpdateGroup:input_type -> mcptt.gms.v1.UpdateGroupRequest
-	6,  // 14: mcptt.gms.v1.GroupService.DeleteGroup:input_type -> mcptt.gms.v1.DeleteGroupRequest
-	7,  // 15: mcptt.gms.v1.GroupService.ListMembers:input_type -> mcptt.gms.v1.ListMembersRequest
-	9,  // 16: mcptt.gms.v1.GroupService.AddMembers:input_type -> mcptt.gms.v1.AddMembersRequest
-	10, // 17: mcptt.gms.v1.GroupService.RemoveMembers:input_type -> mcptt.gms.v1.RemoveMembersRequest
-	11, // 18: mcptt.gms.v1.GroupService.ReportAffiliations:input_type -> mcptt.gms.v1.ReportAffiliationsRequest
-	12, // 19: mcptt.gms.v1.GroupService.ReportCallState:input_type -> mcptt.gms.v1.ReportCallStateRequest
-	13, // 20: mcptt.gms.v1.GroupService.Regroup:input_type -> mcptt.gms.v1.RegroupRequest
-	14, // 21: mcptt.gms.v1.GroupService.WithdrawGroup:input_type -> mcptt.gms.v1.WithdrawGroupRequest
-	16, // 22: mcptt.gms.v1.GroupService.CreateGroup:output_type -> mcptt.gms.v1.Group
-	16, // 23: mcptt.gms.v1.GroupService.GetGroup:output_type -> mcptt.gms.v1.Group
-	4,  // 24: mcptt.gms.v1.GroupService.ListGroups:output_type -> mcptt.gms.v1.ListGroupsResponse
-	16, // 25: mcptt.gms.v1.GroupService.UpdateGroup:output_type -> mcptt.gms.v1.Group
-	21, // 26: mcptt.gms.v1.GroupService.DeleteGroup:output_type -> google.protobuf.Empty
-	8,  // 27: mcptt.gms.v1.GroupService.ListMembers:output_type -> mcptt.gms.v1.ListMembersResponse
-	16, // 28: mcptt.gms.v1.GroupService.AddMembers:output_type -> mcptt.gms.v1.Group
-	16, // 29: mcptt.gms.v1.GroupService.RemoveMembers:output_type -> mcptt.gms.v1.Group
-	21, // 30: mcptt.gms.v1.GroupService.ReportAffiliations:output_type -> google.protobuf.Empty
-	21, // 31: mcptt.gms.v1.GroupService.ReportCallState:output_type -> google.protobuf.Empty
-	16, // 32: mcptt.gms.v1.GroupService.Regroup:output_type -> mcptt.gms.v1.Group
-	15, // 33: mcptt.gms.v1.GroupService.WithdrawGroup:output_type -> mcptt.gms.v1.WithdrawGroupResponse
-	22, // [22:34] is the sub-list for method output_type
-	10, // [10:22] is the sub-list for method input_type
-	10, // [10:10] is the sub-list for extension type_name
-	10, // [10:10] is the sub-list for extension extendee
-	0,  // [0:10] is the sub-list for field type_name
+	17, // 0: mcptt.gms.v1.CreateGroupRequest.group:type_name -> mcptt.gms.v1.Group
+	18, // 1: mcptt.gms.v1.GetGroupRequest.at:type_name -> google.protobuf.Timestamp
+	0,  // 2: mcptt.gms.v1.ListGroupsRequest.kind:type_name -> mcptt.gms.v1.ListGroupsRequest.Kind
+	17, // 3: mcptt.gms.v1.ListGroupsResponse.groups:type_name -> mcptt.gms.v1.Group
+	17, // 4: mcptt.gms.v1.UpdateGroupRequest.group:type_name -> mcptt.gms.v1.Group
+	19, // 5: mcptt.gms.v1.UpdateGroupRequest.update_mask:type_name -> google.protobuf.FieldMask
+	18, // 6: mcptt.gms.v1.RestoreGroupRequest.at:type_name -> google.protobuf.Timestamp
+	20, // 7: mcptt.gms.v1.ListMembersResponse.members:type_name -> mcptt.gms.v1.Member
+	20, // 8: mcptt.gms.v1.AddMembersRequest.members:type_name -> mcptt.gms.v1.Member
+	21, // 9: mcptt.gms.v1.RegroupRequest.ttl:type_name -> google.protobuf.Duration
+	22, // 10: mcptt.gms.v1.RegroupRequest.off_network:type_name -> mcptt.gms.v1.OffNetwork
+	17, // 11: mcptt.gms.v1.WithdrawGroupResponse.temporary_group:type_name -> mcptt.gms.v1.Group
+	1,  // 12: mcptt.gms.v1.GroupService.CreateGroup:input_type -> mcptt.gms.v1.CreateGroupRequest
+	2,  // 13: mcptt.gms.v1.GroupService.GetGroup:input_type -> mcptt.gms.v1.GetGroupRequest
+	3,  // 14: mcptt.gms.v1.GroupService.ListGroups:input_type -> mcptt.gms.v1.ListGroupsRequest
+	5,  // 15: mcptt.gms.v1.GroupService.UpdateGroup:input_type -> mcptt.gms.v1.UpdateGroupRequest
+	6,  // 16: mcptt.gms.v1.GroupService.DeleteGroup:input_type -> mcptt.gms.v1.DeleteGroupRequest
+	7,  // 17: mcptt.gms.v1.GroupService.RestoreGroup:input_type -> mcptt.gms.v1.RestoreGroupRequest
+	8,  // 18: mcptt.gms.v1.GroupService.ListMembers:input_type -> mcptt.gms.v1.ListMembersRequest
+	10, // 19: mcptt.gms.v1.GroupService.AddMembers:input_type -> mcptt.gms.v1.AddMembersRequest
+	11, // 20: mcptt.gms.v1.GroupService.RemoveMembers:input_type -> mcptt.gms.v1.RemoveMembersRequest
+	12, // 21: mcptt.gms.v1.GroupService.ReportAffiliations:input_type -> mcptt.gms.v1.ReportAffiliationsRequest
+	13, // 22: mcptt.gms.v1.GroupService.ReportCallState:input_type -> mcptt.gms.v1.ReportCallStateRequest
+	14, // 23: mcptt.gms.v1.GroupService.Regroup:input_type -> mcptt.gms.v1.RegroupRequest
+	15, // 24: mcptt.gms.v1.GroupService.WithdrawGroup:input_type -> mcptt.gms.v1.WithdrawGroupRequest
+	17, // 25: mcptt.gms.v1.GroupService.CreateGroup:output_type -> mcptt.gms.v1.Group
+	17, // 26: mcptt.gms.v1.GroupService.GetGroup:output_type -> mcptt.gms.v1.Group
+	4,  // 27: mcptt.gms.v1.GroupService.ListGroups:output_type -> mcptt.gms.v1.ListGroupsResponse
+	17, // 28: mcptt.gms.v1.GroupService.UpdateGroup:output_type -> mcptt.gms.v1.Group
+	23, // 29: mcptt.gms.v1.GroupService.DeleteGroup:output_type -> google.protobuf.Empty
+	17, // 30: mcptt.gms.v1.GroupService.RestoreGroup:output_type -> mcptt.gms.v1.Group
+	9,  // 31: mcptt.gms.v1.GroupService.ListMembers:output_type -> mcptt.gms.v1.ListMembersResponse
+	17, // 32: mcptt.gms.v1.GroupService.AddMembers:output_type -> mcptt.gms.v1.Group
+	17, // 33: mcptt.gms.v1.GroupService.RemoveMembers:output_type -> mcptt.gms.v1.Group
+	23, // 34: mcptt.gms.v1.GroupService.ReportAffiliations:output_type -> google.protobuf.Empty
+	23, // 35: mcptt.gms.v1.GroupService.ReportCallState:output_type -> google.protobuf.Empty
+	17, // 36: mcptt.gms.v1.GroupService.Regroup:output_type -> mcptt.gms.v1.Group
+	16, // 37: mcptt.gms.v1.GroupService.WithdrawGroup:output_type -> mcptt.gms.v1.WithdrawGroupResponse
+	25, // [25:38] is the sub-list for method output_type
+	12, // [12:25] is the sub-list for method input_type
+	12, // [12:12] is the sub-list for extension type_name
+	12, // [12:12] is the sub-list for extension extendee
+	0,  // [0:12] is the sub-list for field type_name
 }
 
 func init() { file_mcptt_gms_v1_group_service_proto_init() }
@@ -1488,14 +1595,14 @@ func file_mcptt_gms_v1_group_service_proto_init() {
 		return
 	}
 	file_mcptt_gms_v1_group_proto_init()
-	file_mcptt_gms_v1_group_service_proto_msgTypes[12].OneofWrappers = []any{}
+	file_mcptt_gms_v1_group_service_proto_msgTypes[13].OneofWrappers = []any{}
 	type x struct{}
 	out := protoimpl.TypeBuilder{
 		File: protoimpl.DescBuilder{
 			GoPackagePath: reflect.TypeOf(x{}).PkgPath(),
 			RawDescriptor: unsafe.Slice(unsafe.StringData(file_mcptt_gms_v1_group_service_proto_rawDesc), len(file_mcptt_gms_v1_group_service_proto_rawDesc)),
 			NumEnums:      1,
-			NumMessages:   15,
+			NumMessages:   16,
 			NumExtensions: 0,
 			NumServices:   1,
 		},

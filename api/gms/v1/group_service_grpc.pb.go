@@ -25,6 +25,7 @@ const (
 	GroupService_ListGroups_FullMethodName         = "/mcptt.gms.v1.GroupService/ListGroups"
 	GroupService_UpdateGroup_FullMethodName        = "/mcptt.gms.v1.GroupService/UpdateGroup"
 	GroupService_DeleteGroup_FullMethodName        = "/mcptt.gms.v1.GroupService/DeleteGroup"
+	GroupService_RestoreGroup_FullMethodName       = "/mcptt.gms.v1.GroupService/RestoreGroup"
 	GroupService_ListMembers_FullMethodName        = "/mcptt.gms.v1.GroupService/ListMembers"
 	GroupService_AddMembers_FullMethodName         = "/mcptt.gms.v1.GroupService/AddMembers"
 	GroupService_RemoveMembers_FullMethodName      = "/mcptt.gms.v1.GroupService/RemoveMembers"
@@ -42,7 +43,7 @@ const (
 type GroupServiceClient interface {
 	// Creates a group and gets its ProSe identifiers. A user can create the broadcast groups that their profile allows.
 	CreateGroup(ctx context.Context, in *CreateGroupRequest, opts ...grpc.CallOption) (*Group, error)
-	// Reads a group.
+	// Reads a group, as it is or as it was.
 	GetGroup(ctx context.Context, in *GetGroupRequest, opts ...grpc.CallOption) (*Group, error)
 	// Lists groups in ID order. A user gets only their own.
 	ListGroups(ctx context.Context, in *ListGroupsRequest, opts ...grpc.CallOption) (*ListGroupsResponse, error)
@@ -51,6 +52,9 @@ type GroupServiceClient interface {
 	// Deletes a group, or tears a temporary group down, and releases its identifiers.
 	// On a temporary group that a partner formed, it withdraws all of our groups.
 	DeleteGroup(ctx context.Context, in *DeleteGroupRequest, opts ...grpc.CallOption) (*emptypb.Empty, error)
+	// Brings back a group's settings and members as they were at a time, or a deleted group, as a new change.
+	// It gets the ProSe identifiers that it had, if they are still free.
+	RestoreGroup(ctx context.Context, in *RestoreGroupRequest, opts ...grpc.CallOption) (*Group, error)
 	// Lists a group's members in ID order, with their affiliation status.
 	ListMembers(ctx context.Context, in *ListMembersRequest, opts ...grpc.CallOption) (*ListMembersResponse, error)
 	// Adds members. An entry for someone who is already a member replaces theirs.
@@ -121,6 +125,16 @@ func (c *groupServiceClient) DeleteGroup(ctx context.Context, in *DeleteGroupReq
 	cOpts := append([]grpc.CallOption{grpc.StaticMethod()}, opts...)
 	out := new(emptypb.Empty)
 	err := c.cc.Invoke(ctx, GroupService_DeleteGroup_FullMethodName, in, out, cOpts...)
+	if err != nil {
+		return nil, err
+	}
+	return out, nil
+}
+
+func (c *groupServiceClient) RestoreGroup(ctx context.Context, in *RestoreGroupRequest, opts ...grpc.CallOption) (*Group, error) {
+	cOpts := append([]grpc.CallOption{grpc.StaticMethod()}, opts...)
+	out := new(Group)
+	err := c.cc.Invoke(ctx, GroupService_RestoreGroup_FullMethodName, in, out, cOpts...)
 	if err != nil {
 		return nil, err
 	}
@@ -205,7 +219,7 @@ func (c *groupServiceClient) WithdrawGroup(ctx context.Context, in *WithdrawGrou
 type GroupServiceServer interface {
 	// Creates a group and gets its ProSe identifiers. A user can create the broadcast groups that their profile allows.
 	CreateGroup(context.Context, *CreateGroupRequest) (*Group, error)
-	// Reads a group.
+	// Reads a group, as it is or as it was.
 	GetGroup(context.Context, *GetGroupRequest) (*Group, error)
 	// Lists groups in ID order. A user gets only their own.
 	ListGroups(context.Context, *ListGroupsRequest) (*ListGroupsResponse, error)
@@ -214,6 +228,9 @@ type GroupServiceServer interface {
 	// Deletes a group, or tears a temporary group down, and releases its identifiers.
 	// On a temporary group that a partner formed, it withdraws all of our groups.
 	DeleteGroup(context.Context, *DeleteGroupRequest) (*emptypb.Empty, error)
+	// Brings back a group's settings and members as they were at a time, or a deleted group, as a new change.
+	// It gets the ProSe identifiers that it had, if they are still free.
+	RestoreGroup(context.Context, *RestoreGroupRequest) (*Group, error)
 	// Lists a group's members in ID order, with their affiliation status.
 	ListMembers(context.Context, *ListMembersRequest) (*ListMembersResponse, error)
 	// Adds members. An entry for someone who is already a member replaces theirs.
@@ -254,6 +271,9 @@ func (UnimplementedGroupServiceServer) UpdateGroup(context.Context, *UpdateGroup
 }
 func (UnimplementedGroupServiceServer) DeleteGroup(context.Context, *DeleteGroupRequest) (*emptypb.Empty, error) {
 	return nil, status.Error(codes.Unimplemented, "method DeleteGroup not implemented")
+}
+func (UnimplementedGroupServiceServer) RestoreGroup(context.Context, *RestoreGroupRequest) (*Group, error) {
+	return nil, status.Error(codes.Unimplemented, "method RestoreGroup not implemented")
 }
 func (UnimplementedGroupServiceServer) ListMembers(context.Context, *ListMembersRequest) (*ListMembersResponse, error) {
 	return nil, status.Error(codes.Unimplemented, "method ListMembers not implemented")
@@ -383,6 +403,24 @@ func _GroupService_DeleteGroup_Handler(srv interface{}, ctx context.Context, dec
 	}
 	handler := func(ctx context.Context, req interface{}) (interface{}, error) {
 		return srv.(GroupServiceServer).DeleteGroup(ctx, req.(*DeleteGroupRequest))
+	}
+	return interceptor(ctx, in, info, handler)
+}
+
+func _GroupService_RestoreGroup_Handler(srv interface{}, ctx context.Context, dec func(interface{}) error, interceptor grpc.UnaryServerInterceptor) (interface{}, error) {
+	in := new(RestoreGroupRequest)
+	if err := dec(in); err != nil {
+		return nil, err
+	}
+	if interceptor == nil {
+		return srv.(GroupServiceServer).RestoreGroup(ctx, in)
+	}
+	info := &grpc.UnaryServerInfo{
+		Server:     srv,
+		FullMethod: GroupService_RestoreGroup_FullMethodName,
+	}
+	handler := func(ctx context.Context, req interface{}) (interface{}, error) {
+		return srv.(GroupServiceServer).RestoreGroup(ctx, req.(*RestoreGroupRequest))
 	}
 	return interceptor(ctx, in, info, handler)
 }
@@ -539,6 +577,10 @@ var GroupService_ServiceDesc = grpc.ServiceDesc{
 		{
 			MethodName: "DeleteGroup",
 			Handler:    _GroupService_DeleteGroup_Handler,
+		},
+		{
+			MethodName: "RestoreGroup",
+			Handler:    _GroupService_RestoreGroup_Handler,
 		},
 		{
 			MethodName: "ListMembers",

@@ -21,6 +21,7 @@ var permissions = map[string][]Role{
 	gmsv1.GroupService_GetGroup_FullMethodName:           {Admin, Dispatcher, Server, User},
 	gmsv1.GroupService_ListGroups_FullMethodName:         {Admin, Dispatcher, Server, User},
 	gmsv1.GroupService_UpdateGroup_FullMethodName:        {Admin},
+	gmsv1.GroupService_RestoreGroup_FullMethodName:       {Admin},
 	gmsv1.GroupService_DeleteGroup_FullMethodName:        {Admin, Dispatcher, User},
 	gmsv1.GroupService_ListMembers_FullMethodName:        {Admin, Dispatcher, Server, User},
 	gmsv1.GroupService_AddMembers_FullMethodName:         {Admin, Dispatcher},

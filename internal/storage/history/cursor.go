@@ -29,7 +29,7 @@ func Cursor(v *state.View, sequence uint64) string {
 func origin(v *state.View, sequence uint64) string { return v.Identity() + epochOf(v, sequence) }
 
 func encodeCursor(identity string, sequence uint64) string {
-	// The closing mark keeps a cursor that was cut short from naming an earlier event.
+	// With the final dot, a cursor that was cut short is invalid and cannot name an earlier event.
 	return base64.RawURLEncoding.EncodeToString([]byte(identity + " " + strconv.FormatUint(sequence, 10) + "."))
 }
 

@@ -1,42 +1,65 @@
 package history
 
 import (
+	"errors"
 	"fmt"
 	"os"
 	"path/filepath"
+	"slices"
 	"strings"
 	"testing"
 	"time"
 
 	"google.golang.org/protobuf/types/known/timestamppb"
 
+	gmsv1 "mcptt.example/gms/api/gms/v1"
 	"mcptt.example/gms/internal/base/apierror"
+	"mcptt.example/gms/internal/base/testutil"
 	"mcptt.example/gms/internal/storage/records"
 	"mcptt.example/gms/internal/storage/state"
 	"mcptt.example/gms/internal/storage/state/statetest"
 )
 
-// churn records changes that each replace a roster, and then trims.
-func churn(t testing.TB, db *state.DB, changes int, age time.Duration, keep Retention) {
+const (
+	day    = 24 * time.Hour
+	change = gmsv1.Event_GROUP_UPDATED
+	report = gmsv1.Event_AFFILIATION_CHANGED
+)
+
+var (
+	start    = time.Date(2026, time.March, 1, 0, 0, 0, 0, time.UTC)
+	defaults = Retention{Age: 30 * day, Count: 100, AuditAge: 400 * day}
+)
+
+// add records n events of one type.
+func add(t testing.TB, db *state.DB, n int, kind gmsv1.Event_Type, at time.Time) {
 	t.Helper()
-	for range changes {
-		err := db.Update(t.Context(), func(tx *state.Tx) error {
-			roster := &records.Roster{Version: fmt.Sprint(Last(tx.View)), Members: make([]byte, 3000)}
-			event := &records.Event{Time: timestamppb.New(time.Now().Add(-age)), Actor: strings.Repeat("a", 1000)}
-			Append(tx, []*records.Event{event}, []*records.Roster{roster})
+	for range n {
+		testutil.Check(t, db.Update(t.Context(), func(tx *state.Tx) error {
+			Append(tx, []*records.Event{{Type: kind, Time: timestamppb.New(at)}}, nil)
 			return nil
-		})
-		if err != nil {
-			t.Fatal(err)
-		}
+		}))
 	}
-	for more := true; more; {
-		var err error
-		more, err = trimSome(t.Context(), db, keep)
-		if err != nil {
-			t.Fatal(err)
-		}
+}
+
+// replaceRoster records an event that is the last to name a roster. The roster's version is the event's sequence.
+func replaceRoster(t testing.TB, db *state.DB, kind gmsv1.Event_Type) {
+	t.Helper()
+	testutil.Check(t, db.Update(t.Context(), func(tx *state.Tx) error {
+		roster := &records.Roster{Version: fmt.Sprint(Last(tx.View) + 1), Members: make([]byte, 3000)}
+		event := &records.Event{Type: kind, Time: timestamppb.New(start), Actor: strings.Repeat("a", 1000)}
+		Append(tx, []*records.Event{event}, []*records.Roster{roster})
+		return nil
+	}))
+}
+
+func sequencesOf(t testing.TB, db *state.DB, q Query) (found []uint64) {
+	t.Helper()
+	for event, err := range Search(t.Context(), db, q) {
+		testutil.Check(t, err)
+		found = append(found, event.GetSequence())
 	}
+	return found
 }
 
 func TestFileStopsGrowingUnderSteadyChurn(t *testing.T) {
@@ -44,37 +67,80 @@ func TestFileStopsGrowingUnderSteadyChurn(t *testing.T) {
 	db := statetest.Open(t, path)
 	defer db.Close()
 	for range 160 {
-		churn(t, db, 50, 0, Retention{Age: time.Hour, Count: 50})
-	}
-	info, err := os.Stat(path)
-	if err != nil {
-		t.Fatal(err)
+		for range 50 {
+			replaceRoster(t, db, change)
+		}
+		testutil.Check(t, trim(t.Context(), db, defaults, start.Add(401*day)))
 	}
 	// Untrimmed, the events would take 8 MB and the rosters 24 MB. The file needs room for a few
 	// checkpoints, since one that overlaps a reader cannot use the pages that the last one freed.
-	if info.Size() > 4<<20 {
-		t.Errorf("the file has grown to %d bytes", info.Size())
+	if size := testutil.Must(os.Stat(path)).Size(); size > 4<<20 {
+		t.Errorf("the file has grown to %d bytes", size)
 	}
 }
 
-func TestTrimmedEventsAreMissedAloudNotSkipped(t *testing.T) {
-	db, keep := statetest.New(t), Retention{Age: time.Hour, Count: 100}
-	churn(t, db, 40, 2*time.Hour, keep)
-	churn(t, db, 3, 0, keep)
-	if _, err := After(t.Context(), db, 39); apierror.Reason(err) != "CURSOR_EXPIRED" {
-		t.Errorf("before the oldest event: %v", err)
+func TestChangesOfConfigurationOutliveStatusReports(t *testing.T) {
+	db := statetest.New(t)
+	add(t, db, 1, change, start)
+	add(t, db, 500, report, start.Add(day))
+	add(t, db, 1, change, start.Add(2*day))
+	add(t, db, 101, report, start.Add(3*day))
+	for _, step := range []struct {
+		days        time.Duration
+		first       []uint64
+		count       int
+		startedDays time.Duration
+	}{
+		{days: 4, first: []uint64{1, 502, 504}, count: 102},
+		{days: 34, first: []uint64{1, 502}, count: 2},
+		{days: 401, first: []uint64{502}, count: 1},
+		{days: 403, startedDays: 2},
+	} {
+		testutil.Check(t, trim(t.Context(), db, defaults, start.Add(step.days*day)))
+		kept := sequencesOf(t, db, Query{Span: Kept(db.View())})
+		if len(kept) != step.count || !slices.Equal(kept[:len(step.first)], step.first) {
+			t.Errorf("on day %d the history has %v", step.days, kept)
+		}
+		if got := testutil.Must(Start(t.Context(), db)); !got.Equal(start.Add(step.startedDays * day)) {
+			t.Errorf("on day %d the history starts at %v", step.days, got)
+		}
+	}
+}
+
+func TestResumingNeverSkipsATrimmedEvent(t *testing.T) {
+	db := statetest.New(t)
+	add(t, db, 38, change, start)
+	add(t, db, 2, report, start)
+	add(t, db, 3, report, start.Add(30*day))
+	testutil.Check(t, trim(t.Context(), db, defaults, start.Add(31*day)))
+	for _, sequence := range []uint64{0, 39} {
+		if _, err := After(t.Context(), db, sequence); !errors.Is(err, ErrExpired) {
+			t.Errorf("after %d: %v", sequence, err)
+		}
 	}
 	if kept, err := After(t.Context(), db, 40); err != nil || len(kept) != 3 {
 		t.Errorf("got %d events, %v", len(kept), err)
 	}
-	if _, err := OldRoster(t.Context(), db, "40"); err != nil {
-		t.Errorf("the roster of a kept event: %v", err)
+}
+
+func TestRosterLivesAsLongAsAnyEarlierEvent(t *testing.T) {
+	db := statetest.New(t)
+	add(t, db, 1, change, start)
+	replaceRoster(t, db, report)
+	testutil.Check(t, trim(t.Context(), db, defaults, start.Add(399*day)))
+	if _, err := OldRoster(t.Context(), db, "2"); err != nil {
+		t.Errorf("while the first event is kept: %v", err)
+	}
+	testutil.Check(t, trim(t.Context(), db, defaults, start.Add(401*day)))
+	if _, err := OldRoster(t.Context(), db, "2"); !errors.Is(err, ErrExpired) {
+		t.Errorf("when no event is kept: %v", err)
 	}
 }
 
 func FuzzCursor(f *testing.F) {
 	db := statetest.New(f)
-	churn(f, db, 12, 0, Retention{Age: time.Hour, Count: 10})
+	add(f, db, 12, change, start)
+	testutil.Check(f, trim(f.Context(), db, Retention{Age: day, Count: 10, AuditAge: day}, start))
 	v := db.View()
 	for _, seed := range []string{"", "=", Cursor(v, 1), Cursor(v, 12), Cursor(v, 12)[:20], Cursor(v, 13), encodeCursor("other", 5)} {
 		f.Add(seed)

@@ -6,6 +6,7 @@ import (
 	"iter"
 
 	gmsv1 "mcptt.example/gms/api/gms/v1"
+	"mcptt.example/gms/internal/storage/history"
 	"mcptt.example/gms/internal/storage/records"
 	"mcptt.example/gms/internal/storage/state"
 )
@@ -32,13 +33,17 @@ func After(v *state.View, after string) iter.Seq2[string, *records.Profile] {
 	return table.Range(v, "", after)
 }
 
-// Put stores a profile that has been checked.
-func Put(tx *state.Tx, profile *gmsv1.User) {
+// Put stores a profile that has been checked, and records the change in the history.
+func Put(tx *state.Tx, actor string, profile *gmsv1.User) {
+	history.RecordProfile(tx, actor, Find(tx.View, profile.GetId()), profile)
 	table.Put(tx, profile.GetId(), &records.Profile{Settings: profile})
 }
 
-// Delete removes a profile.
-func Delete(tx *state.Tx, user string) { table.Delete(tx, user) }
+// Delete removes a profile that exists, and records that in the history.
+func Delete(tx *state.Tx, actor, user string) {
+	history.RecordProfile(tx, actor, Find(tx.View, user), nil)
+	table.Delete(tx, user)
+}
 
 // WithUserInfoID returns the user who has a User Info ID, or "".
 func WithUserInfoID(v *state.View, userInfoID string) string {

@@ -32,7 +32,9 @@ type Meta struct {
 	// The format of every record.
 	Format uint32 `protobuf:"varint,1,opt,name=format,proto3" json:"format,omitempty"`
 	// Random, and new after a restore, so that a cursor from another history is recognised.
-	Identity      string `protobuf:"bytes,2,opt,name=identity,proto3" json:"identity,omitempty"`
+	Identity string `protobuf:"bytes,2,opt,name=identity,proto3" json:"identity,omitempty"`
+	// When the store was restored from a backup, until the history has recorded that.
+	RestoreTime   *timestamppb.Timestamp `protobuf:"bytes,10,opt,name=restore_time,json=restoreTime,proto3" json:"restore_time,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -79,6 +81,13 @@ func (x *Meta) GetIdentity() string {
 		return x.Identity
 	}
 	return ""
+}
+
+func (x *Meta) GetRestoreTime() *timestamppb.Timestamp {
+	if x != nil {
+		return x.RestoreTime
+	}
+	return nil
 }
 
 // The MCPTT system that a store belongs to.
@@ -467,8 +476,16 @@ type Event struct {
 	After []*Membership `protobuf:"bytes,8,rep,name=after,proto3" json:"after,omitempty"`
 	// The versions of the rosters that no later event refers to. They are trimmed with this event.
 	LastUseOfRosters []string `protobuf:"bytes,9,rep,name=last_use_of_rosters,json=lastUseOfRosters,proto3" json:"last_use_of_rosters,omitempty"`
-	unknownFields    protoimpl.UnknownFields
-	sizeCache        protoimpl.SizeCache
+	// The values that it replaced in the group's settings or the profile. Format 1 has none.
+	Previous *Previous `protobuf:"bytes,20,opt,name=previous,proto3" json:"previous,omitempty"`
+	// In place of a group, the profile as the event left it.
+	User *v1.User `protobuf:"bytes,21,opt,name=user,proto3" json:"user,omitempty"`
+	// In a system event, the ID of what it is about.
+	Subject string `protobuf:"bytes,22,opt,name=subject,proto3" json:"subject,omitempty"`
+	// In a system event, what else there is to say.
+	Details       map[string]string `protobuf:"bytes,23,rep,name=details,proto3" json:"details,omitempty" protobuf_key:"bytes,1,opt,name=key" protobuf_val:"bytes,2,opt,name=value"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
 }
 
 func (x *Event) Reset() {
@@ -564,20 +581,209 @@ func (x *Event) GetLastUseOfRosters() []string {
 	return nil
 }
 
+func (x *Event) GetPrevious() *Previous {
+	if x != nil {
+		return x.Previous
+	}
+	return nil
+}
+
+func (x *Event) GetUser() *v1.User {
+	if x != nil {
+		return x.User
+	}
+	return nil
+}
+
+func (x *Event) GetSubject() string {
+	if x != nil {
+		return x.Subject
+	}
+	return ""
+}
+
+func (x *Event) GetDetails() map[string]string {
+	if x != nil {
+		return x.Details
+	}
+	return nil
+}
+
+// The values that an event replaced.
+type Previous struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// The numbers of the fields of Group or User that changed.
+	Fields []int32 `protobuf:"varint,1,rep,packed,name=fields,proto3" json:"fields,omitempty"`
+	// Those of a group's fields as they were.
+	Group *v1.Group `protobuf:"bytes,2,opt,name=group,proto3" json:"group,omitempty"`
+	// Those of a profile's fields as they were.
+	User          *v1.User `protobuf:"bytes,3,opt,name=user,proto3" json:"user,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *Previous) Reset() {
+	*x = Previous{}
+	mi := &file_mcptt_gms_records_v1_records_proto_msgTypes[7]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *Previous) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*Previous) ProtoMessage() {}
+
+func (x *Previous) ProtoReflect() protoreflect.Message {
+	mi := &file_mcptt_gms_records_v1_records_proto_msgTypes[7]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use Previous.ProtoReflect.Descriptor instead.
+func (*Previous) Descriptor() ([]byte, []int) {
+	return file_mcptt_gms_records_v1_records_proto_rawDescGZIP(), []int{7}
+}
+
+func (x *Previous) GetFields() []int32 {
+	if x != nil {
+		return x.Fields
+	}
+	return nil
+}
+
+func (x *Previous) GetGroup() *v1.Group {
+	if x != nil {
+		return x.Group
+	}
+	return nil
+}
+
+func (x *Previous) GetUser() *v1.User {
+	if x != nil {
+		return x.User
+	}
+	return nil
+}
+
+// A piece of the history's index. It lists every event that was kept in its span, at most 256.
+type Segment struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// The sequence before the span.
+	After uint64 `protobuf:"varint,1,opt,name=after,proto3" json:"after,omitempty"`
+	// The sequence of the last event.
+	Sequence uint64 `protobuf:"varint,2,opt,name=sequence,proto3" json:"sequence,omitempty"`
+	// The sequence of each event, less after.
+	Offsets []uint64 `protobuf:"varint,3,rep,packed,name=offsets,proto3" json:"offsets,omitempty"`
+	// For each term of each event: the low 24 bits of the term's CRC-32, then 8 of the event's place in offsets. Sorted.
+	Postings []uint32 `protobuf:"fixed32,4,rep,packed,name=postings,proto3" json:"postings,omitempty"`
+	// The earliest time of an event, in Unix seconds.
+	EarliestSecond int64 `protobuf:"varint,5,opt,name=earliest_second,json=earliestSecond,proto3" json:"earliest_second,omitempty"`
+	// The latest.
+	LatestSecond  int64 `protobuf:"varint,6,opt,name=latest_second,json=latestSecond,proto3" json:"latest_second,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *Segment) Reset() {
+	*x = Segment{}
+	mi := &file_mcptt_gms_records_v1_records_proto_msgTypes[8]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *Segment) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*Segment) ProtoMessage() {}
+
+func (x *Segment) ProtoReflect() protoreflect.Message {
+	mi := &file_mcptt_gms_records_v1_records_proto_msgTypes[8]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use Segment.ProtoReflect.Descriptor instead.
+func (*Segment) Descriptor() ([]byte, []int) {
+	return file_mcptt_gms_records_v1_records_proto_rawDescGZIP(), []int{8}
+}
+
+func (x *Segment) GetAfter() uint64 {
+	if x != nil {
+		return x.After
+	}
+	return 0
+}
+
+func (x *Segment) GetSequence() uint64 {
+	if x != nil {
+		return x.Sequence
+	}
+	return 0
+}
+
+func (x *Segment) GetOffsets() []uint64 {
+	if x != nil {
+		return x.Offsets
+	}
+	return nil
+}
+
+func (x *Segment) GetPostings() []uint32 {
+	if x != nil {
+		return x.Postings
+	}
+	return nil
+}
+
+func (x *Segment) GetEarliestSecond() int64 {
+	if x != nil {
+		return x.EarliestSecond
+	}
+	return 0
+}
+
+func (x *Segment) GetLatestSecond() int64 {
+	if x != nil {
+		return x.LatestSecond
+	}
+	return 0
+}
+
 // The extent of the history.
 type Log struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
 	// The sequence of the latest event.
 	Last uint64 `protobuf:"varint,1,opt,name=last,proto3" json:"last,omitempty"`
-	// The sequence of the latest event that has been trimmed.
-	Trimmed       uint64 `protobuf:"varint,2,opt,name=trimmed,proto3" json:"trimmed,omitempty"`
-	unknownFields protoimpl.UnknownFields
-	sizeCache     protoimpl.SizeCache
+	// The sequence after which every event is kept.
+	Trimmed uint64 `protobuf:"varint,2,opt,name=trimmed,proto3" json:"trimmed,omitempty"`
+	// The sequence up to which no event is kept. Absent in format 1, where it equals trimmed.
+	AuditTrimmed *uint64 `protobuf:"varint,10,opt,name=audit_trimmed,json=auditTrimmed,proto3,oneof" json:"audit_trimmed,omitempty"`
+	// The time from which every change of configuration is kept. Absent until events are first trimmed.
+	StartTime *timestamppb.Timestamp `protobuf:"bytes,11,opt,name=start_time,json=startTime,proto3" json:"start_time,omitempty"`
+	// The time of the latest status event that has been trimmed.
+	StatusStartTime *timestamppb.Timestamp `protobuf:"bytes,12,opt,name=status_start_time,json=statusStartTime,proto3" json:"status_start_time,omitempty"`
+	unknownFields   protoimpl.UnknownFields
+	sizeCache       protoimpl.SizeCache
 }
 
 func (x *Log) Reset() {
 	*x = Log{}
-	mi := &file_mcptt_gms_records_v1_records_proto_msgTypes[7]
+	mi := &file_mcptt_gms_records_v1_records_proto_msgTypes[9]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -589,7 +795,7 @@ func (x *Log) String() string {
 func (*Log) ProtoMessage() {}
 
 func (x *Log) ProtoReflect() protoreflect.Message {
-	mi := &file_mcptt_gms_records_v1_records_proto_msgTypes[7]
+	mi := &file_mcptt_gms_records_v1_records_proto_msgTypes[9]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -602,7 +808,7 @@ func (x *Log) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Log.ProtoReflect.Descriptor instead.
 func (*Log) Descriptor() ([]byte, []int) {
-	return file_mcptt_gms_records_v1_records_proto_rawDescGZIP(), []int{7}
+	return file_mcptt_gms_records_v1_records_proto_rawDescGZIP(), []int{9}
 }
 
 func (x *Log) GetLast() uint64 {
@@ -617,6 +823,27 @@ func (x *Log) GetTrimmed() uint64 {
 		return x.Trimmed
 	}
 	return 0
+}
+
+func (x *Log) GetAuditTrimmed() uint64 {
+	if x != nil && x.AuditTrimmed != nil {
+		return *x.AuditTrimmed
+	}
+	return 0
+}
+
+func (x *Log) GetStartTime() *timestamppb.Timestamp {
+	if x != nil {
+		return x.StartTime
+	}
+	return nil
+}
+
+func (x *Log) GetStatusStartTime() *timestamppb.Timestamp {
+	if x != nil {
+		return x.StatusStartTime
+	}
+	return nil
 }
 
 // A write that carried a request ID.
@@ -634,7 +861,7 @@ type Receipt struct {
 
 func (x *Receipt) Reset() {
 	*x = Receipt{}
-	mi := &file_mcptt_gms_records_v1_records_proto_msgTypes[8]
+	mi := &file_mcptt_gms_records_v1_records_proto_msgTypes[10]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -646,7 +873,7 @@ func (x *Receipt) String() string {
 func (*Receipt) ProtoMessage() {}
 
 func (x *Receipt) ProtoReflect() protoreflect.Message {
-	mi := &file_mcptt_gms_records_v1_records_proto_msgTypes[8]
+	mi := &file_mcptt_gms_records_v1_records_proto_msgTypes[10]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -659,7 +886,7 @@ func (x *Receipt) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Receipt.ProtoReflect.Descriptor instead.
 func (*Receipt) Descriptor() ([]byte, []int) {
-	return file_mcptt_gms_records_v1_records_proto_rawDescGZIP(), []int{8}
+	return file_mcptt_gms_records_v1_records_proto_rawDescGZIP(), []int{10}
 }
 
 func (x *Receipt) GetFingerprint() []byte {
@@ -696,7 +923,7 @@ type Identifiers struct {
 
 func (x *Identifiers) Reset() {
 	*x = Identifiers{}
-	mi := &file_mcptt_gms_records_v1_records_proto_msgTypes[9]
+	mi := &file_mcptt_gms_records_v1_records_proto_msgTypes[11]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -708,7 +935,7 @@ func (x *Identifiers) String() string {
 func (*Identifiers) ProtoMessage() {}
 
 func (x *Identifiers) ProtoReflect() protoreflect.Message {
-	mi := &file_mcptt_gms_records_v1_records_proto_msgTypes[9]
+	mi := &file_mcptt_gms_records_v1_records_proto_msgTypes[11]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -721,7 +948,7 @@ func (x *Identifiers) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Identifiers.ProtoReflect.Descriptor instead.
 func (*Identifiers) Descriptor() ([]byte, []int) {
-	return file_mcptt_gms_records_v1_records_proto_rawDescGZIP(), []int{9}
+	return file_mcptt_gms_records_v1_records_proto_rawDescGZIP(), []int{11}
 }
 
 func (x *Identifiers) GetLayer2GroupId() string {
@@ -753,7 +980,7 @@ type Release struct {
 
 func (x *Release) Reset() {
 	*x = Release{}
-	mi := &file_mcptt_gms_records_v1_records_proto_msgTypes[10]
+	mi := &file_mcptt_gms_records_v1_records_proto_msgTypes[12]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -765,7 +992,7 @@ func (x *Release) String() string {
 func (*Release) ProtoMessage() {}
 
 func (x *Release) ProtoReflect() protoreflect.Message {
-	mi := &file_mcptt_gms_records_v1_records_proto_msgTypes[10]
+	mi := &file_mcptt_gms_records_v1_records_proto_msgTypes[12]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -778,7 +1005,7 @@ func (x *Release) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Release.ProtoReflect.Descriptor instead.
 func (*Release) Descriptor() ([]byte, []int) {
-	return file_mcptt_gms_records_v1_records_proto_rawDescGZIP(), []int{10}
+	return file_mcptt_gms_records_v1_records_proto_rawDescGZIP(), []int{12}
 }
 
 func (x *Release) GetGroup() string {
@@ -819,7 +1046,7 @@ type Lease struct {
 
 func (x *Lease) Reset() {
 	*x = Lease{}
-	mi := &file_mcptt_gms_records_v1_records_proto_msgTypes[11]
+	mi := &file_mcptt_gms_records_v1_records_proto_msgTypes[13]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -831,7 +1058,7 @@ func (x *Lease) String() string {
 func (*Lease) ProtoMessage() {}
 
 func (x *Lease) ProtoReflect() protoreflect.Message {
-	mi := &file_mcptt_gms_records_v1_records_proto_msgTypes[11]
+	mi := &file_mcptt_gms_records_v1_records_proto_msgTypes[13]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -844,7 +1071,7 @@ func (x *Lease) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Lease.ProtoReflect.Descriptor instead.
 func (*Lease) Descriptor() ([]byte, []int) {
-	return file_mcptt_gms_records_v1_records_proto_rawDescGZIP(), []int{11}
+	return file_mcptt_gms_records_v1_records_proto_rawDescGZIP(), []int{13}
 }
 
 func (x *Lease) GetClient() string {
@@ -888,7 +1115,7 @@ type PoolPosition struct {
 
 func (x *PoolPosition) Reset() {
 	*x = PoolPosition{}
-	mi := &file_mcptt_gms_records_v1_records_proto_msgTypes[12]
+	mi := &file_mcptt_gms_records_v1_records_proto_msgTypes[14]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -900,7 +1127,7 @@ func (x *PoolPosition) String() string {
 func (*PoolPosition) ProtoMessage() {}
 
 func (x *PoolPosition) ProtoReflect() protoreflect.Message {
-	mi := &file_mcptt_gms_records_v1_records_proto_msgTypes[12]
+	mi := &file_mcptt_gms_records_v1_records_proto_msgTypes[14]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -913,7 +1140,7 @@ func (x *PoolPosition) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use PoolPosition.ProtoReflect.Descriptor instead.
 func (*PoolPosition) Descriptor() ([]byte, []int) {
-	return file_mcptt_gms_records_v1_records_proto_rawDescGZIP(), []int{12}
+	return file_mcptt_gms_records_v1_records_proto_rawDescGZIP(), []int{14}
 }
 
 func (x *PoolPosition) GetNext() uint64 {
@@ -941,7 +1168,7 @@ type Peer struct {
 
 func (x *Peer) Reset() {
 	*x = Peer{}
-	mi := &file_mcptt_gms_records_v1_records_proto_msgTypes[13]
+	mi := &file_mcptt_gms_records_v1_records_proto_msgTypes[15]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -953,7 +1180,7 @@ func (x *Peer) String() string {
 func (*Peer) ProtoMessage() {}
 
 func (x *Peer) ProtoReflect() protoreflect.Message {
-	mi := &file_mcptt_gms_records_v1_records_proto_msgTypes[13]
+	mi := &file_mcptt_gms_records_v1_records_proto_msgTypes[15]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -966,7 +1193,7 @@ func (x *Peer) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Peer.ProtoReflect.Descriptor instead.
 func (*Peer) Descriptor() ([]byte, []int) {
-	return file_mcptt_gms_records_v1_records_proto_rawDescGZIP(), []int{13}
+	return file_mcptt_gms_records_v1_records_proto_rawDescGZIP(), []int{15}
 }
 
 func (x *Peer) GetCard() *v1.Card {
@@ -989,7 +1216,7 @@ type Hold struct {
 
 func (x *Hold) Reset() {
 	*x = Hold{}
-	mi := &file_mcptt_gms_records_v1_records_proto_msgTypes[14]
+	mi := &file_mcptt_gms_records_v1_records_proto_msgTypes[16]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1001,7 +1228,7 @@ func (x *Hold) String() string {
 func (*Hold) ProtoMessage() {}
 
 func (x *Hold) ProtoReflect() protoreflect.Message {
-	mi := &file_mcptt_gms_records_v1_records_proto_msgTypes[14]
+	mi := &file_mcptt_gms_records_v1_records_proto_msgTypes[16]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1014,7 +1241,7 @@ func (x *Hold) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Hold.ProtoReflect.Descriptor instead.
 func (*Hold) Descriptor() ([]byte, []int) {
-	return file_mcptt_gms_records_v1_records_proto_rawDescGZIP(), []int{14}
+	return file_mcptt_gms_records_v1_records_proto_rawDescGZIP(), []int{16}
 }
 
 func (x *Hold) GetGroups() []string {
@@ -1044,7 +1271,7 @@ type Answered struct {
 
 func (x *Answered) Reset() {
 	*x = Answered{}
-	mi := &file_mcptt_gms_records_v1_records_proto_msgTypes[15]
+	mi := &file_mcptt_gms_records_v1_records_proto_msgTypes[17]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1056,7 +1283,7 @@ func (x *Answered) String() string {
 func (*Answered) ProtoMessage() {}
 
 func (x *Answered) ProtoReflect() protoreflect.Message {
-	mi := &file_mcptt_gms_records_v1_records_proto_msgTypes[15]
+	mi := &file_mcptt_gms_records_v1_records_proto_msgTypes[17]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1069,7 +1296,7 @@ func (x *Answered) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Answered.ProtoReflect.Descriptor instead.
 func (*Answered) Descriptor() ([]byte, []int) {
-	return file_mcptt_gms_records_v1_records_proto_rawDescGZIP(), []int{15}
+	return file_mcptt_gms_records_v1_records_proto_rawDescGZIP(), []int{17}
 }
 
 func (x *Answered) GetGroup() string {
@@ -1107,7 +1334,7 @@ type Token struct {
 
 func (x *Token) Reset() {
 	*x = Token{}
-	mi := &file_mcptt_gms_records_v1_records_proto_msgTypes[16]
+	mi := &file_mcptt_gms_records_v1_records_proto_msgTypes[18]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1119,7 +1346,7 @@ func (x *Token) String() string {
 func (*Token) ProtoMessage() {}
 
 func (x *Token) ProtoReflect() protoreflect.Message {
-	mi := &file_mcptt_gms_records_v1_records_proto_msgTypes[16]
+	mi := &file_mcptt_gms_records_v1_records_proto_msgTypes[18]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1132,7 +1359,7 @@ func (x *Token) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Token.ProtoReflect.Descriptor instead.
 func (*Token) Descriptor() ([]byte, []int) {
-	return file_mcptt_gms_records_v1_records_proto_rawDescGZIP(), []int{16}
+	return file_mcptt_gms_records_v1_records_proto_rawDescGZIP(), []int{18}
 }
 
 func (x *Token) GetUser() string {
@@ -1188,7 +1415,7 @@ type Profile struct {
 
 func (x *Profile) Reset() {
 	*x = Profile{}
-	mi := &file_mcptt_gms_records_v1_records_proto_msgTypes[17]
+	mi := &file_mcptt_gms_records_v1_records_proto_msgTypes[19]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1200,7 +1427,7 @@ func (x *Profile) String() string {
 func (*Profile) ProtoMessage() {}
 
 func (x *Profile) ProtoReflect() protoreflect.Message {
-	mi := &file_mcptt_gms_records_v1_records_proto_msgTypes[17]
+	mi := &file_mcptt_gms_records_v1_records_proto_msgTypes[19]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1213,7 +1440,7 @@ func (x *Profile) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Profile.ProtoReflect.Descriptor instead.
 func (*Profile) Descriptor() ([]byte, []int) {
-	return file_mcptt_gms_records_v1_records_proto_rawDescGZIP(), []int{17}
+	return file_mcptt_gms_records_v1_records_proto_rawDescGZIP(), []int{19}
 }
 
 func (x *Profile) GetSettings() *v1.User {
@@ -1234,7 +1461,7 @@ type Policy struct {
 
 func (x *Policy) Reset() {
 	*x = Policy{}
-	mi := &file_mcptt_gms_records_v1_records_proto_msgTypes[18]
+	mi := &file_mcptt_gms_records_v1_records_proto_msgTypes[20]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1246,7 +1473,7 @@ func (x *Policy) String() string {
 func (*Policy) ProtoMessage() {}
 
 func (x *Policy) ProtoReflect() protoreflect.Message {
-	mi := &file_mcptt_gms_records_v1_records_proto_msgTypes[18]
+	mi := &file_mcptt_gms_records_v1_records_proto_msgTypes[20]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1259,7 +1486,7 @@ func (x *Policy) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Policy.ProtoReflect.Descriptor instead.
 func (*Policy) Descriptor() ([]byte, []int) {
-	return file_mcptt_gms_records_v1_records_proto_rawDescGZIP(), []int{18}
+	return file_mcptt_gms_records_v1_records_proto_rawDescGZIP(), []int{20}
 }
 
 func (x *Policy) GetSettings() *v1.Policy {
@@ -1273,10 +1500,12 @@ var File_mcptt_gms_records_v1_records_proto protoreflect.FileDescriptor
 
 const file_mcptt_gms_records_v1_records_proto_rawDesc = "" +
 	"\n" +
-	"\"mcptt/gms/records/v1/records.proto\x12\x14mcptt.gms.records.v1\x1a\x1fgoogle/protobuf/timestamp.proto\x1a\x18mcptt/gms/v1/event.proto\x1a\x18mcptt/gms/v1/group.proto\x1a\x1fmcptt/gms/v1/peer_service.proto\x1a\x19mcptt/gms/v1/policy.proto\x1a\x17mcptt/gms/v1/user.proto\":\n" +
+	"\"mcptt/gms/records/v1/records.proto\x12\x14mcptt.gms.records.v1\x1a\x1fgoogle/protobuf/timestamp.proto\x1a\x18mcptt/gms/v1/event.proto\x1a\x18mcptt/gms/v1/group.proto\x1a\x1fmcptt/gms/v1/peer_service.proto\x1a\x19mcptt/gms/v1/policy.proto\x1a\x17mcptt/gms/v1/user.proto\"y\n" +
 	"\x04Meta\x12\x16\n" +
 	"\x06format\x18\x01 \x01(\rR\x06format\x12\x1a\n" +
-	"\bidentity\x18\x02 \x01(\tR\bidentity\" \n" +
+	"\bidentity\x18\x02 \x01(\tR\bidentity\x12=\n" +
+	"\frestore_time\x18\n" +
+	" \x01(\v2\x1a.google.protobuf.TimestampR\vrestoreTime\" \n" +
 	"\x06System\x12\x16\n" +
 	"\x06domain\x18\x01 \x01(\tR\x06domain\"H\n" +
 	"\x03Key\x12\x1f\n" +
@@ -1307,7 +1536,7 @@ const file_mcptt_gms_records_v1_records_proto_rawDesc = "" +
 	"\aversion\x18\x01 \x01(\tR\aversion\x12\x18\n" +
 	"\amembers\x18\x02 \x01(\fR\amembers\x12\x13\n" +
 	"\x05by_id\x18\x03 \x03(\rR\x04byId\x12\x16\n" +
-	"\x06starts\x18\x04 \x03(\rR\x06starts\"\x8a\x03\n" +
+	"\x06starts\x18\x04 \x03(\rR\x06starts\"\x88\x05\n" +
 	"\x05Event\x12\x1a\n" +
 	"\bsequence\x18\x01 \x01(\x04R\bsequence\x12,\n" +
 	"\x04type\x18\x02 \x01(\x0e2\x18.mcptt.gms.v1.Event.TypeR\x04type\x12.\n" +
@@ -1317,10 +1546,34 @@ const file_mcptt_gms_records_v1_records_proto_rawDesc = "" +
 	"\x0echanged_fields\x18\x06 \x03(\tR\rchangedFields\x128\n" +
 	"\x06before\x18\a \x03(\v2 .mcptt.gms.records.v1.MembershipR\x06before\x126\n" +
 	"\x05after\x18\b \x03(\v2 .mcptt.gms.records.v1.MembershipR\x05after\x12-\n" +
-	"\x13last_use_of_rosters\x18\t \x03(\tR\x10lastUseOfRosters\"3\n" +
+	"\x13last_use_of_rosters\x18\t \x03(\tR\x10lastUseOfRosters\x12:\n" +
+	"\bprevious\x18\x14 \x01(\v2\x1e.mcptt.gms.records.v1.PreviousR\bprevious\x12&\n" +
+	"\x04user\x18\x15 \x01(\v2\x12.mcptt.gms.v1.UserR\x04user\x12\x18\n" +
+	"\asubject\x18\x16 \x01(\tR\asubject\x12B\n" +
+	"\adetails\x18\x17 \x03(\v2(.mcptt.gms.records.v1.Event.DetailsEntryR\adetails\x1a:\n" +
+	"\fDetailsEntry\x12\x10\n" +
+	"\x03key\x18\x01 \x01(\tR\x03key\x12\x14\n" +
+	"\x05value\x18\x02 \x01(\tR\x05value:\x028\x01\"u\n" +
+	"\bPrevious\x12\x16\n" +
+	"\x06fields\x18\x01 \x03(\x05R\x06fields\x12)\n" +
+	"\x05group\x18\x02 \x01(\v2\x13.mcptt.gms.v1.GroupR\x05group\x12&\n" +
+	"\x04user\x18\x03 \x01(\v2\x12.mcptt.gms.v1.UserR\x04user\"\xbf\x01\n" +
+	"\aSegment\x12\x14\n" +
+	"\x05after\x18\x01 \x01(\x04R\x05after\x12\x1a\n" +
+	"\bsequence\x18\x02 \x01(\x04R\bsequence\x12\x18\n" +
+	"\aoffsets\x18\x03 \x03(\x04R\aoffsets\x12\x1a\n" +
+	"\bpostings\x18\x04 \x03(\aR\bpostings\x12'\n" +
+	"\x0fearliest_second\x18\x05 \x01(\x03R\x0eearliestSecond\x12#\n" +
+	"\rlatest_second\x18\x06 \x01(\x03R\flatestSecond\"\xf2\x01\n" +
 	"\x03Log\x12\x12\n" +
 	"\x04last\x18\x01 \x01(\x04R\x04last\x12\x18\n" +
-	"\atrimmed\x18\x02 \x01(\x04R\atrimmed\"q\n" +
+	"\atrimmed\x18\x02 \x01(\x04R\atrimmed\x12(\n" +
+	"\raudit_trimmed\x18\n" +
+	" \x01(\x04H\x00R\fauditTrimmed\x88\x01\x01\x129\n" +
+	"\n" +
+	"start_time\x18\v \x01(\v2\x1a.google.protobuf.TimestampR\tstartTime\x12F\n" +
+	"\x11status_start_time\x18\f \x01(\v2\x1a.google.protobuf.TimestampR\x0fstatusStartTimeB\x10\n" +
+	"\x0e_audit_trimmed\"q\n" +
 	"\aReceipt\x12 \n" +
 	"\vfingerprint\x18\x01 \x01(\fR\vfingerprint\x12\x14\n" +
 	"\x05group\x18\x02 \x01(\tR\x05group\x12.\n" +
@@ -1376,7 +1629,7 @@ func file_mcptt_gms_records_v1_records_proto_rawDescGZIP() []byte {
 	return file_mcptt_gms_records_v1_records_proto_rawDescData
 }
 
-var file_mcptt_gms_records_v1_records_proto_msgTypes = make([]protoimpl.MessageInfo, 19)
+var file_mcptt_gms_records_v1_records_proto_msgTypes = make([]protoimpl.MessageInfo, 22)
 var file_mcptt_gms_records_v1_records_proto_goTypes = []any{
 	(*Meta)(nil),                  // 0: mcptt.gms.records.v1.Meta
 	(*System)(nil),                // 1: mcptt.gms.records.v1.System
@@ -1385,51 +1638,62 @@ var file_mcptt_gms_records_v1_records_proto_goTypes = []any{
 	(*Membership)(nil),            // 4: mcptt.gms.records.v1.Membership
 	(*Roster)(nil),                // 5: mcptt.gms.records.v1.Roster
 	(*Event)(nil),                 // 6: mcptt.gms.records.v1.Event
-	(*Log)(nil),                   // 7: mcptt.gms.records.v1.Log
-	(*Receipt)(nil),               // 8: mcptt.gms.records.v1.Receipt
-	(*Identifiers)(nil),           // 9: mcptt.gms.records.v1.Identifiers
-	(*Release)(nil),               // 10: mcptt.gms.records.v1.Release
-	(*Lease)(nil),                 // 11: mcptt.gms.records.v1.Lease
-	(*PoolPosition)(nil),          // 12: mcptt.gms.records.v1.PoolPosition
-	(*Peer)(nil),                  // 13: mcptt.gms.records.v1.Peer
-	(*Hold)(nil),                  // 14: mcptt.gms.records.v1.Hold
-	(*Answered)(nil),              // 15: mcptt.gms.records.v1.Answered
-	(*Token)(nil),                 // 16: mcptt.gms.records.v1.Token
-	(*Profile)(nil),               // 17: mcptt.gms.records.v1.Profile
-	(*Policy)(nil),                // 18: mcptt.gms.records.v1.Policy
-	(*v1.Group)(nil),              // 19: mcptt.gms.v1.Group
-	(v1.Event_Type)(0),            // 20: mcptt.gms.v1.Event.Type
-	(*timestamppb.Timestamp)(nil), // 21: google.protobuf.Timestamp
-	(*v1.Card)(nil),               // 22: mcptt.gms.v1.Card
-	(*v1.User)(nil),               // 23: mcptt.gms.v1.User
-	(*v1.Policy)(nil),             // 24: mcptt.gms.v1.Policy
+	(*Previous)(nil),              // 7: mcptt.gms.records.v1.Previous
+	(*Segment)(nil),               // 8: mcptt.gms.records.v1.Segment
+	(*Log)(nil),                   // 9: mcptt.gms.records.v1.Log
+	(*Receipt)(nil),               // 10: mcptt.gms.records.v1.Receipt
+	(*Identifiers)(nil),           // 11: mcptt.gms.records.v1.Identifiers
+	(*Release)(nil),               // 12: mcptt.gms.records.v1.Release
+	(*Lease)(nil),                 // 13: mcptt.gms.records.v1.Lease
+	(*PoolPosition)(nil),          // 14: mcptt.gms.records.v1.PoolPosition
+	(*Peer)(nil),                  // 15: mcptt.gms.records.v1.Peer
+	(*Hold)(nil),                  // 16: mcptt.gms.records.v1.Hold
+	(*Answered)(nil),              // 17: mcptt.gms.records.v1.Answered
+	(*Token)(nil),                 // 18: mcptt.gms.records.v1.Token
+	(*Profile)(nil),               // 19: mcptt.gms.records.v1.Profile
+	(*Policy)(nil),                // 20: mcptt.gms.records.v1.Policy
+	nil,                           // 21: mcptt.gms.records.v1.Event.DetailsEntry
+	(*timestamppb.Timestamp)(nil), // 22: google.protobuf.Timestamp
+	(*v1.Group)(nil),              // 23: mcptt.gms.v1.Group
+	(v1.Event_Type)(0),            // 24: mcptt.gms.v1.Event.Type
+	(*v1.User)(nil),               // 25: mcptt.gms.v1.User
+	(*v1.Card)(nil),               // 26: mcptt.gms.v1.Card
+	(*v1.Policy)(nil),             // 27: mcptt.gms.v1.Policy
 }
 var file_mcptt_gms_records_v1_records_proto_depIdxs = []int32{
-	19, // 0: mcptt.gms.records.v1.Group.settings:type_name -> mcptt.gms.v1.Group
-	4,  // 1: mcptt.gms.records.v1.Group.membership:type_name -> mcptt.gms.records.v1.Membership
-	9,  // 2: mcptt.gms.records.v1.Group.avoid:type_name -> mcptt.gms.records.v1.Identifiers
-	20, // 3: mcptt.gms.records.v1.Event.type:type_name -> mcptt.gms.v1.Event.Type
-	21, // 4: mcptt.gms.records.v1.Event.time:type_name -> google.protobuf.Timestamp
-	19, // 5: mcptt.gms.records.v1.Event.group:type_name -> mcptt.gms.v1.Group
-	4,  // 6: mcptt.gms.records.v1.Event.before:type_name -> mcptt.gms.records.v1.Membership
-	4,  // 7: mcptt.gms.records.v1.Event.after:type_name -> mcptt.gms.records.v1.Membership
-	21, // 8: mcptt.gms.records.v1.Receipt.time:type_name -> google.protobuf.Timestamp
-	21, // 9: mcptt.gms.records.v1.Release.draw_time:type_name -> google.protobuf.Timestamp
-	9,  // 10: mcptt.gms.records.v1.Lease.identifiers:type_name -> mcptt.gms.records.v1.Identifiers
-	21, // 11: mcptt.gms.records.v1.Lease.rest_end_time:type_name -> google.protobuf.Timestamp
-	22, // 12: mcptt.gms.records.v1.Peer.card:type_name -> mcptt.gms.v1.Card
-	21, // 13: mcptt.gms.records.v1.Hold.time:type_name -> google.protobuf.Timestamp
-	21, // 14: mcptt.gms.records.v1.Answered.end_time:type_name -> google.protobuf.Timestamp
-	21, // 15: mcptt.gms.records.v1.Token.create_time:type_name -> google.protobuf.Timestamp
-	21, // 16: mcptt.gms.records.v1.Token.expire_time:type_name -> google.protobuf.Timestamp
-	21, // 17: mcptt.gms.records.v1.Token.revoke_time:type_name -> google.protobuf.Timestamp
-	23, // 18: mcptt.gms.records.v1.Profile.settings:type_name -> mcptt.gms.v1.User
-	24, // 19: mcptt.gms.records.v1.Policy.settings:type_name -> mcptt.gms.v1.Policy
-	20, // [20:20] is the sub-list for method output_type
-	20, // [20:20] is the sub-list for method input_type
-	20, // [20:20] is the sub-list for extension type_name
-	20, // [20:20] is the sub-list for extension extendee
-	0,  // [0:20] is the sub-list for field type_name
+	22, // 0: mcptt.gms.records.v1.Meta.restore_time:type_name -> google.protobuf.Timestamp
+	23, // 1: mcptt.gms.records.v1.Group.settings:type_name -> mcptt.gms.v1.Group
+	4,  // 2: mcptt.gms.records.v1.Group.membership:type_name -> mcptt.gms.records.v1.Membership
+	11, // 3: mcptt.gms.records.v1.Group.avoid:type_name -> mcptt.gms.records.v1.Identifiers
+	24, // 4: mcptt.gms.records.v1.Event.type:type_name -> mcptt.gms.v1.Event.Type
+	22, // 5: mcptt.gms.records.v1.Event.time:type_name -> google.protobuf.Timestamp
+	23, // 6: mcptt.gms.records.v1.Event.group:type_name -> mcptt.gms.v1.Group
+	4,  // 7: mcptt.gms.records.v1.Event.before:type_name -> mcptt.gms.records.v1.Membership
+	4,  // 8: mcptt.gms.records.v1.Event.after:type_name -> mcptt.gms.records.v1.Membership
+	7,  // 9: mcptt.gms.records.v1.Event.previous:type_name -> mcptt.gms.records.v1.Previous
+	25, // 10: mcptt.gms.records.v1.Event.user:type_name -> mcptt.gms.v1.User
+	21, // 11: mcptt.gms.records.v1.Event.details:type_name -> mcptt.gms.records.v1.Event.DetailsEntry
+	23, // 12: mcptt.gms.records.v1.Previous.group:type_name -> mcptt.gms.v1.Group
+	25, // 13: mcptt.gms.records.v1.Previous.user:type_name -> mcptt.gms.v1.User
+	22, // 14: mcptt.gms.records.v1.Log.start_time:type_name -> google.protobuf.Timestamp
+	22, // 15: mcptt.gms.records.v1.Log.status_start_time:type_name -> google.protobuf.Timestamp
+	22, // 16: mcptt.gms.records.v1.Receipt.time:type_name -> google.protobuf.Timestamp
+	22, // 17: mcptt.gms.records.v1.Release.draw_time:type_name -> google.protobuf.Timestamp
+	11, // 18: mcptt.gms.records.v1.Lease.identifiers:type_name -> mcptt.gms.records.v1.Identifiers
+	22, // 19: mcptt.gms.records.v1.Lease.rest_end_time:type_name -> google.protobuf.Timestamp
+	26, // 20: mcptt.gms.records.v1.Peer.card:type_name -> mcptt.gms.v1.Card
+	22, // 21: mcptt.gms.records.v1.Hold.time:type_name -> google.protobuf.Timestamp
+	22, // 22: mcptt.gms.records.v1.Answered.end_time:type_name -> google.protobuf.Timestamp
+	22, // 23: mcptt.gms.records.v1.Token.create_time:type_name -> google.protobuf.Timestamp
+	22, // 24: mcptt.gms.records.v1.Token.expire_time:type_name -> google.protobuf.Timestamp
+	22, // 25: mcptt.gms.records.v1.Token.revoke_time:type_name -> google.protobuf.Timestamp
+	25, // 26: mcptt.gms.records.v1.Profile.settings:type_name -> mcptt.gms.v1.User
+	27, // 27: mcptt.gms.records.v1.Policy.settings:type_name -> mcptt.gms.v1.Policy
+	28, // [28:28] is the sub-list for method output_type
+	28, // [28:28] is the sub-list for method input_type
+	28, // [28:28] is the sub-list for extension type_name
+	28, // [28:28] is the sub-list for extension extendee
+	0,  // [0:28] is the sub-list for field type_name
 }
 
 func init() { file_mcptt_gms_records_v1_records_proto_init() }
@@ -1437,13 +1701,14 @@ func file_mcptt_gms_records_v1_records_proto_init() {
 	if File_mcptt_gms_records_v1_records_proto != nil {
 		return
 	}
+	file_mcptt_gms_records_v1_records_proto_msgTypes[9].OneofWrappers = []any{}
 	type x struct{}
 	out := protoimpl.TypeBuilder{
 		File: protoimpl.DescBuilder{
 			GoPackagePath: reflect.TypeOf(x{}).PkgPath(),
 			RawDescriptor: unsafe.Slice(unsafe.StringData(file_mcptt_gms_records_v1_records_proto_rawDesc), len(file_mcptt_gms_records_v1_records_proto_rawDesc)),
 			NumEnums:      0,
-			NumMessages:   19,
+			NumMessages:   22,
 			NumExtensions: 0,
 			NumServices:   0,
 		},

@@ -24,7 +24,7 @@ func newEventService(core Core) eventService {
 
 func (s eventService) WatchEvents(req *gmsv1.WatchEventsRequest, stream gmsv1.EventService_WatchEventsServer) error {
 	return s.watch(stream.Context(), req, func(event *gmsv1.Event) error {
-		if kind := event.GetType(); kind == gmsv1.Event_GROUP_SNAPSHOT || kind == gmsv1.Event_HEARTBEAT {
+		if event.GetGroup() == nil || event.GetType() == gmsv1.Event_GROUP_SNAPSHOT {
 			return stream.Send(event) // Nobody else gets it.
 		}
 		return stream.SendMsg(s.encoded.Get(event, func() (any, int) {

@@ -18,6 +18,9 @@ func (s groupService) CreateGroup(ctx context.Context, req *gmsv1.CreateGroupReq
 }
 
 func (s groupService) GetGroup(ctx context.Context, req *gmsv1.GetGroupRequest) (*gmsv1.Group, error) {
+	if req.GetAt() != nil {
+		return forSending(s.Feed.GroupAt(ctx, caller(ctx), req))
+	}
 	return forSending(s.Groups.Get(ctx, caller(ctx), req))
 }
 
@@ -31,6 +34,14 @@ func (s groupService) UpdateGroup(ctx context.Context, req *gmsv1.UpdateGroupReq
 
 func (s groupService) DeleteGroup(ctx context.Context, req *gmsv1.DeleteGroupRequest) (*emptypb.Empty, error) {
 	return &emptypb.Empty{}, s.Groups.Delete(ctx, caller(ctx), req)
+}
+
+func (s groupService) RestoreGroup(ctx context.Context, req *gmsv1.RestoreGroupRequest) (*gmsv1.Group, error) {
+	past, err := s.Feed.Past(ctx, caller(ctx), req.GetId(), req.GetAt())
+	if err != nil {
+		return nil, err
+	}
+	return forSending(s.Groups.Restore(ctx, caller(ctx), req, past))
 }
 
 func (s groupService) ListMembers(ctx context.Context, req *gmsv1.ListMembersRequest) (*gmsv1.ListMembersResponse, error) {

@@ -44,6 +44,17 @@ func qualified(name xml.Name) string {
 	return ""
 }
 
+// idAttributes has, for each element that has one, the attribute whose value is an MCPTT ID.
+var idAttributes = map[string]string{
+	"list-service": "uri", "entry": "uri", "cp:one": "id", "cp:except": "id",
+	"mcpttgi:on-network-regrouped": "temporary-MCPTT-group-ID",
+}
+
+// HoldsID reports whether the value of an attribute is an MCPTT ID, which has several spellings.
+func HoldsID(element, attribute xml.Name) bool {
+	return attribute == xml.Name{Local: idAttributes[qualified(element)]}
+}
+
 func refuse(reason string, at *xmltree.Element, format string, args ...any) error {
 	return apierror.New(codes.InvalidArgument, reason, "line %d: <%.100s> %.400s", at.Line, at.Name.Local, fmt.Sprintf(format, args...))
 }

@@ -93,10 +93,10 @@ func TestSpellingMakesNoDifference(t *testing.T) {
 	plain := document(doctest.Extended)
 	want := parse(t, plain)
 	for name, spelled := range map[string]string{
-		"prefixes": strings.NewReplacer("mcpttgi:", "g:", "xmlns:mcpttgi", "xmlns:g", "<v:", "<x:", "</v:", "</x:", " v:",
-			" x:", "xmlns:v", "xmlns:x").Replace(plain),
-		"byte-order mark": "\uFEFF" + `<?xml version="1.0" encoding="utf-8"?>` + plain,
-		"CRLF":            strings.ReplaceAll(plain, "\n", "\r\n"),
+		"prefixes":                            strings.NewReplacer("mcpttgi:", "g:", "xmlns:mcpttgi", "xmlns:g").Replace(plain),
+		"a vendor's prefix declared in place": strings.Replace(plain, "<v:mask/>", `<x:mask xmlns:x="urn:example:vendor"/>`, 1),
+		"byte-order mark":                     "\uFEFF" + `<?xml version="1.0" encoding="utf-8"?>` + plain,
+		"CRLF":                                strings.ReplaceAll(plain, "\n", "\r\n"),
 		"comments": "<!-- a -->" + strings.NewReplacer("Fire 1", "Fi<!-- b -->re <?c d?>1", "<list>",
 			"<list><!-- <entry/> -->").Replace(plain) + "<!-- e -->\n",
 		"CDATA":      strings.NewReplacer("Fire 1", "<![CDATA[Fire]]> &#49;", ">200<", "><![CDATA[200]]><").Replace(plain),

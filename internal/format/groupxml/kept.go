@@ -3,6 +3,8 @@ package groupxml
 import (
 	"encoding/xml"
 	"errors"
+	"maps"
+	"regexp"
 	"slices"
 	"strings"
 
@@ -14,6 +16,8 @@ import (
 
 // The parents of what is kept. They are stored, so none can be renamed.
 const (
+	// inRoot has the declarations of vendors' prefixes.
+	inRoot        = "group"
 	inListService = "list-service"
 	// inListServiceHead has OMA's own children, which the schema puts before all others.
 	inListServiceHead = "list-service head"
@@ -89,6 +93,29 @@ func (k *keeper) attributes(parent string, e *xmltree.Element, modelled string) 
 		k.allow(keptBytesPerByte * (len(a.Name.Local) + len(a.Value)))
 	}
 	k.add(&gmsv1.XmlExtension{Parent: parent, Attributes: k.standaloneAttributes(others)})
+}
+
+// maxVendorPrefixes leaves room for ours among the bindings that may be in scope.
+const maxVendorPrefixes = 32
+
+var generatedPrefix = regexp.MustCompile(`^ns\d+$`)
+
+// vendorPrefixes keeps the prefixes that are bound to vendors' namespaces, since an element that is PUT later may rely on them.
+func (k *keeper) vendorPrefixes(scope *xmltree.Scope) {
+	namespaces := map[string]string{}
+	for s := scope; s != nil; s = s.Outer {
+		namespace, _ := scope.Lookup(s.Prefix)
+		_, isOurNamespace := prefixes[namespace]
+		_, isOurPrefix := rootScope.Lookup(s.Prefix)
+		isStandard := isOurNamespace || namespace == namespaceInstance || namespace == NamespaceGMOP
+		if !isStandard && !isOurPrefix && !generatedPrefix.MatchString(s.Prefix) {
+			namespaces[s.Prefix] = namespace
+		}
+	}
+	sorted := slices.Sorted(maps.Keys(namespaces))
+	for _, prefix := range sorted[:min(len(sorted), maxVendorPrefixes)] {
+		k.add(&gmsv1.XmlExtension{Parent: inRoot, Attributes: "xmlns:" + prefix + `="` + xmltree.Escape(namespaces[prefix]) + `"`})
+	}
 }
 
 // takeFrom removes and returns what has been kept since there were so many.

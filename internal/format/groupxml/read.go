@@ -79,6 +79,7 @@ func newReader(home string) *reader {
 }
 
 func (r *reader) listService(e *xmltree.Element) (err error) {
+	r.kept.vendorPrefixes(e.Scope)
 	r.kept.attributes(inListService, e, "uri")
 	for _, child := range e.Children {
 		if err := r.child(child); err != nil {

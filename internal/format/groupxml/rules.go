@@ -2,10 +2,15 @@ package groupxml
 
 import (
 	"encoding/xml"
+	"maps"
 	"slices"
 	"strconv"
 
+	"google.golang.org/grpc/codes"
+
 	gmsv1 "mcptt.example/gms/api/gms/v1"
+	"mcptt.example/gms/api/reason"
+	"mcptt.example/gms/internal/base/apierror"
 	"mcptt.example/gms/internal/format/xmltree"
 )
 
@@ -95,4 +100,46 @@ func freeRuleID(ruleset *xmltree.Element) string {
 		id = defaultRuleID + "-" + strconv.Itoa(n)
 	}
 	return id
+}
+
+// isIdentityCondition reports whether a condition says whom its rule is for.
+func isIdentityCondition(c *xmltree.Element) bool {
+	return slices.Contains([]string{
+		"cp:identity", "is-list-member", "ocp:external-list", "ocp:anonymous-request", "ocp:other-identity",
+	}, qualified(c.Name))
+}
+
+// ambiguousRules returns the IDs of the rules with several identity conditions, by the text of their conditions.
+func ambiguousRules(g *gmsv1.Group) map[string]string {
+	ids := map[string]string{}
+	for _, x := range g.GetXmlExtensions() {
+		if x.GetParent() != inRuleset {
+			continue
+		}
+		rule, _ := xmltree.Trusted.Parse([]byte(x.GetElement()), rootScope)
+		all := conditions(rule)
+		first := slices.IndexFunc(all, isIdentityCondition)
+		if first >= 0 && slices.ContainsFunc(all[first+1:], isIdentityCondition) {
+			ids[serialize(rule.Child(NamespacePolicy, "conditions"))] = rule.Attr("id")
+		}
+	}
+	return ids
+}
+
+// CheckNewRules refuses a rule with more than one identity condition, as TS 24.481 does.
+// Conditions that the stored group has already, which may be nil, do not block its update.
+func CheckNewRules(parsed, stored *gmsv1.Group) error {
+	given := ambiguousRules(parsed)
+	if len(given) == 0 {
+		return nil
+	}
+	for text := range ambiguousRules(stored) {
+		delete(given, text)
+	}
+	if len(given) == 0 {
+		return nil
+	}
+	return apierror.New(codes.InvalidArgument, reason.XMLConstraintViolation,
+		"the rule %s has more than one of identity, is-list-member, external-list, anonymous-request and other-identity; keep one",
+		apierror.Quote(slices.Min(slices.Collect(maps.Values(given)))))
 }

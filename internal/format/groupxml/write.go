@@ -8,6 +8,7 @@ import (
 	"google.golang.org/protobuf/proto"
 
 	gmsv1 "mcptt.example/gms/api/gms/v1"
+	"mcptt.example/gms/internal/base/mcpttid"
 	"mcptt.example/gms/internal/format/xmltree"
 )
 
@@ -29,16 +30,22 @@ func Marshal(g *gmsv1.Group, o Options) []byte {
 	g = withIPVersion(g)
 	w := writer{out: out, Options: o, offNetwork: g.GetOffNetwork() != nil && !g.GetOffNetwork().GetDisabled()}
 	kept := g.GetXmlExtensions()
-	w.raw(xmltree.Declaration + "<group " + declarations + ">\n  <list-service uri=\"")
+	w.raw(xmltree.Declaration + "<group " + declarations)
+	w.attributes(kept, inRoot)
+	w.raw(">\n  <list-service uri=\"")
 	w.text(g.GetId())
 	w.raw(`"`)
 	w.attributes(kept, inListService)
 	w.raw(">")
-	if g.GetDisplayName() != "" {
+	name := g.GetDisplayName()
+	if name == "" && o.ForRadio { // The MCOP client cannot read a document without one.
+		name = mcpttid.Name(g.GetId())
+	}
+	if name != "" {
 		w.raw(line + "<display-name")
 		w.attributes(kept, inDisplayName)
 		w.raw(">")
-		w.text(g.GetDisplayName())
+		w.text(name)
 		w.raw("</display-name>")
 	}
 	if !o.OmitMembers && !g.GetMembersOmitted() {

@@ -120,7 +120,7 @@ func parseTarget(r *http.Request, home string) (t target, err error) {
 			"nothing is at this address; a group is at %s/%s/global/byGroupID/ID, or at .../users/USER/NAME", Root, AUID)
 	}
 	if hasNode {
-		t.node, err = parseSelector(unescape(node), unescape(r.URL.RawQuery), defaultNamespace)
+		t.node, err = parseSelector(unescape(node), unescape(r.URL.RawQuery), defaultNamespace, home)
 		if err != nil {
 			return t, refuse(http.StatusBadRequest, "the node selector is wrong: %v", err)
 		}

@@ -13,6 +13,8 @@ import (
 
 	gmsv1 "mcptt.example/gms/api/gms/v1"
 	"mcptt.example/gms/internal/auth"
+	"mcptt.example/gms/internal/base/testutil"
+	"mcptt.example/gms/internal/format/groupxml"
 	"mcptt.example/gms/internal/format/groupxml/doctest"
 	"mcptt.example/gms/internal/groups"
 	"mcptt.example/gms/internal/server"
@@ -141,4 +143,29 @@ func TestTheLargestRegroupStillFitsOneCommit(t *testing.T) {
 	}
 	admin.post(200, at("tel:1"), regroupRequest("tel:1", "", ids...))
 	admin.delete(200, at("tel:1"))
+}
+
+func TestAUsersDocumentAlwaysHasAName(t *testing.T) {
+	s, admin := start(t)
+	admin.put(201, fire, document("<list>"+entry("engine-7", "")+"</list>"))
+	wantText(t, client{s.As("engine-7", auth.User), t}.get(fire).Body, "<display-name>fire-1</display-name>")
+	wantText(t, admin.get(fire).Body, "!display-name")
+}
+
+func TestOnlyANewRuleWithTwoIdentityConditionsIsRefused(t *testing.T) {
+	_, admin := start(t)
+	rule := func(id, user string) string {
+		return `<cp:rule id="` + id + `"><cp:conditions><is-list-member/><cp:identity><cp:one id="` + user + `"/></cp:identity>` +
+			"</cp:conditions></cp:rule>"
+	}
+	stored := document("<cp:ruleset>" + rule("old", "tel:1") + "</cp:ruleset>")
+	wantText(t, wantError(t, admin.put(409, fire, stored), "constraint-failure").Attr("phrase"), `"old"`)
+
+	// An import stores it, as earlier releases did over XCAP.
+	admin.create(testutil.Must(groupxml.Parse([]byte(stored), servertest.Domain)))
+	admin.put(201, node("/display-name"), "<display-name>Fire</display-name>")
+	admin.put(201, node(`/cp:ruleset/cp:rule[@id="old"]/cp:actions`), "<cp:actions/>")
+	admin.put(200, fire, stored)
+	refused := admin.put(409, node(`/cp:ruleset/cp:rule[@id="new"]`), rule("new", "tel:2"))
+	wantText(t, wantError(t, refused, "constraint-failure").Attr("phrase"), `"new"`)
 }

@@ -135,3 +135,33 @@ func TestEditsAtOnceAreAllKept(t *testing.T) {
 		t.Errorf("got %v", admin.group(fireID).GetMembers())
 	}
 }
+
+func TestASelectorFindsAnIDInAnySpelling(t *testing.T) {
+	_, admin := start(t)
+	admin.put(201, fire, document(doctest.Extended))
+	for _, spelling := range []string{"sip:unit9@Example.ORG", "SIP:unit9@metro.example", "unit9"} {
+		address, body := node(`/list/entry[@uri="`+spelling+`"]`), `<entry uri="`+spelling+`"/>`
+		admin.put(201, address, body)
+		admin.put(200, address, body)
+		wantText(t, admin.get(address).Body, "sip:unit9@")
+		admin.delete(200, address)
+		admin.expect(404, http.MethodGet, address, "")
+	}
+	admin.get(node(`[@uri="sip:fire-1@METRO.example"]/display-name`))
+	admin.get(node(`/cp:ruleset/cp:rule[2]/cp:conditions/cp:identity/cp:one[@id="sip:chief-1@METRO.example"]`))
+	admin.expect(404, http.MethodGet, node(`/list/entry[@uri="sip:Engine-7@metro.example"]`), "")
+	admin.expect(404, http.MethodGet, node(`/cp:ruleset/cp:rule[@id="sip:officers@metro.example"]`), "")
+}
+
+func TestAVendorsPrefixWorksInALaterPut(t *testing.T) {
+	_, admin := start(t)
+	admin.put(201, fire, document(""))
+	admin.put(201, node(entryAt("a")), entry("a", "<v:seat>front</v:seat>"))
+	wantText(t, admin.get(node("/list/namespace::*")).Body, `xmlns:v="urn:example:vendor"`)
+	read := admin.get(fire)
+	wantText(t, read.Body, `:seat xmlns:ns1="urn:example:vendor">front<`)
+	if etag(admin.put(200, fire, read.Body)) != etag(read) {
+		t.Error("an identical PUT changed the ETag")
+	}
+	wantError(t, admin.put(409, node(entryAt("b")), entry("b", "<w:seat/>")), "not-xml-frag")
+}

@@ -10,6 +10,8 @@ import (
 	"strings"
 
 	"mcptt.example/gms/internal/base/apierror"
+	"mcptt.example/gms/internal/base/mcpttid"
+	"mcptt.example/gms/internal/format/groupxml"
 	"mcptt.example/gms/internal/format/xmltree"
 )
 
@@ -21,6 +23,8 @@ type selector struct {
 	namespaces bool
 	// bindings has the prefixes of the URI's query.
 	bindings *xmltree.Scope
+	// home is the domain of short IDs.
+	home string
 }
 
 type step struct {
@@ -30,6 +34,8 @@ type step struct {
 	position int
 	// test has a name if the step tests an attribute.
 	test xml.Attr
+	// testID is the test's value as a canonical ID in the domain home, or "" if it cannot be one.
+	testID, home string
 }
 
 const maxBindings = 32
@@ -42,8 +48,8 @@ var (
 )
 
 // parseSelector takes a selector and a query whose percent-encoding has been undone.
-func parseSelector(text, query, defaultNamespace string) (s *selector, err error) {
-	s = &selector{}
+func parseSelector(text, query, defaultNamespace, home string) (s *selector, err error) {
+	s = &selector{home: home}
 	s.bindings, err = parseBindings(query)
 	if err != nil {
 		return nil, err
@@ -65,7 +71,9 @@ func parseSelector(text, query, defaultNamespace string) (s *selector, err error
 		if err != nil {
 			return nil, err
 		}
-		s.steps, text, more = append(s.steps, next), text[len(parts[0]):], parts[5] != ""
+		s.steps = append(s.steps, next)
+		text = text[len(parts[0]):]
+		more = parts[5] != ""
 	}
 	return s, nil
 }
@@ -81,12 +89,16 @@ func (s *selector) parseStep(parts []string, defaultNamespace string) (next step
 	if next.position == 0 && parts[2] != "" {
 		return next, errors.New("positions count from 1")
 	}
-	if parts[3] != "" {
-		next.test.Name, err = s.resolve(parts[3], "")
-		if err == nil {
-			next.test.Value, err = parseAttributeValue(parts[4])
-		}
+	if parts[3] == "" {
+		return next, nil
 	}
+	next.test.Name, err = s.resolve(parts[3], "")
+	if err != nil {
+		return next, err
+	}
+	next.test.Value, err = parseAttributeValue(parts[4])
+	next.home = s.home
+	next.testID, _ = mcpttid.Parse(next.test.Value, s.home)
 	return next, err
 }
 
@@ -97,7 +109,8 @@ func parseBindings(query string) (scope *xmltree.Scope, err error) {
 			return nil, fmt.Errorf(
 				"the query must be up to %d bindings such as xmlns(cp=urn:ietf:params:xml:ns:common-policy)", maxBindings)
 		}
-		scope, query = &xmltree.Scope{Prefix: parts[1], Namespace: circumflexes.Replace(parts[2]), Outer: scope}, query[len(parts[0]):]
+		scope = &xmltree.Scope{Prefix: parts[1], Namespace: circumflexes.Replace(parts[2]), Outer: scope}
+		query = query[len(parts[0]):]
 	}
 	return scope, nil
 }
@@ -136,7 +149,23 @@ func (s step) matches(parent *xmltree.Element) []*xmltree.Element {
 	if s.position > 0 {
 		found = found[min(s.position-1, len(found)):min(s.position, len(found))]
 	}
-	return slices.DeleteFunc(found, func(e *xmltree.Element) bool { return s.test.Name.Local != "" && !slices.Contains(e.Attrs, s.test) })
+	if s.test.Name.Local == "" {
+		return found
+	}
+	// The exact spelling comes first, since a rule may list several spellings of one ID.
+	passes := func(e *xmltree.Element) bool { return slices.Contains(e.Attrs, s.test) }
+	if s.testID != "" && !slices.ContainsFunc(found, passes) {
+		passes = s.hasTestID
+	}
+	return slices.DeleteFunc(found, func(e *xmltree.Element) bool { return !passes(e) })
+}
+
+func (s step) hasTestID(e *xmltree.Element) bool {
+	if !groupxml.HoldsID(e.Name, s.test.Name) {
+		return false
+	}
+	id, _ := mcpttid.Parse(e.Attr(s.test.Name.Local), s.home)
+	return id == s.testID
 }
 
 // walk returns the element that steps lead to from above the root, or nil if any matches none, or several.

@@ -19,7 +19,7 @@ func FuzzSelector(f *testing.F) {
 	}
 	document := []byte(doctest.Document("tel:1", doctest.Extended))
 	f.Fuzz(func(t *testing.T, text, query, body string) {
-		s, err := parseSelector(text, query, groupxml.NamespaceListService)
+		s, err := parseSelector(text, query, groupxml.NamespaceListService, "metro.example")
 		if err != nil {
 			return
 		}

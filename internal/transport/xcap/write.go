@@ -126,6 +126,9 @@ func (x *exchange) create(g *gmsv1.Group) error {
 	if !sameMarks(g, nil) {
 		return errMarks
 	}
+	if err := groupxml.CheckNewRules(g, nil); err != nil {
+		return err
+	}
 	created, err := x.Groups.CreateNamed(x.r.Context(), x.caller, &gmsv1.CreateGroupRequest{Group: g}, x.name)
 	if err == nil {
 		x.answerWrite(http.StatusCreated, created)
@@ -144,6 +147,9 @@ func (x *exchange) replace(current, g *gmsv1.Group, etag string) (*gmsv1.Group, 
 	}
 	if !sameMarks(g, current) {
 		return nil, errMarks
+	}
+	if err := groupxml.CheckNewRules(g, current); err != nil {
+		return nil, err
 	}
 	g = proto.CloneOf(g) // The write may run again.
 	g.Etag = etag

@@ -93,7 +93,8 @@ func (s *Server) bindStandard() (err error) {
 	if address := s.config.Standard.SIP; address != "" {
 		// A free TCP port may be taken for UDP.
 		for attempt := 0; ; attempt++ {
-			if err = s.bindSIP(address); err == nil || attempt == 10 || !strings.HasSuffix(address, ":0") {
+			err = s.bindSIP(address)
+			if err == nil || attempt == 10 || !strings.HasSuffix(address, ":0") {
 				break
 			}
 		}

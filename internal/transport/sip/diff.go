@@ -16,18 +16,18 @@ const maxDiffBytes = 12 << 10
 // change is a document element of RFC 5874. An etag is "" where there is no document.
 type change struct{ sel, previous, current string }
 
-// ledger has the etag that a subscriber was last told for each document, by its sel.
-type ledger map[string]string
+// sentEtags has the etag that a subscriber was last told for each document, by its sel.
+type sentEtags map[string]string
 
 // update returns what to tell a subscriber, and notes it as told. A document that they may not read does not exist.
-func (told ledger) update(core *groups.Service, t turn) (changes []change) {
+func (sent sentEtags) update(core *groups.Service, t pendingWork) (changes []change) {
 	reader, seen := core.Reader(t.caller), map[string]bool{}
 	check := func(sel, group string) {
-		c := change{sel, told[sel], reader.DocumentEtag(group)}
-		told[sel] = c.current
+		c := change{sel, sent[sel], reader.DocumentEtag(group)}
+		sent[sel] = c.current
 		if c.current == "" {
-			delete(told, sel)
-		} else if t.owesState && c.previous == c.current {
+			delete(sent, sel)
+		} else if t.needsFullState && c.previous == c.current {
 			c.previous = "" // The answer to a SUBSCRIBE has every document.
 		}
 		if c.previous != c.current && !seen[sel] {
@@ -35,7 +35,7 @@ func (told ledger) update(core *groups.Service, t turn) (changes []change) {
 		}
 		seen[sel] = true
 	}
-	isComplete := t.owesState || t.touched[""]
+	isComplete := t.needsFullState || t.touched[""]
 	for _, r := range t.resources {
 		if !r.All {
 			check(r.sel, r.Group(reader))
@@ -53,12 +53,12 @@ func (told ledger) update(core *groups.Service, t turn) (changes []change) {
 		return changes
 	}
 	// What is left has gone from a folder, or from the resource list.
-	for _, sel := range slices.Sorted(maps.Keys(told)) {
+	for _, sel := range slices.Sorted(maps.Keys(sent)) {
 		inFolder := func(r resource) bool { return r.All && strings.HasPrefix(sel, r.sel) }
 		if !seen[sel] && slices.ContainsFunc(t.resources, inFolder) {
 			check(sel, "")
 		} else if !seen[sel] {
-			delete(told, sel)
+			delete(sent, sel)
 		}
 	}
 	return changes

@@ -26,7 +26,7 @@ const (
 	fire   = folder + "sip:fire-1@metro.example"
 	ems    = folder + "sip:ems-1@metro.example"
 
-	patience = 30 * time.Second
+	timeout = 30 * time.Second
 )
 
 type system struct {
@@ -154,7 +154,7 @@ func (p *peer) read() sip.Message {
 				p.t.Fatal(err)
 			}
 		}
-		_ = p.conn.SetReadDeadline(time.Now().Add(patience))
+		_ = p.conn.SetReadDeadline(time.Now().Add(timeout))
 		n, err := p.conn.Read(buffer)
 		if err != nil {
 			p.t.Fatal(err)

@@ -30,7 +30,7 @@ func freePort(t *testing.T) string {
 
 // run starts a program that ends with the test, and returns what waits for it to end by itself.
 func run(t *testing.T, debianPackage, program string, args ...string) (wait func() error) {
-	ctx, cancel := context.WithTimeout(context.Background(), 2*patience)
+	ctx, cancel := context.WithTimeout(context.Background(), 2*timeout)
 	var output bytes.Buffer
 	cmd := exec.CommandContext(ctx, program, args...)
 	cmd.Dir, cmd.Stdout, cmd.Stderr, cmd.WaitDelay = t.TempDir(), &output, &output, 5*time.Second

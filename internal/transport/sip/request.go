@@ -98,8 +98,8 @@ func values(req *sip.Request, names ...string) (items []string) {
 	return items
 }
 
-// wish is what a SUBSCRIBE asks for. A refresh may leave out the token and the resources.
-type wish struct {
+// subscribeRequest is what a SUBSCRIBE asks for. A refresh may leave out the token and the resources.
+type subscribeRequest struct {
 	// event is the Event header of our NOTIFYs.
 	event     string
 	expires   time.Duration
@@ -114,14 +114,15 @@ type resource struct {
 	xcap.Address
 }
 
-func readWish(req *sip.Request, home string) (w wish, err error) {
+func readSubscribe(req *sip.Request, home string) (w subscribeRequest, err error) {
 	event, parameters, _ := mime.ParseMediaType(strings.Join(values(req, "Event", "o"), ","))
 	accepted := values(req, "Accept")
 	switch required := values(req, "Require"); {
 	case event != eventPackage:
 		return w, refuse(statusBadEvent, "the only event package is %s", eventPackage).with("Allow-Events", eventPackage)
 	case len(required) > 0:
-		return w, refuse(sip.StatusBadExtension, "no extension is supported").with("Unsupported", strings.Join(strings.Fields(strings.Join(required, " ")), ", "))
+		unsupported := strings.Join(strings.Fields(strings.Join(required, " ")), ", ")
+		return w, refuse(sip.StatusBadExtension, "no extension is supported").with("Unsupported", unsupported)
 	case len(accepted) > 0 && !slices.ContainsFunc(accepted, acceptsDiff):
 		return w, refuse(sip.StatusNotAcceptable, "notifications are %s", typeDiff)
 	}
@@ -147,7 +148,7 @@ func acceptsDiff(item string) bool {
 	return mediaType == typeDiff || mediaType == "application/*" || mediaType == "*/*"
 }
 
-func (w *wish) readBody(contentType string, body []byte, home string) error {
+func (w *subscribeRequest) readBody(contentType string, body []byte, home string) error {
 	mediaType, parameters, _ := mime.ParseMediaType(contentType)
 	if mediaType == typeInfo || mediaType == typeResourceLists {
 		return w.readPart(mediaType, body, home)
@@ -175,7 +176,7 @@ func (w *wish) readBody(contentType string, body []byte, home string) error {
 	}
 }
 
-func (w *wish) readPart(mediaType string, content []byte, home string) error {
+func (w *subscribeRequest) readPart(mediaType string, content []byte, home string) error {
 	if mediaType != typeInfo && mediaType != typeResourceLists {
 		return nil
 	}
@@ -184,7 +185,8 @@ func (w *wish) readPart(mediaType string, content []byte, home string) error {
 		return refuse(sip.StatusBadRequest, "%s: %v", mediaType, err)
 	}
 	if mediaType == typeInfo {
-		w.token = root.Child(namespaceInfo, "mcptt-Params").Child(namespaceInfo, "mcptt-access-token").Child(namespaceInfo, "mcpttString").Value()
+		token := root.Child(namespaceInfo, "mcptt-Params").Child(namespaceInfo, "mcptt-access-token")
+		w.token = token.Child(namespaceInfo, "mcpttString").Value()
 		return nil
 	}
 	w.addEntries(root, home, map[string]bool{})
@@ -194,7 +196,7 @@ func (w *wish) readPart(mediaType string, content []byte, home string) error {
 	return nil
 }
 
-func (w *wish) addEntries(list *xmltree.Element, home string, seen map[string]bool) {
+func (w *subscribeRequest) addEntries(list *xmltree.Element, home string, seen map[string]bool) {
 	for _, e := range list.Children {
 		if e.Is(groupxml.NamespaceResourceLists, "list") {
 			w.addEntries(e, home, seen)

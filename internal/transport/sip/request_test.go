@@ -8,10 +8,13 @@ import (
 )
 
 func FuzzSubscribe(f *testing.F) {
-	const head = "SUBSCRIBE sip:gms@metro.example SIP/2.0\r\nVia: SIP/2.0/UDP 127.0.0.1;branch=z9hG4bK1\r\no: xcap-diff;id=\"a b\"\r\nExpires: 99999999999\r\n"
-	const list = `<resource-lists xmlns="urn:ietf:params:xml:ns:resource-lists"><list><entry uri="org.openmobilealliance.groups/global/byGroup/a/~~/b"/></list></resource-lists>`
+	const head = "SUBSCRIBE sip:gms@metro.example SIP/2.0\r\nVia: SIP/2.0/UDP 127.0.0.1;branch=z9hG4bK1\r\n" +
+		"o: xcap-diff;id=\"a b\"\r\nExpires: 99999999999\r\n"
+	const list = `<resource-lists xmlns="urn:ietf:params:xml:ns:resource-lists"><list>` +
+		`<entry uri="org.openmobilealliance.groups/global/byGroup/a/~~/b"/></list></resource-lists>`
 	f.Add(head + "c: application/resource-lists+xml\r\n\r\n" + list)
-	f.Add(head + "c: multipart/mixed;boundary=b\r\n\r\n--b\r\nContent-Type: application/vnd.3gpp.mcptt-info+xml\r\n\r\n<a>&#10;&\n;</a>\r\n--b--")
+	f.Add(head + "c: multipart/mixed;boundary=b\r\n\r\n" +
+		"--b\r\nContent-Type: application/vnd.3gpp.mcptt-info+xml\r\n\r\n<a>&#10;&\n;</a>\r\n--b--")
 	f.Add(head + "Require: a\nb\r\n\r\n")
 	f.Fuzz(func(t *testing.T, text string) {
 		message, err := sip.ParseMessage([]byte(text))
@@ -19,7 +22,7 @@ func FuzzSubscribe(f *testing.F) {
 		if err != nil || !isRequest {
 			return
 		}
-		w, err := readWish(req, "metro.example")
+		w, err := readSubscribe(req, "metro.example")
 		written := w.event
 		if err != nil {
 			res := new(Server).refusal(req, err)

@@ -25,8 +25,8 @@ const (
 	maxPerUser = 256
 	// maxHandling is how many datagrams are worked on at once. Further ones wait in the socket.
 	maxHandling = 256
-	// farewellTimeout is how long a server that stops waits for subscribers to acknowledge that.
-	farewellTimeout = time.Second
+	// shutdownTimeout is how long a server that stops waits for subscribers to acknowledge that.
+	shutdownTimeout = time.Second
 )
 
 // Config is what a Server calls, and its settings.
@@ -47,7 +47,7 @@ type Config struct {
 // Server is a notifier. Start Run before serving any socket.
 type Server struct {
 	Config
-	// stopping ends when subscribers are to be sent away, and stopped when they have been.
+	// stopping ends when the last NOTIFYs are due, and stopped when they have been sent.
 	stopping, stopped context.Context
 	stop, finish      context.CancelFunc
 	handling          chan struct{}
@@ -56,11 +56,11 @@ type Server struct {
 
 	mu            sync.Mutex
 	subscriptions map[dialogID]*subscription
-	// watchers has the subscriptions that a group's changes concern. Under "" are those that any may.
+	// watchers has the subscriptions that a group's changes concern. Under "" are those that any group may concern.
 	watchers map[string]map[*subscription]bool
 	perUser  map[string]int
-	// living also counts subscriptions that are sending their last NOTIFY.
-	living int
+	// openCount also counts subscriptions that are sending their last NOTIFY.
+	openCount int
 	// answered has the recent SUBSCRIBEs, for their retransmissions, and sent the NOTIFYs that await an answer.
 	answered map[string]*sip.Response
 	sent     map[string]chan<- int
@@ -93,7 +93,7 @@ func (s *Server) Run(ctx context.Context) {
 	s.mu.Lock()
 	s.stop()
 	s.mu.Unlock()
-	defer time.AfterFunc(farewellTimeout, s.closeStreams).Stop()
+	defer time.AfterFunc(shutdownTimeout, s.closeStreams).Stop()
 	s.running.Wait()
 	s.closeStreams()
 }

@@ -213,7 +213,7 @@ func TestSubscriptionsAreCapped(t *testing.T) {
 
 	// A subscriber who has forgotten the dialog frees its place.
 	p.answer(last, 481)
-	for deadline := time.Now().Add(patience); ; {
+	for deadline := time.Now().Add(timeout); ; {
 		p.callID = rand.Text()
 		p.write(p.request(body(s.AdminToken(), fire)))
 		if strings.HasPrefix(p.read().String(), "SIP/2.0 200") {
@@ -261,7 +261,7 @@ func TestALostConnectionIsOpenedAgain(t *testing.T) {
 	_, _ = io.ReadAll(p.conn)
 
 	s.rename("fire-1")
-	_ = listener.SetDeadline(time.Now().Add(patience))
+	_ = listener.SetDeadline(time.Now().Add(timeout))
 	conn, err := listener.Accept()
 	newPeer(t, "TCP", conn, err).notified("active", fire+" "+was+">"+s.etag(fire))
 }

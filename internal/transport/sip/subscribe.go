@@ -25,9 +25,9 @@ const (
 // dialogID tells subscriptions apart. ourTag is random, so only the subscriber and its proxies know one.
 type dialogID struct{ callID, ourTag, theirTag, event string }
 
-// terms is what the latest SUBSCRIBE of a dialog was granted. It is replaced, never changed.
-type terms struct {
-	wish
+// grant is what the latest SUBSCRIBE of a dialog was granted. It is replaced, never changed.
+type grant struct {
+	subscribeRequest
 	caller auth.Caller
 	cseq   uint32
 	end    time.Time
@@ -45,21 +45,21 @@ type terms struct {
 	confirmed chan struct{}
 }
 
-// subscribe grants a subscription, or new terms for one, and calls answer before the NOTIFY that follows.
+// subscribe grants a subscription, or refreshes one, and calls answer before the NOTIFY that follows.
 func (s *Server) subscribe(req *sip.Request, back *flow, answer func(*sip.Response)) error {
-	w, err := readWish(req, s.Groups.Domain())
+	w, err := readSubscribe(req, s.Groups.Domain())
 	if err != nil {
 		return err
 	}
 	id := dialogID{req.CallID().Value(), req.To().Params.GetOr("tag", ""), req.From().Params.GetOr("tag", ""), w.event}
-	previous := &terms{}
+	previous := &grant{}
 	if id.ourTag != "" {
-		previous = s.termsOf(id)
+		previous = s.grantOf(id)
 		if previous == nil {
 			return errNoSubscription()
 		}
 	}
-	t, err := s.grant(req, back, w, previous)
+	t, err := s.newGrant(req, back, w, previous)
 	if err != nil {
 		return err
 	}
@@ -98,18 +98,18 @@ func errNoSubscription() error {
 	return refuse(sip.StatusCallTransactionDoesNotExists, "the subscription has ended, or the server has restarted; subscribe again")
 }
 
-func (s *Server) termsOf(id dialogID) *terms {
+func (s *Server) grantOf(id dialogID) *grant {
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	if sub := s.subscriptions[id]; sub != nil {
-		return sub.terms
+		return sub.grant
 	}
 	return nil
 }
 
-// grant admits the holder of the token. What a refresh leaves out stays as it was, and is checked again.
-func (s *Server) grant(req *sip.Request, back *flow, w wish, previous *terms) (*terms, error) {
-	t := &terms{wish: w, cseq: req.CSeq().SeqNo, target: previous.target, back: back, isProxy: len(req.GetHeaders("Via")) > 1}
+// newGrant admits the holder of the token. What a refresh leaves out stays as it was, and is checked again.
+func (s *Server) newGrant(req *sip.Request, back *flow, w subscribeRequest, previous *grant) (*grant, error) {
+	t := &grant{subscribeRequest: w, cseq: req.CSeq().SeqNo, target: previous.target, back: back, isProxy: len(req.GetHeaders("Via")) > 1}
 	t.token = cmp.Or(w.token, previous.token)
 	if t.token == "" {
 		return nil, refuse(sip.StatusForbidden, "the body needs a part %s, with the token in mcptt-access-token/mcpttString", typeInfo)
@@ -149,7 +149,7 @@ func (s *Server) grant(req *sip.Request, back *flow, w wish, previous *terms) (*
 	return t, err
 }
 
-func (t *terms) contact() sip.Header {
+func (t *grant) contact() sip.Header {
 	port := strconv.Itoa(int(t.back.local.Port()))
 	if t.target.IsEncrypted() && t.back.transport == TLS {
 		return sip.NewHeader("Contact", "<sips:gms@"+t.host+":"+port+">")
@@ -159,7 +159,7 @@ func (t *terms) contact() sip.Header {
 
 // nextHop returns where a NOTIFY goes. No name is looked up: one stands for the peer that sent the SUBSCRIBE.
 // So does any other host than its own in the Contact of a direct peer, which is then behind a NAT.
-func (t *terms) nextHop(uri sip.Uri) netip.AddrPort {
+func (t *grant) nextHop(uri sip.Uri) netip.AddrPort {
 	host, isAddress := parseHost(uri.Host)
 	switch peer := t.back.remote; {
 	case isAddress && (t.isProxy || host == peer.Addr()):
@@ -174,38 +174,38 @@ func (t *terms) nextHop(uri sip.Uri) netip.AddrPort {
 func (s *Server) add(sub *subscription) (*subscription, error) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	switch caller := sub.terms.caller; {
+	switch caller := sub.grant.caller; {
 	case s.stopping.Err() != nil:
 		return nil, unavailable("the server is shutting down")
-	case s.living >= s.MaxSubscriptions:
+	case s.openCount >= s.MaxSubscriptions:
 		return nil, unavailable("the server has reached its limit of %d subscriptions", s.MaxSubscriptions)
 	case len(s.answered) > maxAnswered:
 		return nil, unavailable("SUBSCRIBEs are arriving too fast")
 	case caller.Member() != "" && s.perUser[caller.ID] >= maxPerUser:
 		return nil, refuse(sip.StatusForbidden, "a user may have %d subscriptions; list several documents in one", maxPerUser)
 	}
-	s.living++
-	s.perUser[sub.terms.caller.ID]++
+	s.openCount++
+	s.perUser[sub.grant.caller.ID]++
 	s.running.Add(1)
 	s.enter(sub)
 	return sub, nil
 }
 
-func (s *Server) renew(id dialogID, t *terms) (*subscription, error) {
+func (s *Server) renew(id dialogID, t *grant) (*subscription, error) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	sub := s.subscriptions[id]
 	switch {
 	case sub == nil:
 		return nil, errNoSubscription()
-	case t.cseq <= sub.terms.cseq: // RFC 3261 clause 12.2.2
+	case t.cseq <= sub.grant.cseq: // RFC 3261 clause 12.2.2
 		return nil, refuse(sip.StatusInternalServerError, "the CSeq must be higher than that of the last SUBSCRIBE")
 	case len(s.answered) > maxAnswered:
 		return nil, unavailable("SUBSCRIBEs are arriving too fast")
 	}
 	s.leave(sub)
-	sub.terms.release()
-	sub.terms, sub.owesState = t, true
+	sub.grant.release()
+	sub.grant, sub.needsFullState = t, true
 	s.enter(sub)
 	return sub, nil
 }
@@ -213,7 +213,7 @@ func (s *Server) renew(id dialogID, t *terms) (*subscription, error) {
 // enter and leave keep the indexes. The caller holds the lock.
 func (s *Server) enter(sub *subscription) {
 	s.subscriptions[sub.id] = sub
-	for _, key := range sub.terms.keys() {
+	for _, key := range sub.grant.keys() {
 		if s.watchers[key] == nil {
 			s.watchers[key] = map[*subscription]bool{}
 		}
@@ -223,7 +223,7 @@ func (s *Server) enter(sub *subscription) {
 
 func (s *Server) leave(sub *subscription) {
 	delete(s.subscriptions, sub.id)
-	for _, key := range sub.terms.keys() {
+	for _, key := range sub.grant.keys() {
 		delete(s.watchers[key], sub)
 		if len(s.watchers[key]) == 0 {
 			delete(s.watchers, key)
@@ -232,7 +232,7 @@ func (s *Server) leave(sub *subscription) {
 }
 
 // keys returns the entries of watchers that a subscription belongs under.
-func (t *terms) keys() (keys []string) {
+func (t *grant) keys() (keys []string) {
 	for _, r := range t.resources {
 		ids, isAny := r.Candidates()
 		if isAny {
@@ -248,12 +248,12 @@ func (s *Server) remove(sub *subscription) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	s.leave(sub)
-	sub.terms.release()
-	user := sub.terms.caller.ID
+	sub.grant.release()
+	user := sub.grant.caller.ID
 	s.perUser[user]--
 	if s.perUser[user] == 0 {
 		delete(s.perUser, user)
 	}
-	s.living--
+	s.openCount--
 	s.running.Done()
 }

@@ -39,22 +39,22 @@ type subscription struct {
 	wake     chan struct{}
 
 	// The server's lock guards these.
-	terms *terms
-	// owesState is set from a SUBSCRIBE until the NOTIFY that answers it.
-	owesState bool
+	grant *grant
+	// needsFullState is set from a SUBSCRIBE until the NOTIFY that answers it.
+	needsFullState bool
 	// touched has the groups that have changed, or "" for any.
 	touched map[string]bool
 
 	// These belong to run.
 	cseq     uint32
-	told     ledger
+	sent     sentEtags
 	redialed *flow
 }
 
-func newSubscription(s *Server, id dialogID, req *sip.Request, t *terms) *subscription {
+func newSubscription(s *Server, id dialogID, req *sip.Request, t *grant) *subscription {
 	sub := &subscription{
 		server: s, id: id, from: req.To().Value(), to: req.From().Value(),
-		wake: make(chan struct{}, 1), terms: t, owesState: true, told: ledger{},
+		wake: make(chan struct{}, 1), grant: t, needsFullState: true, sent: sentEtags{},
 	}
 	for _, header := range req.GetHeaders("Record-Route") {
 		if route, parsed := header.(*sip.RecordRouteHeader); parsed {
@@ -83,23 +83,24 @@ func (sub *subscription) signal() {
 	}
 }
 
-// turn is what a subscription has to do next.
-type turn struct {
-	*terms
+// pendingWork is what a subscription has to do next.
+type pendingWork struct {
+	*grant
 	// ending is the Subscription-State of the last NOTIFY, once that is due.
-	ending    string
-	owesState bool
-	touched   map[string]bool
+	ending         string
+	needsFullState bool
+	touched        map[string]bool
 }
 
-// next takes the work that has come up, unless there is earlier work to finish. An end does not wait.
-func (sub *subscription) next(isBusy bool) turn {
+// next returns whether the subscription has ended and, unless earlier changes are still being sent, the new ones.
+func (sub *subscription) next(isBusy bool) pendingWork {
 	s := sub.server
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	t := turn{terms: sub.terms}
+	t := pendingWork{grant: sub.grant}
 	switch cause := context.Cause(t.access); {
-	case cause != nil && apierror.Status(cause).Code() == codes.Unavailable: // The trouble is ours, and "rejected" would keep them from trying again.
+	case cause != nil && apierror.Status(cause).Code() == codes.Unavailable:
+		// The fault is ours, and "rejected" would keep the subscriber from trying again.
 		t.ending = endShutdown
 	case cause != nil && !errors.Is(cause, auth.ErrExpired):
 		t.ending = endRejected
@@ -112,7 +113,8 @@ func (sub *subscription) next(isBusy bool) turn {
 		s.leave(sub)
 	}
 	if !isBusy {
-		t.owesState, t.touched, sub.owesState, sub.touched = sub.owesState, sub.touched, false, nil
+		t.needsFullState, t.touched = sub.needsFullState, sub.touched
+		sub.needsFullState, sub.touched = false, nil
 	}
 	return t
 }
@@ -121,46 +123,49 @@ func (sub *subscription) run() {
 	s := sub.server
 	defer s.remove(sub)
 	var backlog []change
-	for owed, failures := false, 0; ; {
-		t := sub.next(owed)
-		if !owed && t.access.Err() == nil {
-			backlog = sub.told.update(s.Groups, t)
-			owed = t.owesState || len(backlog) > 0
+	for isPending, failures := false, 0; ; {
+		t := sub.next(isPending)
+		if !isPending && t.access.Err() == nil {
+			backlog = sub.sent.update(s.Groups, t)
+			isPending = t.needsFullState || len(backlog) > 0
 		}
 		if t.ending != "" {
 			sub.end(t, backlog)
 			return
 		}
-		if !owed {
-			sub.wait(t.terms, time.Until(t.end))
+		if !isPending {
+			sub.wait(t.grant, time.Until(t.end))
 			continue
 		}
 		body, rest := diff(s.XCAPRoot(t.host), backlog)
-		status, err := sub.notify(s.stopping, t.terms, "active;expires="+seconds(max(time.Until(t.end).Round(time.Second), time.Second)), body)
+		remaining := max(time.Until(t.end).Round(time.Second), time.Second)
+		status, err := sub.notify(s.stopping, t.grant, "active;expires="+seconds(remaining), body)
 		switch {
 		case s.stopping.Err() != nil:
 		case err == nil && isSuccess(status):
-			backlog, owed, failures = rest, len(rest) > 0, 0
-		case err != nil && sub.hasAnotherWay(t.terms, failures):
+			backlog = rest
+			isPending = len(rest) > 0
+			failures = 0
+		case err != nil && sub.hasUntriedPath(t.grant, failures):
 			failures++
 		case err == nil && !endsSubscription(status) && failures < maxRetries:
 			failures++
-			sub.wait(t.terms, retryPause)
+			sub.wait(t.grant, retryPause)
 		default:
-			s.Log.Debug("a subscriber does not take its NOTIFY, and is dropped", "user", t.caller.ID, "status", status, "error", err)
+			s.Log.Debug("dropped a subscriber that does not accept its NOTIFY", "user", t.caller.ID, "status", status, "error", err)
 			return
 		}
 	}
 }
 
-// hasAnotherWay reports whether a NOTIFY that was lost can take a path that it has not tried:
+// hasUntriedPath reports whether a NOTIFY that was lost can take a path that it has not tried:
 // that of a later SUBSCRIBE, or a new connection.
-func (sub *subscription) hasAnotherWay(tried *terms, failures int) bool {
-	return sub.server.termsOf(sub.id) != tried || failures == 0 && tried.back.stream != nil && tried.back.stream.closed.Load()
+func (sub *subscription) hasUntriedPath(tried *grant, failures int) bool {
+	return sub.server.grantOf(sub.id) != tried || failures == 0 && tried.back.stream != nil && tried.back.stream.closed.Load()
 }
 
 // end sends the last NOTIFY. Only one that answers Expires: 0 says anything of documents.
-func (sub *subscription) end(t turn, state []change) {
+func (sub *subscription) end(t pendingWork, state []change) {
 	s := sub.server
 	var body []byte
 	for t.expires == 0 && t.access.Err() == nil {
@@ -168,12 +173,12 @@ func (sub *subscription) end(t turn, state []change) {
 		if len(state) == 0 {
 			break
 		}
-		if status, err := sub.notify(s.stopped, t.terms, "active;expires=1", body); err != nil || !isSuccess(status) {
+		if status, err := sub.notify(s.stopped, t.grant, "active;expires=1", body); err != nil || !isSuccess(status) {
 			return
 		}
 		body = nil
 	}
-	_, _ = sub.notify(s.stopped, t.terms, t.ending, body)
+	_, _ = sub.notify(s.stopped, t.grant, t.ending, body)
 }
 
 func isSuccess(status int) bool { return status/100 == 2 }
@@ -183,7 +188,7 @@ func endsSubscription(status int) bool {
 	return slices.Contains([]int{404, 405, 408, 410, 416, 480, 481, 482, 483, 484, 485, 489, 501, 604}, status)
 }
 
-func (sub *subscription) wait(t *terms, atMost time.Duration) {
+func (sub *subscription) wait(t *grant, atMost time.Duration) {
 	select {
 	case <-sub.wake:
 	case <-time.After(atMost):
@@ -193,7 +198,7 @@ func (sub *subscription) wait(t *terms, atMost time.Duration) {
 }
 
 // notify sends a NOTIFY along the route set (RFC 3261 clause 12.2.1.1), and returns the status of its answer.
-func (sub *subscription) notify(ctx context.Context, t *terms, state string, body []byte) (status int, err error) {
+func (sub *subscription) notify(ctx context.Context, t *grant, state string, body []byte) (status int, err error) {
 	<-t.confirmed
 	target, routes, hop := t.target, sub.routes, t.target
 	if len(routes) > 0 {
@@ -230,7 +235,7 @@ func (sub *subscription) notify(ctx context.Context, t *terms, state string, bod
 }
 
 // flowTo uses the connection that the subscriber opened for as long as it lasts, which also gets through a NAT.
-func (sub *subscription) flowTo(ctx context.Context, t *terms, hop sip.Uri) (to *flow, err error) {
+func (sub *subscription) flowTo(ctx context.Context, t *grant, hop sip.Uri) (to *flow, err error) {
 	switch {
 	case t.back.stream == nil:
 		to = new(*t.back)

@@ -27,14 +27,14 @@ const (
 
 const (
 	maxDatagram = 64 << 10
-	// strangerTimeout is how long a connection stays open without a subscription being granted over it.
-	strangerTimeout = 32 * time.Second
-	writePatience   = 10 * time.Second
+	// anonymousTimeout is how long a connection stays open without a subscription being granted over it.
+	anonymousTimeout = 32 * time.Second
+	writeTimeout     = 10 * time.Second
 	// spareStreams is how many connections there may be beyond one for each subscription.
 	spareStreams = 1024
 )
 
-// flow is a way to one peer.
+// flow is a socket or connection, and the address of one peer.
 type flow struct {
 	transport     string
 	local, remote netip.AddrPort
@@ -64,7 +64,7 @@ func (f *flow) send(message sip.Message) error {
 func (s *stream) write(data []byte) error {
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	_ = s.conn.SetWriteDeadline(time.Now().Add(writePatience))
+	_ = s.conn.SetWriteDeadline(time.Now().Add(writeTimeout))
 	_, err := s.conn.Write(data)
 	if err != nil { // Half a message may have gone, so nothing can follow it.
 		s.closed.Store(true)
@@ -123,7 +123,8 @@ func (s *Server) ServeUDP(socket *net.UDPConn) error {
 			continue
 		}
 		if message, err := sip.ParseMessage(buffer[:n]); err == nil {
-			s.receive(message, &flow{transport: UDP, local: local, remote: netip.AddrPortFrom(remote.Addr().Unmap(), remote.Port()), socket: socket})
+			remote = netip.AddrPortFrom(remote.Addr().Unmap(), remote.Port())
+			s.receive(message, &flow{transport: UDP, local: local, remote: remote, socket: socket})
 		}
 	}
 }
@@ -154,7 +155,7 @@ func (s *Server) adopt(conn net.Conn, transport string, local netip.AddrPort) *f
 		return nil
 	}
 	s.streams[f.stream] = true
-	_ = conn.SetDeadline(time.Now().Add(strangerTimeout))
+	_ = conn.SetDeadline(time.Now().Add(anonymousTimeout))
 	go func() {
 		s.read(f)
 		f.stream.closed.Store(true)
@@ -169,7 +170,7 @@ func (s *Server) adopt(conn net.Conn, transport string, local netip.AddrPort) *f
 // keepOpen lets a connection last as long as any subscription that has just been granted over it.
 func (s *Server) keepOpen(f *flow) {
 	if f.stream != nil {
-		_ = f.stream.conn.SetReadDeadline(time.Now().Add(s.MaxExpires + strangerTimeout))
+		_ = f.stream.conn.SetReadDeadline(time.Now().Add(s.MaxExpires + anonymousTimeout))
 	}
 }
 
@@ -197,7 +198,7 @@ func (s *Server) read(f *flow) {
 
 // reconnect replaces a connection that has closed with one to the next hop.
 func (s *Server) reconnect(ctx context.Context, old *flow, hop netip.AddrPort, name string) (*flow, error) {
-	ctx, cancel := context.WithTimeout(ctx, writePatience)
+	ctx, cancel := context.WithTimeout(ctx, writeTimeout)
 	defer cancel()
 	dialer := &net.Dialer{LocalAddr: net.TCPAddrFromAddrPort(netip.AddrPortFrom(old.local.Addr(), 0))}
 	dial := dialer.DialContext

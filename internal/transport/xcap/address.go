@@ -41,7 +41,7 @@ func ParseAddress(path, home string) (a Address, ok bool) {
 	switch tree, folder := parts[1], parts[2]; {
 	case tree == "global" && (folder == "byGroupID" || folder == "byGroup"):
 		a.All = last == ""
-	case tree == "users" && last != "" && len(last) <= maxNameBytes && utf8.ValidString(last) && !strings.ContainsFunc(last, unicode.IsControl):
+	case tree == "users" && isDocumentName(last):
 		var err error
 		a.user, err = mcpttid.Parse(unescape(folder), home)
 		if err != nil {
@@ -65,6 +65,10 @@ func ParseAddress(path, home string) (a Address, ok bool) {
 		}
 	}
 	return a, true
+}
+
+func isDocumentName(name string) bool {
+	return name != "" && len(name) <= maxNameBytes && utf8.ValidString(name) && !strings.ContainsFunc(name, unicode.IsControl)
 }
 
 func unescape(text string) string {
@@ -111,13 +115,16 @@ func parseTarget(r *http.Request, home string) (t target, err error) {
 	}
 	document, node, hasNode := CutNode(strings.TrimPrefix(path, Root+"/"))
 	defaultNamespace := groupxml.NamespaceListService
-	var known bool
 	t.isCaps = document == capsPath
 	if t.isCaps {
 		defaultNamespace = namespaceCaps
-	} else if t.Address, known = ParseAddress(document, home); !known || t.All {
-		return t, refuse(http.StatusNotFound,
-			"nothing is at this address; a group is at %s/%s/global/byGroupID/ID, or at .../users/USER/NAME", Root, AUID)
+	} else {
+		address, known := ParseAddress(document, home)
+		if !known || address.All {
+			return t, refuse(http.StatusNotFound,
+				"nothing is at this address; a group is at %s/%s/global/byGroupID/ID, or at .../users/USER/NAME", Root, AUID)
+		}
+		t.Address = address
 	}
 	if hasNode {
 		t.node, err = parseSelector(unescape(node), unescape(r.URL.RawQuery), defaultNamespace, home)

@@ -35,7 +35,8 @@ func (x *exchange) editNode() error {
 		if err != nil {
 			return err
 		}
-		edit, missing = func(top *xmltree.Element) (int, error) { return put(top, body) }, conflict(noParent, "%v", errNoDocument)
+		edit = func(top *xmltree.Element) (int, error) { return put(top, body) }
+		missing = conflict(noParent, "%v", errNoDocument)
 	}
 	return x.decide(true, func(current *groups.Document) error {
 		if current == nil {
@@ -149,7 +150,8 @@ func (s *selector) putElement(top *xmltree.Element, body []byte) (status int, er
 	case inMark(e):
 		return 0, errMarks
 	case len(found) == 1:
-		status, parent.Children[slices.Index(parent.Children, found[0])] = http.StatusOK, e
+		status = http.StatusOK
+		parent.Children[slices.Index(parent.Children, found[0])] = e
 	case len(found) == 0 && parent != top:
 		status = http.StatusCreated
 		insert(e, last)
@@ -223,9 +225,11 @@ func (s *selector) putAttribute(top *xmltree.Element, body []byte) (status int, 
 	case inMark(e):
 		return 0, errMarks
 	case e.AttrIndex(s.attribute) < 0:
-		status, e.Attrs = http.StatusCreated, append(e.Attrs, xml.Attr{Name: s.attribute, Value: value})
+		status = http.StatusCreated
+		e.Attrs = append(e.Attrs, xml.Attr{Name: s.attribute, Value: value})
 	default:
-		status, e.Attrs[e.AttrIndex(s.attribute)].Value = http.StatusOK, value
+		status = http.StatusOK
+		e.Attrs[e.AttrIndex(s.attribute)].Value = value
 	}
 	if walk(top, s.steps) != e {
 		return 0, conflict(cannotInsert, "afterwards the node selector would not match this attribute")

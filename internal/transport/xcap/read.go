@@ -30,8 +30,8 @@ var caps = []byte(xmltree.Declaration + `<xcap-caps xmlns="` + namespaceCaps + `
 
 var capsEtag = fmt.Sprintf("%.8X", sha256.Sum256(caps))
 
-// rendering is all that a document follows from.
-type rendering struct {
+// documentKey identifies a rendered document in the cache.
+type documentKey struct {
 	id, etag    string
 	audience    policy.Audience
 	withMembers bool
@@ -65,11 +65,11 @@ func (x *exchange) getGroup(withMembers bool) error {
 		d.Options.OmitDurations = x.OmitDurations && d.Options.ForRadio
 		return groupxml.Marshal(d.Group, d.Options)
 	}
-	if r.Audience.Member() != "" { // Each has their own, and reads it once.
+	if r.Audience.Member() != "" { // Users' documents differ and are seldom read twice, so they are not cached.
 		return x.answerRead(etag, typeGroup, render)
 	}
 	return x.answerRead(etag, typeGroup, func() []byte {
-		return x.rendered.Get(rendering{id, etag, r.Audience, withMembers}, func() ([]byte, int) {
+		return x.rendered.Get(documentKey{id, etag, r.Audience, withMembers}, func() ([]byte, int) {
 			document := bytes.Clone(render())
 			return document, len(document)
 		})

@@ -24,16 +24,17 @@ const (
 )
 
 var errMarks = conflict(constraintFailure,
-	"on-network-temporary and on-network-regrouped must be left as they were read; form a temporary group with GMOP, and DELETE its document to end it")
+	"on-network-temporary and on-network-regrouped must be left as they were read; "+
+		"form a temporary group with GMOP, and DELETE its document to end it")
 
 // decide runs a write on the current document, which may be nil. The write passes the etag that it saw to
 // the core, and runs again, with its conditions checked anew, if someone else came first.
 func (x *exchange) decide(withMembers bool, write func(current *groups.Document) error) error {
 	if id := x.Group(x.reader()); id != "" {
-		turn := x.turns[maphash.String(x.seed, id)%uint64(len(x.turns))]
+		editLock := x.editLocks[maphash.String(x.seed, id)%uint64(len(x.editLocks))]
 		select {
-		case turn <- struct{}{}:
-			defer func() { <-turn }()
+		case editLock <- struct{}{}:
+			defer func() { <-editLock }()
 		case <-x.r.Context().Done():
 			return x.r.Context().Err()
 		}

@@ -48,17 +48,17 @@ type Config struct {
 // Handler serves Root and all below it.
 type Handler struct {
 	Config
-	// turns lets edits of one document queue here. It only saves retries: the etag keeps them apart.
-	turns    [64]chan struct{}
-	seed     maphash.Seed
-	rendered *cache.Cache[rendering, []byte]
+	// editLocks queues the edits of one document, to save retries. The etag alone would keep them correct.
+	editLocks [64]chan struct{}
+	seed      maphash.Seed
+	rendered  *cache.Cache[documentKey, []byte]
 }
 
 // New returns a handler.
 func New(config Config) *Handler {
-	h := &Handler{Config: config, seed: maphash.MakeSeed(), rendered: cache.New[rendering, []byte](32 << 20)}
-	for i := range h.turns {
-		h.turns[i] = make(chan struct{}, 1)
+	h := &Handler{Config: config, seed: maphash.MakeSeed(), rendered: cache.New[documentKey, []byte](32 << 20)}
+	for i := range h.editLocks {
+		h.editLocks[i] = make(chan struct{}, 1)
 	}
 	return h
 }
@@ -116,7 +116,8 @@ func (x *exchange) refuseMethod(allowed string) error {
 // permitAny lets a caller go on if they may call one of the RPCs, so that no one else's body is read.
 func (x *exchange) permitAny(methods ...string) (err error) {
 	for _, method := range methods {
-		if err = policy.Permit(x.caller, method); err == nil {
+		err = policy.Permit(x.caller, method)
+		if err == nil {
 			break
 		}
 	}
@@ -153,7 +154,8 @@ func (x *exchange) setEtag(etag string) { x.w.Header()["Etag"] = []string{quoted
 
 func (x *exchange) send(status int, mediaType string, body []byte) {
 	header := x.w.Header()
-	header["Content-Type"], header["Content-Length"] = []string{mediaType}, []string{strconv.Itoa(len(body))}
+	header["Content-Type"] = []string{mediaType}
+	header["Content-Length"] = []string{strconv.Itoa(len(body))}
 	x.w.WriteHeader(status)
-	_, _ = x.w.Write(body) // Nobody is left to tell of a failure.
+	_, _ = x.w.Write(body) // It fails only if the client has gone.
 }

@@ -7,16 +7,22 @@ import (
 	"mcptt.example/gms/internal/auth/policy"
 )
 
-// Authenticate is the door of every protocol. When it returns, the DB's view includes every acknowledged write.
-// It counts the call against the caller's rate and, if ctx is a Call's, waits for the caller's turn.
+// Authenticate returns the holder of a token. Every protocol calls it first.
+// When it returns, the DB's view includes every acknowledged write.
+// It counts the call against the caller's rate and, if ctx is a Call's, waits for a concurrency slot.
 func (t *Tokens) Authenticate(ctx context.Context, token string) (Caller, error) {
+	return t.authenticate(ctx, func() (Caller, error) { return t.verify(ctx, token) })
+}
+
+// authenticate has the steps that every credential goes through: the read barrier, identify, the disabled check and the limits.
+func (t *Tokens) authenticate(ctx context.Context, identify func() (Caller, error)) (Caller, error) {
 	call := CallOf(ctx)
 	if call == nil || !call.EvenIfStale && call.caller.Load() == nil {
 		if err := t.db.Sync(ctx); err != nil {
 			return Caller{}, err
 		}
 	}
-	caller, err := t.verify(ctx, token)
+	caller, err := identify()
 	if err == nil {
 		err = policy.CheckEnabled(t.db.View(), caller)
 	}
@@ -69,7 +75,7 @@ func (c *Call) CallerID() string {
 	return ""
 }
 
-// End gives the turn to the caller's next call. A watch does so when it starts. It is safe to repeat, and on nil.
+// End releases the call's concurrency slot. A watch does so when it starts. It is safe to repeat, and on nil.
 func (c *Call) End() {
 	if c == nil {
 		return

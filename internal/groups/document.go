@@ -4,6 +4,7 @@ import (
 	"context"
 	"crypto/sha256"
 	"fmt"
+	"iter"
 	"strings"
 
 	"google.golang.org/grpc/codes"
@@ -13,6 +14,7 @@ import (
 	"mcptt.example/gms/internal/auth"
 	"mcptt.example/gms/internal/auth/policy"
 	"mcptt.example/gms/internal/base/apierror"
+	"mcptt.example/gms/internal/base/mcpttid"
 	"mcptt.example/gms/internal/format/groupxml"
 	"mcptt.example/gms/internal/storage/records"
 	"mcptt.example/gms/internal/storage/state"
@@ -24,6 +26,29 @@ var byDocumentName = state.NewIndex(table, func(g *records.Group) []string {
 	}
 	return []string{g.GetDocumentName()}
 })
+
+// byDocumentFolder has a named document under its user. An ID may have slashes, so every prefix that is an ID counts.
+var byDocumentFolder = state.NewIndex(table, func(g *records.Group) (users []string) {
+	name := g.GetDocumentName()
+	for i := range min(len(name), mcpttid.MaxLength+1) {
+		if name[i] == '/' && mcpttid.IsCanonical(name[:i]) {
+			users = append(users, name[:i])
+		}
+	}
+	return users
+})
+
+// CreatedUnder yields the IDs of the groups whose documents were created in a user's folder of the XCAP users tree.
+// Whether the audience may know of them is not asked yet.
+func (r Reader) CreatedUnder(user string) iter.Seq[string] {
+	return func(yield func(string) bool) {
+		for id := range byDocumentFolder.Find(r.view, user) {
+			if !yield(id) {
+				return
+			}
+		}
+	}
+}
 
 // named returns the ID of the group whose document has a name in the XCAP users tree, or "".
 func named(v *state.View, name string) string {
@@ -99,6 +124,21 @@ func (r Reader) Document(id string, withMembers bool) *Document {
 	}
 	for i, member := range d.Group.GetMembers() {
 		d.Group.Members[i] = listing.Entry(member)
+	}
+	return d
+}
+
+// DocumentWithEntry is Document with a list that has no other entry than that of one user, if the audience may see it.
+func (r Reader) DocumentWithEntry(id, user string) *Document {
+	d := r.Document(id, false)
+	if d == nil {
+		return nil
+	}
+	d.Options.OmitMembers = false
+	record, members := r.Find(id)
+	listing := r.Audience.Listing(record.GetSettings())
+	if member := members.member(user); member != nil && (listing.Members || user == r.Audience.Member()) {
+		d.Group.Members = []*gmsv1.Member{listing.Entry(member)}
 	}
 	return d
 }

@@ -6,9 +6,11 @@ import (
 	"net"
 	"net/netip"
 	"net/url"
+	"slices"
 	"strings"
 	"time"
 
+	"mcptt.example/gms/internal/auth"
 	"mcptt.example/gms/internal/base/apierror"
 	"mcptt.example/gms/internal/base/mcpttid"
 	"mcptt.example/gms/internal/transport/grpcapi"
@@ -31,6 +33,53 @@ type StandardConfig struct {
 	// SIPMaxExpires is also how long a subscriber can take to notice a crash.
 	SIPMaxExpires       time.Duration
 	SIPMaxSubscriptions uint32
+
+	// AssertedServers has the MCPTT servers that need no token if a trusted proxy asserts their identity.
+	AssertedServers []string
+	// TrustedProxies has the addresses and CIDRs of those proxies for SIP, and TrustedHTTPProxies for XCAP.
+	TrustedProxies, TrustedHTTPProxies []string
+	// TrustedProxyTransports has those of udp, tcp and tls over which a SIP proxy is trusted. Empty means all.
+	TrustedProxyTransports []string
+}
+
+// trust is what the settings for proxies come to.
+type trust struct {
+	sip, xcap     auth.Trust
+	sipTransports []string
+}
+
+func (c StandardConfig) trust(home string) (t trust, err error) {
+	var problems [4]error
+	parseServer := func(typed string) (string, error) { return auth.ParseServerIdentity(typed, home) }
+	t.sip.Servers, problems[0] = parseEach("--asserted-servers", c.AssertedServers, parseServer)
+	t.xcap.Servers = t.sip.Servers
+	t.sip.Proxies, problems[1] = parseEach("--trusted-proxies", c.TrustedProxies, auth.ParseProxy)
+	t.xcap.Proxies, problems[2] = parseEach("--trusted-http-proxies", c.TrustedHTTPProxies, auth.ParseProxy)
+	t.sipTransports, problems[3] = parseEach("--trusted-proxy-transports", c.TrustedProxyTransports, parseSIPTransport)
+	if len(t.sipTransports) == 0 {
+		t.sipTransports = sipTransports
+	}
+	return t, errors.Join(problems[:]...)
+}
+
+func parseEach[T any](flag string, texts []string, parse func(string) (T, error)) (all []T, err error) {
+	for _, text := range texts {
+		value, err := parse(text)
+		if err != nil {
+			return nil, fmt.Errorf("%s: %w", flag, err)
+		}
+		all = append(all, value)
+	}
+	return all, nil
+}
+
+var sipTransports = []string{sip.UDP, sip.TCP, sip.TLS}
+
+func parseSIPTransport(text string) (string, error) {
+	if transport := strings.ToUpper(text); slices.Contains(sipTransports, transport) {
+		return transport, nil
+	}
+	return "", fmt.Errorf("%s is not udp, tcp or tls", apierror.Quote(text))
 }
 
 type standardListeners struct {
@@ -80,7 +129,12 @@ func (c *Config) checkStandard() error {
 		problems = append(problems, fmt.Errorf(
 			"--xcap-root %s is not a URL such as https://gms.metro.example/xcap-root", apierror.Quote(std.XCAPRoot)))
 	}
-	return errors.Join(problems...)
+	if len(std.AssertedServers) > 0 && len(std.TrustedProxies)+len(std.TrustedHTTPProxies) == 0 {
+		problems = append(problems, errors.New("--asserted-servers needs --trusted-proxies for SIP, or --trusted-http-proxies for XCAP"))
+	}
+	// Short names are in our domain, which may not be known yet. Any domain does for a check.
+	_, err := std.trust("gms.example")
+	return errors.Join(append(problems, err)...)
 }
 
 func (s *Server) bindStandard() (err error) {
@@ -120,14 +174,20 @@ func (s *Server) bindSIP(address string) error {
 
 func (s *Server) serveStandard(core grpcapi.Core, web *rest.Server) {
 	c, bound, log := s.config.Standard, s.standard, s.config.Log
-	web.Mount(xcap.Root, xcap.New(xcap.Config{Tokens: core.Tokens, Groups: core.Groups, Regroup: core.Regroup,
-		OmitDurations: c.OmitDurations, Log: log}))
+	trusted, _ := c.trust(core.Groups.Domain()) // checkStandard has passed.
+	web.Mount(xcap.Root, xcap.New(xcap.Config{
+		Tokens: core.Tokens, Groups: core.Groups, Regroup: core.Regroup, Trust: trusted.xcap, OmitDurations: c.OmitDurations, Log: log,
+	}))
 	if bound.tcp == nil && bound.tls == nil {
 		return
+	}
+	if bound.udp != nil && len(trusted.sip.Proxies) > 0 && slices.Contains(trusted.sipTransports, sip.UDP) {
+		log.Warn("SIP proxies are trusted over UDP, whose source address can be forged; consider --trusted-proxy-transports tcp,tls")
 	}
 	notifier := sip.New(sip.Config{
 		Tokens: core.Tokens, Groups: core.Groups, Feed: core.Feed, Monitor: core.Monitor,
 		XCAPRoot: s.xcapRoot, Advertise: strings.TrimSpace(c.SIPAdvertise), Log: log,
+		Trust: trusted.sip, TrustedTransports: trusted.sipTransports,
 		MaxExpires:       c.SIPMaxExpires,
 		MaxSubscriptions: int(c.SIPMaxSubscriptions),
 	})

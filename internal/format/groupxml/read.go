@@ -58,7 +58,8 @@ func Read(root *xmltree.Element, homeDomain string) (*gmsv1.Group, error) {
 		return nil, err
 	}
 	if r.kept.room < 0 {
-		return nil, refuse(reason.LimitExceeded, root, "has more elements and attributes of vendors and other services than a group can hold")
+		return nil, refuse(reason.LimitExceeded, root,
+			"has more extensions (MCData, MCVideo, vendors' elements) than a group can hold")
 	}
 	r.g.XmlExtensions = r.kept.takeFrom(0)
 	return r.g, nil

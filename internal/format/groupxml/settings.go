@@ -4,6 +4,8 @@ import (
 	"slices"
 	"strings"
 
+	"google.golang.org/protobuf/proto"
+
 	gmsv1 "mcptt.example/gms/api/gms/v1"
 	"mcptt.example/gms/internal/base/fields"
 )
@@ -16,18 +18,18 @@ var settings = []setting{
 	bind("level-within-user-hierarchy", "userHierarchyLevel", wholeNumber),
 	bind("protect-media", "protectMedia", protection),
 	bind("protect-floor-control-signalling", "protectFloorControl", protection),
-	hidden(bind("on-network-group-priority", "priority", wholeNumber)),
+	bind("on-network-group-priority", "priority", wholeNumber),
 	bind("on-network-invite-members", "onNetwork.callModel", choice("true", "false")),
 	bind("on-network-max-participant-count", "onNetwork.maxMembers", limit),
 	bind("on-network-in-progress-emergency-state-cancellation-timeout", "onNetwork.emergencyCancelTimeout", timer),
 	bind("on-network-in-progress-imminent-peril-state-cancellation-timeout", "onNetwork.imminentPerilCancelTimeout", timer),
 	bind("on-network-hang-timer", "onNetwork.hangTimer", timer),
-	hidden(orNoLimit(bind("on-network-maximum-duration", "onNetwork.maxCallDuration", timer))),
-	hidden(bind("on-network-minimum-number-to-start", "onNetwork.minAcknowledgements", wholeNumber)),
+	orNoLimit(bind("on-network-maximum-duration", "onNetwork.maxCallDuration", timer)),
+	bind("on-network-minimum-number-to-start", "onNetwork.minAcknowledgements", wholeNumber),
 	bind("on-network-timeout-for-acknowledgement-of-required-members", "onNetwork.acknowledgementTimeout", timer),
-	hidden(bind("on-network-action-upon-expiration-of-timeout-for-acknowledgement-of-required-members",
-		"onNetwork.acknowledgementTimeoutAction", choice("proceed", "abandon"))),
-	hidden(bind("mcptt-on-network-audio-cut-in", "onNetwork.audioCutIn", flag)),
+	bind("on-network-action-upon-expiration-of-timeout-for-acknowledgement-of-required-members",
+		"onNetwork.acknowledgementTimeoutAction", choice("proceed", "abandon")),
+	bind("mcptt-on-network-audio-cut-in", "onNetwork.audioCutIn", flag),
 
 	bind("off-network-ProSe-layer-2-group-id", "offNetwork.layer2GroupId", plainText),
 	bind("off-network-IP-multicast-address", "offNetwork.multicastAddress", plainText),
@@ -79,8 +81,10 @@ type setting struct {
 	// get returns "" to leave the element out.
 	get func(*gmsv1.Group) string
 	// set takes a valid value in canonical form.
-	set                      func(g *gmsv1.Group, text string) error
-	notForRadios, offNetwork bool
+	set func(g *gmsv1.Group, text string) error
+	// notForRadios leaves the element out of a user's document, where it would otherwise show a zero value.
+	notForRadios bool
+	offNetwork   bool
 }
 
 var settingsByName = func() map[string]setting {
@@ -102,10 +106,11 @@ func bind(name, jsonPath string, c conversion) setting {
 	descriptor := field.Descriptor()
 	isOptional := descriptor.HasPresence()
 	return setting{
-		name:       name,
-		maskPath:   strings.Join(steps, "."),
-		typeName:   c.typeName,
-		offNetwork: steps[0] == "off_network",
+		name:         name,
+		maskPath:     strings.Join(steps, "."),
+		typeName:     c.typeName,
+		notForRadios: !radiosRead(field),
+		offNetwork:   steps[0] == "off_network",
 		get: func(g *gmsv1.Group) string {
 			section := field.Section(g)
 			if isOptional && !section.Has(descriptor) {
@@ -123,10 +128,11 @@ func bind(name, jsonPath string, c conversion) setting {
 	}
 }
 
-// hidden marks a setting that the UE column of TS 23.379 A.4 hides, and whose zero value would otherwise be written.
-func hidden(s setting) setting {
-	s.notForRadios = true
-	return s
+// radiosRead reports whether the UE column of TS 23.379 A.4 has a field. The parts of a field such as pppp follow the whole.
+func radiosRead(field fields.Field) bool {
+	declared := field.Steps[min(1, len(field.Steps)-1)]
+	readers := proto.GetExtension(declared.Options(), gmsv1.E_Readers).(string)
+	return slices.Contains(strings.Fields(readers), "user")
 }
 
 // noLimit stands for the maximum duration that a pre-arranged group must state, where it has none.

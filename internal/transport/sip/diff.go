@@ -1,10 +1,9 @@
 package sip
 
 import (
+	"cmp"
 	"maps"
-	"net/url"
 	"slices"
-	"strings"
 
 	"mcptt.example/gms/internal/format/xmltree"
 	"mcptt.example/gms/internal/groups"
@@ -16,59 +15,101 @@ const maxDiffBytes = 12 << 10
 // change is a document element of RFC 5874. An etag is "" where there is no document.
 type change struct{ sel, previous, current string }
 
-// sentEtags has the etag that a subscriber was last told for each document, by its sel.
-type sentEtags map[string]string
+// sentEtags has what a subscriber was last told of each document.
+type sentEtags map[sentKey]sentDocument
 
-// update returns what to tell a subscriber, and notes it as told. A document that they may not read does not exist.
-func (sent sentEtags) update(core *groups.Service, t pendingWork) (changes []change) {
-	reader, seen := core.Reader(t.caller), map[string]bool{}
-	check := func(sel, group string) {
-		c := change{sel, sent[sel], reader.DocumentEtag(group)}
-		sent[sel] = c.current
-		if c.current == "" {
-			delete(sent, sel)
-		} else if t.needsFullState && c.previous == c.current {
-			c.previous = "" // The answer to a SUBSCRIBE has every document.
-		}
-		if c.previous != c.current && !seen[sel] {
-			changes = append(changes, c)
-		}
-		seen[sel] = true
-	}
-	isComplete := t.needsFullState || t.touched[""]
-	for _, r := range t.resources {
-		if !r.All {
-			check(r.sel, r.Group(reader))
-			continue
-		}
-		ids := slices.Sorted(maps.Keys(t.touched))
-		if isComplete {
-			ids = readableBy(reader)
-		}
-		for _, id := range ids {
-			check(r.sel+url.PathEscape(id), id)
-		}
-	}
-	if !isComplete {
-		return changes
-	}
-	// What is left has gone from a folder, or from the resource list.
-	for _, sel := range slices.Sorted(maps.Keys(sent)) {
-		inFolder := func(r resource) bool { return r.All && strings.HasPrefix(sel, r.sel) }
-		if !seen[sel] && slices.ContainsFunc(t.resources, inFolder) {
-			check(sel, "")
-		} else if !seen[sel] {
-			delete(sent, sel)
-		}
-	}
-	return changes
+// sentKey is an entry of the resource list and, if that is a folder, a group in it.
+type sentKey struct{ resource, group string }
+
+type sentDocument struct{ sel, etag string }
+
+// comparison gathers the differences between what a subscriber was told and what they may read now.
+type comparison struct {
+	sent           sentEtags
+	reader         groups.Reader
+	needsFullState bool
+
+	changes []change
+	checked map[sentKey]bool
+	// listed has the position in changes of each sel.
+	listed map[string]int
 }
 
-func readableBy(reader groups.Reader) (ids []string) {
-	for g := range reader.All() {
-		ids = append(ids, g.GetId())
+// update returns what to tell a subscriber, and notes it as sent. A document that they may not read does not exist.
+func (sent sentEtags) update(core *groups.Service, work pendingWork) []change {
+	c := comparison{
+		sent: sent, reader: core.Reader(work.caller), needsFullState: work.needsFullState,
+		checked: map[sentKey]bool{}, listed: map[string]int{},
 	}
-	return ids
+	isComplete := work.needsFullState || work.touched[""]
+	folders := map[string]bool{}
+	for _, r := range work.resources {
+		if r.folder == nil {
+			c.check(sentKey{resource: r.sel}, r.sel, r.document.Group(c.reader))
+			continue
+		}
+		folders[r.sel] = true
+		ids := maps.Keys(work.touched)
+		if isComplete {
+			ids = r.folder.Candidates(c.reader)
+		}
+		for _, id := range slices.Compact(slices.Sorted(ids)) {
+			c.checkInFolder(r, id)
+		}
+	}
+	if isComplete {
+		c.removeUnchecked(folders)
+	}
+	return c.changes
+}
+
+func (c *comparison) checkInFolder(r resource, id string) {
+	key, path := sentKey{r.sel, id}, r.folder.Path(c.reader, id)
+	if old, wasSent := c.sent[key]; wasSent && old.sel != r.sel+path { // It has gone, or has another name now.
+		c.check(key, old.sel, "")
+	}
+	if path != "" {
+		c.check(key, r.sel+path, id)
+	}
+}
+
+// check compares one document with that of a group, which is "" for none.
+func (c *comparison) check(key sentKey, sel, group string) {
+	previous, current := c.sent[key].etag, c.reader.DocumentEtag(group)
+	c.checked[key] = true
+	if current == "" {
+		delete(c.sent, key)
+	} else {
+		c.sent[key] = sentDocument{sel, current}
+	}
+	if c.needsFullState && previous == current {
+		previous = "" // The answer to a SUBSCRIBE has every document.
+	}
+	if previous == current {
+		return
+	}
+	i, isListed := c.listed[sel]
+	if !isListed {
+		c.listed[sel] = len(c.changes)
+		c.changes = append(c.changes, change{sel, previous, current})
+		return
+	}
+	// It is subscribed to twice, or its name has passed from a deleted group to a new one.
+	c.changes[i].previous = cmp.Or(c.changes[i].previous, previous)
+	c.changes[i].current = cmp.Or(c.changes[i].current, current)
+}
+
+// removeUnchecked reports the documents that have gone from a folder, and forgets those that are no longer subscribed to.
+func (c *comparison) removeUnchecked(folders map[string]bool) {
+	for key, old := range c.sent {
+		switch {
+		case c.checked[key]:
+		case folders[key.resource]:
+			c.check(key, old.sel, "")
+		default:
+			delete(c.sent, key)
+		}
+	}
 }
 
 // diff returns the body for as many changes as fit one NOTIFY, and the rest.

@@ -8,6 +8,7 @@ import (
 	"maps"
 	"net"
 	"net/http"
+	"net/netip"
 	"slices"
 	"strings"
 	"testing"
@@ -16,6 +17,7 @@ import (
 	"github.com/emiago/sipgo/sip"
 
 	gmsv1 "mcptt.example/gms/api/gms/v1"
+	"mcptt.example/gms/internal/base/testutil"
 	"mcptt.example/gms/internal/format/xmltree"
 	"mcptt.example/gms/internal/server"
 	"mcptt.example/gms/internal/server/servertest"
@@ -101,15 +103,38 @@ func (s system) dial(transport string) *peer {
 	return newPeer(s.t, transport, conn, err)
 }
 
+// dialUDP returns a peer whose socket is at an address.
+func (s system) dialUDP(local net.Addr) (*peer, error) {
+	from, to := netip.MustParseAddrPort(local.String()), netip.MustParseAddrPort(s.SIPAddr())
+	conn, err := net.DialUDP("udp", net.UDPAddrFromAddrPort(from), net.UDPAddrFromAddrPort(to))
+	if err != nil {
+		return nil, err
+	}
+	return newPeer(s.t, "UDP", conn, nil), nil
+}
+
+// dialWithoutTCP returns a UDP peer whose port refuses TCP. An outgoing connection holds it, so that nobody else listens there.
+func (s system) dialWithoutTCP() (p *peer) {
+	testutil.Eventually(s.t, "a port that is free for UDP", func() bool {
+		p, _ = s.dialUDP(s.dial("TCP").conn.LocalAddr())
+		return p != nil
+	})
+	return p
+}
+
 func body(token string, sels ...string) string {
+	return "--part\r\nContent-Type: application/vnd.3gpp.mcptt-info+xml\r\n\r\n" +
+		`<mcpttinfo xmlns="urn:3gpp:ns:mcpttInfo:1.0"><mcptt-Params><mcptt-access-token type="Normal"><mcpttString>` + token +
+		"</mcpttString></mcptt-access-token></mcptt-Params></mcpttinfo>\r\n--part\r\nContent-Type: application/resource-lists+xml\r\n\r\n" +
+		resourceList(sels...) + "\r\n--part--\r\n"
+}
+
+func resourceList(sels ...string) string {
 	var entries string
 	for _, sel := range sels {
 		entries += `<entry uri="` + xmltree.Escape(sel) + `"/>`
 	}
-	return "--part\r\nContent-Type: application/vnd.3gpp.mcptt-info+xml\r\n\r\n" +
-		`<mcpttinfo xmlns="urn:3gpp:ns:mcpttInfo:1.0"><mcptt-Params><mcptt-access-token type="Normal"><mcpttString>` + token +
-		"</mcpttString></mcptt-access-token></mcptt-Params></mcpttinfo>\r\n--part\r\nContent-Type: application/resource-lists+xml\r\n\r\n" +
-		`<resource-lists xmlns="urn:ietf:params:xml:ns:resource-lists"><list>` + entries + "</list></resource-lists>\r\n--part--\r\n"
+	return `<resource-lists xmlns="urn:ietf:params:xml:ns:resource-lists"><list>` + entries + "</list></resource-lists>"
 }
 
 // request returns the dialog's next SUBSCRIBE. header is pairs of names and values, and "" removes one.

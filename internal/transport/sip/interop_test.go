@@ -58,11 +58,16 @@ func testdata(t *testing.T, name string) string {
 }
 
 // sippSeesARegroup returns what SIPp logged.
-func sippSeesARegroup(s system, transport, address string) string {
+func sippSeesARegroup(s system, transport, address, user, token string) string {
 	t, logFile, before := s.t, filepath.Join(s.t.TempDir(), "sipp.log"), s.etag(fire)
+	via := ";oc"
+	if address == s.SIPAddr() { // Kamailio did not pass this form on.
+		via = `;oc;oc-algo="loss,rate"`
+	}
 	wait := run(t, "sip-tester", "sipp", address, "-sf", testdata(t, "subscriber.xml"), "-m", "1", "-t", transport, "-nostdin",
 		"-i", "127.0.0.1", "-bind_local", "-p", freePort(t), "-ci", "127.0.0.1", "-cp", freePort(t), "-mi", "127.0.0.1", "-mp", freePort(t),
-		"-key", "token", s.radio(), "-key", "sel", fire, "-trace_logs", "-log_file", logFile)
+		"-key", "via", via, "-key", "user", user, "-key", "token", token,
+		"-key", "sel", fire, "-trace_logs", "-log_file", logFile)
 	logged := func() string {
 		text, _ := os.ReadFile(logFile)
 		return string(text)
@@ -82,13 +87,14 @@ func TestSIPp(t *testing.T) {
 	for name, transport := range map[string]string{"UDP": "u1", "TCP": "t1"} {
 		t.Run(name, func(t *testing.T) {
 			s := start(t)
-			sippSeesARegroup(s, transport, s.SIPAddr())
+			sippSeesARegroup(s, transport, s.SIPAddr(), "engine-7", s.radio())
 		})
 	}
 }
 
-func TestSIPpThroughKamailio(t *testing.T) {
-	s := start(t)
+// kamailio starts a proxy in front of the server, and returns its address.
+func kamailio(s system) string {
+	t := s.t
 	proxy, program := "127.0.0.1:"+freePort(t), "kamailio"
 	if _, err := exec.LookPath(program); err != nil {
 		program = "/usr/sbin/kamailio" // It is not on an ordinary user's path.
@@ -103,7 +109,24 @@ func TestSIPpThroughKamailio(t *testing.T) {
 		n, _ := conn.Read(make([]byte, 2048))
 		return n > 0
 	})
-	if logged := sippSeesARegroup(s, "u1", proxy); !strings.Contains(logged, "through Via: SIP/2.0/UDP "+proxy) {
+	return proxy
+}
+
+func TestSIPpThroughKamailio(t *testing.T) {
+	s := start(t)
+	proxy := kamailio(s)
+	if logged := sippSeesARegroup(s, "u1", proxy, "engine-7", s.radio()); !strings.Contains(logged, "through Via: SIP/2.0/UDP "+proxy) {
 		t.Errorf("the NOTIFY did not pass %s:\n%s", proxy, logged)
 	}
+}
+
+func TestAServerWithoutATokenThroughKamailio(t *testing.T) {
+	s := start(t, trusting("127.0.0.1"))
+	proxy := kamailio(s)
+	sippSeesARegroup(s, "u1", proxy, "mcptt", "")
+
+	// The proxy replaces what a radio asserts of itself.
+	conn, err := net.Dial("udp", proxy)
+	refusal := newPeer(t, "UDP", conn, err).subscribe(403, body("", fire), "P-Asserted-Identity", mcpttServer, "Max-Forwards", "70")
+	wantWarning(t, refusal, "sip:anyone@metro.example")
 }

@@ -1,7 +1,7 @@
 // Package sip tells subscribers when group documents change: the xcap-diff event package (RFC 5875)
 // over RFC 6665, as TS 24.481 uses it. Subscriptions are in the memory of the server that accepted them.
 //
-// sipgo reads and writes the messages. The sockets and the two transactions that we need are ours, because
+// sipgo parses and writes the messages. The sockets and the two transactions that we need are ours, because
 // its own transports remember every sender, refuse datagrams above 1,300 bytes, and log messages, tokens included.
 package sip
 
@@ -12,6 +12,8 @@ import (
 	"time"
 
 	"github.com/emiago/sipgo/sip"
+	"golang.org/x/sync/singleflight"
+	"golang.org/x/time/rate"
 
 	gmsv1 "mcptt.example/gms/api/gms/v1"
 	"mcptt.example/gms/internal/auth"
@@ -38,10 +40,14 @@ type Config struct {
 	// XCAPRoot returns the URL of the XCAP root, given the host at which a subscriber reached us.
 	XCAPRoot func(host string) string
 	// Advertise is our host in Via and Contact. Empty means the address at which a subscriber reached us.
-	Advertise        string
-	MaxExpires       time.Duration
-	MaxSubscriptions int
-	Log              *slog.Logger
+	Advertise string
+	// Trust has the proxies that may assert an identity, and name another host as the next hop.
+	// It applies over TrustedTransports only.
+	Trust             auth.Trust
+	TrustedTransports []string
+	MaxExpires        time.Duration
+	MaxSubscriptions  int
+	Log               *slog.Logger
 }
 
 // Server is a notifier. Start Run before serving any socket.
@@ -53,6 +59,8 @@ type Server struct {
 	handling          chan struct{}
 	changes           *watch.Changes
 	running           sync.WaitGroup
+	peerWarnings      *rate.Limiter
+	dialing           singleflight.Group
 
 	mu            sync.Mutex
 	subscriptions map[dialogID]*subscription
@@ -65,20 +73,29 @@ type Server struct {
 	answered map[string]*sip.Response
 	sent     map[string]chan<- int
 	streams  map[*stream]bool
+	// dialed has the connections that we opened, by their next hop.
+	dialed map[string]*flow
 }
 
 // New returns a server that has no sockets yet.
 func New(config Config) *Server {
+	s := newServer(config)
+	s.changes = config.Feed.Changes()
+	return s
+}
+
+func newServer(config Config) *Server {
 	s := &Server{
 		Config:        config,
 		handling:      make(chan struct{}, maxHandling),
-		changes:       config.Feed.Changes(),
 		subscriptions: map[dialogID]*subscription{},
 		watchers:      map[string]map[*subscription]bool{},
 		perUser:       map[string]int{},
 		answered:      map[string]*sip.Response{},
 		sent:          map[string]chan<- int{},
 		streams:       map[*stream]bool{},
+		dialed:        map[string]*flow{},
+		peerWarnings:  rate.NewLimiter(rate.Every(time.Second), 10),
 	}
 	s.stopping, s.stop = context.WithCancel(context.Background())
 	s.stopped, s.finish = context.WithCancel(context.Background())
@@ -109,6 +126,7 @@ func (s *Server) closeStreams() {
 
 // changed wakes the subscriptions that a group concerns. Nil means that any group may have changed.
 func (s *Server) changed(g *gmsv1.Group) {
+	defer s.survivePanic()
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	if g == nil {

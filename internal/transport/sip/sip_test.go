@@ -272,7 +272,7 @@ func TestTheFolderHasAllOfASubscribersGroups(t *testing.T) {
 	for i := range many {
 		s.create(fmt.Sprintf("%0200d", i), "medic-3")
 	}
-	radio, mcptt := s.dial("UDP"), s.dial("UDP")
+	radio, mcptt := s.dial("UDP"), s.dialWithoutTCP()
 	radio.subscribe(200, body(s.radio(), folder))
 	radio.notified("active", ems+" >"+s.etag(ems), fire+" >"+s.etag(fire))
 	mcptt.subscribe(200, body(s.As("mcptt-1", auth.Server).Token, folder))
@@ -340,13 +340,18 @@ func TestTLS(t *testing.T) {
 
 func TestWrongSettingsStopTheStart(t *testing.T) {
 	for says, spoil := range map[string]func(*server.StandardConfig){
-		"--allow-plaintext":       func(c *server.StandardConfig) { c.SIP = "0.0.0.0:0" },
-		"HOST:PORT":               func(c *server.StandardConfig) { c.SIP = "5060" },
-		"--tls-cert":              func(c *server.StandardConfig) { c.SIPTLS = "127.0.0.1:0" },
-		"--sip-advertise":         func(c *server.StandardConfig) { c.SIPAdvertise = "gms.metro.example:5060" },
-		"--sip-max-expires":       func(c *server.StandardConfig) { c.SIPMaxExpires = time.Millisecond },
-		"--sip-max-subscriptions": func(c *server.StandardConfig) { c.SIPMaxSubscriptions = 0 },
-		"--xcap-root":             func(c *server.StandardConfig) { c.XCAPRoot = "/xcap-root" },
+		"--allow-plaintext":           func(c *server.StandardConfig) { c.SIP = "0.0.0.0:0" },
+		"HOST:PORT":                   func(c *server.StandardConfig) { c.SIP = "5060" },
+		"--tls-cert":                  func(c *server.StandardConfig) { c.SIPTLS = "127.0.0.1:0" },
+		"--sip-advertise":             func(c *server.StandardConfig) { c.SIPAdvertise = "gms.metro.example:5060" },
+		"--sip-max-expires":           func(c *server.StandardConfig) { c.SIPMaxExpires = time.Millisecond },
+		"--sip-max-subscriptions":     func(c *server.StandardConfig) { c.SIPMaxSubscriptions = 0 },
+		"--asserted-servers needs":    func(c *server.StandardConfig) { c.AssertedServers = []string{"mcptt"} },
+		"--asserted-servers:":         func(c *server.StandardConfig) { c.AssertedServers = []string{"a b"} },
+		"--trusted-proxies:":          func(c *server.StandardConfig) { c.TrustedProxies = []string{"core.metro.example"} },
+		"--trusted-http-proxies:":     func(c *server.StandardConfig) { c.TrustedHTTPProxies = []string{"192.0.2.1/33"} },
+		"--trusted-proxy-transports:": func(c *server.StandardConfig) { c.TrustedProxyTransports = []string{"sctp"} },
+		"--xcap-root":                 func(c *server.StandardConfig) { c.XCAPRoot = "/xcap-root" },
 	} {
 		config := servertest.Config(t)
 		spoil(&config.Standard)

@@ -4,7 +4,7 @@ import (
 	"cmp"
 	"context"
 	"crypto/rand"
-	"net/netip"
+	"slices"
 	"strconv"
 	"strings"
 	"time"
@@ -14,6 +14,7 @@ import (
 	gmsv1 "mcptt.example/gms/api/gms/v1"
 	"mcptt.example/gms/internal/auth"
 	"mcptt.example/gms/internal/auth/policy"
+	"mcptt.example/gms/internal/base/apierror"
 )
 
 const (
@@ -27,10 +28,13 @@ type dialogID struct{ callID, ourTag, theirTag, event string }
 
 // grant is what the latest SUBSCRIBE of a dialog was granted. It is replaced, never changed.
 type grant struct {
-	subscribeRequest
-	caller auth.Caller
-	cseq   uint32
-	end    time.Time
+	// token is "" for an asserted identity.
+	token     string
+	expires   time.Duration
+	resources []resource
+	caller    policy.Caller
+	cseq      uint32
+	end       time.Time
 	// access ends when the caller may no longer listen.
 	access  context.Context
 	release context.CancelFunc
@@ -39,15 +43,17 @@ type grant struct {
 	target sip.Uri
 	back   *flow
 	// host is ours, as it stands in a URI.
-	host    string
-	isProxy bool
+	host string
+	// hasTrustedRoute lets NOTIFYs go to another host than the sender.
+	hasTrustedRoute bool
 	// confirmed is closed once the 200 has been sent. Simple clients cannot take a NOTIFY before it.
 	confirmed chan struct{}
 }
 
 // subscribe grants a subscription, or refreshes one, and calls answer before the NOTIFY that follows.
-func (s *Server) subscribe(req *sip.Request, back *flow, answer func(*sip.Response)) error {
-	w, err := readSubscribe(req, s.Groups.Domain())
+func (s *Server) subscribe(req *sip.Request, back *flow, answer func(*sip.Response)) (err error) {
+	defer apierror.Recover(&err)
+	w, err := readSubscribe(req)
 	if err != nil {
 		return err
 	}
@@ -107,40 +113,75 @@ func (s *Server) grantOf(id dialogID) *grant {
 	return nil
 }
 
-// newGrant admits the holder of the token. What a refresh leaves out stays as it was, and is checked again.
-func (s *Server) newGrant(req *sip.Request, back *flow, w subscribeRequest, previous *grant) (*grant, error) {
-	t := &grant{subscribeRequest: w, cseq: req.CSeq().SeqNo, target: previous.target, back: back, isProxy: len(req.GetHeaders("Via")) > 1}
-	t.token = cmp.Or(w.token, previous.token)
-	if t.token == "" {
-		return nil, refuse(sip.StatusForbidden, "the body needs a part %s, with the token in mcptt-access-token/mcpttString", typeInfo)
+// trustIn returns what is believed of the sender of a request.
+func (s *Server) trustIn(sender *flow) auth.Trust {
+	if slices.Contains(s.TrustedTransports, sender.transport) {
+		return s.Trust
 	}
+	return auth.Trust{}
+}
+
+// admit finds out who sent a SUBSCRIBE: the holder of its token, or else the MCPTT server that a proxy asserts.
+// A refresh may leave either out, but a refresh without a token must still come from a trusted proxy.
+func (s *Server) admit(req *sip.Request, sender *flow, token string, previous *grant) (caller policy.Caller, err error) {
 	ctx, cancel := context.WithTimeout(s.stopping, admissionTimeout)
 	defer cancel()
+	asserted := assertedURIs(req)
+	if len(asserted) == 0 && previous.caller.ID != "" {
+		asserted = []string{previous.caller.ID}
+	}
+	switch {
+	case token != "":
+		caller, err = s.Tokens.Authenticate(ctx, token)
+	case len(asserted) == 0:
+		err = refuse(sip.StatusForbidden, "the body needs a part %s, with the token in mcptt-access-token/mcpttString", typeInfo)
+	case s.Trust.IsProxy(sender.remote.Addr()) && !slices.Contains(s.TrustedTransports, sender.transport):
+		err = refuse(sip.StatusForbidden, "there is no token, and an asserted identity is not trusted over %s", sender.transport)
+	default:
+		caller, err = s.Tokens.AuthenticateAsserted(ctx, s.trustIn(sender), sender.remote.Addr(), asserted)
+	}
+	if err != nil {
+		return caller, err
+	}
+	if previous.caller.ID != "" && caller.ID != previous.caller.ID {
+		return caller, refuse(sip.StatusForbidden, "the refresh is not from the user or server that subscribed")
+	}
+	return caller, policy.Permit(caller, gmsv1.EventService_WatchEvents_FullMethodName)
+}
+
+// newGrant admits a SUBSCRIBE. What a refresh leaves out stays as it was, and is checked again.
+func (s *Server) newGrant(req *sip.Request, back *flow, w subscribeRequest, previous *grant) (*grant, error) {
+	t := &grant{
+		token: cmp.Or(w.token, previous.token), expires: w.expires, resources: previous.resources,
+		cseq: req.CSeq().SeqNo, target: previous.target, back: back,
+	}
 	var err error
-	t.caller, err = s.Tokens.Authenticate(ctx, t.token)
+	t.caller, err = s.admit(req, back, t.token, previous)
 	if err != nil {
 		return nil, err
 	}
-	if err := policy.Permit(t.caller, gmsv1.EventService_WatchEvents_FullMethodName); err != nil {
-		return nil, err
-	}
-	if len(t.resources) == 0 {
-		t.resources = previous.resources
+	if w.list != nil {
+		t.resources, err = readResources(w.list, s.Groups.Domain(), s.Groups.Reader(t.caller).Audience)
+		if err != nil {
+			return nil, err
+		}
 	}
 	if contact := req.Contact(); contact != nil {
 		t.target = *contact.Address.Clone()
 	}
 	switch {
-	case previous.token != "" && t.caller.ID != previous.caller.ID:
-		return nil, refuse(sip.StatusForbidden, "the token is not that of the user who subscribed")
 	case len(t.resources) == 0:
 		return nil, refuse(sip.StatusBadRequest, "the body needs a part %s, with the documents to subscribe to", typeResourceLists)
 	case t.target.Host == "" || t.target.Wildcard:
 		return nil, refuse(sip.StatusBadRequest, "a SUBSCRIBE needs a Contact with a SIP URI")
 	}
+	// The route set comes from the first SUBSCRIBE, so a refresh through a proxy does not make it trusted.
+	isFirst := previous.back == nil
+	t.hasTrustedRoute = s.trustIn(back).IsProxy(back.remote.Addr()) && (isFirst || previous.hasTrustedRoute)
 	// The subscription ends with its token, so that a client refreshes in time to bring a new one.
 	t.expires = min(t.expires, s.MaxExpires, max(time.Until(t.caller.Expires), time.Second)).Truncate(time.Second)
-	t.end, t.confirmed = time.Now().Add(t.expires), make(chan struct{})
+	t.end = time.Now().Add(t.expires)
+	t.confirmed = make(chan struct{})
 	t.host = cmp.Or(s.Advertise, back.ownAddress().WithZone("").String())
 	if strings.Contains(t.host, ":") {
 		t.host = "[" + strings.Trim(t.host, "[]") + "]"
@@ -155,20 +196,6 @@ func (t *grant) contact() sip.Header {
 		return sip.NewHeader("Contact", "<sips:gms@"+t.host+":"+port+">")
 	}
 	return sip.NewHeader("Contact", "<sip:gms@"+t.host+":"+port+";transport="+strings.ToLower(t.back.transport)+">")
-}
-
-// nextHop returns where a NOTIFY goes. No name is looked up: one stands for the peer that sent the SUBSCRIBE.
-// So does any other host than its own in the Contact of a direct peer, which is then behind a NAT.
-func (t *grant) nextHop(uri sip.Uri) netip.AddrPort {
-	host, isAddress := parseHost(uri.Host)
-	switch peer := t.back.remote; {
-	case isAddress && (t.isProxy || host == peer.Addr()):
-		return netip.AddrPortFrom(host, portOf(uri.Port, t.back.transport))
-	case t.back.stream != nil: // The port of a connection is not one on which the peer listens.
-		return netip.AddrPortFrom(peer.Addr(), portOf(uri.Port, t.back.transport))
-	default:
-		return peer
-	}
 }
 
 func (s *Server) add(sub *subscription) (*subscription, error) {
@@ -234,8 +261,8 @@ func (s *Server) leave(sub *subscription) {
 // keys returns the entries of watchers that a subscription belongs under.
 func (t *grant) keys() (keys []string) {
 	for _, r := range t.resources {
-		ids, isAny := r.Candidates()
-		if isAny {
+		ids, isAny := r.document.Candidates()
+		if isAny || r.folder != nil {
 			return []string{""}
 		}
 		keys = append(keys, ids...)

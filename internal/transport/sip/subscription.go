@@ -3,7 +3,6 @@ package sip
 import (
 	"context"
 	"errors"
-	"fmt"
 	"slices"
 	"time"
 
@@ -46,9 +45,10 @@ type subscription struct {
 	touched map[string]bool
 
 	// These belong to run.
-	cseq     uint32
-	sent     sentEtags
-	redialed *flow
+	cseq uint32
+	sent sentEtags
+	// failedTCP is the grant under which TCP was tried for a large NOTIFY, in vain. The next refresh tries again.
+	failedTCP *grant
 }
 
 func newSubscription(s *Server, id dialogID, req *sip.Request, t *grant) *subscription {
@@ -122,6 +122,7 @@ func (sub *subscription) next(isBusy bool) pendingWork {
 func (sub *subscription) run() {
 	s := sub.server
 	defer s.remove(sub)
+	defer s.survivePanic()
 	var backlog []change
 	for isPending, failures := false, 0; ; {
 		t := sub.next(isPending)
@@ -161,7 +162,7 @@ func (sub *subscription) run() {
 // hasUntriedPath reports whether a NOTIFY that was lost can take a path that it has not tried:
 // that of a later SUBSCRIBE, or a new connection.
 func (sub *subscription) hasUntriedPath(tried *grant, failures int) bool {
-	return sub.server.grantOf(sub.id) != tried || failures == 0 && tried.back.stream != nil && tried.back.stream.closed.Load()
+	return sub.server.grantOf(sub.id) != tried || failures == 0 && tried.back.stream != nil && tried.back.stream.isClosed()
 }
 
 // end sends the last NOTIFY. Only one that answers Expires: 0 says anything of documents.
@@ -195,56 +196,4 @@ func (sub *subscription) wait(t *grant, atMost time.Duration) {
 	case <-t.access.Done():
 	case <-sub.server.stopping.Done():
 	}
-}
-
-// notify sends a NOTIFY along the route set (RFC 3261 clause 12.2.1.1), and returns the status of its answer.
-func (sub *subscription) notify(ctx context.Context, t *grant, state string, body []byte) (status int, err error) {
-	<-t.confirmed
-	target, routes, hop := t.target, sub.routes, t.target
-	if len(routes) > 0 {
-		hop = routes[0]
-		if !hop.UriParams.Has("lr") { // A strict router wants itself in the request line.
-			target, routes = hop, append(slices.Clone(routes[1:]), t.target)
-		}
-	}
-	to, err := sub.flowTo(ctx, t, hop)
-	if err != nil {
-		return 0, err
-	}
-	sub.cseq++
-	req := sip.NewRequest(sip.NOTIFY, target)
-	via := &sip.ViaHeader{ProtocolName: "SIP", ProtocolVersion: "2.0", Transport: to.transport, Host: t.host, Port: int(to.local.Port())}
-	via.Params.Add("branch", sip.GenerateBranch())
-	via.Params.Add("rport", "")
-	req.AppendHeader(via)
-	for _, route := range routes {
-		req.AppendHeader(&sip.RouteHeader{Address: route})
-	}
-	for _, header := range [][2]string{
-		{"Max-Forwards", "70"}, {"From", sub.from}, {"To", sub.to}, {"Call-ID", sub.id.callID}, {"CSeq", fmt.Sprint(sub.cseq, " NOTIFY")},
-		{"Event", sub.id.event}, {"Subscription-State", state},
-	} {
-		req.AppendHeader(sip.NewHeader(header[0], header[1]))
-	}
-	req.AppendHeader(t.contact())
-	if body != nil {
-		req.AppendHeader(sip.NewHeader("Content-Type", typeDiff))
-	}
-	req.SetBody(body)
-	return sub.server.transact(ctx, req, to)
-}
-
-// flowTo uses the connection that the subscriber opened for as long as it lasts, which also gets through a NAT.
-func (sub *subscription) flowTo(ctx context.Context, t *grant, hop sip.Uri) (to *flow, err error) {
-	switch {
-	case t.back.stream == nil:
-		to = new(*t.back)
-		to.remote = t.nextHop(hop)
-		return to, nil
-	case !t.back.stream.closed.Load():
-		return t.back, nil
-	case sub.redialed == nil || sub.redialed.stream.closed.Load():
-		sub.redialed, err = sub.server.reconnect(ctx, t.back, t.nextHop(hop), hop.Host)
-	}
-	return sub.redialed, err
 }

@@ -1,20 +1,20 @@
 package sip
 
 import (
+	"bufio"
 	"bytes"
 	"cmp"
 	"context"
-	"crypto/tls"
 	"errors"
 	"net"
 	"net/netip"
 	"strings"
 	"sync"
-	"sync/atomic"
 	"time"
 
 	"github.com/emiago/sipgo/sip"
 
+	"mcptt.example/gms/internal/base/apierror"
 	"mcptt.example/gms/internal/base/retry"
 )
 
@@ -26,7 +26,6 @@ const (
 )
 
 const (
-	maxDatagram = 64 << 10
 	// anonymousTimeout is how long a connection stays open without a subscription being granted over it.
 	anonymousTimeout = 32 * time.Second
 	writeTimeout     = 10 * time.Second
@@ -44,10 +43,19 @@ type flow struct {
 }
 
 type stream struct {
-	conn   net.Conn
-	closed atomic.Bool
+	conn net.Conn
+	// open ends when the connection is closed.
+	open       context.Context
+	markClosed context.CancelFunc
 	// mu keeps one writer's deadline from extending another's.
 	mu sync.Mutex
+}
+
+func (s *stream) isClosed() bool { return s.open.Err() != nil }
+
+func (s *stream) close() {
+	s.markClosed()
+	_ = s.conn.Close()
 }
 
 // send writes a message once.
@@ -67,8 +75,7 @@ func (s *stream) write(data []byte) error {
 	_ = s.conn.SetWriteDeadline(time.Now().Add(writeTimeout))
 	_, err := s.conn.Write(data)
 	if err != nil { // Half a message may have gone, so nothing can follow it.
-		s.closed.Store(true)
-		_ = s.conn.Close()
+		s.close()
 	}
 	return err
 }
@@ -113,7 +120,7 @@ func (f *flow) ownAddress() netip.Addr {
 
 // ServeUDP reads a socket until it is closed.
 func (s *Server) ServeUDP(socket *net.UDPConn) error {
-	buffer, local := make([]byte, maxDatagram), addrPort(socket.LocalAddr())
+	buffer, local := make([]byte, maxMessageBytes), addrPort(socket.LocalAddr())
 	for {
 		n, remote, err := socket.ReadFromUDPAddrPort(buffer)
 		if errors.Is(err, net.ErrClosed) {
@@ -122,10 +129,8 @@ func (s *Server) ServeUDP(socket *net.UDPConn) error {
 		if err != nil { // Some systems report here that an earlier datagram did not arrive.
 			continue
 		}
-		if message, err := sip.ParseMessage(buffer[:n]); err == nil {
-			remote = netip.AddrPortFrom(remote.Addr().Unmap(), remote.Port())
-			s.receive(message, &flow{transport: UDP, local: local, remote: remote, socket: socket})
-		}
+		remote = netip.AddrPortFrom(remote.Addr().Unmap(), remote.Port())
+		s.receive(buffer[:n], &flow{transport: UDP, local: local, remote: remote, socket: socket})
 	}
 }
 
@@ -154,12 +159,14 @@ func (s *Server) adopt(conn net.Conn, transport string, local netip.AddrPort) *f
 		go conn.Close()
 		return nil
 	}
+	f.stream.open, f.stream.markClosed = context.WithCancel(context.Background())
 	s.streams[f.stream] = true
 	_ = conn.SetDeadline(time.Now().Add(anonymousTimeout))
 	go func() {
-		s.read(f)
-		f.stream.closed.Store(true)
-		_ = conn.Close()
+		if err := s.read(f); err != nil {
+			s.warnOfPeer("closed a SIP connection", f, err)
+		}
+		f.stream.close()
 		s.mu.Lock()
 		defer s.mu.Unlock()
 		delete(s.streams, f.stream)
@@ -174,45 +181,20 @@ func (s *Server) keepOpen(f *flow) {
 	}
 }
 
-func (s *Server) read(f *flow) {
-	parser, buffer, isBetween := sip.NewParser().NewSIPStream(), make([]byte, 4<<10), true
-	defer parser.Close()
-	for {
-		n, err := f.stream.conn.Read(buffer)
-		if err != nil {
-			return
+// read returns when the connection closes, or with the reason why the next message cannot be found in it.
+func (s *Server) read(f *flow) (err error) {
+	defer apierror.Recover(&err)
+	messages := bufio.NewScanner(f.stream.conn)
+	messages.Buffer(nil, maxMessageBytes+1)
+	messages.Split(splitStream)
+	for messages.Scan() {
+		if bytes.Equal(messages.Bytes(), blankLine) {
+			_ = f.stream.write(lineEnd)
 		}
-		if data := string(buffer[:n]); isBetween && strings.Trim(data, "\r\n") == "" {
-			if data == "\r\n\r\n" { // The keep-alive of RFC 5626 clause 4.4.1.
-				_ = f.stream.write([]byte("\r\n"))
-			}
-			continue
-		}
-		err = parser.ParseSIPStream(buffer[:n], func(message sip.Message) { s.receive(message, f) })
-		isBetween = err == nil
-		if !isBetween && !errors.Is(err, sip.ErrParseSipPartial) {
-			return // There is no telling where the next message starts.
-		}
+		s.receive(messages.Bytes(), f)
 	}
-}
-
-// reconnect replaces a connection that has closed with one to the next hop.
-func (s *Server) reconnect(ctx context.Context, old *flow, hop netip.AddrPort, name string) (*flow, error) {
-	ctx, cancel := context.WithTimeout(ctx, writeTimeout)
-	defer cancel()
-	dialer := &net.Dialer{LocalAddr: net.TCPAddrFromAddrPort(netip.AddrPortFrom(old.local.Addr(), 0))}
-	dial := dialer.DialContext
-	if old.transport == TLS {
-		dial = (&tls.Dialer{NetDialer: dialer, Config: &tls.Config{ServerName: strings.Trim(name, "[]")}}).DialContext
+	if _, isNetwork := errors.AsType[*net.OpError](messages.Err()); isNetwork {
+		return nil
 	}
-	conn, err := dial(ctx, "tcp", hop.String())
-	if err != nil {
-		return nil, err
-	}
-	f := s.adopt(conn, old.transport, old.local)
-	if f == nil {
-		return nil, errors.New("there are too many connections")
-	}
-	s.keepOpen(f)
-	return f, nil
+	return messages.Err()
 }

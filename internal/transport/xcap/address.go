@@ -21,10 +21,8 @@ const (
 	maxNameBytes = 3 * mcpttid.MaxLength
 )
 
-// Address is the place of a group document, or of all of them.
+// Address is the place of a group document.
 type Address struct {
-	// All is set for the folder byGroupID, to which one can subscribe.
-	All bool
 	// user and name are set in the users tree. name starts with the user.
 	user, name string
 	// ids has what the last part can mean as a group ID. It is percent-encoded or raw, and an ID can itself have escapes.
@@ -39,8 +37,7 @@ func ParseAddress(path, home string) (a Address, ok bool) {
 	}
 	last := unescape(parts[3])
 	switch tree, folder := parts[1], parts[2]; {
-	case tree == "global" && (folder == "byGroupID" || folder == "byGroup"):
-		a.All = last == ""
+	case tree == "global" && (folder == "byGroupID" || folder == "byGroup") && last != "":
 	case tree == "users" && isDocumentName(last):
 		var err error
 		a.user, err = mcpttid.Parse(unescape(folder), home)
@@ -82,7 +79,7 @@ func unescape(text string) string {
 func (a Address) Group(r groups.Reader) string { return r.Resolve(a.name, a.ids) }
 
 // Candidates returns the IDs of the only groups that can ever be at the address, unless any can.
-func (a Address) Candidates() (ids []string, isAny bool) { return a.ids, a.All || a.name != "" }
+func (a Address) Candidates() (ids []string, isAny bool) { return a.ids, a.name != "" }
 
 // CutNode splits a path, as it stands in a URI, into its document selector and its node selector.
 func CutNode(path string) (document, node string, found bool) {
@@ -120,7 +117,7 @@ func parseTarget(r *http.Request, home string) (t target, err error) {
 		defaultNamespace = namespaceCaps
 	} else {
 		address, known := ParseAddress(document, home)
-		if !known || address.All {
+		if !known {
 			return t, refuse(http.StatusNotFound,
 				"nothing is at this address; a group is at %s/%s/global/byGroupID/ID, or at .../users/USER/NAME", Root, AUID)
 		}

@@ -7,13 +7,13 @@ import (
 	"net/http"
 	"strings"
 
-	"github.com/grpc-ecosystem/grpc-gateway/v2/runtime"
 	"google.golang.org/grpc/codes"
 
 	"mcptt.example/gms/api/reason"
 	"mcptt.example/gms/internal/auth/policy"
 	"mcptt.example/gms/internal/base/apierror"
 	"mcptt.example/gms/internal/format/xmltree"
+	"mcptt.example/gms/internal/transport/httpapi"
 )
 
 // The elements of an xcap-error body (RFC 4825 clause 11).
@@ -71,11 +71,10 @@ var (
 	elementOfReason = map[string]string{
 		reason.XMLNotWellFormed: notWellFormed, reason.XMLNotUTF8: notUTF8, reason.XMLSchemaViolation: schemaViolation,
 	}
+	// statusOfReason has the statuses in which TS 24.481 differs from the REST API.
 	statusOfReason = map[string]int{
 		reason.TokenMissing:   http.StatusForbidden,
 		reason.RegroupRefused: http.StatusForbidden,
-		reason.EtagMismatch:   http.StatusPreconditionFailed,
-		reason.StoreFull:      http.StatusInsufficientStorage,
 	}
 	elementOfIdentifier = map[string]string{
 		"offNetwork.layer2GroupId": "off-network-ProSe-layer-2-group-id", "offNetwork.multicastAddress": "off-network-IP-multicast-address",
@@ -93,8 +92,9 @@ func (x *exchange) translate(err error) *refusal {
 		if s.Code() == codes.Internal {
 			x.Log.Error("an XCAP request failed", "method", x.r.Method, "error", err)
 		}
-		return refuse(runtime.HTTPStatusFromCode(s.Code()), "%s", s.Message())
+		return refuse(httpapi.Status(s.Code(), ""), "%s", s.Message())
 	}
+	status := httpapi.Status(f.Code, f.Reason)
 	switch {
 	case statusOfReason[f.Reason] != 0:
 		return refuse(statusOfReason[f.Reason], "%s", f.Message)
@@ -108,17 +108,15 @@ func (x *exchange) translate(err error) *refusal {
 			r.content += `<exists field="group/list-service/mcpttgi:` + elementOfIdentifier[v.Field] + `"/>`
 		}
 		return r
-	case f.Code == codes.InvalidArgument || f.Code == codes.FailedPrecondition || f.Code == codes.Aborted || f.Code == codes.AlreadyExists:
+	case status == http.StatusBadRequest || status == http.StatusConflict:
 		return conflict(constraintFailure, "%s", f.Message)
 	}
-	return refuse(runtime.HTTPStatusFromCode(f.Code), "%s", f.Message)
+	return refuse(status, "%s", f.Message)
 }
 
 func (x *exchange) writeError(err error) {
 	r := x.translate(err)
-	if r.status == http.StatusUnauthorized { // RFC 6750 clause 3
-		x.w.Header().Set("WWW-Authenticate", `Bearer realm="gms", error="invalid_token"`)
-	}
+	httpapi.SetErrorHeaders(x.w.Header(), r.status, apierror.Reason(err))
 	if r.element == "" {
 		x.send(r.status, "text/plain; charset=utf-8", []byte(r.phrase+"\n"))
 		return

@@ -169,3 +169,14 @@ func TestOnlyANewRuleWithTwoIdentityConditionsIsRefused(t *testing.T) {
 	refused := admin.put(409, node(`/cp:ruleset/cp:rule[@id="new"]`), rule("new", "tel:2"))
 	wantText(t, wantError(t, refused, "constraint-failure").Attr("phrase"), `"new"`)
 }
+
+func TestSettingsWithoutAnElementSurviveAPut(t *testing.T) {
+	_, admin := start(t)
+	admin.create(&gmsv1.Group{Id: fireID, Description: "North side", Tags: []string{"fire"}, SecurityLevel: 3, MediaKey: []byte("key")})
+	admin.put(200, fire, document(doctest.Extended))
+	admin.put(201, node("/g:owner"), element("owner", "Metro"))
+	g := admin.group(fireID)
+	if g.GetDescription() != "North side" || len(g.GetTags()) != 1 || g.GetSecurityLevel() != 3 || string(g.GetMediaKey()) != "key" {
+		t.Errorf("got %v", g)
+	}
+}

@@ -45,7 +45,8 @@ func TestMemoryFollowsTheSizeOfARequest(t *testing.T) {
 	fill := func(part string) string { return strings.Repeat(part, size/len(part)) }
 	wrap := func(content string) string { return "<v:a>" + content + "</v:a>" }
 	inNamespace := func(length, elements int) string {
-		return `<list xmlns:w="` + strings.Repeat("n", length) + `"><entry uri="a">` + strings.Repeat("<w:a/>", elements) + "</entry></list>"
+		return `<list xmlns:w="` + strings.Repeat("n", length) + `"><entry uri="a">` +
+			strings.Repeat("<w:a/>", elements) + "</entry></list>"
 	}
 	for name, children := range map[string]string{
 		"a very long namespace":    inNamespace(140_000, 14_000),
@@ -79,8 +80,22 @@ func TestMemoryFollowsTheSizeOfARequest(t *testing.T) {
 	for name, format := range map[string]string{"members": `<entry uri="a%d"/>`, "extended members": `<entry uri="b%d"><v:a/></entry>`} {
 		list := "<list>" + numbered(format, 1000) + "</list>"
 		admin.wantCost(name, 200, 1000, http.MethodPut, fire, document(list), typeGroup)
-		admin.wantCost(name+", one more", 201, 1000, http.MethodPut, node(entryAt("c")), entry("c", ""), typeElement)
-		admin.wantCost(name+", one", 200, 1000, http.MethodGet, node(entryAt("c")), "", "")
+	}
+}
+
+func TestAPartOfALargeGroupCostsLittle(t *testing.T) {
+	admin := client{servertest.Start(t).Admin(), t}
+	list := "<list>" + numbered(`<entry uri="a%d"/>`, groups.MaxMembers-1) + "</list>"
+	admin.put(201, fire, document(list))
+	admin.wantCost("an entry", 200, 0, http.MethodGet, node(entryAt("a7")), "", "")
+	admin.wantCost("a setting", 200, 0, http.MethodGet, node("/g:protect-media"), "", "")
+	admin.wantCost("a setting", 201, 0, http.MethodPut, node("/g:owner"), element("owner", "Metro"), typeElement)
+	// The core copies the encoded list of members.
+	const copyOfTheList = groups.MaxMembers / 40
+	admin.wantCost("an entry", 201, copyOfTheList, http.MethodPut, node(entryAt("b")), entry("b", ""), typeElement)
+	admin.wantCost("an entry", 200, copyOfTheList, http.MethodDelete, node(entryAt("a7")), "", "")
+	if got := admin.group(fireID); got.GetMemberCount() != groups.MaxMembers-1 || got.GetOwner() != "Metro" {
+		t.Errorf("the group has %d members and the owner %q", got.GetMemberCount(), got.GetOwner())
 	}
 }
 

@@ -165,3 +165,13 @@ func TestAVendorsPrefixWorksInALaterPut(t *testing.T) {
 	}
 	wantError(t, admin.put(409, node(entryAt("b")), entry("b", "<w:seat/>")), "not-xml-frag")
 }
+
+func TestAnEditOfOneEntryLeavesTheRest(t *testing.T) {
+	_, admin := start(t)
+	admin.put(201, fire, document(doctest.Extended))
+	admin.put(200, node(entryAt("engine-7")), entry("engine-7", "")) // It clears the entry's extensions.
+	admin.put(201, node(entryAt("ladder-2")+"/g:on-network-recvonly"), "<g:on-network-recvonly/>")
+	admin.put(201, node(`/list/external[@anchor="b"]`), `<external anchor="b"/>`)
+	admin.wantMembers("engine-7 medic-3 ladder-2")
+	wantText(t, admin.get(fire).Body, "!data-7", "!seat", "PT9S", "recvonly", "reserves", `anchor="b"`)
+}

@@ -11,6 +11,7 @@ import (
 	"mcptt.example/gms/internal/format/groupxml"
 	"mcptt.example/gms/internal/format/xmltree"
 	"mcptt.example/gms/internal/groups"
+	"mcptt.example/gms/internal/transport/httpapi"
 )
 
 const namespaceCaps = "urn:ietf:params:xml:ns:xcap-caps"
@@ -40,7 +41,15 @@ type documentKey struct {
 // document returns the caller's document at the address, or nil.
 func (x *exchange) document(withMembers bool) *groups.Document {
 	r := x.reader()
-	return r.Document(x.Group(r), withMembers)
+	return x.documentIn(r, x.Group(r), withMembers)
+}
+
+// documentIn leaves out the members that the request's node selector cannot reach.
+func (x *exchange) documentIn(r groups.Reader, id string, withMembers bool) *groups.Document {
+	if user, isNarrow := x.node.onlyEntry(); withMembers && isNarrow {
+		return r.DocumentWithEntry(id, user)
+	}
+	return r.Document(id, withMembers)
 }
 
 func (x *exchange) reader() groups.Reader { return x.Groups.Reader(x.caller) }
@@ -60,12 +69,13 @@ func (x *exchange) getGroup(withMembers bool) error {
 		return errNoDocument
 	}
 	render := func() []byte {
-		d := r.Document(id, withMembers)
+		d := x.documentIn(r, id, withMembers)
 		// Servers need the timers, and an administrator who saved a document without them would delete them.
 		d.Options.OmitDurations = x.OmitDurations && d.Options.ForRadio
 		return groupxml.Marshal(d.Group, d.Options)
 	}
-	if r.Audience.Member() != "" { // Users' documents differ and are seldom read twice, so they are not cached.
+	// Users' documents differ and are seldom read twice, and a narrow one is cheap, so neither is cached.
+	if _, isNarrow := x.node.onlyEntry(); isNarrow || r.Audience.Member() != "" {
 		return x.answerRead(etag, typeGroup, render)
 	}
 	return x.answerRead(etag, typeGroup, func() []byte {
@@ -78,7 +88,7 @@ func (x *exchange) getGroup(withMembers bool) error {
 
 // answerRead renders a document only if the answer needs it.
 func (x *exchange) answerRead(etag, mediaType string, render func() []byte) (err error) {
-	unchanged := x.failsIfNoneMatch(etag)
+	unchanged := httpapi.FailsIfNoneMatch(x.r.Header, etag)
 	var body []byte
 	if !unchanged || x.node != nil {
 		body = render()
@@ -89,7 +99,7 @@ func (x *exchange) answerRead(etag, mediaType string, render func() []byte) (err
 			return err
 		}
 	}
-	if x.failsIfMatch(etag) {
+	if httpapi.FailsIfMatch(x.r.Header, etag) {
 		return errStale
 	}
 	x.setEtag(etag)

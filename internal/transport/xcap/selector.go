@@ -139,6 +139,26 @@ func parseAttributeValue(literal string) (string, error) {
 	return e.Attr("b"), nil
 }
 
+// onlyEntry reports whether a selector reaches at most one member's entry, and returns that member or "".
+// A request for such a part needs no other member, so its cost does not follow the size of the group.
+func (s *selector) onlyEntry() (user string, ok bool) {
+	if s == nil {
+		return "", false
+	}
+	const listStep, entryStep = 2, 3
+	mayMatch := func(i int, local string) bool { return s.steps[i].name.Local == "" || s.steps[i].name.Local == local }
+	switch {
+	case len(s.steps) > listStep && !mayMatch(listStep, "list"):
+		return "", true
+	case len(s.steps) <= entryStep:
+		return "", s.attribute.Local != "" || s.namespaces
+	case !mayMatch(entryStep, "entry"):
+		return "", true
+	}
+	entry := s.steps[entryStep]
+	return entry.testID, entry.position == 0 && entry.test.Name == xml.Name{Local: "uri"}
+}
+
 // named returns the children that a step's name matches.
 func (s step) named(parent *xmltree.Element) []*xmltree.Element {
 	return slices.DeleteFunc(slices.Clone(parent.Children), func(e *xmltree.Element) bool { return s.name.Local != "" && e.Name != s.name })

@@ -95,7 +95,7 @@ func (x *exchange) put() error {
 		if err := x.checkWrite(current.Etag); err != nil {
 			return err
 		}
-		updated, err := x.replace(current.Group, g, x.guard(current))
+		updated, err := x.replace(current.Group, g, x.guard(current), true)
 		if err == nil {
 			x.answerWrite(http.StatusOK, updated)
 		}
@@ -138,7 +138,7 @@ func (x *exchange) create(g *gmsv1.Group) error {
 }
 
 // replace gives a group all that a document decides, in one write.
-func (x *exchange) replace(current, g *gmsv1.Group, etag string) (*gmsv1.Group, error) {
+func (x *exchange) replace(current, g *gmsv1.Group, etag string, withMembers bool) (*gmsv1.Group, error) {
 	if err := policy.Permit(x.caller, gmsv1.GroupService_UpdateGroup_FullMethodName); err != nil {
 		return nil, err
 	}
@@ -156,10 +156,14 @@ func (x *exchange) replace(current, g *gmsv1.Group, etag string) (*gmsv1.Group, 
 	g.Etag = etag
 	groupxml.KeepUnused(g, current)
 	mask := &fieldmaskpb.FieldMask{Paths: groupxml.FieldsOf(g)}
-	return decoded(x.Groups.Update(x.r.Context(), x.caller, &gmsv1.UpdateGroupRequest{Id: g.GetId(), Group: g, UpdateMask: mask}))
+	if !withMembers {
+		mask.Paths = slices.DeleteFunc(mask.Paths, func(path string) bool { return path == "members" })
+	}
+	return settingsOf(x.Groups.Update(x.r.Context(), x.caller, &gmsv1.UpdateGroupRequest{Id: g.GetId(), Group: g, UpdateMask: mask}))
 }
 
-func decoded(g groups.Encoded, err error) (*gmsv1.Group, error) { return g.Decode(), err }
+// settingsOf returns the settings in the answer to a write. Only its members are encoded, and no answer over XCAP needs them.
+func settingsOf(g groups.Encoded, err error) (*gmsv1.Group, error) { return g.Wire(), err }
 
 func sameMarks(a, b *gmsv1.Group) bool {
 	return a.GetRegroupedInto() == b.GetRegroupedInto() && (a.GetTemporary() == nil) == (b.GetTemporary() == nil) &&

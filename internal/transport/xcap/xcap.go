@@ -8,6 +8,8 @@ import (
 	"log/slog"
 	"mime"
 	"net/http"
+	"net/netip"
+	"regexp"
 	"strconv"
 	"strings"
 
@@ -22,7 +24,10 @@ import (
 // Root is the path of the XCAP root.
 const Root = "/xcap-root"
 
-const maxBodyBytes = 4 << 20
+const (
+	maxBodyBytes    = 4 << 20
+	maxAssertedURIs = 16
+)
 
 // The media types.
 const (
@@ -40,6 +45,8 @@ type Config struct {
 	Tokens  *auth.Tokens
 	Groups  *groups.Service
 	Regroup *regroup.Service
+	// Trust has the proxies that may assert an MCPTT server's identity.
+	Trust auth.Trust
 	// OmitDurations leaves timers out of the documents that users get.
 	OmitDurations bool
 	Log           *slog.Logger
@@ -68,7 +75,7 @@ type exchange struct {
 	*Handler
 	w      http.ResponseWriter
 	r      *http.Request
-	caller auth.Caller
+	caller policy.Caller
 	target
 }
 
@@ -80,8 +87,7 @@ func (h *Handler) ServeHTTP(w http.ResponseWriter, r *http.Request) {
 }
 
 func (x *exchange) serve() (err error) {
-	// Whoever writes must also be able to read, so this is the least that any request needs.
-	x.caller, err = x.Tokens.Admit(x.r.Context(), gmsv1.GroupService_GetGroup_FullMethodName, x.r.Header["Authorization"])
+	x.caller, err = x.admit()
 	if err != nil {
 		return err
 	}
@@ -106,6 +112,33 @@ func (x *exchange) serve() (err error) {
 		return x.operate()
 	}
 	return x.refuseMethod("GET, HEAD, PUT, DELETE, POST")
+}
+
+// listSeparator stands between quoted URIs, which may themselves have commas.
+var listSeparator = regexp.MustCompile(`"\s*,\s*"`)
+
+// admit finds out who is calling: the holder of the token, or else the MCPTT server that a proxy asserts.
+func (x *exchange) admit() (policy.Caller, error) {
+	// Whoever writes must also be able to read, so this is the least that any request needs.
+	const method = gmsv1.GroupService_GetGroup_FullMethodName
+	authorization, asserted := x.r.Header["Authorization"], x.r.Header["X-3gpp-Asserted-Identity"]
+	if len(authorization) > 0 || len(asserted) == 0 {
+		return x.Tokens.Admit(x.r.Context(), method, authorization)
+	}
+	// It is a list of quoted URIs. A second header is a client's that the proxy has passed on.
+	if len(asserted) > 1 {
+		return policy.Caller{}, refuse(http.StatusForbidden, "X-3GPP-Asserted-Identity is repeated; the proxy must replace it")
+	}
+	uris := listSeparator.Split(asserted[0], maxAssertedURIs)
+	for i, uri := range uris {
+		uris[i] = strings.Trim(uri, `"`)
+	}
+	sender, _ := netip.ParseAddrPort(x.r.RemoteAddr)
+	caller, err := x.Tokens.AuthenticateAsserted(x.r.Context(), x.Trust, sender.Addr(), uris)
+	if err != nil {
+		return caller, err
+	}
+	return caller, policy.Permit(caller, method)
 }
 
 func (x *exchange) refuseMethod(allowed string) error {

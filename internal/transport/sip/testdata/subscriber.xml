@@ -1,15 +1,15 @@
 <?xml version="1.0" encoding="UTF-8"?>
-<!-- A SIPp scenario: subscribe to one group document, log the etag of two NOTIFYs, and unsubscribe. Keys: token, sel. -->
+<!-- A SIPp scenario: subscribe to one group document, log the etag of two NOTIFYs, and unsubscribe. Keys: user, token, sel, and via for more parameters. -->
 <scenario name="subscriber">
   <send retrans="500"><![CDATA[
     SUBSCRIBE sip:gms@[remote_ip]:[remote_port] SIP/2.0
-    Via: SIP/2.0/[transport] [local_ip]:[local_port];branch=[branch]
+    Via: SIP/2.0/[transport] [local_ip]:[local_port] ;branch=[branch][via]
     Max-Forwards: 70
-    From: <sip:engine-7@[local_ip]>;tag=[pid]
+    From: <sip:[user]@[local_ip]>;tag=[pid]
     To: <sip:gms@[remote_ip]>
     Call-ID: [call_id]
     CSeq: 1 SUBSCRIBE
-    Contact: <sip:engine-7@[local_ip]:[local_port];transport=[transport]>
+    Contact: <sip:[user]@[local_ip]:[local_port];transport=[transport]>
     Event: xcap-diff
     Accept: application/xcap-diff+xml
     Expires: 4294967295
@@ -66,10 +66,10 @@
 
   <send retrans="500"><![CDATA[
     SUBSCRIBE [next_url] SIP/2.0
-    Via: SIP/2.0/[transport] [local_ip]:[local_port];branch=[branch]
+    Via: SIP/2.0/[transport] [local_ip]:[local_port] ;branch=[branch][via]
     [routes]
     Max-Forwards: 70
-    From: <sip:engine-7@[local_ip]>;tag=[pid]
+    From: <sip:[user]@[local_ip]>;tag=[pid]
     To:[$to]
     Call-ID: [call_id]
     CSeq: 2 SUBSCRIBE

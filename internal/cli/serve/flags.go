@@ -71,6 +71,14 @@ func standardFlags(flags *pflag.FlagSet, c *server.StandardConfig) {
 	flags.Var(settings.Duration(&c.SIPMaxExpires), "sip-max-expires", "make SIP subscribers refresh at least this often")
 	flags.Var(settings.Number(&c.SIPMaxSubscriptions), "sip-max-subscriptions", "accept at most this many SIP subscriptions")
 	flags.StringVar(&c.XCAPRoot, "xcap-root", c.XCAPRoot, "`URL` of the XCAP root in SIP notifications (default: that of --http)")
+	flags.Var(settings.List(&c.AssertedServers), "asserted-servers",
+		"identities of the MCPTT servers that need no token, on SIP and XCAP, if a trusted proxy asserts them")
+	flags.Var(settings.List(&c.TrustedProxies), "trusted-proxies",
+		"addresses or CIDRs of the SIP proxies that may assert an identity, and route NOTIFYs to other hosts")
+	flags.Var(settings.List(&c.TrustedProxyTransports), "trusted-proxy-transports",
+		"trust SIP proxies only over these of udp, tcp and tls; a UDP source can be forged (default: all)")
+	flags.Var(settings.List(&c.TrustedHTTPProxies), "trusted-http-proxies",
+		"addresses or CIDRs of the HTTP proxies that may assert an identity for XCAP; they must strip a client's own header")
 	flags.BoolVar(&c.OmitDurations, "xcap-omit-durations", c.OmitDurations,
 		"leave timers out of users' group documents, for the MCOP client")
 }

@@ -1,6 +1,7 @@
 package groupxml
 
 import (
+	"cmp"
 	"slices"
 	"strings"
 
@@ -128,10 +129,12 @@ func bind(name, jsonPath string, c conversion) setting {
 	}
 }
 
-// radiosRead reports whether the UE column of TS 23.379 A.4 has a field. The parts of a field such as pppp follow the whole.
+// radiosRead reports whether the UE column of TS 23.379 A.4 has a field. One that names no readers has those of its section.
 func radiosRead(field fields.Field) bool {
-	declared := field.Steps[min(1, len(field.Steps)-1)]
-	readers := proto.GetExtension(declared.Options(), gmsv1.E_Readers).(string)
+	var readers string
+	for _, step := range field.Steps {
+		readers = cmp.Or(proto.GetExtension(step.Options(), gmsv1.E_Readers).(string), readers)
+	}
 	return slices.Contains(strings.Fields(readers), "user")
 }
 

@@ -59,7 +59,8 @@ func TestAPanicEndsOnlyItsRequestOrSubscription(t *testing.T) {
 			}
 		}
 		send("SUBSCRIBE")
-		lines.wantPanic(t, "subscribeOnce")
+		lines.wantPanic(t, "AuthenticateAsserted")
+		lines.wantPanic(t, "(*Request).End")
 		wantAnswer("SIP/2.0 500")
 		send("OPTIONS")
 		wantAnswer("SIP/2.0 200")

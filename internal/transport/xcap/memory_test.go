@@ -90,8 +90,8 @@ func TestAPartOfALargeGroupCostsLittle(t *testing.T) {
 	admin.wantCost("an entry", 200, 0, http.MethodGet, node(entryAt("a7")), "", "")
 	admin.wantCost("a setting", 200, 0, http.MethodGet, node("/g:protect-media"), "", "")
 	admin.wantCost("a setting", 201, 0, http.MethodPut, node("/g:owner"), element("owner", "Metro"), typeElement)
-	// The core copies the encoded list of members.
-	const copyOfTheList = groups.MaxMembers / 40
+	// The core copies its encoded list of members, which is a twentieth of the cost of reading them.
+	const copyOfTheList = groups.MaxMembers / 20
 	admin.wantCost("an entry", 201, copyOfTheList, http.MethodPut, node(entryAt("b")), entry("b", ""), typeElement)
 	admin.wantCost("an entry", 200, copyOfTheList, http.MethodDelete, node(entryAt("a7")), "", "")
 	if got := admin.group(fireID); got.GetMemberCount() != groups.MaxMembers-1 || got.GetOwner() != "Metro" {

@@ -5,6 +5,7 @@ import (
 	"fmt"
 
 	"mcptt.example/gms/internal/base/mcpttid"
+	"mcptt.example/gms/internal/pc2"
 )
 
 // Check returns what Start would refuse before it binds an address or opens the data.
@@ -42,6 +43,9 @@ func (c *Config) check() error {
 	}
 	if c.Trace.Percent > 100 {
 		problems = append(problems, fmt.Errorf("--trace-percent is %d, and must be from 0 to 100", c.Trace.Percent))
+	}
+	if _, err := pc2.PeerIdentity(c.PC2.ServerName, DefaultDomain); err != nil {
+		problems = append(problems, fmt.Errorf("--pc2-server-name: %w", err))
 	}
 	if c.PC2.OriginHost != "" {
 		if _, err := mcpttid.ParseDomain(c.PC2.OriginHost); err != nil {

@@ -51,6 +51,7 @@ var mayCall = map[string]string{
 	"GroupService.RemoveMembers":      staff,
 	"GroupService.ReportAffiliations": reporters + andUser,
 	"GroupService.ReportCallState":    reporters,
+	"GroupService.ResetStatus":        reporters,
 	"GroupService.Regroup":            staff + andUser,
 	"GroupService.WithdrawGroup":      staff + andUser,
 

@@ -1070,6 +1070,116 @@ func (x *ReportCallStateRequest) GetValidateOnly() bool {
 	return false
 }
 
+// The request of ResetStatus.
+type ResetStatusRequest struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// Up to 10,000 MCPTT group IDs. None means every group. A group regroup stands for its constituents in this system too.
+	Groups []string `protobuf:"bytes,1,rep,name=groups,proto3" json:"groups,omitempty"`
+	// Makes a retry safe: the same request with the same ID, from the same caller, is carried out once.
+	RequestId string `protobuf:"bytes,2,opt,name=request_id,json=requestId,proto3" json:"request_id,omitempty"`
+	// Checks the request and changes nothing.
+	ValidateOnly  bool `protobuf:"varint,3,opt,name=validate_only,json=validateOnly,proto3" json:"validate_only,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *ResetStatusRequest) Reset() {
+	*x = ResetStatusRequest{}
+	mi := &file_mcptt_gms_v1_group_service_proto_msgTypes[13]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *ResetStatusRequest) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*ResetStatusRequest) ProtoMessage() {}
+
+func (x *ResetStatusRequest) ProtoReflect() protoreflect.Message {
+	mi := &file_mcptt_gms_v1_group_service_proto_msgTypes[13]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use ResetStatusRequest.ProtoReflect.Descriptor instead.
+func (*ResetStatusRequest) Descriptor() ([]byte, []int) {
+	return file_mcptt_gms_v1_group_service_proto_rawDescGZIP(), []int{13}
+}
+
+func (x *ResetStatusRequest) GetGroups() []string {
+	if x != nil {
+		return x.Groups
+	}
+	return nil
+}
+
+func (x *ResetStatusRequest) GetRequestId() string {
+	if x != nil {
+		return x.RequestId
+	}
+	return ""
+}
+
+func (x *ResetStatusRequest) GetValidateOnly() bool {
+	if x != nil {
+		return x.ValidateOnly
+	}
+	return false
+}
+
+// The response of ResetStatus.
+type ResetStatusResponse struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// How many groups had a status to clear.
+	ResetCount    uint32 `protobuf:"varint,1,opt,name=reset_count,json=resetCount,proto3" json:"reset_count,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *ResetStatusResponse) Reset() {
+	*x = ResetStatusResponse{}
+	mi := &file_mcptt_gms_v1_group_service_proto_msgTypes[14]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *ResetStatusResponse) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*ResetStatusResponse) ProtoMessage() {}
+
+func (x *ResetStatusResponse) ProtoReflect() protoreflect.Message {
+	mi := &file_mcptt_gms_v1_group_service_proto_msgTypes[14]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use ResetStatusResponse.ProtoReflect.Descriptor instead.
+func (*ResetStatusResponse) Descriptor() ([]byte, []int) {
+	return file_mcptt_gms_v1_group_service_proto_rawDescGZIP(), []int{14}
+}
+
+func (x *ResetStatusResponse) GetResetCount() uint32 {
+	if x != nil {
+		return x.ResetCount
+	}
+	return 0
+}
+
 // The request of Regroup. Set either groups or users.
 type RegroupRequest struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
@@ -1105,7 +1215,7 @@ type RegroupRequest struct {
 
 func (x *RegroupRequest) Reset() {
 	*x = RegroupRequest{}
-	mi := &file_mcptt_gms_v1_group_service_proto_msgTypes[13]
+	mi := &file_mcptt_gms_v1_group_service_proto_msgTypes[15]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1117,7 +1227,7 @@ func (x *RegroupRequest) String() string {
 func (*RegroupRequest) ProtoMessage() {}
 
 func (x *RegroupRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_mcptt_gms_v1_group_service_proto_msgTypes[13]
+	mi := &file_mcptt_gms_v1_group_service_proto_msgTypes[15]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1130,7 +1240,7 @@ func (x *RegroupRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use RegroupRequest.ProtoReflect.Descriptor instead.
 func (*RegroupRequest) Descriptor() ([]byte, []int) {
-	return file_mcptt_gms_v1_group_service_proto_rawDescGZIP(), []int{13}
+	return file_mcptt_gms_v1_group_service_proto_rawDescGZIP(), []int{15}
 }
 
 func (x *RegroupRequest) GetGroups() []string {
@@ -1243,7 +1353,7 @@ type WithdrawGroupRequest struct {
 
 func (x *WithdrawGroupRequest) Reset() {
 	*x = WithdrawGroupRequest{}
-	mi := &file_mcptt_gms_v1_group_service_proto_msgTypes[14]
+	mi := &file_mcptt_gms_v1_group_service_proto_msgTypes[16]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1255,7 +1365,7 @@ func (x *WithdrawGroupRequest) String() string {
 func (*WithdrawGroupRequest) ProtoMessage() {}
 
 func (x *WithdrawGroupRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_mcptt_gms_v1_group_service_proto_msgTypes[14]
+	mi := &file_mcptt_gms_v1_group_service_proto_msgTypes[16]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1268,7 +1378,7 @@ func (x *WithdrawGroupRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use WithdrawGroupRequest.ProtoReflect.Descriptor instead.
 func (*WithdrawGroupRequest) Descriptor() ([]byte, []int) {
-	return file_mcptt_gms_v1_group_service_proto_rawDescGZIP(), []int{14}
+	return file_mcptt_gms_v1_group_service_proto_rawDescGZIP(), []int{16}
 }
 
 func (x *WithdrawGroupRequest) GetId() string {
@@ -1319,7 +1429,7 @@ type WithdrawGroupResponse struct {
 
 func (x *WithdrawGroupResponse) Reset() {
 	*x = WithdrawGroupResponse{}
-	mi := &file_mcptt_gms_v1_group_service_proto_msgTypes[15]
+	mi := &file_mcptt_gms_v1_group_service_proto_msgTypes[17]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1331,7 +1441,7 @@ func (x *WithdrawGroupResponse) String() string {
 func (*WithdrawGroupResponse) ProtoMessage() {}
 
 func (x *WithdrawGroupResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_mcptt_gms_v1_group_service_proto_msgTypes[15]
+	mi := &file_mcptt_gms_v1_group_service_proto_msgTypes[17]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1344,7 +1454,7 @@ func (x *WithdrawGroupResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use WithdrawGroupResponse.ProtoReflect.Descriptor instead.
 func (*WithdrawGroupResponse) Descriptor() ([]byte, []int) {
-	return file_mcptt_gms_v1_group_service_proto_rawDescGZIP(), []int{15}
+	return file_mcptt_gms_v1_group_service_proto_rawDescGZIP(), []int{17}
 }
 
 func (x *WithdrawGroupResponse) GetTemporaryGroup() *Group {
@@ -1452,7 +1562,15 @@ const file_mcptt_gms_v1_group_service_proto_rawDesc = "" +
 	"\x04etag\x18\x03 \x01(\tR\x04etag\x12\x1d\n" +
 	"\n" +
 	"request_id\x18\x04 \x01(\tR\trequestId\x12#\n" +
-	"\rvalidate_only\x18\x05 \x01(\bR\fvalidateOnly\"\xc0\x04\n" +
+	"\rvalidate_only\x18\x05 \x01(\bR\fvalidateOnly\"p\n" +
+	"\x12ResetStatusRequest\x12\x16\n" +
+	"\x06groups\x18\x01 \x03(\tR\x06groups\x12\x1d\n" +
+	"\n" +
+	"request_id\x18\x02 \x01(\tR\trequestId\x12#\n" +
+	"\rvalidate_only\x18\x03 \x01(\bR\fvalidateOnly\"6\n" +
+	"\x13ResetStatusResponse\x12\x1f\n" +
+	"\vreset_count\x18\x01 \x01(\rR\n" +
+	"resetCount\"\xc0\x04\n" +
 	"\x0eRegroupRequest\x12\x16\n" +
 	"\x06groups\x18\x01 \x03(\tR\x06groups\x12\x14\n" +
 	"\x05users\x18\x02 \x03(\tR\x05users\x12\x0e\n" +
@@ -1483,7 +1601,7 @@ const file_mcptt_gms_v1_group_service_proto_rawDesc = "" +
 	"\rvalidate_only\x18\x05 \x01(\bR\fvalidateOnly\"r\n" +
 	"\x15WithdrawGroupResponse\x12<\n" +
 	"\x0ftemporary_group\x18\x01 \x01(\v2\x13.mcptt.gms.v1.GroupR\x0etemporaryGroup\x12\x1b\n" +
-	"\ttorn_down\x18\x02 \x01(\bR\btornDown2\x99\v\n" +
+	"\ttorn_down\x18\x02 \x01(\bR\btornDown2\x90\f\n" +
 	"\fGroupService\x12_\n" +
 	"\vCreateGroup\x12 .mcptt.gms.v1.CreateGroupRequest\x1a\x13.mcptt.gms.v1.Group\"\x19\x82\xd3\xe4\x93\x02\x13:\x05group\"\n" +
 	"/v1/groups\x12W\n" +
@@ -1499,7 +1617,8 @@ const file_mcptt_gms_v1_group_service_proto_rawDesc = "" +
 	"AddMembers\x12\x1f.mcptt.gms.v1.AddMembersRequest\x1a\x13.mcptt.gms.v1.Group\"&\x82\xd3\xe4\x93\x02 :\x01*\"\x1b/v1/groups/{id}/members:add\x12s\n" +
 	"\rRemoveMembers\x12\".mcptt.gms.v1.RemoveMembersRequest\x1a\x13.mcptt.gms.v1.Group\")\x82\xd3\xe4\x93\x02#:\x01*\"\x1e/v1/groups/{id}/members:remove\x12\x85\x01\n" +
 	"\x12ReportAffiliations\x12'.mcptt.gms.v1.ReportAffiliationsRequest\x1a\x16.google.protobuf.Empty\".\x82\xd3\xe4\x93\x02(:\x01*\"#/v1/groups/{id}/affiliations:report\x12|\n" +
-	"\x0fReportCallState\x12$.mcptt.gms.v1.ReportCallStateRequest\x1a\x16.google.protobuf.Empty\"+\x82\xd3\xe4\x93\x02%:\x01*\" /v1/groups/{id}/callState:report\x12[\n" +
+	"\x0fReportCallState\x12$.mcptt.gms.v1.ReportCallStateRequest\x1a\x16.google.protobuf.Empty\"+\x82\xd3\xe4\x93\x02%:\x01*\" /v1/groups/{id}/callState:report\x12u\n" +
+	"\vResetStatus\x12 .mcptt.gms.v1.ResetStatusRequest\x1a!.mcptt.gms.v1.ResetStatusResponse\"!\x82\xd3\xe4\x93\x02\x1b:\x01*\"\x16/v1/groups:resetStatus\x12[\n" +
 	"\aRegroup\x12\x1c.mcptt.gms.v1.RegroupRequest\x1a\x13.mcptt.gms.v1.Group\"\x1d\x82\xd3\xe4\x93\x02\x17:\x01*\"\x12/v1/groups:regroup\x12}\n" +
 	"\rWithdrawGroup\x12\".mcptt.gms.v1.WithdrawGroupRequest\x1a#.mcptt.gms.v1.WithdrawGroupResponse\"#\x82\xd3\xe4\x93\x02\x1d:\x01*\"\x18/v1/groups/{id}:withdrawB$Z\"mcptt.example/gms/api/gms/v1;gmsv1b\x06proto3"
 
@@ -1516,7 +1635,7 @@ func file_mcptt_gms_v1_group_service_proto_rawDescGZIP() []byte {
 }
 
 var file_mcptt_gms_v1_group_service_proto_enumTypes = make([]protoimpl.EnumInfo, 1)
-var file_mcptt_gms_v1_group_service_proto_msgTypes = make([]protoimpl.MessageInfo, 16)
+var file_mcptt_gms_v1_group_service_proto_msgTypes = make([]protoimpl.MessageInfo, 18)
 var file_mcptt_gms_v1_group_service_proto_goTypes = []any{
 	(ListGroupsRequest_Kind)(0),       // 0: mcptt.gms.v1.ListGroupsRequest.Kind
 	(*CreateGroupRequest)(nil),        // 1: mcptt.gms.v1.CreateGroupRequest
@@ -1532,30 +1651,32 @@ var file_mcptt_gms_v1_group_service_proto_goTypes = []any{
 	(*RemoveMembersRequest)(nil),      // 11: mcptt.gms.v1.RemoveMembersRequest
 	(*ReportAffiliationsRequest)(nil), // 12: mcptt.gms.v1.ReportAffiliationsRequest
 	(*ReportCallStateRequest)(nil),    // 13: mcptt.gms.v1.ReportCallStateRequest
-	(*RegroupRequest)(nil),            // 14: mcptt.gms.v1.RegroupRequest
-	(*WithdrawGroupRequest)(nil),      // 15: mcptt.gms.v1.WithdrawGroupRequest
-	(*WithdrawGroupResponse)(nil),     // 16: mcptt.gms.v1.WithdrawGroupResponse
-	(*Group)(nil),                     // 17: mcptt.gms.v1.Group
-	(*timestamppb.Timestamp)(nil),     // 18: google.protobuf.Timestamp
-	(*fieldmaskpb.FieldMask)(nil),     // 19: google.protobuf.FieldMask
-	(*Member)(nil),                    // 20: mcptt.gms.v1.Member
-	(*durationpb.Duration)(nil),       // 21: google.protobuf.Duration
-	(*OffNetwork)(nil),                // 22: mcptt.gms.v1.OffNetwork
-	(*emptypb.Empty)(nil),             // 23: google.protobuf.Empty
+	(*ResetStatusRequest)(nil),        // 14: mcptt.gms.v1.ResetStatusRequest
+	(*ResetStatusResponse)(nil),       // 15: mcptt.gms.v1.ResetStatusResponse
+	(*RegroupRequest)(nil),            // 16: mcptt.gms.v1.RegroupRequest
+	(*WithdrawGroupRequest)(nil),      // 17: mcptt.gms.v1.WithdrawGroupRequest
+	(*WithdrawGroupResponse)(nil),     // 18: mcptt.gms.v1.WithdrawGroupResponse
+	(*Group)(nil),                     // 19: mcptt.gms.v1.Group
+	(*timestamppb.Timestamp)(nil),     // 20: google.protobuf.Timestamp
+	(*fieldmaskpb.FieldMask)(nil),     // 21: google.protobuf.FieldMask
+	(*Member)(nil),                    // 22: mcptt.gms.v1.Member
+	(*durationpb.Duration)(nil),       // 23: google.protobuf.Duration
+	(*OffNetwork)(nil),                // 24: mcptt.gms.v1.OffNetwork
+	(*emptypb.Empty)(nil),             // 25: google.protobuf.Empty
 }
 var file_mcptt_gms_v1_group_service_proto_depIdxs = []int32{
-	17, // 0: mcptt.gms.v1.CreateGroupRequest.group:type_name -> mcptt.gms.v1.Group
-	18, // 1: mcptt.gms.v1.GetGroupRequest.at:type_name -> google.protobuf.Timestamp
+	19, // 0: mcptt.gms.v1.CreateGroupRequest.group:type_name -> mcptt.gms.v1.Group
+	20, // 1: mcptt.gms.v1.GetGroupRequest.at:type_name -> google.protobuf.Timestamp
 	0,  // 2: mcptt.gms.v1.ListGroupsRequest.kind:type_name -> mcptt.gms.v1.ListGroupsRequest.Kind
-	17, // 3: mcptt.gms.v1.ListGroupsResponse.groups:type_name -> mcptt.gms.v1.Group
-	17, // 4: mcptt.gms.v1.UpdateGroupRequest.group:type_name -> mcptt.gms.v1.Group
-	19, // 5: mcptt.gms.v1.UpdateGroupRequest.update_mask:type_name -> google.protobuf.FieldMask
-	18, // 6: mcptt.gms.v1.RestoreGroupRequest.at:type_name -> google.protobuf.Timestamp
-	20, // 7: mcptt.gms.v1.ListMembersResponse.members:type_name -> mcptt.gms.v1.Member
-	20, // 8: mcptt.gms.v1.AddMembersRequest.members:type_name -> mcptt.gms.v1.Member
-	21, // 9: mcptt.gms.v1.RegroupRequest.ttl:type_name -> google.protobuf.Duration
-	22, // 10: mcptt.gms.v1.RegroupRequest.off_network:type_name -> mcptt.gms.v1.OffNetwork
-	17, // 11: mcptt.gms.v1.WithdrawGroupResponse.temporary_group:type_name -> mcptt.gms.v1.Group
+	19, // 3: mcptt.gms.v1.ListGroupsResponse.groups:type_name -> mcptt.gms.v1.Group
+	19, // 4: mcptt.gms.v1.UpdateGroupRequest.group:type_name -> mcptt.gms.v1.Group
+	21, // 5: mcptt.gms.v1.UpdateGroupRequest.update_mask:type_name -> google.protobuf.FieldMask
+	20, // 6: mcptt.gms.v1.RestoreGroupRequest.at:type_name -> google.protobuf.Timestamp
+	22, // 7: mcptt.gms.v1.ListMembersResponse.members:type_name -> mcptt.gms.v1.Member
+	22, // 8: mcptt.gms.v1.AddMembersRequest.members:type_name -> mcptt.gms.v1.Member
+	23, // 9: mcptt.gms.v1.RegroupRequest.ttl:type_name -> google.protobuf.Duration
+	24, // 10: mcptt.gms.v1.RegroupRequest.off_network:type_name -> mcptt.gms.v1.OffNetwork
+	19, // 11: mcptt.gms.v1.WithdrawGroupResponse.temporary_group:type_name -> mcptt.gms.v1.Group
 	1,  // 12: mcptt.gms.v1.GroupService.CreateGroup:input_type -> mcptt.gms.v1.CreateGroupRequest
 	2,  // 13: mcptt.gms.v1.GroupService.GetGroup:input_type -> mcptt.gms.v1.GetGroupRequest
 	3,  // 14: mcptt.gms.v1.GroupService.ListGroups:input_type -> mcptt.gms.v1.ListGroupsRequest
@@ -1567,23 +1688,25 @@ var file_mcptt_gms_v1_group_service_proto_depIdxs = []int32{
 	11, // 20: mcptt.gms.v1.GroupService.RemoveMembers:input_type -> mcptt.gms.v1.RemoveMembersRequest
 	12, // 21: mcptt.gms.v1.GroupService.ReportAffiliations:input_type -> mcptt.gms.v1.ReportAffiliationsRequest
 	13, // 22: mcptt.gms.v1.GroupService.ReportCallState:input_type -> mcptt.gms.v1.ReportCallStateRequest
-	14, // 23: mcptt.gms.v1.GroupService.Regroup:input_type -> mcptt.gms.v1.RegroupRequest
-	15, // 24: mcptt.gms.v1.GroupService.WithdrawGroup:input_type -> mcptt.gms.v1.WithdrawGroupRequest
-	17, // 25: mcptt.gms.v1.GroupService.CreateGroup:output_type -> mcptt.gms.v1.Group
-	17, // 26: mcptt.gms.v1.GroupService.GetGroup:output_type -> mcptt.gms.v1.Group
-	4,  // 27: mcptt.gms.v1.GroupService.ListGroups:output_type -> mcptt.gms.v1.ListGroupsResponse
-	17, // 28: mcptt.gms.v1.GroupService.UpdateGroup:output_type -> mcptt.gms.v1.Group
-	23, // 29: mcptt.gms.v1.GroupService.DeleteGroup:output_type -> google.protobuf.Empty
-	17, // 30: mcptt.gms.v1.GroupService.RestoreGroup:output_type -> mcptt.gms.v1.Group
-	9,  // 31: mcptt.gms.v1.GroupService.ListMembers:output_type -> mcptt.gms.v1.ListMembersResponse
-	17, // 32: mcptt.gms.v1.GroupService.AddMembers:output_type -> mcptt.gms.v1.Group
-	17, // 33: mcptt.gms.v1.GroupService.RemoveMembers:output_type -> mcptt.gms.v1.Group
-	23, // 34: mcptt.gms.v1.GroupService.ReportAffiliations:output_type -> google.protobuf.Empty
-	23, // 35: mcptt.gms.v1.GroupService.ReportCallState:output_type -> google.protobuf.Empty
-	17, // 36: mcptt.gms.v1.GroupService.Regroup:output_type -> mcptt.gms.v1.Group
-	16, // 37: mcptt.gms.v1.GroupService.WithdrawGroup:output_type -> mcptt.gms.v1.WithdrawGroupResponse
-	25, // [25:38] is the sub-list for method output_type
-	12, // [12:25] is the sub-list for method input_type
+	14, // 23: mcptt.gms.v1.GroupService.ResetStatus:input_type -> mcptt.gms.v1.ResetStatusRequest
+	16, // 24: mcptt.gms.v1.GroupService.Regroup:input_type -> mcptt.gms.v1.RegroupRequest
+	17, // 25: mcptt.gms.v1.GroupService.WithdrawGroup:input_type -> mcptt.gms.v1.WithdrawGroupRequest
+	19, // 26: mcptt.gms.v1.GroupService.CreateGroup:output_type -> mcptt.gms.v1.Group
+	19, // 27: mcptt.gms.v1.GroupService.GetGroup:output_type -> mcptt.gms.v1.Group
+	4,  // 28: mcptt.gms.v1.GroupService.ListGroups:output_type -> mcptt.gms.v1.ListGroupsResponse
+	19, // 29: mcptt.gms.v1.GroupService.UpdateGroup:output_type -> mcptt.gms.v1.Group
+	25, // 30: mcptt.gms.v1.GroupService.DeleteGroup:output_type -> google.protobuf.Empty
+	19, // 31: mcptt.gms.v1.GroupService.RestoreGroup:output_type -> mcptt.gms.v1.Group
+	9,  // 32: mcptt.gms.v1.GroupService.ListMembers:output_type -> mcptt.gms.v1.ListMembersResponse
+	19, // 33: mcptt.gms.v1.GroupService.AddMembers:output_type -> mcptt.gms.v1.Group
+	19, // 34: mcptt.gms.v1.GroupService.RemoveMembers:output_type -> mcptt.gms.v1.Group
+	25, // 35: mcptt.gms.v1.GroupService.ReportAffiliations:output_type -> google.protobuf.Empty
+	25, // 36: mcptt.gms.v1.GroupService.ReportCallState:output_type -> google.protobuf.Empty
+	15, // 37: mcptt.gms.v1.GroupService.ResetStatus:output_type -> mcptt.gms.v1.ResetStatusResponse
+	19, // 38: mcptt.gms.v1.GroupService.Regroup:output_type -> mcptt.gms.v1.Group
+	18, // 39: mcptt.gms.v1.GroupService.WithdrawGroup:output_type -> mcptt.gms.v1.WithdrawGroupResponse
+	26, // [26:40] is the sub-list for method output_type
+	12, // [12:26] is the sub-list for method input_type
 	12, // [12:12] is the sub-list for extension type_name
 	12, // [12:12] is the sub-list for extension extendee
 	0,  // [0:12] is the sub-list for field type_name
@@ -1595,14 +1718,14 @@ func file_mcptt_gms_v1_group_service_proto_init() {
 		return
 	}
 	file_mcptt_gms_v1_group_proto_init()
-	file_mcptt_gms_v1_group_service_proto_msgTypes[13].OneofWrappers = []any{}
+	file_mcptt_gms_v1_group_service_proto_msgTypes[15].OneofWrappers = []any{}
 	type x struct{}
 	out := protoimpl.TypeBuilder{
 		File: protoimpl.DescBuilder{
 			GoPackagePath: reflect.TypeOf(x{}).PkgPath(),
 			RawDescriptor: unsafe.Slice(unsafe.StringData(file_mcptt_gms_v1_group_service_proto_rawDesc), len(file_mcptt_gms_v1_group_service_proto_rawDesc)),
 			NumEnums:      1,
-			NumMessages:   16,
+			NumMessages:   18,
 			NumExtensions: 0,
 			NumServices:   1,
 		},

@@ -31,6 +31,7 @@ const (
 	GroupService_RemoveMembers_FullMethodName      = "/mcptt.gms.v1.GroupService/RemoveMembers"
 	GroupService_ReportAffiliations_FullMethodName = "/mcptt.gms.v1.GroupService/ReportAffiliations"
 	GroupService_ReportCallState_FullMethodName    = "/mcptt.gms.v1.GroupService/ReportCallState"
+	GroupService_ResetStatus_FullMethodName        = "/mcptt.gms.v1.GroupService/ResetStatus"
 	GroupService_Regroup_FullMethodName            = "/mcptt.gms.v1.GroupService/Regroup"
 	GroupService_WithdrawGroup_FullMethodName      = "/mcptt.gms.v1.GroupService/WithdrawGroup"
 )
@@ -66,6 +67,9 @@ type GroupServiceClient interface {
 	ReportAffiliations(ctx context.Context, in *ReportAffiliationsRequest, opts ...grpc.CallOption) (*emptypb.Empty, error)
 	// Records whether a group call is ongoing.
 	ReportCallState(ctx context.Context, in *ReportCallStateRequest, opts ...grpc.CallOption) (*emptypb.Empty, error)
+	// Clears the affiliations and the call state of all groups, or of those named, as a restarted MCPTT server needs to.
+	// It is not atomic: after an error, call it again.
+	ResetStatus(ctx context.Context, in *ResetStatusRequest, opts ...grpc.CallOption) (*ResetStatusResponse, error)
 	// Forms a temporary group from groups, ours and partners', or from users.
 	// A user whose profile allows it can regroup their own groups.
 	Regroup(ctx context.Context, in *RegroupRequest, opts ...grpc.CallOption) (*Group, error)
@@ -191,6 +195,16 @@ func (c *groupServiceClient) ReportCallState(ctx context.Context, in *ReportCall
 	return out, nil
 }
 
+func (c *groupServiceClient) ResetStatus(ctx context.Context, in *ResetStatusRequest, opts ...grpc.CallOption) (*ResetStatusResponse, error) {
+	cOpts := append([]grpc.CallOption{grpc.StaticMethod()}, opts...)
+	out := new(ResetStatusResponse)
+	err := c.cc.Invoke(ctx, GroupService_ResetStatus_FullMethodName, in, out, cOpts...)
+	if err != nil {
+		return nil, err
+	}
+	return out, nil
+}
+
 func (c *groupServiceClient) Regroup(ctx context.Context, in *RegroupRequest, opts ...grpc.CallOption) (*Group, error) {
 	cOpts := append([]grpc.CallOption{grpc.StaticMethod()}, opts...)
 	out := new(Group)
@@ -242,6 +256,9 @@ type GroupServiceServer interface {
 	ReportAffiliations(context.Context, *ReportAffiliationsRequest) (*emptypb.Empty, error)
 	// Records whether a group call is ongoing.
 	ReportCallState(context.Context, *ReportCallStateRequest) (*emptypb.Empty, error)
+	// Clears the affiliations and the call state of all groups, or of those named, as a restarted MCPTT server needs to.
+	// It is not atomic: after an error, call it again.
+	ResetStatus(context.Context, *ResetStatusRequest) (*ResetStatusResponse, error)
 	// Forms a temporary group from groups, ours and partners', or from users.
 	// A user whose profile allows it can regroup their own groups.
 	Regroup(context.Context, *RegroupRequest) (*Group, error)
@@ -289,6 +306,9 @@ func (UnimplementedGroupServiceServer) ReportAffiliations(context.Context, *Repo
 }
 func (UnimplementedGroupServiceServer) ReportCallState(context.Context, *ReportCallStateRequest) (*emptypb.Empty, error) {
 	return nil, status.Error(codes.Unimplemented, "method ReportCallState not implemented")
+}
+func (UnimplementedGroupServiceServer) ResetStatus(context.Context, *ResetStatusRequest) (*ResetStatusResponse, error) {
+	return nil, status.Error(codes.Unimplemented, "method ResetStatus not implemented")
 }
 func (UnimplementedGroupServiceServer) Regroup(context.Context, *RegroupRequest) (*Group, error) {
 	return nil, status.Error(codes.Unimplemented, "method Regroup not implemented")
@@ -515,6 +535,24 @@ func _GroupService_ReportCallState_Handler(srv interface{}, ctx context.Context,
 	return interceptor(ctx, in, info, handler)
 }
 
+func _GroupService_ResetStatus_Handler(srv interface{}, ctx context.Context, dec func(interface{}) error, interceptor grpc.UnaryServerInterceptor) (interface{}, error) {
+	in := new(ResetStatusRequest)
+	if err := dec(in); err != nil {
+		return nil, err
+	}
+	if interceptor == nil {
+		return srv.(GroupServiceServer).ResetStatus(ctx, in)
+	}
+	info := &grpc.UnaryServerInfo{
+		Server:     srv,
+		FullMethod: GroupService_ResetStatus_FullMethodName,
+	}
+	handler := func(ctx context.Context, req interface{}) (interface{}, error) {
+		return srv.(GroupServiceServer).ResetStatus(ctx, req.(*ResetStatusRequest))
+	}
+	return interceptor(ctx, in, info, handler)
+}
+
 func _GroupService_Regroup_Handler(srv interface{}, ctx context.Context, dec func(interface{}) error, interceptor grpc.UnaryServerInterceptor) (interface{}, error) {
 	in := new(RegroupRequest)
 	if err := dec(in); err != nil {
@@ -601,6 +639,10 @@ var GroupService_ServiceDesc = grpc.ServiceDesc{
 		{
 			MethodName: "ReportCallState",
 			Handler:    _GroupService_ReportCallState_Handler,
+		},
+		{
+			MethodName: "ResetStatus",
+			Handler:    _GroupService_ResetStatus_Handler,
 		},
 		{
 			MethodName: "Regroup",

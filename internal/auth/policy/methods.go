@@ -28,6 +28,7 @@ var permissions = map[string][]Role{
 	gmsv1.GroupService_RemoveMembers_FullMethodName:      {Admin, Dispatcher},
 	gmsv1.GroupService_ReportAffiliations_FullMethodName: {Admin, Server, User},
 	gmsv1.GroupService_ReportCallState_FullMethodName:    {Admin, Server},
+	gmsv1.GroupService_ResetStatus_FullMethodName:        {Admin, Server},
 	gmsv1.GroupService_Regroup_FullMethodName:            {Admin, Dispatcher, User},
 	gmsv1.GroupService_WithdrawGroup_FullMethodName:      {Admin, Dispatcher, User},
 

@@ -64,6 +64,11 @@ func (s groupService) ReportCallState(ctx context.Context, req *gmsv1.ReportCall
 	return &emptypb.Empty{}, s.Groups.ReportCallState(ctx, caller(ctx), req)
 }
 
+func (s groupService) ResetStatus(ctx context.Context, req *gmsv1.ResetStatusRequest) (*gmsv1.ResetStatusResponse, error) {
+	count, err := s.Groups.ResetStatus(ctx, caller(ctx), req)
+	return &gmsv1.ResetStatusResponse{ResetCount: uint32(count)}, err
+}
+
 func (s groupService) Regroup(ctx context.Context, req *gmsv1.RegroupRequest) (*gmsv1.Group, error) {
 	return s.Core.Regroup.Regroup(ctx, caller(ctx), req)
 }

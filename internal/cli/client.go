@@ -5,7 +5,6 @@ import (
 	"errors"
 	"fmt"
 	"iter"
-	"strings"
 	"time"
 
 	"github.com/spf13/cobra"
@@ -15,6 +14,7 @@ import (
 	"google.golang.org/grpc/status"
 
 	gmsv1 "mcptt.example/gms/api/gms/v1"
+	gmsclient "mcptt.example/gms/client"
 	"mcptt.example/gms/internal/base/apierror"
 )
 
@@ -25,26 +25,34 @@ const pageSize = 1000
 type client struct {
 	Program
 	options *clientOptions
-	conn    *grpc.ClientConn
+	conn    connection
 	groups  gmsv1.GroupServiceClient
 	events  gmsv1.EventServiceClient
 	peers   gmsv1.PeerServiceClient
 }
 
+// connection is a client whose errors are worded for the command line. Any generated stub can be put on it.
+type connection struct{ *gmsclient.Client }
+
+func (c connection) Invoke(ctx context.Context, method string, request, reply any, options ...grpc.CallOption) error {
+	return explain(c.Client.Invoke(ctx, method, request, reply, options...))
+}
+
 // connect replaces the connection. A local server that has restarted may have another address.
 func (c *client) connect() error {
-	conn, err := c.options.dial()
+	dialled, err := c.options.dial()
 	if err != nil {
 		return err
 	}
 	c.close()
+	conn := connection{dialled}
 	c.conn, c.groups = conn, gmsv1.NewGroupServiceClient(conn)
 	c.events, c.peers = gmsv1.NewEventServiceClient(conn), gmsv1.NewPeerServiceClient(conn)
 	return nil
 }
 
 func (c *client) close() {
-	if c.conn != nil {
+	if c.conn.Client != nil {
 		c.conn.Close()
 	}
 }
@@ -106,13 +114,16 @@ func validateOnlyFlag(cmd *cobra.Command, validateOnly *bool) {
 }
 
 // explain turns the error of a call into an apierror.Error. To those that gRPC itself raised, it adds what to do.
-func explain(err error, conn *grpc.ClientConn) error {
+func explain(err error) error {
+	address := "the server"
+	if failure, found := errors.AsType[*gmsclient.Error](err); found {
+		address = failure.Address
+	}
 	err = apierror.FromStatus(err)
 	e, ok := errors.AsType[*apierror.Error](err)
 	if !ok || e.Reason != "" {
 		return err
 	}
-	address := strings.TrimPrefix(conn.Target(), "passthrough:///")
 	switch e.Code {
 	case codes.Unavailable:
 		e.Message = fmt.Sprintf(
@@ -129,24 +140,9 @@ func explain(err error, conn *grpc.ClientConn) error {
 	return e
 }
 
-// pages yields the items of every page. fetch returns one page and the token of the next.
+// pages is gmsclient.Pages.
 func pages[T any](fetch func(token string) ([]T, string, error)) iter.Seq2[T, error] {
-	return func(yield func(T, error) bool) {
-		for token, more := "", true; more; more = token != "" {
-			items, next, err := fetch(token)
-			if err != nil {
-				var none T
-				yield(none, err)
-				return
-			}
-			for _, item := range items {
-				if !yield(item, nil) {
-					return
-				}
-			}
-			token = next
-		}
-	}
+	return gmsclient.Pages(fetch)
 }
 
 // receive handles each message of a stream, and returns io.EOF at its end. A stream has no deadline
@@ -174,5 +170,5 @@ func receive[T any](ctx context.Context, c *client, timeout time.Duration,
 	if errors.Is(context.Cause(ctx), silence) {
 		err = silence
 	}
-	return explain(err, c.conn)
+	return explain(err)
 }

@@ -2,7 +2,6 @@ package cli
 
 import (
 	"cmp"
-	"context"
 	"crypto/tls"
 	"errors"
 	"fmt"
@@ -13,10 +12,8 @@ import (
 	"time"
 
 	"github.com/spf13/pflag"
-	"google.golang.org/grpc"
-	"google.golang.org/grpc/credentials"
-	"google.golang.org/grpc/credentials/insecure"
 
+	gmsclient "mcptt.example/gms/client"
 	"mcptt.example/gms/internal/base/apierror"
 	"mcptt.example/gms/internal/base/local"
 	"mcptt.example/gms/internal/cli/settings"
@@ -26,9 +23,7 @@ import (
 
 const (
 	defaultTimeout = 30 * time.Second
-	// maxReplyBytes is far above any reply. gRPC's own limit is not.
-	maxReplyBytes = 64 << 20
-	maxTokenBytes = 64 << 10
+	maxTokenBytes  = 64 << 10
 )
 
 // clientOptions are the settings that every client command has.
@@ -45,7 +40,8 @@ type clientOptions struct {
 func (p Program) newClientOptions() *clientOptions {
 	o := &clientOptions{flags: newFlags(), timeout: defaultTimeout, output: "table"}
 	o.flags.VarP(settings.Choice(&o.output, "table", "json"), "output", "o", "form of the output")
-	o.flags.StringVar(&o.server, "server", "", "gRPC `HOST:PORT` of the server (default: the local one)")
+	o.flags.StringVar(&o.server, "server", "",
+		"gRPC `HOST:PORT` of the server, or several of one cluster with commas (default: the local one)")
 	o.flags.StringVar(&o.token, "token", "", "access `TOKEN` (default: the local server's admin token)")
 	o.flags.StringVar(&o.tokenFile, "token-file", "", "read the access token from `FILE`")
 	o.flags.StringVar(&o.dataDir, "data", p.DefaultDataDir(), "data `DIR` of the local server")
@@ -88,53 +84,58 @@ func (o *clientOptions) applyEnvironment(getenv func(string) string) error {
 }
 
 // DialLocal connects as an administrator to the server that runs in dataDir.
-func DialLocal(dataDir string) (*grpc.ClientConn, error) {
+func DialLocal(dataDir string) (*gmsclient.Client, error) {
 	options := clientOptions{dataDir: dataDir, timeout: defaultTimeout}
 	return options.dial()
 }
 
 // dial connects lazily, so it fails only on the settings.
-func (o *clientOptions) dial() (*grpc.ClientConn, error) {
+func (o *clientOptions) dial() (*gmsclient.Client, error) {
 	address, isLocal, err := o.address()
 	if err != nil {
 		return nil, err
 	}
-	token, err := o.accessToken(address, isLocal)
+	addresses := strings.Split(address, ",")
+	// Each server is tried once: a person would rather hear at once that none answers.
+	config := gmsclient.Config{Addresses: addresses, Attempts: len(addresses), Timeout: o.timeout, AllowPlaintext: o.allowPlaintext}
+	config.Token, err = o.accessToken(address, isLocal)
 	if err != nil {
 		return nil, err
 	}
-	transport, err := o.transport(address)
+	config.TLS, err = o.tlsConfig()
 	if err != nil {
 		return nil, err
 	}
-	return grpc.NewClient("passthrough:///"+address,
-		grpc.WithTransportCredentials(transport),
-		grpc.WithPerRPCCredentials(bearer(token)),
-		grpc.WithDefaultCallOptions(grpc.MaxCallRecvMsgSize(maxReplyBytes)),
-		grpc.WithUnaryInterceptor(func(ctx context.Context, method string, request, reply any,
-			conn *grpc.ClientConn, invoke grpc.UnaryInvoker, opts ...grpc.CallOption,
-		) error {
-			ctx, cancel := context.WithTimeout(ctx, o.timeout)
-			defer cancel()
-			return explain(invoke(ctx, method, request, reply, conn, opts...), conn)
-		}))
+	dialled, err := gmsclient.Dial(config)
+	if errors.Is(err, gmsclient.ErrPlaintext) {
+		return nil, fmt.Errorf(
+			"the token would go to %s in plain text; add --tls or --server-ca FILE, or --allow-plaintext on a network that you trust",
+			address)
+	}
+	return dialled, err
 }
 
-// address also reports whether it is the one that the server of the data directory wrote there.
+// address returns that of the server, or several with commas between them.
+// It also reports whether that is the one that the server of the data directory wrote there.
 func (o *clientOptions) address() (address string, isLocal bool, err error) {
 	published, err := textfile.ReadFile(filepath.Join(o.dataDir, local.GRPCAddrFile), maxTokenBytes)
 	published = local.Reachable(strings.TrimSpace(published))
-	switch {
-	case o.server != "":
-		if _, port, err := net.SplitHostPort(o.server); err != nil || port == "" || strings.Contains(o.server, "/") {
-			return "", false, fmt.Errorf("the server %s is not HOST:PORT, such as %s", apierror.Quote(o.server), local.DefaultGRPC)
+	if o.server == "" {
+		if errors.Is(err, fs.ErrNotExist) {
+			return "", false, &noLocalServerError{o.dataDir}
 		}
-		return local.Reachable(o.server), local.Reachable(o.server) == published, nil
-	case errors.Is(err, fs.ErrNotExist):
-		return "", false, &noLocalServerError{o.dataDir}
-	default:
 		return published, true, err
 	}
+	var addresses []string
+	for typed := range strings.SplitSeq(o.server, ",") {
+		typed = strings.TrimSpace(typed)
+		if _, port, err := net.SplitHostPort(typed); err != nil || port == "" || strings.Contains(typed, "/") {
+			return "", false, fmt.Errorf("the server %s is not HOST:PORT, such as %s", apierror.Quote(typed), local.DefaultGRPC)
+		}
+		addresses = append(addresses, local.Reachable(typed))
+	}
+	address = strings.Join(addresses, ",")
+	return address, address == published, nil
 }
 
 type noLocalServerError struct{ dataDir string }
@@ -165,31 +166,14 @@ func (o *clientOptions) accessToken(address string, isLocal bool) (string, error
 	return token, nil
 }
 
-func (o *clientOptions) transport(address string) (credentials.TransportCredentials, error) {
+// tlsConfig returns nil if no setting asks for TLS.
+func (o *clientOptions) tlsConfig() (config *tls.Config, err error) {
 	if !o.tls && o.serverCA == "" && o.serverName == "" {
-		if !local.IsLoopback(address) && !o.allowPlaintext {
-			return nil, fmt.Errorf(
-				"the token would go to %s in plain text; add --tls or --server-ca FILE, or --allow-plaintext on a network that you trust",
-				address)
-		}
-		return insecure.NewCredentials(), nil
+		return nil, nil
 	}
-	config := &tls.Config{ServerName: o.serverName}
+	config = &tls.Config{ServerName: o.serverName}
 	if o.serverCA != "" {
-		var err error
 		config.RootCAs, err = pemfile.Authorities(o.serverCA)
-		if err != nil {
-			return nil, err
-		}
 	}
-	return credentials.NewTLS(config), nil
+	return config, err
 }
-
-// bearer puts a token on every call. clientOptions.transport decides whether that needs TLS.
-type bearer string
-
-func (b bearer) GetRequestMetadata(context.Context, ...string) (map[string]string, error) {
-	return map[string]string{"authorization": "Bearer " + string(b)}, nil
-}
-
-func (bearer) RequireTransportSecurity() bool { return false }

@@ -25,6 +25,8 @@ func TestChoiceOfServerAndToken(t *testing.T) {
 		{"--server 127.0.0.1:7410", "", "needs a token"},
 		{"--server 127.0.0.1:7410", "GMS_TOKEN=env", "127.0.0.1:7410 env"},
 		{"--data DIR", "GMS_SERVER=127.0.0.1:7410", "127.0.0.1:7400 admin"},
+		{"--server 127.0.0.1:7400,127.0.0.1:7410", "", "needs a token"},
+		{"--server 127.0.0.1:7400,gms.example:7400 --token flag", "", "in plain text"},
 		{"--data DIR/none", "", "no server is running"},
 		{"--token-file DIR/other", "GMS_TOKEN=env", "127.0.0.1:7400 file"},
 		{"--token flag", "GMS_TOKEN_FILE=DIR/other", "127.0.0.1:7400 flag"},
@@ -59,9 +61,12 @@ func choose(args []string, getenv func(string) string) (string, error) {
 	if err != nil {
 		return "", err
 	}
-	token, tokenErr := o.accessToken(address, isLocal)
-	_, err = o.transport(address)
-	return address + " " + token, errors.Join(tokenErr, err)
+	dialled, err := o.dial()
+	if err != nil {
+		return "", err
+	}
+	token, err := o.accessToken(address, isLocal)
+	return address + " " + token, errors.Join(err, dialled.Close())
 }
 
 func TestArguments(t *testing.T) {

@@ -12,9 +12,9 @@ import (
 	"time"
 
 	"github.com/spf13/cobra"
-	"google.golang.org/grpc"
 
 	gmsv1 "mcptt.example/gms/api/gms/v1"
+	"mcptt.example/gms/client"
 	"mcptt.example/gms/internal/cli"
 	"mcptt.example/gms/internal/server"
 )
@@ -34,9 +34,7 @@ type demo struct {
 
 type agency struct {
 	*server.Server
-	conn    *grpc.ClientConn
-	groups  gmsv1.GroupServiceClient
-	peers   gmsv1.PeerServiceClient
+	api     *client.Client
 	dataDir string
 }
 
@@ -92,12 +90,12 @@ func (d *demo) start(ctx context.Context) error {
 	if err != nil {
 		return err
 	}
-	defer metro.conn.Close()
+	defer metro.api.Close()
 	county, err := d.startAgency(ctx, "county", 10, proseFunction)
 	if err != nil {
 		return err
 	}
-	defer county.conn.Close()
+	defer county.api.Close()
 	err = errors.Join(metro.trust(ctx, county), county.trust(ctx, metro), metro.seed(ctx, metroGroups()), county.seed(ctx, countyGroups()))
 	if err != nil {
 		return err
@@ -158,15 +156,14 @@ func (d *demo) startAgency(ctx context.Context, name string, portShift int, pros
 		return nil, err
 	}
 	d.waits = append(d.waits, a.Wait)
-	a.conn, err = cli.DialLocal(a.dataDir)
-	a.groups, a.peers = gmsv1.NewGroupServiceClient(a.conn), gmsv1.NewPeerServiceClient(a.conn)
+	a.api, err = cli.DialLocal(a.dataDir)
 	return a, err
 }
 
 func (a *agency) trust(ctx context.Context, partner *agency) error {
-	card, err := partner.peers.GetCard(ctx, &gmsv1.GetCardRequest{})
+	card, err := partner.api.Peers.GetCard(ctx, &gmsv1.GetCardRequest{})
 	if err == nil {
-		_, err = a.peers.AddPeer(ctx, &gmsv1.AddPeerRequest{Card: card})
+		_, err = a.api.Peers.AddPeer(ctx, &gmsv1.AddPeerRequest{Card: card})
 	}
 	return err
 }
@@ -174,7 +171,7 @@ func (a *agency) trust(ctx context.Context, partner *agency) error {
 // awaitLink makes sure that the first command of the tour works, however quickly it is pasted.
 func (a *agency) awaitLink(ctx context.Context) error {
 	for deadline := time.Now().Add(linkTimeout); ; time.Sleep(20 * time.Millisecond) {
-		page, err := a.peers.ListPeers(ctx, &gmsv1.ListPeersRequest{})
+		page, err := a.api.Peers.ListPeers(ctx, &gmsv1.ListPeersRequest{})
 		if err != nil {
 			return err
 		}

@@ -42,19 +42,19 @@ func sampleGroup(id, name string, priority, securityLevel uint32, partner string
 
 // seed creates the groups with their members affiliated. It leaves the groups of an earlier run alone.
 func (a *agency) seed(ctx context.Context, groups []*gmsv1.Group) error {
-	existing, err := a.groups.ListGroups(ctx, &gmsv1.ListGroupsRequest{PageSize: 1})
+	existing, err := a.api.Groups.ListGroups(ctx, &gmsv1.ListGroupsRequest{PageSize: 1})
 	if err != nil || len(existing.GetGroups()) > 0 {
 		return err
 	}
 	for _, group := range groups {
-		if _, err := a.groups.CreateGroup(ctx, &gmsv1.CreateGroupRequest{Group: group}); err != nil {
+		if _, err := a.api.Groups.CreateGroup(ctx, &gmsv1.CreateGroupRequest{Group: group}); err != nil {
 			return err
 		}
 		report := &gmsv1.ReportAffiliationsRequest{Id: group.GetId()}
 		for _, member := range group.GetMembers() {
 			report.Affiliated = append(report.Affiliated, member.GetId())
 		}
-		if _, err := a.groups.ReportAffiliations(ctx, report); err != nil {
+		if _, err := a.api.Groups.ReportAffiliations(ctx, report); err != nil {
 			return err
 		}
 	}

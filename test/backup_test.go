@@ -6,9 +6,13 @@ import (
 	"bytes"
 	"os"
 	"path/filepath"
+	"strings"
 	"testing"
 
+	"filippo.io/age"
+
 	gmsv1 "mcptt.example/gms/api/gms/v1"
+	"mcptt.example/gms/internal/base/testutil"
 	"mcptt.example/gms/internal/server"
 )
 
@@ -59,5 +63,38 @@ func TestRestoreHarmsNothing(t *testing.T) {
 	fails(t, "cut short", "restore", writeFile(t, "half.backup", whole[:len(whole)/2]), "--data", dir)
 	if left, err := os.ReadDir(dir); len(left) > 0 || err != nil {
 		t.Errorf("a failed restore has left %v, %v", left, err)
+	}
+}
+
+func TestEncryptedBackupRestoresOnlyWithItsKey(t *testing.T) {
+	t.Parallel()
+	key, otherKey := testutil.Must(age.GenerateX25519Identity()), testutil.Must(age.GenerateX25519Identity())
+	keyFile := writeFile(t, "key", []byte("# saved on Windows\r\n"+key.String()+"\r\n"))
+	s := serve(t, t.TempDir())
+	s.gms("group", "create", "fire-1", "--name", "Warehouse")
+	backup := filepath.Join(t.TempDir(), "gms.backup.age")
+	for range 2 { // The second replaces the first.
+		s.gms("backup", backup, "--recipient", key.Recipient().String())
+	}
+	s.refuses("exists and is encrypted", "backup", backup)
+	s.refuses("must be a public key", "backup", backup, "--recipient", "")
+	if said := s.refuses("must be a public key", "backup", backup, "--recipient", key.String()); strings.Contains(said, key.String()) {
+		t.Error("a secret key was printed")
+	}
+	whole := readFile(t, backup)
+	if bytes.Contains(whole, []byte("Warehouse")) {
+		t.Error("the backup is not encrypted")
+	}
+
+	dir := t.TempDir()
+	fails(t, "--identity", "restore", backup, "--data", dir)
+	fails(t, "not encrypted to the key", "restore", backup, "--data", dir, "--identity", writeFile(t, "key", []byte(otherKey.String())))
+	fails(t, "cut short", "restore", writeFile(t, "half.age", whole[:len(whole)/2]), "--data", dir, "--identity", keyFile)
+	restore := start(t, "restore", backup, "--data", dir, "--identity", keyFile)
+	if restore.wait() != 0 || !strings.Contains(restore.stderr.String(), "disabled since are let back in") {
+		t.Fatalf("the restore said %s", &restore.stderr)
+	}
+	if name := serve(t, dir).group("group", "get", "fire-1").GetDisplayName(); name != "Warehouse" {
+		t.Errorf("the group's name is %q", name)
 	}
 }

@@ -88,7 +88,8 @@ An earlier backup in FILE is replaced only by a whole new one.`,
 			if err := settings.Apply(flags, p.Getenv); err != nil {
 				return err
 			}
-			report, err := cli.SaveBackup(args[0], func(w io.Writer) error { return server.DownloadProSeBackup(cmd.Context(), dataDir, w) })
+			download := func(w io.Writer) error { return server.DownloadProSeBackup(cmd.Context(), dataDir, w) }
+			report, err := cli.SaveBackup(args[0], nil, download) // It holds no secret.
 			if err == nil {
 				_, err = fmt.Fprintln(p.Stdout, cli.Harmless(report))
 			}

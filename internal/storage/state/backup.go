@@ -71,3 +71,12 @@ func VerifyBackup(r io.Reader) (int, error) {
 	_, err = decodeMeta(encodedMeta)
 	return count, err
 }
+
+// VerifyAndRewind is VerifyBackup for a backup that will be read again.
+func VerifyAndRewind(r io.ReadSeeker) error {
+	if _, err := VerifyBackup(r); err != nil {
+		return err
+	}
+	_, err := r.Seek(0, io.SeekStart)
+	return err
+}

@@ -23,10 +23,7 @@ var ErrNotEmpty = errors.New("a backup can be restored only into an empty store 
 // The store gets an identity of its own, so that no cursor of the old history resumes in it.
 // The first Open migrates a backup of an earlier format, also on a shared store, since no other server uses that yet.
 func Restore(ctx context.Context, r io.ReadSeeker, s kv.Store) error {
-	if _, err := VerifyBackup(r); err != nil {
-		return err
-	}
-	if _, err := r.Seek(0, io.SeekStart); err != nil {
+	if err := VerifyAndRewind(r); err != nil {
 		return err
 	}
 	into := filler{store: s}

@@ -41,7 +41,7 @@ func TestRadiosLimitsAreRespectedAndExplained(t *testing.T) {
 		"LrgObj true":            {func(r *radio) { r.maxMsgSize, r.lrgObj = 2000, "true" }, ""},
 		"leaf over MaxObjSize":   {func(r *radio) { r.maxObjSize = 1000 }, "Contents has 3336 bytes, and the radio's MaxObjSize is 1000"},
 		"LrgObj false":           {func(r *radio) { r.maxMsgSize, r.lrgObj = 2000, "false" }, "(LrgObj is false)"},
-		"server credentials":     {func(r *radio) { r.wantsCredentials = true }, "407 to the header (SyncHdr) of this server's message: it"},
+		"server credentials":     {func(r *radio) { r.wantsCredentials = true }, "it expects credentials from the server"},
 	} {
 		r := s.radio()
 		c.change(r)

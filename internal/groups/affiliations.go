@@ -42,7 +42,7 @@ func (c *Change) hasRoom(user, group string) bool {
 		return true
 	}
 	others := map[string]bool{}
-	for id := range byMember.Candidates(c.Tx.View, user) {
+	for _, id := range candidatesOf(c.Tx.View, user) {
 		if id != group && c.memberSet(id).affiliated(user) {
 			others[c.countedAs(id)] = true
 		}
@@ -112,9 +112,9 @@ func (c *Change) conclude() error {
 // To refuse the regroup for their sake would leave everyone without it.
 func (c *Change) limitFirstAffiliations(id string) {
 	set := c.memberSet(id)
-	for position := range set.Len() {
-		if set.affiliatedAt(position) && !c.hasRoom(string(set.ID(position)), id) {
-			c.SetAffiliated(id, string(set.ID(position)), false)
+	for position, user := range set.IDs() {
+		if set.affiliatedAt(position) && !c.hasRoom(string(user), id) {
+			c.SetAffiliated(id, string(user), false)
 		}
 	}
 }

@@ -11,7 +11,6 @@ import (
 	gmsv1 "mcptt.example/gms/api/gms/v1"
 	"mcptt.example/gms/internal/auth/policy"
 	"mcptt.example/gms/internal/base/fields"
-	"mcptt.example/gms/internal/groups/roster"
 	"mcptt.example/gms/internal/storage/history"
 	"mcptt.example/gms/internal/storage/profiles"
 	"mcptt.example/gms/internal/storage/records"
@@ -62,31 +61,7 @@ func (c *Change) put(id string, draft *records.Group) {
 
 func (c *Change) remove(id string) {
 	c.put(id, nil)
-	rosters.Delete(c.Tx, id)
-}
-
-func (c *Change) memberSet(id string) MemberSet {
-	return MemberSet{c.Find(id).GetMembership(), rosterOf(c.Tx.View, id)}
-}
-
-// setRoster gives a group members that have been checked. Those who stay, stay affiliated: moved says where they are now.
-func (c *Change) setRoster(id string, next roster.Roster, moved []int) {
-	old := c.memberSet(id)
-	if old.Equal(next) {
-		return
-	}
-	membership := &records.Membership{Group: id, Roster: next.GetVersion(), Count: uint32(next.Len())}
-	c.Edit(id).Membership = membership
-	if next.Len() == 0 {
-		rosters.Delete(c.Tx, id)
-		return
-	}
-	rosters.Put(c.Tx, id, next.Roster)
-	for was, position := range moved {
-		if position != roster.Gone && old.affiliatedAt(was) {
-			membership.Affiliated = withBit(membership.Affiliated, position, true)
-		}
-	}
+	c.deleteRoster(id)
 }
 
 // SetAffiliated records a user's status in a group that has a roster of its own.
@@ -121,7 +96,7 @@ func (c *Change) finish() error {
 		if event != nil {
 			happened = append(happened, event)
 		}
-		if was := rosters.Get(base, id); was != nil && was != rosters.Get(c.Tx.View, id) {
+		if was := c.replacedRoster(id); was != nil {
 			replaced = append(replaced, was)
 		}
 		if draft == nil {

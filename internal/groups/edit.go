@@ -67,7 +67,7 @@ func (c *Change) create(g *gmsv1.Group, members roster.Roster) error {
 	}
 	draft.Creator = c.caller.Member()
 	c.put(id, draft)
-	c.setRoster(id, members, nil)
+	c.setRoster(id, members)
 	return nil
 }
 
@@ -109,7 +109,7 @@ func (s *Service) Update(ctx context.Context, caller auth.Caller, req *gmsv1.Upd
 		draft := c.Edit(id)
 		c.applySettings(k, old, draft, chosen, values)
 		set := c.memberSet(id)
-		next, moved := set.Roster, []int(nil)
+		next := set.Roster
 		switch {
 		case !setsMembers:
 		case len(Constituents(draft)) > 0:
@@ -118,15 +118,15 @@ func (s *Service) Update(ctx context.Context, caller auth.Caller, req *gmsv1.Upd
 				k.Add("members", "%v", errDerivedMembers(id))
 			}
 		case namesExtensions(req.GetUpdateMask()):
-			next, moved = set.Replaced(members)
+			next = set.Replaced(members)
 		default:
-			next, moved = set.Replaced(set.withExtensions(members))
+			next = set.Replaced(set.withExtensions(members))
 		}
 		k.whole(draft.GetSettings(), next)
 		if k.Err() != nil {
 			return "", k.Err()
 		}
-		c.setRoster(id, next, moved)
+		c.setRoster(id, next)
 		c.withdrawIfUnfit(draft.GetSettings())
 		return id, nil
 	})

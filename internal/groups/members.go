@@ -36,12 +36,12 @@ func (s *Service) editMembers(ctx context.Context, caller auth.Caller, req membe
 		}
 		k, set := newChecker(c.home), c.memberSet(g.GetId())
 		checkMembers(k.List, "members", out, EffectiveMembers{set})
-		next, moved := set.Edited(set.withExtensions(put), out)
+		next := set.Edited(set.withExtensions(put), out)
 		k.whole(g, next)
 		if k.Err() != nil {
 			return "", k.Err()
 		}
-		c.setRoster(g.GetId(), next, moved)
+		c.setRoster(g.GetId(), next)
 		return g.GetId(), nil
 	})
 	return s.encodedAnswer(caller, outcome, err)

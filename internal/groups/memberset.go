@@ -4,8 +4,10 @@ import (
 	"bytes"
 	"cmp"
 	"slices"
+	"strings"
 
 	gmsv1 "mcptt.example/gms/api/gms/v1"
+	"mcptt.example/gms/internal/base/cache"
 	"mcptt.example/gms/internal/groups/roster"
 	"mcptt.example/gms/internal/storage/records"
 	"mcptt.example/gms/internal/storage/state"
@@ -17,28 +19,16 @@ type MemberSet struct {
 	roster.Roster
 }
 
-// EffectiveMembers is who is in a group: its own roll or, in a group regroup, those of its constituents in this system.
+// EffectiveMembers is who is in a group: its own members or, in a group regroup, those of its constituents in this system.
 type EffectiveMembers []MemberSet
 
 // MembersOf returns who is in a group now.
 func MembersOf(v *state.View, g *records.Group, home string) EffectiveMembers {
 	var members EffectiveMembers
 	for _, membership := range memberships(g, home, func(id string) *records.Group { return table.Get(v, id) }) {
-		members = append(members, MemberSet{membership, rosterOf(v, membership.GetGroup())})
+		members = append(members, memberSetOf(v, membership))
 	}
 	return members
-}
-
-func rosterOf(v *state.View, id string) roster.Roster {
-	return roster.Roster{Roster: rosters.Get(v, id)}
-}
-
-// CurrentRoster returns the roster that a membership names, unless that has been replaced.
-func CurrentRoster(v *state.View, m *records.Membership) (_ *records.Roster, current bool) {
-	if r := rosters.Get(v, m.GetGroup()); r.GetVersion() == m.GetRoster() {
-		return r, true
-	}
-	return nil, m.GetRoster() == ""
 }
 
 func memberships(g *records.Group, home string, find func(id string) *records.Group) []*records.Membership {
@@ -57,13 +47,8 @@ func memberships(g *records.Group, home string, find func(id string) *records.Gr
 	return all
 }
 
-// Same reports whether two rolls have the same members and affiliations.
-func (r MemberSet) Same(other MemberSet) bool {
-	return r.Membership.GetRoster() == other.Membership.GetRoster() && bytes.Equal(r.Membership.GetAffiliated(), other.Membership.GetAffiliated())
-}
-
 func (r MemberSet) has(user string) bool {
-	_, found := r.Rank(user)
+	_, found := r.Position(user)
 	return found
 }
 
@@ -101,29 +86,29 @@ func withBit(bits []byte, position int, on bool) []byte {
 }
 
 // Has reports whether a user is a member.
-func (p EffectiveMembers) Has(user string) bool {
-	return slices.ContainsFunc(p, func(r MemberSet) bool { return r.has(user) })
+func (m EffectiveMembers) Has(user string) bool {
+	return slices.ContainsFunc(m, func(r MemberSet) bool { return r.has(user) })
 }
 
 // Affiliated reports whether a user is affiliated.
-func (p EffectiveMembers) Affiliated(user string) bool {
-	return slices.ContainsFunc(p, func(r MemberSet) bool { return r.affiliated(user) })
+func (m EffectiveMembers) Affiliated(user string) bool {
+	return slices.ContainsFunc(m, func(r MemberSet) bool { return r.affiliated(user) })
 }
 
 // HasVia reports whether a user is a member by way of one constituent.
-func (p EffectiveMembers) HasVia(user, constituent string) bool {
-	return slices.ContainsFunc(p, func(r MemberSet) bool { return r.Membership.GetGroup() == constituent && r.has(user) })
+func (m EffectiveMembers) HasVia(user, constituent string) bool {
+	return slices.ContainsFunc(m, func(r MemberSet) bool { return r.Membership.GetGroup() == constituent && r.has(user) })
 }
 
 // Members returns everyone once, in the order given, with their affiliation status.
-func (p EffectiveMembers) Members() []*gmsv1.Member {
+func (m EffectiveMembers) Members() []*gmsv1.Member {
 	var members []*gmsv1.Member
 	var places map[string]int
-	if len(p) > 1 {
+	if len(m) > 1 {
 		places = map[string]int{}
 	}
-	for _, set := range p {
-		for position := range set.Len() {
+	for _, set := range m {
+		for position := range set.IDs() {
 			member := set.memberAt(position)
 			if place, seen := places[member.GetId()]; seen {
 				members[place] = merged(members[place], member)
@@ -151,28 +136,37 @@ func merged(a, b *gmsv1.Member) *gmsv1.Member {
 	}
 }
 
-func (p EffectiveMembers) count() int {
-	if len(p) == 1 {
-		return p[0].Len()
+// memberCounts has the number of distinct users in some rosters, by their versions.
+var memberCounts = cache.New[string, int](1 << 20)
+
+func (m EffectiveMembers) count() int {
+	if len(m) == 1 {
+		return m[0].Len()
 	}
-	users := map[string]bool{}
-	for _, set := range p {
-		for position := range set.Len() {
-			users[string(set.ID(position))] = true
+	var versions strings.Builder
+	for _, set := range m {
+		versions.WriteString(set.Version() + " ")
+	}
+	return memberCounts.Get(versions.String(), func() (int, int) {
+		users := map[string]bool{}
+		for _, set := range m {
+			for _, id := range set.IDs() {
+				users[string(id)] = true
+			}
 		}
-	}
-	return len(users)
+		return len(users), versions.Len()
+	})
 }
 
 // next returns the member with the least ID greater than after, or nil.
-func (p EffectiveMembers) next(after string) *gmsv1.Member {
+func (m EffectiveMembers) next(after string) *gmsv1.Member {
 	var least *gmsv1.Member
-	for _, set := range p {
-		rank, _ := set.Rank(after + "\x00")
-		if rank == set.Len() {
+	for _, set := range m {
+		position, found := set.Next(after)
+		if !found {
 			continue
 		}
-		switch member := set.memberAt(set.AtRank(rank)); {
+		switch member := set.memberAt(position); {
 		case least == nil || member.GetId() < least.GetId():
 			least = member
 		case member.GetId() == least.GetId():
@@ -183,8 +177,8 @@ func (p EffectiveMembers) next(after string) *gmsv1.Member {
 }
 
 // member returns one member, or nil.
-func (p EffectiveMembers) member(user string) (found *gmsv1.Member) {
-	for _, set := range p {
+func (m EffectiveMembers) member(user string) (found *gmsv1.Member) {
+	for _, set := range m {
 		position, has := set.Position(user)
 		switch {
 		case has && found == nil:

@@ -110,9 +110,9 @@ func isKind(g *gmsv1.Group, kind gmsv1.ListGroupsRequest_Kind) bool {
 // OfMember yields a user's groups, temporary ones included, whose ID is greater than after.
 func OfMember(v *state.View, user, after string) iter.Seq2[string, *records.Group] {
 	var ids []string
-	for id := range byMember.Candidates(v, user) {
-		if _, isMember := rosterOf(v, id).Rank(user); isMember {
-			ids = append(ids, id, Find(v, id).GetSettings().GetRegroupedInto())
+	for _, id := range candidatesOf(v, user) {
+		if g := Find(v, id); memberSetOf(v, g.GetMembership()).has(user) {
+			ids = append(ids, id, g.GetSettings().GetRegroupedInto())
 		}
 	}
 	slices.Sort(ids)

@@ -67,12 +67,12 @@ func (c *Change) restore(req *gmsv1.RestoreGroupRequest, values *gmsv1.Group, me
 	}
 	draft := c.Edit(id)
 	c.applySettings(k, old, draft, restorable, values)
-	next, moved := c.memberSet(id).Replaced(members)
+	next := c.memberSet(id).Replaced(members)
 	k.whole(draft.GetSettings(), next)
 	if k.Err() != nil {
 		return k.Err()
 	}
-	c.setRoster(id, next, moved)
+	c.setRoster(id, next)
 	c.withdrawIfUnfit(draft.GetSettings())
 	return nil
 }

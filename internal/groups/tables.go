@@ -6,20 +6,14 @@ import (
 	"google.golang.org/protobuf/types/known/timestamppb"
 
 	gmsv1 "mcptt.example/gms/api/gms/v1"
-	"mcptt.example/gms/internal/groups/roster"
 	"mcptt.example/gms/internal/storage/records"
 	"mcptt.example/gms/internal/storage/state"
 )
 
-// Settings and members are stored apart, under the group's ID, so that a mark or a status report
-// does not rewrite ten thousand members.
-var (
-	table   = state.NewTable[*records.Group]("groups")
-	rosters = state.NewTable[*records.Roster]("rosters")
-)
+// table has the groups, less their members, by ID.
+var table = state.NewTable[*records.Group]("groups")
 
 var (
-	byMember     = state.NewHashIndex(rosters, func(stored *records.Roster) iter.Seq[[]byte] { return roster.Roster{Roster: stored}.IDs() })
 	bySharedWith = state.NewIndex(table, func(g *records.Group) []string { return g.GetSettings().GetSharedWith() })
 	byCreator    = state.NewIndex(table, func(g *records.Group) []string { return []string{g.GetCreator()} })
 	byKind       = state.NewIndex(table, func(g *records.Group) []string {

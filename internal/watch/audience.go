@@ -140,12 +140,10 @@ func (h *resolvedEvent) describe(event *gmsv1.Event, user string) (relevant bool
 	event.ChangedFields = h.GetChangedFields()
 	switch kind, isUser := event.GetType(), user != ""; {
 	case kind == gmsv1.Event_GROUP_UPDATED && !isUser:
-		event.AddedMembers = only(h.after, h.before, groups.EffectiveMembers.Has)
-		event.RemovedMembers = only(h.before, h.after, groups.EffectiveMembers.Has)
+		event.AddedMembers, event.RemovedMembers = h.differences(groups.EffectiveMembers.Has)
 	case kind != gmsv1.Event_AFFILIATION_CHANGED:
 	case !isUser:
-		event.Affiliated = only(h.after, h.before, groups.EffectiveMembers.Affiliated)
-		event.Deaffiliated = only(h.before, h.after, groups.EffectiveMembers.Affiliated)
+		event.Affiliated, event.Deaffiliated = h.differences(groups.EffectiveMembers.Affiliated)
 		// In a temporary group, someone may already be affiliated through another constituent.
 		return len(event.GetAffiliated())+len(event.GetDeaffiliated()) > 0
 	case h.after.Affiliated(user):
@@ -154,23 +152,6 @@ func (h *resolvedEvent) describe(event *gmsv1.Event, user string) (relevant bool
 		event.Deaffiliated = []string{user}
 	}
 	return true
-}
-
-// only returns the users who pass a test in one set of people and not in the other.
-func only(in, notIn groups.EffectiveMembers, test func(groups.EffectiveMembers, string) bool) []string {
-	var users []string
-	seen := map[string]bool{}
-	for i, set := range in {
-		if i < len(notIn) && set.Same(notIn[i]) {
-			continue
-		}
-		for id := range set.IDs() {
-			if user := string(id); !test(notIn, user) && test(in, user) && !seen[user] && len(users) < groups.MaxMembers {
-				users, seen[user] = append(users, user), true
-			}
-		}
-	}
-	return users
 }
 
 // currentKeys returns the version of a group that has what the history never holds, or nil if the subscriber

@@ -63,35 +63,15 @@ func (h *resolvedEvent) editedMembers() iter.Seq2[*gmsv1.Member, *gmsv1.Member] 
 			return
 		}
 		before, after := h.before[0], h.after[0]
-		if before.GetVersion() == after.GetVersion() {
-			return
-		}
-		old := -1
-		for position := range after.Len() {
-			// Members mostly keep their order, which saves a search.
-			if old+1 < before.Len() && bytes.Equal(entry(before, old+1), entry(after, position)) {
-				old++
-				continue
-			}
-			found, stays := before.Position(string(after.ID(position)))
-			if !stays {
-				continue
-			}
-			old = found
-			if !bytes.Equal(entry(before, old), entry(after, position)) && !yield(before.Member(old), after.Member(position)) {
+		for _, user := range groups.ChangedMembers(h.before, h.after) {
+			old, was := before.Position(user)
+			position, is := after.Position(user)
+			edited := was && is && !bytes.Equal(before.Entry(old), after.Entry(position))
+			if edited && !yield(before.Member(old), after.Member(position)) {
 				return
 			}
 		}
 	}
-}
-
-// entry returns the encoding of one member, which is equal for equal settings.
-func entry(set groups.MemberSet, position int) []byte {
-	encoded, starts := set.GetMembers(), set.GetStarts()
-	if position+1 < len(starts) {
-		encoded = encoded[:starts[position+1]]
-	}
-	return encoded[starts[position]:]
 }
 
 // changesAt returns the values of two versions of a message at some JSON paths. was may be nil.

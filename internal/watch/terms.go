@@ -61,10 +61,9 @@ func (h *resolvedEvent) concernedUsers() []string {
 	case h.GetDetails()[history.UserDetail] != "":
 		return []string{h.GetDetails()[history.UserDetail]}
 	case h.GetType() == gmsv1.Event_AFFILIATION_CHANGED:
-		affiliated := groups.EffectiveMembers.Affiliated
-		return append(only(h.after, h.before, affiliated), only(h.before, h.after, affiliated)...)
+		return slices.Concat(h.differences(groups.EffectiveMembers.Affiliated))
 	}
-	users := append(only(h.after, h.before, groups.EffectiveMembers.Has), only(h.before, h.after, groups.EffectiveMembers.Has)...)
+	users := slices.Concat(h.differences(groups.EffectiveMembers.Has))
 	for _, is := range h.editedMembers() {
 		users = append(users, is.GetId())
 	}

@@ -8,6 +8,7 @@ import (
 	"time"
 
 	gmsv1 "mcptt.example/gms/api/gms/v1"
+	"mcptt.example/gms/internal/groups"
 	"mcptt.example/gms/internal/storage/history"
 )
 
@@ -143,19 +144,15 @@ func (r *userWatchers) concernedBy(h *resolvedEvent) (found []*userWatcher) {
 	if h.GetUser() != nil {
 		return slices.Clone(r.byUser[h.GetUser().GetId()])
 	}
-	sets := slices.Clone(h.after)
-	for i, set := range h.before {
-		if i >= len(h.after) || set.Roster != h.after[i].Roster {
-			sets = append(sets, set)
-		}
+	for _, user := range groups.ChangedMembers(h.before, h.after) {
+		found = append(found, r.byUser[user]...)
 	}
-	onlyTheAffected := h.GetType() == gmsv1.Event_AFFILIATION_CHANGED
-	for _, set := range sets {
-		for id := range set.IDs() {
-			ofUser := r.byUser[string(id)]
-			if ofUser != nil && (!onlyTheAffected || h.before.Affiliated(string(id)) != h.after.Affiliated(string(id))) {
-				found = append(found, ofUser...)
-			}
+	if h.GetType() == gmsv1.Event_AFFILIATION_CHANGED {
+		return found
+	}
+	for _, set := range h.after {
+		for _, id := range set.IDs() {
+			found = append(found, r.byUser[string(id)]...)
 		}
 	}
 	return found

@@ -33,7 +33,7 @@ const (
 type Service struct {
 	db           *state.DB
 	domain       string
-	rosters      rosterCache
+	rosters      *cache.Cache[string, *records.Roster]
 	userWatchers userWatchers
 	eventCache   *cache.Cache[eventCacheKey, *gmsv1.Event]
 	termCache    *cache.Cache[uint64, []string]
@@ -42,6 +42,7 @@ type Service struct {
 // New returns the service of the system whose domain is given.
 func New(db *state.DB, domain string) *Service {
 	return &Service{
+		rosters:    cache.New[string, *records.Roster](32 << 20),
 		db:         db,
 		domain:     domain,
 		eventCache: cache.New[eventCacheKey, *gmsv1.Event](4 << 20),

@@ -18,6 +18,7 @@ type slot[V any] struct {
 	once  sync.Once
 	value V
 	size  int
+	err   error
 }
 
 // overhead is about what an entry costs besides its value.
@@ -30,6 +31,15 @@ func New[K comparable, V any](budget int) *Cache[K, V] {
 
 // Get returns the value for a key, which must not be changed. Callers that miss together share one call of build.
 func (c *Cache[K, V]) Get(key K, build func() (value V, size int)) V {
+	value, _ := c.Load(key, func() (V, int, error) {
+		value, size := build()
+		return value, size, nil
+	})
+	return value
+}
+
+// Load is Get for a build that can fail. Those who shared it get its error, and the next caller builds again.
+func (c *Cache[K, V]) Load(key K, build func() (value V, size int, err error)) (V, error) {
 	c.mu.Lock()
 	s, isYoung := c.young[key]
 	if !isYoung {
@@ -40,11 +50,20 @@ func (c *Cache[K, V]) Get(key K, build func() (value V, size int)) V {
 		c.young[key] = s
 	}
 	c.mu.Unlock()
-	s.once.Do(func() { s.value, s.size = build() })
-	if !isYoung {
+	s.once.Do(func() { s.value, s.size, s.err = build() })
+	if s.err != nil {
+		c.forget(key)
+	} else if !isYoung {
 		c.charge(s.size + overhead)
 	}
-	return s.value
+	return s.value, s.err
+}
+
+func (c *Cache[K, V]) forget(key K) {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	delete(c.young, key)
+	delete(c.old, key)
 }
 
 func (c *Cache[K, V]) charge(size int) {

@@ -1,5 +1,8 @@
 // Package roster keeps a group's members encoded, as they go on the wire. That takes a quarter of the
 // memory of decoded messages, gives the garbage collector nothing to follow, and makes a read a copy.
+//
+// A roster is a base, which is a whole list, and the edits that were made to it since. An edit therefore
+// costs what it changes. A member keeps their position for as long as the base is the same.
 package roster
 
 import (
@@ -21,82 +24,181 @@ import (
 // The numbers of Group.members, Member.id and Member.affiliated.
 const membersField, idField, affiliatedField = 7, 1, 7
 
-// Roster is one version of a member list. The zero value is empty.
-type Roster struct{ *records.Roster }
+// Roster is one version of a member list. It never changes. The zero value is empty.
+type Roster struct {
+	base *records.Roster
+	// edited is nil where the base is the whole list.
+	edited *overlay
+}
 
 // New returns a roster of members whose IDs differ, and are not empty. It is empty if there are none.
 func New(members []*gmsv1.Member) Roster {
-	next, _ := Roster{}.Edited(members, nil)
-	return next
+	entries := make([][]byte, len(members))
+	for i, member := range members {
+		entries[i] = encode(member)
+	}
+	return join(entries)
+}
+
+// Of returns the roster that is a stored base with no edits.
+func Of(base *records.Roster) Roster { return Roster{base: base} }
+
+// Base returns the list to which the edits apply. It is nil for an empty roster.
+func (r Roster) Base() *records.Roster { return r.base }
+
+// Version is unique to this list of members, and is "" for an empty one.
+func (r Roster) Version() string {
+	if r.edited != nil {
+		return r.edited.version
+	}
+	return r.base.GetVersion()
 }
 
 // Len returns the number of members.
-func (r Roster) Len() int { return len(r.GetById()) }
+func (r Roster) Len() int {
+	if r.edited != nil {
+		return r.edited.count
+	}
+	return r.baseLen()
+}
+
+func (r Roster) baseLen() int { return len(r.base.GetStarts()) }
 
 // Size returns what the members add to the size of a group.
-func (r Roster) Size() int { return len(r.GetMembers()) }
+func (r Roster) Size() int {
+	if r.edited != nil {
+		return r.edited.size
+	}
+	return len(r.base.GetMembers())
+}
 
 // Equal reports whether two rosters have the same members in the same order.
-func (r Roster) Equal(other Roster) bool { return bytes.Equal(r.GetMembers(), other.GetMembers()) }
-
-// entry returns the encoding of one member.
-func (r Roster) entry(position int) []byte {
-	entry, _ := protowire.ConsumeBytes(r.GetMembers()[r.GetStarts()[position]+1:])
-	return entry
+func (r Roster) Equal(other Roster) bool {
+	return r.Size() == other.Size() && slices.EqualFunc(r.entries(), other.entries(), bytes.Equal)
 }
 
-// ID returns a member's ID without copying it. It comes first in an entry.
-func (r Roster) ID(position int) []byte {
-	id, _ := protowire.ConsumeBytes(r.entry(position)[1:])
-	return id
+func (r Roster) entries() [][]byte {
+	entries := make([][]byte, 0, r.Len())
+	for _, entry := range r.all() {
+		entries = append(entries, entry)
+	}
+	return entries
 }
 
-// IDs yields the ID of each member, in the order given.
-func (r Roster) IDs() iter.Seq[[]byte] {
-	return func(yield func([]byte) bool) {
-		for position := range r.Len() {
-			if !yield(r.ID(position)) {
+// all yields the position and the entry of each member, in the order given.
+func (r Roster) all() iter.Seq2[int, []byte] {
+	end := r.baseLen()
+	if r.edited != nil {
+		end = r.edited.end
+	}
+	return func(yield func(int, []byte) bool) {
+		for position := range end {
+			if entry := r.Entry(position); entry != nil && !yield(position, entry) {
 				return
 			}
 		}
 	}
 }
 
+// IDs yields the position and the ID of each member, in the order given. Positions can have gaps.
+func (r Roster) IDs() iter.Seq2[int, []byte] {
+	return func(yield func(int, []byte) bool) {
+		for position, entry := range r.all() {
+			if !yield(position, idOf(entry)) {
+				return
+			}
+		}
+	}
+}
+
+// Entry returns the encoding of the member at a position, or nil if nobody is there.
+func (r Roster) Entry(position int) []byte {
+	if r.edited != nil {
+		if entry, changed := r.edited.entries[position]; changed {
+			return entry
+		}
+	}
+	return r.baseEntry(position)
+}
+
+func (r Roster) baseEntry(position int) []byte {
+	if position >= r.baseLen() {
+		return nil
+	}
+	entry, _ := protowire.ConsumeBytes(r.base.GetMembers()[r.base.GetStarts()[position]+1:])
+	return entry
+}
+
+// ID returns a member's ID without copying it, or nil if nobody is at the position.
+func (r Roster) ID(position int) []byte { return idOf(r.Entry(position)) }
+
+// idOf relies on the ID coming first in an entry.
+func idOf(entry []byte) []byte {
+	if entry == nil {
+		return nil
+	}
+	id, _ := protowire.ConsumeBytes(entry[1:])
+	return id
+}
+
 // Member decodes one member.
 func (r Roster) Member(position int) *gmsv1.Member {
 	var member gmsv1.Member
-	if err := proto.Unmarshal(r.entry(position), &member); err != nil {
+	if err := proto.Unmarshal(r.Entry(position), &member); err != nil {
 		panic(err) // We encoded it, and the store has checked its bytes.
 	}
 	return &member
 }
 
-// Rank returns how many members have an ID below user, and whether the next is user.
-func (r Roster) Rank(user string) (rank int, found bool) {
-	rank = sort.Search(r.Len(), func(rank int) bool { return string(r.ID(r.AtRank(rank))) >= user })
-	return rank, rank < r.Len() && string(r.ID(r.AtRank(rank))) == user
-}
-
-// AtRank returns the position of the member who comes at a rank in ID order.
-func (r Roster) AtRank(rank int) int { return int(r.GetById()[rank]) }
-
 // Position returns where a user is in the order given.
 func (r Roster) Position(user string) (position int, found bool) {
-	rank, found := r.Rank(user)
-	if !found {
-		return 0, false
+	if added := r.addedFrom(user); len(added) > 0 && string(r.ID(added[0])) == user {
+		return added[0], true
 	}
-	return r.AtRank(rank), true
+	if rest := r.baseFrom(user); len(rest) > 0 && string(r.ID(int(rest[0]))) == user {
+		return int(rest[0]), true
+	}
+	return 0, false
+}
+
+// Next returns the position of the member with the least ID greater than after.
+func (r Roster) Next(after string) (position int, found bool) {
+	from := after + "\x00"
+	for _, p := range r.baseFrom(from) {
+		if r.Entry(int(p)) != nil {
+			position, found = int(p), true
+			break
+		}
+	}
+	if added := r.addedFrom(from); len(added) > 0 && (!found || bytes.Compare(r.ID(added[0]), r.ID(position)) < 0) {
+		return added[0], true
+	}
+	return position, found
+}
+
+// baseFrom returns the positions in the base, in ID order, of the IDs that are not below id.
+func (r Roster) baseFrom(id string) []uint32 {
+	byID := r.base.GetById()
+	return byID[sort.Search(len(byID), func(i int) bool { return string(idOf(r.baseEntry(int(byID[i])))) >= id }):]
+}
+
+// addedFrom is baseFrom for the members whom edits have added.
+func (r Roster) addedFrom(id string) []int {
+	if r.edited == nil {
+		return nil
+	}
+	added := r.edited.added
+	return added[sort.Search(len(added), func(i int) bool { return string(r.ID(added[i])) >= id }):]
 }
 
 // AppendEncoded appends the members as the fields of a Group, with their affiliation status.
 func (r Roster) AppendEncoded(out []byte, affiliated func(position int) bool) []byte {
 	out = slices.Grow(out, r.Size()+3*r.Len())
-	for position := range r.Len() {
+	for position, entry := range r.all() {
 		if affiliated(position) {
-			out = appendEntry(out, r.entry(position), affiliatedField<<3, 1)
+			out = appendEntry(out, entry, affiliatedField<<3, 1)
 		} else {
-			out = appendEntry(out, r.entry(position))
+			out = appendEntry(out, entry)
 		}
 	}
 	return out
@@ -108,96 +210,44 @@ func appendEntry(out, entry []byte, more ...byte) []byte {
 	return append(append(out, entry...), more...)
 }
 
+// sizeOf returns what an entry adds to the size of a group.
+func sizeOf(entry []byte) int {
+	if entry == nil {
+		return 0
+	}
+	return 1 + protowire.SizeBytes(len(entry))
+}
+
 // encode writes the ID itself, since protobuf promises no order of fields.
 func encode(member *gmsv1.Member) []byte {
 	rest := proto.CloneOf(member)
 	rest.Id, rest.Affiliated = "", false
 	id := protowire.AppendString(protowire.AppendTag(nil, idField, protowire.BytesType), member.GetId())
-	entry, _ := proto.MarshalOptions{Deterministic: true}.MarshalAppend(id, rest) // Only text that is not UTF-8 could fail, and the rules refuse it.
+	// Only text that is not UTF-8 could fail, and the rules refuse it.
+	entry, _ := proto.MarshalOptions{Deterministic: true}.MarshalAppend(id, rest)
 	return entry
 }
 
-// Gone is the new position of a member who was taken out.
-const Gone = -1
-
-// Edited returns the next version. A member who is put in replaces the one with the same ID, or else
-// comes last. moved has the new position of each old member. No other member is decoded.
-func (r Roster) Edited(put []*gmsv1.Member, out []string) (next Roster, moved []int) {
-	entries := make([][]byte, r.Len(), r.Len()+len(put))
-	for position := range entries {
-		entries[position] = r.entry(position)
+// join returns a new base.
+func join(entries [][]byte) Roster {
+	if len(entries) == 0 {
+		return Roster{}
 	}
-	for _, member := range put {
-		if position, found := r.Position(member.GetId()); found {
-			entries[position] = encode(member)
-		} else {
-			entries = append(entries, encode(member))
-		}
-	}
-	for _, user := range out {
-		if position, found := r.Position(user); found {
-			entries[position] = nil
-		}
-	}
-	next, moved = join(entries)
-	if next.Roster != nil {
-		next.ById = next.order(r, moved)
-	}
-	return next, moved[:r.Len()]
-}
-
-// Replaced is Edited for a whole new list.
-func (r Roster) Replaced(members []*gmsv1.Member) (next Roster, moved []int) {
-	next, moved = New(members), slices.Repeat([]int{Gone}, r.Len())
-	for old := range moved {
-		if position, stays := next.Position(string(r.ID(old))); stays {
-			moved[old] = position
-		}
-	}
-	return next, moved
-}
-
-// newVersion starts with the time, so that the history's rosters lie together in the store, in the order in which they are trimmed.
-func newVersion() string { return fmt.Sprintf("%011x%.15s", time.Now().UnixMilli(), rand.Text()) }
-
-// join returns a roster, still without its order, of the entries that are not nil.
-func join(entries [][]byte) (next Roster, positions []int) {
-	size, count := 0, 0
+	size := 0
 	for _, entry := range entries {
-		if entry != nil {
-			size, count = size+1+protowire.SizeBytes(len(entry)), count+1
-		}
+		size += sizeOf(entry)
 	}
-	if count > 0 {
-		next.Roster = &records.Roster{Version: newVersion(), Members: make([]byte, 0, size), Starts: make([]uint32, 0, count)}
+	base := &records.Roster{
+		// The time comes first, so that old rosters lie together in the store, in the order in which they are trimmed.
+		Version: fmt.Sprintf("%011x%.15s", time.Now().UnixMilli(), rand.Text()),
+		Members: make([]byte, 0, size),
+		Starts:  make([]uint32, len(entries)),
+		ById:    make([]uint32, len(entries)),
 	}
-	positions = slices.Repeat([]int{Gone}, len(entries))
 	for i, entry := range entries {
-		if entry != nil {
-			positions[i] = len(next.Starts)
-			next.Starts = append(next.Starts, uint32(len(next.Members)))
-			next.Members = appendEntry(next.Members, entry)
-		}
+		base.Starts[i], base.ById[i] = uint32(len(base.Members)), uint32(i)
+		base.Members = appendEntry(base.Members, entry)
 	}
-	return next, positions
-}
-
-// order merges the newcomers, whose positions follow those of the old members in moved, into the old order.
-func (r Roster) order(old Roster, moved []int) []uint32 {
-	newcomers := slices.SortedFunc(slices.Values(moved[old.Len():]), func(a, b int) int { return bytes.Compare(r.ID(a), r.ID(b)) })
-	byID, rank := make([]uint32, 0, len(r.GetStarts())), 0
-	keepUntil := func(end int) {
-		for ; rank < end; rank++ {
-			if position := moved[old.AtRank(rank)]; position != Gone {
-				byID = append(byID, uint32(position))
-			}
-		}
-	}
-	for _, position := range newcomers {
-		before, _ := old.Rank(string(r.ID(position)))
-		keepUntil(before)
-		byID = append(byID, uint32(position))
-	}
-	keepUntil(old.Len())
-	return byID
+	slices.SortFunc(base.ById, func(a, b uint32) int { return bytes.Compare(idOf(entries[a]), idOf(entries[b])) })
+	return Roster{base: base}
 }

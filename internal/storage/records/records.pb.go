@@ -314,12 +314,14 @@ type Membership struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
 	// The group's ID.
 	Group string `protobuf:"bytes,1,opt,name=group,proto3" json:"group,omitempty"`
-	// The version of its roster. Empty for no members.
+	// The version of its roster: that of a Roster and, after a dot, the number of edits to it. Empty for no members.
 	Roster string `protobuf:"bytes,2,opt,name=roster,proto3" json:"roster,omitempty"`
-	// Bit i, counted from the low bit of the first byte, says whether member i is affiliated. No trailing zero byte.
+	// Bit i, counted from the low bit of the first byte, says whether the member at position i is affiliated. No trailing zero byte.
 	Affiliated []byte `protobuf:"bytes,3,opt,name=affiliated,proto3" json:"affiliated,omitempty"`
 	// The number of members.
-	Count         uint32 `protobuf:"varint,4,opt,name=count,proto3" json:"count,omitempty"`
+	Count uint32 `protobuf:"varint,4,opt,name=count,proto3" json:"count,omitempty"`
+	// The group's owner. Empty in format 1.
+	Owner         string `protobuf:"bytes,5,opt,name=owner,proto3" json:"owner,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -382,7 +384,14 @@ func (x *Membership) GetCount() uint32 {
 	return 0
 }
 
-// One version of a group's member list. It never changes.
+func (x *Membership) GetOwner() string {
+	if x != nil {
+		return x.Owner
+	}
+	return ""
+}
+
+// A group's whole member list at one moment, to which later edits apply. It never changes.
 type Roster struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
 	// Unique, and opaque.
@@ -392,7 +401,9 @@ type Roster struct {
 	// The positions of the members, sorted by their IDs.
 	ById []uint32 `protobuf:"varint,3,rep,packed,name=by_id,json=byId,proto3" json:"by_id,omitempty"`
 	// The offset of each in members.
-	Starts        []uint32 `protobuf:"varint,4,rep,packed,name=starts,proto3" json:"starts,omitempty"`
+	Starts []uint32 `protobuf:"varint,4,rep,packed,name=starts,proto3" json:"starts,omitempty"`
+	// In the history, the edits that were made to it before it was replaced.
+	Edits         []*RosterEdit `protobuf:"bytes,5,rep,name=edits,proto3" json:"edits,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -455,6 +466,114 @@ func (x *Roster) GetStarts() []uint32 {
 	return nil
 }
 
+func (x *Roster) GetEdits() []*RosterEdit {
+	if x != nil {
+		return x.Edits
+	}
+	return nil
+}
+
+// One change to a member list.
+type RosterEdit struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// Members, each encoded as in a Roster. One replaces the member with its ID, or else takes the next position.
+	Put [][]byte `protobuf:"bytes,1,rep,name=put,proto3" json:"put,omitempty"`
+	// The IDs of the members who were taken out. Their positions stay empty.
+	Removed       []string `protobuf:"bytes,2,rep,name=removed,proto3" json:"removed,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *RosterEdit) Reset() {
+	*x = RosterEdit{}
+	mi := &file_mcptt_gms_records_v1_records_proto_msgTypes[6]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *RosterEdit) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*RosterEdit) ProtoMessage() {}
+
+func (x *RosterEdit) ProtoReflect() protoreflect.Message {
+	mi := &file_mcptt_gms_records_v1_records_proto_msgTypes[6]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use RosterEdit.ProtoReflect.Descriptor instead.
+func (*RosterEdit) Descriptor() ([]byte, []int) {
+	return file_mcptt_gms_records_v1_records_proto_rawDescGZIP(), []int{6}
+}
+
+func (x *RosterEdit) GetPut() [][]byte {
+	if x != nil {
+		return x.Put
+	}
+	return nil
+}
+
+func (x *RosterEdit) GetRemoved() []string {
+	if x != nil {
+		return x.Removed
+	}
+	return nil
+}
+
+// A page of the edits that have been made to a group's current Roster.
+type RosterEdits struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// The edits, in order.
+	Edits         []*RosterEdit `protobuf:"bytes,1,rep,name=edits,proto3" json:"edits,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *RosterEdits) Reset() {
+	*x = RosterEdits{}
+	mi := &file_mcptt_gms_records_v1_records_proto_msgTypes[7]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *RosterEdits) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*RosterEdits) ProtoMessage() {}
+
+func (x *RosterEdits) ProtoReflect() protoreflect.Message {
+	mi := &file_mcptt_gms_records_v1_records_proto_msgTypes[7]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use RosterEdits.ProtoReflect.Descriptor instead.
+func (*RosterEdits) Descriptor() ([]byte, []int) {
+	return file_mcptt_gms_records_v1_records_proto_rawDescGZIP(), []int{7}
+}
+
+func (x *RosterEdits) GetEdits() []*RosterEdit {
+	if x != nil {
+		return x.Edits
+	}
+	return nil
+}
+
 // An entry of the history.
 type Event struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
@@ -490,7 +609,7 @@ type Event struct {
 
 func (x *Event) Reset() {
 	*x = Event{}
-	mi := &file_mcptt_gms_records_v1_records_proto_msgTypes[6]
+	mi := &file_mcptt_gms_records_v1_records_proto_msgTypes[8]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -502,7 +621,7 @@ func (x *Event) String() string {
 func (*Event) ProtoMessage() {}
 
 func (x *Event) ProtoReflect() protoreflect.Message {
-	mi := &file_mcptt_gms_records_v1_records_proto_msgTypes[6]
+	mi := &file_mcptt_gms_records_v1_records_proto_msgTypes[8]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -515,7 +634,7 @@ func (x *Event) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Event.ProtoReflect.Descriptor instead.
 func (*Event) Descriptor() ([]byte, []int) {
-	return file_mcptt_gms_records_v1_records_proto_rawDescGZIP(), []int{6}
+	return file_mcptt_gms_records_v1_records_proto_rawDescGZIP(), []int{8}
 }
 
 func (x *Event) GetSequence() uint64 {
@@ -624,7 +743,7 @@ type Previous struct {
 
 func (x *Previous) Reset() {
 	*x = Previous{}
-	mi := &file_mcptt_gms_records_v1_records_proto_msgTypes[7]
+	mi := &file_mcptt_gms_records_v1_records_proto_msgTypes[9]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -636,7 +755,7 @@ func (x *Previous) String() string {
 func (*Previous) ProtoMessage() {}
 
 func (x *Previous) ProtoReflect() protoreflect.Message {
-	mi := &file_mcptt_gms_records_v1_records_proto_msgTypes[7]
+	mi := &file_mcptt_gms_records_v1_records_proto_msgTypes[9]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -649,7 +768,7 @@ func (x *Previous) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Previous.ProtoReflect.Descriptor instead.
 func (*Previous) Descriptor() ([]byte, []int) {
-	return file_mcptt_gms_records_v1_records_proto_rawDescGZIP(), []int{7}
+	return file_mcptt_gms_records_v1_records_proto_rawDescGZIP(), []int{9}
 }
 
 func (x *Previous) GetFields() []int32 {
@@ -694,7 +813,7 @@ type Segment struct {
 
 func (x *Segment) Reset() {
 	*x = Segment{}
-	mi := &file_mcptt_gms_records_v1_records_proto_msgTypes[8]
+	mi := &file_mcptt_gms_records_v1_records_proto_msgTypes[10]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -706,7 +825,7 @@ func (x *Segment) String() string {
 func (*Segment) ProtoMessage() {}
 
 func (x *Segment) ProtoReflect() protoreflect.Message {
-	mi := &file_mcptt_gms_records_v1_records_proto_msgTypes[8]
+	mi := &file_mcptt_gms_records_v1_records_proto_msgTypes[10]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -719,7 +838,7 @@ func (x *Segment) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Segment.ProtoReflect.Descriptor instead.
 func (*Segment) Descriptor() ([]byte, []int) {
-	return file_mcptt_gms_records_v1_records_proto_rawDescGZIP(), []int{8}
+	return file_mcptt_gms_records_v1_records_proto_rawDescGZIP(), []int{10}
 }
 
 func (x *Segment) GetAfter() uint64 {
@@ -783,7 +902,7 @@ type Log struct {
 
 func (x *Log) Reset() {
 	*x = Log{}
-	mi := &file_mcptt_gms_records_v1_records_proto_msgTypes[9]
+	mi := &file_mcptt_gms_records_v1_records_proto_msgTypes[11]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -795,7 +914,7 @@ func (x *Log) String() string {
 func (*Log) ProtoMessage() {}
 
 func (x *Log) ProtoReflect() protoreflect.Message {
-	mi := &file_mcptt_gms_records_v1_records_proto_msgTypes[9]
+	mi := &file_mcptt_gms_records_v1_records_proto_msgTypes[11]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -808,7 +927,7 @@ func (x *Log) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Log.ProtoReflect.Descriptor instead.
 func (*Log) Descriptor() ([]byte, []int) {
-	return file_mcptt_gms_records_v1_records_proto_rawDescGZIP(), []int{9}
+	return file_mcptt_gms_records_v1_records_proto_rawDescGZIP(), []int{11}
 }
 
 func (x *Log) GetLast() uint64 {
@@ -861,7 +980,7 @@ type Receipt struct {
 
 func (x *Receipt) Reset() {
 	*x = Receipt{}
-	mi := &file_mcptt_gms_records_v1_records_proto_msgTypes[10]
+	mi := &file_mcptt_gms_records_v1_records_proto_msgTypes[12]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -873,7 +992,7 @@ func (x *Receipt) String() string {
 func (*Receipt) ProtoMessage() {}
 
 func (x *Receipt) ProtoReflect() protoreflect.Message {
-	mi := &file_mcptt_gms_records_v1_records_proto_msgTypes[10]
+	mi := &file_mcptt_gms_records_v1_records_proto_msgTypes[12]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -886,7 +1005,7 @@ func (x *Receipt) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Receipt.ProtoReflect.Descriptor instead.
 func (*Receipt) Descriptor() ([]byte, []int) {
-	return file_mcptt_gms_records_v1_records_proto_rawDescGZIP(), []int{10}
+	return file_mcptt_gms_records_v1_records_proto_rawDescGZIP(), []int{12}
 }
 
 func (x *Receipt) GetFingerprint() []byte {
@@ -923,7 +1042,7 @@ type Identifiers struct {
 
 func (x *Identifiers) Reset() {
 	*x = Identifiers{}
-	mi := &file_mcptt_gms_records_v1_records_proto_msgTypes[11]
+	mi := &file_mcptt_gms_records_v1_records_proto_msgTypes[13]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -935,7 +1054,7 @@ func (x *Identifiers) String() string {
 func (*Identifiers) ProtoMessage() {}
 
 func (x *Identifiers) ProtoReflect() protoreflect.Message {
-	mi := &file_mcptt_gms_records_v1_records_proto_msgTypes[11]
+	mi := &file_mcptt_gms_records_v1_records_proto_msgTypes[13]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -948,7 +1067,7 @@ func (x *Identifiers) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Identifiers.ProtoReflect.Descriptor instead.
 func (*Identifiers) Descriptor() ([]byte, []int) {
-	return file_mcptt_gms_records_v1_records_proto_rawDescGZIP(), []int{11}
+	return file_mcptt_gms_records_v1_records_proto_rawDescGZIP(), []int{13}
 }
 
 func (x *Identifiers) GetLayer2GroupId() string {
@@ -980,7 +1099,7 @@ type Release struct {
 
 func (x *Release) Reset() {
 	*x = Release{}
-	mi := &file_mcptt_gms_records_v1_records_proto_msgTypes[12]
+	mi := &file_mcptt_gms_records_v1_records_proto_msgTypes[14]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -992,7 +1111,7 @@ func (x *Release) String() string {
 func (*Release) ProtoMessage() {}
 
 func (x *Release) ProtoReflect() protoreflect.Message {
-	mi := &file_mcptt_gms_records_v1_records_proto_msgTypes[12]
+	mi := &file_mcptt_gms_records_v1_records_proto_msgTypes[14]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1005,7 +1124,7 @@ func (x *Release) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Release.ProtoReflect.Descriptor instead.
 func (*Release) Descriptor() ([]byte, []int) {
-	return file_mcptt_gms_records_v1_records_proto_rawDescGZIP(), []int{12}
+	return file_mcptt_gms_records_v1_records_proto_rawDescGZIP(), []int{14}
 }
 
 func (x *Release) GetGroup() string {
@@ -1046,7 +1165,7 @@ type Lease struct {
 
 func (x *Lease) Reset() {
 	*x = Lease{}
-	mi := &file_mcptt_gms_records_v1_records_proto_msgTypes[13]
+	mi := &file_mcptt_gms_records_v1_records_proto_msgTypes[15]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1058,7 +1177,7 @@ func (x *Lease) String() string {
 func (*Lease) ProtoMessage() {}
 
 func (x *Lease) ProtoReflect() protoreflect.Message {
-	mi := &file_mcptt_gms_records_v1_records_proto_msgTypes[13]
+	mi := &file_mcptt_gms_records_v1_records_proto_msgTypes[15]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1071,7 +1190,7 @@ func (x *Lease) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Lease.ProtoReflect.Descriptor instead.
 func (*Lease) Descriptor() ([]byte, []int) {
-	return file_mcptt_gms_records_v1_records_proto_rawDescGZIP(), []int{13}
+	return file_mcptt_gms_records_v1_records_proto_rawDescGZIP(), []int{15}
 }
 
 func (x *Lease) GetClient() string {
@@ -1115,7 +1234,7 @@ type PoolPosition struct {
 
 func (x *PoolPosition) Reset() {
 	*x = PoolPosition{}
-	mi := &file_mcptt_gms_records_v1_records_proto_msgTypes[14]
+	mi := &file_mcptt_gms_records_v1_records_proto_msgTypes[16]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1127,7 +1246,7 @@ func (x *PoolPosition) String() string {
 func (*PoolPosition) ProtoMessage() {}
 
 func (x *PoolPosition) ProtoReflect() protoreflect.Message {
-	mi := &file_mcptt_gms_records_v1_records_proto_msgTypes[14]
+	mi := &file_mcptt_gms_records_v1_records_proto_msgTypes[16]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1140,7 +1259,7 @@ func (x *PoolPosition) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use PoolPosition.ProtoReflect.Descriptor instead.
 func (*PoolPosition) Descriptor() ([]byte, []int) {
-	return file_mcptt_gms_records_v1_records_proto_rawDescGZIP(), []int{14}
+	return file_mcptt_gms_records_v1_records_proto_rawDescGZIP(), []int{16}
 }
 
 func (x *PoolPosition) GetNext() uint64 {
@@ -1168,7 +1287,7 @@ type Peer struct {
 
 func (x *Peer) Reset() {
 	*x = Peer{}
-	mi := &file_mcptt_gms_records_v1_records_proto_msgTypes[15]
+	mi := &file_mcptt_gms_records_v1_records_proto_msgTypes[17]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1180,7 +1299,7 @@ func (x *Peer) String() string {
 func (*Peer) ProtoMessage() {}
 
 func (x *Peer) ProtoReflect() protoreflect.Message {
-	mi := &file_mcptt_gms_records_v1_records_proto_msgTypes[15]
+	mi := &file_mcptt_gms_records_v1_records_proto_msgTypes[17]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1193,7 +1312,7 @@ func (x *Peer) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Peer.ProtoReflect.Descriptor instead.
 func (*Peer) Descriptor() ([]byte, []int) {
-	return file_mcptt_gms_records_v1_records_proto_rawDescGZIP(), []int{15}
+	return file_mcptt_gms_records_v1_records_proto_rawDescGZIP(), []int{17}
 }
 
 func (x *Peer) GetCard() *v1.Card {
@@ -1216,7 +1335,7 @@ type Hold struct {
 
 func (x *Hold) Reset() {
 	*x = Hold{}
-	mi := &file_mcptt_gms_records_v1_records_proto_msgTypes[16]
+	mi := &file_mcptt_gms_records_v1_records_proto_msgTypes[18]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1228,7 +1347,7 @@ func (x *Hold) String() string {
 func (*Hold) ProtoMessage() {}
 
 func (x *Hold) ProtoReflect() protoreflect.Message {
-	mi := &file_mcptt_gms_records_v1_records_proto_msgTypes[16]
+	mi := &file_mcptt_gms_records_v1_records_proto_msgTypes[18]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1241,7 +1360,7 @@ func (x *Hold) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Hold.ProtoReflect.Descriptor instead.
 func (*Hold) Descriptor() ([]byte, []int) {
-	return file_mcptt_gms_records_v1_records_proto_rawDescGZIP(), []int{16}
+	return file_mcptt_gms_records_v1_records_proto_rawDescGZIP(), []int{18}
 }
 
 func (x *Hold) GetGroups() []string {
@@ -1271,7 +1390,7 @@ type Answered struct {
 
 func (x *Answered) Reset() {
 	*x = Answered{}
-	mi := &file_mcptt_gms_records_v1_records_proto_msgTypes[17]
+	mi := &file_mcptt_gms_records_v1_records_proto_msgTypes[19]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1283,7 +1402,7 @@ func (x *Answered) String() string {
 func (*Answered) ProtoMessage() {}
 
 func (x *Answered) ProtoReflect() protoreflect.Message {
-	mi := &file_mcptt_gms_records_v1_records_proto_msgTypes[17]
+	mi := &file_mcptt_gms_records_v1_records_proto_msgTypes[19]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1296,7 +1415,7 @@ func (x *Answered) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Answered.ProtoReflect.Descriptor instead.
 func (*Answered) Descriptor() ([]byte, []int) {
-	return file_mcptt_gms_records_v1_records_proto_rawDescGZIP(), []int{17}
+	return file_mcptt_gms_records_v1_records_proto_rawDescGZIP(), []int{19}
 }
 
 func (x *Answered) GetGroup() string {
@@ -1327,14 +1446,16 @@ type Token struct {
 	// When it was revoked, if it was.
 	RevokeTime *timestamppb.Timestamp `protobuf:"bytes,5,opt,name=revoke_time,json=revokeTime,proto3" json:"revoke_time,omitempty"`
 	// The ID of the key that signed it.
-	SigningKey    string `protobuf:"bytes,6,opt,name=signing_key,json=signingKey,proto3" json:"signing_key,omitempty"`
+	SigningKey string `protobuf:"bytes,6,opt,name=signing_key,json=signingKey,proto3" json:"signing_key,omitempty"`
+	// The agencies to which it is limited, if any.
+	Owners        []string `protobuf:"bytes,7,rep,name=owners,proto3" json:"owners,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
 
 func (x *Token) Reset() {
 	*x = Token{}
-	mi := &file_mcptt_gms_records_v1_records_proto_msgTypes[18]
+	mi := &file_mcptt_gms_records_v1_records_proto_msgTypes[20]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1346,7 +1467,7 @@ func (x *Token) String() string {
 func (*Token) ProtoMessage() {}
 
 func (x *Token) ProtoReflect() protoreflect.Message {
-	mi := &file_mcptt_gms_records_v1_records_proto_msgTypes[18]
+	mi := &file_mcptt_gms_records_v1_records_proto_msgTypes[20]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1359,7 +1480,7 @@ func (x *Token) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Token.ProtoReflect.Descriptor instead.
 func (*Token) Descriptor() ([]byte, []int) {
-	return file_mcptt_gms_records_v1_records_proto_rawDescGZIP(), []int{18}
+	return file_mcptt_gms_records_v1_records_proto_rawDescGZIP(), []int{20}
 }
 
 func (x *Token) GetUser() string {
@@ -1404,6 +1525,13 @@ func (x *Token) GetSigningKey() string {
 	return ""
 }
 
+func (x *Token) GetOwners() []string {
+	if x != nil {
+		return x.Owners
+	}
+	return nil
+}
+
 // A user's profile.
 type Profile struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
@@ -1415,7 +1543,7 @@ type Profile struct {
 
 func (x *Profile) Reset() {
 	*x = Profile{}
-	mi := &file_mcptt_gms_records_v1_records_proto_msgTypes[19]
+	mi := &file_mcptt_gms_records_v1_records_proto_msgTypes[21]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1427,7 +1555,7 @@ func (x *Profile) String() string {
 func (*Profile) ProtoMessage() {}
 
 func (x *Profile) ProtoReflect() protoreflect.Message {
-	mi := &file_mcptt_gms_records_v1_records_proto_msgTypes[19]
+	mi := &file_mcptt_gms_records_v1_records_proto_msgTypes[21]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1440,7 +1568,7 @@ func (x *Profile) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Profile.ProtoReflect.Descriptor instead.
 func (*Profile) Descriptor() ([]byte, []int) {
-	return file_mcptt_gms_records_v1_records_proto_rawDescGZIP(), []int{19}
+	return file_mcptt_gms_records_v1_records_proto_rawDescGZIP(), []int{21}
 }
 
 func (x *Profile) GetSettings() *v1.User {
@@ -1461,7 +1589,7 @@ type Policy struct {
 
 func (x *Policy) Reset() {
 	*x = Policy{}
-	mi := &file_mcptt_gms_records_v1_records_proto_msgTypes[20]
+	mi := &file_mcptt_gms_records_v1_records_proto_msgTypes[22]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1473,7 +1601,7 @@ func (x *Policy) String() string {
 func (*Policy) ProtoMessage() {}
 
 func (x *Policy) ProtoReflect() protoreflect.Message {
-	mi := &file_mcptt_gms_records_v1_records_proto_msgTypes[20]
+	mi := &file_mcptt_gms_records_v1_records_proto_msgTypes[22]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1486,7 +1614,7 @@ func (x *Policy) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Policy.ProtoReflect.Descriptor instead.
 func (*Policy) Descriptor() ([]byte, []int) {
-	return file_mcptt_gms_records_v1_records_proto_rawDescGZIP(), []int{20}
+	return file_mcptt_gms_records_v1_records_proto_rawDescGZIP(), []int{22}
 }
 
 func (x *Policy) GetSettings() *v1.Policy {
@@ -1523,7 +1651,7 @@ const file_mcptt_gms_records_v1_records_proto_rawDesc = "" +
 	"\tformation\x18\x06 \x01(\tR\tformation\x12\x18\n" +
 	"\agranted\x18\a \x01(\bR\agranted\x12#\n" +
 	"\rdocument_name\x18\b \x01(\tR\fdocumentName\x12\x18\n" +
-	"\acreator\x18\t \x01(\tR\acreator\"p\n" +
+	"\acreator\x18\t \x01(\tR\acreator\"\x86\x01\n" +
 	"\n" +
 	"Membership\x12\x14\n" +
 	"\x05group\x18\x01 \x01(\tR\x05group\x12\x16\n" +
@@ -1531,12 +1659,20 @@ const file_mcptt_gms_records_v1_records_proto_rawDesc = "" +
 	"\n" +
 	"affiliated\x18\x03 \x01(\fR\n" +
 	"affiliated\x12\x14\n" +
-	"\x05count\x18\x04 \x01(\rR\x05count\"i\n" +
+	"\x05count\x18\x04 \x01(\rR\x05count\x12\x14\n" +
+	"\x05owner\x18\x05 \x01(\tR\x05owner\"\xa1\x01\n" +
 	"\x06Roster\x12\x18\n" +
 	"\aversion\x18\x01 \x01(\tR\aversion\x12\x18\n" +
 	"\amembers\x18\x02 \x01(\fR\amembers\x12\x13\n" +
 	"\x05by_id\x18\x03 \x03(\rR\x04byId\x12\x16\n" +
-	"\x06starts\x18\x04 \x03(\rR\x06starts\"\x88\x05\n" +
+	"\x06starts\x18\x04 \x03(\rR\x06starts\x126\n" +
+	"\x05edits\x18\x05 \x03(\v2 .mcptt.gms.records.v1.RosterEditR\x05edits\"8\n" +
+	"\n" +
+	"RosterEdit\x12\x10\n" +
+	"\x03put\x18\x01 \x03(\fR\x03put\x12\x18\n" +
+	"\aremoved\x18\x02 \x03(\tR\aremoved\"E\n" +
+	"\vRosterEdits\x126\n" +
+	"\x05edits\x18\x01 \x03(\v2 .mcptt.gms.records.v1.RosterEditR\x05edits\"\x88\x05\n" +
 	"\x05Event\x12\x1a\n" +
 	"\bsequence\x18\x01 \x01(\x04R\bsequence\x12,\n" +
 	"\x04type\x18\x02 \x01(\x0e2\x18.mcptt.gms.v1.Event.TypeR\x04type\x12.\n" +
@@ -1600,7 +1736,7 @@ const file_mcptt_gms_records_v1_records_proto_rawDesc = "" +
 	"\x04time\x18\x02 \x01(\v2\x1a.google.protobuf.TimestampR\x04time\"W\n" +
 	"\bAnswered\x12\x14\n" +
 	"\x05group\x18\x01 \x01(\tR\x05group\x125\n" +
-	"\bend_time\x18\x02 \x01(\v2\x1a.google.protobuf.TimestampR\aendTime\"\x87\x02\n" +
+	"\bend_time\x18\x02 \x01(\v2\x1a.google.protobuf.TimestampR\aendTime\"\x9f\x02\n" +
 	"\x05Token\x12\x12\n" +
 	"\x04user\x18\x01 \x01(\tR\x04user\x12\x12\n" +
 	"\x04role\x18\x02 \x01(\tR\x04role\x12;\n" +
@@ -1611,7 +1747,8 @@ const file_mcptt_gms_records_v1_records_proto_rawDesc = "" +
 	"\vrevoke_time\x18\x05 \x01(\v2\x1a.google.protobuf.TimestampR\n" +
 	"revokeTime\x12\x1f\n" +
 	"\vsigning_key\x18\x06 \x01(\tR\n" +
-	"signingKey\"9\n" +
+	"signingKey\x12\x16\n" +
+	"\x06owners\x18\a \x03(\tR\x06owners\"9\n" +
 	"\aProfile\x12.\n" +
 	"\bsettings\x18\x01 \x01(\v2\x12.mcptt.gms.v1.UserR\bsettings\":\n" +
 	"\x06Policy\x120\n" +
@@ -1629,7 +1766,7 @@ func file_mcptt_gms_records_v1_records_proto_rawDescGZIP() []byte {
 	return file_mcptt_gms_records_v1_records_proto_rawDescData
 }
 
-var file_mcptt_gms_records_v1_records_proto_msgTypes = make([]protoimpl.MessageInfo, 22)
+var file_mcptt_gms_records_v1_records_proto_msgTypes = make([]protoimpl.MessageInfo, 24)
 var file_mcptt_gms_records_v1_records_proto_goTypes = []any{
 	(*Meta)(nil),                  // 0: mcptt.gms.records.v1.Meta
 	(*System)(nil),                // 1: mcptt.gms.records.v1.System
@@ -1637,63 +1774,67 @@ var file_mcptt_gms_records_v1_records_proto_goTypes = []any{
 	(*Group)(nil),                 // 3: mcptt.gms.records.v1.Group
 	(*Membership)(nil),            // 4: mcptt.gms.records.v1.Membership
 	(*Roster)(nil),                // 5: mcptt.gms.records.v1.Roster
-	(*Event)(nil),                 // 6: mcptt.gms.records.v1.Event
-	(*Previous)(nil),              // 7: mcptt.gms.records.v1.Previous
-	(*Segment)(nil),               // 8: mcptt.gms.records.v1.Segment
-	(*Log)(nil),                   // 9: mcptt.gms.records.v1.Log
-	(*Receipt)(nil),               // 10: mcptt.gms.records.v1.Receipt
-	(*Identifiers)(nil),           // 11: mcptt.gms.records.v1.Identifiers
-	(*Release)(nil),               // 12: mcptt.gms.records.v1.Release
-	(*Lease)(nil),                 // 13: mcptt.gms.records.v1.Lease
-	(*PoolPosition)(nil),          // 14: mcptt.gms.records.v1.PoolPosition
-	(*Peer)(nil),                  // 15: mcptt.gms.records.v1.Peer
-	(*Hold)(nil),                  // 16: mcptt.gms.records.v1.Hold
-	(*Answered)(nil),              // 17: mcptt.gms.records.v1.Answered
-	(*Token)(nil),                 // 18: mcptt.gms.records.v1.Token
-	(*Profile)(nil),               // 19: mcptt.gms.records.v1.Profile
-	(*Policy)(nil),                // 20: mcptt.gms.records.v1.Policy
-	nil,                           // 21: mcptt.gms.records.v1.Event.DetailsEntry
-	(*timestamppb.Timestamp)(nil), // 22: google.protobuf.Timestamp
-	(*v1.Group)(nil),              // 23: mcptt.gms.v1.Group
-	(v1.Event_Type)(0),            // 24: mcptt.gms.v1.Event.Type
-	(*v1.User)(nil),               // 25: mcptt.gms.v1.User
-	(*v1.Card)(nil),               // 26: mcptt.gms.v1.Card
-	(*v1.Policy)(nil),             // 27: mcptt.gms.v1.Policy
+	(*RosterEdit)(nil),            // 6: mcptt.gms.records.v1.RosterEdit
+	(*RosterEdits)(nil),           // 7: mcptt.gms.records.v1.RosterEdits
+	(*Event)(nil),                 // 8: mcptt.gms.records.v1.Event
+	(*Previous)(nil),              // 9: mcptt.gms.records.v1.Previous
+	(*Segment)(nil),               // 10: mcptt.gms.records.v1.Segment
+	(*Log)(nil),                   // 11: mcptt.gms.records.v1.Log
+	(*Receipt)(nil),               // 12: mcptt.gms.records.v1.Receipt
+	(*Identifiers)(nil),           // 13: mcptt.gms.records.v1.Identifiers
+	(*Release)(nil),               // 14: mcptt.gms.records.v1.Release
+	(*Lease)(nil),                 // 15: mcptt.gms.records.v1.Lease
+	(*PoolPosition)(nil),          // 16: mcptt.gms.records.v1.PoolPosition
+	(*Peer)(nil),                  // 17: mcptt.gms.records.v1.Peer
+	(*Hold)(nil),                  // 18: mcptt.gms.records.v1.Hold
+	(*Answered)(nil),              // 19: mcptt.gms.records.v1.Answered
+	(*Token)(nil),                 // 20: mcptt.gms.records.v1.Token
+	(*Profile)(nil),               // 21: mcptt.gms.records.v1.Profile
+	(*Policy)(nil),                // 22: mcptt.gms.records.v1.Policy
+	nil,                           // 23: mcptt.gms.records.v1.Event.DetailsEntry
+	(*timestamppb.Timestamp)(nil), // 24: google.protobuf.Timestamp
+	(*v1.Group)(nil),              // 25: mcptt.gms.v1.Group
+	(v1.Event_Type)(0),            // 26: mcptt.gms.v1.Event.Type
+	(*v1.User)(nil),               // 27: mcptt.gms.v1.User
+	(*v1.Card)(nil),               // 28: mcptt.gms.v1.Card
+	(*v1.Policy)(nil),             // 29: mcptt.gms.v1.Policy
 }
 var file_mcptt_gms_records_v1_records_proto_depIdxs = []int32{
-	22, // 0: mcptt.gms.records.v1.Meta.restore_time:type_name -> google.protobuf.Timestamp
-	23, // 1: mcptt.gms.records.v1.Group.settings:type_name -> mcptt.gms.v1.Group
+	24, // 0: mcptt.gms.records.v1.Meta.restore_time:type_name -> google.protobuf.Timestamp
+	25, // 1: mcptt.gms.records.v1.Group.settings:type_name -> mcptt.gms.v1.Group
 	4,  // 2: mcptt.gms.records.v1.Group.membership:type_name -> mcptt.gms.records.v1.Membership
-	11, // 3: mcptt.gms.records.v1.Group.avoid:type_name -> mcptt.gms.records.v1.Identifiers
-	24, // 4: mcptt.gms.records.v1.Event.type:type_name -> mcptt.gms.v1.Event.Type
-	22, // 5: mcptt.gms.records.v1.Event.time:type_name -> google.protobuf.Timestamp
-	23, // 6: mcptt.gms.records.v1.Event.group:type_name -> mcptt.gms.v1.Group
-	4,  // 7: mcptt.gms.records.v1.Event.before:type_name -> mcptt.gms.records.v1.Membership
-	4,  // 8: mcptt.gms.records.v1.Event.after:type_name -> mcptt.gms.records.v1.Membership
-	7,  // 9: mcptt.gms.records.v1.Event.previous:type_name -> mcptt.gms.records.v1.Previous
-	25, // 10: mcptt.gms.records.v1.Event.user:type_name -> mcptt.gms.v1.User
-	21, // 11: mcptt.gms.records.v1.Event.details:type_name -> mcptt.gms.records.v1.Event.DetailsEntry
-	23, // 12: mcptt.gms.records.v1.Previous.group:type_name -> mcptt.gms.v1.Group
-	25, // 13: mcptt.gms.records.v1.Previous.user:type_name -> mcptt.gms.v1.User
-	22, // 14: mcptt.gms.records.v1.Log.start_time:type_name -> google.protobuf.Timestamp
-	22, // 15: mcptt.gms.records.v1.Log.status_start_time:type_name -> google.protobuf.Timestamp
-	22, // 16: mcptt.gms.records.v1.Receipt.time:type_name -> google.protobuf.Timestamp
-	22, // 17: mcptt.gms.records.v1.Release.draw_time:type_name -> google.protobuf.Timestamp
-	11, // 18: mcptt.gms.records.v1.Lease.identifiers:type_name -> mcptt.gms.records.v1.Identifiers
-	22, // 19: mcptt.gms.records.v1.Lease.rest_end_time:type_name -> google.protobuf.Timestamp
-	26, // 20: mcptt.gms.records.v1.Peer.card:type_name -> mcptt.gms.v1.Card
-	22, // 21: mcptt.gms.records.v1.Hold.time:type_name -> google.protobuf.Timestamp
-	22, // 22: mcptt.gms.records.v1.Answered.end_time:type_name -> google.protobuf.Timestamp
-	22, // 23: mcptt.gms.records.v1.Token.create_time:type_name -> google.protobuf.Timestamp
-	22, // 24: mcptt.gms.records.v1.Token.expire_time:type_name -> google.protobuf.Timestamp
-	22, // 25: mcptt.gms.records.v1.Token.revoke_time:type_name -> google.protobuf.Timestamp
-	25, // 26: mcptt.gms.records.v1.Profile.settings:type_name -> mcptt.gms.v1.User
-	27, // 27: mcptt.gms.records.v1.Policy.settings:type_name -> mcptt.gms.v1.Policy
-	28, // [28:28] is the sub-list for method output_type
-	28, // [28:28] is the sub-list for method input_type
-	28, // [28:28] is the sub-list for extension type_name
-	28, // [28:28] is the sub-list for extension extendee
-	0,  // [0:28] is the sub-list for field type_name
+	13, // 3: mcptt.gms.records.v1.Group.avoid:type_name -> mcptt.gms.records.v1.Identifiers
+	6,  // 4: mcptt.gms.records.v1.Roster.edits:type_name -> mcptt.gms.records.v1.RosterEdit
+	6,  // 5: mcptt.gms.records.v1.RosterEdits.edits:type_name -> mcptt.gms.records.v1.RosterEdit
+	26, // 6: mcptt.gms.records.v1.Event.type:type_name -> mcptt.gms.v1.Event.Type
+	24, // 7: mcptt.gms.records.v1.Event.time:type_name -> google.protobuf.Timestamp
+	25, // 8: mcptt.gms.records.v1.Event.group:type_name -> mcptt.gms.v1.Group
+	4,  // 9: mcptt.gms.records.v1.Event.before:type_name -> mcptt.gms.records.v1.Membership
+	4,  // 10: mcptt.gms.records.v1.Event.after:type_name -> mcptt.gms.records.v1.Membership
+	9,  // 11: mcptt.gms.records.v1.Event.previous:type_name -> mcptt.gms.records.v1.Previous
+	27, // 12: mcptt.gms.records.v1.Event.user:type_name -> mcptt.gms.v1.User
+	23, // 13: mcptt.gms.records.v1.Event.details:type_name -> mcptt.gms.records.v1.Event.DetailsEntry
+	25, // 14: mcptt.gms.records.v1.Previous.group:type_name -> mcptt.gms.v1.Group
+	27, // 15: mcptt.gms.records.v1.Previous.user:type_name -> mcptt.gms.v1.User
+	24, // 16: mcptt.gms.records.v1.Log.start_time:type_name -> google.protobuf.Timestamp
+	24, // 17: mcptt.gms.records.v1.Log.status_start_time:type_name -> google.protobuf.Timestamp
+	24, // 18: mcptt.gms.records.v1.Receipt.time:type_name -> google.protobuf.Timestamp
+	24, // 19: mcptt.gms.records.v1.Release.draw_time:type_name -> google.protobuf.Timestamp
+	13, // 20: mcptt.gms.records.v1.Lease.identifiers:type_name -> mcptt.gms.records.v1.Identifiers
+	24, // 21: mcptt.gms.records.v1.Lease.rest_end_time:type_name -> google.protobuf.Timestamp
+	28, // 22: mcptt.gms.records.v1.Peer.card:type_name -> mcptt.gms.v1.Card
+	24, // 23: mcptt.gms.records.v1.Hold.time:type_name -> google.protobuf.Timestamp
+	24, // 24: mcptt.gms.records.v1.Answered.end_time:type_name -> google.protobuf.Timestamp
+	24, // 25: mcptt.gms.records.v1.Token.create_time:type_name -> google.protobuf.Timestamp
+	24, // 26: mcptt.gms.records.v1.Token.expire_time:type_name -> google.protobuf.Timestamp
+	24, // 27: mcptt.gms.records.v1.Token.revoke_time:type_name -> google.protobuf.Timestamp
+	27, // 28: mcptt.gms.records.v1.Profile.settings:type_name -> mcptt.gms.v1.User
+	29, // 29: mcptt.gms.records.v1.Policy.settings:type_name -> mcptt.gms.v1.Policy
+	30, // [30:30] is the sub-list for method output_type
+	30, // [30:30] is the sub-list for method input_type
+	30, // [30:30] is the sub-list for extension type_name
+	30, // [30:30] is the sub-list for extension extendee
+	0,  // [0:30] is the sub-list for field type_name
 }
 
 func init() { file_mcptt_gms_records_v1_records_proto_init() }
@@ -1701,14 +1842,14 @@ func file_mcptt_gms_records_v1_records_proto_init() {
 	if File_mcptt_gms_records_v1_records_proto != nil {
 		return
 	}
-	file_mcptt_gms_records_v1_records_proto_msgTypes[9].OneofWrappers = []any{}
+	file_mcptt_gms_records_v1_records_proto_msgTypes[11].OneofWrappers = []any{}
 	type x struct{}
 	out := protoimpl.TypeBuilder{
 		File: protoimpl.DescBuilder{
 			GoPackagePath: reflect.TypeOf(x{}).PkgPath(),
 			RawDescriptor: unsafe.Slice(unsafe.StringData(file_mcptt_gms_records_v1_records_proto_rawDesc), len(file_mcptt_gms_records_v1_records_proto_rawDesc)),
 			NumEnums:      0,
-			NumMessages:   22,
+			NumMessages:   24,
 			NumExtensions: 0,
 			NumServices:   0,
 		},

@@ -26,18 +26,20 @@ type bench struct {
 	groups         int
 	watchers       int
 	largest        int
+	events         int
 	kamailioConfig string
 	report         report
 }
 
 func main() {
 	b := &bench{report: report{out: os.Stdout}}
-	only := flag.String("only", "", "measure only the rows that match this `REGEXP`; their names start with bbolt/, etcd/ or growth/")
+	only := flag.String("only", "", "measure only the rows that match this `REGEXP`; their names start with bbolt/, etcd/, history/ or growth/")
 	flag.IntVar(&b.rounds, "rounds", 15, "turns for each side, of which the median is reported")
 	flag.DurationVar(&b.round, "round", time.Second/2, "length of a turn")
 	flag.IntVar(&b.groups, "groups", 2000, "groups of 50 members")
 	flag.IntVar(&b.watchers, "watchers", 10_000, "watchers, and members of the large group")
 	flag.IntVar(&b.largest, "largest", 100_000, "groups at the largest size; the middle one has a fifth")
+	flag.IntVar(&b.events, "events", 1_000_000, "events in the history that is searched")
 	if reference := os.Getenv("GMS_REFERENCE_DIR"); reference != "" {
 		b.kamailioConfig = filepath.Join(reference, "peers", "kamailio-xcap.cfg")
 	}
@@ -78,6 +80,9 @@ func (b *bench) run(ctx context.Context) (err error) {
 		if err := b.compare(ctx, backEnd); err != nil {
 			return fmt.Errorf("on %s: %w", backEnd, err)
 		}
+	}
+	if err := b.measureHistory(ctx); err != nil {
+		return fmt.Errorf("the history: %w", err)
 	}
 	return b.grow(ctx)
 }

@@ -25,11 +25,11 @@ func (p Program) history() *cobra.Command {
 		Example: `  gms history --last 20
   gms history fire-1 --since 14:00 --exclude-status
   gms history --user engine-7 --since "3d ago"
-  gms history --include-users --include-system`,
+  gms history --include-users --include-system --export audit.csv`,
 		Args: arguments("[GROUP]"),
 	}
 	var last uint32
-	var since, until string
+	var since, until, export string
 	var types []string
 	request, flags := &gmsv1.ListEventsRequest{PageSize: pageSize}, cmd.Flags()
 	flags.Var(settings.Number(&last), "last", "only the latest N events (default: all)")
@@ -41,6 +41,7 @@ func (p Program) history() *cobra.Command {
 	flags.BoolVar(&request.ExcludeStatus, "exclude-status", false, "leave out status reports, such as affiliations")
 	flags.BoolVar(&request.IncludeUsers, "include-users", false, "add the changes of profiles")
 	flags.BoolVar(&request.IncludeSystem, "include-system", false, "add tokens, partners, policies, plans, backups and restores")
+	flags.Var(notEmpty(&export, "FILE"), "export", "write them to this .csv or .jsonl file")
 	return p.calls(cmd, oneGroupID, func(ctx context.Context, c *client, args []string) error {
 		start, end, err := parsePeriod(since, until, time.Now())
 		if err != nil {
@@ -64,6 +65,9 @@ func (p Program) history() *cobra.Command {
 		if last > 0 {
 			request.PageSize = int32(min(last, pageSize))
 			events = firstReversed(events, last)
+		}
+		if export != "" {
+			return c.exportEvents(export, events)
 		}
 		return eventListing.print(c, events)
 	})

@@ -57,8 +57,8 @@ func (c *Config) check() error {
 		c.Domain, err = mcpttid.ParseDomain(c.Domain)
 		problems = append(problems, err)
 	}
-	if c.HistoryAge <= 0 || c.HistoryCount == 0 {
-		problems = append(problems, errors.New("the age and the count of the history must be above zero, or no watch could resume"))
+	if c.HistoryAge <= 0 || c.AuditAge <= 0 || c.HistoryCount == 0 {
+		problems = append(problems, errors.New("the ages and the count of the history must be above zero, or no watch could resume"))
 	}
 	return errors.Join(problems...)
 }

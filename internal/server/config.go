@@ -62,9 +62,11 @@ type Config struct {
 	Radio    RadioConfig
 	Standard StandardConfig
 
-	// An event leaves the history when it is older than HistoryAge, or HistoryCount have followed it.
+	// A status report is dropped, and a watch cannot resume from before an event, when it is older than HistoryAge
+	// or HistoryCount have followed it. Other events are kept for AuditAge.
 	HistoryAge   time.Duration
 	HistoryCount uint64
+	AuditAge     time.Duration
 
 	// Version is the release, for the status and the metrics.
 	Version string
@@ -101,6 +103,7 @@ func Defaults() Config {
 		Standard:     StandardConfig{SIPMaxExpires: 10 * time.Minute, SIPMaxSubscriptions: 20_000},
 		HistoryAge:   30 * 24 * time.Hour,
 		HistoryCount: 1_000_000,
+		AuditAge:     400 * 24 * time.Hour,
 	}
 }
 

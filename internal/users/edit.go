@@ -101,11 +101,7 @@ func CheckEnabled(profile *gmsv1.User) error {
 func (s *Service) transact(
 	ctx context.Context, caller policy.Caller, req transaction.Request, decide groups.Decision,
 ) (transaction.Outcome, error) {
-	outcome, err := transaction.Run(ctx, s.db, caller.ID, req, groups.Decide(s.home, caller, req, decide))
-	if err == nil {
-		transaction.Log(ctx, s.log, caller.ID, req, outcome)
-	}
-	return outcome, err
+	return transaction.Run(ctx, s.db, caller.ID, req, groups.Decide(s.home, caller, req, decide))
 }
 
 func (s *Service) write(ctx context.Context, caller auth.Caller, req transaction.Request, decide groups.Decision) (*gmsv1.User, error) {

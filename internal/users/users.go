@@ -4,7 +4,6 @@ package users
 
 import (
 	"context"
-	"log/slog"
 
 	"google.golang.org/grpc/codes"
 
@@ -27,12 +26,11 @@ type Service struct {
 	home string
 	// server is the URL at which radios reach this system.
 	server string
-	log    *slog.Logger
 }
 
 // New returns the service of the system whose domain is home, and that radios reach at the URL server.
-func New(db *state.DB, home, server string, log *slog.Logger) *Service {
-	return &Service{db: db, home: home, server: server, log: log}
+func New(db *state.DB, home, server string) *Service {
+	return &Service{db: db, home: home, server: server}
 }
 
 // Subject returns the user whom a read is about, provided that the caller may read their profile.

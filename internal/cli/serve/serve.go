@@ -53,8 +53,7 @@ func (p program) serve() *cobra.Command {
 	limitFlags(flags, &c.Limits)
 	metricsFlag(flags, &c.Metrics)
 	traceFlags(flags, &c.Trace)
-	flags.Var(settings.Duration(&c.HistoryAge), "history-age", "keep events for this long")
-	flags.Var(settings.Number(&c.HistoryCount), "history-count", "keep at most this many events")
+	historyFlags(flags, &c)
 	flags.Var(settings.List(&c.ProSeFunction), "prose-function",
 		"HOST:PORT addresses of the ProSe Function, best first (default: the built-in allocator)")
 	pc2Flags(flags, &c.PC2)

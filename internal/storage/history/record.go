@@ -1,9 +1,14 @@
 package history
 
 import (
+	"context"
+	"log/slog"
+	"time"
+
 	"google.golang.org/protobuf/types/known/timestamppb"
 
 	gmsv1 "mcptt.example/gms/api/gms/v1"
+	"mcptt.example/gms/internal/base/retry"
 	"mcptt.example/gms/internal/storage/records"
 	"mcptt.example/gms/internal/storage/state"
 )
@@ -36,4 +41,20 @@ func RecordProfile(tx *state.Tx, actor string, was, is *gmsv1.User) {
 		event.Type, event.Previous = gmsv1.Event_USER_UPDATED, &records.Previous{Fields: numbers, User: values}
 	}
 	Append(tx, []*records.Event{event}, nil)
+}
+
+// RecordRestore adds the event of a restore from a backup, which happens while no server runs. It returns when ctx ends.
+func RecordRestore(ctx context.Context, db *state.DB, log *slog.Logger) {
+	retry.Repeat(ctx, log, "record the restore in the history", time.Second, func(ctx context.Context) error {
+		if db.View().RestoreTime() == nil {
+			return nil
+		}
+		return db.Update(ctx, func(tx *state.Tx) error {
+			if at := tx.RestoreTime(); at != nil {
+				tx.ClearRestoreTime()
+				Append(tx, []*records.Event{{Type: gmsv1.Event_BACKUP_RESTORED, Time: at, Actor: SystemActor}}, nil)
+			}
+			return nil
+		})
+	})
 }

@@ -25,7 +25,6 @@ type Retention struct {
 
 // Trim keeps the history within its retention until ctx ends.
 func Trim(ctx context.Context, db *state.DB, keep Retention, log *slog.Logger) {
-	keep.AuditAge = cmp.Or(keep.AuditAge, keep.Age)
 	retry.Repeat(ctx, log, "trim the history", time.Second, func(ctx context.Context) error {
 		return trim(ctx, db, keep, db.TrustedNow())
 	})

@@ -7,6 +7,7 @@ import (
 	"io"
 
 	"google.golang.org/protobuf/proto"
+	"google.golang.org/protobuf/types/known/timestamppb"
 
 	"mcptt.example/gms/internal/storage/kv"
 	"mcptt.example/gms/internal/storage/records"
@@ -44,7 +45,7 @@ func Restore(ctx context.Context, r io.ReadSeeker, s kv.Store) error {
 		return err
 	}
 	// The format record goes last: Open refuses a store whose restore was interrupted.
-	restored.Identity = newIdentity()
+	restored.Identity, restored.RestoreTime = newIdentity(), timestamppb.Now()
 	last, err := metaWrites(restored)
 	if err != nil {
 		return err
@@ -53,6 +54,16 @@ func Restore(ctx context.Context, r io.ReadSeeker, s kv.Store) error {
 		return err
 	}
 	return into.flush(ctx)
+}
+
+// RestoreTime returns when the store was restored from a backup, or nil once that has been cleared.
+func (v *View) RestoreTime() *timestamppb.Timestamp { return meta.Get(v, metaKey).GetRestoreTime() }
+
+// ClearRestoreTime marks a restore as dealt with.
+func (tx *Tx) ClearRestoreTime() {
+	m := proto.CloneOf(meta.Get(tx.View, metaKey))
+	m.RestoreTime = nil
+	meta.Put(tx, metaKey, m)
 }
 
 // filler writes to an empty store, in commits that are as large as it allows.

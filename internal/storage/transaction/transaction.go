@@ -5,8 +5,6 @@ import (
 	"bytes"
 	"context"
 	"crypto/sha256"
-	"log/slog"
-	"strings"
 
 	"google.golang.org/grpc/codes"
 	"google.golang.org/protobuf/proto"
@@ -90,12 +88,4 @@ func Key(caller string, req Request) (key string, fingerprint []byte, err error)
 	encoded, err := proto.MarshalOptions{Deterministic: true}.MarshalAppend([]byte(proto.MessageName(req)), req)
 	sum := sha256.Sum256(encoded)
 	return caller + " " + req.GetRequestId(), sum[:], err
-}
-
-// Log records a write that the history of groups does not hold.
-func Log(ctx context.Context, log *slog.Logger, caller string, req Request, outcome Outcome) {
-	if !outcome.Repeat && !req.GetValidateOnly() {
-		call := strings.TrimSuffix(string(proto.MessageName(req).Name()), "Request")
-		log.InfoContext(ctx, "write", "call", call, "id", outcome.Subject, "actor", caller)
-	}
 }

@@ -4,7 +4,7 @@ package policies
 import (
 	"cmp"
 	"context"
-	"log/slog"
+	"strings"
 
 	"google.golang.org/grpc/codes"
 	"google.golang.org/protobuf/proto"
@@ -16,6 +16,7 @@ import (
 	"mcptt.example/gms/internal/base/apierror"
 	"mcptt.example/gms/internal/base/fields"
 	"mcptt.example/gms/internal/base/paging"
+	"mcptt.example/gms/internal/storage/history"
 	"mcptt.example/gms/internal/storage/profiles"
 	"mcptt.example/gms/internal/storage/records"
 	"mcptt.example/gms/internal/storage/state"
@@ -43,22 +44,11 @@ func find(v *state.View, id string) (*gmsv1.Policy, error) {
 
 // Service is the policies of one system. Its callers have passed policy.Permit.
 type Service struct {
-	db  *state.DB
-	log *slog.Logger
+	db *state.DB
 }
 
 // New returns the service of the system in db.
-func New(db *state.DB, log *slog.Logger) *Service { return &Service{db, log} }
-
-func (s *Service) transact(
-	ctx context.Context, caller auth.Caller, req transaction.Request, decide transaction.Decision,
-) (transaction.Outcome, error) {
-	outcome, err := transaction.Run(ctx, s.db, caller.ID, req, decide)
-	if err == nil {
-		transaction.Log(ctx, s.log, caller.ID, req, outcome)
-	}
-	return outcome, err
-}
+func New(db *state.DB) *Service { return &Service{db} }
 
 // Get reads a policy.
 func (s *Service) Get(req *gmsv1.GetPolicyRequest) (*gmsv1.Policy, error) {
@@ -87,21 +77,21 @@ func (s *Service) Create(ctx context.Context, caller auth.Caller, req *gmsv1.Cre
 		return nil, apierror.Invalid("policy", "is required")
 	}
 	id := cmp.Or(req.GetPolicy().GetId(), Default)
-	return answer(s.transact(ctx, caller, req, func(tx *state.Tx) (string, error) {
+	return answer(transaction.Run(ctx, s.db, caller.ID, req, func(tx *state.Tx) (string, error) {
 		if Find(tx.View, id) != nil {
 			return "", apierror.New(codes.AlreadyExists, reason.PolicyExists,
 				"the policy %s already exists; update it, or choose another ID", id)
 		}
 		draft := &gmsv1.Policy{Id: id}
 		writable.Copy(draft, req.GetPolicy())
-		return id, save(tx, new(apierror.List), draft)
+		return id, save(tx, caller.ID, new(apierror.List), draft)
 	}))
 }
 
 // Update changes the fields that a mask names.
 func (s *Service) Update(ctx context.Context, caller auth.Caller, req *gmsv1.UpdatePolicyRequest) (*gmsv1.Policy, error) {
 	id, given := req.GetId(), cmp.Or(req.GetPolicy(), &gmsv1.Policy{})
-	return answer(s.transact(ctx, caller, req, func(tx *state.Tx) (string, error) {
+	return answer(transaction.Run(ctx, s.db, caller.ID, req, func(tx *state.Tx) (string, error) {
 		old, err := find(tx.View, id)
 		switch {
 		case err == nil:
@@ -121,21 +111,29 @@ func (s *Service) Update(ctx context.Context, caller auth.Caller, req *gmsv1.Upd
 		}
 		draft := proto.CloneOf(old)
 		writable.Masked(&bad, req.GetUpdateMask(), given).Copy(draft, given)
-		return id, save(tx, &bad, draft)
+		return id, save(tx, caller.ID, &bad, draft)
 	}))
 }
 
 // save stores a draft, unless it is at fault or changes nothing.
-func save(tx *state.Tx, bad *apierror.List, draft *gmsv1.Policy) error {
+func save(tx *state.Tx, actor string, bad *apierror.List, draft *gmsv1.Policy) error {
 	check(bad, draft)
 	if bad.Err() != nil {
 		return bad.Err()
 	}
-	if old := Find(tx.View, draft.GetId()); old == nil || !writable.Equal(old, draft) {
-		draft.Etag, draft.UpdateTime = fields.NewEtag(), timestamppb.Now()
-		draft.CreateTime = cmp.Or(old.GetCreateTime(), draft.GetUpdateTime())
-		table.Put(tx, draft.GetId(), &records.Policy{Settings: draft})
+	old := Find(tx.View, draft.GetId())
+	if old != nil && writable.Equal(old, draft) {
+		return nil
 	}
+	if old == nil {
+		history.Record(tx, actor, gmsv1.Event_POLICY_CREATED, draft.GetId(), nil)
+	} else {
+		changed := strings.Join(fields.Changed(old, draft), ", ")
+		history.Record(tx, actor, gmsv1.Event_POLICY_UPDATED, draft.GetId(), history.Details{"changed": changed})
+	}
+	draft.Etag, draft.UpdateTime = fields.NewEtag(), timestamppb.Now()
+	draft.CreateTime = cmp.Or(old.GetCreateTime(), draft.GetUpdateTime())
+	table.Put(tx, draft.GetId(), &records.Policy{Settings: draft})
 	return nil
 }
 
@@ -149,7 +147,7 @@ func answer(outcome transaction.Outcome, err error) (*gmsv1.Policy, error) {
 // Delete deletes a policy that no profile names.
 func (s *Service) Delete(ctx context.Context, caller auth.Caller, req *gmsv1.DeletePolicyRequest) error {
 	id := req.GetId()
-	_, err := s.transact(ctx, caller, req, func(tx *state.Tx) (string, error) {
+	_, err := transaction.Run(ctx, s.db, caller.ID, req, func(tx *state.Tx) (string, error) {
 		old, err := find(tx.View, id)
 		if err != nil {
 			return "", err
@@ -159,6 +157,7 @@ func (s *Service) Delete(ctx context.Context, caller auth.Caller, req *gmsv1.Del
 				"the profile of %s, and perhaps others, names the policy %s; change that first", user, id)
 		}
 		table.Delete(tx, id)
+		history.Record(tx, caller.ID, gmsv1.Event_POLICY_DELETED, id, nil)
 		return id, fields.CheckEtag("the policy "+id, req.GetEtag(), old.GetEtag())
 	})
 	return err

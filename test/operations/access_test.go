@@ -45,6 +45,7 @@ var mayCall = map[string]string{
 	"GroupService.GetGroup":           everyRole,
 	"GroupService.ListGroups":         everyRole,
 	"GroupService.UpdateGroup":        admin,
+	"GroupService.RestoreGroup":       admin,
 	"GroupService.DeleteGroup":        staff + andUser,
 	"GroupService.ListMembers":        everyRole,
 	"GroupService.AddMembers":         staff,

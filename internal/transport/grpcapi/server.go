@@ -114,7 +114,7 @@ func New(core Core, log *slog.Logger) *Server {
 	gmsv1.RegisterEventServiceServer(s, s.events)
 	gmsv1.RegisterPeerServiceServer(s, peerService{Core: core, server: s})
 	gmsv1.RegisterTokenServiceServer(s, tokenService{Core: core, server: s})
-	gmsv1.RegisterSystemServiceServer(s, newSystemService(core))
+	gmsv1.RegisterSystemServiceServer(s, newSystemService(core, s.log))
 	gmsv1.RegisterUserServiceServer(s, userService{Core: core})
 	gmsv1.RegisterPolicyServiceServer(s, policyService{Core: core})
 	gmsv1.RegisterProvisioningServiceServer(s, provisioningService{Core: core})

@@ -3,6 +3,7 @@ package grpcapi
 import (
 	"bytes"
 	"context"
+	"log/slog"
 	"slices"
 
 	"google.golang.org/grpc/codes"
@@ -21,11 +22,12 @@ const (
 type systemService struct {
 	gmsv1.UnsafeSystemServiceServer
 	Core
+	log     *slog.Logger
 	backups chan struct{}
 }
 
-func newSystemService(core Core) systemService {
-	return systemService{Core: core, backups: make(chan struct{}, maxBackups)}
+func newSystemService(core Core, log *slog.Logger) systemService {
+	return systemService{Core: core, log: log, backups: make(chan struct{}, maxBackups)}
 }
 
 func (s systemService) GetStatus(context.Context, *gmsv1.GetStatusRequest) (*gmsv1.SystemStatus, error) {
@@ -36,7 +38,12 @@ func (s systemService) Backup(_ *gmsv1.BackupRequest, stream gmsv1.SystemService
 	select {
 	case s.backups <- struct{}{}:
 		defer func() { <-s.backups }()
-		return s.Store.Backup(stream.Context(), backupSender{stream})
+		ctx := stream.Context()
+		// A store that takes no writes needs its backup most, so this failure does not stop it.
+		if err := s.Feed.RecordBackup(ctx, caller(ctx)); err != nil {
+			s.log.WarnContext(ctx, "a backup is being taken that the history cannot record", "actor", caller(ctx).ID, "error", err)
+		}
+		return s.Store.Backup(ctx, backupSender{stream})
 	default:
 		return apierror.New(codes.ResourceExhausted, reason.BackupBusy,
 			"%d backups are in progress; try again when one has ended", maxBackups)

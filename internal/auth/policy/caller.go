@@ -35,6 +35,8 @@ type Caller struct {
 	// ID is the canonical MCPTT ID.
 	ID   string
 	Role Role
+	// Owners limits the caller to some agencies.
+	Owners Owners
 	// Expires is when the token stops working.
 	Expires time.Time
 	// TokenID names the token's record, if this system issued it.

@@ -258,6 +258,13 @@ func TestExtensionsCannotBreakADocument(t *testing.T) {
 	}
 }
 
+func TestDenseStoredExtensionsStayValid(t *testing.T) {
+	dense := `<ns1:a xmlns:ns1="urn:example:vendor">` + strings.Repeat("<ns1:b/>", 2000) + "</ns1:a>"
+	if err := groupxml.CheckExtensions([]*gmsv1.XmlExtension{{Parent: "list-service", Element: dense}}); err != nil {
+		t.Error(err)
+	}
+}
+
 func TestOffNetworkUseFollowsTheElements(t *testing.T) {
 	for children, want := range map[string]bool{
 		"": false, element("off-network-hang-timer", "PT1S"): true, element("off-network-queue-usage", "true"): true,

@@ -180,7 +180,12 @@ func CheckExtensions(kept []*gmsv1.XmlExtension) error {
 			g.PreferredVoiceCodecs = append(g.PreferredVoiceCodecs, codec)
 		}
 	}
-	parsed, _ := Parse(Marshal(g, Options{}), "")
+	// The caller has bounded their size, and a stored group may be denser than a request is allowed to be.
+	root, err := xmltree.Trusted.Parse(Marshal(g, Options{}), nil)
+	if err != nil {
+		return errNotAsRead
+	}
+	parsed, _ := Read(root, "")
 	return checkSame(parsed.GetXmlExtensions(), kept)
 }
 

@@ -35,7 +35,7 @@ type Limits struct {
 	Items int
 }
 
-// Trusted is for documents that this program wrote.
+// Trusted is for text that this program wrote, or whose size is small and bounded.
 var Trusted = Limits{SpareBytes: math.MaxInt32 / 2}
 
 // countAttributes counts those of the start tag that text begins with, before encoding/xml allocates them all.

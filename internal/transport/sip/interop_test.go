@@ -61,7 +61,7 @@ func testdata(t *testing.T, name string) string {
 func sippSeesARegroup(s system, transport, address, user, token string) string {
 	t, logFile, before := s.t, filepath.Join(s.t.TempDir(), "sipp.log"), s.etag(fire)
 	via := ";oc"
-	if address == s.SIPAddr() { // Kamailio did not pass this form on.
+	if address == s.SIPAddr() { // Kamailio 5.6 cannot parse this form itself.
 		via = `;oc;oc-algo="loss,rate"`
 	}
 	wait := run(t, "sip-tester", "sipp", address, "-sf", testdata(t, "subscriber.xml"), "-m", "1", "-t", transport, "-nostdin",

@@ -75,6 +75,8 @@ func TestMemoryFollowsTheSizeOfARequest(t *testing.T) {
 	admin.wantCost("an attribute", 409, 0, http.MethodPut, node("/g:on-network-group-priority/@a"), fill(">"), typeAttribute)
 	admin.wantCost("a kept attribute", 409, 0, http.MethodPut, node("/@g:a"), fill(">"), typeAttribute)
 	admin.wantCost("many steps", 404, 0, http.MethodGet, node(strings.Repeat(`/a[@b="`+strings.Repeat("c", 900)+`"]`, 60)), "", "")
+	admin.wantCost("parameters", 431, 0, http.MethodPut, fire, document(""), typeGroup+numbered(";a%d=b", 6000))
+	admin.expect(431, http.MethodGet, fire, "", "If-None-Match", strings.Repeat(",", 60_000))
 	admin.wantCost("too many steps", 400, 0, http.MethodGet, node(strings.Repeat("/a", 30_000)), "", "")
 
 	for name, format := range map[string]string{"members": `<entry uri="a%d"/>`, "extended members": `<entry uri="b%d"><v:a/></entry>`} {

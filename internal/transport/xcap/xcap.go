@@ -26,6 +26,7 @@ const Root = "/xcap-root"
 
 const (
 	maxBodyBytes    = 4 << 20
+	maxListBytes    = 4 << 10
 	maxAssertedURIs = 16
 )
 
@@ -91,6 +92,9 @@ func (x *exchange) serve() (err error) {
 	if err != nil {
 		return err
 	}
+	if err := checkHeaders(x.r.Header); err != nil {
+		return err
+	}
 	x.target, err = parseTarget(x.r, x.Groups.Domain())
 	if err != nil {
 		return err
@@ -139,6 +143,16 @@ func (x *exchange) admit() (policy.Caller, error) {
 		return caller, err
 	}
 	return caller, policy.Permit(caller, method)
+}
+
+// checkHeaders bounds the headers that are parsed into lists, whose items take many times their size.
+func checkHeaders(header http.Header) error {
+	for _, name := range []string{"If-Match", "If-None-Match", "Content-Type"} {
+		if len(strings.Join(header[name], ",")) > maxListBytes {
+			return refuse(http.StatusRequestHeaderFieldsTooLarge, "%s is longer than the limit of %d KiB", name, maxListBytes>>10)
+		}
+	}
+	return nil
 }
 
 func (x *exchange) refuseMethod(allowed string) error {

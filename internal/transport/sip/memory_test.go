@@ -11,6 +11,7 @@ import (
 )
 
 func TestMemoryFollowsTheSizeOfAMessage(t *testing.T) {
+	testutil.SkipUnderRace(t)
 	// The bound of docs/sip.md, on all that client and server allocate.
 	const bytesPerByte, spareBytes = 12, 256 << 10
 	gms := servertest.Start(t, func(c *server.Config) { c.Standard.SIP = "127.0.0.1:0" })

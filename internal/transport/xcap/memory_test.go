@@ -39,6 +39,7 @@ func (c client) wantCost(name string, status, members int, method, target, body,
 }
 
 func TestMemoryFollowsTheSizeOfARequest(t *testing.T) {
+	testutil.SkipUnderRace(t)
 	admin := client{servertest.Start(t).Admin(), t}
 	admin.put(201, fire, document(""))
 	const size = 250_000
@@ -86,6 +87,7 @@ func TestMemoryFollowsTheSizeOfARequest(t *testing.T) {
 }
 
 func TestAPartOfALargeGroupCostsLittle(t *testing.T) {
+	testutil.SkipUnderRace(t)
 	admin := client{servertest.Start(t).Admin(), t}
 	list := "<list>" + numbered(`<entry uri="a%d"/>`, groups.MaxMembers-1) + "</list>"
 	admin.put(201, fire, document(list))
@@ -110,6 +112,7 @@ func TestTheDensestListIsAccepted(t *testing.T) {
 }
 
 func TestAStrangersBodyIsNotRead(t *testing.T) {
+	testutil.SkipUnderRace(t)
 	stranger := client{servertest.Start(t).WithToken(""), t}
 	body := document(strings.Repeat("<v:a/>", 30_000))
 	allocated := testutil.Allocated(func() { stranger.put(403, fire, body) })

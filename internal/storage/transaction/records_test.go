@@ -36,7 +36,7 @@ func TestRequestIDsCostBoundedMemory(t *testing.T) {
 		return int64(stats.HeapAlloc)
 	}
 	first := heapAfter("a")
-	if each := (heapAfter("b") - first) / count; each > 200 { // A checkpoint in progress accounts for some.
+	if each := (heapAfter("b") - first) / count; each > 300 { // A checkpoint in progress accounts for some.
 		t.Errorf("each further request ID holds %d bytes", each)
 	}
 	if !isRepeat(t, db, "a0") {

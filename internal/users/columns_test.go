@@ -67,7 +67,7 @@ func fullProfile(m protoreflect.MessageDescriptor, prefix string) (values map[st
 		name := field.JSONName()
 		value, isSpecial := special[name]
 		switch {
-		case name == "etag" || strings.HasSuffix(name, "Time"):
+		case slices.Contains([]string{"etag", "createTime", "updateTime", "disablement", "placeholder", "workPending"}, name):
 			continue
 		case isSpecial:
 		case field.Message() != nil:

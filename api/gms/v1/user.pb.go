@@ -77,7 +77,7 @@ func (x Destination_Mode) Number() protoreflect.EnumNumber {
 
 // Deprecated: Use Destination_Mode.Descriptor instead.
 func (Destination_Mode) EnumDescriptor() ([]byte, []int) {
-	return file_mcptt_gms_v1_user_proto_rawDescGZIP(), []int{5, 0}
+	return file_mcptt_gms_v1_user_proto_rawDescGZIP(), []int{6, 0}
 }
 
 // Who may transmit during an override.
@@ -134,7 +134,7 @@ func (x OffNetworkProfile_OverrideTransmission) Number() protoreflect.EnumNumber
 
 // Deprecated: Use OffNetworkProfile_OverrideTransmission.Descriptor instead.
 func (OffNetworkProfile_OverrideTransmission) EnumDescriptor() ([]byte, []int) {
-	return file_mcptt_gms_v1_user_proto_rawDescGZIP(), []int{7, 0}
+	return file_mcptt_gms_v1_user_proto_rawDescGZIP(), []int{8, 0}
 }
 
 // A user's profile: tables A.3-1 to A.3-3 of TS 23.379. A member of a group needs none.
@@ -147,7 +147,7 @@ type User struct {
 	ProfileIndex uint32 `protobuf:"varint,2,opt,name=profile_index,json=profileIndex,proto3" json:"profile_index,omitempty"`
 	// The name of this profile, in any script.
 	ProfileName string `protobuf:"bytes,3,opt,name=profile_name,json=profileName,proto3" json:"profile_name,omitempty"`
-	// Whether the profile is disabled. Every token of the user is then refused, and their watches end.
+	// Whether the user is disabled. Setting or clearing it has the effects of DisableUser or EnableUser.
 	Disabled bool `protobuf:"varint,4,opt,name=disabled,proto3" json:"disabled,omitempty"`
 	// Alphanumeric aliases of the user, in any script.
 	Aliases []string `protobuf:"bytes,5,rep,name=aliases,proto3" json:"aliases,omitempty"`
@@ -175,7 +175,14 @@ type User struct {
 	// When the profile was created.
 	CreateTime *timestamppb.Timestamp `protobuf:"bytes,16,opt,name=create_time,json=createTime,proto3" json:"create_time,omitempty"`
 	// When the profile was last edited.
-	UpdateTime    *timestamppb.Timestamp `protobuf:"bytes,17,opt,name=update_time,json=updateTime,proto3" json:"update_time,omitempty"`
+	UpdateTime *timestamppb.Timestamp `protobuf:"bytes,17,opt,name=update_time,json=updateTime,proto3" json:"update_time,omitempty"`
+	// Present while the user is disabled.
+	Disablement *Disablement `protobuf:"bytes,18,opt,name=disablement,proto3" json:"disablement,omitempty"`
+	// Whether the profile was made only to disable a user who had none. Until it is given an organization,
+	// which clears this, the user belongs to the agencies of their groups.
+	Placeholder bool `protobuf:"varint,19,opt,name=placeholder,proto3" json:"placeholder,omitempty"`
+	// Whether some of the user's groups or tokens have yet to follow a DisableUser or an OffboardUser.
+	WorkPending   bool `protobuf:"varint,20,opt,name=work_pending,json=workPending,proto3" json:"work_pending,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -329,6 +336,100 @@ func (x *User) GetUpdateTime() *timestamppb.Timestamp {
 	return nil
 }
 
+func (x *User) GetDisablement() *Disablement {
+	if x != nil {
+		return x.Disablement
+	}
+	return nil
+}
+
+func (x *User) GetPlaceholder() bool {
+	if x != nil {
+		return x.Placeholder
+	}
+	return false
+}
+
+func (x *User) GetWorkPending() bool {
+	if x != nil {
+		return x.WorkPending
+	}
+	return false
+}
+
+// Why a user is disabled, by whom, and how far that goes.
+type Disablement struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// The reason that was given.
+	Reason string `protobuf:"bytes,1,opt,name=reason,proto3" json:"reason,omitempty"`
+	// The MCPTT ID of the caller who did it. Empty if an earlier release did not record that.
+	Actor string `protobuf:"bytes,2,opt,name=actor,proto3" json:"actor,omitempty"`
+	// Whether that was an administrator. If so, only an administrator can enable the user.
+	ByAdministrator bool `protobuf:"varint,3,opt,name=by_administrator,json=byAdministrator,proto3" json:"by_administrator,omitempty"`
+	// Whether only tokens with the role user are refused. Otherwise all are, and only an unlimited administrator can undo it.
+	UserRoleOnly  bool `protobuf:"varint,4,opt,name=user_role_only,json=userRoleOnly,proto3" json:"user_role_only,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *Disablement) Reset() {
+	*x = Disablement{}
+	mi := &file_mcptt_gms_v1_user_proto_msgTypes[1]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *Disablement) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*Disablement) ProtoMessage() {}
+
+func (x *Disablement) ProtoReflect() protoreflect.Message {
+	mi := &file_mcptt_gms_v1_user_proto_msgTypes[1]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use Disablement.ProtoReflect.Descriptor instead.
+func (*Disablement) Descriptor() ([]byte, []int) {
+	return file_mcptt_gms_v1_user_proto_rawDescGZIP(), []int{1}
+}
+
+func (x *Disablement) GetReason() string {
+	if x != nil {
+		return x.Reason
+	}
+	return ""
+}
+
+func (x *Disablement) GetActor() string {
+	if x != nil {
+		return x.Actor
+	}
+	return ""
+}
+
+func (x *Disablement) GetByAdministrator() bool {
+	if x != nil {
+		return x.ByAdministrator
+	}
+	return false
+}
+
+func (x *Disablement) GetUserRoleOnly() bool {
+	if x != nil {
+		return x.UserRoleOnly
+	}
+	return false
+}
+
 // The rows of table A.3-1 on group calls.
 type GroupCallProfile struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
@@ -348,7 +449,7 @@ type GroupCallProfile struct {
 
 func (x *GroupCallProfile) Reset() {
 	*x = GroupCallProfile{}
-	mi := &file_mcptt_gms_v1_user_proto_msgTypes[1]
+	mi := &file_mcptt_gms_v1_user_proto_msgTypes[2]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -360,7 +461,7 @@ func (x *GroupCallProfile) String() string {
 func (*GroupCallProfile) ProtoMessage() {}
 
 func (x *GroupCallProfile) ProtoReflect() protoreflect.Message {
-	mi := &file_mcptt_gms_v1_user_proto_msgTypes[1]
+	mi := &file_mcptt_gms_v1_user_proto_msgTypes[2]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -373,7 +474,7 @@ func (x *GroupCallProfile) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use GroupCallProfile.ProtoReflect.Descriptor instead.
 func (*GroupCallProfile) Descriptor() ([]byte, []int) {
-	return file_mcptt_gms_v1_user_proto_rawDescGZIP(), []int{1}
+	return file_mcptt_gms_v1_user_proto_rawDescGZIP(), []int{2}
 }
 
 func (x *GroupCallProfile) GetMaxSimultaneousCalls() uint32 {
@@ -438,7 +539,7 @@ type PrivateCallProfile struct {
 
 func (x *PrivateCallProfile) Reset() {
 	*x = PrivateCallProfile{}
-	mi := &file_mcptt_gms_v1_user_proto_msgTypes[2]
+	mi := &file_mcptt_gms_v1_user_proto_msgTypes[3]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -450,7 +551,7 @@ func (x *PrivateCallProfile) String() string {
 func (*PrivateCallProfile) ProtoMessage() {}
 
 func (x *PrivateCallProfile) ProtoReflect() protoreflect.Message {
-	mi := &file_mcptt_gms_v1_user_proto_msgTypes[2]
+	mi := &file_mcptt_gms_v1_user_proto_msgTypes[3]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -463,7 +564,7 @@ func (x *PrivateCallProfile) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use PrivateCallProfile.ProtoReflect.Descriptor instead.
 func (*PrivateCallProfile) Descriptor() ([]byte, []int) {
-	return file_mcptt_gms_v1_user_proto_rawDescGZIP(), []int{2}
+	return file_mcptt_gms_v1_user_proto_rawDescGZIP(), []int{3}
 }
 
 func (x *PrivateCallProfile) GetAllowCalls() bool {
@@ -544,7 +645,7 @@ type PrivateCallTarget struct {
 
 func (x *PrivateCallTarget) Reset() {
 	*x = PrivateCallTarget{}
-	mi := &file_mcptt_gms_v1_user_proto_msgTypes[3]
+	mi := &file_mcptt_gms_v1_user_proto_msgTypes[4]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -556,7 +657,7 @@ func (x *PrivateCallTarget) String() string {
 func (*PrivateCallTarget) ProtoMessage() {}
 
 func (x *PrivateCallTarget) ProtoReflect() protoreflect.Message {
-	mi := &file_mcptt_gms_v1_user_proto_msgTypes[3]
+	mi := &file_mcptt_gms_v1_user_proto_msgTypes[4]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -569,7 +670,7 @@ func (x *PrivateCallTarget) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use PrivateCallTarget.ProtoReflect.Descriptor instead.
 func (*PrivateCallTarget) Descriptor() ([]byte, []int) {
-	return file_mcptt_gms_v1_user_proto_rawDescGZIP(), []int{3}
+	return file_mcptt_gms_v1_user_proto_rawDescGZIP(), []int{4}
 }
 
 func (x *PrivateCallTarget) GetId() string {
@@ -626,7 +727,7 @@ type EmergencyProfile struct {
 
 func (x *EmergencyProfile) Reset() {
 	*x = EmergencyProfile{}
-	mi := &file_mcptt_gms_v1_user_proto_msgTypes[4]
+	mi := &file_mcptt_gms_v1_user_proto_msgTypes[5]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -638,7 +739,7 @@ func (x *EmergencyProfile) String() string {
 func (*EmergencyProfile) ProtoMessage() {}
 
 func (x *EmergencyProfile) ProtoReflect() protoreflect.Message {
-	mi := &file_mcptt_gms_v1_user_proto_msgTypes[4]
+	mi := &file_mcptt_gms_v1_user_proto_msgTypes[5]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -651,7 +752,7 @@ func (x *EmergencyProfile) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use EmergencyProfile.ProtoReflect.Descriptor instead.
 func (*EmergencyProfile) Descriptor() ([]byte, []int) {
-	return file_mcptt_gms_v1_user_proto_rawDescGZIP(), []int{4}
+	return file_mcptt_gms_v1_user_proto_rawDescGZIP(), []int{5}
 }
 
 func (x *EmergencyProfile) GetAllowGroupCall() bool {
@@ -753,7 +854,7 @@ type Destination struct {
 
 func (x *Destination) Reset() {
 	*x = Destination{}
-	mi := &file_mcptt_gms_v1_user_proto_msgTypes[5]
+	mi := &file_mcptt_gms_v1_user_proto_msgTypes[6]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -765,7 +866,7 @@ func (x *Destination) String() string {
 func (*Destination) ProtoMessage() {}
 
 func (x *Destination) ProtoReflect() protoreflect.Message {
-	mi := &file_mcptt_gms_v1_user_proto_msgTypes[5]
+	mi := &file_mcptt_gms_v1_user_proto_msgTypes[6]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -778,7 +879,7 @@ func (x *Destination) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Destination.ProtoReflect.Descriptor instead.
 func (*Destination) Descriptor() ([]byte, []int) {
-	return file_mcptt_gms_v1_user_proto_rawDescGZIP(), []int{5}
+	return file_mcptt_gms_v1_user_proto_rawDescGZIP(), []int{6}
 }
 
 func (x *Destination) GetMode() Destination_Mode {
@@ -851,7 +952,7 @@ type OnNetworkProfile struct {
 
 func (x *OnNetworkProfile) Reset() {
 	*x = OnNetworkProfile{}
-	mi := &file_mcptt_gms_v1_user_proto_msgTypes[6]
+	mi := &file_mcptt_gms_v1_user_proto_msgTypes[7]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -863,7 +964,7 @@ func (x *OnNetworkProfile) String() string {
 func (*OnNetworkProfile) ProtoMessage() {}
 
 func (x *OnNetworkProfile) ProtoReflect() protoreflect.Message {
-	mi := &file_mcptt_gms_v1_user_proto_msgTypes[6]
+	mi := &file_mcptt_gms_v1_user_proto_msgTypes[7]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -876,7 +977,7 @@ func (x *OnNetworkProfile) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use OnNetworkProfile.ProtoReflect.Descriptor instead.
 func (*OnNetworkProfile) Descriptor() ([]byte, []int) {
-	return file_mcptt_gms_v1_user_proto_rawDescGZIP(), []int{6}
+	return file_mcptt_gms_v1_user_proto_rawDescGZIP(), []int{7}
 }
 
 func (x *OnNetworkProfile) GetGroups() []*GroupReference {
@@ -1049,7 +1150,7 @@ type OffNetworkProfile struct {
 
 func (x *OffNetworkProfile) Reset() {
 	*x = OffNetworkProfile{}
-	mi := &file_mcptt_gms_v1_user_proto_msgTypes[7]
+	mi := &file_mcptt_gms_v1_user_proto_msgTypes[8]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1061,7 +1162,7 @@ func (x *OffNetworkProfile) String() string {
 func (*OffNetworkProfile) ProtoMessage() {}
 
 func (x *OffNetworkProfile) ProtoReflect() protoreflect.Message {
-	mi := &file_mcptt_gms_v1_user_proto_msgTypes[7]
+	mi := &file_mcptt_gms_v1_user_proto_msgTypes[8]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1074,7 +1175,7 @@ func (x *OffNetworkProfile) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use OffNetworkProfile.ProtoReflect.Descriptor instead.
 func (*OffNetworkProfile) Descriptor() ([]byte, []int) {
-	return file_mcptt_gms_v1_user_proto_rawDescGZIP(), []int{7}
+	return file_mcptt_gms_v1_user_proto_rawDescGZIP(), []int{8}
 }
 
 func (x *OffNetworkProfile) GetGroups() []*GroupReference {
@@ -1160,7 +1261,7 @@ type GroupReference struct {
 
 func (x *GroupReference) Reset() {
 	*x = GroupReference{}
-	mi := &file_mcptt_gms_v1_user_proto_msgTypes[8]
+	mi := &file_mcptt_gms_v1_user_proto_msgTypes[9]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1172,7 +1273,7 @@ func (x *GroupReference) String() string {
 func (*GroupReference) ProtoMessage() {}
 
 func (x *GroupReference) ProtoReflect() protoreflect.Message {
-	mi := &file_mcptt_gms_v1_user_proto_msgTypes[8]
+	mi := &file_mcptt_gms_v1_user_proto_msgTypes[9]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1185,7 +1286,7 @@ func (x *GroupReference) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use GroupReference.ProtoReflect.Descriptor instead.
 func (*GroupReference) Descriptor() ([]byte, []int) {
-	return file_mcptt_gms_v1_user_proto_rawDescGZIP(), []int{8}
+	return file_mcptt_gms_v1_user_proto_rawDescGZIP(), []int{9}
 }
 
 func (x *GroupReference) GetId() string {
@@ -1206,7 +1307,8 @@ var File_mcptt_gms_v1_user_proto protoreflect.FileDescriptor
 
 const file_mcptt_gms_v1_user_proto_rawDesc = "" +
 	"\n" +
-	"\x17mcptt/gms/v1/user.proto\x12\fmcptt.gms.v1\x1a\x1fgoogle/api/field_behavior.proto\x1a\x1fgoogle/protobuf/timestamp.proto\x1a\x1amcptt/gms/v1/readers.proto\"\x9f\t\n" +
+	"\x17mcptt/gms/v1/user.proto\x12\fmcptt.gms.v1\x1a\x1fgoogle/api/field_behavior.proto\x1a\x1fgoogle/protobuf/timestamp.proto\x1a\x1amcptt/gms/v1/readers.proto\"\xd1\n" +
+	"\n" +
 	"\x04User\x12.\n" +
 	"\x02id\x18\x01 \x01(\tB\x1e\xe2A\x01\x02\x8a\xb2#\x16dispatcher server userR\x02id\x12?\n" +
 	"\rprofile_index\x18\x02 \x01(\rB\x1a\x8a\xb2#\x16dispatcher server userR\fprofileIndex\x12=\n" +
@@ -1233,7 +1335,15 @@ const file_mcptt_gms_v1_user_proto_rawDesc = "" +
 	"\vcreate_time\x18\x10 \x01(\v2\x1a.google.protobuf.TimestampB\x1e\xe2A\x01\x03\x8a\xb2#\x16dispatcher server userR\n" +
 	"createTime\x12[\n" +
 	"\vupdate_time\x18\x11 \x01(\v2\x1a.google.protobuf.TimestampB\x1e\xe2A\x01\x03\x8a\xb2#\x16dispatcher server userR\n" +
-	"updateTime\"\xc2\x02\n" +
+	"updateTime\x12K\n" +
+	"\vdisablement\x18\x12 \x01(\v2\x19.mcptt.gms.v1.DisablementB\x0e\xe2A\x01\x03\x8a\xb2#\x06serverR\vdisablement\x120\n" +
+	"\vplaceholder\x18\x13 \x01(\bB\x0e\xe2A\x01\x03\x8a\xb2#\x06serverR\vplaceholder\x121\n" +
+	"\fwork_pending\x18\x14 \x01(\bB\x0e\xe2A\x01\x03\x8a\xb2#\x06serverR\vworkPending\"\x8c\x01\n" +
+	"\vDisablement\x12\x16\n" +
+	"\x06reason\x18\x01 \x01(\tR\x06reason\x12\x14\n" +
+	"\x05actor\x18\x02 \x01(\tR\x05actor\x12)\n" +
+	"\x10by_administrator\x18\x03 \x01(\bR\x0fbyAdministrator\x12$\n" +
+	"\x0euser_role_only\x18\x04 \x01(\bR\fuserRoleOnly\"\xc2\x02\n" +
 	"\x10GroupCallProfile\x12@\n" +
 	"\x16max_simultaneous_calls\x18\x01 \x01(\rB\n" +
 	"\x8a\xb2#\x06serverR\x14maxSimultaneousCalls\x12?\n" +
@@ -1352,43 +1462,45 @@ func file_mcptt_gms_v1_user_proto_rawDescGZIP() []byte {
 }
 
 var file_mcptt_gms_v1_user_proto_enumTypes = make([]protoimpl.EnumInfo, 2)
-var file_mcptt_gms_v1_user_proto_msgTypes = make([]protoimpl.MessageInfo, 9)
+var file_mcptt_gms_v1_user_proto_msgTypes = make([]protoimpl.MessageInfo, 10)
 var file_mcptt_gms_v1_user_proto_goTypes = []any{
 	(Destination_Mode)(0),                       // 0: mcptt.gms.v1.Destination.Mode
 	(OffNetworkProfile_OverrideTransmission)(0), // 1: mcptt.gms.v1.OffNetworkProfile.OverrideTransmission
 	(*User)(nil),                  // 2: mcptt.gms.v1.User
-	(*GroupCallProfile)(nil),      // 3: mcptt.gms.v1.GroupCallProfile
-	(*PrivateCallProfile)(nil),    // 4: mcptt.gms.v1.PrivateCallProfile
-	(*PrivateCallTarget)(nil),     // 5: mcptt.gms.v1.PrivateCallTarget
-	(*EmergencyProfile)(nil),      // 6: mcptt.gms.v1.EmergencyProfile
-	(*Destination)(nil),           // 7: mcptt.gms.v1.Destination
-	(*OnNetworkProfile)(nil),      // 8: mcptt.gms.v1.OnNetworkProfile
-	(*OffNetworkProfile)(nil),     // 9: mcptt.gms.v1.OffNetworkProfile
-	(*GroupReference)(nil),        // 10: mcptt.gms.v1.GroupReference
-	(*timestamppb.Timestamp)(nil), // 11: google.protobuf.Timestamp
+	(*Disablement)(nil),           // 3: mcptt.gms.v1.Disablement
+	(*GroupCallProfile)(nil),      // 4: mcptt.gms.v1.GroupCallProfile
+	(*PrivateCallProfile)(nil),    // 5: mcptt.gms.v1.PrivateCallProfile
+	(*PrivateCallTarget)(nil),     // 6: mcptt.gms.v1.PrivateCallTarget
+	(*EmergencyProfile)(nil),      // 7: mcptt.gms.v1.EmergencyProfile
+	(*Destination)(nil),           // 8: mcptt.gms.v1.Destination
+	(*OnNetworkProfile)(nil),      // 9: mcptt.gms.v1.OnNetworkProfile
+	(*OffNetworkProfile)(nil),     // 10: mcptt.gms.v1.OffNetworkProfile
+	(*GroupReference)(nil),        // 11: mcptt.gms.v1.GroupReference
+	(*timestamppb.Timestamp)(nil), // 12: google.protobuf.Timestamp
 }
 var file_mcptt_gms_v1_user_proto_depIdxs = []int32{
-	3,  // 0: mcptt.gms.v1.User.group_calls:type_name -> mcptt.gms.v1.GroupCallProfile
-	4,  // 1: mcptt.gms.v1.User.private_calls:type_name -> mcptt.gms.v1.PrivateCallProfile
-	6,  // 2: mcptt.gms.v1.User.emergency:type_name -> mcptt.gms.v1.EmergencyProfile
-	8,  // 3: mcptt.gms.v1.User.on_network:type_name -> mcptt.gms.v1.OnNetworkProfile
-	9,  // 4: mcptt.gms.v1.User.off_network:type_name -> mcptt.gms.v1.OffNetworkProfile
-	11, // 5: mcptt.gms.v1.User.create_time:type_name -> google.protobuf.Timestamp
-	11, // 6: mcptt.gms.v1.User.update_time:type_name -> google.protobuf.Timestamp
-	5,  // 7: mcptt.gms.v1.PrivateCallProfile.targets:type_name -> mcptt.gms.v1.PrivateCallTarget
-	7,  // 8: mcptt.gms.v1.EmergencyProfile.group_call_destination:type_name -> mcptt.gms.v1.Destination
-	7,  // 9: mcptt.gms.v1.EmergencyProfile.imminent_peril_destination:type_name -> mcptt.gms.v1.Destination
-	7,  // 10: mcptt.gms.v1.EmergencyProfile.private_call_destination:type_name -> mcptt.gms.v1.Destination
-	7,  // 11: mcptt.gms.v1.EmergencyProfile.alert_destination:type_name -> mcptt.gms.v1.Destination
-	0,  // 12: mcptt.gms.v1.Destination.mode:type_name -> mcptt.gms.v1.Destination.Mode
-	10, // 13: mcptt.gms.v1.OnNetworkProfile.groups:type_name -> mcptt.gms.v1.GroupReference
-	10, // 14: mcptt.gms.v1.OffNetworkProfile.groups:type_name -> mcptt.gms.v1.GroupReference
-	1,  // 15: mcptt.gms.v1.OffNetworkProfile.override_transmission:type_name -> mcptt.gms.v1.OffNetworkProfile.OverrideTransmission
-	16, // [16:16] is the sub-list for method output_type
-	16, // [16:16] is the sub-list for method input_type
-	16, // [16:16] is the sub-list for extension type_name
-	16, // [16:16] is the sub-list for extension extendee
-	0,  // [0:16] is the sub-list for field type_name
+	4,  // 0: mcptt.gms.v1.User.group_calls:type_name -> mcptt.gms.v1.GroupCallProfile
+	5,  // 1: mcptt.gms.v1.User.private_calls:type_name -> mcptt.gms.v1.PrivateCallProfile
+	7,  // 2: mcptt.gms.v1.User.emergency:type_name -> mcptt.gms.v1.EmergencyProfile
+	9,  // 3: mcptt.gms.v1.User.on_network:type_name -> mcptt.gms.v1.OnNetworkProfile
+	10, // 4: mcptt.gms.v1.User.off_network:type_name -> mcptt.gms.v1.OffNetworkProfile
+	12, // 5: mcptt.gms.v1.User.create_time:type_name -> google.protobuf.Timestamp
+	12, // 6: mcptt.gms.v1.User.update_time:type_name -> google.protobuf.Timestamp
+	3,  // 7: mcptt.gms.v1.User.disablement:type_name -> mcptt.gms.v1.Disablement
+	6,  // 8: mcptt.gms.v1.PrivateCallProfile.targets:type_name -> mcptt.gms.v1.PrivateCallTarget
+	8,  // 9: mcptt.gms.v1.EmergencyProfile.group_call_destination:type_name -> mcptt.gms.v1.Destination
+	8,  // 10: mcptt.gms.v1.EmergencyProfile.imminent_peril_destination:type_name -> mcptt.gms.v1.Destination
+	8,  // 11: mcptt.gms.v1.EmergencyProfile.private_call_destination:type_name -> mcptt.gms.v1.Destination
+	8,  // 12: mcptt.gms.v1.EmergencyProfile.alert_destination:type_name -> mcptt.gms.v1.Destination
+	0,  // 13: mcptt.gms.v1.Destination.mode:type_name -> mcptt.gms.v1.Destination.Mode
+	11, // 14: mcptt.gms.v1.OnNetworkProfile.groups:type_name -> mcptt.gms.v1.GroupReference
+	11, // 15: mcptt.gms.v1.OffNetworkProfile.groups:type_name -> mcptt.gms.v1.GroupReference
+	1,  // 16: mcptt.gms.v1.OffNetworkProfile.override_transmission:type_name -> mcptt.gms.v1.OffNetworkProfile.OverrideTransmission
+	17, // [17:17] is the sub-list for method output_type
+	17, // [17:17] is the sub-list for method input_type
+	17, // [17:17] is the sub-list for extension type_name
+	17, // [17:17] is the sub-list for extension extendee
+	0,  // [0:17] is the sub-list for field type_name
 }
 
 func init() { file_mcptt_gms_v1_user_proto_init() }
@@ -1403,7 +1515,7 @@ func file_mcptt_gms_v1_user_proto_init() {
 			GoPackagePath: reflect.TypeOf(x{}).PkgPath(),
 			RawDescriptor: unsafe.Slice(unsafe.StringData(file_mcptt_gms_v1_user_proto_rawDesc), len(file_mcptt_gms_v1_user_proto_rawDesc)),
 			NumEnums:      2,
-			NumMessages:   9,
+			NumMessages:   10,
 			NumExtensions: 0,
 			NumServices:   0,
 		},

@@ -64,6 +64,8 @@ func TestWarningsAndNotes(t *testing.T) {
 	s.says(s.load(0, "Group,Member,Member priority,Receive only\na,m,7,yes\n", "--validate-only"),
 		"add sip:m@metro.example priority 7; receive_only true")
 
+	s.says(s.load(0, "roads,Public Works\nems,Ambulance", "--map", "id=roads", "--dry-run"), "line 1: this line is taken for the header")
+
 	many := "ID,Priority\n"
 	for i := range 100 {
 		many += fmt.Sprintf("g%d,%d\n", i, 300+i)
@@ -132,7 +134,8 @@ func TestOnlyTheMarkedDocumentIsComplete(t *testing.T) {
 func TestACornerWithoutACoordinate(t *testing.T) {
 	s := start(t)
 	const corners = "\n      - {latitude: 51.5}\n      - {latitude: 52, longitude: 1}\n      - {latitude: 52, longitude: -1}\n"
-	_, stderr := s.run(0, "outOfCoverage:\n  radioParameters:\n  - contents: AB\n    areas:\n    - corners:"+corners, "policy", "apply", "-")
+	_, stderr := s.run(0, "outOfCoverage:\n  radioParameters:\n  - contents: AB\n    areas:\n    - corners:"+corners, "policy",
+		"apply", "-")
 	s.says(stderr, "line 6: the corner has no longitude")
 	for _, printed := range []string{s.gms("policy", "get"), s.gms("policy", "get", "-o", "json")} {
 		_, stderr = s.run(0, printed, "policy", "apply", "-")

@@ -27,13 +27,15 @@ func start(t *testing.T) system {
 	return system{t, s, s.Admin()}
 }
 
+func (s system) getenv(name string) string {
+	return map[string]string{"GMS_SERVER": s.server.GRPCAddr(), "GMS_TOKEN": s.admin.Token, "GMS_DATA": s.server.Config.DataDir}[name]
+}
+
 // run fails the test unless the command exits with the status.
 func (s system) run(status int, stdin string, args ...string) (stdout, stderr string) {
 	s.Helper()
 	var out, errs bytes.Buffer
-	env := map[string]string{"GMS_SERVER": s.server.GRPCAddr(), "GMS_TOKEN": s.admin.Token, "GMS_DATA": s.server.Config.DataDir}
-	program := cli.Program{Stdin: strings.NewReader(stdin), Stdout: &out, Stderr: &errs,
-		Getenv: func(name string) string { return env[name] }}
+	program := cli.Program{Stdin: strings.NewReader(stdin), Stdout: &out, Stderr: &errs, Getenv: s.getenv}
 	if got := program.Run(s.Context(), args); got != status {
 		s.Fatalf("gms %q exited with %d:\n%s%s", args, got, &out, &errs)
 	}

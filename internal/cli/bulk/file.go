@@ -5,6 +5,7 @@ package bulk
 import (
 	"cmp"
 	"fmt"
+	"slices"
 	"strings"
 
 	gmsv1 "mcptt.example/gms/api/gms/v1"
@@ -24,6 +25,8 @@ type File struct {
 	Notes []string
 	// IsOnePage is set if the file says that it is only a part of a list.
 	IsOnePage bool
+	// lastGiven is that of the latest member, which the next one probably has too.
+	lastGiven []Given
 }
 
 // Column is a column of a table, and the field that it gives.
@@ -56,7 +59,35 @@ type Entry struct {
 type Member struct {
 	At    Place
 	Value *gmsv1.Member
-	Given []Given
+	// given has places relative to At, so that the many members of a file can share it. An empty Part is that of At.
+	given []Given
+}
+
+// NewMember returns a member of an entry of the file.
+func (f *File) NewMember(at Place, value *gmsv1.Member, given []Given) Member {
+	m := Member{At: at, Value: value}
+	m.setGiven(given)
+	if slices.Equal(m.given, f.lastGiven) {
+		m.given = f.lastGiven
+	}
+	f.lastGiven = m.given
+	return m
+}
+
+// Given returns the fields of the member that the file decides.
+func (m *Member) Given() []Given {
+	given := slices.Clone(m.given)
+	for i, g := range given {
+		given[i].At = Place{cmp.Or(g.At.Part, m.At.Part), m.At.Line + g.At.Line, g.At.Column}
+	}
+	return given
+}
+
+func (m *Member) setGiven(given []Given) {
+	m.given = slices.Clone(given)
+	for i := range m.given {
+		m.given[i].At.Line -= m.At.Line
+	}
 }
 
 // Given is a field that an entry decides. Any other keeps the value that it has on the server.
@@ -94,17 +125,13 @@ func (p Place) row() Place { return Place{Part: p.Part, Line: p.Line} }
 
 // Include adds a file as a part of f.
 func (f *File) Include(name string, part *File) {
-	rename := func(given []Given) {
-		for i := range given {
-			given[i].At.Part = name
-		}
-	}
 	for _, e := range part.Entries {
 		e.At.Part = name
-		rename(e.Given)
+		for i := range e.Given {
+			e.Given[i].At.Part = name
+		}
 		for i := range e.Members {
 			e.Members[i].At.Part = name
-			rename(e.Members[i].Given)
 		}
 		f.Entries = append(f.Entries, e)
 	}

@@ -106,8 +106,7 @@ func (m *merger) addMember(whole *Entry, member Member) {
 		return
 	}
 	into := &whole.Members[position]
-	// Several members may share one Given.
-	into.Given = m.lay(user+" in "+group, into.Value, slices.Clone(into.Given), member.Value, member.Given)
+	into.setGiven(m.lay(user+" in "+group, into.Value, into.Given(), member.Value, member.Given()))
 }
 
 // expandLists rewrites the fields that list IDs, with their ranges expanded and nothing but the IDs.

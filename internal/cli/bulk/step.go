@@ -100,7 +100,7 @@ func (s *Step) completeRoster(keepUnlisted bool) {
 			continue
 		}
 		for _, f := range MemberFields {
-			if !isGiven(member.Given, f) {
+			if !isGiven(member.given, f) {
 				f.Share(member.Value, was)
 			}
 		}
@@ -149,7 +149,8 @@ func (s *Step) blame(refusal *apierror.Error) (faulty []int) {
 		at, given, path := s.entry.At, s.entry.Given, v.Field
 		var position int
 		if _, err := fmt.Sscanf(v.Field, "members[%d].%s", &position, &path); err == nil && position < len(s.entry.Members) {
-			at, given, faulty = s.entry.Members[position].At, s.entry.Members[position].Given, append(faulty, position)
+			at, given = s.entry.Members[position].At, s.entry.Members[position].Given()
+			faulty = append(faulty, position)
 		}
 		if i := slices.IndexFunc(given, func(g Given) bool { return isWithin(path, g.Field.JSONPath) }); i >= 0 {
 			at = given[i].At

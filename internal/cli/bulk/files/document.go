@@ -128,7 +128,7 @@ func (d *documentReader) record(n yamljson.Node) {
 		// The two differ only after a problem.
 		if values := g.GetMembers(); len(values) == len(members.Children) {
 			for i, item := range members.Children {
-				member := bulk.Member{At: bulk.Place{Line: item.Line}, Value: values[i], Given: givenIn(item, bulk.MemberFields)}
+				member := file.NewMember(bulk.Place{Line: item.Line}, values[i], givenIn(item, bulk.MemberFields))
 				entry.Members = append(entry.Members, member)
 			}
 		}
@@ -163,5 +163,5 @@ func givenIn(object yamljson.Node, fields []*bulk.Field) (given []bulk.Given) {
 			given = append(given, bulk.Given{Field: f, At: bulk.Place{Line: n.Line}})
 		}
 	}
-	return slices.Clone(given) // Without the spare capacity, which adds up over many members.
+	return given
 }

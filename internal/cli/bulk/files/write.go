@@ -44,12 +44,12 @@ func (e Export) File(records []bulk.Record) ([]byte, error) {
 		}
 		return groupxml.Marshal(bulk.AsGroup(records[0]), groupxml.Options{}), nil
 	}
+	if e.Format == YAML {
+		return e.writeYAML(records)
+	}
 	objects := make([]object, len(records))
 	for i, record := range records {
 		objects[i] = e.object(record)
-	}
-	if e.Format == YAML {
-		return e.writeYAML(objects)
 	}
 	return e.writeJSON(objects)
 }
@@ -151,7 +151,7 @@ func escapeInvisible(encoded []byte) []byte {
 	return out
 }
 
-func (e Export) writeYAML(records []object) ([]byte, error) {
+func (e Export) writeYAML(records []bulk.Record) ([]byte, error) {
 	out := &bytes.Buffer{}
 	if e.Compact {
 		fmt.Fprintf(out, "%s: true # An import resets the settings and removes the members that are left out.\n", completeKey)
@@ -162,7 +162,7 @@ func (e Export) writeYAML(records []object) ([]byte, error) {
 	fmt.Fprintf(out, "%s:\n", e.Resource.Plural)
 	// One at a time, since the library's tree of a large file is larger by far.
 	for _, record := range records {
-		encoded, err := json.Marshal([]object{record})
+		encoded, err := json.Marshal([]object{e.object(record)})
 		var tree yaml.Node
 		if err == nil {
 			err = yaml.Unmarshal(escapeInvisible(encoded), &tree)

@@ -32,11 +32,13 @@ func readXML(text, home string) (*bulk.File, error) {
 		return &bulk.File{Resource: bulk.Groups, Notes: []string{skippedTemporary(g)}}, nil
 	}
 	entry := bulk.Entry{Value: g, Given: allOf(documentFields(g)), HasRoster: true, KeepUnshown: groupxml.KeepUnused}
+	file := &bulk.File{Resource: bulk.Groups}
 	ofMember := allOf(bulk.MemberFields)
 	for _, member := range g.GetMembers() {
-		entry.Members = append(entry.Members, bulk.Member{Value: member, Given: ofMember})
+		entry.Members = append(entry.Members, file.NewMember(bulk.Place{}, member, ofMember))
 	}
-	return &bulk.File{Resource: bulk.Groups, Entries: []bulk.Entry{entry}}, nil
+	file.Entries = []bulk.Entry{entry}
+	return file, nil
 }
 
 func documentFields(g *gmsv1.Group) []*bulk.Field {

@@ -25,7 +25,7 @@ func outline(file *bulk.File, err error) string {
 		slices.Sort(words)
 		for _, m := range e.Members {
 			words = append(words, "<"+m.Value.GetId()+">")
-			for _, given := range m.Given {
+			for _, given := range m.Given() {
 				words = append(words, given.Field.Path+"="+strings.Join(given.Field.Texts(m.Value), "+"))
 			}
 		}

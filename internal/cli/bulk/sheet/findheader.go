@@ -90,9 +90,10 @@ func (o Options) headings(header row) []heading {
 }
 
 var (
-	numberOrURIPattern = regexp.MustCompile(`^(?:[+-]?\d[\d.,]*|(?i:sips?|tel):\S+|\S+@\S+)$`)
-	lettersPattern     = regexp.MustCompile(`\pL+`)
-	numeralsPattern    = regexp.MustCompile(`\d+`)
+	// A number, a URI, or a name such as fire-1.
+	valuePattern    = regexp.MustCompile(`^(?:[+-]?\d[\d.,]*|[\pL-]+-\d+|(?i:sips?|tel):\S+|\S+@\S+)$`)
+	lettersPattern  = regexp.MustCompile(`\pL+`)
+	numeralsPattern = regexp.MustCompile(`\d+`)
 )
 
 // shape is the same for fire-1 and ems-12. It is empty for text without digits.
@@ -103,12 +104,13 @@ func shape(cell string) string {
 	return numeralsPattern.ReplaceAllString(lettersPattern.ReplaceAllString(tidy(cell), "a"), "9")
 }
 
-// looksLikeData reports whether a row has a number or a URI, or a cell that is like those below it.
+// looksLikeData reports whether a row has a cell that is no label: a number, an ID, or one like those beside or below it.
 func looksLikeData(rows []row, index int) bool {
 	const compared = 5
 	r := rows[index]
 	for i, cell := range r.cells {
-		if numberOrURIPattern.MatchString(tidy(cell)) {
+		repeatsNext := key(cell) != "" && key(cell) == key(r.cell(i+1))
+		if repeatsNext || valuePattern.MatchString(tidy(cell)) {
 			return true
 		}
 		for _, below := range rows[index+1 : min(len(rows), index+1+compared)] {
@@ -211,7 +213,7 @@ func (o Options) proposeMappings(rows []row, width int) string {
 			ids, uniqueIDs = append(ids, i+1), append(uniqueIDs, i+1)
 		case isID:
 			ids = append(ids, i+1)
-		default:
+		case 2*len(values) > len(rows):
 			texts = append(texts, i+1)
 		}
 	}

@@ -61,10 +61,10 @@ func (c *column) readHint() error {
 			c.base = cmp.Or(c.base, bases[word])
 		}
 	}
-	if hint == "" || c.isText() {
+	if c.isText() {
 		return nil
 	}
-	for _, match := range orderPattern.FindAllStringSubmatch(hint, -1) {
+	for _, match := range orderPattern.FindAllStringSubmatch(strings.ToLower(c.header), -1) {
 		if c.is(protoreflect.Uint32Kind) && saysLowerWins(match[1], match[2]) != c.lowerWins() {
 			return fmt.Errorf("the column %s counts the other way from %s, in which %s; convert the values and remove the hint, "+
 				"or ignore the column with --map %[2]s=", c.header, c.target, c.order())

@@ -132,6 +132,9 @@ func (o Options) readTable(file *bulk.File, t table, above []row, header row, bo
 	}
 	file.Columns = append(file.Columns, r.describe(t, body)...)
 	r.warnOfUnknownTypes(body)
+	if !o.NoHeader && o.recognise(header).named == 0 {
+		file.Warnings.Add(t.at(header), "this line is taken for the header, since --map names it; if it is data, use --no-header")
+	}
 	r.skipTitles(above, body)
 	// Some programs end every row but the header with a separator.
 	isPadded := len(body) > 1 && !slices.ContainsFunc(body, func(b row) bool { return b.count != body[0].count })

@@ -125,6 +125,8 @@ func (r *reader) ids(in row) []string {
 	case len(ids) > 1 && !c.isList:
 		r.file.Problems.Add(at, "%s is a list, and the row describes one %s; give each a row of its own, "+
 			"or if it is one ID, write it in full, as sip:NAME@DOMAIN", apierror.Quote(tidy(in.cell(c.index))), noun)
+	case c.index > 0 && in.isTotal() && !strings.Contains(ids[0], ":"):
+		r.file.Problems.Add(at, "%v", errNotID(ids[0], "a total"))
 	case c.name != "" && (key(ids[0]) == c.name || ids[0] == c.header):
 		r.file.Problems.Add(at, "%v", errNotID(ids[0], "the header of a second table"))
 	default:
@@ -165,7 +167,7 @@ func (r *reader) members(in row) (members []bulk.Member) {
 	for _, id := range ids {
 		member := proto.CloneOf(settings)
 		member.Id = id
-		members = append(members, bulk.Member{At: r.at(in, c), Value: member, Given: given})
+		members = append(members, r.file.NewMember(r.at(in, c), member, given))
 	}
 	return members
 }
@@ -191,7 +193,7 @@ func (r *reader) set(in row, m proto.Message, ofMember, emptyYields bool) (given
 		}
 		given = append(given, bulk.Given{Field: c.field, At: r.at(in, c), Yields: emptyYields && len(texts) == 0})
 	}
-	return slices.Clone(given) // Without the spare capacity, which adds up over many members.
+	return given
 }
 
 // withOtherTags adds the tags of the columns after the first that gives any.

@@ -2,6 +2,7 @@ package sheet
 
 import (
 	"fmt"
+	"regexp"
 	"slices"
 	"strconv"
 	"strings"
@@ -54,11 +55,10 @@ func (l *layout) checkRivalIDs(chosen *column, body []row) error {
 	}
 	rival := chosen.index
 	if rival == plain {
-		rival = slices.IndexFunc(l.beaten, func(c column) bool { return c.target == recordID && c.name != "uri" && c.base != 16 })
+		rival = l.findRival()
 		if rival < 0 {
 			return nil
 		}
-		rival = l.beaten[rival].index
 	} else if l.words() == userWords || numbersRows(body, plain) {
 		return nil
 	}
@@ -72,6 +72,24 @@ func (l *layout) checkRivalIDs(chosen *column, body []row) error {
 	}
 	return fmt.Errorf(`the rows could be groups or radios; if each is a radio with its %s, add %s, and if each is a group, `+
 		`add --map "id=%s" or --map "id=%[1]s"`, rivalHeader, asMembers, plainHeader)
+}
+
+// As in "Default talkgroup".
+var talkgroupPattern = regexp.MustCompile(`(?i)[ _](?:talk ?groups?|tg|tgid)$`)
+
+// findRival returns the index of an ignored column that could give the ID, or -1.
+func (l *layout) findRival() int {
+	for _, c := range l.beaten {
+		if c.target == recordID && c.name != "uri" && c.base != 16 {
+			return c.index
+		}
+	}
+	for i, cell := range l.header.cells {
+		if l.words() == groupWords && !l.uses(i) && talkgroupPattern.MatchString(tidy(cell)) {
+			return i
+		}
+	}
+	return -1
 }
 
 // numbersRows reports whether a column counts 1, 2, 3.

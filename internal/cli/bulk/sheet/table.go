@@ -7,6 +7,7 @@ import (
 	"regexp"
 	"slices"
 	"strings"
+	"unicode"
 
 	"github.com/xuri/excelize/v2"
 
@@ -114,6 +115,14 @@ func (r row) isComment() bool {
 	}
 	isError := errorPattern.MatchString(first) && strings.Trim(first, "#") != ""
 	return commentPattern.MatchString(first) || r.filled() == 1 && !isError && loneCommentPattern.MatchString(first)
+}
+
+var totalPattern = regexp.MustCompile(`^(?i)(?:(?:grand |sub)?totals?|sum|summe|gesamt|count):?$`)
+
+// isTotal is true of a row that starts with a word such as Total, and has only numbers after it.
+func (r row) isTotal() bool {
+	hasLetters := func(cell string) bool { return strings.ContainsFunc(cell, unicode.IsLetter) }
+	return totalPattern.MatchString(tidy(r.cell(0))) && !slices.ContainsFunc(r.cells[1:], hasLetters)
 }
 
 func widest(rows []row) (found row) {

@@ -47,7 +47,9 @@ var (
 	// neutralIDNames do not tell whether an ID is a group's or a radio's.
 	neutralIDNames = []string{"id", "uri", "dec", "decimal", "decid", "decimalid", "callid", "contactid", "dmrid"}
 	// pluralNames head a column that has a list of IDs in each cell.
-	pluralNames = []string{"members", "memberids", "users", "groups", "groupids", "talkgroups", "memberof"}
+	pluralNames = []string{
+		"members", "memberids", "users", "radios", "radioids", "unitids", "groups", "groupids", "talkgroups", "memberof",
+	}
 	// singleTagNames head a column that has one tag in each cell, commas and all.
 	singleTagNames = []string{"tag", "servicetag", "category", "group"}
 	// typeNames head a column that tells groups from radios.
@@ -71,7 +73,8 @@ func groupVocabulary() *vocabulary {
 	v.add(recordID, 4, "groups", "group ids", "talkgroups", "member of")
 	v.add(memberID, 0, "member id", "member ids", "member uri", "member", "members")
 	v.add(memberID, 1, "mcptt id", "mcptt user id", "user id", "user uri", "user", "users")
-	v.add(memberID, 2, "radio id", "unit id")
+	v.add(memberID, 2, "radio id", "radio ids", "unit id", "unit ids", "subscriber id", "rid", "issi")
+	v.add(memberID, 3, "radio", "radios")
 	v.addFields("group", "talkgroup")
 	for _, t := range targets(bulk.MemberFields, true)[1:] {
 		v.add(t, 0, "member "+t.field.Path, "user "+t.field.Path)
@@ -105,7 +108,10 @@ func userVocabulary() *vocabulary {
 			"serial", "serialnumber", "serialno", "model", "imei", "issi", "esn", "callsign", "firstname", "lastname", "surname",
 			"badge", "badgenumber", "radioname", "radioalias", "unitname", "username", "profilename", "userinfoid",
 		},
-		types: []string{"private", "privatecall", "individual", "individualcall", "radio", "radioid", "rid", "unit", "user", "subscriber"},
+		types: []string{
+			"private", "privatecall", "individual", "individualcall", "radio", "radioid", "rid", "unit", "user", "subscriber",
+			"portable", "portableradio", "mobile", "mobileradio", "handheld",
+		},
 	}
 	v.add(recordID, 0, "mcptt id", "mcptt user id", "user id", "user uri")
 	v.add(recordID, 1, "id")

@@ -32,7 +32,8 @@ func (t *Tokens) Admit(ctx context.Context, method string, authorization []strin
 func bearerToken(authorization []string) (string, error) {
 	if len(authorization) == 0 {
 		return "", apierror.New(codes.Unauthenticated, reason.TokenMissing,
-			`this call needs the header "Authorization: Bearer TOKEN"; an administrator's token is in admin.token in the server's data directory`)
+			`this call needs the header "Authorization: Bearer TOKEN"; `+
+				`an administrator's token is in admin.token in the server's data directory`)
 	}
 	scheme, token, _ := strings.Cut(strings.TrimSpace(authorization[0]), " ")
 	token = strings.TrimSpace(token)

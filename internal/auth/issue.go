@@ -13,6 +13,8 @@ import (
 	"google.golang.org/protobuf/types/known/timestamppb"
 
 	gmsv1 "mcptt.example/gms/api/gms/v1"
+	"mcptt.example/gms/internal/auth/limits"
+	"mcptt.example/gms/internal/auth/oidc"
 	"mcptt.example/gms/internal/auth/policy"
 	"mcptt.example/gms/internal/base/apierror"
 	"mcptt.example/gms/internal/base/mcpttid"
@@ -21,9 +23,6 @@ import (
 )
 
 const (
-	// scope is the access that TS 33.180 annex B names for a group management server.
-	scope = "3gpp:mc:ptt_group_management_service"
-
 	defaultTTL = 90 * 24 * time.Hour
 	maxTTL     = 3653 * 24 * time.Hour // Any ten years.
 )
@@ -46,13 +45,12 @@ type claims struct {
 // Tokens issues and checks the access tokens of one system. Set its fields before the first call.
 type Tokens struct {
 	// Provider, if set, is trusted to issue tokens too.
-	Provider *Provider
-	Limits   Limits
+	Provider *oidc.Provider
+	Limiter  *limits.Limiter
 
 	db       *state.DB
 	domain   string
 	verified signatureCache
-	accounts accounts
 	watches  watches
 }
 
@@ -67,7 +65,7 @@ func Open(ctx context.Context, db *state.DB, domain string) (*Tokens, error) {
 	if err != nil {
 		return nil, fmt.Errorf("store the key that signs tokens: %w", err)
 	}
-	return &Tokens{db: db, domain: domain, Limits: DefaultLimits(), watches: watches{storeErr: db.Err}}, nil
+	return &Tokens{db: db, domain: domain, Limiter: limits.New(limits.Defaults()), watches: watches{storeErr: db.Err}}, nil
 }
 
 // Create issues a token.
@@ -142,6 +140,6 @@ func (t *Tokens) sign(v *state.View, id string, record *records.Token) (string, 
 		},
 		MCPTTID: record.GetUser(),
 		Role:    Role(record.GetRole()),
-		Scope:   scope,
+		Scope:   oidc.Scope,
 	}).Serialize()
 }

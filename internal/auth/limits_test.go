@@ -3,7 +3,6 @@ package auth
 import (
 	"context"
 	"errors"
-	"fmt"
 	"sync/atomic"
 	"testing"
 	"testing/synctest"
@@ -12,6 +11,7 @@ import (
 	"google.golang.org/protobuf/types/known/durationpb"
 
 	gmsv1 "mcptt.example/gms/api/gms/v1"
+	"mcptt.example/gms/internal/auth/limits"
 	"mcptt.example/gms/internal/base/testutil"
 	"mcptt.example/gms/internal/storage/profiles"
 	"mcptt.example/gms/internal/storage/state"
@@ -31,7 +31,7 @@ func watchAs(t *testing.T, tokens *Tokens, caller Caller) context.Context {
 func TestRateIsPerCaller(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
 		tokens := open(t, statetest.New(t))
-		tokens.Limits = Limits{UserRate: 10}
+		tokens.Limiter = limits.New(limits.Limits{UserRate: 10})
 		radio, server := issue(t, tokens, User, nil).GetToken(), issue(t, tokens, Server, nil).GetToken()
 		for range 10 {
 			wantAdmission(t, tokens, radio, "")
@@ -65,7 +65,7 @@ func TestDefaultRateAllowsABusyServer(t *testing.T) {
 func TestCallsOfOneCallerWaitAmongThemselves(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
 		tokens := open(t, statetest.New(t))
-		tokens.Limits = Limits{Concurrency: 2}
+		tokens.Limiter = limits.New(limits.Limits{Concurrency: 2})
 		flood, desk := issue(t, tokens, Server, nil).GetToken(), issue(t, tokens, Dispatcher, nil).GetToken()
 		var admitted atomic.Int32
 		enter := func(token string) (context.Context, *Call) {
@@ -103,28 +103,10 @@ func TestCallsOfOneCallerWaitAmongThemselves(t *testing.T) {
 	})
 }
 
-func TestIdleAccountsAreForgotten(t *testing.T) {
-	synctest.Test(t, func(t *testing.T) {
-		var all accounts
-		limits, watcher := Limits{UserRate: 1, UserWatches: 1}, Caller{ID: "engine-7", Role: User}
-		_, err := all.openWatch(limits, watcher)
-		wantReason(t, err, "")
-		for i := range 5000 {
-			wantReason(t, all.charge(t.Context(), limits, Caller{ID: fmt.Sprint(i), Role: User}, nil), "")
-			time.Sleep(10 * time.Millisecond)
-		}
-		if n := len(all.byCaller); n > 1024 {
-			t.Errorf("%d accounts are kept", n)
-		}
-		_, err = all.openWatch(limits, watcher)
-		wantReason(t, err, "TOO_MANY_WATCHES")
-	})
-}
-
 func TestWatchesAreCapped(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
 		tokens := open(t, statetest.New(t))
-		tokens.Limits = Limits{UserWatches: 2}
+		tokens.Limiter = limits.New(limits.Limits{UserWatches: 2})
 		radio := wantAdmission(t, tokens, issue(t, tokens, User, nil).GetToken(), "")
 		watchAs(t, tokens, radio)
 		_, stop, _ := tokens.WatchContext(t.Context(), radio)
@@ -186,7 +168,7 @@ func TestWatchesEndWithACause(t *testing.T) {
 
 func BenchmarkAuthenticate(b *testing.B) {
 	tokens := open(b, statetest.New(b))
-	tokens.Limits.Rate = 1 << 30
+	tokens.Limiter = limits.New(limits.Limits{Rate: 1 << 30, Concurrency: 128})
 	token := issue(b, tokens, Server, nil).GetToken()
 	for b.Loop() {
 		ctx, call := Begin(b.Context())
@@ -206,6 +188,6 @@ func BenchmarkSweepOf10000Watches(b *testing.B) {
 		}
 	}
 	for b.Loop() {
-		tokens.endUnentitled()
+		tokens.endRefusedWatches()
 	}
 }

@@ -7,6 +7,7 @@ import (
 	"crypto/tls"
 	"crypto/x509"
 	"encoding/base64"
+	"fmt"
 	"log/slog"
 	"strings"
 	"sync"
@@ -15,15 +16,15 @@ import (
 
 	"github.com/go-jose/go-jose/v4"
 
+	"mcptt.example/gms/internal/auth/oidc"
 	"mcptt.example/gms/internal/auth/oidctest"
-	"mcptt.example/gms/internal/auth/policy"
 	"mcptt.example/gms/internal/storage/state/statetest"
 )
 
 func anyURL(string) error { return nil }
 
 // trusting returns tokens that accept those of a provider. config needs no issuer or audience.
-func trusting(t *testing.T, idp *oidctest.Provider, config ProviderConfig) *Tokens {
+func trusting(t *testing.T, idp *oidctest.Provider, config oidc.Config) *Tokens {
 	t.Helper()
 	config.Audience = oidctest.Audience
 	if config.Issuer == "" {
@@ -31,7 +32,7 @@ func trusting(t *testing.T, idp *oidctest.Provider, config ProviderConfig) *Toke
 	}
 	roots := x509.NewCertPool()
 	roots.AddCert(idp.Certificate())
-	provider, err := NewProvider(config, &tls.Config{RootCAs: roots}, anyURL)
+	provider, err := oidc.New(config, &tls.Config{RootCAs: roots}, anyURL)
 	if err != nil {
 		t.Fatal(err)
 	}
@@ -59,7 +60,7 @@ func TestProviderTokens(t *testing.T) {
 	}
 	rsaKey := oidctest.KeyFor(private, jose.RS256)
 	idp.Publish(idp.Key, rsaKey)
-	tokens := trusting(t, idp, ProviderConfig{})
+	tokens := trusting(t, idp, oidc.Config{})
 	with := func(name string, value any) string { return idp.Token(idp.Key, oidctest.Claims{name: value}) }
 	unnamed, impostor := idp.Key, oidctest.NewKey(t)
 	unnamed.KeyID, impostor.KeyID = "", idp.Key.KeyID
@@ -70,8 +71,8 @@ func TestProviderTokens(t *testing.T) {
 		"ES256":                  {idp.Token(idp.Key, nil), ""},
 		"RS256":                  {idp.Token(rsaKey, nil), ""},
 		"no key ID":              {idp.Token(unnamed, nil), ""},
-		"scope as an array":      {with("scope", []string{"openid", scope}), ""},
-		"the earlier scope":      {with("scope", earlierScope), ""},
+		"scope as an array":      {with("scope", []string{"openid", oidc.Scope}), ""},
+		"the earlier scope":      {with("scope", "3gpp:mcptt:group_management_server"), ""},
 		"several audiences":      {with("aud", []string{"kms", "gms"}), ""},
 		"host in capitals":       {with("mcptt_id", "SIP:engine-7@METRO.example"), ""},
 		"clock a little ahead":   {with("nbf", time.Now().Add(30*time.Second).Unix()), ""},
@@ -86,7 +87,7 @@ func TestProviderTokens(t *testing.T) {
 		"no expiry":              {with("exp", nil), "TOKEN_INVALID"},
 		"not valid yet":          {with("nbf", time.Now().Add(time.Hour).Unix()), "TOKEN_INVALID"},
 		"an ID token":            {with("scope", nil), "TOKEN_INVALID"},
-		"another scope":          {with("scope", scope+"_2"), "TOKEN_INVALID"},
+		"another scope":          {with("scope", oidc.Scope+"_2"), "TOKEN_INVALID"},
 		"no MCPTT ID":            {with("mcptt_id", nil), "TOKEN_INVALID"},
 		"MCPTT ID is not an ID":  {with("mcptt_id", "engine 7"), "TOKEN_INVALID"},
 	} {
@@ -98,6 +99,37 @@ func TestProviderTokens(t *testing.T) {
 		})
 	}
 	wantAdmission(t, tokens, issue(t, tokens, Admin, nil).GetToken(), "")
+}
+
+func TestTokensOfOtherShapes(t *testing.T) {
+	t.Parallel()
+	idp := oidctest.Start(t)
+	type claims = oidctest.Claims
+	waive := func(names ...string) oidc.Config { return oidc.Config{Waived: names} }
+	entra := oidc.Config{Scopes: []string{"Groups.Use"}, IDClaim: "upn"}
+	for name, c := range map[string]struct {
+		config  oidc.Config
+		claims  claims
+		refusal string
+	}{
+		"Okta":                     {claims: claims{"scope": nil, "scp": []string{"openid", oidc.Scope}}},
+		"Entra ID":                 {entra, claims{"scp": "User.Read Groups.Use", "mcptt_id": "x", "upn": "engine-7@metro.example"}, ""},
+		"scp without our scope":    {claims: claims{"scope": nil, "scp": "openid"}, refusal: "scp must include"},
+		"the scope is replaced":    {entra, claims{"upn": "engine-7"}, "Groups.Use"},
+		"the ID claim is replaced": {entra, claims{"scp": "Groups.Use"}, "upn must be"},
+		"minimal TS 33.180":        {waive("iss", "aud"), claims{"iss": nil, "aud": nil}, ""},
+		"iss is not waived":        {waive("aud"), claims{"iss": nil, "aud": nil}, "--oidc-waive iss"},
+		"aud is not waived":        {waive("iss"), claims{"iss": nil, "aud": nil}, "--oidc-waive aud"},
+		"waived, but wrong iss":    {waive("iss"), claims{"iss": "https://other.example"}, "is not the provider"},
+		"waived, but wrong aud":    {waive("aud"), claims{"aud": "kms"}, "another service"},
+		"no scope":                 {waive("scope"), claims{"scope": nil}, ""},
+		"waived, but wrong scope":  {waive("scope"), claims{"scope": "openid"}, "must include"},
+	} {
+		caller, err := trusting(t, idp, c.config).Authenticate(t.Context(), idp.Token(idp.Key, c.claims))
+		if (caller.ID == "sip:engine-7@metro.example") != (c.refusal == "") || !strings.Contains(fmt.Sprint(err), c.refusal) {
+			t.Errorf("%s: got %q, %v; want the refusal %q", name, caller.ID, err, c.refusal)
+		}
+	}
 }
 
 func TestRoleClaim(t *testing.T) {
@@ -121,7 +153,7 @@ func TestRoleClaim(t *testing.T) {
 		{"groups", mapping, oidctest.Claims{"groups": []string{"desk", "cn=gms-admins"}}, Admin},
 		{"groups", mapping, oidctest.Claims{"groups": []string{"admin"}}, User},
 	} {
-		tokens := trusting(t, idp, ProviderConfig{RoleClaim: c.claim, Roles: c.roles})
+		tokens := trusting(t, idp, oidc.Config{RoleClaim: c.claim, Roles: c.roles})
 		if got := wantAdmission(t, tokens, idp.Token(idp.Key, c.claims), "").Role; got != c.want {
 			t.Errorf("%v under %s and %q gives %s, want %s", c.claims, c.claim, c.roles, got, c.want)
 		}
@@ -131,7 +163,7 @@ func TestRoleClaim(t *testing.T) {
 func TestProviderRotatesItsKey(t *testing.T) {
 	t.Parallel()
 	idp := oidctest.Start(t)
-	tokens := trusting(t, idp, ProviderConfig{})
+	tokens := trusting(t, idp, oidc.Config{})
 	old, next := idp.Token(idp.Key, nil), oidctest.NewKey(t)
 	watch := watchAs(t, tokens, wantAdmission(t, tokens, old, ""))
 
@@ -146,7 +178,7 @@ func TestProviderOutage(t *testing.T) {
 	t.Parallel()
 	idp := oidctest.Start(t)
 	idp.Down.Store(true)
-	tokens := trusting(t, idp, ProviderConfig{})
+	tokens := trusting(t, idp, oidc.Config{})
 	wantAdmission(t, tokens, idp.Token(idp.Key, nil), "PROVIDER_UNREACHABLE")
 	wantAdmission(t, tokens, issue(t, tokens, Admin, nil).GetToken(), "")
 
@@ -165,14 +197,14 @@ func TestBadTokensDoNotFloodTheProvider(t *testing.T) {
 	t.Parallel()
 	idp := oidctest.Start(t)
 	start := time.Now()
-	tokens := trusting(t, idp, ProviderConfig{})
+	tokens := trusting(t, idp, oidc.Config{})
 	var calls sync.WaitGroup
 	for range 50 {
 		token := idp.Token(oidctest.NewKey(t), nil)
 		calls.Go(func() { wantAdmission(t, tokens, token, "TOKEN_INVALID") })
 	}
 	calls.Wait()
-	if fetches, most := idp.Fetches.Load(), 1+int32(time.Since(start)/fetchGap); fetches > most {
+	if fetches, most := idp.Fetches.Load(), 1+int32(time.Since(start)/time.Second); fetches > most {
 		t.Errorf("%d fetches, want at most %d", fetches, most)
 	}
 }
@@ -181,20 +213,6 @@ func TestDiscoveryMustNameTheIssuer(t *testing.T) {
 	t.Parallel()
 	idp := oidctest.Start(t)
 	token := idp.Token(idp.Key, oidctest.Claims{"iss": idp.URL + "/"})
-	wantAdmission(t, trusting(t, idp, ProviderConfig{Issuer: idp.URL + "/"}), token, "PROVIDER_UNREACHABLE")
-	wantAdmission(t, trusting(t, idp, ProviderConfig{Issuer: idp.URL + "/", KeysURL: idp.URL + "/keys"}), token, "")
-}
-
-func FuzzParseRoles(f *testing.F) {
-	for _, seed := range []string{"desk=dispatcher", "cn=a=admin", "=admin", "desk", "admin", "desk=anyone", " = "} {
-		f.Add(seed)
-	}
-	f.Fuzz(func(t *testing.T, pair string) {
-		roleOf, _ := parseRoles(ProviderConfig{RoleClaim: "groups", Roles: []string{pair}})
-		for value, role := range roleOf {
-			if value == "" || !strings.Contains(pair, "=") || policy.Permit(Caller{Role: role}, "/mcptt.gms.v1.TokenService/GetCaller") != nil {
-				t.Errorf("%q gives %q the role %q", pair, value, role)
-			}
-		}
-	})
+	wantAdmission(t, trusting(t, idp, oidc.Config{Issuer: idp.URL + "/"}), token, "PROVIDER_UNREACHABLE")
+	wantAdmission(t, trusting(t, idp, oidc.Config{Issuer: idp.URL + "/", KeysURL: idp.URL + "/keys"}), token, "")
 }

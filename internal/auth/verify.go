@@ -68,7 +68,7 @@ func (t *Tokens) verify(ctx context.Context, token string) (Caller, error) {
 
 // checkNotRevoked says why a token that was good when its signature was checked no longer is.
 func (t *Tokens) checkNotRevoked(v *state.View, caller Caller) error {
-	if caller.ProviderKey != "" && !t.Provider.publishes(caller.ProviderKey) {
+	if caller.ProviderKey != "" && !t.Provider.Publishes(caller.ProviderKey) {
 		return invalidToken("the provider has withdrawn the key that signed the token; get a new one")
 	}
 	if caller.TokenID == "" {
@@ -95,7 +95,7 @@ func (t *Tokens) checkSignature(ctx context.Context, token string) (Caller, erro
 		if t.Provider == nil {
 			return Caller{}, errForeign
 		}
-		return t.Provider.verify(ctx, parsed, t.domain)
+		return t.Provider.Verify(ctx, parsed, t.domain)
 	}
 	key, err := privateKey(stored)
 	if err != nil {

@@ -33,13 +33,13 @@ type watch struct {
 
 // WatchContext returns the context of a watch or a subscription. It ends, with the cause to tell the caller,
 // when they may no longer listen: as their token expires, and within a second of its being revoked,
-// of their being barred, or of this server's losing its store.
+// of their profile being disabled, or of this server's losing its store.
 func (t *Tokens) WatchContext(ctx context.Context, caller Caller) (context.Context, context.CancelFunc, error) {
 	CallOf(ctx).End()
-	if err := t.whyNotWatch(t.db.View(), t.watches.cutOff(), caller); err != nil {
+	if err := t.checkWatch(t.db.View(), t.watches.storeError(), caller); err != nil {
 		return nil, nil, err
 	}
-	account, err := t.accounts.openWatch(t.Limits, caller)
+	uncount, err := t.Limiter.OpenWatch(caller)
 	if err != nil {
 		return nil, nil, err
 	}
@@ -50,7 +50,7 @@ func (t *Tokens) WatchContext(ctx context.Context, caller Caller) (context.Conte
 	stop := sync.OnceFunc(func() {
 		stopTimer()
 		t.watches.remove(w)
-		account.watches.Add(-1)
+		uncount()
 	})
 	context.AfterFunc(ctx, stop)
 	return ctx, stop, nil
@@ -63,9 +63,9 @@ func (t *Tokens) Watches() int {
 	return len(t.watches.open)
 }
 
-func (t *Tokens) whyNotWatch(v *state.View, cutOff error, caller Caller) error {
-	if cutOff != nil {
-		return cutOff
+func (t *Tokens) checkWatch(v *state.View, storeErr error, caller Caller) error {
+	if storeErr != nil {
+		return storeErr
 	}
 	if !time.Now().Before(caller.Expires) {
 		return ErrExpired // Before the rest, since an expired token loses its record.
@@ -76,19 +76,19 @@ func (t *Tokens) whyNotWatch(v *state.View, cutOff error, caller Caller) error {
 	return policy.CheckEnabled(v, caller)
 }
 
-func (t *Tokens) endUnentitled() {
-	// The watches come first: none of them then rests on a token that is newer than the view.
+func (t *Tokens) endRefusedWatches() {
+	// List the watches before taking the view, so that the view has the token of each.
 	open := t.watches.list()
-	v, cutOff := t.db.View(), t.watches.cutOff()
+	v, storeErr := t.db.View(), t.watches.storeError()
 	for _, w := range open {
-		if err := t.whyNotWatch(v, cutOff, w.caller); err != nil {
+		if err := t.checkWatch(v, storeErr, w.caller); err != nil {
 			w.end(err)
 		}
 	}
 }
 
 func (t *Tokens) sweep() {
-	t.endUnentitled()
+	t.endRefusedWatches()
 	t.watches.mu.Lock()
 	defer t.watches.mu.Unlock()
 	t.watches.sweeping = len(t.watches.open) > 0
@@ -97,8 +97,8 @@ func (t *Tokens) sweep() {
 	}
 }
 
-// cutOff returns what a subscriber is told while the view may be stale.
-func (all *watches) cutOff() error {
+// storeError returns what a subscriber is told while the view may be stale.
+func (all *watches) storeError() error {
 	err := all.storeErr()
 	if err == nil || apierror.Reason(err) != "" {
 		return err

@@ -12,10 +12,12 @@ import (
 	"google.golang.org/grpc/keepalive"
 	"google.golang.org/grpc/peer"
 	"google.golang.org/grpc/tap"
+	"google.golang.org/protobuf/proto"
 
 	federationv1 "mcptt.example/gms/api/federation/v1"
 	"mcptt.example/gms/api/reason"
 	"mcptt.example/gms/internal/base/apierror"
+	"mcptt.example/gms/internal/base/decoding"
 	"mcptt.example/gms/internal/storage/peers"
 	"mcptt.example/gms/internal/telemetry"
 )
@@ -52,15 +54,17 @@ func (p *Partners) NewServer(handler federationv1.FederationServiceServer, admit
 	}
 	server := grpc.NewServer(
 		grpc.Creds(credentials.NewTLS(config)),
-		grpc.ChainUnaryInterceptor(p.observe, p.guard(admit)),
+		decoding.ServerOption(),
 		grpc.ConnectionTimeout(callTimeout),
 		grpc.MaxRecvMsgSize(64<<10),
 		grpc.MaxHeaderListSize(16<<10),
 		grpc.InTapHandle(limitTime),
+		grpc.StaticStreamWindowSize(64<<10), grpc.StaticConnWindowSize(1<<20),
 		grpc.MaxConcurrentStreams(256),
 		grpc.KeepaliveParams(keepalive.ServerParameters{MaxConnectionIdle: time.Minute}),
 		grpc.WaitForHandlers(true))
-	federationv1.RegisterFederationServiceServer(server, handler)
+	serve := func(ctx context.Context, call decoding.UnaryCall) (any, error) { return p.observe(ctx, call, admit) }
+	server.RegisterService(decoding.BeforeReading(&federationv1.FederationService_ServiceDesc, serve), handler)
 	return server
 }
 
@@ -72,43 +76,49 @@ func limitTime(ctx context.Context, _ *tap.Info) (context.Context, error) {
 	return ctx, nil
 }
 
-func (p *Partners) observe(ctx context.Context, message any, info *grpc.UnaryServerInfo, handle grpc.UnaryHandler) (any, error) {
-	ctx, request := p.Monitor.Begin(ctx, "federation", telemetry.RPCName(info.FullMethod), telemetry.Incoming(ctx))
-	request.Waits = info.FullMethod == federationv1.FederationService_Sync_FullMethodName
+func (p *Partners) observe(ctx context.Context, call decoding.UnaryCall, admit Admit) (any, error) {
+	ctx, request := p.Monitor.Begin(ctx, "federation", telemetry.RPCName(call.Method), telemetry.Incoming(ctx))
+	request.Waits = call.Method == federationv1.FederationService_Sync_FullMethodName
 	if !request.Waits {
 		ctx = request.Trace(ctx)
 	}
-	reply, err := handle(ctx, message)
+	reply, err := p.guard(ctx, call, admit)
 	if err == nil {
 		request.End(ctx, codes.OK.String(), false)
 		return reply, nil
 	}
 	s := apierror.Status(err)
 	if s.Code() == codes.Internal {
-		p.log.ErrorContext(ctx, "a partner's call failed", "partner", request.Caller, "method", info.FullMethod, "error", err)
+		p.log.ErrorContext(ctx, "a partner's call failed", "partner", request.Caller, "method", call.Method, "error", err)
 	}
 	request.End(ctx, s.Code().String(), s.Code() == codes.Internal || s.Code() == codes.Unavailable)
 	return nil, s.Err()
 }
 
-func (p *Partners) guard(admit Admit) grpc.UnaryServerInterceptor {
-	return func(ctx context.Context, message any, _ *grpc.UnaryServerInfo, handle grpc.UnaryHandler) (any, error) {
-		// A partner acts on what an answer leaves out, and on NOT_PAIRED, so neither may come from a stale view.
-		if err := p.db.Sync(ctx); err != nil {
-			return nil, err
-		}
-		domain, err := p.authenticate(ctx)
-		if err != nil {
-			return nil, err
-		}
-		telemetry.RequestOf(ctx).Caller = domain
-		end, err := admit(ctx, domain)
-		if err != nil {
-			return nil, err
-		}
-		defer end()
-		return handle(WithCaller(ctx, domain), message)
+// guard reads the request only once its caller is known to be a partner.
+func (p *Partners) guard(ctx context.Context, call decoding.UnaryCall, admit Admit) (_ any, err error) {
+	defer apierror.Recover(&err)
+	// A partner acts on what an answer leaves out, and on NOT_PAIRED, so neither may come from a stale view.
+	if err := p.db.Sync(ctx); err != nil {
+		return nil, err
 	}
+	domain, err := p.authenticate(ctx)
+	if err != nil {
+		return nil, err
+	}
+	telemetry.RequestOf(ctx).Caller = domain
+	end, err := admit(ctx, domain)
+	if err != nil {
+		return nil, err
+	}
+	defer end()
+	return call.Handle(WithCaller(ctx, domain), func(request proto.Message) error {
+		data, _, err := decoding.Receive(call.Recv, request)
+		if err != nil {
+			return err
+		}
+		return data.Decode(request)
+	})
 }
 
 func (p *Partners) authenticate(ctx context.Context) (domain string, err error) {

@@ -16,7 +16,8 @@ import (
 )
 
 func (s *Server) serveConsole(web *rest.Server) {
-	handler := console.Handler()
+	handler := console.Handler(s.provider)
+	web.Mount(console.SignInPath, handler)
 	web.Mount("/", handler)
 	web.Mount("/assets", handler)
 

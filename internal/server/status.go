@@ -83,6 +83,11 @@ func (s *Server) status(core grpcapi.Core) *gmsv1.SystemStatus {
 			problem("The identity provider's keys cannot be fetched, so only tokens from keys that are known already work: %v", err)
 		}
 	}
+	expiring := core.Tokens.ServersExpiringWithin(expiryNotice)
+	for _, id := range slices.Sorted(maps.Keys(expiring)) {
+		problem(`The token of the MCPTT server %s expires at %s; give it a new one from "gms token create"`,
+			id, expiring[id].Format(time.RFC3339))
+	}
 	for _, pair := range s.keyPairs() {
 		certificate, err := pair.latest()
 		if err != nil {

@@ -43,6 +43,8 @@ func TestWhatIsNotUnderstoodIsRefused(t *testing.T) {
 		{"PATCH", "/v1/groups/full", `{"priority": 1`, "cut short"},
 		{"DELETE", "/v1/groups/full?validateOnlyy=true", "", "validateOnlyy"},
 		{"DELETE", "/v1/groups/full", `{"validateOnly": true}`, "body"},
+		{"POST", "/v1/groups:regroup", `{"ttl": "8h"}`, `write "28800s"`},
+		{"PATCH", "/v1/groups/full", `{"onNetwork": {"hangTimer": "soon"}}`, `such as "90s"`},
 		{"GET", "/v1/groups?kind=TEMP", "", "TEMP"},
 		{"GET", "/v1/events:watch?curser=x", "", "curser"},
 	} {

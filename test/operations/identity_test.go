@@ -13,20 +13,26 @@ import (
 
 	gmsv1 "mcptt.example/gms/api/gms/v1"
 	"mcptt.example/gms/internal/auth"
+	"mcptt.example/gms/internal/auth/oidc"
 	"mcptt.example/gms/internal/auth/oidctest"
 	"mcptt.example/gms/internal/base/testutil"
 	"mcptt.example/gms/internal/server"
 	"mcptt.example/gms/internal/server/servertest"
 )
 
+// trusting is the change that makes a server accept a provider's tokens.
+func trusting(t *testing.T, idp *oidctest.Provider) func(*server.Config) {
+	trust := filepath.Join(t.TempDir(), "provider.crt")
+	testutil.Check(t, os.WriteFile(trust, pem.EncodeToMemory(&pem.Block{Type: "CERTIFICATE", Bytes: idp.Certificate().Raw}), 0o600))
+	return func(c *server.Config) {
+		c.OIDC = server.OIDCConfig{TLSCA: trust, Config: oidc.Config{Issuer: idp.URL, Audience: oidctest.Audience, RoleClaim: "role"}}
+	}
+}
+
 func TestProviderTokensWorkOnBothProtocols(t *testing.T) {
 	t.Parallel()
 	idp := oidctest.Start(t)
-	trust := filepath.Join(t.TempDir(), "provider.crt")
-	testutil.Check(t, os.WriteFile(trust, pem.EncodeToMemory(&pem.Block{Type: "CERTIFICATE", Bytes: idp.Certificate().Raw}), 0o600))
-	s := servertest.Start(t, func(c *server.Config) {
-		c.OIDC = server.OIDCConfig{TLSCA: trust, ProviderConfig: auth.ProviderConfig{Issuer: idp.URL, Audience: oidctest.Audience, RoleClaim: "role"}}
-	})
+	s := servertest.Start(t, trusting(t, idp))
 	desk := idp.Token(idp.Key, oidctest.Claims{"role": "dispatcher"})
 	wantText(t, succeeds(t, s, "", "token", "whoami", "--token", desk), "sip:engine-7@metro.example", "dispatcher")
 	s.WithToken(desk).Do("GET", "/v1/status", "").Decode(t, http.StatusOK, &gmsv1.SystemStatus{})
@@ -135,4 +141,15 @@ func TestRotationWaitsForAPartnerThatIsDown(t *testing.T) {
 	refusal, _ = gms(t, metro, "", "peer", "rotate", "finish")
 	wantText(t, refusal, "county.example: cannot be asked")
 	succeeds(t, metro, "", "peer", "rotate", "finish", "--force")
+}
+
+func TestStatusWarnsOfAServersLastToken(t *testing.T) {
+	t.Parallel()
+	s := servertest.Start(t)
+	succeeds(t, s, "", "token", "create", "engine-7", "--role", "user", "--ttl", "1d")
+	awaitStatus(t, s, 0, "none")
+	succeeds(t, s, "", "token", "create", "mcptt", "--role", "server", "--ttl", "3d")
+	awaitStatus(t, s, 1, "The token of the MCPTT server sip:mcptt@metro.example expires")
+	succeeds(t, s, "", "token", "create", "mcptt", "--role", "server")
+	awaitStatus(t, s, 0, "none")
 }

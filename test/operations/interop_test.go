@@ -3,13 +3,20 @@
 package operations
 
 import (
+	"encoding/json"
+	"fmt"
+	"io"
+	"net/http"
+	"net/url"
 	"os"
 	"os/exec"
 	"path/filepath"
 	"strings"
 	"testing"
 
+	"mcptt.example/gms/internal/auth/oidc"
 	"mcptt.example/gms/internal/base/testutil"
+	"mcptt.example/gms/internal/server"
 	"mcptt.example/gms/internal/server/servertest"
 )
 
@@ -27,4 +34,31 @@ func TestClientGeneratedFromOpenAPI(t *testing.T) {
 	if history := succeeds(t, s, "", "history"); !strings.Contains(history, "GROUP_DELETED") {
 		t.Errorf("the client did not get to its last step:\n%s", history)
 	}
+}
+
+func TestTokenOfARealProvider(t *testing.T) {
+	t.Parallel()
+	provider := typeScript(t, "provider.ts")
+	output := testutil.Must(provider.StdoutPipe())
+	testutil.Check(t, provider.Start())
+	t.Cleanup(func() { _ = provider.Wait() })
+	var issuer string
+	testutil.Must(fmt.Fscanln(output, &issuer))
+	go func() { _, _ = io.Copy(io.Discard, output) }()
+
+	form := url.Values{"grant_type": {"client_credentials"}, "scope": {oidc.Scope}}
+	response := testutil.Must(http.PostForm(strings.Replace(issuer, "//", "//mcptt:secret@", 1)+"/token", form))
+	defer response.Body.Close()
+	var granted struct {
+		AccessToken string `json:"access_token"`
+	}
+	testutil.Check(t, json.NewDecoder(response.Body).Decode(&granted))
+
+	s := servertest.Start(t, func(c *server.Config) {
+		c.OIDC.Config = oidc.Config{Issuer: issuer, Audience: "gms", IDClaim: "sub", RoleClaim: "role", ClientID: "console"}
+	})
+	wantText(t, succeeds(t, s, "", "token", "whoami", "--token", granted.AccessToken), "sip:mcptt@metro.example", "server")
+	testutil.Eventually(t, "the provider's endpoints", func() bool {
+		return strings.Contains(s.WithToken("").Do("GET", "/sign-in.json", "").Body, issuer+"/auth")
+	})
 }

@@ -53,7 +53,10 @@ func (p *Provider) serve(w http.ResponseWriter, r *http.Request) {
 	case p.Down.Load():
 		w.WriteHeader(http.StatusServiceUnavailable)
 	case r.URL.Path == "/.well-known/openid-configuration":
-		_ = json.NewEncoder(w).Encode(Claims{"issuer": "https://" + r.Host, "jwks_uri": "https://" + r.Host + "/keys"})
+		url := "https://" + r.Host
+		_ = json.NewEncoder(w).Encode(Claims{
+			"issuer": url, "jwks_uri": url + "/keys", "authorization_endpoint": url + "/authorize", "token_endpoint": url + "/token",
+		})
 	case r.URL.Path == "/keys":
 		p.Fetches.Add(1)
 		_ = json.NewEncoder(w).Encode(Claims{"keys": *p.published.Load()})

@@ -75,10 +75,11 @@ type UnaryCall struct {
 // refuse a caller: gRPC has read and decoded the request by then.
 func BeforeReading(service *grpc.ServiceDesc, serve func(context.Context, UnaryCall) (any, error)) *grpc.ServiceDesc {
 	changed := *service
-	changed.Methods = slices.Clone(service.Methods)
+	methods := slices.Clone(service.Methods)
+	changed.Methods = methods
 	for i, method := range service.Methods {
 		name := "/" + service.ServiceName + "/" + method.MethodName
-		changed.Methods[i].Handler = func(server any, ctx context.Context, recv func(any) error, _ grpc.UnaryServerInterceptor) (any, error) {
+		methods[i].Handler = func(server any, ctx context.Context, recv func(any) error, _ grpc.UnaryServerInterceptor) (any, error) {
 			handle := func(ctx context.Context, decode func(proto.Message) error) (any, error) {
 				return method.Handler(server, ctx, func(into any) error { return decode(into.(proto.Message)) }, nil)
 			}

@@ -3,7 +3,7 @@ package serve
 import (
 	"github.com/spf13/pflag"
 
-	"mcptt.example/gms/internal/auth"
+	"mcptt.example/gms/internal/auth/limits"
 	"mcptt.example/gms/internal/cli"
 	"mcptt.example/gms/internal/cli/settings"
 	"mcptt.example/gms/internal/pc2/prosefunction"
@@ -95,16 +95,24 @@ func radioFlags(flags *pflag.FlagSet, c *server.RadioConfig) {
 func oidcFlags(flags *pflag.FlagSet, c *server.OIDCConfig) {
 	flags.StringVar(&c.Issuer, "oidc-issuer", c.Issuer, "also accept the access tokens of the OpenID Connect provider at this `URL`")
 	flags.StringVar(&c.Audience, "oidc-audience", c.Audience, "`NAME` that its tokens must have in aud")
+	flags.Var(settings.List(&c.Scopes), "oidc-scope",
+		"scopes of which its tokens must have one in scope or scp (default: those of TS 33.180)")
+	flags.Var(settings.List(&c.Waived), "oidc-waive", "claims that its tokens may lack: iss, aud or scope")
+	flags.StringVar(&c.IDClaim, "oidc-id-claim", c.IDClaim, "`CLAIM` with the holder's MCPTT ID (default: mcptt_id)")
 	flags.StringVar(&c.RoleClaim, "oidc-role-claim", c.RoleClaim,
 		"`CLAIM` with the holder's role, such as realm_access.roles (default: every holder is a user)")
 	flags.Var(settings.List(&c.Roles), "oidc-roles",
 		"VALUE=ROLE pairs that say what the claim's values mean (default: they are the names of the roles)")
 	flags.StringVar(&c.KeysURL, "oidc-keys-url", c.KeysURL, "`URL` of its keys (default: found by discovery)")
 	flags.StringVar(&c.TLSCA, "oidc-tls-ca", c.TLSCA, "PEM `FILE` that its certificate must chain to (default: the system's authorities)")
+	flags.StringVar(&c.ClientID, "oidc-client-id", c.ClientID,
+		"let people sign in to the console there, as the public client with this `ID`")
+	flags.Var(settings.List(&c.ClientScopes), "oidc-client-scope",
+		"scopes that the console asks for (default: openid and the required one)")
 	cli.CompletePaths(flags, "oidc-tls-ca")
 }
 
-func limitFlags(flags *pflag.FlagSet, l *auth.Limits) {
+func limitFlags(flags *pflag.FlagSet, l *limits.Limits) {
 	flags.Var(settings.Number(&l.Rate), "rate-limit", "calls a second for each caller; 0 is no limit")
 	flags.Var(settings.Number(&l.UserRate), "user-rate-limit", "the same for the role user")
 	flags.Var(settings.Number(&l.Watches), "watch-limit", "watches and subscriptions for each caller; 0 is no limit")

@@ -8,6 +8,8 @@ import (
 	"net/http"
 	"path"
 	"time"
+
+	"mcptt.example/gms/internal/auth/oidc"
 )
 
 //go:embed dist
@@ -29,16 +31,23 @@ var contentTypes = map[string]string{
 }
 
 // Handler serves the page at / and its files below /assets/. They hold no data, and so need no token.
-func Handler() http.Handler { return http.HandlerFunc(serve) }
+// provider may be nil.
+func Handler(provider *oidc.Provider) http.Handler {
+	return http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) { serve(w, r, provider.SignIn()) })
+}
 
-func serve(w http.ResponseWriter, r *http.Request) {
+func serve(w http.ResponseWriter, r *http.Request, signIn *oidc.SignIn) {
 	header := w.Header()
-	header.Set("Content-Security-Policy", policy)
+	header.Set("Content-Security-Policy", allowingSignIn(policy, signIn))
 	header.Set("Cross-Origin-Resource-Policy", "same-origin")
 	header.Set("Referrer-Policy", "no-referrer")
 	if r.Method != http.MethodGet && r.Method != http.MethodHead {
 		header.Set("Allow", "GET, HEAD")
 		http.Error(w, "the console takes GET and HEAD; /openapi.json describes the API", http.StatusMethodNotAllowed)
+		return
+	}
+	if r.URL.Path == SignInPath {
+		serveSignIn(w, signIn)
 		return
 	}
 	// An asset's name has a hash of its content. The page names the current ones.

@@ -15,6 +15,8 @@ import (
 	"mcptt.example/gms/internal/auth"
 	"mcptt.example/gms/internal/auth/policy"
 	"mcptt.example/gms/internal/base/apierror"
+	"mcptt.example/gms/internal/base/decoding"
+	"mcptt.example/gms/internal/base/encoded"
 	"mcptt.example/gms/internal/telemetry"
 )
 
@@ -29,7 +31,11 @@ func (s *Server) Admit(ctx context.Context, method string, authorization []strin
 	return s.tokens.Admit(ctx, method, authorization)
 }
 
+// admit returns a context that has the caller, unless the method is public.
 func (s *Server) admit(ctx context.Context, method string, authorization []string) (context.Context, error) {
+	if policy.IsPublic(method) {
+		return ctx, nil
+	}
 	c, err := s.Admit(ctx, method, authorization)
 	return context.WithValue(ctx, callerKey{}, c), err
 }
@@ -60,26 +66,25 @@ func (s *Server) begin(ctx context.Context, method string, isStream bool) (_ con
 	}
 }
 
-func (s *Server) unary(ctx context.Context, req any, info *grpc.UnaryServerInfo, handler grpc.UnaryHandler) (reply any, err error) {
-	ctx, end := s.begin(ctx, info.FullMethod, false)
+// unary checks the token and the permission before it reads the request.
+func (s *Server) unary(ctx context.Context, call decoding.UnaryCall) (reply any, err error) {
+	ctx, end := s.begin(ctx, call.Method, false)
 	defer func() { err = end(err) }()
 	defer apierror.Recover(&err)
-	return s.guarded(ctx, info.FullMethod, authorizationOf(ctx), req, handler)
-}
-
-// guarded is the checks of every unary call, whichever way it came.
-func (s *Server) guarded(ctx context.Context, method string, authorization []string, req any, handler grpc.UnaryHandler) (any, error) {
-	if policy.IsPublic(method) {
-		return handler(ctx, req)
-	}
-	ctx, err := s.admit(ctx, method, authorization)
+	admitted, err := s.admit(ctx, call.Method, authorizationOf(ctx))
 	if err != nil {
 		return nil, err
 	}
-	if err := refuseUnknown(req.(proto.Message)); err != nil {
-		return nil, err
-	}
-	return handler(ctx, req)
+	var release func()
+	defer func() {
+		if release != nil {
+			release()
+		}
+	}()
+	return call.Handle(admitted, func(request proto.Message) (err error) {
+		release, err = s.receive(admitted, call.Method, call.Recv, request)
+		return err
+	})
 }
 
 // limitTime gives a unary call its time-out before its message is read, which no interceptor can.
@@ -108,4 +113,9 @@ func (s *Server) report(ctx context.Context, method string, err error) error {
 // audit logs a change to who is trusted, which the history of groups does not hold.
 func (s *Server) audit(ctx context.Context, what string, attributes ...any) {
 	s.log.InfoContext(ctx, what, append(attributes, "actor", caller(ctx).ID)...)
+}
+
+// forSending returns a reply of the core for an encoder.
+func forSending[M proto.Message](reply encoded.Message[M], err error) (M, error) {
+	return reply.Wire(), err
 }

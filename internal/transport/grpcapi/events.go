@@ -3,11 +3,11 @@ package grpcapi
 import (
 	"context"
 
-	"google.golang.org/grpc/mem"
 	"google.golang.org/protobuf/proto"
 
 	gmsv1 "mcptt.example/gms/api/gms/v1"
 	"mcptt.example/gms/internal/base/cache"
+	"mcptt.example/gms/internal/base/decoding"
 	"mcptt.example/gms/internal/watch"
 )
 
@@ -32,7 +32,7 @@ func (s eventService) WatchEvents(req *gmsv1.WatchEventsRequest, stream gmsv1.Ev
 			if err != nil {
 				return event, 0 // The send will report it.
 			}
-			return &wire{mem.BufferSlice{mem.SliceBuffer(encoded)}}, 2 * (1<<10 + len(encoded))
+			return (*decoding.Encoded)(&encoded), 2 * (1<<10 + len(encoded))
 		}))
 	})
 }

@@ -8,6 +8,7 @@ import (
 
 	gmsv1 "mcptt.example/gms/api/gms/v1"
 	"mcptt.example/gms/internal/base/apierror"
+	"mcptt.example/gms/internal/base/decoding"
 )
 
 // This file is the way in for REST: the handlers and checks of gRPC, without its transport.
@@ -19,7 +20,7 @@ type unaryMethod struct {
 
 // RegisterService implements grpc.ServiceRegistrar, and remembers the methods for Call.
 func (s *Server) RegisterService(desc *grpc.ServiceDesc, service any) {
-	s.Server.RegisterService(desc, service)
+	s.Server.RegisterService(decoding.BeforeReading(desc, s.unary), service)
 	for _, method := range desc.Methods {
 		s.unaryMethods["/"+desc.ServiceName+"/"+method.MethodName] = unaryMethod{service, method.Handler}
 	}
@@ -31,28 +32,27 @@ func (s *Server) Call(ctx context.Context, method string, authorization []string
 	defer cancel()
 	defer func() { err = s.report(ctx, method, err) }()
 	defer apierror.Recover(&err)
+	admitted, err := s.admit(ctx, method, authorization)
+	if err != nil {
+		return nil, err
+	}
+	// The request passes through its encoding, which lets through only what gRPC would.
+	data, err := proto.Marshal(req)
+	if err != nil {
+		return nil, apierror.Invalid("request", "has text that is not UTF-8")
+	}
 	m := s.unaryMethods[method]
-	answer, err := m.handle(m.service, ctx, func(into any) error { return transfer(req, into.(proto.Message)) },
-		func(ctx context.Context, req any, _ *grpc.UnaryServerInfo, handler grpc.UnaryHandler) (any, error) {
-			return s.guarded(ctx, method, authorization, req, handler)
-		})
+	answer, err := m.handle(m.service, admitted, func(into any) error { return decode(method, data, into.(proto.Message)) }, nil)
 	if err != nil {
 		return nil, err
 	}
 	return answer.(proto.Message), nil
 }
 
-// transfer passes a request through its encoding, which lets through only what gRPC would.
-func transfer(from, to proto.Message) error {
-	encoded, err := proto.Marshal(from)
-	if err != nil {
-		return apierror.Invalid("request", "has text that is not UTF-8")
-	}
-	return proto.Unmarshal(encoded, to)
-}
-
 // Watch is Call for WatchEvents. It ends when send fails, and send must bound its own wait.
-func (s *Server) Watch(ctx context.Context, authorization []string, req *gmsv1.WatchEventsRequest, send func(*gmsv1.Event) error) (err error) {
+func (s *Server) Watch(ctx context.Context, authorization []string, req *gmsv1.WatchEventsRequest,
+	send func(*gmsv1.Event) error,
+) (err error) {
 	const method = gmsv1.EventService_WatchEvents_FullMethodName
 	defer func() { err = s.report(ctx, method, err) }()
 	defer apierror.Recover(&err)

@@ -23,6 +23,7 @@ import (
 	"mcptt.example/gms/api/reason"
 	"mcptt.example/gms/internal/auth"
 	"mcptt.example/gms/internal/base/apierror"
+	"mcptt.example/gms/internal/base/decoding"
 	"mcptt.example/gms/internal/federation"
 	"mcptt.example/gms/internal/groups"
 	"mcptt.example/gms/internal/regroup"
@@ -90,18 +91,25 @@ type Server struct {
 
 // New returns a server for core, with health and reflection.
 func New(core Core, log *slog.Logger) *Server {
-	s := &Server{store: core.Store, tokens: core.Tokens, monitor: core.Monitor, log: log, events: newEventService(core), unaryMethods: map[string]unaryMethod{}}
+	s := &Server{
+		store:        core.Store,
+		tokens:       core.Tokens,
+		monitor:      core.Monitor,
+		log:          log,
+		events:       newEventService(core),
+		unaryMethods: map[string]unaryMethod{},
+	}
 	s.serving, s.drain = context.WithCancel(context.Background())
 	s.Server = grpc.NewServer(
-		grpc.UnaryInterceptor(s.unary),
 		grpc.StreamInterceptor(s.stream),
-		grpc.ForceServerCodecV2(newCodec()),
+		decoding.ServerOption(),
 		grpc.InTapHandle(s.limitTime),
 		grpc.MaxRecvMsgSize(maxRequestBytes),
 		grpc.MaxHeaderListSize(maxHeaderBytes),
 		grpc.ConnectionTimeout(handshakeTimeout),
 		// gRPC's own estimate of a window costs a ping for nearly every call.
-		grpc.StaticStreamWindowSize(1<<20), grpc.StaticConnWindowSize(maxRequestBytes),
+		// A stream's window is what a call that waits can make us hold. gRPC widens it for a message that is being read.
+		grpc.StaticStreamWindowSize(64<<10), grpc.StaticConnWindowSize(maxRequestBytes),
 		// A worker's stack has grown already. When all are busy, a call gets a new goroutine.
 		grpc.NumStreamWorkers(64),
 		grpc.WaitForHandlers(true),

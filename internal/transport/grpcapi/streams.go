@@ -31,8 +31,7 @@ func (s *Server) stream(service any, stream grpc.ServerStream, info *grpc.Stream
 	defer func() { err = finish(err) }()
 	defer apierror.Recover(&err)
 
-	public := policy.IsPublic(info.FullMethod)
-	if public {
+	if policy.IsPublic(info.FullMethod) {
 		defer s.publicStreams.Add(-1)
 		if s.publicStreams.Add(1) > maxPublicStreams {
 			return errTooManyPublic
@@ -54,7 +53,7 @@ func (s *Server) stream(service any, stream grpc.ServerStream, info *grpc.Stream
 		var err error
 		defer func() { outcome <- err }()
 		defer apierror.Recover(&err)
-		err = handler(service, &boundedStream{ServerStream: stream, ctx: ctx, end: end, strict: !public})
+		err = handler(service, &boundedStream{ServerStream: stream, ctx: ctx, end: end, server: s, method: info.FullMethod})
 	})
 	select {
 	case err := <-outcome:
@@ -82,17 +81,19 @@ type boundedStream struct {
 	grpc.ServerStream
 	ctx    context.Context
 	end    context.CancelCauseFunc
-	strict bool
+	server *Server
+	method string
 	stall  *time.Timer
 }
 
 func (b *boundedStream) Context() context.Context { return b.ctx }
 
 func (b *boundedStream) RecvMsg(message any) error {
-	if err := b.ServerStream.RecvMsg(message); err != nil || !b.strict {
-		return err
+	release, err := b.server.receive(b.ctx, b.method, b.ServerStream.RecvMsg, message.(proto.Message))
+	if err == nil {
+		release() // A stream has no end, so it must not keep a share of the budget.
 	}
-	return refuseUnknown(message.(proto.Message))
+	return err
 }
 
 func (b *boundedStream) SendMsg(message any) error {

@@ -38,7 +38,10 @@ func onFakeClock(t *testing.T, test func(ctx context.Context, t *testing.T, conn
 		if err != nil {
 			t.Fatal(err)
 		}
-		s := grpcapi.New(grpcapi.Core{Store: db, Monitor: telemetry.New("", log), Tokens: tokens, Feed: watch.New(db, domain), Groups: groups.New(db, domain, nil, log)}, log)
+		s := grpcapi.New(grpcapi.Core{
+			Store: db, Monitor: telemetry.New("", log), Tokens: tokens,
+			Feed: watch.New(db, domain), Groups: groups.New(db, domain, nil, log),
+		}, log)
 		pipe := bufconn.Listen(64 << 10)
 		go func() { _ = s.Serve(pipe) }()
 		defer s.Wait()

@@ -79,7 +79,9 @@ func (s provisioningService) GetOfflineBundle(ctx context.Context, req *gmsv1.Ge
 	return s.Provision.OfflineBundle(caller(ctx), req.GetId())
 }
 
-func (s provisioningService) GetManagementObject(ctx context.Context, req *gmsv1.GetManagementObjectRequest) (*gmsv1.ManagementObject, error) {
+func (s provisioningService) GetManagementObject(
+	ctx context.Context, req *gmsv1.GetManagementObjectRequest,
+) (*gmsv1.ManagementObject, error) {
 	return s.Provision.ManagementObject(caller(ctx), req.GetId())
 }
 

@@ -5,6 +5,7 @@ import (
 	"errors"
 	"net/http"
 	"regexp"
+	"strconv"
 	"strings"
 
 	"github.com/grpc-ecosystem/grpc-gateway/v2/runtime"
@@ -16,6 +17,7 @@ import (
 	gmsv1 "mcptt.example/gms/api/gms/v1"
 	"mcptt.example/gms/api/reason"
 	"mcptt.example/gms/internal/base/apierror"
+	"mcptt.example/gms/internal/format/yamljson"
 	"mcptt.example/gms/internal/transport/httpapi"
 )
 
@@ -51,6 +53,7 @@ func describe(err error) *gmsv1.Error {
 var (
 	decoderPrefix = regexp.MustCompile(`^proto:[ \x{a0}]`)
 	badBytes      = regexp.MustCompile(`(?s)(invalid value for bytes field \w+).*`)
+	badDuration   = regexp.MustCompile(`invalid google.protobuf.Duration value "(.{0,40})"$`)
 )
 
 // tidy makes a decoder's message fit to send. It quotes the input, which can be long, or be key material.
@@ -61,10 +64,22 @@ func tidy(message string) string {
 	}
 	message = decoderPrefix.ReplaceAllString(message, "body ")
 	message = badBytes.ReplaceAllString(message, "$1: use base64")
+	if match := badDuration.FindStringSubmatch(message); match != nil {
+		message += ": a duration is a number of seconds and the letter s" + durationExample(match[1])
+	}
 	if len(message) > most {
 		message = message[:most] + "..."
 	}
 	return strings.ToValidUTF8(message, "?")
+}
+
+// durationExample converts what the command line would have taken, such as 8h.
+func durationExample(typed string) string {
+	duration, err := yamljson.ParseDuration(typed)
+	if err != nil {
+		return `, such as "90s"`
+	}
+	return `; write "` + strconv.FormatFloat(duration.Seconds(), 'f', -1, 64) + `s"`
 }
 
 func gatewayError(_ context.Context, _ *runtime.ServeMux, _ runtime.Marshaler, w http.ResponseWriter, _ *http.Request, err error) {

@@ -1,21 +1,16 @@
 package rest
 
 import (
-	"bytes"
 	"context"
 	"errors"
-	"io"
 	"net/http"
 
 	"github.com/grpc-ecosystem/grpc-gateway/v2/runtime"
 	"google.golang.org/grpc"
-	"google.golang.org/grpc/codes"
 	"google.golang.org/protobuf/proto"
 
 	gmsv1 "mcptt.example/gms/api/gms/v1"
-	"mcptt.example/gms/api/reason"
 	"mcptt.example/gms/internal/auth"
-	"mcptt.example/gms/internal/base/apierror"
 	"mcptt.example/gms/internal/telemetry"
 )
 
@@ -48,6 +43,8 @@ func (s *Server) buildGateway() error {
 type exchange struct {
 	request *http.Request
 	header  http.Header
+	// release gives back the memory of the request, before a slow reader can delay that.
+	release func()
 }
 
 type exchangeKey struct{}
@@ -63,6 +60,7 @@ func (c localConn) Invoke(ctx context.Context, rpc string, req, reply any, _ ...
 	}
 	// Not the gateway's context, whose outgoing metadata would carry the caller's token on to a partner.
 	answer, err := c.backend.Call(x.request.Context(), rpc, x.request.Header["Authorization"], request)
+	x.release()
 	if err == nil {
 		err = x.checkConditions(answer)
 	}
@@ -88,42 +86,23 @@ func (s *Server) screen(next runtime.HandlerFunc) runtime.HandlerFunc {
 			ctx = request.Trace(ctx)
 		}
 		r = r.Clone(ctx)
-		// The backend checks again. This keeps a stranger's body from being read.
-		_, err := s.backend.Admit(ctx, route.rpc, r.Header.Values("Authorization"))
+		// The backend checks again. This check keeps the body of a refused call from being read.
+		caller, err := s.backend.Admit(ctx, route.rpc, r.Header.Values("Authorization"))
 		if route.isStream {
 			auth.CallOf(ctx).End() // From here on it counts as a watch.
 		}
 		if err == nil {
 			r.URL.RawQuery, err = route.checkQuery(r.URL.RawQuery)
 		}
+		var release func()
 		if err == nil {
-			err = readBody(w, r, route.hasBody)
+			release, err = s.receiveBody(w, r, caller, route.hasBody)
 		}
 		if err != nil {
 			writeError(w, err)
 			return
 		}
-		next(w, r.WithContext(context.WithValue(r.Context(), exchangeKey{}, exchange{r, w.Header()})), pathValues)
+		defer release()
+		next(w, r.WithContext(context.WithValue(r.Context(), exchangeKey{}, exchange{r, w.Header(), release})), pathValues)
 	}
-}
-
-// readBody takes the whole body into memory, so that the gateway meets no failure but bad JSON.
-func readBody(w http.ResponseWriter, r *http.Request, wanted bool) error {
-	if r.ContentLength > maxBodyBytes {
-		return errTooLarge
-	}
-	body, err := io.ReadAll(http.MaxBytesReader(w, r.Body, maxBodyBytes))
-	if _, tooLarge := errors.AsType[*http.MaxBytesError](err); tooLarge {
-		return errTooLarge
-	}
-	if err != nil {
-		return apierror.New(codes.InvalidArgument, reason.RequestIncomplete,
-			"the body broke off, or did not arrive within %v; nothing was changed", requestTimeout)
-	}
-	if len(body) > 0 && !wanted {
-		return apierror.Invalid("body", "this route takes none; use query parameters")
-	}
-	r.Body = io.NopCloser(bytes.NewReader(body))
-	r.Header.Del("Content-Type") // Whatever it says, the body is JSON and never a form.
-	return nil
 }

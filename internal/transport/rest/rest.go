@@ -15,6 +15,7 @@ import (
 
 	gmsv1 "mcptt.example/gms/api/gms/v1"
 	"mcptt.example/gms/internal/auth"
+	"mcptt.example/gms/internal/auth/limits"
 	"mcptt.example/gms/internal/telemetry"
 )
 
@@ -33,6 +34,7 @@ const (
 // Backend is the gRPC server behind the routes.
 type Backend interface {
 	Admit(ctx context.Context, method string, authorization []string) (auth.Caller, error)
+	Limiter() *limits.Limiter
 	Call(ctx context.Context, method string, authorization []string, req proto.Message) (proto.Message, error)
 	Watch(ctx context.Context, authorization []string, req *gmsv1.WatchEventsRequest, send func(*gmsv1.Event) error) error
 }
@@ -46,6 +48,7 @@ type Server struct {
 	monitor *telemetry.Monitor
 	routes  routes
 	mounts  []mount
+	origins []string
 }
 
 // New returns a server for backend.
@@ -83,6 +86,9 @@ func (s *Server) serveHTTP(w http.ResponseWriter, r *http.Request) {
 	w.Header().Set("X-Content-Type-Options", "nosniff")
 	// Replies hold keys, differ by role, and have status that the etag does not cover.
 	w.Header().Set("Cache-Control", "no-store")
+	if s.shareWithOrigin(w, r) {
+		return
+	}
 	mount, page := s.mounted(r.URL.Path), s.page(r.URL.Path)
 	switch {
 	case mount != nil:

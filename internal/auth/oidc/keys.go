@@ -1,6 +1,7 @@
-package auth
+package oidc
 
 import (
+	"cmp"
 	"context"
 	"crypto"
 	"crypto/rsa"
@@ -9,7 +10,6 @@ import (
 	"io"
 	"log/slog"
 	"net/http"
-	"strings"
 	"time"
 
 	"github.com/go-jose/go-jose/v4"
@@ -40,7 +40,7 @@ var errNoKeys = apierror.New(codes.Unavailable, reason.ProviderUnreachable,
 type keySet struct {
 	// byThumbprint goes by RFC 7638 as well as by ID, since a provider may give a new key an old ID.
 	byThumbprint map[string]jose.JSONWebKey
-	asked        time.Time
+	requested    time.Time
 	err          error
 	replaced     chan struct{}
 }
@@ -51,32 +51,33 @@ func (p *Provider) Run(ctx context.Context, log *slog.Logger) {
 	retry.Repeat(ctx, log, "fetch the identity provider's keys", fetchGap, func(ctx context.Context) error {
 		select {
 		case <-time.After(time.Until(due)):
-		case <-p.hurry:
+		case <-p.fetchNow:
 		case <-ctx.Done():
 			return nil
 		}
-		old, next := p.keys.Load(), &keySet{asked: time.Now(), replaced: make(chan struct{})}
-		due = next.asked.Add(refreshPeriod)
+		old, next := p.keys.Load(), &keySet{requested: time.Now(), replaced: make(chan struct{})}
+		due = next.requested.Add(refreshPeriod)
 		next.byThumbprint, next.err = p.fetchKeys(ctx)
 		if next.err != nil {
-			next.byThumbprint, due = old.byThumbprint, next.asked.Add(2*fetchTimeout)
+			next.byThumbprint, due = old.byThumbprint, next.requested.Add(2*fetchTimeout)
 		}
 		p.keys.Store(next)
 		close(old.replaced)
-		return next.err
+		return cmp.Or(next.err, p.refreshSignIn(ctx))
 	})
 }
 
 // Err says why the latest fetch of the keys failed, or is nil.
 func (p *Provider) Err() error { return p.keys.Load().err }
 
-func (p *Provider) publishes(thumbprint string) bool {
+// Publishes reports whether the provider still has the key that a Caller names.
+func (p *Provider) Publishes(thumbprint string) bool {
 	_, found := p.keys.Load().byThumbprint[thumbprint]
 	return found
 }
 
 // signer returns the thumbprint of the key that signed a token. Before it gives up, it waits for
-// keys that were asked for after the token arrived (OpenID Connect Core clause 10.1.1).
+// keys that were requested for after the token arrived (OpenID Connect Core clause 10.1.1).
 func (p *Provider) signer(ctx context.Context, token *jwt.JSONWebToken) (string, error) {
 	arrived, header := time.Now(), token.Headers[0]
 	for {
@@ -88,7 +89,7 @@ func (p *Provider) signer(ctx context.Context, token *jwt.JSONWebToken) (string,
 			}
 		}
 		switch {
-		case set.asked.Before(arrived):
+		case set.requested.Before(arrived):
 			if err := p.awaitFetch(ctx, set); err != nil {
 				return "", err
 			}
@@ -106,7 +107,7 @@ func (p *Provider) awaitFetch(ctx context.Context, after *keySet) error {
 		return errNoKeys
 	}
 	select {
-	case p.hurry <- struct{}{}:
+	case p.fetchNow <- struct{}{}:
 	default:
 	}
 	select {
@@ -150,24 +151,6 @@ func (p *Provider) fetchKeys(ctx context.Context) (map[string]jose.JSONWebKey, e
 		return nil, fmt.Errorf("%s has no public key for signatures", apierror.Quote(address))
 	}
 	return keys, nil
-}
-
-// keysURL follows OpenID Connect Discovery clause 4.
-func (p *Provider) keysURL(ctx context.Context) (string, error) {
-	if p.config.KeysURL != "" {
-		return p.config.KeysURL, nil
-	}
-	var document struct {
-		Issuer  string `json:"issuer"`
-		KeysURL string `json:"jwks_uri"`
-	}
-	if err := p.get(ctx, strings.TrimSuffix(p.config.Issuer, "/")+"/.well-known/openid-configuration", &document); err != nil {
-		return "", err
-	}
-	if document.Issuer != p.config.Issuer {
-		return "", fmt.Errorf("the provider calls itself %s, and --oidc-issuer must be exactly that", apierror.Quote(document.Issuer))
-	}
-	return document.KeysURL, p.checkURL(document.KeysURL)
 }
 
 func (p *Provider) get(ctx context.Context, address string, into any) error {

@@ -3,6 +3,7 @@ package auth
 import (
 	"context"
 	"crypto/rand"
+	"crypto/sha256"
 	"fmt"
 	"slices"
 	"time"
@@ -17,6 +18,7 @@ import (
 	"mcptt.example/gms/internal/auth/oidc"
 	"mcptt.example/gms/internal/auth/policy"
 	"mcptt.example/gms/internal/base/apierror"
+	"mcptt.example/gms/internal/base/cache"
 	"mcptt.example/gms/internal/base/mcpttid"
 	"mcptt.example/gms/internal/storage/records"
 	"mcptt.example/gms/internal/storage/state"
@@ -48,9 +50,10 @@ type Tokens struct {
 	Provider *oidc.Provider
 	Limiter  *limits.Limiter
 
-	db       *state.DB
-	domain   string
-	verified signatureCache
+	db     *state.DB
+	domain string
+	// verified has the holders of good signatures by digest, since checking one costs more than most calls do.
+	verified *cache.Cache[[sha256.Size]byte, Caller]
 	watches  watches
 }
 
@@ -65,7 +68,13 @@ func Open(ctx context.Context, db *state.DB, domain string) (*Tokens, error) {
 	if err != nil {
 		return nil, fmt.Errorf("store the key that signs tokens: %w", err)
 	}
-	return &Tokens{db: db, domain: domain, Limiter: limits.New(limits.Defaults()), watches: watches{storeErr: db.Err}}, nil
+	return &Tokens{
+		Limiter:  limits.New(limits.Defaults()),
+		db:       db,
+		domain:   domain,
+		verified: cache.New[[sha256.Size]byte, Caller](verifiedBytes),
+		watches:  watches{storeErr: db.Err},
+	}, nil
 }
 
 // Create issues a token.

@@ -3,7 +3,6 @@ package auth
 import (
 	"context"
 	"crypto/sha256"
-	"sync"
 	"time"
 
 	"github.com/go-jose/go-jose/v4"
@@ -18,7 +17,8 @@ import (
 const (
 	// maxTokenBytes leaves room for a provider that lists a person's groups in the token.
 	maxTokenBytes = 16 << 10
-	maxCached     = 128 << 10
+	// verifiedBytes has room for about 100,000 tokens.
+	verifiedBytes = 32 << 20
 )
 
 // algorithms has neither "none" nor one with a shared secret (RFC 8725 clause 3.1).
@@ -47,15 +47,13 @@ func (t *Tokens) verify(ctx context.Context, token string) (Caller, error) {
 	if len(token) > maxTokenBytes {
 		return Caller{}, invalidToken("the token is longer than 16 KiB")
 	}
-	digest := sha256.Sum256([]byte(token))
-	caller, cached := t.verified.get(digest)
-	if !cached {
-		var err error
-		caller, err = t.checkSignature(ctx, token)
-		if err != nil {
-			return Caller{}, err
-		}
-		t.verified.put(digest, caller)
+	caller, err := t.verified.Load(sha256.Sum256([]byte(token)), func() (Caller, int, error) {
+		// Other calls with this token may wait for the outcome, so it must not end with this one.
+		caller, err := t.checkSignature(context.WithoutCancel(ctx), token)
+		return caller, len(caller.ID) + len(caller.ProviderKey), err
+	})
+	if err != nil {
+		return Caller{}, err
 	}
 	if !time.Now().Before(caller.Expires) {
 		return Caller{}, ErrExpired
@@ -116,26 +114,4 @@ func (t *Tokens) checkSignature(ctx context.Context, token string) (Caller, erro
 	default:
 		return Caller{ID: record.GetUser(), Role: Role(record.GetRole()), Expires: record.GetExpireTime().AsTime(), TokenID: c.ID}, nil
 	}
-}
-
-// signatureCache remembers good signatures, because checking one costs more than most calls do.
-type signatureCache struct {
-	mu      sync.RWMutex
-	callers map[[sha256.Size]byte]Caller
-}
-
-func (c *signatureCache) get(digest [sha256.Size]byte) (Caller, bool) {
-	c.mu.RLock()
-	defer c.mu.RUnlock()
-	caller, ok := c.callers[digest]
-	return caller, ok
-}
-
-func (c *signatureCache) put(digest [sha256.Size]byte, caller Caller) {
-	c.mu.Lock()
-	defer c.mu.Unlock()
-	if c.callers == nil || len(c.callers) == maxCached {
-		c.callers = map[[sha256.Size]byte]Caller{}
-	}
-	c.callers[digest] = caller
 }

@@ -3,9 +3,11 @@ package server
 import (
 	"errors"
 	"fmt"
+	"slices"
 
 	"mcptt.example/gms/internal/base/mcpttid"
 	"mcptt.example/gms/internal/pc2"
+	"mcptt.example/gms/internal/transport/rest"
 )
 
 // Check returns what Start would refuse before it binds an address or opens the data.
@@ -28,6 +30,7 @@ func (c *Config) check() error {
 		checkAddress("gRPC", c.GRPC, c.TLSCert != "" || c.AllowPlaintext, apiTLS),
 		checkAddress("HTTP", c.HTTP, c.TLSCert != "" || c.AllowPlaintext, apiTLS),
 		c.checkFederation(),
+		c.checkOrigins(),
 		c.Radio.check(),
 		c.checkStandard(),
 		c.Pools.Check(),
@@ -61,6 +64,19 @@ func (c *Config) check() error {
 		problems = append(problems, errors.New("the ages and the count of the history must be above zero, or no watch could resume"))
 	}
 	return errors.Join(problems...)
+}
+
+// checkOrigins also makes them canonical.
+func (c *Config) checkOrigins() error {
+	c.CORSOrigins = slices.Clone(c.CORSOrigins)
+	for i, typed := range c.CORSOrigins {
+		origin, err := rest.ParseOrigin(typed)
+		if err != nil {
+			return fmt.Errorf("--cors-origins: %w", err)
+		}
+		c.CORSOrigins[i] = origin
+	}
+	return nil
 }
 
 func (c *Config) checkFederation() error {

@@ -5,7 +5,7 @@ import (
 	"log/slog"
 	"time"
 
-	"mcptt.example/gms/internal/auth"
+	"mcptt.example/gms/internal/auth/limits"
 	"mcptt.example/gms/internal/base/local"
 	"mcptt.example/gms/internal/pc2"
 	"mcptt.example/gms/internal/pc2/prosefunction"
@@ -48,6 +48,9 @@ type Config struct {
 	// AllowPlaintext permits listening and calling without TLS on addresses other than loopback.
 	AllowPlaintext bool
 
+	// CORSOrigins are those whose pages may call the HTTP listener from a browser.
+	CORSOrigins []string
+
 	// ProSeFunction lists HOST:PORT addresses of the ProSe Function, in order of preference.
 	// With none, the allocator runs inside the server.
 	ProSeFunction []string
@@ -56,7 +59,7 @@ type Config struct {
 	Pools prosefunction.Pools
 
 	OIDC   OIDCConfig
-	Limits auth.Limits
+	Limits limits.Limits
 	Trace  telemetry.TraceConfig
 
 	Radio    RadioConfig
@@ -98,7 +101,7 @@ func Defaults() Config {
 		Federation:   "127.0.0.1:7402",
 		PC2:          PC2Config{ApplicationID: pc2.DefaultApplicationID},
 		Pools:        prosefunction.DefaultPools(),
-		Limits:       auth.DefaultLimits(),
+		Limits:       limits.Defaults(),
 		Trace:        telemetry.TraceConfig{Percent: 100},
 		Standard:     StandardConfig{SIPMaxExpires: 10 * time.Minute, SIPMaxSubscriptions: 20_000},
 		HistoryAge:   30 * 24 * time.Hour,

@@ -7,6 +7,7 @@ import (
 	"slices"
 
 	"mcptt.example/gms/internal/auth"
+	"mcptt.example/gms/internal/auth/limits"
 	"mcptt.example/gms/internal/auth/oidc"
 	"mcptt.example/gms/internal/format/pemfile"
 	"mcptt.example/gms/internal/storage/state"
@@ -42,6 +43,8 @@ func (s *Server) openTokens(ctx context.Context, db *state.DB) (*auth.Tokens, er
 	if err != nil {
 		return nil, err
 	}
+	tokens.Limiter = limits.New(s.config.Limits)
+	tokens.Provider = s.provider
 	if s.provider != nil {
 		s.life.work(func(ctx context.Context) { s.provider.Run(ctx, s.config.Log) })
 	}

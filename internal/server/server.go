@@ -13,7 +13,7 @@ import (
 	"google.golang.org/grpc"
 
 	gmsv1 "mcptt.example/gms/api/gms/v1"
-	"mcptt.example/gms/internal/auth"
+	"mcptt.example/gms/internal/auth/oidc"
 	"mcptt.example/gms/internal/federation"
 	"mcptt.example/gms/internal/groups"
 	"mcptt.example/gms/internal/regroup"
@@ -48,7 +48,7 @@ type Server struct {
 	// These are nil unless the settings ask for them.
 	metrics     net.Listener
 	certificate *keyPair
-	provider    *auth.Provider
+	provider    *oidc.Provider
 }
 
 func newServer(config Config) *Server {
@@ -191,6 +191,7 @@ func (s *Server) serve(core grpcapi.Core) error {
 	if err != nil {
 		return err
 	}
+	web.AllowOrigins(s.config.CORSOrigins)
 	s.life.work(api.FollowHealth)
 	s.serveConsole(web)
 	s.serveRadios(core, web)

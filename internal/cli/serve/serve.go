@@ -49,6 +49,8 @@ func (p program) serve() *cobra.Command {
 	flags.StringVar(&c.TLSKey, "tls-key", c.TLSKey, "PEM `FILE` with its key")
 	flags.BoolVar(&c.AllowPlaintext, "allow-plaintext", c.AllowPlaintext,
 		"permit listening and calling without TLS on addresses other than loopback")
+	flags.Var(settings.List(&c.CORSOrigins), "cors-origins",
+		"origins, such as https://cad.metro.example, whose pages may call the REST API; * for any (default: none)")
 	oidcFlags(flags, &c.OIDC)
 	limitFlags(flags, &c.Limits)
 	metricsFlag(flags, &c.Metrics)

@@ -70,6 +70,7 @@ type Client struct {
 	// conns has a connection for each address, and current is the index of the one in use.
 	conns   []*grpc.ClientConn
 	current atomic.Int64
+	closed  atomic.Bool
 }
 
 // Dial checks the configuration. It connects at the first call, and again whenever it has to.
@@ -101,6 +102,7 @@ func Dial(config Config) (*Client, error) {
 
 // Close ends the connections, and the calls on them.
 func (c *Client) Close() (err error) {
+	c.closed.Store(true)
 	for _, conn := range c.conns {
 		err = errors.Join(err, conn.Close())
 	}

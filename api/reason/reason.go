@@ -41,14 +41,19 @@ const (
 
 // Regrouping. A RegroupRefused error has a violation for each group that stands in the way.
 const (
-	RegroupRefused   = "REGROUP_REFUSED"
-	NotShared        = "NOT_SHARED"
-	GroupDisabled    = "GROUP_DISABLED"
-	TemporaryGroup   = "TEMPORARY_GROUP"
-	AlreadyRegrouped = "ALREADY_REGROUPED"
-	BeingRegrouped   = "BEING_REGROUPED"
-	NotRegrouped     = "NOT_REGROUPED"
-	NotTemporary     = "NOT_TEMPORARY"
+	RegroupRefused         = "REGROUP_REFUSED"
+	NotShared              = "NOT_SHARED"
+	GroupDisabled          = "GROUP_DISABLED"
+	TemporaryGroup         = "TEMPORARY_GROUP"
+	AlreadyRegrouped       = "ALREADY_REGROUPED"
+	BeingRegrouped         = "BEING_REGROUPED"
+	NotRegrouped           = "NOT_REGROUPED"
+	NotTemporary           = "NOT_TEMPORARY"
+	NotPrimary             = "NOT_PRIMARY"
+	LowersSecurity         = "LOWERS_SECURITY"
+	ProtectionNotConfirmed = "PROTECTION_NOT_CONFIRMED"
+	PlanNotFound           = "PLAN_NOT_FOUND"
+	PlanExists             = "PLAN_EXISTS"
 )
 
 // Partners.
@@ -58,6 +63,7 @@ const (
 	NotPaired            = "NOT_PAIRED"
 	UntrustedCertificate = "UNTRUSTED_CERTIFICATE"
 	PartnerUnreachable   = "PARTNER_UNREACHABLE"
+	PartnerTooOld        = "PARTNER_TOO_OLD"
 	PartnerFailed        = "PARTNER_FAILED"
 	NoRotation           = "NO_ROTATION"
 	CardNotAccepted      = "CARD_NOT_ACCEPTED"

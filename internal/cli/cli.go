@@ -88,7 +88,8 @@ func (p Program) root() *cobra.Command {
 	if p.ServerCommands != nil {
 		section("Servers", p.ServerCommands(p)...)
 	}
-	section("Daily work", p.console(), p.group(), p.member(), p.regroup(), p.withdraw(), p.teardown(), p.watch(), p.history())
+	section("Daily work", p.console(), p.group(), p.member(),
+		p.regroup(), p.extend(), p.withdraw(), p.teardown(), p.plan(), p.watch(), p.history())
 	section("Bulk data", p.importGroups(), p.exportGroups())
 	section("Provisioning", p.user(), p.policy(), p.provision(), p.usim())
 	section("Administration", p.status(), p.token(), p.peer(), p.backup())

@@ -26,6 +26,8 @@ var groupFields = []field{
 	{"alias", "aliases", "all of its further contact `URIS`"},
 	{"call-model", "on_network.call_model", "how members enter a call"},
 	{"allow-emergency-call", "allow_emergency_call", "permit emergency group calls"},
+	{"allow-imminent-peril-call", "allow_imminent_peril_call", "permit imminent peril group calls"},
+	{"allow-emergency-alert", "allow_emergency_alert", "permit emergency alerts"},
 	{"disabled", "on_network.disabled", "disable the group"},
 }
 

@@ -29,12 +29,14 @@ func memberCount(g *gmsv1.Group) string {
 
 func groupStatus(g *gmsv1.Group) string {
 	return wordsThatApply(map[string]bool{
-		"disabled":  g.GetOnNetwork().GetDisabled(),
-		"in-call":   g.GetCallOngoing(),
-		"pending":   g.GetOffNetwork().GetState() == gmsv1.OffNetwork_PENDING,
-		"regrouped": g.GetRegroupedInto() != "",
-		"shared":    len(g.GetSharedWith()) > 0,
-		"temporary": g.GetTemporary() != nil,
+		"disabled":       g.GetOnNetwork().GetDisabled(),
+		"emergency":      g.GetEmergency().GetState() == gmsv1.Emergency_EMERGENCY,
+		"imminent-peril": g.GetEmergency().GetState() == gmsv1.Emergency_IMMINENT_PERIL,
+		"in-call":        g.GetCallOngoing(),
+		"pending":        g.GetOffNetwork().GetState() == gmsv1.OffNetwork_PENDING,
+		"regrouped":      g.GetRegroupedInto() != "",
+		"shared":         len(g.GetSharedWith()) > 0,
+		"temporary":      g.GetTemporary() != nil,
 	})
 }
 
@@ -57,9 +59,12 @@ func groupDetails(g *gmsv1.Group) [][]string {
 		{"Owner", g.GetOwner()},
 		{"Aliases", strings.Join(g.GetAliases(), ", ")},
 		{"Status", groupStatus(g)},
+		{"Emergency", emergencySummary(g.GetEmergency())},
 		{"Priority", fmt.Sprint(g.GetPriority())},
 		{"Security level", fmt.Sprint(g.GetSecurityLevel())},
+		{"Emergency rights", emergencyRights(g)},
 		{"Members", memberSummary(g)},
+		{"Guests", guestSummary(g)},
 		{"Shared with", strings.Join(g.GetSharedWith(), ", ")},
 		{"Off-network", offNetworkSummary(g.GetOffNetwork())},
 		{"PKMF address", g.GetOffNetwork().GetPkmfAddress()},
@@ -70,6 +75,9 @@ func groupDetails(g *gmsv1.Group) [][]string {
 		if c.GetLowerSecurityLevel() {
 			text += ", loses security"
 		}
+		if c.GetUnreachable() {
+			text += ", its system is unreachable"
+		}
 		rows = append(rows, []string{"Constituent", text})
 	}
 	rows = append(rows,
@@ -77,7 +85,37 @@ func groupDetails(g *gmsv1.Group) [][]string {
 		[]string{"Requested by", g.GetTemporary().GetRequestedBy()},
 		[]string{"Expires", timeCell(g.GetTemporary().GetExpireTime())},
 		[]string{"Etag", g.GetEtag()})
+	for _, warning := range slices.Concat(g.GetTemporary().GetWarnings(), g.GetWarnings()) {
+		rows = append(rows, []string{"Warning", warning})
+	}
 	return slices.DeleteFunc(rows, func(row []string) bool { return row[1] == "" })
+}
+
+func emergencySummary(e *gmsv1.Emergency) string {
+	if e == nil {
+		return ""
+	}
+	text := fmt.Sprintf("%s since %s", e.GetState(), timeCell(e.GetStartTime()))
+	if e.GetInitiator() != "" {
+		text += ", begun by " + e.GetInitiator()
+	}
+	return text
+}
+
+func emergencyRights(g *gmsv1.Group) string {
+	answer := map[bool]string{true: "yes", false: "no"}
+	return fmt.Sprintf("emergency call %s, imminent peril call %s, emergency alert %s",
+		answer[g.GetAllowEmergencyCall()], answer[g.GetAllowImminentPerilCall()], answer[g.GetAllowEmergencyAlert()])
+}
+
+func guestSummary(g *gmsv1.Group) string {
+	var ids []string
+	for _, member := range g.GetMembers() {
+		if member.GetGuest() {
+			ids = append(ids, member.GetId())
+		}
+	}
+	return firstFew(ids)
 }
 
 func memberSummary(g *gmsv1.Group) string {

@@ -50,6 +50,12 @@ func eventDetails(e *gmsv1.Event) string {
 		parts = append(parts, "cursor "+e.GetCursor())
 	case gmsv1.Event_TEMPORARY_GROUP_FORMED:
 		list("joins", constituentIDs(e.GetGroup()))
+	case gmsv1.Event_EMERGENCY_CHANGED:
+		parts = append(parts, cmp.Or(emergencySummary(e.GetGroup().GetEmergency()), "it is over"))
+	case gmsv1.Event_TEMPORARY_GROUP_TORN_DOWN:
+		if e.GetEndReason() != gmsv1.Event_END_REASON_UNSPECIFIED {
+			parts = append(parts, "reason: "+e.GetEndReason().String())
+		}
 	case gmsv1.Event_CALL_STATE_CHANGED:
 		return fmt.Sprint("call ongoing: ", e.GetGroup().GetCallOngoing())
 	}

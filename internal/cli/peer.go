@@ -3,6 +3,7 @@ package cli
 import (
 	"context"
 	"fmt"
+	"strings"
 
 	"github.com/spf13/cobra"
 
@@ -61,8 +62,19 @@ var peerListing = listing[*gmsv1.Peer]{
 	name:    "peers",
 	columns: []string{"DOMAIN", "ADDRESS", "STATE", "LAST-CONTACT", "PROBLEM"},
 	row: func(p *gmsv1.Peer) []string {
-		return []string{p.GetDomain(), p.GetAddress(), p.GetState().String(), timeCell(p.GetLastContactTime()), p.GetError()}
+		return []string{p.GetDomain(), p.GetAddress(), p.GetState().String(), timeCell(p.GetLastContactTime()), peerProblem(p)}
 	},
+}
+
+func peerProblem(p *gmsv1.Peer) string {
+	var groups []string
+	for _, change := range p.GetUnconfirmedChanges() {
+		groups = append(groups, change.GetTemporaryGroup())
+	}
+	if len(groups) == 0 {
+		return p.GetError()
+	}
+	return strings.TrimSuffix(fmt.Sprintf("has yet to confirm a withdrawal or tear-down in %s; %s", firstFew(groups), p.GetError()), "; ")
 }
 
 func (p Program) peerList() *cobra.Command {
@@ -100,10 +112,11 @@ func (p Program) peerRemove() *cobra.Command {
 
 var sharedGroupListing = listing[*gmsv1.SharedGroup]{
 	name:    "groups",
-	columns: []string{"ID", "PRIORITY", "SECURITY", "PROTECTED", "NAME"},
+	columns: []string{"ID", "PRIORITY", "SECURITY", "PROTECTED", "STATUS", "NAME"},
 	row: func(g *gmsv1.SharedGroup) []string {
 		protected := wordsThatApply(map[string]bool{"floor-control": g.GetProtectFloorControl(), "media": g.GetProtectMedia()})
-		return []string{g.GetId(), fmt.Sprint(g.GetPriority()), fmt.Sprint(g.GetSecurityLevel()), protected, g.GetDisplayName()}
+		status := wordsThatApply(map[string]bool{"disabled": g.GetDisabled(), "regrouped": g.GetRegrouped()})
+		return []string{g.GetId(), fmt.Sprint(g.GetPriority()), fmt.Sprint(g.GetSecurityLevel()), protected, status, g.GetDisplayName()}
 	},
 }
 
@@ -121,6 +134,9 @@ func (p Program) peerGroups() *cobra.Command {
 		return sharedGroupListing.print(c, pages(func(token string) ([]*gmsv1.SharedGroup, string, error) {
 			request.Domain, request.PageToken = args[0], token
 			page, err := c.peers.ListSharedGroups(ctx, request)
+			if page.GetStale() && token == "" {
+				c.warn("%s cannot be reached, so this list is stale: it is %s old", args[0], page.GetAge().AsDuration())
+			}
 			return page.GetGroups(), page.GetNextPageToken(), err
 		}))
 	})

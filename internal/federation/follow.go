@@ -6,16 +6,21 @@ import (
 	"sync"
 	"time"
 
+	"mcptt.example/gms/internal/base/apierror"
 	"mcptt.example/gms/internal/base/retry"
 	"mcptt.example/gms/internal/storage/peers"
 )
 
-const retryPause = 250 * time.Millisecond
+const (
+	retryPause = 250 * time.Millisecond
+	// healInterval is the time between whole statements, which mend anything that the differences have missed.
+	healInterval = 10 * time.Minute
+)
 
-// Pull fetches a partner's statement, once it differs from the one with the digest given, and acts on it.
+// Pull fetches what a partner has said since the statement with a digest, or all of it, and acts on that.
 type Pull func(ctx context.Context, partner string, digest []byte) (next []byte, err error)
 
-// Follow pulls from every partner until ctx ends. Each has a goroutine of its own, so a dead one slows no other.
+// Follow pulls from every partner until ctx ends. Each has goroutines of its own, so a dead one slows no other.
 func (p *Partners) Follow(ctx context.Context, pull Pull) {
 	var followers sync.WaitGroup
 	defer followers.Wait()
@@ -27,6 +32,7 @@ func (p *Partners) Follow(ctx context.Context, pull Pull) {
 				following, stop := context.WithCancel(ctx)
 				stops[domain] = stop
 				followers.Go(func() { p.follow(following, domain, pull) })
+				followers.Go(func() { p.followSharedGroups(following, domain) })
 			}
 		}
 		for domain, stop := range stops {
@@ -44,10 +50,14 @@ func (p *Partners) Follow(ctx context.Context, pull Pull) {
 
 func (p *Partners) follow(ctx context.Context, partner string, pull Pull) {
 	var digest []byte
-	retry.Repeat(ctx, p.log.With("partner", partner), "follow a partner", 0, func(ctx context.Context) error {
-		start, previous := time.Now(), digest
-		var err error
-		digest, err = pull(ctx, partner, previous)
+	var askedForWhole time.Time
+	retry.Repeat(ctx, p.log.With("partner", partner), "follow a partner", 0, func(ctx context.Context) (err error) {
+		start := time.Now()
+		if digest == nil || start.Sub(askedForWhole) > healInterval {
+			digest, askedForWhole = nil, start
+		}
+		previous := digest
+		digest, err = pullSafely(ctx, pull, partner, previous)
 		if err != nil {
 			digest = nil
 		}
@@ -56,4 +66,9 @@ func (p *Partners) follow(ctx context.Context, partner string, pull Pull) {
 		}
 		return err
 	})
+}
+
+func pullSafely(ctx context.Context, pull Pull, partner string, digest []byte) (next []byte, err error) {
+	defer apierror.Recover(&err)
+	return pull(ctx, partner, digest)
 }

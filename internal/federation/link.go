@@ -116,6 +116,7 @@ func (p *Partners) dropLink(domain string) {
 	p.mu.Lock()
 	l := p.links[domain]
 	delete(p.links, domain)
+	delete(p.known, domain)
 	p.mu.Unlock()
 	if l != nil {
 		p.hangUp(l, nil)

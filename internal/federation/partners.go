@@ -11,7 +11,6 @@ import (
 	"google.golang.org/protobuf/proto"
 
 	gmsv1 "mcptt.example/gms/api/gms/v1"
-	"mcptt.example/gms/internal/base/mcpttid"
 	"mcptt.example/gms/internal/base/paging"
 	"mcptt.example/gms/internal/storage/peers"
 	"mcptt.example/gms/internal/storage/state"
@@ -24,6 +23,8 @@ type Partners struct {
 	Dial func(*gmsv1.Card) (Conn, error)
 	// Monitor, if set before use, traces the calls to partners. NewServer needs it.
 	Monitor *telemetry.Monitor
+	// Removed ends the regroupings with a partner whose card has been removed. Package regroup sets it.
+	Removed func(ctx context.Context, partner, actor string) error
 
 	db              *state.DB
 	domain, address string
@@ -34,6 +35,7 @@ type Partners struct {
 
 	mu    sync.Mutex
 	links map[string]*link
+	known map[string]*knownGroups
 }
 
 // Open loads the system's identity, or makes one. The address is where partners reach its listener.
@@ -41,7 +43,7 @@ func Open(ctx context.Context, db *state.DB, domain, address string, log *slog.L
 	if err := db.Update(ctx, func(tx *state.Tx) error { return ensureAuthority(tx, authorityKey, domain) }); err != nil {
 		return nil, err
 	}
-	p := &Partners{db: db, domain: domain, address: address, log: log, links: map[string]*link{}}
+	p := &Partners{db: db, domain: domain, address: address, log: log, links: map[string]*link{}, known: map[string]*knownGroups{}}
 	p.Dial = p.dialTLS
 	_, err := p.identity()
 	return p, err
@@ -53,6 +55,7 @@ func (p *Partners) Card() *gmsv1.Card { return p.cardIn(p.db.View()) }
 // Describe returns a partner with the state of its link.
 func (p *Partners) Describe(card *gmsv1.Card) *gmsv1.Peer {
 	peer := &gmsv1.Peer{Domain: card.GetDomain(), Address: card.GetAddress(), Fingerprint: peers.Fingerprint(card)}
+	peer.UnconfirmedChanges = peers.Unconfirmed(p.db.View(), card.GetDomain())
 	p.mu.Lock()
 	defer p.mu.Unlock()
 	if l := p.links[card.GetDomain()]; l != nil && proto.Equal(l.card, card) {
@@ -60,6 +63,18 @@ func (p *Partners) Describe(card *gmsv1.Card) *gmsv1.Peer {
 	}
 	peer.State = cmp.Or(peer.GetState(), gmsv1.Peer_CONNECTING)
 	return peer
+}
+
+// IsDown reports whether the latest call to a partner failed. It is false for a domain that is no partner's.
+func (p *Partners) IsDown(domain string) bool { return p.stateOf(domain) == gmsv1.Peer_UNREACHABLE }
+
+func (p *Partners) stateOf(domain string) gmsv1.Peer_State {
+	p.mu.Lock()
+	defer p.mu.Unlock()
+	if l := p.links[domain]; l != nil {
+		return l.state
+	}
+	return gmsv1.Peer_CONNECTING
 }
 
 // List reads a page of partners.
@@ -76,24 +91,6 @@ func (p *Partners) List(req *gmsv1.ListPeersRequest) (*gmsv1.ListPeersResponse, 
 		}
 	})
 	return &gmsv1.ListPeersResponse{Peers: found, NextPageToken: token}, nil
-}
-
-// ListSharedGroups asks a partner for a page of the groups that it shares with us.
-func (p *Partners) ListSharedGroups(ctx context.Context, req *gmsv1.ListSharedGroupsRequest) (*gmsv1.ListSharedGroupsResponse, error) {
-	card, err := peers.Find(p.db.View(), req.GetDomain())
-	if err != nil {
-		return nil, err
-	}
-	page, err := p.Client(card.GetDomain()).ListSharedGroups(ctx, req)
-	if err != nil {
-		return nil, err
-	}
-	for _, g := range page.GetGroups() {
-		if !mcpttid.IsCanonical(g.GetId()) || mcpttid.Domain(g.GetId()) != card.GetDomain() {
-			return nil, BadAnswer(card.GetDomain(), "it lists a group that is not its own")
-		}
-	}
-	return page, nil
 }
 
 // Close drops every link.

@@ -11,6 +11,7 @@ import (
 	federationv1 "mcptt.example/gms/api/federation/v1"
 	gmsv1 "mcptt.example/gms/api/gms/v1"
 	"mcptt.example/gms/api/reason"
+	"mcptt.example/gms/internal/auth/policy"
 	"mcptt.example/gms/internal/base/apierror"
 	"mcptt.example/gms/internal/storage/peers"
 	"mcptt.example/gms/internal/storage/records"
@@ -24,10 +25,15 @@ var errNoRotation = apierror.New(codes.FailedPrecondition, reason.NoRotation,
 func IsRotating(v *state.View) bool { return keys.Get(v, nextAuthorityKey) != nil }
 
 // StartRotation puts a second authority on the card, so that partners can trust it before it is used.
-func (p *Partners) StartRotation(ctx context.Context, req *gmsv1.StartCardRotationRequest) (card *gmsv1.Card, err error) {
+func (p *Partners) StartRotation(
+	ctx context.Context, caller policy.Caller, req *gmsv1.StartCardRotationRequest,
+) (card *gmsv1.Card, err error) {
 	err = p.db.Apply(ctx, req.GetValidateOnly(), func(tx *state.Tx) error {
 		err := ensureAuthority(tx, nextAuthorityKey, p.domain)
 		card = p.cardIn(tx.View)
+		if !IsRotating(tx.Base()) {
+			recordCard(tx, caller, gmsv1.Event_CARD_ROTATION_STARTED, card)
+		}
 		return err
 	})
 	if req.GetValidateOnly() {
@@ -37,7 +43,9 @@ func (p *Partners) StartRotation(ctx context.Context, req *gmsv1.StartCardRotati
 }
 
 // FinishRotation changes to the second authority. Each server of a cluster follows at its next handshake.
-func (p *Partners) FinishRotation(ctx context.Context, req *gmsv1.FinishCardRotationRequest) (card *gmsv1.Card, err error) {
+func (p *Partners) FinishRotation(
+	ctx context.Context, caller policy.Caller, req *gmsv1.FinishCardRotationRequest,
+) (card *gmsv1.Card, err error) {
 	next := keys.Get(p.db.View(), nextAuthorityKey)
 	if next == nil {
 		return nil, errNoRotation
@@ -53,6 +61,7 @@ func (p *Partners) FinishRotation(ctx context.Context, req *gmsv1.FinishCardRota
 		}
 		keys.Put(tx, authorityKey, next)
 		keys.Delete(tx, nextAuthorityKey)
+		recordCard(tx, caller, gmsv1.Event_CARD_ROTATION_FINISHED, p.cardIn(tx.View))
 		return nil
 	})
 	return p.Card(), err
@@ -88,7 +97,8 @@ func (p *Partners) checkAccepted(ctx context.Context, authority *records.Key) er
 	return cmp.Or(ctx.Err(), lacking.As(codes.FailedPrecondition, reason.CardNotAccepted))
 }
 
-func probe(ctx context.Context, card *gmsv1.Card, id *identity) error {
+func probe(ctx context.Context, card *gmsv1.Card, id *identity) (err error) {
+	defer apierror.Recover(&err)
 	conn, err := dialAs(id, card)
 	if err != nil {
 		return err

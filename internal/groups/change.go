@@ -3,6 +3,7 @@ package groups
 import (
 	"bytes"
 	"slices"
+	"strings"
 	"time"
 
 	"google.golang.org/protobuf/proto"
@@ -30,6 +31,8 @@ type Change struct {
 	drafts      map[string]*records.Group
 	touched     []string
 	identifiers identifierSource
+	// endReasons says why each temporary group that the change tears down has ended.
+	endReasons map[string]gmsv1.Event_EndReason
 }
 
 func begin(tx *state.Tx, home string, caller policy.Caller) *Change {
@@ -88,13 +91,16 @@ func (c *Change) finish() error {
 	var replaced []*records.Roster
 	for _, id := range c.touched {
 		old, draft := table.Get(base, id), c.drafts[id]
-		c.compareSecurity(draft)
+		c.derive(draft)
 		if err := c.settleLease(old, draft); err != nil {
 			return err
 		}
 		event := c.stamp(old, draft)
 		if event != nil {
 			happened = append(happened, event)
+		}
+		if second := emergencyEvent(old, event); second != nil {
+			happened = append(happened, second)
 		}
 		if was := c.replacedRoster(id); was != nil {
 			replaced = append(replaced, was)
@@ -104,6 +110,9 @@ func (c *Change) finish() error {
 		} else if event != nil || !proto.Equal(old, draft) {
 			table.Put(c.Tx, id, draft)
 		}
+	}
+	for _, id := range c.touched {
+		c.announce(table.Get(base, id), c.drafts[id])
 	}
 	history.Append(c.Tx, happened, replaced)
 	return nil
@@ -131,6 +140,7 @@ func (c *Change) stamp(old, draft *records.Group) *records.Event {
 	switch {
 	case is == nil:
 		is = was
+		event.EndReason = c.endReasons[was.GetId()]
 	case was == nil:
 		is.CreateTime = event.Time
 		fallthrough
@@ -149,7 +159,9 @@ var notConfiguration = []string{"callOngoing", "offNetwork.pendingReason", "etag
 
 // changedFields returns the JSON paths at which the configuration differs.
 func changedFields(was, is *gmsv1.Group) []string {
-	return slices.DeleteFunc(fields.Changed(was, is), func(path string) bool { return slices.Contains(notConfiguration, path) })
+	return slices.DeleteFunc(fields.Changed(was, is), func(path string) bool {
+		return slices.Contains(notConfiguration, path) || strings.HasPrefix(path, "emergency.")
+	})
 }
 
 func rosterVersions(memberships []*records.Membership) []string {
@@ -181,6 +193,8 @@ func eventType(was, is *gmsv1.Group, event *records.Event) gmsv1.Event_Type {
 		return gmsv1.Event_AFFILIATION_CHANGED
 	case was.GetCallOngoing() != is.GetCallOngoing():
 		return gmsv1.Event_CALL_STATE_CHANGED
+	case !proto.Equal(was.GetEmergency(), is.GetEmergency()):
+		return gmsv1.Event_EMERGENCY_CHANGED
 	}
 	return gmsv1.Event_TYPE_UNSPECIFIED
 }

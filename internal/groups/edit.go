@@ -88,7 +88,8 @@ func (c *Change) target(typed, etag string) (*gmsv1.Group, error) {
 func (s *Service) Update(ctx context.Context, caller auth.Caller, req *gmsv1.UpdateGroupRequest) (Encoded, error) {
 	given := cmp.Or(req.GetGroup(), &gmsv1.Group{})
 	early := newChecker(s.domain)
-	chosen := namedSettings(early.List, req.GetUpdateMask(), given)
+	chosen := policy.Editable(caller, namedSettings(early.List, req.GetUpdateMask(), given), given)
+	checkMaskOfTemporary(early.List, req.GetUpdateMask())
 	setsMembers := chosen.Has("members")
 	var members []*gmsv1.Member
 	if setsMembers {
@@ -97,6 +98,7 @@ func (s *Service) Update(ctx context.Context, caller auth.Caller, req *gmsv1.Upd
 	values := fields.ShallowCopy(given)
 	values.Members = nil
 
+	var warnings []string
 	outcome, err := s.write(ctx, caller, req, func(c *Change) (string, error) {
 		old, err := c.target(req.GetId(), given.GetEtag())
 		if err != nil {
@@ -114,7 +116,7 @@ func (s *Service) Update(ctx context.Context, caller auth.Caller, req *gmsv1.Upd
 		case !setsMembers:
 		case len(Constituents(draft)) > 0:
 			// Sending back what was read is no edit.
-			if !roster.New(members).Equal(roster.New(MembersOf(c.Tx.View, draft, c.home).Members())) {
+			if !c.hasMembers(id, members) {
 				k.Add("members", "%v", errDerivedMembers(id))
 			}
 		case namesExtensions(req.GetUpdateMask()):
@@ -123,14 +125,18 @@ func (s *Service) Update(ctx context.Context, caller auth.Caller, req *gmsv1.Upd
 			next = set.Replaced(set.withExtensions(members))
 		}
 		k.whole(draft.GetSettings(), next)
-		if k.Err() != nil {
-			return "", k.Err()
+		changed := changedFields(old, draft.GetSettings())
+		if next.Version() != set.Version() {
+			changed = append(changed, "members")
+		}
+		if err := cmp.Or(policy.AuthorizeEdit(caller, changed), k.Err()); err != nil {
+			return "", err
 		}
 		c.setRoster(id, next)
-		c.withdrawIfUnfit(draft.GetSettings())
+		warnings = c.withdrawIfUnfit(draft.GetSettings())
 		return id, nil
 	})
-	return s.encodedAnswer(caller, outcome, err)
+	return s.encodedAnswer(caller, outcome, err, warnings...)
 }
 
 // namedSettings returns what an update changes. It spares what its sender cannot have meant to wipe.
@@ -154,12 +160,8 @@ func (c *Change) applySettings(k checker, old *gmsv1.Group, draft *records.Group
 	if !sameIdentifiers(old.GetOffNetwork(), g.GetOffNetwork()) {
 		dropLease(draft)
 	}
-	if isReplica(draft, c.home) {
-		for _, path := range changedFields(old, g) {
-			if isPrimarySetting(path) {
-				k.Add(path, "is decided by %s, which formed this temporary group", Primary(draft))
-			}
-		}
+	if g.GetTemporary() != nil {
+		c.checkTemporaryEdit(k, old, draft)
 	}
 }
 
@@ -196,7 +198,7 @@ func (s *Service) Delete(ctx context.Context, caller auth.Caller, req *gmsv1.Del
 		case err != nil:
 			return "", err
 		case g.GetTemporary() != nil:
-			c.TearDown(g.GetId())
+			c.tearDownOnRequest(g.GetId())
 		case req.GetTemporaryOnly():
 			return "", apierror.New(codes.FailedPrecondition, reason.NotTemporary,
 				"%s is not a temporary group, so it cannot be torn down", g.GetId())
@@ -263,7 +265,7 @@ func (s *Service) Answer(caller policy.Caller, outcome transaction.Outcome, err 
 	return answer.Decode(), err
 }
 
-func (s *Service) encodedAnswer(caller policy.Caller, outcome transaction.Outcome, err error) (Encoded, error) {
+func (s *Service) encodedAnswer(caller policy.Caller, outcome transaction.Outcome, err error, warnings ...string) (Encoded, error) {
 	if err != nil {
 		return Encoded{}, err
 	}
@@ -273,5 +275,10 @@ func (s *Service) encodedAnswer(caller policy.Caller, outcome transaction.Outcom
 		return Encoded{}, apierror.New(codes.NotFound, reason.GroupNotFound,
 			"the request was carried out, but %s no longer exists", outcome.Subject)
 	}
-	return Show(r.Audience, g.GetSettings(), members, true), nil
+	settings := s.withLinks(g.GetSettings())
+	if len(warnings) > 0 {
+		settings = fields.ShallowCopy(settings)
+		settings.Warnings = warnings
+	}
+	return Show(r.Audience, settings, members, true), nil
 }

@@ -15,7 +15,7 @@ import (
 
 func errDerivedMembers(id string) error {
 	return apierror.New(codes.FailedPrecondition, reason.TemporaryGroup,
-		"the members of %s are those of its constituents; edit one of them instead", id)
+		"the members of %s are those of its constituents and its guests; edit a constituent, or add and remove guests", id)
 }
 
 type memberEdit interface {
@@ -31,8 +31,9 @@ func (s *Service) editMembers(ctx context.Context, caller auth.Caller, req membe
 		if err != nil {
 			return "", err
 		}
-		if len(g.GetTemporary().GetConstituents()) > 0 {
-			return "", errDerivedMembers(g.GetId())
+		put, err := c.prepareTemporaryMembers(g, put, out)
+		if err != nil {
+			return "", err
 		}
 		k, set := newChecker(c.home), c.memberSet(g.GetId())
 		checkMembers(k.List, "members", out, EffectiveMembers{set})

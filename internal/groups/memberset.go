@@ -44,6 +44,9 @@ func memberships(g *records.Group, home string, find func(id string) *records.Gr
 			all = append(all, find(constituent.GetId()).GetMembership())
 		}
 	}
+	if guests := g.GetMembership(); guests.GetCount() > 0 {
+		all = append(all, guests)
+	}
 	return all
 }
 
@@ -133,6 +136,7 @@ func merged(a, b *gmsv1.Member) *gmsv1.Member {
 		Required:        a.GetRequired() || b.GetRequired(),
 		ReceiveOnly:     a.GetReceiveOnly() && b.GetReceiveOnly(),
 		Affiliated:      a.GetAffiliated() || b.GetAffiliated(),
+		Guest:           a.GetGuest() || b.GetGuest(),
 	}
 }
 

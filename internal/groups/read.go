@@ -31,7 +31,7 @@ func (s *Service) Get(_ context.Context, caller policy.Caller, req *gmsv1.GetGro
 		return Encoded{}, err
 	}
 	if req.GetExcludeMembers() || len(Constituents(g)) > 0 {
-		return Show(r.Audience, g.GetSettings(), members, !req.GetExcludeMembers()), nil
+		return Show(r.Audience, s.withLinks(g.GetSettings()), members, !req.GetExcludeMembers()), nil
 	}
 	return s.read.Get(groupCacheKey{g, r.Audience.CacheKey(g.GetSettings())}, func() (Encoded, int) {
 		shown := Show(r.Audience, g.GetSettings(), members, true).Wire()
@@ -70,7 +70,7 @@ func (s *Service) List(
 				continue
 			}
 			// A match in a hidden field would reveal it.
-			shown := Show(r.Audience, g, members, !req.GetExcludeMembers()).Wire()
+			shown := Show(r.Audience, s.withLinks(g), members, !req.GetExcludeMembers()).Wire()
 			if matches(searched(shown)...) && !yield(g.GetId(), shown) {
 				return
 			}

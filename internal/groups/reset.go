@@ -34,6 +34,10 @@ var reportedStatuses = []reportedStatus{
 		isSet: func(g *records.Group) bool { return len(g.GetMembership().GetAffiliated()) > 0 },
 		clear: func(g *records.Group) { g.Membership.Affiliated = nil },
 	},
+	{
+		isSet: func(g *records.Group) bool { return reportedEmergency(g) != nil },
+		clear: func(g *records.Group) { setReportedEmergency(g, nil) },
+	},
 }
 
 // ResetStatus clears what MCPTT servers have reported, and returns the number of groups that had any.

@@ -206,7 +206,7 @@ func (k checker) members(given []*gmsv1.Member) []*gmsv1.Member {
 		k.AtMost(field+"priority", m.GetPriority(), math.MaxUint8)
 		k.memberExtensions(field, m)
 		members[i] = proto.CloneOf(cmp.Or(m, &gmsv1.Member{}))
-		members[i].Id, members[i].Affiliated = id, false
+		members[i].Id, members[i].Affiliated, members[i].Guest = id, false, false
 	}
 	return members
 }

@@ -35,6 +35,7 @@ type Service struct {
 	allocator pc2.Allocator
 	log       *slog.Logger
 	read      *cache.Cache[groupCacheKey, Encoded]
+	isDown    func(partner string) bool
 }
 
 // New returns the service of the system whose domain is given.
@@ -55,6 +56,5 @@ func (s *Service) Run(ctx context.Context) {
 	})
 	loops.Go(func() { retry.Repeat(ctx, s.log, "confirm ProSe leases", confirmPause, s.confirmLeases()) })
 	loops.Go(func() { retry.Repeat(ctx, s.log, "release ProSe identifiers", pause, s.releaseAll()) })
-	loops.Go(func() { retry.Repeat(ctx, s.log, "tear down expired groups", pause, s.expireAll) })
 	loops.Wait()
 }

@@ -88,18 +88,3 @@ func (s *Service) release(ctx context.Context, lease string, release *records.Re
 
 // PendingReleases counts the leases that belong to no group and whose end is not acknowledged.
 func PendingReleases(v *state.View) int { return releases.Len(v) }
-
-func (s *Service) expireAll(ctx context.Context) error {
-	for id, g := range byExpiry.Until(s.db.View(), time.Now()) {
-		err := s.Change(ctx, SystemActor, func(c *Change) error {
-			if c.Find(id).GetFormation() == g.GetFormation() {
-				c.TearDown(id)
-			}
-			return nil
-		})
-		if err != nil {
-			return err
-		}
-	}
-	return nil
-}

@@ -1,7 +1,6 @@
 package regroup
 
 import (
-	"bytes"
 	"context"
 	"regexp"
 	"time"
@@ -53,7 +52,7 @@ func (h handler) Hold(ctx context.Context, req *federationv1.HoldRequest) (*fede
 		return nil, err
 	}
 	var bad apierror.List
-	checkFormation(&bad, req.GetFormation())
+	checkName(&bad, "formation", req.GetFormation())
 	checkTemporaryID(&bad, req.GetTemporaryGroup(), partner)
 	if n := len(req.GetGroups()); n == 0 || n > groups.MaxConstituents {
 		bad.Add("groups", "name 1 to %d", groups.MaxConstituents)
@@ -64,9 +63,10 @@ func (h handler) Hold(ctx context.Context, req *federationv1.HoldRequest) (*fede
 	return h.s.hold(ctx, partner, req)
 }
 
-func checkFormation(bad *apierror.List, formation string) {
-	if !formationPattern.MatchString(formation) {
-		bad.Add("formation", "must be 1 to 64 letters, digits, - or _")
+// checkName checks the name of a formation or an addition.
+func checkName(bad *apierror.List, field, name string) {
+	if !formationPattern.MatchString(name) {
+		bad.Add(field, "must be 1 to 64 letters, digits, - or _")
 	}
 }
 
@@ -82,25 +82,53 @@ func (h handler) Cancel(ctx context.Context, req *federationv1.CancelRequest) (*
 		return nil, err
 	}
 	var bad apierror.List
-	checkFormation(&bad, req.GetFormation())
+	checkName(&bad, "formation", req.GetFormation())
 	if bad.Err() != nil {
 		return nil, bad.Err()
 	}
 	return &emptypb.Empty{}, h.s.cancel(ctx, partner, req.GetFormation())
 }
 
+func (h handler) Add(ctx context.Context, req *federationv1.AddRequest) (*federationv1.AddResponse, error) {
+	partner, err := caller(ctx, h.s.db.View())
+	if err != nil {
+		return nil, err
+	}
+	var bad apierror.List
+	checkName(&bad, "formation", req.GetFormation())
+	checkName(&bad, "addition", req.GetAddition())
+	if n := len(req.GetGroups()); n == 0 || n > groups.MaxConstituents {
+		bad.Add("groups", "name 1 to %d", groups.MaxConstituents)
+	}
+	named := map[string]bool{}
+	for _, g := range req.GetGroups() {
+		id := g.GetId()
+		if !mcpttid.IsCanonical(id) || mcpttid.Domain(id) != partner || named[id] || !describes(g, id) {
+			bad.Add("groups", "%s is repeated, not in %s, or has a priority or security level over 255", apierror.Quote(id), partner)
+		}
+		named[id] = true
+	}
+	if err := bad.Err(); err != nil {
+		return nil, err
+	}
+	return h.s.addForPartner(ctx, partner, req)
+}
+
 func (h handler) Sync(ctx context.Context, req *federationv1.SyncRequest) (*federationv1.Statement, error) {
 	idle := time.NewTimer(syncTimeout)
 	defer idle.Stop()
-	for waiting := true; ; {
+	for waiting := !req.GetNoWait(); ; {
 		v := h.s.db.View()
 		partner, err := caller(ctx, v)
 		if err != nil {
 			return nil, err
 		}
-		statement, err := statementFor(v, h.s.home, partner)
-		if err != nil || !waiting || !bytes.Equal(statement.GetDigest(), req.GetDigest()) {
-			return statement, err
+		sequence, isValid := sequenceIn(v, partner, req.GetDigest())
+		if isValid {
+			h.s.acknowledged.Store(partner, sequence)
+		}
+		if !waiting || !isValid || sequence != peers.Outbox(v, partner).GetSequence() {
+			return statementFor(v, h.s.home, partner, req), nil
 		}
 		select {
 		case <-v.Replaced():

@@ -9,6 +9,7 @@ import (
 	"google.golang.org/protobuf/types/known/timestamppb"
 
 	federationv1 "mcptt.example/gms/api/federation/v1"
+	gmsv1 "mcptt.example/gms/api/gms/v1"
 	"mcptt.example/gms/internal/groups"
 	"mcptt.example/gms/internal/storage/peers"
 	"mcptt.example/gms/internal/storage/records"
@@ -23,7 +24,7 @@ const (
 	refreshTimeout = time.Second
 )
 
-// A hold only makes it likely that a decided regroup can be joined. Safety does not rest on it:
+// A hold only makes it likely that a decided regroup can be joined. Safety does not depend on it:
 // a group's mark is set by its home system alone, in a commit that checks it again.
 var (
 	holds        = state.NewTable[*records.Hold]("holds")
@@ -50,7 +51,7 @@ func refusalToJoin(v *state.View, home, primary, id string) federationv1.Refusal
 	return none
 }
 
-// refusalToHold is refusalToJoin for a regroup that is not decided, and so yields to earlier ones.
+// refusalToHold is refusalToJoin for a regroup that is not decided, and so is also refused by the hold of another.
 func refusalToHold(v *state.View, home, primary, ownKey, id string) federationv1.Refusal_Reason {
 	if reason := refusalToJoin(v, home, primary, id); reason != none {
 		return reason
@@ -70,7 +71,7 @@ func (s *Service) hold(ctx context.Context, primary string, req *federationv1.Ho
 	key := formationKey(primary, req.GetFormation())
 	var answer *federationv1.HoldResponse
 	err := s.db.Apply(ctx, req.GetValidateOnly(), func(tx *state.Tx) error {
-		answer = &federationv1.HoldResponse{}
+		answer = &federationv1.HoldResponse{Introduction: introduction}
 		for _, id := range req.GetGroups() {
 			if reason := refusalToHold(tx.View, s.home, primary, key, id); reason != none {
 				answer.Refusals = append(answer.Refusals, &federationv1.Refusal{Group: id, Reason: reason})
@@ -79,9 +80,13 @@ func (s *Service) hold(ctx context.Context, primary string, req *federationv1.Ho
 		if len(answer.GetRefusals()) > 0 {
 			return nil
 		}
+		var held []*gmsv1.Group
 		for _, id := range req.GetGroups() {
-			answer.Groups = append(answer.Groups, groups.Shared(groups.Find(tx.View, id).GetSettings()))
+			g := groups.Find(tx.View, id).GetSettings()
+			held = append(held, g)
+			answer.Groups = append(answer.Groups, groups.Shared(g))
 		}
+		answer.Needs = groups.NeedsOf(held)
 		answer.IdentifiersInUse = groups.InUse(tx.View, req.GetTemporaryGroup(),
 			&records.Identifiers{Layer2GroupId: req.GetLayer2GroupId(), MulticastAddress: req.GetMulticastAddress()})
 		if holds.Get(tx.View, key) == nil && seenRegroups.Get(tx.View, key) == nil {
@@ -111,7 +116,7 @@ func (s *Service) refresh(ctx context.Context, primary string, ids []string) {
 	var pulls sync.WaitGroup
 	for partner := range partners {
 		if peers.Card(v, partner) != nil {
-			pulls.Go(func() { _, _ = s.pull(ctx, partner, nil) }) // On failure, what we know stands.
+			pulls.Go(func() { _ = s.pullNow(ctx, partner) }) // On failure, what we know stands.
 		}
 	}
 	pulls.Wait()

@@ -1,9 +1,9 @@
-// Package regroup forms temporary groups (TS 23.179 clauses 10.6.2 and 10.6.3), and keeps the systems
-// that take part in one in agreement.
+// Package regroup forms and changes temporary groups (TS 23.179 clauses 10.6.2 and 10.6.3), keeps plans
+// for them, and keeps the systems that take part in one in agreement.
 //
 // The primary asks each system to hold its groups, and then decides alone, in one commit. From there on
-// nothing is sent: each side pulls the other's whole statement and makes its own state fit. A message
-// that is lost, late or repeated therefore changes nothing, and a restored backup heals like any gap.
+// each side pulls the other's statement and makes its own state fit. A statement describes state and not
+// steps, so one that is lost, late or repeated does no harm, and a restored backup heals like any gap.
 package regroup
 
 import (
@@ -21,8 +21,11 @@ import (
 	"mcptt.example/gms/internal/storage/state"
 )
 
-// maxFormations bounds the temporary groups that one system has formed with another, and so a statement.
-const maxFormations = 1000
+const (
+	// maxFormations bounds the temporary groups that one system has formed with another, and so a statement.
+	maxFormations = 1000
+	workPause     = 250 * time.Millisecond
+)
 
 // Service regroups for one system.
 type Service struct {
@@ -32,31 +35,43 @@ type Service struct {
 	home     string
 	log      *slog.Logger
 	inFlight singleflight.Group
+
+	// digests has, by partner, the digest of its latest statement that this server has acted on.
+	digests sync.Map
+	// acknowledged has, by partner, the latest sequence of our announcements that it has acted on.
+	acknowledged sync.Map
 }
 
-// New returns the service of the system that has these groups and partners.
+// New returns the service of the system that has these groups and partners, and connects the two.
 func New(db *state.DB, g *groups.Service, partners *federation.Partners, log *slog.Logger) *Service {
-	return &Service{groups: g, partners: partners, db: db, home: g.Domain(), log: log}
+	s := &Service{groups: g, partners: partners, db: db, home: g.Domain(), log: log}
+	g.SetLinks(partners.IsDown)
+	partners.Removed = func(ctx context.Context, partner, actor string) error {
+		return s.endRegroupsWith(ctx, db.View(), partner, actor)
+	}
+	return s
 }
 
-// Run follows the partners until ctx ends.
+// Run follows the partners, and does what is due, until ctx ends.
 func (s *Service) Run(ctx context.Context) {
 	var loops sync.WaitGroup
-	loops.Go(func() { s.partners.Follow(ctx, s.pull) })
-	loops.Go(func() {
-		retry.Repeat(ctx, s.log, "end the regroupings of removed partners", time.Second, s.endRegroupsOfRemoved)
-	})
-	loops.Go(func() { retry.Repeat(ctx, s.log, "forget old formations", 10*time.Second, s.forget) })
+	repeat := func(name string, pause time.Duration, pass func(context.Context) error) {
+		loops.Go(func() { retry.Repeat(ctx, s.log, name, pause, pass) })
+	}
+	loops.Go(func() { s.partners.Follow(ctx, s.follow) })
+	repeat("tear down expired groups", workPause, s.expireAll)
+	repeat("start plans", workPause, s.startDuePlans)
+	repeat("clear what partners have acknowledged", workPause, s.clearAcknowledged)
+	repeat("end the regroupings of removed partners", time.Second, s.endRegroupsOfRemoved())
+	repeat("forget old formations", 10*time.Second, s.forget)
 	loops.Wait()
 }
 
 func (s *Service) forget(ctx context.Context) error {
 	return errors.Join(
-		holdsByTime.DeleteUntil(ctx, s.db, time.Now().Add(-holdRetention)),
-		seenByEnd.DeleteUntil(ctx, s.db, time.Now().Add(-seenRetention)))
+		holdsByTime.DeleteOlder(ctx, s.db, holdRetention),
+		seenByEnd.DeleteOlder(ctx, s.db, seenRetention))
 }
 
-// formationKey names a formation in our tables. Its primary makes it up, so it is unique only there.
+// formationKey names a formation in our tables. Its primary chooses the name, so it is unique only there.
 func formationKey(primary, formation string) string { return primary + " " + formation }
-
-func actorOf(partner string) string { return "partner:" + partner }

@@ -1,123 +1,100 @@
 package regroup
 
 import (
-	"crypto/sha256"
-	"iter"
+	"context"
+	"fmt"
+	"strconv"
 	"strings"
 	"time"
 
-	"google.golang.org/protobuf/proto"
 	"google.golang.org/protobuf/types/known/durationpb"
 
 	federationv1 "mcptt.example/gms/api/federation/v1"
 	gmsv1 "mcptt.example/gms/api/gms/v1"
-	"mcptt.example/gms/internal/auth/policy"
 	"mcptt.example/gms/internal/groups"
+	"mcptt.example/gms/internal/storage/peers"
 	"mcptt.example/gms/internal/storage/records"
 	"mcptt.example/gms/internal/storage/state"
 )
 
-// seenRetention is how long we know that a formation has ended. A primary that is restored from
-// an older backup than this can revive it, with those of our groups that are still shared and free.
-const seenRetention = 30 * 24 * time.Hour
-
-const stillListed = "listed"
-
-// A partner's formation is joined at most once, so that a withdrawal or a tear-down is final.
-var (
-	seenRegroups  = state.NewTable[*records.Answered]("answers")
-	seenByEnd     = state.NewTimeIndex(seenRegroups, (*records.Answered).GetEndTime)
-	seenAndListed = state.NewIndex(seenRegroups, func(a *records.Answered) []string {
-		if a.GetEndTime() != nil {
-			return nil
-		}
-		return []string{stillListed}
-	})
-)
-
-// seenFrom yields the formations of a primary that we have answered and that it still lists.
-func seenFrom(v *state.View, primary string) iter.Seq[string] {
-	return func(yield func(string) bool) {
-		prefix := formationKey(primary, "")
-		for key := range seenAndListed.FindAfter(v, stillListed, prefix) {
-			if formation, ours := strings.CutPrefix(key, prefix); !ours || !yield(formation) {
-				return
-			}
-		}
-	}
+// A statement's digest is our store's identity and the sequence of the partner's outbox. A partner that
+// sends it back has therefore acknowledged every announcement up to that sequence.
+func digestFor(v *state.View, partner string) []byte {
+	return fmt.Appendf(nil, "%s %d", v.Identity(), peers.Outbox(v, partner).GetSequence())
 }
 
-// replicaOf returns our copy of a primary's formation, or nil if none of our groups is in it.
-func replicaOf(v *state.View, primary, formation string) *records.Group {
-	g := groups.Find(v, seenRegroups.Get(v, formationKey(primary, formation)).GetGroup())
-	if groups.Primary(g) != primary || g.GetFormation() != formation {
-		return nil
-	}
-	return g
+// sequenceIn reads a digest from a partner. It is not valid if it is empty, or from before a restore.
+func sequenceIn(v *state.View, partner string, digest []byte) (sequence uint64, valid bool) {
+	identity, number, _ := strings.Cut(string(digest), " ")
+	sequence, err := strconv.ParseUint(number, 10, 64)
+	return sequence, err == nil && identity == v.Identity() && sequence <= peers.Outbox(v, partner).GetSequence()
 }
 
-// formedWith yields the temporary groups that we formed and that have groups of a partner.
-func formedWith(v *state.View, home, partner string) iter.Seq[*records.Group] {
-	return func(yield func(*records.Group) bool) {
-		for _, g := range groups.Involving(v, partner) {
-			if groups.Primary(g) == home && !yield(g) {
-				return
-			}
+// statementFor answers a partner's Sync: with the differences if it can use them, and otherwise with everything.
+func statementFor(v *state.View, home, partner string, req *federationv1.SyncRequest) *federationv1.Statement {
+	statement := &federationv1.Statement{Digest: digestFor(v, partner), Introduction: introduction}
+	if sequence, valid := sequenceIn(v, partner, req.GetDigest()); valid && req.GetAcceptDifferences() {
+		statement.Differences = true
+		for _, a := range peers.Announcements(v, partner, sequence) {
+			addAnnounced(statement, v, home, a)
 		}
+		return statement
 	}
-}
-
-// statementFor is all that leaves this system unasked. It copies field by field, so no user and no key can slip in.
-func statementFor(v *state.View, home, partner string) (*federationv1.Statement, error) {
-	statement := &federationv1.Statement{}
-	for g := range formedWith(v, home, partner) {
-		statement.Formations = append(statement.Formations, formationOf(g))
+	for g := range groups.FormedWith(v, home, partner) {
+		statement.Formations = append(statement.Formations, formationFor(v, g, partner))
 	}
 	for formation := range seenFrom(v, partner) {
-		statement.Participations = append(statement.Participations, participationIn(v, home, formation, replicaOf(v, partner, formation)))
+		statement.Participations = append(statement.Participations, participationIn(v, home, partner, formation))
 	}
-	encoded, err := proto.MarshalOptions{Deterministic: true}.Marshal(statement)
-	digest := sha256.Sum256(encoded)
-	statement.Digest = digest[:]
-	for _, f := range statement.GetFormations() {
-		if end := groups.Find(v, f.GetId()).GetSettings().GetTemporary().GetExpireTime(); end != nil {
-			f.Remaining = durationpb.New(time.Until(end.AsTime()))
+	for _, a := range peers.Announcements(v, partner, 0) {
+		if a.GetEndReason() != gmsv1.Event_END_REASON_UNSPECIFIED {
+			addAnnounced(statement, v, home, a)
 		}
 	}
-	return statement, err
+	return statement
 }
 
-func formationOf(temporary *records.Group) *federationv1.Formation {
-	g := temporary.GetSettings()
-	f := &federationv1.Formation{
-		Formation:           temporary.GetFormation(),
-		Id:                  g.GetId(),
-		DisplayName:         g.GetDisplayName(),
-		Priority:            g.GetPriority(),
-		SecurityLevel:       g.GetSecurityLevel(),
-		ProtectMedia:        g.GetProtectMedia(),
-		ProtectFloorControl: g.GetProtectFloorControl(),
-		Disabled:            g.GetOnNetwork().GetDisabled(),
-		OffNetwork:          policy.Usable(g.GetOffNetwork()),
+// addAnnounced adds the current state of the formation that an announcement names.
+func addAnnounced(statement *federationv1.Statement, v *state.View, home string, a *records.Announcement) {
+	partner, formation := a.GetPartner(), a.GetFormation()
+	switch {
+	case a.GetEndReason() != gmsv1.Event_END_REASON_UNSPECIFIED:
+		statement.Endings = append(statement.Endings, &federationv1.Ending{Formation: formation, Reason: a.GetEndReason()})
+	case a.GetPrimary() == home:
+		statement.Formations = append(statement.Formations, formationFor(v, groups.Formed(v, home, formation), partner))
+	case isListed(seenRegroups.Get(v, formationKey(partner, formation))):
+		statement.Participations = append(statement.Participations, participationIn(v, home, partner, formation))
+	default:
+		statement.EndedParticipations = append(statement.EndedParticipations, formation)
 	}
-	for _, c := range groups.Constituents(temporary) {
-		f.Constituents = append(f.Constituents, &gmsv1.Constituent{Id: c.GetId(), State: c.GetState(), Domain: c.GetDomain()})
+}
+
+func formationFor(v *state.View, temporary *records.Group, partner string) *federationv1.Formation {
+	f := groups.FormationFor(v, temporary, partner)
+	if end := temporary.GetSettings().GetTemporary().GetExpireTime(); end != nil {
+		f.Remaining = durationpb.New(time.Until(end.AsTime()))
 	}
 	return f
 }
 
-func participationIn(v *state.View, home, formation string, replica *records.Group) *federationv1.Participation {
-	p := &federationv1.Participation{Formation: formation}
-	for _, constituent := range groups.Constituents(replica) {
-		if constituent.GetDomain() == home {
-			shared := groups.Shared(groups.Find(v, constituent.GetId()).GetSettings())
-			shared.DisplayName = ""
-			p.Groups = append(p.Groups, shared)
-		}
-	}
-	if replica.GetIdentifiersTaken() {
-		refused := groups.Identifiers(replica)
-		p.RefusedLayer2GroupId, p.RefusedMulticastAddress = refused.GetLayer2GroupId(), refused.GetMulticastAddress()
+func participationIn(v *state.View, home, primary, formation string) *federationv1.Participation {
+	seen := seenRegroups.Get(v, formationKey(primary, formation))
+	p := groups.ParticipationIn(v, groups.Formed(v, primary, formation), home)
+	p.Formation = formation
+	p.Additions = seen.GetAdditions()
+	p.ExpiredGroups = seen.GetExpiredGroups()
+	if seen.GetJoinedLate() { // Radios use the identifiers already, so the primary must not replace them.
+		p.RefusedLayer2GroupId, p.RefusedMulticastAddress = "", ""
 	}
 	return p
+}
+
+// clearAcknowledged stores the acknowledgements that have come in. Sync only notes them, so that it never waits for a commit.
+func (s *Service) clearAcknowledged(ctx context.Context) error {
+	for partner, sequence := range s.acknowledged.Range {
+		if err := peers.Acknowledge(ctx, s.db, partner.(string), sequence.(uint64)); err != nil {
+			return err
+		}
+	}
+	return nil
 }

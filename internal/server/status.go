@@ -13,6 +13,7 @@ import (
 	gmsv1 "mcptt.example/gms/api/gms/v1"
 	"mcptt.example/gms/internal/federation"
 	"mcptt.example/gms/internal/groups"
+	"mcptt.example/gms/internal/regroup"
 	"mcptt.example/gms/internal/storage/peers"
 	"mcptt.example/gms/internal/transport/grpcapi"
 )
@@ -70,10 +71,16 @@ func (s *Server) status(core grpcapi.Core) *gmsv1.SystemStatus {
 		if peer.GetState() == gmsv1.Peer_UNREACHABLE {
 			problem("The link to %s is down: %s", peer.GetDomain(), peer.GetError())
 		}
+		if changes := peer.GetUnconfirmedChanges(); len(changes) > 0 && peer.GetState() != gmsv1.Peer_CONNECTED {
+			problem("The system %s has yet to confirm a withdrawal or tear-down in %s", peer.GetDomain(), groupCount(len(changes)))
+		}
 	}
 	for _, domain := range slices.Sorted(maps.Keys(census.Unconfirmed)) {
 		status.PendingConstituents += uint32(census.Unconfirmed[domain])
 		problem("The system %s has yet to confirm the regrouping of %s", domain, groupCount(census.Unconfirmed[domain]))
+	}
+	for plan := range regroup.FailedStarts(v) {
+		problem("The plan %s did not start at %s: %s", plan.GetId(), plan.GetStartTime().AsTime().Format(time.RFC3339), plan.GetStartError())
 	}
 	if federation.IsRotating(v) {
 		problem(`A rotation of the card is under way; once the partners have added the new card, run "gms peer rotate finish"`)

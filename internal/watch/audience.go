@@ -63,10 +63,11 @@ func (f *Service) eventFor(s subscriber, h *resolvedEvent) *gmsv1.Event {
 // newEvent returns what events of every type have.
 func newEvent(v *state.View, record *records.Event) *gmsv1.Event {
 	return &gmsv1.Event{
-		Type:   record.GetType(),
-		Time:   record.GetTime(),
-		Actor:  record.GetActor(),
-		Cursor: history.Cursor(v, record.GetSequence()),
+		Type:      record.GetType(),
+		Time:      record.GetTime(),
+		Actor:     record.GetActor(),
+		Cursor:    history.Cursor(v, record.GetSequence()),
+		EndReason: record.GetEndReason(),
 	}
 }
 

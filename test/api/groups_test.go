@@ -237,7 +237,7 @@ func TestListsAreFilteredAndPaged(t *testing.T) {
 	create(t, admin, `{"id": "b", "members": [{"id": "u"}]}`)
 	regroup(t, admin, `{"id": "t", "groups": ["a", "c"]}`)
 	for filter, want := range map[string]string{
-		"": "a b c t", "member=u": "b c t", "query=stra%C3%9Fe": "a c", "kind=TEMPORARY": "t", "kind=PERMANENT": "a b c",
+		"": "a b c t", "member=u": "b c t", "query=stra%C3%9Fe": "a c t", "kind=TEMPORARY": "t", "kind=PERMANENT": "a b c",
 		"kind=REGROUPED&member=u": "c", "member=nobody": "",
 	} {
 		var got []string

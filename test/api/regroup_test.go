@@ -33,7 +33,7 @@ func TestRegroupTakesTheHighestAndHasLiveMembers(t *testing.T) {
 	post(t, admin, "fire/members:add", `{"members": [{"id": "new"}]}`)
 	post(t, admin, "police/members:remove", `{"members": ["p"]}`)
 	equal(t, names(get(t, admin, "t").GetMembers()), "f", "both", "new")
-	refused(t, admin.Do("POST", "/v1/groups/t/members:add", `{"members": [{"id": "x"}]}`), 400, "TEMPORARY_GROUP")
+	refused(t, admin.Do("POST", "/v1/groups/t/members:remove", `{"members": ["f"]}`), 400, "TEMPORARY_GROUP")
 	refused(t, admin.Do("DELETE", "/v1/groups/fire", ""), 400, "ALREADY_REGROUPED", ours("t"))
 }
 

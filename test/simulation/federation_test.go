@@ -228,7 +228,7 @@ func TestRemovingAPartnerEndsItsRegroupingsAndItsAccess(t *testing.T) {
 		w.regroup(metro, metro0, county0)
 		w.regroup(county, metro1, county1)
 		p := w.at(county)
-		w.must(p.regroup.RemovePeer(p.ctx, admin, &gmsv1.RemovePeerRequest{Domain: metro}))
+		w.must(p.partners.Remove(p.ctx, admin, &gmsv1.RemovePeerRequest{Domain: metro}))
 		w.must(w.marked("", county0, county1)())
 		_, err := w.tryRegroup(metro, groupID(metro, 2), county0)
 		w.refused(err, reason.NotPaired, county)
@@ -242,7 +242,7 @@ func TestRemovalIsFinishedAfterACrash(t *testing.T) {
 		time.Sleep(time.Minute)
 		p := w.at(county)
 		p.disk.dieAfter(1)
-		_ = p.regroup.RemovePeer(p.ctx, admin, &gmsv1.RemovePeerRequest{Domain: metro})
+		_ = p.partners.Remove(p.ctx, admin, &gmsv1.RemovePeerRequest{Domain: metro})
 		w.nodes[metro].crash()
 		w.nodes[county].restart()
 		w.within(2*time.Second, w.marked("", county0))
@@ -296,6 +296,7 @@ func TestPartnerActsOnlyOnWhatIsSharedWithIt(t *testing.T) {
 		w.net.setFaults(func(m message) delays {
 			if statements(metro, county)(m) {
 				claims := []*gmsv1.Constituent{{Id: metro0, Domain: metro}, {Id: private.GetId(), Domain: county}}
+				m.body.(*federationv1.Statement).Digest = []byte("news")
 				m.body.(*federationv1.Statement).Formations = []*federationv1.Formation{
 					{Formation: "a", Id: "sip:grab@" + metro, Constituents: claims},
 					{Formation: portsFormation, Id: ports, DisplayName: "renamed", Constituents: claims},

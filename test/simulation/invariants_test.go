@@ -3,6 +3,7 @@ package simulation
 import (
 	"errors"
 	"fmt"
+	"maps"
 	"slices"
 	"sync"
 	"testing"
@@ -14,6 +15,7 @@ import (
 	"mcptt.example/gms/internal/auth"
 	"mcptt.example/gms/internal/base/apierror"
 	"mcptt.example/gms/internal/groups"
+	"mcptt.example/gms/internal/storage/peers"
 	"mcptt.example/gms/internal/storage/records"
 	"mcptt.example/gms/internal/storage/state"
 	"mcptt.example/gms/internal/watch"
@@ -22,6 +24,9 @@ import (
 func (n *node) checkEveryView(p *process) {
 	for {
 		v := p.db.View()
+		if n.unchecked.Load() {
+			return
+		}
 		if err := errors.Join(checkMarks(v, n.name), checkIdentifiers(v), n.past.check(v, n.name)); err != nil {
 			n.t.Errorf("%s: %v", n.name, err)
 			return
@@ -86,30 +91,46 @@ func checkIdentifiers(views ...*state.View) error {
 	return nil
 }
 
-// past knows which of a system's groups have been in which formation, and whether they still are.
-type past struct{ in map[[2]string]bool }
+// past knows which of a system's groups are in a partner's formation, and which invitations they have used.
+type past struct {
+	in   map[membership]*records.Group
+	used map[invitation]bool
+}
 
-func newPast() *past { return &past{in: map[[2]string]bool{}} }
+type membership struct{ group, formation string }
 
-// check: a group that has left a formation never returns to it.
+type invitation struct {
+	membership
+	addition string
+}
+
+func newPast() *past { return &past{in: map[membership]*records.Group{}, used: map[invitation]bool{}} }
+
+// check: a group that has left a partner's formation returns only by a new addition, or if its time had run out.
 func (p *past) check(v *state.View, home string) error {
-	now := map[[2]string]bool{}
+	now := map[membership]*records.Group{}
 	for _, temporary := range groups.Temporaries(v) {
 		for _, c := range groups.Constituents(temporary) {
-			if c.GetDomain() == home {
-				now[[2]string{c.GetId(), temporary.GetFormation()}] = true
+			if c.GetDomain() == home && groups.Primary(temporary) != home {
+				now[membership{c.GetId(), temporary.GetFormation()}] = temporary
 			}
 		}
 	}
-	for pair := range now {
-		if still, seen := p.in[pair]; seen && !still {
-			return fmt.Errorf("%s has been revived in formation %s", pair[0], pair[1])
+	invitationTo := func(m membership, temporary *records.Group) invitation {
+		return invitation{m, temporary.GetRegrouping().GetFromPrimary().GetAdditions()[m.group]}
+	}
+	for m, was := range p.in {
+		if end := was.GetSettings().GetTemporary().GetExpireTime(); now[m] == nil && end != nil && end.AsTime().Before(time.Now()) {
+			maps.DeleteFunc(p.used, func(i invitation, _ bool) bool { return i.membership == m })
 		}
-		p.in[pair] = true
 	}
-	for pair := range p.in {
-		p.in[pair] = now[pair]
+	for m, temporary := range now {
+		if p.in[m] == nil && p.used[invitationTo(m, temporary)] {
+			return fmt.Errorf("%s has been revived in formation %s", m.group, m.formation)
+		}
+		p.used[invitationTo(m, temporary)] = true
 	}
+	p.in = now
 	return nil
 }
 
@@ -129,14 +150,43 @@ func (w *world) disagreement() error {
 					return fmt.Errorf("%s has %s, and %s has %s", domain, summary(g), other, summary(theirs))
 				}
 			}
+			if err := w.checkAcrossSystems(g); err != nil {
+				return fmt.Errorf("%s: %w", domain, err)
+			}
 		}
+	}
+	return nil
+}
+
+// checkAcrossSystems: a temporary group shows the worst emergency anywhere, has every constituent's right to
+// an emergency call, and ends when its primary's does, give or take the time that a message may travel.
+func (w *world) checkAcrossSystems(temporary *records.Group) error {
+	g := temporary.GetSettings()
+	atPrimary := groups.Find(w.at(groups.Primary(temporary)).db.View(), g.GetId())
+	worst := atPrimary.GetRegrouping().GetReportedEmergency().GetState()
+	for _, c := range groups.Constituents(temporary) {
+		v := w.at(c.GetDomain()).db.View()
+		constituent := groups.Find(v, c.GetId()).GetSettings()
+		reported := groups.Find(v, g.GetId()).GetRegrouping().GetReportedEmergency()
+		worst = max(worst, constituent.GetEmergency().GetState(), reported.GetState())
+		if constituent.GetAllowEmergencyCall() && !g.GetAllowEmergencyCall() {
+			return fmt.Errorf("%s allows no emergency call, and %s does", g.GetId(), c.GetId())
+		}
+	}
+	if g.GetEmergency().GetState() != worst {
+		return fmt.Errorf("%s shows %s, and the worst is %s", g.GetId(), g.GetEmergency().GetState(), worst)
+	}
+	end, primarys := g.GetTemporary().GetExpireTime(), atPrimary.GetSettings().GetTemporary().GetExpireTime()
+	if end.AsTime().Sub(primarys.AsTime()).Abs() > 6*time.Second {
+		return fmt.Errorf("%s ends at %v, and at its primary at %v", g.GetId(), end.AsTime(), primarys.AsTime())
 	}
 	return nil
 }
 
 func summary(g *records.Group) string {
 	s := g.GetSettings()
-	text := fmt.Sprint(s.GetId(), " ", g.GetFormation(), " ", s.GetDisplayName(), " ", s.GetPriority(), " ", s.GetSecurityLevel())
+	text := fmt.Sprint(s.GetId(), " ", g.GetFormation(), " ", s.GetDisplayName(), " ", s.GetPriority(), " ", s.GetSecurityLevel(),
+		" ", s.GetOnNetwork().GetCallModel(), " ", s.GetAllowEmergencyCall())
 	for _, c := range groups.Constituents(g) {
 		text += " " + c.GetId()
 	}
@@ -148,6 +198,11 @@ func (w *world) unfinished() error {
 	for _, domain := range domains {
 		p := w.at(domain)
 		v := p.db.View()
+		for _, partner := range othersThan(domain) {
+			for _, a := range peers.Announcements(v, partner, 0) {
+				return fmt.Errorf("%s has not acknowledged %v", partner, a)
+			}
+		}
 		if n := groups.PendingReleases(v); n > 0 {
 			return fmt.Errorf("%s has %d pending releases", domain, n)
 		}
@@ -155,7 +210,7 @@ func (w *world) unfinished() error {
 			if !isReady(g) && !g.GetIdentifiersTaken() || isReady(g) && !g.GetGranted() {
 				return fmt.Errorf("%s: %s has no granted identifiers: %v", domain, id, g)
 			}
-			if primary := groups.Primary(g); primary != "" && primary != domain {
+			if primary := groups.Primary(g); primary != "" && primary != domain && !mayCollide(g) {
 				theirs := groups.Find(w.at(primary).db.View(), id)
 				if isReady(theirs) && (!isReady(g) || !proto.Equal(groups.Identifiers(g), groups.Identifiers(theirs))) {
 					return fmt.Errorf("%s and %s have different identifiers for %s", domain, primary, id)
@@ -168,6 +223,13 @@ func (w *world) unfinished() error {
 		}
 	}
 	return nil
+}
+
+// mayCollide reports whether a replica may have joined late, when identifiers that are taken here are not replaced.
+func mayCollide(replica *records.Group) bool {
+	f := replica.GetRegrouping().GetFromPrimary()
+	mayHaveExpired := f.GetExtension() != "" || replica.GetSettings().GetTemporary().GetExpireTime() != nil
+	return replica.GetIdentifiersTaken() && (len(f.GetAdditions()) > 0 || mayHaveExpired)
 }
 
 func refusals(err error) (reasons []string) {
@@ -184,8 +246,10 @@ func (w *world) leaks() error {
 	for allocator, clients := range map[string][]string{prose: {county, metro}, port: {port}} {
 		live := map[string]bool{}
 		for _, client := range clients {
-			for id := range groups.All(w.at(client).db.View()) {
-				live[id] = true
+			for id, g := range groups.All(w.at(client).db.View()) {
+				if !mayCollide(g) {
+					live[id] = true
+				}
 			}
 		}
 		if used := w.at(allocator).allocator.Usage()[0].Used; used != uint64(len(live)) {
@@ -254,6 +318,10 @@ func (m *mirror) apply(message watch.Event) error {
 		m.groups[id], known = e.GetGroup(), !known
 	case gmsv1.Event_GROUP_DELETED, gmsv1.Event_TEMPORARY_GROUP_TORN_DOWN:
 		delete(m.groups, id)
+	case gmsv1.Event_CALL_STATE_CHANGED, gmsv1.Event_EMERGENCY_CHANGED:
+		g := proto.CloneOf(e.GetGroup())
+		g.Members, g.MembersOmitted = m.groups[id].GetMembers(), false
+		m.groups[id] = g
 	default:
 		m.groups[id] = e.GetGroup()
 	}

@@ -5,6 +5,7 @@ import (
 	"context"
 	"path"
 	"sync"
+	"sync/atomic"
 	"time"
 
 	"google.golang.org/grpc"
@@ -40,6 +41,9 @@ type network struct {
 	ctx    context.Context
 	close  func()
 	random *random
+
+	// firstRelease is the system, if any, whose links carry only what the first release knows.
+	firstRelease atomic.Pointer[string]
 
 	mu     sync.Mutex
 	cuts   map[[2]string]bool
@@ -136,6 +140,14 @@ func (conn) Close() error { return nil }
 
 func (c conn) Invoke(ctx context.Context, method string, request, reply any, _ ...grpc.CallOption) error {
 	m := message{from: c.from, to: c.to, method: path.Base(method), body: proto.Clone(request.(proto.Message))}
+	translate := func(proto.Message) {}
+	if old := c.firstRelease.Load(); old != nil && (*old == c.from || *old == c.to) {
+		translate = keepReleasedFields
+		if !isReleased(method) {
+			return status.Error(codes.Unimplemented, method)
+		}
+	}
+	translate(m.body)
 	body, err := c.call(ctx, c.caller, m, func(p *process) (proto.Message, error) {
 		for _, desc := range federationv1.FederationService_ServiceDesc.Methods {
 			if desc.MethodName != m.method {
@@ -148,7 +160,9 @@ func (c conn) Invoke(ctx context.Context, method string, request, reply any, _ .
 			if err != nil {
 				return nil, apierror.Status(err).Err()
 			}
-			return answer.(proto.Message), nil
+			reply := proto.Clone(answer.(proto.Message))
+			translate(reply)
+			return reply, nil
 		}
 		return nil, status.Error(codes.Unimplemented, method)
 	})

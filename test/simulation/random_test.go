@@ -12,6 +12,7 @@ import (
 
 	"google.golang.org/protobuf/types/known/durationpb"
 	"google.golang.org/protobuf/types/known/fieldmaskpb"
+	"google.golang.org/protobuf/types/known/timestamppb"
 
 	gmsv1 "mcptt.example/gms/api/gms/v1"
 	"mcptt.example/gms/internal/base/apierror"
@@ -27,7 +28,7 @@ var (
 const faultyPeriod = 30 * time.Second
 
 // tally shows that the runs were not idle.
-type tally struct{ formed, ended, crashes, restores atomic.Int64 }
+type tally struct{ formed, added, extended, ended, crashes, restores atomic.Int64 }
 
 func TestRandomFaults(t *testing.T) {
 	var total tally
@@ -36,9 +37,9 @@ func TestRandomFaults(t *testing.T) {
 			t.Fatalf("seed %d failed. Run it again: go test ./test/simulation -run Random -seed %[1]d -seeds 1 -count 20", seed)
 		}
 	}
-	t.Logf("%d seeds: %d regroups across systems, %d withdrawals and tear-downs, %d crashes, %d restores",
-		*seeds, total.formed.Load(), total.ended.Load(), total.crashes.Load(), total.restores.Load())
-	if *seeds >= 20 && total.formed.Load() < int64(*seeds) {
+	t.Logf("%d seeds: %d regroups across systems, %d additions, %d extensions, %d withdrawals and tear-downs, %d crashes, %d restores",
+		*seeds, total.formed.Load(), total.added.Load(), total.extended.Load(), total.ended.Load(), total.crashes.Load(), total.restores.Load())
+	if *seeds >= 20 && min(total.formed.Load(), total.added.Load(), total.extended.Load()) < int64(*seeds) {
 		t.Error("the faults are so harsh that hardly anything was regrouped")
 	}
 }
@@ -77,6 +78,7 @@ func (w *world) runWithFaults(seed uint64, total *tally) {
 		n.start()
 	}
 	w.within(10*time.Second, w.disagreement)
+	w.deletePlans()
 	time.Sleep(30 * time.Second)
 	w.must(w.disagreement())
 	w.must(w.unfinished())
@@ -85,6 +87,18 @@ func (w *world) runWithFaults(seed uint64, total *tally) {
 	// A restore forgets the leases that were taken after the backup.
 	if !restored {
 		w.within(2*time.Minute, w.leaks)
+	}
+}
+
+// deletePlans keeps a start that is still being tried from forming a group during the last checks.
+func (w *world) deletePlans() {
+	for _, domain := range domains {
+		p := w.at(domain)
+		list, err := p.regroup.ListPlans(p.ctx, admin, &gmsv1.ListPlansRequest{})
+		w.must(err)
+		for _, plan := range list.GetPlans() {
+			w.must(p.regroup.DeletePlan(p.ctx, admin, &gmsv1.DeletePlanRequest{Id: plan.GetId()}))
+		}
 	}
 }
 
@@ -153,8 +167,16 @@ func act(p *process, domain string, d *random, total *tally) error {
 	for _, g := range groups.Temporaries(p.db.View()) {
 		temporaries = append(temporaries, g.GetSettings())
 	}
+	if len(temporaries) > 0 && d.percent(45) {
+		return actOnIncident(p, domain, pick(d, temporaries), d, total)
+	}
 	switch roll := d.n(20); {
 	case roll < 10 || roll < 16 && len(temporaries) == 0:
+		if d.percent(10) {
+			start := timestamppb.New(time.Now().Add(d.upTo(3 * time.Second)))
+			_, err := p.regroup.CreatePlan(p.ctx, admin, &gmsv1.CreatePlanRequest{Plan: &gmsv1.Plan{Regroup: randomRegroup(d), StartTime: start}})
+			return err
+		}
 		g, err := p.regroup.Regroup(p.ctx, admin, randomRegroup(d))
 		if slices.ContainsFunc(g.GetTemporary().GetConstituents(), func(c *gmsv1.Constituent) bool { return c.GetDomain() != domain }) {
 			total.formed.Add(1)
@@ -182,6 +204,41 @@ func act(p *process, domain string, d *random, total *tally) error {
 		_, err := p.groups.Create(p.ctx, admin, &gmsv1.CreateGroupRequest{Group: sampleGroup(domain, own)})
 		return err
 	}
+}
+
+// actOnIncident does one thing to a temporary group that is in use.
+func actOnIncident(p *process, domain string, g *gmsv1.Group, d *random, total *tally) (err error) {
+	id := g.GetId()
+	switch d.n(10) {
+	case 0, 1, 2, 3:
+		home := domain
+		if g.GetTemporary().GetPrimaryDomain() == domain {
+			home = pick(d, domains)
+		}
+		request := &gmsv1.AddConstituentsRequest{Id: id, Groups: []string{groupID(home, d.n(groupsEach))}}
+		_, err = p.regroup.AddConstituents(p.ctx, admin, request)
+		if err == nil {
+			total.added.Add(1)
+		}
+	case 4, 5:
+		request := &gmsv1.ExtendGroupRequest{Id: id, Unlimited: true}
+		if d.percent(80) {
+			request = &gmsv1.ExtendGroupRequest{Id: id, Ttl: durationpb.New(time.Second + d.upTo(15*time.Second))}
+		}
+		_, err = p.regroup.Extend(p.ctx, admin, request)
+		if err == nil {
+			total.extended.Add(1)
+		}
+	case 6, 7:
+		state := pick(d, []gmsv1.Emergency_State{gmsv1.Emergency_NONE, gmsv1.Emergency_IMMINENT_PERIL, gmsv1.Emergency_EMERGENCY})
+		request := &gmsv1.ReportEmergencyRequest{Id: pick(d, []string{id, groupID(domain, d.n(groupsEach))}), State: state, Initiator: "person-1"}
+		err = p.groups.ReportEmergency(p.ctx, admin, request)
+	case 8:
+		err = p.groups.ReportCallState(p.ctx, admin, &gmsv1.ReportCallStateRequest{Id: id, Ongoing: d.percent(60)})
+	default:
+		_, err = p.groups.AddMembers(p.ctx, admin, &gmsv1.AddMembersRequest{Id: id, Members: []*gmsv1.Member{{Id: "person-guest"}}})
+	}
+	return err
 }
 
 func randomRegroup(d *random) *gmsv1.RegroupRequest {

@@ -7,9 +7,13 @@ import (
 	"strings"
 	"time"
 
+	"google.golang.org/protobuf/types/known/durationpb"
+
 	gmsv1 "mcptt.example/gms/api/gms/v1"
 	"mcptt.example/gms/internal/base/apierror"
 	"mcptt.example/gms/internal/groups"
+	"mcptt.example/gms/internal/storage/history"
+	"mcptt.example/gms/internal/storage/records"
 )
 
 var (
@@ -110,4 +114,73 @@ func stateOf(g *gmsv1.Group, constituent string) gmsv1.Constituent_State {
 		}
 	}
 	return gmsv1.Constituent_STATE_UNSPECIFIED
+}
+
+// regroupFor is regroup with a time limit.
+func (w *world) regroupFor(ttl time.Duration, at string, ids ...string) string {
+	w.t.Helper()
+	p := w.at(at)
+	g, err := p.regroup.Regroup(p.ctx, admin, &gmsv1.RegroupRequest{Groups: ids, Ttl: durationpb.New(ttl)})
+	w.must(err)
+	return g.GetId()
+}
+
+func (w *world) add(at, id string, ids ...string) error {
+	p := w.at(at)
+	_, err := p.regroup.AddConstituents(p.ctx, admin, &gmsv1.AddConstituentsRequest{Id: id, Groups: ids})
+	return err
+}
+
+func (w *world) extend(at, id string, ttl time.Duration) error {
+	p := w.at(at)
+	_, err := p.regroup.Extend(p.ctx, admin, &gmsv1.ExtendGroupRequest{Id: id, Ttl: durationpb.New(ttl)})
+	return err
+}
+
+func (w *world) reportCall(at, id string, ongoing bool) {
+	w.t.Helper()
+	w.must(w.at(at).groups.ReportCallState(w.t.Context(), admin, &gmsv1.ReportCallStateRequest{Id: id, Ongoing: ongoing}))
+}
+
+func (w *world) reportEmergency(at, id string, state gmsv1.Emergency_State) {
+	w.t.Helper()
+	w.must(w.at(at).groups.ReportEmergency(w.t.Context(), admin, &gmsv1.ReportEmergencyRequest{Id: id, State: state, Initiator: "person-0"}))
+}
+
+// events returns those of one type that a system's history has of a group.
+func (w *world) events(at, id string, kind gmsv1.Event_Type) (found []*records.Event) {
+	w.t.Helper()
+	db := w.at(at).db
+	for sequence := uint64(0); sequence < history.Last(db.View()); {
+		events, err := history.After(w.t.Context(), db, sequence)
+		w.must(err)
+		for _, e := range events {
+			sequence = e.GetSequence()
+			if e.GetType() == kind && e.GetGroup().GetId() == id {
+				found = append(found, e)
+			}
+		}
+	}
+	return found
+}
+
+// ended checks the reasons for which a temporary group has ended in a system, in order.
+func (w *world) ended(at, id string, want ...gmsv1.Event_EndReason) func() error {
+	return func() error {
+		var got []gmsv1.Event_EndReason
+		for _, e := range w.events(at, id, gmsv1.Event_TEMPORARY_GROUP_TORN_DOWN) {
+			got = append(got, e.GetEndReason())
+		}
+		if !slices.Equal(got, want) {
+			return fmt.Errorf("in %s, %s has ended with %v, want %v", at, id, got, want)
+		}
+		return nil
+	}
+}
+
+func (w *world) warns(at, id, text string) {
+	w.t.Helper()
+	if warnings := w.group(at, id).GetTemporary().GetWarnings(); !strings.Contains(strings.Join(warnings, " "), text) {
+		w.t.Errorf("in %s the warnings are %q, want %q", at, warnings, text)
+	}
 }

@@ -54,6 +54,8 @@ type world struct {
 	t     *testing.T
 	net   *network
 	nodes map[string]*node
+	// unchecked stops the checks of every view, whose own cost follows the number of groups.
+	unchecked atomic.Bool
 }
 
 // simulate runs a test in a world of paired systems, each with groups that it shares with the others.
@@ -87,7 +89,7 @@ func simulate(t *testing.T, seed uint64, test func(*world)) {
 func (w *world) populate(domain string) {
 	p := w.at(domain)
 	for _, other := range othersThan(domain) {
-		_, err := p.regroup.AddPeer(p.ctx, admin, &gmsv1.AddPeerRequest{Card: w.at(other).partners.Card()})
+		_, err := p.partners.Add(p.ctx, admin, &gmsv1.AddPeerRequest{Card: w.at(other).partners.Card()})
 		w.must(err)
 	}
 	for n := range groupsEach {
@@ -99,7 +101,9 @@ func (w *world) populate(domain string) {
 func sampleGroup(domain string, n int) *gmsv1.Group {
 	return &gmsv1.Group{
 		Id: groupID(domain, n), SecurityLevel: uint32(n), SharedWith: othersThan(domain), MediaKey: []byte("secret-key"),
-		Members: []*gmsv1.Member{{Id: fmt.Sprintf("person-%d", n)}, {Id: "person-chief"}},
+		Members:            []*gmsv1.Member{{Id: fmt.Sprintf("person-%d", n)}, {Id: "person-chief"}},
+		AllowEmergencyCall: n == 1,
+		OnNetwork:          &gmsv1.OnNetwork{CallModel: gmsv1.OnNetwork_CallModel(1 + n/2%2)},
 	}
 }
 

@@ -24,6 +24,59 @@ const (
 	_ = protoimpl.EnforceVersion(protoimpl.MaxVersion - 20)
 )
 
+// The parts of the protocol that came after the first release. Ignore those that you do not know.
+type Introduction_Capability int32
+
+const (
+	// Never sent.
+	Introduction_CAPABILITY_UNSPECIFIED Introduction_Capability = 0
+	// Statements that hold only differences, and SyncRequest.no_wait.
+	Introduction_DIFFERENCES Introduction_Capability = 1
+	// Add, additions, extensions, call settings and emergencies.
+	Introduction_LIVE_REGROUPS Introduction_Capability = 2
+)
+
+// Enum value maps for Introduction_Capability.
+var (
+	Introduction_Capability_name = map[int32]string{
+		0: "CAPABILITY_UNSPECIFIED",
+		1: "DIFFERENCES",
+		2: "LIVE_REGROUPS",
+	}
+	Introduction_Capability_value = map[string]int32{
+		"CAPABILITY_UNSPECIFIED": 0,
+		"DIFFERENCES":            1,
+		"LIVE_REGROUPS":          2,
+	}
+)
+
+func (x Introduction_Capability) Enum() *Introduction_Capability {
+	p := new(Introduction_Capability)
+	*p = x
+	return p
+}
+
+func (x Introduction_Capability) String() string {
+	return protoimpl.X.EnumStringOf(x.Descriptor(), protoreflect.EnumNumber(x))
+}
+
+func (Introduction_Capability) Descriptor() protoreflect.EnumDescriptor {
+	return file_mcptt_gms_federation_v1_federation_proto_enumTypes[0].Descriptor()
+}
+
+func (Introduction_Capability) Type() protoreflect.EnumType {
+	return &file_mcptt_gms_federation_v1_federation_proto_enumTypes[0]
+}
+
+func (x Introduction_Capability) Number() protoreflect.EnumNumber {
+	return protoreflect.EnumNumber(x)
+}
+
+// Deprecated: Use Introduction_Capability.Descriptor instead.
+func (Introduction_Capability) EnumDescriptor() ([]byte, []int) {
+	return file_mcptt_gms_federation_v1_federation_proto_rawDescGZIP(), []int{0, 0}
+}
+
 // The causes.
 type Refusal_Reason int32
 
@@ -77,11 +130,11 @@ func (x Refusal_Reason) String() string {
 }
 
 func (Refusal_Reason) Descriptor() protoreflect.EnumDescriptor {
-	return file_mcptt_gms_federation_v1_federation_proto_enumTypes[0].Descriptor()
+	return file_mcptt_gms_federation_v1_federation_proto_enumTypes[1].Descriptor()
 }
 
 func (Refusal_Reason) Type() protoreflect.EnumType {
-	return &file_mcptt_gms_federation_v1_federation_proto_enumTypes[0]
+	return &file_mcptt_gms_federation_v1_federation_proto_enumTypes[1]
 }
 
 func (x Refusal_Reason) Number() protoreflect.EnumNumber {
@@ -90,13 +143,120 @@ func (x Refusal_Reason) Number() protoreflect.EnumNumber {
 
 // Deprecated: Use Refusal_Reason.Descriptor instead.
 func (Refusal_Reason) EnumDescriptor() ([]byte, []int) {
-	return file_mcptt_gms_federation_v1_federation_proto_rawDescGZIP(), []int{2, 0}
+	return file_mcptt_gms_federation_v1_federation_proto_rawDescGZIP(), []int{4, 0}
+}
+
+// The outcomes.
+type AddResponse_Result int32
+
+const (
+	// Never sent.
+	AddResponse_RESULT_UNSPECIFIED AddResponse_Result = 0
+	// The groups are added, or would be.
+	AddResponse_ADDED AddResponse_Result = 1
+	// The temporary group has ended, or has no group of the caller.
+	AddResponse_ENDED AddResponse_Result = 2
+	// It would have too many constituents.
+	AddResponse_TOO_MANY_GROUPS AddResponse_Result = 3
+	// Protection would come on during a call.
+	AddResponse_PROTECTION_NOT_CONFIRMED AddResponse_Result = 4
+)
+
+// Enum value maps for AddResponse_Result.
+var (
+	AddResponse_Result_name = map[int32]string{
+		0: "RESULT_UNSPECIFIED",
+		1: "ADDED",
+		2: "ENDED",
+		3: "TOO_MANY_GROUPS",
+		4: "PROTECTION_NOT_CONFIRMED",
+	}
+	AddResponse_Result_value = map[string]int32{
+		"RESULT_UNSPECIFIED":       0,
+		"ADDED":                    1,
+		"ENDED":                    2,
+		"TOO_MANY_GROUPS":          3,
+		"PROTECTION_NOT_CONFIRMED": 4,
+	}
+)
+
+func (x AddResponse_Result) Enum() *AddResponse_Result {
+	p := new(AddResponse_Result)
+	*p = x
+	return p
+}
+
+func (x AddResponse_Result) String() string {
+	return protoimpl.X.EnumStringOf(x.Descriptor(), protoreflect.EnumNumber(x))
+}
+
+func (AddResponse_Result) Descriptor() protoreflect.EnumDescriptor {
+	return file_mcptt_gms_federation_v1_federation_proto_enumTypes[2].Descriptor()
+}
+
+func (AddResponse_Result) Type() protoreflect.EnumType {
+	return &file_mcptt_gms_federation_v1_federation_proto_enumTypes[2]
+}
+
+func (x AddResponse_Result) Number() protoreflect.EnumNumber {
+	return protoreflect.EnumNumber(x)
+}
+
+// Deprecated: Use AddResponse_Result.Descriptor instead.
+func (AddResponse_Result) EnumDescriptor() ([]byte, []int) {
+	return file_mcptt_gms_federation_v1_federation_proto_rawDescGZIP(), []int{7, 0}
+}
+
+// What a system tells its partners of itself. The first release sends none.
+type Introduction struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// What it can do.
+	Capabilities  []Introduction_Capability `protobuf:"varint,1,rep,packed,name=capabilities,proto3,enum=mcptt.gms.federation.v1.Introduction_Capability" json:"capabilities,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *Introduction) Reset() {
+	*x = Introduction{}
+	mi := &file_mcptt_gms_federation_v1_federation_proto_msgTypes[0]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *Introduction) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*Introduction) ProtoMessage() {}
+
+func (x *Introduction) ProtoReflect() protoreflect.Message {
+	mi := &file_mcptt_gms_federation_v1_federation_proto_msgTypes[0]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use Introduction.ProtoReflect.Descriptor instead.
+func (*Introduction) Descriptor() ([]byte, []int) {
+	return file_mcptt_gms_federation_v1_federation_proto_rawDescGZIP(), []int{0}
+}
+
+func (x *Introduction) GetCapabilities() []Introduction_Capability {
+	if x != nil {
+		return x.Capabilities
+	}
+	return nil
 }
 
 // The request of Hold.
 type HoldRequest struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
-	// Names this attempt to form a temporary group. Never used again.
+	// Names this attempt to form a temporary group, or to add groups to one. Never used again.
 	Formation string `protobuf:"bytes,1,opt,name=formation,proto3" json:"formation,omitempty"`
 	// The ID that the temporary group will have, in the caller's domain.
 	TemporaryGroup string `protobuf:"bytes,2,opt,name=temporary_group,json=temporaryGroup,proto3" json:"temporary_group,omitempty"`
@@ -114,7 +274,7 @@ type HoldRequest struct {
 
 func (x *HoldRequest) Reset() {
 	*x = HoldRequest{}
-	mi := &file_mcptt_gms_federation_v1_federation_proto_msgTypes[0]
+	mi := &file_mcptt_gms_federation_v1_federation_proto_msgTypes[1]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -126,7 +286,7 @@ func (x *HoldRequest) String() string {
 func (*HoldRequest) ProtoMessage() {}
 
 func (x *HoldRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_mcptt_gms_federation_v1_federation_proto_msgTypes[0]
+	mi := &file_mcptt_gms_federation_v1_federation_proto_msgTypes[1]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -139,7 +299,7 @@ func (x *HoldRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use HoldRequest.ProtoReflect.Descriptor instead.
 func (*HoldRequest) Descriptor() ([]byte, []int) {
-	return file_mcptt_gms_federation_v1_federation_proto_rawDescGZIP(), []int{0}
+	return file_mcptt_gms_federation_v1_federation_proto_rawDescGZIP(), []int{1}
 }
 
 func (x *HoldRequest) GetFormation() string {
@@ -193,13 +353,17 @@ type HoldResponse struct {
 	Refusals []*Refusal `protobuf:"bytes,2,rep,name=refusals,proto3" json:"refusals,omitempty"`
 	// Whether one of the callee's groups has the Layer-2 Group ID or the address. The groups are held all the same.
 	IdentifiersInUse bool `protobuf:"varint,3,opt,name=identifiers_in_use,json=identifiersInUse,proto3" json:"identifiers_in_use,omitempty"`
-	unknownFields    protoimpl.UnknownFields
-	sizeCache        protoimpl.SizeCache
+	// The callee's introduction.
+	Introduction *Introduction `protobuf:"bytes,4,opt,name=introduction,proto3" json:"introduction,omitempty"`
+	// What the groups together bring to a temporary group.
+	Needs         *Needs `protobuf:"bytes,5,opt,name=needs,proto3" json:"needs,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
 }
 
 func (x *HoldResponse) Reset() {
 	*x = HoldResponse{}
-	mi := &file_mcptt_gms_federation_v1_federation_proto_msgTypes[1]
+	mi := &file_mcptt_gms_federation_v1_federation_proto_msgTypes[2]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -211,7 +375,7 @@ func (x *HoldResponse) String() string {
 func (*HoldResponse) ProtoMessage() {}
 
 func (x *HoldResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_mcptt_gms_federation_v1_federation_proto_msgTypes[1]
+	mi := &file_mcptt_gms_federation_v1_federation_proto_msgTypes[2]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -224,7 +388,7 @@ func (x *HoldResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use HoldResponse.ProtoReflect.Descriptor instead.
 func (*HoldResponse) Descriptor() ([]byte, []int) {
-	return file_mcptt_gms_federation_v1_federation_proto_rawDescGZIP(), []int{1}
+	return file_mcptt_gms_federation_v1_federation_proto_rawDescGZIP(), []int{2}
 }
 
 func (x *HoldResponse) GetGroups() []*v1.SharedGroup {
@@ -248,6 +412,93 @@ func (x *HoldResponse) GetIdentifiersInUse() bool {
 	return false
 }
 
+func (x *HoldResponse) GetIntroduction() *Introduction {
+	if x != nil {
+		return x.Introduction
+	}
+	return nil
+}
+
+func (x *HoldResponse) GetNeeds() *Needs {
+	if x != nil {
+		return x.Needs
+	}
+	return nil
+}
+
+// What at least one of a system's groups needs of a temporary group.
+type Needs struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// Emergency group calls.
+	EmergencyCall bool `protobuf:"varint,1,opt,name=emergency_call,json=emergencyCall,proto3" json:"emergency_call,omitempty"`
+	// Imminent peril group calls.
+	ImminentPerilCall bool `protobuf:"varint,2,opt,name=imminent_peril_call,json=imminentPerilCall,proto3" json:"imminent_peril_call,omitempty"`
+	// Emergency alerts.
+	EmergencyAlert bool `protobuf:"varint,3,opt,name=emergency_alert,json=emergencyAlert,proto3" json:"emergency_alert,omitempty"`
+	// Use off-network.
+	OffNetwork    bool `protobuf:"varint,4,opt,name=off_network,json=offNetwork,proto3" json:"off_network,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *Needs) Reset() {
+	*x = Needs{}
+	mi := &file_mcptt_gms_federation_v1_federation_proto_msgTypes[3]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *Needs) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*Needs) ProtoMessage() {}
+
+func (x *Needs) ProtoReflect() protoreflect.Message {
+	mi := &file_mcptt_gms_federation_v1_federation_proto_msgTypes[3]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use Needs.ProtoReflect.Descriptor instead.
+func (*Needs) Descriptor() ([]byte, []int) {
+	return file_mcptt_gms_federation_v1_federation_proto_rawDescGZIP(), []int{3}
+}
+
+func (x *Needs) GetEmergencyCall() bool {
+	if x != nil {
+		return x.EmergencyCall
+	}
+	return false
+}
+
+func (x *Needs) GetImminentPerilCall() bool {
+	if x != nil {
+		return x.ImminentPerilCall
+	}
+	return false
+}
+
+func (x *Needs) GetEmergencyAlert() bool {
+	if x != nil {
+		return x.EmergencyAlert
+	}
+	return false
+}
+
+func (x *Needs) GetOffNetwork() bool {
+	if x != nil {
+		return x.OffNetwork
+	}
+	return false
+}
+
 // Why a group cannot be regrouped.
 type Refusal struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
@@ -261,7 +512,7 @@ type Refusal struct {
 
 func (x *Refusal) Reset() {
 	*x = Refusal{}
-	mi := &file_mcptt_gms_federation_v1_federation_proto_msgTypes[2]
+	mi := &file_mcptt_gms_federation_v1_federation_proto_msgTypes[4]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -273,7 +524,7 @@ func (x *Refusal) String() string {
 func (*Refusal) ProtoMessage() {}
 
 func (x *Refusal) ProtoReflect() protoreflect.Message {
-	mi := &file_mcptt_gms_federation_v1_federation_proto_msgTypes[2]
+	mi := &file_mcptt_gms_federation_v1_federation_proto_msgTypes[4]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -286,7 +537,7 @@ func (x *Refusal) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Refusal.ProtoReflect.Descriptor instead.
 func (*Refusal) Descriptor() ([]byte, []int) {
-	return file_mcptt_gms_federation_v1_federation_proto_rawDescGZIP(), []int{2}
+	return file_mcptt_gms_federation_v1_federation_proto_rawDescGZIP(), []int{4}
 }
 
 func (x *Refusal) GetGroup() string {
@@ -314,7 +565,7 @@ type CancelRequest struct {
 
 func (x *CancelRequest) Reset() {
 	*x = CancelRequest{}
-	mi := &file_mcptt_gms_federation_v1_federation_proto_msgTypes[3]
+	mi := &file_mcptt_gms_federation_v1_federation_proto_msgTypes[5]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -326,7 +577,7 @@ func (x *CancelRequest) String() string {
 func (*CancelRequest) ProtoMessage() {}
 
 func (x *CancelRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_mcptt_gms_federation_v1_federation_proto_msgTypes[3]
+	mi := &file_mcptt_gms_federation_v1_federation_proto_msgTypes[5]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -339,7 +590,7 @@ func (x *CancelRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use CancelRequest.ProtoReflect.Descriptor instead.
 func (*CancelRequest) Descriptor() ([]byte, []int) {
-	return file_mcptt_gms_federation_v1_federation_proto_rawDescGZIP(), []int{3}
+	return file_mcptt_gms_federation_v1_federation_proto_rawDescGZIP(), []int{5}
 }
 
 func (x *CancelRequest) GetFormation() string {
@@ -349,18 +600,168 @@ func (x *CancelRequest) GetFormation() string {
 	return ""
 }
 
+// The request of Add.
+type AddRequest struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// The formation of the temporary group.
+	Formation string `protobuf:"bytes,1,opt,name=formation,proto3" json:"formation,omitempty"`
+	// The name under which the caller holds the groups.
+	Addition string `protobuf:"bytes,2,opt,name=addition,proto3" json:"addition,omitempty"`
+	// The groups.
+	Groups []*v1.SharedGroup `protobuf:"bytes,3,rep,name=groups,proto3" json:"groups,omitempty"`
+	// What they bring to the temporary group.
+	Needs *Needs `protobuf:"bytes,4,opt,name=needs,proto3" json:"needs,omitempty"`
+	// Whether protection may come on during a call.
+	ConfirmProtection bool `protobuf:"varint,5,opt,name=confirm_protection,json=confirmProtection,proto3" json:"confirm_protection,omitempty"`
+	// Checks and adds nothing.
+	ValidateOnly  bool `protobuf:"varint,6,opt,name=validate_only,json=validateOnly,proto3" json:"validate_only,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *AddRequest) Reset() {
+	*x = AddRequest{}
+	mi := &file_mcptt_gms_federation_v1_federation_proto_msgTypes[6]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *AddRequest) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*AddRequest) ProtoMessage() {}
+
+func (x *AddRequest) ProtoReflect() protoreflect.Message {
+	mi := &file_mcptt_gms_federation_v1_federation_proto_msgTypes[6]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use AddRequest.ProtoReflect.Descriptor instead.
+func (*AddRequest) Descriptor() ([]byte, []int) {
+	return file_mcptt_gms_federation_v1_federation_proto_rawDescGZIP(), []int{6}
+}
+
+func (x *AddRequest) GetFormation() string {
+	if x != nil {
+		return x.Formation
+	}
+	return ""
+}
+
+func (x *AddRequest) GetAddition() string {
+	if x != nil {
+		return x.Addition
+	}
+	return ""
+}
+
+func (x *AddRequest) GetGroups() []*v1.SharedGroup {
+	if x != nil {
+		return x.Groups
+	}
+	return nil
+}
+
+func (x *AddRequest) GetNeeds() *Needs {
+	if x != nil {
+		return x.Needs
+	}
+	return nil
+}
+
+func (x *AddRequest) GetConfirmProtection() bool {
+	if x != nil {
+		return x.ConfirmProtection
+	}
+	return false
+}
+
+func (x *AddRequest) GetValidateOnly() bool {
+	if x != nil {
+		return x.ValidateOnly
+	}
+	return false
+}
+
+// The outcome of Add.
+type AddResponse struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// The outcome.
+	Result AddResponse_Result `protobuf:"varint,1,opt,name=result,proto3,enum=mcptt.gms.federation.v1.AddResponse_Result" json:"result,omitempty"`
+	// If ADDED, the temporary group with the new groups.
+	Formation     *Formation `protobuf:"bytes,2,opt,name=formation,proto3" json:"formation,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *AddResponse) Reset() {
+	*x = AddResponse{}
+	mi := &file_mcptt_gms_federation_v1_federation_proto_msgTypes[7]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *AddResponse) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*AddResponse) ProtoMessage() {}
+
+func (x *AddResponse) ProtoReflect() protoreflect.Message {
+	mi := &file_mcptt_gms_federation_v1_federation_proto_msgTypes[7]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use AddResponse.ProtoReflect.Descriptor instead.
+func (*AddResponse) Descriptor() ([]byte, []int) {
+	return file_mcptt_gms_federation_v1_federation_proto_rawDescGZIP(), []int{7}
+}
+
+func (x *AddResponse) GetResult() AddResponse_Result {
+	if x != nil {
+		return x.Result
+	}
+	return AddResponse_RESULT_UNSPECIFIED
+}
+
+func (x *AddResponse) GetFormation() *Formation {
+	if x != nil {
+		return x.Formation
+	}
+	return nil
+}
+
 // The request of Sync.
 type SyncRequest struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
-	// The digest of the last statement that the caller has acted on.
-	Digest        []byte `protobuf:"bytes,1,opt,name=digest,proto3" json:"digest,omitempty"`
+	// The digest of the last statement that the caller has acted on, which acknowledges it. Empty asks for a whole one.
+	Digest []byte `protobuf:"bytes,1,opt,name=digest,proto3" json:"digest,omitempty"`
+	// Whether the caller accepts the differences since that statement.
+	AcceptDifferences bool `protobuf:"varint,2,opt,name=accept_differences,json=acceptDifferences,proto3" json:"accept_differences,omitempty"`
+	// Asks for an answer at once, even without news.
+	NoWait        bool `protobuf:"varint,3,opt,name=no_wait,json=noWait,proto3" json:"no_wait,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
 
 func (x *SyncRequest) Reset() {
 	*x = SyncRequest{}
-	mi := &file_mcptt_gms_federation_v1_federation_proto_msgTypes[4]
+	mi := &file_mcptt_gms_federation_v1_federation_proto_msgTypes[8]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -372,7 +773,7 @@ func (x *SyncRequest) String() string {
 func (*SyncRequest) ProtoMessage() {}
 
 func (x *SyncRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_mcptt_gms_federation_v1_federation_proto_msgTypes[4]
+	mi := &file_mcptt_gms_federation_v1_federation_proto_msgTypes[8]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -385,7 +786,7 @@ func (x *SyncRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use SyncRequest.ProtoReflect.Descriptor instead.
 func (*SyncRequest) Descriptor() ([]byte, []int) {
-	return file_mcptt_gms_federation_v1_federation_proto_rawDescGZIP(), []int{4}
+	return file_mcptt_gms_federation_v1_federation_proto_rawDescGZIP(), []int{8}
 }
 
 func (x *SyncRequest) GetDigest() []byte {
@@ -395,7 +796,21 @@ func (x *SyncRequest) GetDigest() []byte {
 	return nil
 }
 
-// The whole of what one system has to say to another. What it leaves out has ended.
+func (x *SyncRequest) GetAcceptDifferences() bool {
+	if x != nil {
+		return x.AcceptDifferences
+	}
+	return false
+}
+
+func (x *SyncRequest) GetNoWait() bool {
+	if x != nil {
+		return x.NoWait
+	}
+	return false
+}
+
+// What one system has to say to another: the whole of it, in which what is left out has ended, or the differences.
 type Statement struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
 	// The temporary groups that the callee formed with groups of the caller.
@@ -403,14 +818,22 @@ type Statement struct {
 	// The callee's part in those that the caller formed.
 	Participations []*Participation `protobuf:"bytes,2,rep,name=participations,proto3" json:"participations,omitempty"`
 	// Opaque. Differs when the statement does, remaining time aside.
-	Digest        []byte `protobuf:"bytes,3,opt,name=digest,proto3" json:"digest,omitempty"`
-	unknownFields protoimpl.UnknownFields
-	sizeCache     protoimpl.SizeCache
+	Digest []byte `protobuf:"bytes,3,opt,name=digest,proto3" json:"digest,omitempty"`
+	// The callee's introduction.
+	Introduction *Introduction `protobuf:"bytes,4,opt,name=introduction,proto3" json:"introduction,omitempty"`
+	// Whether this holds only what has changed since the statement named in the request.
+	Differences bool `protobuf:"varint,5,opt,name=differences,proto3" json:"differences,omitempty"`
+	// The callee's formations that have ended for the caller, until the caller has acknowledged that.
+	Endings []*Ending `protobuf:"bytes,6,rep,name=endings,proto3" json:"endings,omitempty"`
+	// The caller's formations that the callee no longer answers. Only among differences.
+	EndedParticipations []string `protobuf:"bytes,7,rep,name=ended_participations,json=endedParticipations,proto3" json:"ended_participations,omitempty"`
+	unknownFields       protoimpl.UnknownFields
+	sizeCache           protoimpl.SizeCache
 }
 
 func (x *Statement) Reset() {
 	*x = Statement{}
-	mi := &file_mcptt_gms_federation_v1_federation_proto_msgTypes[5]
+	mi := &file_mcptt_gms_federation_v1_federation_proto_msgTypes[9]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -422,7 +845,7 @@ func (x *Statement) String() string {
 func (*Statement) ProtoMessage() {}
 
 func (x *Statement) ProtoReflect() protoreflect.Message {
-	mi := &file_mcptt_gms_federation_v1_federation_proto_msgTypes[5]
+	mi := &file_mcptt_gms_federation_v1_federation_proto_msgTypes[9]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -435,7 +858,7 @@ func (x *Statement) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Statement.ProtoReflect.Descriptor instead.
 func (*Statement) Descriptor() ([]byte, []int) {
-	return file_mcptt_gms_federation_v1_federation_proto_rawDescGZIP(), []int{5}
+	return file_mcptt_gms_federation_v1_federation_proto_rawDescGZIP(), []int{9}
 }
 
 func (x *Statement) GetFormations() []*Formation {
@@ -459,7 +882,91 @@ func (x *Statement) GetDigest() []byte {
 	return nil
 }
 
+func (x *Statement) GetIntroduction() *Introduction {
+	if x != nil {
+		return x.Introduction
+	}
+	return nil
+}
+
+func (x *Statement) GetDifferences() bool {
+	if x != nil {
+		return x.Differences
+	}
+	return false
+}
+
+func (x *Statement) GetEndings() []*Ending {
+	if x != nil {
+		return x.Endings
+	}
+	return nil
+}
+
+func (x *Statement) GetEndedParticipations() []string {
+	if x != nil {
+		return x.EndedParticipations
+	}
+	return nil
+}
+
+// The end of a formation, as far as the caller is concerned.
+type Ending struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// The formation.
+	Formation string `protobuf:"bytes,1,opt,name=formation,proto3" json:"formation,omitempty"`
+	// Why.
+	Reason        v1.Event_EndReason `protobuf:"varint,2,opt,name=reason,proto3,enum=mcptt.gms.v1.Event_EndReason" json:"reason,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *Ending) Reset() {
+	*x = Ending{}
+	mi := &file_mcptt_gms_federation_v1_federation_proto_msgTypes[10]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *Ending) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*Ending) ProtoMessage() {}
+
+func (x *Ending) ProtoReflect() protoreflect.Message {
+	mi := &file_mcptt_gms_federation_v1_federation_proto_msgTypes[10]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use Ending.ProtoReflect.Descriptor instead.
+func (*Ending) Descriptor() ([]byte, []int) {
+	return file_mcptt_gms_federation_v1_federation_proto_rawDescGZIP(), []int{10}
+}
+
+func (x *Ending) GetFormation() string {
+	if x != nil {
+		return x.Formation
+	}
+	return ""
+}
+
+func (x *Ending) GetReason() v1.Event_EndReason {
+	if x != nil {
+		return x.Reason
+	}
+	return v1.Event_EndReason(0)
+}
+
 // A temporary group, as its primary system describes it to a partner.
+// A field that has the name of a group's setting carries that setting.
 type Formation struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
 	// The name from HoldRequest.
@@ -480,17 +987,49 @@ type Formation struct {
 	Disabled bool `protobuf:"varint,8,opt,name=disabled,proto3" json:"disabled,omitempty"`
 	// Its off-network settings, with the identifiers once they are READY.
 	OffNetwork *v1.OffNetwork `protobuf:"bytes,9,opt,name=off_network,json=offNetwork,proto3" json:"off_network,omitempty"`
-	// Its constituents in all systems. A group that has left never returns.
+	// Its constituents in all systems. A group that has left returns only by a new addition.
 	Constituents []*v1.Constituent `protobuf:"bytes,10,rep,name=constituents,proto3" json:"constituents,omitempty"`
 	// The time that it has left, if it has a ttl. A duration, since the two clocks may differ.
-	Remaining     *durationpb.Duration `protobuf:"bytes,11,opt,name=remaining,proto3" json:"remaining,omitempty"`
+	Remaining *durationpb.Duration `protobuf:"bytes,11,opt,name=remaining,proto3" json:"remaining,omitempty"`
+	// Names the latest change of the time limit. A partner takes remaining again only when this differs.
+	Extension string `protobuf:"bytes,12,opt,name=extension,proto3" json:"extension,omitempty"`
+	// For each of the caller's constituents that was added later, the name of that addition. A partner answers each once.
+	Additions map[string]string `protobuf:"bytes,13,rep,name=additions,proto3" json:"additions,omitempty" protobuf_key:"bytes,1,opt,name=key" protobuf_val:"bytes,2,opt,name=value"`
+	// The worst that is reported in the systems other than the caller's.
+	Emergency v1.Emergency_State `protobuf:"varint,14,opt,name=emergency,proto3,enum=mcptt.gms.v1.Emergency_State" json:"emergency,omitempty"`
+	// Whether a call is ongoing, for which an expiry waits. Set only if there is a time limit.
+	CallOngoing bool `protobuf:"varint,15,opt,name=call_ongoing,json=callOngoing,proto3" json:"call_ongoing,omitempty"`
+	// Its call model. The first release sends none, nor any of the settings that follow.
+	CallModel v1.OnNetwork_CallModel `protobuf:"varint,16,opt,name=call_model,json=callModel,proto3,enum=mcptt.gms.v1.OnNetwork_CallModel" json:"call_model,omitempty"`
+	// Its codecs, best first.
+	PreferredVoiceCodecs []string `protobuf:"bytes,17,rep,name=preferred_voice_codecs,json=preferredVoiceCodecs,proto3" json:"preferred_voice_codecs,omitempty"`
+	// Whether audio cut-in is enabled.
+	AudioCutIn bool `protobuf:"varint,18,opt,name=audio_cut_in,json=audioCutIn,proto3" json:"audio_cut_in,omitempty"`
+	// Whether emergency group calls are permitted.
+	AllowEmergencyCall bool `protobuf:"varint,19,opt,name=allow_emergency_call,json=allowEmergencyCall,proto3" json:"allow_emergency_call,omitempty"`
+	// Whether imminent peril group calls are permitted.
+	AllowImminentPerilCall bool `protobuf:"varint,20,opt,name=allow_imminent_peril_call,json=allowImminentPerilCall,proto3" json:"allow_imminent_peril_call,omitempty"`
+	// Whether emergency alerts are possible.
+	AllowEmergencyAlert bool `protobuf:"varint,21,opt,name=allow_emergency_alert,json=allowEmergencyAlert,proto3" json:"allow_emergency_alert,omitempty"`
+	// On-network, the time after which an emergency is cancelled.
+	EmergencyCancelTimeout *durationpb.Duration `protobuf:"bytes,22,opt,name=emergency_cancel_timeout,json=emergencyCancelTimeout,proto3" json:"emergency_cancel_timeout,omitempty"`
+	// On-network, the time after which an imminent peril call is cancelled.
+	ImminentPerilCancelTimeout *durationpb.Duration `protobuf:"bytes,23,opt,name=imminent_peril_cancel_timeout,json=imminentPerilCancelTimeout,proto3" json:"imminent_peril_cancel_timeout,omitempty"`
+	// On-network, the silence after which a call ends.
+	HangTimer *durationpb.Duration `protobuf:"bytes,24,opt,name=hang_timer,json=hangTimer,proto3" json:"hang_timer,omitempty"`
+	// On-network, the maximum duration of a call.
+	MaxCallDuration *durationpb.Duration `protobuf:"bytes,25,opt,name=max_call_duration,json=maxCallDuration,proto3" json:"max_call_duration,omitempty"`
+	// Whether its calls may pre-empt others.
+	CanPreempt bool `protobuf:"varint,26,opt,name=can_preempt,json=canPreempt,proto3" json:"can_preempt,omitempty"`
+	// Whether other calls may pre-empt its own.
+	Preemptible   bool `protobuf:"varint,27,opt,name=preemptible,proto3" json:"preemptible,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
 
 func (x *Formation) Reset() {
 	*x = Formation{}
-	mi := &file_mcptt_gms_federation_v1_federation_proto_msgTypes[6]
+	mi := &file_mcptt_gms_federation_v1_federation_proto_msgTypes[11]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -502,7 +1041,7 @@ func (x *Formation) String() string {
 func (*Formation) ProtoMessage() {}
 
 func (x *Formation) ProtoReflect() protoreflect.Message {
-	mi := &file_mcptt_gms_federation_v1_federation_proto_msgTypes[6]
+	mi := &file_mcptt_gms_federation_v1_federation_proto_msgTypes[11]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -515,7 +1054,7 @@ func (x *Formation) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Formation.ProtoReflect.Descriptor instead.
 func (*Formation) Descriptor() ([]byte, []int) {
-	return file_mcptt_gms_federation_v1_federation_proto_rawDescGZIP(), []int{6}
+	return file_mcptt_gms_federation_v1_federation_proto_rawDescGZIP(), []int{11}
 }
 
 func (x *Formation) GetFormation() string {
@@ -595,24 +1134,144 @@ func (x *Formation) GetRemaining() *durationpb.Duration {
 	return nil
 }
 
+func (x *Formation) GetExtension() string {
+	if x != nil {
+		return x.Extension
+	}
+	return ""
+}
+
+func (x *Formation) GetAdditions() map[string]string {
+	if x != nil {
+		return x.Additions
+	}
+	return nil
+}
+
+func (x *Formation) GetEmergency() v1.Emergency_State {
+	if x != nil {
+		return x.Emergency
+	}
+	return v1.Emergency_State(0)
+}
+
+func (x *Formation) GetCallOngoing() bool {
+	if x != nil {
+		return x.CallOngoing
+	}
+	return false
+}
+
+func (x *Formation) GetCallModel() v1.OnNetwork_CallModel {
+	if x != nil {
+		return x.CallModel
+	}
+	return v1.OnNetwork_CallModel(0)
+}
+
+func (x *Formation) GetPreferredVoiceCodecs() []string {
+	if x != nil {
+		return x.PreferredVoiceCodecs
+	}
+	return nil
+}
+
+func (x *Formation) GetAudioCutIn() bool {
+	if x != nil {
+		return x.AudioCutIn
+	}
+	return false
+}
+
+func (x *Formation) GetAllowEmergencyCall() bool {
+	if x != nil {
+		return x.AllowEmergencyCall
+	}
+	return false
+}
+
+func (x *Formation) GetAllowImminentPerilCall() bool {
+	if x != nil {
+		return x.AllowImminentPerilCall
+	}
+	return false
+}
+
+func (x *Formation) GetAllowEmergencyAlert() bool {
+	if x != nil {
+		return x.AllowEmergencyAlert
+	}
+	return false
+}
+
+func (x *Formation) GetEmergencyCancelTimeout() *durationpb.Duration {
+	if x != nil {
+		return x.EmergencyCancelTimeout
+	}
+	return nil
+}
+
+func (x *Formation) GetImminentPerilCancelTimeout() *durationpb.Duration {
+	if x != nil {
+		return x.ImminentPerilCancelTimeout
+	}
+	return nil
+}
+
+func (x *Formation) GetHangTimer() *durationpb.Duration {
+	if x != nil {
+		return x.HangTimer
+	}
+	return nil
+}
+
+func (x *Formation) GetMaxCallDuration() *durationpb.Duration {
+	if x != nil {
+		return x.MaxCallDuration
+	}
+	return nil
+}
+
+func (x *Formation) GetCanPreempt() bool {
+	if x != nil {
+		return x.CanPreempt
+	}
+	return false
+}
+
+func (x *Formation) GetPreemptible() bool {
+	if x != nil {
+		return x.Preemptible
+	}
+	return false
+}
+
 // A partner's answer to a Formation.
 type Participation struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
 	// The formation.
 	Formation string `protobuf:"bytes,1,opt,name=formation,proto3" json:"formation,omitempty"`
-	// The partner's groups that are in it, without their names. Any other has been withdrawn for good.
+	// The partner's groups that are in it, without their names. Any other that was answered has left.
 	Groups []*v1.SharedGroup `protobuf:"bytes,2,rep,name=groups,proto3" json:"groups,omitempty"`
 	// With refused_multicast_address, identifiers of the temporary group that are taken in the partner's system.
 	RefusedLayer2GroupId string `protobuf:"bytes,3,opt,name=refused_layer2_group_id,json=refusedLayer2GroupId,proto3" json:"refused_layer2_group_id,omitempty"`
 	// The address that goes with refused_layer2_group_id.
 	RefusedMulticastAddress string `protobuf:"bytes,4,opt,name=refused_multicast_address,json=refusedMulticastAddress,proto3" json:"refused_multicast_address,omitempty"`
-	unknownFields           protoimpl.UnknownFields
-	sizeCache               protoimpl.SizeCache
+	// The latest additions that the partner has answered.
+	Additions []string `protobuf:"bytes,5,rep,name=additions,proto3" json:"additions,omitempty"`
+	// The IDs of its groups that left because their time ran out there. They return if the primary has more time.
+	ExpiredGroups []string `protobuf:"bytes,6,rep,name=expired_groups,json=expiredGroups,proto3" json:"expired_groups,omitempty"`
+	// The worst that is reported in the partner's own system, for the temporary group or a constituent.
+	Emergency v1.Emergency_State `protobuf:"varint,7,opt,name=emergency,proto3,enum=mcptt.gms.v1.Emergency_State" json:"emergency,omitempty"`
+	// What its groups bring to the temporary group.
+	Needs         *Needs `protobuf:"bytes,8,opt,name=needs,proto3" json:"needs,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
 }
 
 func (x *Participation) Reset() {
 	*x = Participation{}
-	mi := &file_mcptt_gms_federation_v1_federation_proto_msgTypes[7]
+	mi := &file_mcptt_gms_federation_v1_federation_proto_msgTypes[12]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -624,7 +1283,7 @@ func (x *Participation) String() string {
 func (*Participation) ProtoMessage() {}
 
 func (x *Participation) ProtoReflect() protoreflect.Message {
-	mi := &file_mcptt_gms_federation_v1_federation_proto_msgTypes[7]
+	mi := &file_mcptt_gms_federation_v1_federation_proto_msgTypes[12]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -637,7 +1296,7 @@ func (x *Participation) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Participation.ProtoReflect.Descriptor instead.
 func (*Participation) Descriptor() ([]byte, []int) {
-	return file_mcptt_gms_federation_v1_federation_proto_rawDescGZIP(), []int{7}
+	return file_mcptt_gms_federation_v1_federation_proto_rawDescGZIP(), []int{12}
 }
 
 func (x *Participation) GetFormation() string {
@@ -668,22 +1327,65 @@ func (x *Participation) GetRefusedMulticastAddress() string {
 	return ""
 }
 
+func (x *Participation) GetAdditions() []string {
+	if x != nil {
+		return x.Additions
+	}
+	return nil
+}
+
+func (x *Participation) GetExpiredGroups() []string {
+	if x != nil {
+		return x.ExpiredGroups
+	}
+	return nil
+}
+
+func (x *Participation) GetEmergency() v1.Emergency_State {
+	if x != nil {
+		return x.Emergency
+	}
+	return v1.Emergency_State(0)
+}
+
+func (x *Participation) GetNeeds() *Needs {
+	if x != nil {
+		return x.Needs
+	}
+	return nil
+}
+
 var File_mcptt_gms_federation_v1_federation_proto protoreflect.FileDescriptor
 
 const file_mcptt_gms_federation_v1_federation_proto_rawDesc = "" +
 	"\n" +
-	"(mcptt/gms/federation/v1/federation.proto\x12\x17mcptt.gms.federation.v1\x1a\x1egoogle/protobuf/duration.proto\x1a\x1bgoogle/protobuf/empty.proto\x1a\x18mcptt/gms/v1/group.proto\x1a\x1fmcptt/gms/v1/peer_service.proto\"\xe6\x01\n" +
+	"(mcptt/gms/federation/v1/federation.proto\x12\x17mcptt.gms.federation.v1\x1a\x1egoogle/protobuf/duration.proto\x1a\x1bgoogle/protobuf/empty.proto\x1a\x18mcptt/gms/v1/event.proto\x1a\x18mcptt/gms/v1/group.proto\x1a\x1fmcptt/gms/v1/peer_service.proto\"\xb2\x01\n" +
+	"\fIntroduction\x12T\n" +
+	"\fcapabilities\x18\x01 \x03(\x0e20.mcptt.gms.federation.v1.Introduction.CapabilityR\fcapabilities\"L\n" +
+	"\n" +
+	"Capability\x12\x1a\n" +
+	"\x16CAPABILITY_UNSPECIFIED\x10\x00\x12\x0f\n" +
+	"\vDIFFERENCES\x10\x01\x12\x11\n" +
+	"\rLIVE_REGROUPS\x10\x02\"\xe6\x01\n" +
 	"\vHoldRequest\x12\x1c\n" +
 	"\tformation\x18\x01 \x01(\tR\tformation\x12'\n" +
 	"\x0ftemporary_group\x18\x02 \x01(\tR\x0etemporaryGroup\x12\x16\n" +
 	"\x06groups\x18\x03 \x03(\tR\x06groups\x12&\n" +
 	"\x0flayer2_group_id\x18\x04 \x01(\tR\rlayer2GroupId\x12+\n" +
 	"\x11multicast_address\x18\x05 \x01(\tR\x10multicastAddress\x12#\n" +
-	"\rvalidate_only\x18\x06 \x01(\bR\fvalidateOnly\"\xad\x01\n" +
+	"\rvalidate_only\x18\x06 \x01(\bR\fvalidateOnly\"\xae\x02\n" +
 	"\fHoldResponse\x121\n" +
 	"\x06groups\x18\x01 \x03(\v2\x19.mcptt.gms.v1.SharedGroupR\x06groups\x12<\n" +
 	"\brefusals\x18\x02 \x03(\v2 .mcptt.gms.federation.v1.RefusalR\brefusals\x12,\n" +
-	"\x12identifiers_in_use\x18\x03 \x01(\bR\x10identifiersInUse\"\xfd\x01\n" +
+	"\x12identifiers_in_use\x18\x03 \x01(\bR\x10identifiersInUse\x12I\n" +
+	"\fintroduction\x18\x04 \x01(\v2%.mcptt.gms.federation.v1.IntroductionR\fintroduction\x124\n" +
+	"\x05needs\x18\x05 \x01(\v2\x1e.mcptt.gms.federation.v1.NeedsR\x05needs\"\xa8\x01\n" +
+	"\x05Needs\x12%\n" +
+	"\x0eemergency_call\x18\x01 \x01(\bR\remergencyCall\x12.\n" +
+	"\x13imminent_peril_call\x18\x02 \x01(\bR\x11imminentPerilCall\x12'\n" +
+	"\x0femergency_alert\x18\x03 \x01(\bR\x0eemergencyAlert\x12\x1f\n" +
+	"\voff_network\x18\x04 \x01(\bR\n" +
+	"offNetwork\"\xfd\x01\n" +
 	"\aRefusal\x12\x14\n" +
 	"\x05group\x18\x01 \x01(\tR\x05group\x12?\n" +
 	"\x06reason\x18\x02 \x01(\x0e2'.mcptt.gms.federation.v1.Refusal.ReasonR\x06reason\"\x9a\x01\n" +
@@ -697,15 +1399,41 @@ const file_mcptt_gms_federation_v1_federation_proto_rawDesc = "" +
 	"\x0fBEING_REGROUPED\x10\x05\x12\x13\n" +
 	"\x0fGROUP_NOT_FOUND\x10\x06\"-\n" +
 	"\rCancelRequest\x12\x1c\n" +
-	"\tformation\x18\x01 \x01(\tR\tformation\"%\n" +
+	"\tformation\x18\x01 \x01(\tR\tformation\"\x83\x02\n" +
+	"\n" +
+	"AddRequest\x12\x1c\n" +
+	"\tformation\x18\x01 \x01(\tR\tformation\x12\x1a\n" +
+	"\baddition\x18\x02 \x01(\tR\baddition\x121\n" +
+	"\x06groups\x18\x03 \x03(\v2\x19.mcptt.gms.v1.SharedGroupR\x06groups\x124\n" +
+	"\x05needs\x18\x04 \x01(\v2\x1e.mcptt.gms.federation.v1.NeedsR\x05needs\x12-\n" +
+	"\x12confirm_protection\x18\x05 \x01(\bR\x11confirmProtection\x12#\n" +
+	"\rvalidate_only\x18\x06 \x01(\bR\fvalidateOnly\"\xff\x01\n" +
+	"\vAddResponse\x12C\n" +
+	"\x06result\x18\x01 \x01(\x0e2+.mcptt.gms.federation.v1.AddResponse.ResultR\x06result\x12@\n" +
+	"\tformation\x18\x02 \x01(\v2\".mcptt.gms.federation.v1.FormationR\tformation\"i\n" +
+	"\x06Result\x12\x16\n" +
+	"\x12RESULT_UNSPECIFIED\x10\x00\x12\t\n" +
+	"\x05ADDED\x10\x01\x12\t\n" +
+	"\x05ENDED\x10\x02\x12\x13\n" +
+	"\x0fTOO_MANY_GROUPS\x10\x03\x12\x1c\n" +
+	"\x18PROTECTION_NOT_CONFIRMED\x10\x04\"m\n" +
 	"\vSyncRequest\x12\x16\n" +
-	"\x06digest\x18\x01 \x01(\fR\x06digest\"\xb7\x01\n" +
+	"\x06digest\x18\x01 \x01(\fR\x06digest\x12-\n" +
+	"\x12accept_differences\x18\x02 \x01(\bR\x11acceptDifferences\x12\x17\n" +
+	"\ano_wait\x18\x03 \x01(\bR\x06noWait\"\x92\x03\n" +
 	"\tStatement\x12B\n" +
 	"\n" +
 	"formations\x18\x01 \x03(\v2\".mcptt.gms.federation.v1.FormationR\n" +
 	"formations\x12N\n" +
 	"\x0eparticipations\x18\x02 \x03(\v2&.mcptt.gms.federation.v1.ParticipationR\x0eparticipations\x12\x16\n" +
-	"\x06digest\x18\x03 \x01(\fR\x06digest\"\xc7\x03\n" +
+	"\x06digest\x18\x03 \x01(\fR\x06digest\x12I\n" +
+	"\fintroduction\x18\x04 \x01(\v2%.mcptt.gms.federation.v1.IntroductionR\fintroduction\x12 \n" +
+	"\vdifferences\x18\x05 \x01(\bR\vdifferences\x129\n" +
+	"\aendings\x18\x06 \x03(\v2\x1f.mcptt.gms.federation.v1.EndingR\aendings\x121\n" +
+	"\x14ended_participations\x18\a \x03(\tR\x13endedParticipations\"]\n" +
+	"\x06Ending\x12\x1c\n" +
+	"\tformation\x18\x01 \x01(\tR\tformation\x125\n" +
+	"\x06reason\x18\x02 \x01(\x0e2\x1d.mcptt.gms.v1.Event.EndReasonR\x06reason\"\x86\v\n" +
 	"\tFormation\x12\x1c\n" +
 	"\tformation\x18\x01 \x01(\tR\tformation\x12\x0e\n" +
 	"\x02id\x18\x02 \x01(\tR\x02id\x12!\n" +
@@ -719,17 +1447,45 @@ const file_mcptt_gms_federation_v1_federation_proto_rawDesc = "" +
 	"offNetwork\x12=\n" +
 	"\fconstituents\x18\n" +
 	" \x03(\v2\x19.mcptt.gms.v1.ConstituentR\fconstituents\x127\n" +
-	"\tremaining\x18\v \x01(\v2\x19.google.protobuf.DurationR\tremaining\"\xd3\x01\n" +
+	"\tremaining\x18\v \x01(\v2\x19.google.protobuf.DurationR\tremaining\x12\x1c\n" +
+	"\textension\x18\f \x01(\tR\textension\x12O\n" +
+	"\tadditions\x18\r \x03(\v21.mcptt.gms.federation.v1.Formation.AdditionsEntryR\tadditions\x12;\n" +
+	"\temergency\x18\x0e \x01(\x0e2\x1d.mcptt.gms.v1.Emergency.StateR\temergency\x12!\n" +
+	"\fcall_ongoing\x18\x0f \x01(\bR\vcallOngoing\x12@\n" +
+	"\n" +
+	"call_model\x18\x10 \x01(\x0e2!.mcptt.gms.v1.OnNetwork.CallModelR\tcallModel\x124\n" +
+	"\x16preferred_voice_codecs\x18\x11 \x03(\tR\x14preferredVoiceCodecs\x12 \n" +
+	"\faudio_cut_in\x18\x12 \x01(\bR\n" +
+	"audioCutIn\x120\n" +
+	"\x14allow_emergency_call\x18\x13 \x01(\bR\x12allowEmergencyCall\x129\n" +
+	"\x19allow_imminent_peril_call\x18\x14 \x01(\bR\x16allowImminentPerilCall\x122\n" +
+	"\x15allow_emergency_alert\x18\x15 \x01(\bR\x13allowEmergencyAlert\x12S\n" +
+	"\x18emergency_cancel_timeout\x18\x16 \x01(\v2\x19.google.protobuf.DurationR\x16emergencyCancelTimeout\x12\\\n" +
+	"\x1dimminent_peril_cancel_timeout\x18\x17 \x01(\v2\x19.google.protobuf.DurationR\x1aimminentPerilCancelTimeout\x128\n" +
+	"\n" +
+	"hang_timer\x18\x18 \x01(\v2\x19.google.protobuf.DurationR\thangTimer\x12E\n" +
+	"\x11max_call_duration\x18\x19 \x01(\v2\x19.google.protobuf.DurationR\x0fmaxCallDuration\x12\x1f\n" +
+	"\vcan_preempt\x18\x1a \x01(\bR\n" +
+	"canPreempt\x12 \n" +
+	"\vpreemptible\x18\x1b \x01(\bR\vpreemptible\x1a<\n" +
+	"\x0eAdditionsEntry\x12\x10\n" +
+	"\x03key\x18\x01 \x01(\tR\x03key\x12\x14\n" +
+	"\x05value\x18\x02 \x01(\tR\x05value:\x028\x01\"\x8b\x03\n" +
 	"\rParticipation\x12\x1c\n" +
 	"\tformation\x18\x01 \x01(\tR\tformation\x121\n" +
 	"\x06groups\x18\x02 \x03(\v2\x19.mcptt.gms.v1.SharedGroupR\x06groups\x125\n" +
 	"\x17refused_layer2_group_id\x18\x03 \x01(\tR\x14refusedLayer2GroupId\x12:\n" +
-	"\x19refused_multicast_address\x18\x04 \x01(\tR\x17refusedMulticastAddress2\xe7\x02\n" +
+	"\x19refused_multicast_address\x18\x04 \x01(\tR\x17refusedMulticastAddress\x12\x1c\n" +
+	"\tadditions\x18\x05 \x03(\tR\tadditions\x12%\n" +
+	"\x0eexpired_groups\x18\x06 \x03(\tR\rexpiredGroups\x12;\n" +
+	"\temergency\x18\a \x01(\x0e2\x1d.mcptt.gms.v1.Emergency.StateR\temergency\x124\n" +
+	"\x05needs\x18\b \x01(\v2\x1e.mcptt.gms.federation.v1.NeedsR\x05needs2\xb9\x03\n" +
 	"\x11FederationService\x12a\n" +
 	"\x10ListSharedGroups\x12%.mcptt.gms.v1.ListSharedGroupsRequest\x1a&.mcptt.gms.v1.ListSharedGroupsResponse\x12S\n" +
 	"\x04Hold\x12$.mcptt.gms.federation.v1.HoldRequest\x1a%.mcptt.gms.federation.v1.HoldResponse\x12H\n" +
 	"\x06Cancel\x12&.mcptt.gms.federation.v1.CancelRequest\x1a\x16.google.protobuf.Empty\x12P\n" +
-	"\x04Sync\x12$.mcptt.gms.federation.v1.SyncRequest\x1a\".mcptt.gms.federation.v1.StatementB2Z0mcptt.example/gms/api/federation/v1;federationv1b\x06proto3"
+	"\x04Sync\x12$.mcptt.gms.federation.v1.SyncRequest\x1a\".mcptt.gms.federation.v1.Statement\x12P\n" +
+	"\x03Add\x12#.mcptt.gms.federation.v1.AddRequest\x1a$.mcptt.gms.federation.v1.AddResponseB2Z0mcptt.example/gms/api/federation/v1;federationv1b\x06proto3"
 
 var (
 	file_mcptt_gms_federation_v1_federation_proto_rawDescOnce sync.Once
@@ -743,49 +1499,81 @@ func file_mcptt_gms_federation_v1_federation_proto_rawDescGZIP() []byte {
 	return file_mcptt_gms_federation_v1_federation_proto_rawDescData
 }
 
-var file_mcptt_gms_federation_v1_federation_proto_enumTypes = make([]protoimpl.EnumInfo, 1)
-var file_mcptt_gms_federation_v1_federation_proto_msgTypes = make([]protoimpl.MessageInfo, 8)
+var file_mcptt_gms_federation_v1_federation_proto_enumTypes = make([]protoimpl.EnumInfo, 3)
+var file_mcptt_gms_federation_v1_federation_proto_msgTypes = make([]protoimpl.MessageInfo, 14)
 var file_mcptt_gms_federation_v1_federation_proto_goTypes = []any{
-	(Refusal_Reason)(0),                 // 0: mcptt.gms.federation.v1.Refusal.Reason
-	(*HoldRequest)(nil),                 // 1: mcptt.gms.federation.v1.HoldRequest
-	(*HoldResponse)(nil),                // 2: mcptt.gms.federation.v1.HoldResponse
-	(*Refusal)(nil),                     // 3: mcptt.gms.federation.v1.Refusal
-	(*CancelRequest)(nil),               // 4: mcptt.gms.federation.v1.CancelRequest
-	(*SyncRequest)(nil),                 // 5: mcptt.gms.federation.v1.SyncRequest
-	(*Statement)(nil),                   // 6: mcptt.gms.federation.v1.Statement
-	(*Formation)(nil),                   // 7: mcptt.gms.federation.v1.Formation
-	(*Participation)(nil),               // 8: mcptt.gms.federation.v1.Participation
-	(*v1.SharedGroup)(nil),              // 9: mcptt.gms.v1.SharedGroup
-	(*v1.OffNetwork)(nil),               // 10: mcptt.gms.v1.OffNetwork
-	(*v1.Constituent)(nil),              // 11: mcptt.gms.v1.Constituent
-	(*durationpb.Duration)(nil),         // 12: google.protobuf.Duration
-	(*v1.ListSharedGroupsRequest)(nil),  // 13: mcptt.gms.v1.ListSharedGroupsRequest
-	(*v1.ListSharedGroupsResponse)(nil), // 14: mcptt.gms.v1.ListSharedGroupsResponse
-	(*emptypb.Empty)(nil),               // 15: google.protobuf.Empty
+	(Introduction_Capability)(0),        // 0: mcptt.gms.federation.v1.Introduction.Capability
+	(Refusal_Reason)(0),                 // 1: mcptt.gms.federation.v1.Refusal.Reason
+	(AddResponse_Result)(0),             // 2: mcptt.gms.federation.v1.AddResponse.Result
+	(*Introduction)(nil),                // 3: mcptt.gms.federation.v1.Introduction
+	(*HoldRequest)(nil),                 // 4: mcptt.gms.federation.v1.HoldRequest
+	(*HoldResponse)(nil),                // 5: mcptt.gms.federation.v1.HoldResponse
+	(*Needs)(nil),                       // 6: mcptt.gms.federation.v1.Needs
+	(*Refusal)(nil),                     // 7: mcptt.gms.federation.v1.Refusal
+	(*CancelRequest)(nil),               // 8: mcptt.gms.federation.v1.CancelRequest
+	(*AddRequest)(nil),                  // 9: mcptt.gms.federation.v1.AddRequest
+	(*AddResponse)(nil),                 // 10: mcptt.gms.federation.v1.AddResponse
+	(*SyncRequest)(nil),                 // 11: mcptt.gms.federation.v1.SyncRequest
+	(*Statement)(nil),                   // 12: mcptt.gms.federation.v1.Statement
+	(*Ending)(nil),                      // 13: mcptt.gms.federation.v1.Ending
+	(*Formation)(nil),                   // 14: mcptt.gms.federation.v1.Formation
+	(*Participation)(nil),               // 15: mcptt.gms.federation.v1.Participation
+	nil,                                 // 16: mcptt.gms.federation.v1.Formation.AdditionsEntry
+	(*v1.SharedGroup)(nil),              // 17: mcptt.gms.v1.SharedGroup
+	(v1.Event_EndReason)(0),             // 18: mcptt.gms.v1.Event.EndReason
+	(*v1.OffNetwork)(nil),               // 19: mcptt.gms.v1.OffNetwork
+	(*v1.Constituent)(nil),              // 20: mcptt.gms.v1.Constituent
+	(*durationpb.Duration)(nil),         // 21: google.protobuf.Duration
+	(v1.Emergency_State)(0),             // 22: mcptt.gms.v1.Emergency.State
+	(v1.OnNetwork_CallModel)(0),         // 23: mcptt.gms.v1.OnNetwork.CallModel
+	(*v1.ListSharedGroupsRequest)(nil),  // 24: mcptt.gms.v1.ListSharedGroupsRequest
+	(*v1.ListSharedGroupsResponse)(nil), // 25: mcptt.gms.v1.ListSharedGroupsResponse
+	(*emptypb.Empty)(nil),               // 26: google.protobuf.Empty
 }
 var file_mcptt_gms_federation_v1_federation_proto_depIdxs = []int32{
-	9,  // 0: mcptt.gms.federation.v1.HoldResponse.groups:type_name -> mcptt.gms.v1.SharedGroup
-	3,  // 1: mcptt.gms.federation.v1.HoldResponse.refusals:type_name -> mcptt.gms.federation.v1.Refusal
-	0,  // 2: mcptt.gms.federation.v1.Refusal.reason:type_name -> mcptt.gms.federation.v1.Refusal.Reason
-	7,  // 3: mcptt.gms.federation.v1.Statement.formations:type_name -> mcptt.gms.federation.v1.Formation
-	8,  // 4: mcptt.gms.federation.v1.Statement.participations:type_name -> mcptt.gms.federation.v1.Participation
-	10, // 5: mcptt.gms.federation.v1.Formation.off_network:type_name -> mcptt.gms.v1.OffNetwork
-	11, // 6: mcptt.gms.federation.v1.Formation.constituents:type_name -> mcptt.gms.v1.Constituent
-	12, // 7: mcptt.gms.federation.v1.Formation.remaining:type_name -> google.protobuf.Duration
-	9,  // 8: mcptt.gms.federation.v1.Participation.groups:type_name -> mcptt.gms.v1.SharedGroup
-	13, // 9: mcptt.gms.federation.v1.FederationService.ListSharedGroups:input_type -> mcptt.gms.v1.ListSharedGroupsRequest
-	1,  // 10: mcptt.gms.federation.v1.FederationService.Hold:input_type -> mcptt.gms.federation.v1.HoldRequest
-	4,  // 11: mcptt.gms.federation.v1.FederationService.Cancel:input_type -> mcptt.gms.federation.v1.CancelRequest
-	5,  // 12: mcptt.gms.federation.v1.FederationService.Sync:input_type -> mcptt.gms.federation.v1.SyncRequest
-	14, // 13: mcptt.gms.federation.v1.FederationService.ListSharedGroups:output_type -> mcptt.gms.v1.ListSharedGroupsResponse
-	2,  // 14: mcptt.gms.federation.v1.FederationService.Hold:output_type -> mcptt.gms.federation.v1.HoldResponse
-	15, // 15: mcptt.gms.federation.v1.FederationService.Cancel:output_type -> google.protobuf.Empty
-	6,  // 16: mcptt.gms.federation.v1.FederationService.Sync:output_type -> mcptt.gms.federation.v1.Statement
-	13, // [13:17] is the sub-list for method output_type
-	9,  // [9:13] is the sub-list for method input_type
-	9,  // [9:9] is the sub-list for extension type_name
-	9,  // [9:9] is the sub-list for extension extendee
-	0,  // [0:9] is the sub-list for field type_name
+	0,  // 0: mcptt.gms.federation.v1.Introduction.capabilities:type_name -> mcptt.gms.federation.v1.Introduction.Capability
+	17, // 1: mcptt.gms.federation.v1.HoldResponse.groups:type_name -> mcptt.gms.v1.SharedGroup
+	7,  // 2: mcptt.gms.federation.v1.HoldResponse.refusals:type_name -> mcptt.gms.federation.v1.Refusal
+	3,  // 3: mcptt.gms.federation.v1.HoldResponse.introduction:type_name -> mcptt.gms.federation.v1.Introduction
+	6,  // 4: mcptt.gms.federation.v1.HoldResponse.needs:type_name -> mcptt.gms.federation.v1.Needs
+	1,  // 5: mcptt.gms.federation.v1.Refusal.reason:type_name -> mcptt.gms.federation.v1.Refusal.Reason
+	17, // 6: mcptt.gms.federation.v1.AddRequest.groups:type_name -> mcptt.gms.v1.SharedGroup
+	6,  // 7: mcptt.gms.federation.v1.AddRequest.needs:type_name -> mcptt.gms.federation.v1.Needs
+	2,  // 8: mcptt.gms.federation.v1.AddResponse.result:type_name -> mcptt.gms.federation.v1.AddResponse.Result
+	14, // 9: mcptt.gms.federation.v1.AddResponse.formation:type_name -> mcptt.gms.federation.v1.Formation
+	14, // 10: mcptt.gms.federation.v1.Statement.formations:type_name -> mcptt.gms.federation.v1.Formation
+	15, // 11: mcptt.gms.federation.v1.Statement.participations:type_name -> mcptt.gms.federation.v1.Participation
+	3,  // 12: mcptt.gms.federation.v1.Statement.introduction:type_name -> mcptt.gms.federation.v1.Introduction
+	13, // 13: mcptt.gms.federation.v1.Statement.endings:type_name -> mcptt.gms.federation.v1.Ending
+	18, // 14: mcptt.gms.federation.v1.Ending.reason:type_name -> mcptt.gms.v1.Event.EndReason
+	19, // 15: mcptt.gms.federation.v1.Formation.off_network:type_name -> mcptt.gms.v1.OffNetwork
+	20, // 16: mcptt.gms.federation.v1.Formation.constituents:type_name -> mcptt.gms.v1.Constituent
+	21, // 17: mcptt.gms.federation.v1.Formation.remaining:type_name -> google.protobuf.Duration
+	16, // 18: mcptt.gms.federation.v1.Formation.additions:type_name -> mcptt.gms.federation.v1.Formation.AdditionsEntry
+	22, // 19: mcptt.gms.federation.v1.Formation.emergency:type_name -> mcptt.gms.v1.Emergency.State
+	23, // 20: mcptt.gms.federation.v1.Formation.call_model:type_name -> mcptt.gms.v1.OnNetwork.CallModel
+	21, // 21: mcptt.gms.federation.v1.Formation.emergency_cancel_timeout:type_name -> google.protobuf.Duration
+	21, // 22: mcptt.gms.federation.v1.Formation.imminent_peril_cancel_timeout:type_name -> google.protobuf.Duration
+	21, // 23: mcptt.gms.federation.v1.Formation.hang_timer:type_name -> google.protobuf.Duration
+	21, // 24: mcptt.gms.federation.v1.Formation.max_call_duration:type_name -> google.protobuf.Duration
+	17, // 25: mcptt.gms.federation.v1.Participation.groups:type_name -> mcptt.gms.v1.SharedGroup
+	22, // 26: mcptt.gms.federation.v1.Participation.emergency:type_name -> mcptt.gms.v1.Emergency.State
+	6,  // 27: mcptt.gms.federation.v1.Participation.needs:type_name -> mcptt.gms.federation.v1.Needs
+	24, // 28: mcptt.gms.federation.v1.FederationService.ListSharedGroups:input_type -> mcptt.gms.v1.ListSharedGroupsRequest
+	4,  // 29: mcptt.gms.federation.v1.FederationService.Hold:input_type -> mcptt.gms.federation.v1.HoldRequest
+	8,  // 30: mcptt.gms.federation.v1.FederationService.Cancel:input_type -> mcptt.gms.federation.v1.CancelRequest
+	11, // 31: mcptt.gms.federation.v1.FederationService.Sync:input_type -> mcptt.gms.federation.v1.SyncRequest
+	9,  // 32: mcptt.gms.federation.v1.FederationService.Add:input_type -> mcptt.gms.federation.v1.AddRequest
+	25, // 33: mcptt.gms.federation.v1.FederationService.ListSharedGroups:output_type -> mcptt.gms.v1.ListSharedGroupsResponse
+	5,  // 34: mcptt.gms.federation.v1.FederationService.Hold:output_type -> mcptt.gms.federation.v1.HoldResponse
+	26, // 35: mcptt.gms.federation.v1.FederationService.Cancel:output_type -> google.protobuf.Empty
+	12, // 36: mcptt.gms.federation.v1.FederationService.Sync:output_type -> mcptt.gms.federation.v1.Statement
+	10, // 37: mcptt.gms.federation.v1.FederationService.Add:output_type -> mcptt.gms.federation.v1.AddResponse
+	33, // [33:38] is the sub-list for method output_type
+	28, // [28:33] is the sub-list for method input_type
+	28, // [28:28] is the sub-list for extension type_name
+	28, // [28:28] is the sub-list for extension extendee
+	0,  // [0:28] is the sub-list for field type_name
 }
 
 func init() { file_mcptt_gms_federation_v1_federation_proto_init() }
@@ -798,8 +1586,8 @@ func file_mcptt_gms_federation_v1_federation_proto_init() {
 		File: protoimpl.DescBuilder{
 			GoPackagePath: reflect.TypeOf(x{}).PkgPath(),
 			RawDescriptor: unsafe.Slice(unsafe.StringData(file_mcptt_gms_federation_v1_federation_proto_rawDesc), len(file_mcptt_gms_federation_v1_federation_proto_rawDesc)),
-			NumEnums:      1,
-			NumMessages:   8,
+			NumEnums:      3,
+			NumMessages:   14,
 			NumExtensions: 0,
 			NumServices:   1,
 		},

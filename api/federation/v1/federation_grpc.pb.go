@@ -25,6 +25,7 @@ const (
 	FederationService_Hold_FullMethodName             = "/mcptt.gms.federation.v1.FederationService/Hold"
 	FederationService_Cancel_FullMethodName           = "/mcptt.gms.federation.v1.FederationService/Cancel"
 	FederationService_Sync_FullMethodName             = "/mcptt.gms.federation.v1.FederationService/Sync"
+	FederationService_Add_FullMethodName              = "/mcptt.gms.federation.v1.FederationService/Add"
 )
 
 // FederationServiceClient is the client API for FederationService service.
@@ -40,9 +41,11 @@ type FederationServiceClient interface {
 	Hold(ctx context.Context, in *HoldRequest, opts ...grpc.CallOption) (*HoldResponse, error)
 	// Gives up a hold. A Hold of the same formation that arrives afterwards holds nothing.
 	Cancel(ctx context.Context, in *CancelRequest, opts ...grpc.CallOption) (*emptypb.Empty, error)
-	// Step 9, and all that follows: returns everything that the callee has to say to the caller.
+	// Step 9, and all that follows: returns what the callee has to say to the caller.
 	// Each side keeps one call open at the other. It is answered when there is news, or after two seconds.
 	Sync(ctx context.Context, in *SyncRequest, opts ...grpc.CallOption) (*Statement, error)
+	// Asks the callee to add groups of the caller, which the caller holds, to a temporary group that the callee formed.
+	Add(ctx context.Context, in *AddRequest, opts ...grpc.CallOption) (*AddResponse, error)
 }
 
 type federationServiceClient struct {
@@ -93,6 +96,16 @@ func (c *federationServiceClient) Sync(ctx context.Context, in *SyncRequest, opt
 	return out, nil
 }
 
+func (c *federationServiceClient) Add(ctx context.Context, in *AddRequest, opts ...grpc.CallOption) (*AddResponse, error) {
+	cOpts := append([]grpc.CallOption{grpc.StaticMethod()}, opts...)
+	out := new(AddResponse)
+	err := c.cc.Invoke(ctx, FederationService_Add_FullMethodName, in, out, cOpts...)
+	if err != nil {
+		return nil, err
+	}
+	return out, nil
+}
+
 // FederationServiceServer is the server API for FederationService service.
 // All implementations must embed UnimplementedFederationServiceServer
 // for forward compatibility.
@@ -106,9 +119,11 @@ type FederationServiceServer interface {
 	Hold(context.Context, *HoldRequest) (*HoldResponse, error)
 	// Gives up a hold. A Hold of the same formation that arrives afterwards holds nothing.
 	Cancel(context.Context, *CancelRequest) (*emptypb.Empty, error)
-	// Step 9, and all that follows: returns everything that the callee has to say to the caller.
+	// Step 9, and all that follows: returns what the callee has to say to the caller.
 	// Each side keeps one call open at the other. It is answered when there is news, or after two seconds.
 	Sync(context.Context, *SyncRequest) (*Statement, error)
+	// Asks the callee to add groups of the caller, which the caller holds, to a temporary group that the callee formed.
+	Add(context.Context, *AddRequest) (*AddResponse, error)
 	mustEmbedUnimplementedFederationServiceServer()
 }
 
@@ -130,6 +145,9 @@ func (UnimplementedFederationServiceServer) Cancel(context.Context, *CancelReque
 }
 func (UnimplementedFederationServiceServer) Sync(context.Context, *SyncRequest) (*Statement, error) {
 	return nil, status.Error(codes.Unimplemented, "method Sync not implemented")
+}
+func (UnimplementedFederationServiceServer) Add(context.Context, *AddRequest) (*AddResponse, error) {
+	return nil, status.Error(codes.Unimplemented, "method Add not implemented")
 }
 func (UnimplementedFederationServiceServer) mustEmbedUnimplementedFederationServiceServer() {}
 func (UnimplementedFederationServiceServer) testEmbeddedByValue()                           {}
@@ -224,6 +242,24 @@ func _FederationService_Sync_Handler(srv interface{}, ctx context.Context, dec f
 	return interceptor(ctx, in, info, handler)
 }
 
+func _FederationService_Add_Handler(srv interface{}, ctx context.Context, dec func(interface{}) error, interceptor grpc.UnaryServerInterceptor) (interface{}, error) {
+	in := new(AddRequest)
+	if err := dec(in); err != nil {
+		return nil, err
+	}
+	if interceptor == nil {
+		return srv.(FederationServiceServer).Add(ctx, in)
+	}
+	info := &grpc.UnaryServerInfo{
+		Server:     srv,
+		FullMethod: FederationService_Add_FullMethodName,
+	}
+	handler := func(ctx context.Context, req interface{}) (interface{}, error) {
+		return srv.(FederationServiceServer).Add(ctx, req.(*AddRequest))
+	}
+	return interceptor(ctx, in, info, handler)
+}
+
 // FederationService_ServiceDesc is the grpc.ServiceDesc for FederationService service.
 // It's only intended for direct use with grpc.RegisterService,
 // and not to be introspected or modified (even as a copy)
@@ -246,6 +282,10 @@ var FederationService_ServiceDesc = grpc.ServiceDesc{
 		{
 			MethodName: "Sync",
 			Handler:    _FederationService_Sync_Handler,
+		},
+		{
+			MethodName: "Add",
+			Handler:    _FederationService_Add_Handler,
 		},
 	},
 	Streams:  []grpc.StreamDesc{},

@@ -51,6 +51,8 @@ const (
 	Event_AFFILIATION_CHANGED Event_Type = 10
 	// A group call started or ended. The group comes without members.
 	Event_CALL_STATE_CHANGED Event_Type = 11
+	// An emergency or an imminent peril began, changed or ended. The group comes without members.
+	Event_EMERGENCY_CHANGED Event_Type = 12
 	// With include_users: a profile as it is, at the start of a watch without a cursor.
 	Event_USER_SNAPSHOT Event_Type = 40
 	// With include_users: a profile was created.
@@ -83,6 +85,14 @@ const (
 	Event_BACKUP_TAKEN Event_Type = 110
 	// The store was restored from a backup. What happened after that backup is not in the history.
 	Event_BACKUP_RESTORED Event_Type = 111
+	// A plan was created.
+	Event_PLAN_CREATED Event_Type = 112
+	// A plan was changed.
+	Event_PLAN_UPDATED Event_Type = 113
+	// A plan was deleted.
+	Event_PLAN_DELETED Event_Type = 114
+	// A plan was activated, by a caller or at its start time. The details have the group.
+	Event_PLAN_ACTIVATED Event_Type = 115
 )
 
 // Enum value maps for Event_Type.
@@ -100,6 +110,7 @@ var (
 		9:   "MEMBER_REMOVED",
 		10:  "AFFILIATION_CHANGED",
 		11:  "CALL_STATE_CHANGED",
+		12:  "EMERGENCY_CHANGED",
 		40:  "USER_SNAPSHOT",
 		41:  "USER_CREATED",
 		42:  "USER_UPDATED",
@@ -116,6 +127,10 @@ var (
 		109: "POLICY_DELETED",
 		110: "BACKUP_TAKEN",
 		111: "BACKUP_RESTORED",
+		112: "PLAN_CREATED",
+		113: "PLAN_UPDATED",
+		114: "PLAN_DELETED",
+		115: "PLAN_ACTIVATED",
 	}
 	Event_Type_value = map[string]int32{
 		"TYPE_UNSPECIFIED":          0,
@@ -130,6 +145,7 @@ var (
 		"MEMBER_REMOVED":            9,
 		"AFFILIATION_CHANGED":       10,
 		"CALL_STATE_CHANGED":        11,
+		"EMERGENCY_CHANGED":         12,
 		"USER_SNAPSHOT":             40,
 		"USER_CREATED":              41,
 		"USER_UPDATED":              42,
@@ -146,6 +162,10 @@ var (
 		"POLICY_DELETED":            109,
 		"BACKUP_TAKEN":              110,
 		"BACKUP_RESTORED":           111,
+		"PLAN_CREATED":              112,
+		"PLAN_UPDATED":              113,
+		"PLAN_DELETED":              114,
+		"PLAN_ACTIVATED":            115,
 	}
 )
 
@@ -176,6 +196,75 @@ func (Event_Type) EnumDescriptor() ([]byte, []int) {
 	return file_mcptt_gms_v1_event_proto_rawDescGZIP(), []int{0, 0}
 }
 
+// Why a temporary group has ended in this system.
+type Event_EndReason int32
+
+const (
+	// Not an end, or one from before reasons were recorded.
+	Event_END_REASON_UNSPECIFIED Event_EndReason = 0
+	// It was torn down in the system that formed it.
+	Event_TORN_DOWN Event_EndReason = 1
+	// Its time ran out.
+	Event_EXPIRED Event_EndReason = 2
+	// Fewer than two constituents were left.
+	Event_TOO_FEW_GROUPS Event_EndReason = 3
+	// This system's groups have left a partner's temporary group, which may go on without them.
+	Event_LEFT Event_EndReason = 4
+	// A partner did not join its groups, which left too few.
+	Event_REFUSED Event_EndReason = 5
+	// A partner that it needed is a partner no longer.
+	Event_PARTNER_REMOVED Event_EndReason = 6
+)
+
+// Enum value maps for Event_EndReason.
+var (
+	Event_EndReason_name = map[int32]string{
+		0: "END_REASON_UNSPECIFIED",
+		1: "TORN_DOWN",
+		2: "EXPIRED",
+		3: "TOO_FEW_GROUPS",
+		4: "LEFT",
+		5: "REFUSED",
+		6: "PARTNER_REMOVED",
+	}
+	Event_EndReason_value = map[string]int32{
+		"END_REASON_UNSPECIFIED": 0,
+		"TORN_DOWN":              1,
+		"EXPIRED":                2,
+		"TOO_FEW_GROUPS":         3,
+		"LEFT":                   4,
+		"REFUSED":                5,
+		"PARTNER_REMOVED":        6,
+	}
+)
+
+func (x Event_EndReason) Enum() *Event_EndReason {
+	p := new(Event_EndReason)
+	*p = x
+	return p
+}
+
+func (x Event_EndReason) String() string {
+	return protoimpl.X.EnumStringOf(x.Descriptor(), protoreflect.EnumNumber(x))
+}
+
+func (Event_EndReason) Descriptor() protoreflect.EnumDescriptor {
+	return file_mcptt_gms_v1_event_proto_enumTypes[1].Descriptor()
+}
+
+func (Event_EndReason) Type() protoreflect.EnumType {
+	return &file_mcptt_gms_v1_event_proto_enumTypes[1]
+}
+
+func (x Event_EndReason) Number() protoreflect.EnumNumber {
+	return protoreflect.EnumNumber(x)
+}
+
+// Deprecated: Use Event_EndReason.Descriptor instead.
+func (Event_EndReason) EnumDescriptor() ([]byte, []int) {
+	return file_mcptt_gms_v1_event_proto_rawDescGZIP(), []int{0, 1}
+}
+
 // Something that happened to a group, a profile or the system, as one subscriber may see it.
 type Event struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
@@ -201,6 +290,8 @@ type Event struct {
 	Affiliated []string `protobuf:"bytes,10,rep,name=affiliated,proto3" json:"affiliated,omitempty"`
 	// On AFFILIATION_CHANGED, who no longer is.
 	Deaffiliated []string `protobuf:"bytes,11,rep,name=deaffiliated,proto3" json:"deaffiliated,omitempty"`
+	// On TEMPORARY_GROUP_TORN_DOWN, why.
+	EndReason Event_EndReason `protobuf:"varint,12,opt,name=end_reason,json=endReason,proto3,enum=mcptt.gms.v1.Event_EndReason" json:"end_reason,omitempty"`
 	// The old and new values of the settings that changed, the members' included. For administrators and dispatchers.
 	Changes []*Change `protobuf:"bytes,20,rep,name=changes,proto3" json:"changes,omitempty"`
 	// True when more than 1,000 settings of members changed, and changes has only the first.
@@ -323,6 +414,13 @@ func (x *Event) GetDeaffiliated() []string {
 	return nil
 }
 
+func (x *Event) GetEndReason() Event_EndReason {
+	if x != nil {
+		return x.EndReason
+	}
+	return Event_END_REASON_UNSPECIFIED
+}
+
 func (x *Event) GetChanges() []*Change {
 	if x != nil {
 		return x.Changes
@@ -436,7 +534,7 @@ var File_mcptt_gms_v1_event_proto protoreflect.FileDescriptor
 
 const file_mcptt_gms_v1_event_proto_rawDesc = "" +
 	"\n" +
-	"\x18mcptt/gms/v1/event.proto\x12\fmcptt.gms.v1\x1a\x1cgoogle/protobuf/struct.proto\x1a\x1fgoogle/protobuf/timestamp.proto\x1a\x18mcptt/gms/v1/group.proto\x1a\x1amcptt/gms/v1/readers.proto\x1a\x17mcptt/gms/v1/user.proto\"\xd4\f\n" +
+	"\x18mcptt/gms/v1/event.proto\x12\fmcptt.gms.v1\x1a\x1cgoogle/protobuf/struct.proto\x1a\x1fgoogle/protobuf/timestamp.proto\x1a\x18mcptt/gms/v1/group.proto\x1a\x1amcptt/gms/v1/readers.proto\x1a\x17mcptt/gms/v1/user.proto\"\x95\x0f\n" +
 	"\x05Event\x122\n" +
 	"\x06cursor\x18\x01 \x01(\tB\x1a\x8a\xb2#\x16dispatcher server userR\x06cursor\x12H\n" +
 	"\x04type\x18\x02 \x01(\x0e2\x18.mcptt.gms.v1.Event.TypeB\x1a\x8a\xb2#\x16dispatcher server userR\x04type\x12J\n" +
@@ -453,7 +551,9 @@ const file_mcptt_gms_v1_event_proto_rawDesc = "" +
 	"affiliated\x18\n" +
 	" \x03(\tB\x1a\x8a\xb2#\x16dispatcher server userR\n" +
 	"affiliated\x12>\n" +
-	"\fdeaffiliated\x18\v \x03(\tB\x1a\x8a\xb2#\x16dispatcher server userR\fdeaffiliated\x12>\n" +
+	"\fdeaffiliated\x18\v \x03(\tB\x1a\x8a\xb2#\x16dispatcher server userR\fdeaffiliated\x12X\n" +
+	"\n" +
+	"end_reason\x18\f \x01(\x0e2\x1d.mcptt.gms.v1.Event.EndReasonB\x1a\x8a\xb2#\x16dispatcher server userR\tendReason\x12>\n" +
 	"\achanges\x18\x14 \x03(\v2\x14.mcptt.gms.v1.ChangeB\x0e\x8a\xb2#\n" +
 	"dispatcherR\achanges\x127\n" +
 	"\x0fchanges_omitted\x18\x15 \x01(\bB\x0e\x8a\xb2#\n" +
@@ -463,7 +563,7 @@ const file_mcptt_gms_v1_event_proto_rawDesc = "" +
 	"\adetails\x18\x18 \x03(\v2 .mcptt.gms.v1.Event.DetailsEntryR\adetails\x1a:\n" +
 	"\fDetailsEntry\x12\x10\n" +
 	"\x03key\x18\x01 \x01(\tR\x03key\x12\x14\n" +
-	"\x05value\x18\x02 \x01(\tR\x05value:\x028\x01\"\xc7\x04\n" +
+	"\x05value\x18\x02 \x01(\tR\x05value:\x028\x01\"\xa8\x05\n" +
 	"\x04Type\x12\x14\n" +
 	"\x10TYPE_UNSPECIFIED\x10\x00\x12\x12\n" +
 	"\x0eGROUP_SNAPSHOT\x10\x01\x12\n" +
@@ -478,7 +578,8 @@ const file_mcptt_gms_v1_event_proto_rawDesc = "" +
 	"\x0eMEMBER_REMOVED\x10\t\x12\x17\n" +
 	"\x13AFFILIATION_CHANGED\x10\n" +
 	"\x12\x16\n" +
-	"\x12CALL_STATE_CHANGED\x10\v\x12\x11\n" +
+	"\x12CALL_STATE_CHANGED\x10\v\x12\x15\n" +
+	"\x11EMERGENCY_CHANGED\x10\f\x12\x11\n" +
 	"\rUSER_SNAPSHOT\x10(\x12\x10\n" +
 	"\fUSER_CREATED\x10)\x12\x10\n" +
 	"\fUSER_UPDATED\x10*\x12\x10\n" +
@@ -495,7 +596,19 @@ const file_mcptt_gms_v1_event_proto_rawDesc = "" +
 	"\x0ePOLICY_UPDATED\x10l\x12\x12\n" +
 	"\x0ePOLICY_DELETED\x10m\x12\x10\n" +
 	"\fBACKUP_TAKEN\x10n\x12\x13\n" +
-	"\x0fBACKUP_RESTORED\x10o\"\xa0\x01\n" +
+	"\x0fBACKUP_RESTORED\x10o\x12\x10\n" +
+	"\fPLAN_CREATED\x10p\x12\x10\n" +
+	"\fPLAN_UPDATED\x10q\x12\x10\n" +
+	"\fPLAN_DELETED\x10r\x12\x12\n" +
+	"\x0ePLAN_ACTIVATED\x10s\"\x83\x01\n" +
+	"\tEndReason\x12\x1a\n" +
+	"\x16END_REASON_UNSPECIFIED\x10\x00\x12\r\n" +
+	"\tTORN_DOWN\x10\x01\x12\v\n" +
+	"\aEXPIRED\x10\x02\x12\x12\n" +
+	"\x0eTOO_FEW_GROUPS\x10\x03\x12\b\n" +
+	"\x04LEFT\x10\x04\x12\v\n" +
+	"\aREFUSED\x10\x05\x12\x13\n" +
+	"\x0fPARTNER_REMOVED\x10\x06\"\xa0\x01\n" +
 	"\x06Change\x12\x14\n" +
 	"\x05field\x18\x01 \x01(\tR\x05field\x123\n" +
 	"\told_value\x18\x02 \x01(\v2\x16.google.protobuf.ValueR\boldValue\x123\n" +
@@ -514,32 +627,34 @@ func file_mcptt_gms_v1_event_proto_rawDescGZIP() []byte {
 	return file_mcptt_gms_v1_event_proto_rawDescData
 }
 
-var file_mcptt_gms_v1_event_proto_enumTypes = make([]protoimpl.EnumInfo, 1)
+var file_mcptt_gms_v1_event_proto_enumTypes = make([]protoimpl.EnumInfo, 2)
 var file_mcptt_gms_v1_event_proto_msgTypes = make([]protoimpl.MessageInfo, 3)
 var file_mcptt_gms_v1_event_proto_goTypes = []any{
 	(Event_Type)(0),               // 0: mcptt.gms.v1.Event.Type
-	(*Event)(nil),                 // 1: mcptt.gms.v1.Event
-	(*Change)(nil),                // 2: mcptt.gms.v1.Change
-	nil,                           // 3: mcptt.gms.v1.Event.DetailsEntry
-	(*timestamppb.Timestamp)(nil), // 4: google.protobuf.Timestamp
-	(*Group)(nil),                 // 5: mcptt.gms.v1.Group
-	(*User)(nil),                  // 6: mcptt.gms.v1.User
-	(*structpb.Value)(nil),        // 7: google.protobuf.Value
+	(Event_EndReason)(0),          // 1: mcptt.gms.v1.Event.EndReason
+	(*Event)(nil),                 // 2: mcptt.gms.v1.Event
+	(*Change)(nil),                // 3: mcptt.gms.v1.Change
+	nil,                           // 4: mcptt.gms.v1.Event.DetailsEntry
+	(*timestamppb.Timestamp)(nil), // 5: google.protobuf.Timestamp
+	(*Group)(nil),                 // 6: mcptt.gms.v1.Group
+	(*User)(nil),                  // 7: mcptt.gms.v1.User
+	(*structpb.Value)(nil),        // 8: google.protobuf.Value
 }
 var file_mcptt_gms_v1_event_proto_depIdxs = []int32{
 	0, // 0: mcptt.gms.v1.Event.type:type_name -> mcptt.gms.v1.Event.Type
-	4, // 1: mcptt.gms.v1.Event.time:type_name -> google.protobuf.Timestamp
-	5, // 2: mcptt.gms.v1.Event.group:type_name -> mcptt.gms.v1.Group
-	2, // 3: mcptt.gms.v1.Event.changes:type_name -> mcptt.gms.v1.Change
-	6, // 4: mcptt.gms.v1.Event.user:type_name -> mcptt.gms.v1.User
-	3, // 5: mcptt.gms.v1.Event.details:type_name -> mcptt.gms.v1.Event.DetailsEntry
-	7, // 6: mcptt.gms.v1.Change.old_value:type_name -> google.protobuf.Value
-	7, // 7: mcptt.gms.v1.Change.new_value:type_name -> google.protobuf.Value
-	8, // [8:8] is the sub-list for method output_type
-	8, // [8:8] is the sub-list for method input_type
-	8, // [8:8] is the sub-list for extension type_name
-	8, // [8:8] is the sub-list for extension extendee
-	0, // [0:8] is the sub-list for field type_name
+	5, // 1: mcptt.gms.v1.Event.time:type_name -> google.protobuf.Timestamp
+	6, // 2: mcptt.gms.v1.Event.group:type_name -> mcptt.gms.v1.Group
+	1, // 3: mcptt.gms.v1.Event.end_reason:type_name -> mcptt.gms.v1.Event.EndReason
+	3, // 4: mcptt.gms.v1.Event.changes:type_name -> mcptt.gms.v1.Change
+	7, // 5: mcptt.gms.v1.Event.user:type_name -> mcptt.gms.v1.User
+	4, // 6: mcptt.gms.v1.Event.details:type_name -> mcptt.gms.v1.Event.DetailsEntry
+	8, // 7: mcptt.gms.v1.Change.old_value:type_name -> google.protobuf.Value
+	8, // 8: mcptt.gms.v1.Change.new_value:type_name -> google.protobuf.Value
+	9, // [9:9] is the sub-list for method output_type
+	9, // [9:9] is the sub-list for method input_type
+	9, // [9:9] is the sub-list for extension type_name
+	9, // [9:9] is the sub-list for extension extendee
+	0, // [0:9] is the sub-list for field type_name
 }
 
 func init() { file_mcptt_gms_v1_event_proto_init() }
@@ -555,7 +670,7 @@ func file_mcptt_gms_v1_event_proto_init() {
 		File: protoimpl.DescBuilder{
 			GoPackagePath: reflect.TypeOf(x{}).PkgPath(),
 			RawDescriptor: unsafe.Slice(unsafe.StringData(file_mcptt_gms_v1_event_proto_rawDesc), len(file_mcptt_gms_v1_event_proto_rawDesc)),
-			NumEnums:      1,
+			NumEnums:      2,
 			NumMessages:   3,
 			NumExtensions: 0,
 			NumServices:   0,

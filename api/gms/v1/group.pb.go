@@ -289,6 +289,63 @@ func (Constituent_State) EnumDescriptor() ([]byte, []int) {
 	return file_mcptt_gms_v1_group_proto_rawDescGZIP(), []int{9, 0}
 }
 
+// The conditions, from least to most severe.
+type Emergency_State int32
+
+const (
+	// Never sent.
+	Emergency_STATE_UNSPECIFIED Emergency_State = 0
+	// It is over. Only in a report.
+	Emergency_NONE Emergency_State = 1
+	// An imminent peril.
+	Emergency_IMMINENT_PERIL Emergency_State = 2
+	// An emergency.
+	Emergency_EMERGENCY Emergency_State = 3
+)
+
+// Enum value maps for Emergency_State.
+var (
+	Emergency_State_name = map[int32]string{
+		0: "STATE_UNSPECIFIED",
+		1: "NONE",
+		2: "IMMINENT_PERIL",
+		3: "EMERGENCY",
+	}
+	Emergency_State_value = map[string]int32{
+		"STATE_UNSPECIFIED": 0,
+		"NONE":              1,
+		"IMMINENT_PERIL":    2,
+		"EMERGENCY":         3,
+	}
+)
+
+func (x Emergency_State) Enum() *Emergency_State {
+	p := new(Emergency_State)
+	*p = x
+	return p
+}
+
+func (x Emergency_State) String() string {
+	return protoimpl.X.EnumStringOf(x.Descriptor(), protoreflect.EnumNumber(x))
+}
+
+func (Emergency_State) Descriptor() protoreflect.EnumDescriptor {
+	return file_mcptt_gms_v1_group_proto_enumTypes[5].Descriptor()
+}
+
+func (Emergency_State) Type() protoreflect.EnumType {
+	return &file_mcptt_gms_v1_group_proto_enumTypes[5]
+}
+
+func (x Emergency_State) Number() protoreflect.EnumNumber {
+	return protoreflect.EnumNumber(x)
+}
+
+// Deprecated: Use Emergency_State.Descriptor instead.
+func (Emergency_State) EnumDescriptor() ([]byte, []int) {
+	return file_mcptt_gms_v1_group_proto_rawDescGZIP(), []int{10, 0}
+}
+
 // A talk group: tables A.4-1 to A.4-3 of TS 23.379 and clause 10.2.3 of TS 23.179.
 // A reader gets only the fields that name its role among their readers.
 type Group struct {
@@ -306,7 +363,7 @@ type Group struct {
 	Priority uint32 `protobuf:"varint,5,opt,name=priority,proto3" json:"priority,omitempty"`
 	// Security level, 0-255. Higher is stricter; the operator gives the numbers their meaning.
 	SecurityLevel uint32 `protobuf:"varint,6,opt,name=security_level,json=securityLevel,proto3" json:"security_level,omitempty"`
-	// The members, in the order given. A group regroup has its constituents' members in this system.
+	// The members, in the order given. A group regroup has its constituents' members and its guests in this system.
 	Members []*Member `protobuf:"bytes,7,rep,name=members,proto3" json:"members,omitempty"`
 	// Domains of the partners that may see and regroup this group.
 	SharedWith []string `protobuf:"bytes,8,rep,name=shared_with,json=sharedWith,proto3" json:"shared_with,omitempty"`
@@ -355,7 +412,12 @@ type Group struct {
 	// What the group is for, in the organisation's own words. Search covers it.
 	Description string `protobuf:"bytes,29,opt,name=description,proto3" json:"description,omitempty"`
 	// Labels, such as "mutual aid": at most 32. Search covers them.
-	Tags          []string `protobuf:"bytes,30,rep,name=tags,proto3" json:"tags,omitempty"`
+	Tags []string `protobuf:"bytes,30,rep,name=tags,proto3" json:"tags,omitempty"`
+	// Present during an emergency or an imminent peril. A temporary group has the worst that is reported for it
+	// or a constituent, in any system. Status: it leaves the etag alone.
+	Emergency *Emergency `protobuf:"bytes,31,opt,name=emergency,proto3" json:"emergency,omitempty"`
+	// Only in the answer to an update: what else the update does, or would do, such as end a temporary group.
+	Warnings      []string `protobuf:"bytes,32,rep,name=warnings,proto3" json:"warnings,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -600,6 +662,20 @@ func (x *Group) GetTags() []string {
 	return nil
 }
 
+func (x *Group) GetEmergency() *Emergency {
+	if x != nil {
+		return x.Emergency
+	}
+	return nil
+}
+
+func (x *Group) GetWarnings() []string {
+	if x != nil {
+		return x.Warnings
+	}
+	return nil
+}
+
 // A part of a TS 24.481 group document that is kept as XML. It is written by XCAP or an import, and
 // is accepted here only in the form in which it was read. Set either element or attributes.
 type XmlExtension struct {
@@ -685,6 +761,8 @@ type Member struct {
 	// What the member's entry in the TS 24.481 document holds and no other field does, such as an MCData ID.
 	// Left out, a member keeps theirs, unless the update mask names the group's xml_extensions.
 	XmlExtensions []*XmlExtension `protobuf:"bytes,8,rep,name=xml_extensions,json=xmlExtensions,proto3" json:"xml_extensions,omitempty"`
+	// Whether the member was added to a group regroup itself, and not to one of its constituents.
+	Guest         bool `protobuf:"varint,9,opt,name=guest,proto3" json:"guest,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -773,6 +851,13 @@ func (x *Member) GetXmlExtensions() []*XmlExtension {
 		return x.XmlExtensions
 	}
 	return nil
+}
+
+func (x *Member) GetGuest() bool {
+	if x != nil {
+		return x.Guest
+	}
+	return false
 }
 
 // Group configuration for on-network use: table A.4-2 of TS 23.379.
@@ -1321,8 +1406,11 @@ type Temporary struct {
 	RequestedBy string `protobuf:"bytes,2,opt,name=requested_by,json=requestedBy,proto3" json:"requested_by,omitempty"`
 	// The domain of the system that formed the group.
 	PrimaryDomain string `protobuf:"bytes,3,opt,name=primary_domain,json=primaryDomain,proto3" json:"primary_domain,omitempty"`
-	// When the group is torn down by itself. Absent if it has no ttl.
-	ExpireTime    *timestamppb.Timestamp `protobuf:"bytes,4,opt,name=expire_time,json=expireTime,proto3" json:"expire_time,omitempty"`
+	// When the group is torn down by itself. Absent if it has no ttl. ExtendGroup changes it.
+	// The end waits for a call, ten minutes at most, and for an emergency.
+	ExpireTime *timestamppb.Timestamp `protobuf:"bytes,4,opt,name=expire_time,json=expireTime,proto3" json:"expire_time,omitempty"`
+	// What a dispatcher should know, a sentence each, such as a setting in which the constituents differ.
+	Warnings      []string `protobuf:"bytes,5,rep,name=warnings,proto3" json:"warnings,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -1385,6 +1473,13 @@ func (x *Temporary) GetExpireTime() *timestamppb.Timestamp {
 	return nil
 }
 
+func (x *Temporary) GetWarnings() []string {
+	if x != nil {
+		return x.Warnings
+	}
+	return nil
+}
+
 // One of the groups in a temporary group.
 type Constituent struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
@@ -1397,8 +1492,10 @@ type Constituent struct {
 	// Whether the temporary group has a lower security level than this one, or lacks a protection that it has.
 	// A member sees this only for their own groups, and so does a system that did not form the temporary group.
 	LowerSecurityLevel bool `protobuf:"varint,4,opt,name=lower_security_level,json=lowerSecurityLevel,proto3" json:"lower_security_level,omitempty"`
-	unknownFields      protoimpl.UnknownFields
-	sizeCache          protoimpl.SizeCache
+	// Whether the link to its home system is down, so that its state may be out of date. Not set in events.
+	Unreachable   bool `protobuf:"varint,5,opt,name=unreachable,proto3" json:"unreachable,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
 }
 
 func (x *Constituent) Reset() {
@@ -1459,11 +1556,82 @@ func (x *Constituent) GetLowerSecurityLevel() bool {
 	return false
 }
 
+func (x *Constituent) GetUnreachable() bool {
+	if x != nil {
+		return x.Unreachable
+	}
+	return false
+}
+
+// An emergency or an imminent peril in a group, as an MCPTT server reported it.
+type Emergency struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// The condition.
+	State Emergency_State `protobuf:"varint,1,opt,name=state,proto3,enum=mcptt.gms.v1.Emergency_State" json:"state,omitempty"`
+	// The MCPTT ID of the user who began it. Empty if a partner reported it: users' identities stay at home.
+	Initiator string `protobuf:"bytes,2,opt,name=initiator,proto3" json:"initiator,omitempty"`
+	// When this system learned of it.
+	StartTime     *timestamppb.Timestamp `protobuf:"bytes,3,opt,name=start_time,json=startTime,proto3" json:"start_time,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *Emergency) Reset() {
+	*x = Emergency{}
+	mi := &file_mcptt_gms_v1_group_proto_msgTypes[10]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *Emergency) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*Emergency) ProtoMessage() {}
+
+func (x *Emergency) ProtoReflect() protoreflect.Message {
+	mi := &file_mcptt_gms_v1_group_proto_msgTypes[10]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use Emergency.ProtoReflect.Descriptor instead.
+func (*Emergency) Descriptor() ([]byte, []int) {
+	return file_mcptt_gms_v1_group_proto_rawDescGZIP(), []int{10}
+}
+
+func (x *Emergency) GetState() Emergency_State {
+	if x != nil {
+		return x.State
+	}
+	return Emergency_STATE_UNSPECIFIED
+}
+
+func (x *Emergency) GetInitiator() string {
+	if x != nil {
+		return x.Initiator
+	}
+	return ""
+}
+
+func (x *Emergency) GetStartTime() *timestamppb.Timestamp {
+	if x != nil {
+		return x.StartTime
+	}
+	return nil
+}
+
 var File_mcptt_gms_v1_group_proto protoreflect.FileDescriptor
 
 const file_mcptt_gms_v1_group_proto_rawDesc = "" +
 	"\n" +
-	"\x18mcptt/gms/v1/group.proto\x12\fmcptt.gms.v1\x1a\x1fgoogle/api/field_behavior.proto\x1a\x1egoogle/protobuf/duration.proto\x1a\x1fgoogle/protobuf/timestamp.proto\x1a\x1amcptt/gms/v1/readers.proto\"\x85\x11\n" +
+	"\x18mcptt/gms/v1/group.proto\x12\fmcptt.gms.v1\x1a\x1fgoogle/api/field_behavior.proto\x1a\x1egoogle/protobuf/duration.proto\x1a\x1fgoogle/protobuf/timestamp.proto\x1a\x1amcptt/gms/v1/readers.proto\"\x8c\x12\n" +
 	"\x05Group\x12*\n" +
 	"\x02id\x18\x01 \x01(\tB\x1a\x8a\xb2#\x16dispatcher server userR\x02id\x12=\n" +
 	"\fdisplay_name\x18\x02 \x01(\tB\x1a\x8a\xb2#\x16dispatcher server userR\vdisplayName\x120\n" +
@@ -1501,7 +1669,10 @@ const file_mcptt_gms_v1_group_proto_rawDesc = "" +
 	"updateTime\x12]\n" +
 	"\x0exml_extensions\x18\x1c \x03(\v2\x1a.mcptt.gms.v1.XmlExtensionB\x1a\x8a\xb2#\x16dispatcher server userR\rxmlExtensions\x127\n" +
 	"\vdescription\x18\x1d \x01(\tB\x15\x8a\xb2#\x11dispatcher serverR\vdescription\x12)\n" +
-	"\x04tags\x18\x1e \x03(\tB\x15\x8a\xb2#\x11dispatcher serverR\x04tagsB\x18\n" +
+	"\x04tags\x18\x1e \x03(\tB\x15\x8a\xb2#\x11dispatcher serverR\x04tags\x12U\n" +
+	"\temergency\x18\x1f \x01(\v2\x17.mcptt.gms.v1.EmergencyB\x1e\xe2A\x01\x03\x8a\xb2#\x16dispatcher server userR\temergency\x12.\n" +
+	"\bwarnings\x18  \x03(\tB\x12\xe2A\x01\x03\x8a\xb2#\n" +
+	"dispatcherR\bwarningsB\x18\n" +
 	"\x16_group_hierarchy_levelB\x17\n" +
 	"\x15_user_hierarchy_levelB\x10\n" +
 	"\x0e_protect_mediaB\x18\n" +
@@ -1511,7 +1682,7 @@ const file_mcptt_gms_v1_group_proto_rawDesc = "" +
 	"\aelement\x18\x02 \x01(\tR\aelement\x12\x1e\n" +
 	"\n" +
 	"attributes\x18\x03 \x01(\tR\n" +
-	"attributes\"\xfd\x03\n" +
+	"attributes\"\xae\x04\n" +
 	"\x06Member\x12.\n" +
 	"\x02id\x18\x01 \x01(\tB\x1e\xe2A\x01\x02\x8a\xb2#\x16dispatcher server userR\x02id\x12=\n" +
 	"\fdisplay_name\x18\x02 \x01(\tB\x1a\x8a\xb2#\x16dispatcher server userR\vdisplayName\x126\n" +
@@ -1522,7 +1693,8 @@ const file_mcptt_gms_v1_group_proto_rawDesc = "" +
 	"\n" +
 	"affiliated\x18\a \x01(\bB\x1e\xe2A\x01\x03\x8a\xb2#\x16dispatcher server userR\n" +
 	"affiliated\x12X\n" +
-	"\x0exml_extensions\x18\b \x03(\v2\x1a.mcptt.gms.v1.XmlExtensionB\x15\x8a\xb2#\x11dispatcher serverR\rxmlExtensions\"\x9e\f\n" +
+	"\x0exml_extensions\x18\b \x03(\v2\x1a.mcptt.gms.v1.XmlExtensionB\x15\x8a\xb2#\x11dispatcher serverR\rxmlExtensions\x12/\n" +
+	"\x05guest\x18\t \x01(\bB\x19\xe2A\x01\x03\x8a\xb2#\x11dispatcher serverR\x05guest\"\x9e\f\n" +
 	"\tOnNetwork\x126\n" +
 	"\bdisabled\x18\x01 \x01(\bB\x1a\x8a\xb2#\x16dispatcher server userR\bdisabled\x12\\\n" +
 	"\n" +
@@ -1594,23 +1766,35 @@ const file_mcptt_gms_v1_group_proto_rawDesc = "" +
 	"\x14emergency_signalling\x18\x03 \x01(\rR\x13emergencySignalling\x12'\n" +
 	"\x0femergency_media\x18\x04 \x01(\rR\x0eemergencyMedia\x12:\n" +
 	"\x19imminent_peril_signalling\x18\x05 \x01(\rR\x17imminentPerilSignalling\x120\n" +
-	"\x14imminent_peril_media\x18\x06 \x01(\rR\x12imminentPerilMedia\"\xd1\x01\n" +
-	"\tTemporary\x12=\n" +
-	"\fconstituents\x18\x01 \x03(\v2\x19.mcptt.gms.v1.ConstituentR\fconstituents\x12!\n" +
-	"\frequested_by\x18\x02 \x01(\tR\vrequestedBy\x12%\n" +
-	"\x0eprimary_domain\x18\x03 \x01(\tR\rprimaryDomain\x12;\n" +
-	"\vexpire_time\x18\x04 \x01(\v2\x1a.google.protobuf.TimestampR\n" +
-	"expireTime\"\xd7\x01\n" +
+	"\x14imminent_peril_media\x18\x06 \x01(\rR\x12imminentPerilMedia\"\xf4\x02\n" +
+	"\tTemporary\x12Y\n" +
+	"\fconstituents\x18\x01 \x03(\v2\x19.mcptt.gms.v1.ConstituentB\x1a\x8a\xb2#\x16dispatcher server userR\fconstituents\x12=\n" +
+	"\frequested_by\x18\x02 \x01(\tB\x1a\x8a\xb2#\x16dispatcher server userR\vrequestedBy\x12A\n" +
+	"\x0eprimary_domain\x18\x03 \x01(\tB\x1a\x8a\xb2#\x16dispatcher server userR\rprimaryDomain\x12W\n" +
+	"\vexpire_time\x18\x04 \x01(\v2\x1a.google.protobuf.TimestampB\x1a\x8a\xb2#\x16dispatcher server userR\n" +
+	"expireTime\x121\n" +
+	"\bwarnings\x18\x05 \x03(\tB\x15\x8a\xb2#\x11dispatcher serverR\bwarnings\"\xf9\x01\n" +
 	"\vConstituent\x12\x0e\n" +
 	"\x02id\x18\x01 \x01(\tR\x02id\x125\n" +
 	"\x05state\x18\x02 \x01(\x0e2\x1f.mcptt.gms.v1.Constituent.StateR\x05state\x12\x16\n" +
 	"\x06domain\x18\x03 \x01(\tR\x06domain\x120\n" +
-	"\x14lower_security_level\x18\x04 \x01(\bR\x12lowerSecurityLevel\"7\n" +
+	"\x14lower_security_level\x18\x04 \x01(\bR\x12lowerSecurityLevel\x12 \n" +
+	"\vunreachable\x18\x05 \x01(\bR\vunreachable\"7\n" +
 	"\x05State\x12\x15\n" +
 	"\x11STATE_UNSPECIFIED\x10\x00\x12\v\n" +
 	"\aPENDING\x10\x01\x12\n" +
 	"\n" +
-	"\x06ACTIVE\x10\x02B$Z\"mcptt.example/gms/api/gms/v1;gmsv1b\x06proto3"
+	"\x06ACTIVE\x10\x02\"\xe6\x01\n" +
+	"\tEmergency\x123\n" +
+	"\x05state\x18\x01 \x01(\x0e2\x1d.mcptt.gms.v1.Emergency.StateR\x05state\x12\x1c\n" +
+	"\tinitiator\x18\x02 \x01(\tR\tinitiator\x129\n" +
+	"\n" +
+	"start_time\x18\x03 \x01(\v2\x1a.google.protobuf.TimestampR\tstartTime\"K\n" +
+	"\x05State\x12\x15\n" +
+	"\x11STATE_UNSPECIFIED\x10\x00\x12\b\n" +
+	"\x04NONE\x10\x01\x12\x12\n" +
+	"\x0eIMMINENT_PERIL\x10\x02\x12\r\n" +
+	"\tEMERGENCY\x10\x03B$Z\"mcptt.example/gms/api/gms/v1;gmsv1b\x06proto3"
 
 var (
 	file_mcptt_gms_v1_group_proto_rawDescOnce sync.Once
@@ -1624,60 +1808,65 @@ func file_mcptt_gms_v1_group_proto_rawDescGZIP() []byte {
 	return file_mcptt_gms_v1_group_proto_rawDescData
 }
 
-var file_mcptt_gms_v1_group_proto_enumTypes = make([]protoimpl.EnumInfo, 5)
-var file_mcptt_gms_v1_group_proto_msgTypes = make([]protoimpl.MessageInfo, 10)
+var file_mcptt_gms_v1_group_proto_enumTypes = make([]protoimpl.EnumInfo, 6)
+var file_mcptt_gms_v1_group_proto_msgTypes = make([]protoimpl.MessageInfo, 11)
 var file_mcptt_gms_v1_group_proto_goTypes = []any{
 	(OnNetwork_CallModel)(0),      // 0: mcptt.gms.v1.OnNetwork.CallModel
 	(OnNetwork_TimeoutAction)(0),  // 1: mcptt.gms.v1.OnNetwork.TimeoutAction
 	(OffNetwork_State)(0),         // 2: mcptt.gms.v1.OffNetwork.State
 	(OffNetwork_IpVersion)(0),     // 3: mcptt.gms.v1.OffNetwork.IpVersion
 	(Constituent_State)(0),        // 4: mcptt.gms.v1.Constituent.State
-	(*Group)(nil),                 // 5: mcptt.gms.v1.Group
-	(*XmlExtension)(nil),          // 6: mcptt.gms.v1.XmlExtension
-	(*Member)(nil),                // 7: mcptt.gms.v1.Member
-	(*OnNetwork)(nil),             // 8: mcptt.gms.v1.OnNetwork
-	(*Area)(nil),                  // 9: mcptt.gms.v1.Area
-	(*Point)(nil),                 // 10: mcptt.gms.v1.Point
-	(*OffNetwork)(nil),            // 11: mcptt.gms.v1.OffNetwork
-	(*PacketPriorities)(nil),      // 12: mcptt.gms.v1.PacketPriorities
-	(*Temporary)(nil),             // 13: mcptt.gms.v1.Temporary
-	(*Constituent)(nil),           // 14: mcptt.gms.v1.Constituent
-	(*timestamppb.Timestamp)(nil), // 15: google.protobuf.Timestamp
-	(*durationpb.Duration)(nil),   // 16: google.protobuf.Duration
+	(Emergency_State)(0),          // 5: mcptt.gms.v1.Emergency.State
+	(*Group)(nil),                 // 6: mcptt.gms.v1.Group
+	(*XmlExtension)(nil),          // 7: mcptt.gms.v1.XmlExtension
+	(*Member)(nil),                // 8: mcptt.gms.v1.Member
+	(*OnNetwork)(nil),             // 9: mcptt.gms.v1.OnNetwork
+	(*Area)(nil),                  // 10: mcptt.gms.v1.Area
+	(*Point)(nil),                 // 11: mcptt.gms.v1.Point
+	(*OffNetwork)(nil),            // 12: mcptt.gms.v1.OffNetwork
+	(*PacketPriorities)(nil),      // 13: mcptt.gms.v1.PacketPriorities
+	(*Temporary)(nil),             // 14: mcptt.gms.v1.Temporary
+	(*Constituent)(nil),           // 15: mcptt.gms.v1.Constituent
+	(*Emergency)(nil),             // 16: mcptt.gms.v1.Emergency
+	(*timestamppb.Timestamp)(nil), // 17: google.protobuf.Timestamp
+	(*durationpb.Duration)(nil),   // 18: google.protobuf.Duration
 }
 var file_mcptt_gms_v1_group_proto_depIdxs = []int32{
-	7,  // 0: mcptt.gms.v1.Group.members:type_name -> mcptt.gms.v1.Member
-	8,  // 1: mcptt.gms.v1.Group.on_network:type_name -> mcptt.gms.v1.OnNetwork
-	11, // 2: mcptt.gms.v1.Group.off_network:type_name -> mcptt.gms.v1.OffNetwork
-	13, // 3: mcptt.gms.v1.Group.temporary:type_name -> mcptt.gms.v1.Temporary
-	15, // 4: mcptt.gms.v1.Group.create_time:type_name -> google.protobuf.Timestamp
-	15, // 5: mcptt.gms.v1.Group.update_time:type_name -> google.protobuf.Timestamp
-	6,  // 6: mcptt.gms.v1.Group.xml_extensions:type_name -> mcptt.gms.v1.XmlExtension
-	6,  // 7: mcptt.gms.v1.Member.xml_extensions:type_name -> mcptt.gms.v1.XmlExtension
-	0,  // 8: mcptt.gms.v1.OnNetwork.call_model:type_name -> mcptt.gms.v1.OnNetwork.CallModel
-	16, // 9: mcptt.gms.v1.OnNetwork.emergency_cancel_timeout:type_name -> google.protobuf.Duration
-	16, // 10: mcptt.gms.v1.OnNetwork.imminent_peril_cancel_timeout:type_name -> google.protobuf.Duration
-	16, // 11: mcptt.gms.v1.OnNetwork.hang_timer:type_name -> google.protobuf.Duration
-	16, // 12: mcptt.gms.v1.OnNetwork.max_call_duration:type_name -> google.protobuf.Duration
-	9,  // 13: mcptt.gms.v1.OnNetwork.acknowledgement_area:type_name -> mcptt.gms.v1.Area
-	16, // 14: mcptt.gms.v1.OnNetwork.acknowledgement_timeout:type_name -> google.protobuf.Duration
-	1,  // 15: mcptt.gms.v1.OnNetwork.acknowledgement_timeout_action:type_name -> mcptt.gms.v1.OnNetwork.TimeoutAction
-	10, // 16: mcptt.gms.v1.Area.corners:type_name -> mcptt.gms.v1.Point
-	2,  // 17: mcptt.gms.v1.OffNetwork.state:type_name -> mcptt.gms.v1.OffNetwork.State
-	3,  // 18: mcptt.gms.v1.OffNetwork.ip_version:type_name -> mcptt.gms.v1.OffNetwork.IpVersion
-	16, // 19: mcptt.gms.v1.OffNetwork.emergency_cancel_timeout:type_name -> google.protobuf.Duration
-	16, // 20: mcptt.gms.v1.OffNetwork.imminent_peril_cancel_timeout:type_name -> google.protobuf.Duration
-	16, // 21: mcptt.gms.v1.OffNetwork.hang_timer:type_name -> google.protobuf.Duration
-	16, // 22: mcptt.gms.v1.OffNetwork.max_call_duration:type_name -> google.protobuf.Duration
-	12, // 23: mcptt.gms.v1.OffNetwork.pppp:type_name -> mcptt.gms.v1.PacketPriorities
-	14, // 24: mcptt.gms.v1.Temporary.constituents:type_name -> mcptt.gms.v1.Constituent
-	15, // 25: mcptt.gms.v1.Temporary.expire_time:type_name -> google.protobuf.Timestamp
-	4,  // 26: mcptt.gms.v1.Constituent.state:type_name -> mcptt.gms.v1.Constituent.State
-	27, // [27:27] is the sub-list for method output_type
-	27, // [27:27] is the sub-list for method input_type
-	27, // [27:27] is the sub-list for extension type_name
-	27, // [27:27] is the sub-list for extension extendee
-	0,  // [0:27] is the sub-list for field type_name
+	8,  // 0: mcptt.gms.v1.Group.members:type_name -> mcptt.gms.v1.Member
+	9,  // 1: mcptt.gms.v1.Group.on_network:type_name -> mcptt.gms.v1.OnNetwork
+	12, // 2: mcptt.gms.v1.Group.off_network:type_name -> mcptt.gms.v1.OffNetwork
+	14, // 3: mcptt.gms.v1.Group.temporary:type_name -> mcptt.gms.v1.Temporary
+	17, // 4: mcptt.gms.v1.Group.create_time:type_name -> google.protobuf.Timestamp
+	17, // 5: mcptt.gms.v1.Group.update_time:type_name -> google.protobuf.Timestamp
+	7,  // 6: mcptt.gms.v1.Group.xml_extensions:type_name -> mcptt.gms.v1.XmlExtension
+	16, // 7: mcptt.gms.v1.Group.emergency:type_name -> mcptt.gms.v1.Emergency
+	7,  // 8: mcptt.gms.v1.Member.xml_extensions:type_name -> mcptt.gms.v1.XmlExtension
+	0,  // 9: mcptt.gms.v1.OnNetwork.call_model:type_name -> mcptt.gms.v1.OnNetwork.CallModel
+	18, // 10: mcptt.gms.v1.OnNetwork.emergency_cancel_timeout:type_name -> google.protobuf.Duration
+	18, // 11: mcptt.gms.v1.OnNetwork.imminent_peril_cancel_timeout:type_name -> google.protobuf.Duration
+	18, // 12: mcptt.gms.v1.OnNetwork.hang_timer:type_name -> google.protobuf.Duration
+	18, // 13: mcptt.gms.v1.OnNetwork.max_call_duration:type_name -> google.protobuf.Duration
+	10, // 14: mcptt.gms.v1.OnNetwork.acknowledgement_area:type_name -> mcptt.gms.v1.Area
+	18, // 15: mcptt.gms.v1.OnNetwork.acknowledgement_timeout:type_name -> google.protobuf.Duration
+	1,  // 16: mcptt.gms.v1.OnNetwork.acknowledgement_timeout_action:type_name -> mcptt.gms.v1.OnNetwork.TimeoutAction
+	11, // 17: mcptt.gms.v1.Area.corners:type_name -> mcptt.gms.v1.Point
+	2,  // 18: mcptt.gms.v1.OffNetwork.state:type_name -> mcptt.gms.v1.OffNetwork.State
+	3,  // 19: mcptt.gms.v1.OffNetwork.ip_version:type_name -> mcptt.gms.v1.OffNetwork.IpVersion
+	18, // 20: mcptt.gms.v1.OffNetwork.emergency_cancel_timeout:type_name -> google.protobuf.Duration
+	18, // 21: mcptt.gms.v1.OffNetwork.imminent_peril_cancel_timeout:type_name -> google.protobuf.Duration
+	18, // 22: mcptt.gms.v1.OffNetwork.hang_timer:type_name -> google.protobuf.Duration
+	18, // 23: mcptt.gms.v1.OffNetwork.max_call_duration:type_name -> google.protobuf.Duration
+	13, // 24: mcptt.gms.v1.OffNetwork.pppp:type_name -> mcptt.gms.v1.PacketPriorities
+	15, // 25: mcptt.gms.v1.Temporary.constituents:type_name -> mcptt.gms.v1.Constituent
+	17, // 26: mcptt.gms.v1.Temporary.expire_time:type_name -> google.protobuf.Timestamp
+	4,  // 27: mcptt.gms.v1.Constituent.state:type_name -> mcptt.gms.v1.Constituent.State
+	5,  // 28: mcptt.gms.v1.Emergency.state:type_name -> mcptt.gms.v1.Emergency.State
+	17, // 29: mcptt.gms.v1.Emergency.start_time:type_name -> google.protobuf.Timestamp
+	30, // [30:30] is the sub-list for method output_type
+	30, // [30:30] is the sub-list for method input_type
+	30, // [30:30] is the sub-list for extension type_name
+	30, // [30:30] is the sub-list for extension extendee
+	0,  // [0:30] is the sub-list for field type_name
 }
 
 func init() { file_mcptt_gms_v1_group_proto_init() }
@@ -1692,8 +1881,8 @@ func file_mcptt_gms_v1_group_proto_init() {
 		File: protoimpl.DescBuilder{
 			GoPackagePath: reflect.TypeOf(x{}).PkgPath(),
 			RawDescriptor: unsafe.Slice(unsafe.StringData(file_mcptt_gms_v1_group_proto_rawDesc), len(file_mcptt_gms_v1_group_proto_rawDesc)),
-			NumEnums:      5,
-			NumMessages:   10,
+			NumEnums:      6,
+			NumMessages:   11,
 			NumExtensions: 0,
 			NumServices:   0,
 		},

@@ -1180,6 +1180,97 @@ func (x *ResetStatusResponse) GetResetCount() uint32 {
 	return 0
 }
 
+// The request of ReportEmergency.
+type ReportEmergencyRequest struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// The MCPTT group ID.
+	Id string `protobuf:"bytes,1,opt,name=id,proto3" json:"id,omitempty"`
+	// The condition. NONE ends only what was reported for this group in this system.
+	State Emergency_State `protobuf:"varint,2,opt,name=state,proto3,enum=mcptt.gms.v1.Emergency_State" json:"state,omitempty"`
+	// The MCPTT ID of the user who began it, if known.
+	Initiator string `protobuf:"bytes,3,opt,name=initiator,proto3" json:"initiator,omitempty"`
+	// If set, the etag that the group must still have.
+	Etag string `protobuf:"bytes,4,opt,name=etag,proto3" json:"etag,omitempty"`
+	// Makes a retry safe: the same request with the same ID, from the same caller, is carried out once.
+	RequestId string `protobuf:"bytes,5,opt,name=request_id,json=requestId,proto3" json:"request_id,omitempty"`
+	// Checks the request and changes nothing.
+	ValidateOnly  bool `protobuf:"varint,6,opt,name=validate_only,json=validateOnly,proto3" json:"validate_only,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *ReportEmergencyRequest) Reset() {
+	*x = ReportEmergencyRequest{}
+	mi := &file_mcptt_gms_v1_group_service_proto_msgTypes[15]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *ReportEmergencyRequest) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*ReportEmergencyRequest) ProtoMessage() {}
+
+func (x *ReportEmergencyRequest) ProtoReflect() protoreflect.Message {
+	mi := &file_mcptt_gms_v1_group_service_proto_msgTypes[15]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use ReportEmergencyRequest.ProtoReflect.Descriptor instead.
+func (*ReportEmergencyRequest) Descriptor() ([]byte, []int) {
+	return file_mcptt_gms_v1_group_service_proto_rawDescGZIP(), []int{15}
+}
+
+func (x *ReportEmergencyRequest) GetId() string {
+	if x != nil {
+		return x.Id
+	}
+	return ""
+}
+
+func (x *ReportEmergencyRequest) GetState() Emergency_State {
+	if x != nil {
+		return x.State
+	}
+	return Emergency_STATE_UNSPECIFIED
+}
+
+func (x *ReportEmergencyRequest) GetInitiator() string {
+	if x != nil {
+		return x.Initiator
+	}
+	return ""
+}
+
+func (x *ReportEmergencyRequest) GetEtag() string {
+	if x != nil {
+		return x.Etag
+	}
+	return ""
+}
+
+func (x *ReportEmergencyRequest) GetRequestId() string {
+	if x != nil {
+		return x.RequestId
+	}
+	return ""
+}
+
+func (x *ReportEmergencyRequest) GetValidateOnly() bool {
+	if x != nil {
+		return x.ValidateOnly
+	}
+	return false
+}
+
 // The request of Regroup. Set either groups or users.
 type RegroupRequest struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
@@ -1203,19 +1294,25 @@ type RegroupRequest struct {
 	Ttl *durationpb.Duration `protobuf:"bytes,9,opt,name=ttl,proto3" json:"ttl,omitempty"`
 	// In a user regroup, marks every user as affiliated, except those who are at their limit (N2).
 	AutoAffiliate bool `protobuf:"varint,10,opt,name=auto_affiliate,json=autoAffiliate,proto3" json:"auto_affiliate,omitempty"`
-	// Its off-network settings, as on any group.
+	// Its off-network settings, as on any group. Those that are left out are inherited.
 	OffNetwork *OffNetwork `protobuf:"bytes,11,opt,name=off_network,json=offNetwork,proto3" json:"off_network,omitempty"`
 	// Makes a retry safe: the same request with the same ID, from the same caller, is carried out once.
 	RequestId string `protobuf:"bytes,12,opt,name=request_id,json=requestId,proto3" json:"request_id,omitempty"`
 	// Checks the request and changes nothing.
-	ValidateOnly  bool `protobuf:"varint,13,opt,name=validate_only,json=validateOnly,proto3" json:"validate_only,omitempty"`
-	unknownFields protoimpl.UnknownFields
-	sizeCache     protoimpl.SizeCache
+	ValidateOnly bool `protobuf:"varint,13,opt,name=validate_only,json=validateOnly,proto3" json:"validate_only,omitempty"`
+	// The ID of a group of ours from which to inherit settings, in place of the constituents.
+	Like string `protobuf:"bytes,14,opt,name=like,proto3" json:"like,omitempty"`
+	// Refuses the request if a group would lose security or protection, unless accept_lower_security names it.
+	KeepSecurity bool `protobuf:"varint,15,opt,name=keep_security,json=keepSecurity,proto3" json:"keep_security,omitempty"`
+	// The IDs of the groups that may lose security. Naming one implies keep_security for the others.
+	AcceptLowerSecurity []string `protobuf:"bytes,16,rep,name=accept_lower_security,json=acceptLowerSecurity,proto3" json:"accept_lower_security,omitempty"`
+	unknownFields       protoimpl.UnknownFields
+	sizeCache           protoimpl.SizeCache
 }
 
 func (x *RegroupRequest) Reset() {
 	*x = RegroupRequest{}
-	mi := &file_mcptt_gms_v1_group_service_proto_msgTypes[15]
+	mi := &file_mcptt_gms_v1_group_service_proto_msgTypes[16]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1227,7 +1324,7 @@ func (x *RegroupRequest) String() string {
 func (*RegroupRequest) ProtoMessage() {}
 
 func (x *RegroupRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_mcptt_gms_v1_group_service_proto_msgTypes[15]
+	mi := &file_mcptt_gms_v1_group_service_proto_msgTypes[16]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1240,7 +1337,7 @@ func (x *RegroupRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use RegroupRequest.ProtoReflect.Descriptor instead.
 func (*RegroupRequest) Descriptor() ([]byte, []int) {
-	return file_mcptt_gms_v1_group_service_proto_rawDescGZIP(), []int{15}
+	return file_mcptt_gms_v1_group_service_proto_rawDescGZIP(), []int{16}
 }
 
 func (x *RegroupRequest) GetGroups() []string {
@@ -1334,6 +1431,227 @@ func (x *RegroupRequest) GetValidateOnly() bool {
 	return false
 }
 
+func (x *RegroupRequest) GetLike() string {
+	if x != nil {
+		return x.Like
+	}
+	return ""
+}
+
+func (x *RegroupRequest) GetKeepSecurity() bool {
+	if x != nil {
+		return x.KeepSecurity
+	}
+	return false
+}
+
+func (x *RegroupRequest) GetAcceptLowerSecurity() []string {
+	if x != nil {
+		return x.AcceptLowerSecurity
+	}
+	return nil
+}
+
+// The request of AddConstituents.
+type AddConstituentsRequest struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// The ID of the temporary group.
+	Id string `protobuf:"bytes,1,opt,name=id,proto3" json:"id,omitempty"`
+	// The IDs of the groups to add, ours or shared with us.
+	Groups []string `protobuf:"bytes,2,rep,name=groups,proto3" json:"groups,omitempty"`
+	// Lets a new group turn protection on during a call or an emergency, which cuts off radios without keys.
+	ConfirmProtection bool `protobuf:"varint,3,opt,name=confirm_protection,json=confirmProtection,proto3" json:"confirm_protection,omitempty"`
+	// Refuses the request if a group would lose security or protection, unless accept_lower_security names it.
+	KeepSecurity bool `protobuf:"varint,4,opt,name=keep_security,json=keepSecurity,proto3" json:"keep_security,omitempty"`
+	// The IDs of the groups that may lose security. Naming one implies keep_security for the others.
+	AcceptLowerSecurity []string `protobuf:"bytes,5,rep,name=accept_lower_security,json=acceptLowerSecurity,proto3" json:"accept_lower_security,omitempty"`
+	// If set, the etag that the temporary group must still have.
+	Etag string `protobuf:"bytes,6,opt,name=etag,proto3" json:"etag,omitempty"`
+	// Makes a retry safe: the same request with the same ID, from the same caller, is carried out once.
+	RequestId string `protobuf:"bytes,7,opt,name=request_id,json=requestId,proto3" json:"request_id,omitempty"`
+	// Checks the request and changes nothing.
+	ValidateOnly  bool `protobuf:"varint,8,opt,name=validate_only,json=validateOnly,proto3" json:"validate_only,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *AddConstituentsRequest) Reset() {
+	*x = AddConstituentsRequest{}
+	mi := &file_mcptt_gms_v1_group_service_proto_msgTypes[17]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *AddConstituentsRequest) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*AddConstituentsRequest) ProtoMessage() {}
+
+func (x *AddConstituentsRequest) ProtoReflect() protoreflect.Message {
+	mi := &file_mcptt_gms_v1_group_service_proto_msgTypes[17]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use AddConstituentsRequest.ProtoReflect.Descriptor instead.
+func (*AddConstituentsRequest) Descriptor() ([]byte, []int) {
+	return file_mcptt_gms_v1_group_service_proto_rawDescGZIP(), []int{17}
+}
+
+func (x *AddConstituentsRequest) GetId() string {
+	if x != nil {
+		return x.Id
+	}
+	return ""
+}
+
+func (x *AddConstituentsRequest) GetGroups() []string {
+	if x != nil {
+		return x.Groups
+	}
+	return nil
+}
+
+func (x *AddConstituentsRequest) GetConfirmProtection() bool {
+	if x != nil {
+		return x.ConfirmProtection
+	}
+	return false
+}
+
+func (x *AddConstituentsRequest) GetKeepSecurity() bool {
+	if x != nil {
+		return x.KeepSecurity
+	}
+	return false
+}
+
+func (x *AddConstituentsRequest) GetAcceptLowerSecurity() []string {
+	if x != nil {
+		return x.AcceptLowerSecurity
+	}
+	return nil
+}
+
+func (x *AddConstituentsRequest) GetEtag() string {
+	if x != nil {
+		return x.Etag
+	}
+	return ""
+}
+
+func (x *AddConstituentsRequest) GetRequestId() string {
+	if x != nil {
+		return x.RequestId
+	}
+	return ""
+}
+
+func (x *AddConstituentsRequest) GetValidateOnly() bool {
+	if x != nil {
+		return x.ValidateOnly
+	}
+	return false
+}
+
+// The request of ExtendGroup. Set either ttl or unlimited.
+type ExtendGroupRequest struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// The ID of the temporary group.
+	Id string `protobuf:"bytes,1,opt,name=id,proto3" json:"id,omitempty"`
+	// The time that it has left, from now: one second to one year.
+	Ttl *durationpb.Duration `protobuf:"bytes,2,opt,name=ttl,proto3" json:"ttl,omitempty"`
+	// Removes its time limit.
+	Unlimited bool `protobuf:"varint,3,opt,name=unlimited,proto3" json:"unlimited,omitempty"`
+	// If set, the etag that the group must still have.
+	Etag string `protobuf:"bytes,4,opt,name=etag,proto3" json:"etag,omitempty"`
+	// Makes a retry safe: the same request with the same ID, from the same caller, is carried out once.
+	RequestId string `protobuf:"bytes,5,opt,name=request_id,json=requestId,proto3" json:"request_id,omitempty"`
+	// Checks the request and changes nothing.
+	ValidateOnly  bool `protobuf:"varint,6,opt,name=validate_only,json=validateOnly,proto3" json:"validate_only,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *ExtendGroupRequest) Reset() {
+	*x = ExtendGroupRequest{}
+	mi := &file_mcptt_gms_v1_group_service_proto_msgTypes[18]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *ExtendGroupRequest) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*ExtendGroupRequest) ProtoMessage() {}
+
+func (x *ExtendGroupRequest) ProtoReflect() protoreflect.Message {
+	mi := &file_mcptt_gms_v1_group_service_proto_msgTypes[18]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use ExtendGroupRequest.ProtoReflect.Descriptor instead.
+func (*ExtendGroupRequest) Descriptor() ([]byte, []int) {
+	return file_mcptt_gms_v1_group_service_proto_rawDescGZIP(), []int{18}
+}
+
+func (x *ExtendGroupRequest) GetId() string {
+	if x != nil {
+		return x.Id
+	}
+	return ""
+}
+
+func (x *ExtendGroupRequest) GetTtl() *durationpb.Duration {
+	if x != nil {
+		return x.Ttl
+	}
+	return nil
+}
+
+func (x *ExtendGroupRequest) GetUnlimited() bool {
+	if x != nil {
+		return x.Unlimited
+	}
+	return false
+}
+
+func (x *ExtendGroupRequest) GetEtag() string {
+	if x != nil {
+		return x.Etag
+	}
+	return ""
+}
+
+func (x *ExtendGroupRequest) GetRequestId() string {
+	if x != nil {
+		return x.RequestId
+	}
+	return ""
+}
+
+func (x *ExtendGroupRequest) GetValidateOnly() bool {
+	if x != nil {
+		return x.ValidateOnly
+	}
+	return false
+}
+
 // The request of WithdrawGroup.
 type WithdrawGroupRequest struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
@@ -1353,7 +1671,7 @@ type WithdrawGroupRequest struct {
 
 func (x *WithdrawGroupRequest) Reset() {
 	*x = WithdrawGroupRequest{}
-	mi := &file_mcptt_gms_v1_group_service_proto_msgTypes[16]
+	mi := &file_mcptt_gms_v1_group_service_proto_msgTypes[19]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1365,7 +1683,7 @@ func (x *WithdrawGroupRequest) String() string {
 func (*WithdrawGroupRequest) ProtoMessage() {}
 
 func (x *WithdrawGroupRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_mcptt_gms_v1_group_service_proto_msgTypes[16]
+	mi := &file_mcptt_gms_v1_group_service_proto_msgTypes[19]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1378,7 +1696,7 @@ func (x *WithdrawGroupRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use WithdrawGroupRequest.ProtoReflect.Descriptor instead.
 func (*WithdrawGroupRequest) Descriptor() ([]byte, []int) {
-	return file_mcptt_gms_v1_group_service_proto_rawDescGZIP(), []int{16}
+	return file_mcptt_gms_v1_group_service_proto_rawDescGZIP(), []int{19}
 }
 
 func (x *WithdrawGroupRequest) GetId() string {
@@ -1429,7 +1747,7 @@ type WithdrawGroupResponse struct {
 
 func (x *WithdrawGroupResponse) Reset() {
 	*x = WithdrawGroupResponse{}
-	mi := &file_mcptt_gms_v1_group_service_proto_msgTypes[17]
+	mi := &file_mcptt_gms_v1_group_service_proto_msgTypes[20]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1441,7 +1759,7 @@ func (x *WithdrawGroupResponse) String() string {
 func (*WithdrawGroupResponse) ProtoMessage() {}
 
 func (x *WithdrawGroupResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_mcptt_gms_v1_group_service_proto_msgTypes[17]
+	mi := &file_mcptt_gms_v1_group_service_proto_msgTypes[20]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1454,7 +1772,7 @@ func (x *WithdrawGroupResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use WithdrawGroupResponse.ProtoReflect.Descriptor instead.
 func (*WithdrawGroupResponse) Descriptor() ([]byte, []int) {
-	return file_mcptt_gms_v1_group_service_proto_rawDescGZIP(), []int{17}
+	return file_mcptt_gms_v1_group_service_proto_rawDescGZIP(), []int{20}
 }
 
 func (x *WithdrawGroupResponse) GetTemporaryGroup() *Group {
@@ -1570,7 +1888,15 @@ const file_mcptt_gms_v1_group_service_proto_rawDesc = "" +
 	"\rvalidate_only\x18\x03 \x01(\bR\fvalidateOnly\"6\n" +
 	"\x13ResetStatusResponse\x12\x1f\n" +
 	"\vreset_count\x18\x01 \x01(\rR\n" +
-	"resetCount\"\xc0\x04\n" +
+	"resetCount\"\xdf\x01\n" +
+	"\x16ReportEmergencyRequest\x12\x14\n" +
+	"\x02id\x18\x01 \x01(\tB\x04\xe2A\x01\x02R\x02id\x129\n" +
+	"\x05state\x18\x02 \x01(\x0e2\x1d.mcptt.gms.v1.Emergency.StateB\x04\xe2A\x01\x02R\x05state\x12\x1c\n" +
+	"\tinitiator\x18\x03 \x01(\tR\tinitiator\x12\x12\n" +
+	"\x04etag\x18\x04 \x01(\tR\x04etag\x12\x1d\n" +
+	"\n" +
+	"request_id\x18\x05 \x01(\tR\trequestId\x12#\n" +
+	"\rvalidate_only\x18\x06 \x01(\bR\fvalidateOnly\"\xad\x05\n" +
 	"\x0eRegroupRequest\x12\x16\n" +
 	"\x06groups\x18\x01 \x03(\tR\x06groups\x12\x14\n" +
 	"\x05users\x18\x02 \x03(\tR\x05users\x12\x0e\n" +
@@ -1587,11 +1913,32 @@ const file_mcptt_gms_v1_group_service_proto_rawDesc = "" +
 	"offNetwork\x12\x1d\n" +
 	"\n" +
 	"request_id\x18\f \x01(\tR\trequestId\x12#\n" +
-	"\rvalidate_only\x18\r \x01(\bR\fvalidateOnlyB\v\n" +
+	"\rvalidate_only\x18\r \x01(\bR\fvalidateOnly\x12\x12\n" +
+	"\x04like\x18\x0e \x01(\tR\x04like\x12#\n" +
+	"\rkeep_security\x18\x0f \x01(\bR\fkeepSecurity\x122\n" +
+	"\x15accept_lower_security\x18\x10 \x03(\tR\x13acceptLowerSecurityB\v\n" +
 	"\t_priorityB\x11\n" +
 	"\x0f_security_levelB\x10\n" +
 	"\x0e_protect_mediaB\x18\n" +
-	"\x16_protect_floor_control\"\xa6\x01\n" +
+	"\x16_protect_floor_control\"\xac\x02\n" +
+	"\x16AddConstituentsRequest\x12\x14\n" +
+	"\x02id\x18\x01 \x01(\tB\x04\xe2A\x01\x02R\x02id\x12\x1c\n" +
+	"\x06groups\x18\x02 \x03(\tB\x04\xe2A\x01\x02R\x06groups\x12-\n" +
+	"\x12confirm_protection\x18\x03 \x01(\bR\x11confirmProtection\x12#\n" +
+	"\rkeep_security\x18\x04 \x01(\bR\fkeepSecurity\x122\n" +
+	"\x15accept_lower_security\x18\x05 \x03(\tR\x13acceptLowerSecurity\x12\x12\n" +
+	"\x04etag\x18\x06 \x01(\tR\x04etag\x12\x1d\n" +
+	"\n" +
+	"request_id\x18\a \x01(\tR\trequestId\x12#\n" +
+	"\rvalidate_only\x18\b \x01(\bR\fvalidateOnly\"\xcd\x01\n" +
+	"\x12ExtendGroupRequest\x12\x14\n" +
+	"\x02id\x18\x01 \x01(\tB\x04\xe2A\x01\x02R\x02id\x12+\n" +
+	"\x03ttl\x18\x02 \x01(\v2\x19.google.protobuf.DurationR\x03ttl\x12\x1c\n" +
+	"\tunlimited\x18\x03 \x01(\bR\tunlimited\x12\x12\n" +
+	"\x04etag\x18\x04 \x01(\tR\x04etag\x12\x1d\n" +
+	"\n" +
+	"request_id\x18\x05 \x01(\tR\trequestId\x12#\n" +
+	"\rvalidate_only\x18\x06 \x01(\bR\fvalidateOnly\"\xa6\x01\n" +
 	"\x14WithdrawGroupRequest\x12\x14\n" +
 	"\x02id\x18\x01 \x01(\tB\x04\xe2A\x01\x02R\x02id\x12 \n" +
 	"\vconstituent\x18\x02 \x01(\tR\vconstituent\x12\x12\n" +
@@ -1601,7 +1948,7 @@ const file_mcptt_gms_v1_group_service_proto_rawDesc = "" +
 	"\rvalidate_only\x18\x05 \x01(\bR\fvalidateOnly\"r\n" +
 	"\x15WithdrawGroupResponse\x12<\n" +
 	"\x0ftemporary_group\x18\x01 \x01(\v2\x13.mcptt.gms.v1.GroupR\x0etemporaryGroup\x12\x1b\n" +
-	"\ttorn_down\x18\x02 \x01(\bR\btornDown2\x90\f\n" +
+	"\ttorn_down\x18\x02 \x01(\bR\btornDown2\xf2\x0e\n" +
 	"\fGroupService\x12_\n" +
 	"\vCreateGroup\x12 .mcptt.gms.v1.CreateGroupRequest\x1a\x13.mcptt.gms.v1.Group\"\x19\x82\xd3\xe4\x93\x02\x13:\x05group\"\n" +
 	"/v1/groups\x12W\n" +
@@ -1618,8 +1965,11 @@ const file_mcptt_gms_v1_group_service_proto_rawDesc = "" +
 	"\rRemoveMembers\x12\".mcptt.gms.v1.RemoveMembersRequest\x1a\x13.mcptt.gms.v1.Group\")\x82\xd3\xe4\x93\x02#:\x01*\"\x1e/v1/groups/{id}/members:remove\x12\x85\x01\n" +
 	"\x12ReportAffiliations\x12'.mcptt.gms.v1.ReportAffiliationsRequest\x1a\x16.google.protobuf.Empty\".\x82\xd3\xe4\x93\x02(:\x01*\"#/v1/groups/{id}/affiliations:report\x12|\n" +
 	"\x0fReportCallState\x12$.mcptt.gms.v1.ReportCallStateRequest\x1a\x16.google.protobuf.Empty\"+\x82\xd3\xe4\x93\x02%:\x01*\" /v1/groups/{id}/callState:report\x12u\n" +
-	"\vResetStatus\x12 .mcptt.gms.v1.ResetStatusRequest\x1a!.mcptt.gms.v1.ResetStatusResponse\"!\x82\xd3\xe4\x93\x02\x1b:\x01*\"\x16/v1/groups:resetStatus\x12[\n" +
-	"\aRegroup\x12\x1c.mcptt.gms.v1.RegroupRequest\x1a\x13.mcptt.gms.v1.Group\"\x1d\x82\xd3\xe4\x93\x02\x17:\x01*\"\x12/v1/groups:regroup\x12}\n" +
+	"\vResetStatus\x12 .mcptt.gms.v1.ResetStatusRequest\x1a!.mcptt.gms.v1.ResetStatusResponse\"!\x82\xd3\xe4\x93\x02\x1b:\x01*\"\x16/v1/groups:resetStatus\x12|\n" +
+	"\x0fReportEmergency\x12$.mcptt.gms.v1.ReportEmergencyRequest\x1a\x16.google.protobuf.Empty\"+\x82\xd3\xe4\x93\x02%:\x01*\" /v1/groups/{id}/emergency:report\x12[\n" +
+	"\aRegroup\x12\x1c.mcptt.gms.v1.RegroupRequest\x1a\x13.mcptt.gms.v1.Group\"\x1d\x82\xd3\xe4\x93\x02\x17:\x01*\"\x12/v1/groups:regroup\x12y\n" +
+	"\x0fAddConstituents\x12$.mcptt.gms.v1.AddConstituentsRequest\x1a\x13.mcptt.gms.v1.Group\"+\x82\xd3\xe4\x93\x02%:\x01*\" /v1/groups/{id}/constituents:add\x12g\n" +
+	"\vExtendGroup\x12 .mcptt.gms.v1.ExtendGroupRequest\x1a\x13.mcptt.gms.v1.Group\"!\x82\xd3\xe4\x93\x02\x1b:\x01*\"\x16/v1/groups/{id}:extend\x12}\n" +
 	"\rWithdrawGroup\x12\".mcptt.gms.v1.WithdrawGroupRequest\x1a#.mcptt.gms.v1.WithdrawGroupResponse\"#\x82\xd3\xe4\x93\x02\x1d:\x01*\"\x18/v1/groups/{id}:withdrawB$Z\"mcptt.example/gms/api/gms/v1;gmsv1b\x06proto3"
 
 var (
@@ -1635,7 +1985,7 @@ func file_mcptt_gms_v1_group_service_proto_rawDescGZIP() []byte {
 }
 
 var file_mcptt_gms_v1_group_service_proto_enumTypes = make([]protoimpl.EnumInfo, 1)
-var file_mcptt_gms_v1_group_service_proto_msgTypes = make([]protoimpl.MessageInfo, 18)
+var file_mcptt_gms_v1_group_service_proto_msgTypes = make([]protoimpl.MessageInfo, 21)
 var file_mcptt_gms_v1_group_service_proto_goTypes = []any{
 	(ListGroupsRequest_Kind)(0),       // 0: mcptt.gms.v1.ListGroupsRequest.Kind
 	(*CreateGroupRequest)(nil),        // 1: mcptt.gms.v1.CreateGroupRequest
@@ -1653,63 +2003,75 @@ var file_mcptt_gms_v1_group_service_proto_goTypes = []any{
 	(*ReportCallStateRequest)(nil),    // 13: mcptt.gms.v1.ReportCallStateRequest
 	(*ResetStatusRequest)(nil),        // 14: mcptt.gms.v1.ResetStatusRequest
 	(*ResetStatusResponse)(nil),       // 15: mcptt.gms.v1.ResetStatusResponse
-	(*RegroupRequest)(nil),            // 16: mcptt.gms.v1.RegroupRequest
-	(*WithdrawGroupRequest)(nil),      // 17: mcptt.gms.v1.WithdrawGroupRequest
-	(*WithdrawGroupResponse)(nil),     // 18: mcptt.gms.v1.WithdrawGroupResponse
-	(*Group)(nil),                     // 19: mcptt.gms.v1.Group
-	(*timestamppb.Timestamp)(nil),     // 20: google.protobuf.Timestamp
-	(*fieldmaskpb.FieldMask)(nil),     // 21: google.protobuf.FieldMask
-	(*Member)(nil),                    // 22: mcptt.gms.v1.Member
-	(*durationpb.Duration)(nil),       // 23: google.protobuf.Duration
-	(*OffNetwork)(nil),                // 24: mcptt.gms.v1.OffNetwork
-	(*emptypb.Empty)(nil),             // 25: google.protobuf.Empty
+	(*ReportEmergencyRequest)(nil),    // 16: mcptt.gms.v1.ReportEmergencyRequest
+	(*RegroupRequest)(nil),            // 17: mcptt.gms.v1.RegroupRequest
+	(*AddConstituentsRequest)(nil),    // 18: mcptt.gms.v1.AddConstituentsRequest
+	(*ExtendGroupRequest)(nil),        // 19: mcptt.gms.v1.ExtendGroupRequest
+	(*WithdrawGroupRequest)(nil),      // 20: mcptt.gms.v1.WithdrawGroupRequest
+	(*WithdrawGroupResponse)(nil),     // 21: mcptt.gms.v1.WithdrawGroupResponse
+	(*Group)(nil),                     // 22: mcptt.gms.v1.Group
+	(*timestamppb.Timestamp)(nil),     // 23: google.protobuf.Timestamp
+	(*fieldmaskpb.FieldMask)(nil),     // 24: google.protobuf.FieldMask
+	(*Member)(nil),                    // 25: mcptt.gms.v1.Member
+	(Emergency_State)(0),              // 26: mcptt.gms.v1.Emergency.State
+	(*durationpb.Duration)(nil),       // 27: google.protobuf.Duration
+	(*OffNetwork)(nil),                // 28: mcptt.gms.v1.OffNetwork
+	(*emptypb.Empty)(nil),             // 29: google.protobuf.Empty
 }
 var file_mcptt_gms_v1_group_service_proto_depIdxs = []int32{
-	19, // 0: mcptt.gms.v1.CreateGroupRequest.group:type_name -> mcptt.gms.v1.Group
-	20, // 1: mcptt.gms.v1.GetGroupRequest.at:type_name -> google.protobuf.Timestamp
+	22, // 0: mcptt.gms.v1.CreateGroupRequest.group:type_name -> mcptt.gms.v1.Group
+	23, // 1: mcptt.gms.v1.GetGroupRequest.at:type_name -> google.protobuf.Timestamp
 	0,  // 2: mcptt.gms.v1.ListGroupsRequest.kind:type_name -> mcptt.gms.v1.ListGroupsRequest.Kind
-	19, // 3: mcptt.gms.v1.ListGroupsResponse.groups:type_name -> mcptt.gms.v1.Group
-	19, // 4: mcptt.gms.v1.UpdateGroupRequest.group:type_name -> mcptt.gms.v1.Group
-	21, // 5: mcptt.gms.v1.UpdateGroupRequest.update_mask:type_name -> google.protobuf.FieldMask
-	20, // 6: mcptt.gms.v1.RestoreGroupRequest.at:type_name -> google.protobuf.Timestamp
-	22, // 7: mcptt.gms.v1.ListMembersResponse.members:type_name -> mcptt.gms.v1.Member
-	22, // 8: mcptt.gms.v1.AddMembersRequest.members:type_name -> mcptt.gms.v1.Member
-	23, // 9: mcptt.gms.v1.RegroupRequest.ttl:type_name -> google.protobuf.Duration
-	24, // 10: mcptt.gms.v1.RegroupRequest.off_network:type_name -> mcptt.gms.v1.OffNetwork
-	19, // 11: mcptt.gms.v1.WithdrawGroupResponse.temporary_group:type_name -> mcptt.gms.v1.Group
-	1,  // 12: mcptt.gms.v1.GroupService.CreateGroup:input_type -> mcptt.gms.v1.CreateGroupRequest
-	2,  // 13: mcptt.gms.v1.GroupService.GetGroup:input_type -> mcptt.gms.v1.GetGroupRequest
-	3,  // 14: mcptt.gms.v1.GroupService.ListGroups:input_type -> mcptt.gms.v1.ListGroupsRequest
-	5,  // 15: mcptt.gms.v1.GroupService.UpdateGroup:input_type -> mcptt.gms.v1.UpdateGroupRequest
-	6,  // 16: mcptt.gms.v1.GroupService.DeleteGroup:input_type -> mcptt.gms.v1.DeleteGroupRequest
-	7,  // 17: mcptt.gms.v1.GroupService.RestoreGroup:input_type -> mcptt.gms.v1.RestoreGroupRequest
-	8,  // 18: mcptt.gms.v1.GroupService.ListMembers:input_type -> mcptt.gms.v1.ListMembersRequest
-	10, // 19: mcptt.gms.v1.GroupService.AddMembers:input_type -> mcptt.gms.v1.AddMembersRequest
-	11, // 20: mcptt.gms.v1.GroupService.RemoveMembers:input_type -> mcptt.gms.v1.RemoveMembersRequest
-	12, // 21: mcptt.gms.v1.GroupService.ReportAffiliations:input_type -> mcptt.gms.v1.ReportAffiliationsRequest
-	13, // 22: mcptt.gms.v1.GroupService.ReportCallState:input_type -> mcptt.gms.v1.ReportCallStateRequest
-	14, // 23: mcptt.gms.v1.GroupService.ResetStatus:input_type -> mcptt.gms.v1.ResetStatusRequest
-	16, // 24: mcptt.gms.v1.GroupService.Regroup:input_type -> mcptt.gms.v1.RegroupRequest
-	17, // 25: mcptt.gms.v1.GroupService.WithdrawGroup:input_type -> mcptt.gms.v1.WithdrawGroupRequest
-	19, // 26: mcptt.gms.v1.GroupService.CreateGroup:output_type -> mcptt.gms.v1.Group
-	19, // 27: mcptt.gms.v1.GroupService.GetGroup:output_type -> mcptt.gms.v1.Group
-	4,  // 28: mcptt.gms.v1.GroupService.ListGroups:output_type -> mcptt.gms.v1.ListGroupsResponse
-	19, // 29: mcptt.gms.v1.GroupService.UpdateGroup:output_type -> mcptt.gms.v1.Group
-	25, // 30: mcptt.gms.v1.GroupService.DeleteGroup:output_type -> google.protobuf.Empty
-	19, // 31: mcptt.gms.v1.GroupService.RestoreGroup:output_type -> mcptt.gms.v1.Group
-	9,  // 32: mcptt.gms.v1.GroupService.ListMembers:output_type -> mcptt.gms.v1.ListMembersResponse
-	19, // 33: mcptt.gms.v1.GroupService.AddMembers:output_type -> mcptt.gms.v1.Group
-	19, // 34: mcptt.gms.v1.GroupService.RemoveMembers:output_type -> mcptt.gms.v1.Group
-	25, // 35: mcptt.gms.v1.GroupService.ReportAffiliations:output_type -> google.protobuf.Empty
-	25, // 36: mcptt.gms.v1.GroupService.ReportCallState:output_type -> google.protobuf.Empty
-	15, // 37: mcptt.gms.v1.GroupService.ResetStatus:output_type -> mcptt.gms.v1.ResetStatusResponse
-	19, // 38: mcptt.gms.v1.GroupService.Regroup:output_type -> mcptt.gms.v1.Group
-	18, // 39: mcptt.gms.v1.GroupService.WithdrawGroup:output_type -> mcptt.gms.v1.WithdrawGroupResponse
-	26, // [26:40] is the sub-list for method output_type
-	12, // [12:26] is the sub-list for method input_type
-	12, // [12:12] is the sub-list for extension type_name
-	12, // [12:12] is the sub-list for extension extendee
-	0,  // [0:12] is the sub-list for field type_name
+	22, // 3: mcptt.gms.v1.ListGroupsResponse.groups:type_name -> mcptt.gms.v1.Group
+	22, // 4: mcptt.gms.v1.UpdateGroupRequest.group:type_name -> mcptt.gms.v1.Group
+	24, // 5: mcptt.gms.v1.UpdateGroupRequest.update_mask:type_name -> google.protobuf.FieldMask
+	23, // 6: mcptt.gms.v1.RestoreGroupRequest.at:type_name -> google.protobuf.Timestamp
+	25, // 7: mcptt.gms.v1.ListMembersResponse.members:type_name -> mcptt.gms.v1.Member
+	25, // 8: mcptt.gms.v1.AddMembersRequest.members:type_name -> mcptt.gms.v1.Member
+	26, // 9: mcptt.gms.v1.ReportEmergencyRequest.state:type_name -> mcptt.gms.v1.Emergency.State
+	27, // 10: mcptt.gms.v1.RegroupRequest.ttl:type_name -> google.protobuf.Duration
+	28, // 11: mcptt.gms.v1.RegroupRequest.off_network:type_name -> mcptt.gms.v1.OffNetwork
+	27, // 12: mcptt.gms.v1.ExtendGroupRequest.ttl:type_name -> google.protobuf.Duration
+	22, // 13: mcptt.gms.v1.WithdrawGroupResponse.temporary_group:type_name -> mcptt.gms.v1.Group
+	1,  // 14: mcptt.gms.v1.GroupService.CreateGroup:input_type -> mcptt.gms.v1.CreateGroupRequest
+	2,  // 15: mcptt.gms.v1.GroupService.GetGroup:input_type -> mcptt.gms.v1.GetGroupRequest
+	3,  // 16: mcptt.gms.v1.GroupService.ListGroups:input_type -> mcptt.gms.v1.ListGroupsRequest
+	5,  // 17: mcptt.gms.v1.GroupService.UpdateGroup:input_type -> mcptt.gms.v1.UpdateGroupRequest
+	6,  // 18: mcptt.gms.v1.GroupService.DeleteGroup:input_type -> mcptt.gms.v1.DeleteGroupRequest
+	7,  // 19: mcptt.gms.v1.GroupService.RestoreGroup:input_type -> mcptt.gms.v1.RestoreGroupRequest
+	8,  // 20: mcptt.gms.v1.GroupService.ListMembers:input_type -> mcptt.gms.v1.ListMembersRequest
+	10, // 21: mcptt.gms.v1.GroupService.AddMembers:input_type -> mcptt.gms.v1.AddMembersRequest
+	11, // 22: mcptt.gms.v1.GroupService.RemoveMembers:input_type -> mcptt.gms.v1.RemoveMembersRequest
+	12, // 23: mcptt.gms.v1.GroupService.ReportAffiliations:input_type -> mcptt.gms.v1.ReportAffiliationsRequest
+	13, // 24: mcptt.gms.v1.GroupService.ReportCallState:input_type -> mcptt.gms.v1.ReportCallStateRequest
+	14, // 25: mcptt.gms.v1.GroupService.ResetStatus:input_type -> mcptt.gms.v1.ResetStatusRequest
+	16, // 26: mcptt.gms.v1.GroupService.ReportEmergency:input_type -> mcptt.gms.v1.ReportEmergencyRequest
+	17, // 27: mcptt.gms.v1.GroupService.Regroup:input_type -> mcptt.gms.v1.RegroupRequest
+	18, // 28: mcptt.gms.v1.GroupService.AddConstituents:input_type -> mcptt.gms.v1.AddConstituentsRequest
+	19, // 29: mcptt.gms.v1.GroupService.ExtendGroup:input_type -> mcptt.gms.v1.ExtendGroupRequest
+	20, // 30: mcptt.gms.v1.GroupService.WithdrawGroup:input_type -> mcptt.gms.v1.WithdrawGroupRequest
+	22, // 31: mcptt.gms.v1.GroupService.CreateGroup:output_type -> mcptt.gms.v1.Group
+	22, // 32: mcptt.gms.v1.GroupService.GetGroup:output_type -> mcptt.gms.v1.Group
+	4,  // 33: mcptt.gms.v1.GroupService.ListGroups:output_type -> mcptt.gms.v1.ListGroupsResponse
+	22, // 34: mcptt.gms.v1.GroupService.UpdateGroup:output_type -> mcptt.gms.v1.Group
+	29, // 35: mcptt.gms.v1.GroupService.DeleteGroup:output_type -> google.protobuf.Empty
+	22, // 36: mcptt.gms.v1.GroupService.RestoreGroup:output_type -> mcptt.gms.v1.Group
+	9,  // 37: mcptt.gms.v1.GroupService.ListMembers:output_type -> mcptt.gms.v1.ListMembersResponse
+	22, // 38: mcptt.gms.v1.GroupService.AddMembers:output_type -> mcptt.gms.v1.Group
+	22, // 39: mcptt.gms.v1.GroupService.RemoveMembers:output_type -> mcptt.gms.v1.Group
+	29, // 40: mcptt.gms.v1.GroupService.ReportAffiliations:output_type -> google.protobuf.Empty
+	29, // 41: mcptt.gms.v1.GroupService.ReportCallState:output_type -> google.protobuf.Empty
+	15, // 42: mcptt.gms.v1.GroupService.ResetStatus:output_type -> mcptt.gms.v1.ResetStatusResponse
+	29, // 43: mcptt.gms.v1.GroupService.ReportEmergency:output_type -> google.protobuf.Empty
+	22, // 44: mcptt.gms.v1.GroupService.Regroup:output_type -> mcptt.gms.v1.Group
+	22, // 45: mcptt.gms.v1.GroupService.AddConstituents:output_type -> mcptt.gms.v1.Group
+	22, // 46: mcptt.gms.v1.GroupService.ExtendGroup:output_type -> mcptt.gms.v1.Group
+	21, // 47: mcptt.gms.v1.GroupService.WithdrawGroup:output_type -> mcptt.gms.v1.WithdrawGroupResponse
+	31, // [31:48] is the sub-list for method output_type
+	14, // [14:31] is the sub-list for method input_type
+	14, // [14:14] is the sub-list for extension type_name
+	14, // [14:14] is the sub-list for extension extendee
+	0,  // [0:14] is the sub-list for field type_name
 }
 
 func init() { file_mcptt_gms_v1_group_service_proto_init() }
@@ -1718,14 +2080,14 @@ func file_mcptt_gms_v1_group_service_proto_init() {
 		return
 	}
 	file_mcptt_gms_v1_group_proto_init()
-	file_mcptt_gms_v1_group_service_proto_msgTypes[15].OneofWrappers = []any{}
+	file_mcptt_gms_v1_group_service_proto_msgTypes[16].OneofWrappers = []any{}
 	type x struct{}
 	out := protoimpl.TypeBuilder{
 		File: protoimpl.DescBuilder{
 			GoPackagePath: reflect.TypeOf(x{}).PkgPath(),
 			RawDescriptor: unsafe.Slice(unsafe.StringData(file_mcptt_gms_v1_group_service_proto_rawDesc), len(file_mcptt_gms_v1_group_service_proto_rawDesc)),
 			NumEnums:      1,
-			NumMessages:   18,
+			NumMessages:   21,
 			NumExtensions: 0,
 			NumServices:   1,
 		},

@@ -32,7 +32,10 @@ const (
 	GroupService_ReportAffiliations_FullMethodName = "/mcptt.gms.v1.GroupService/ReportAffiliations"
 	GroupService_ReportCallState_FullMethodName    = "/mcptt.gms.v1.GroupService/ReportCallState"
 	GroupService_ResetStatus_FullMethodName        = "/mcptt.gms.v1.GroupService/ResetStatus"
+	GroupService_ReportEmergency_FullMethodName    = "/mcptt.gms.v1.GroupService/ReportEmergency"
 	GroupService_Regroup_FullMethodName            = "/mcptt.gms.v1.GroupService/Regroup"
+	GroupService_AddConstituents_FullMethodName    = "/mcptt.gms.v1.GroupService/AddConstituents"
+	GroupService_ExtendGroup_FullMethodName        = "/mcptt.gms.v1.GroupService/ExtendGroup"
 	GroupService_WithdrawGroup_FullMethodName      = "/mcptt.gms.v1.GroupService/WithdrawGroup"
 )
 
@@ -48,7 +51,8 @@ type GroupServiceClient interface {
 	GetGroup(ctx context.Context, in *GetGroupRequest, opts ...grpc.CallOption) (*Group, error)
 	// Lists groups in ID order. A user gets only their own.
 	ListGroups(ctx context.Context, in *ListGroupsRequest, opts ...grpc.CallOption) (*ListGroupsResponse, error)
-	// Changes the fields that a mask names.
+	// Changes the fields that a mask names. A dispatcher can change the name, priority and call settings
+	// of a temporary group that this system formed.
 	UpdateGroup(ctx context.Context, in *UpdateGroupRequest, opts ...grpc.CallOption) (*Group, error)
 	// Deletes a group, or tears a temporary group down, and releases its identifiers.
 	// On a temporary group that a partner formed, it withdraws all of our groups.
@@ -58,9 +62,9 @@ type GroupServiceClient interface {
 	RestoreGroup(ctx context.Context, in *RestoreGroupRequest, opts ...grpc.CallOption) (*Group, error)
 	// Lists a group's members in ID order, with their affiliation status.
 	ListMembers(ctx context.Context, in *ListMembersRequest, opts ...grpc.CallOption) (*ListMembersResponse, error)
-	// Adds members. An entry for someone who is already a member replaces theirs.
+	// Adds members. An entry for someone who is already a member replaces theirs. In a group regroup they are guests.
 	AddMembers(ctx context.Context, in *AddMembersRequest, opts ...grpc.CallOption) (*Group, error)
-	// Removes members. Naming someone who is not a member is an error.
+	// Removes members. Naming someone who is not a member is an error. In a group regroup, only guests.
 	RemoveMembers(ctx context.Context, in *RemoveMembersRequest, opts ...grpc.CallOption) (*Group, error)
 	// Records who has affiliated and who has left. On a group regroup it applies to the users' constituents.
 	// An affiliation beyond the limit in a user's profile (N2) is refused.
@@ -70,9 +74,16 @@ type GroupServiceClient interface {
 	// Clears the affiliations and the call state of all groups, or of those named, as a restarted MCPTT server needs to.
 	// It is not atomic: after an error, call it again.
 	ResetStatus(ctx context.Context, in *ResetStatusRequest, opts ...grpc.CallOption) (*ResetStatusResponse, error)
+	// Records that an emergency or an imminent peril has begun or ended in a group.
+	ReportEmergency(ctx context.Context, in *ReportEmergencyRequest, opts ...grpc.CallOption) (*emptypb.Empty, error)
 	// Forms a temporary group from groups, ours and partners', or from users.
 	// A user whose profile allows it can regroup their own groups.
 	Regroup(ctx context.Context, in *RegroupRequest, opts ...grpc.CallOption) (*Group, error)
+	// Adds groups to a temporary group, all or none. Its ID and its ProSe identifiers stay as they are.
+	// In a partner's temporary group, only groups of ours that are shared with that partner can be added.
+	AddConstituents(ctx context.Context, in *AddConstituentsRequest, opts ...grpc.CallOption) (*Group, error)
+	// Gives a temporary group that this system formed a new time limit, or none.
+	ExtendGroup(ctx context.Context, in *ExtendGroupRequest, opts ...grpc.CallOption) (*Group, error)
 	// Takes a constituent out of its temporary group, which is torn down if fewer than two are left.
 	WithdrawGroup(ctx context.Context, in *WithdrawGroupRequest, opts ...grpc.CallOption) (*WithdrawGroupResponse, error)
 }
@@ -205,10 +216,40 @@ func (c *groupServiceClient) ResetStatus(ctx context.Context, in *ResetStatusReq
 	return out, nil
 }
 
+func (c *groupServiceClient) ReportEmergency(ctx context.Context, in *ReportEmergencyRequest, opts ...grpc.CallOption) (*emptypb.Empty, error) {
+	cOpts := append([]grpc.CallOption{grpc.StaticMethod()}, opts...)
+	out := new(emptypb.Empty)
+	err := c.cc.Invoke(ctx, GroupService_ReportEmergency_FullMethodName, in, out, cOpts...)
+	if err != nil {
+		return nil, err
+	}
+	return out, nil
+}
+
 func (c *groupServiceClient) Regroup(ctx context.Context, in *RegroupRequest, opts ...grpc.CallOption) (*Group, error) {
 	cOpts := append([]grpc.CallOption{grpc.StaticMethod()}, opts...)
 	out := new(Group)
 	err := c.cc.Invoke(ctx, GroupService_Regroup_FullMethodName, in, out, cOpts...)
+	if err != nil {
+		return nil, err
+	}
+	return out, nil
+}
+
+func (c *groupServiceClient) AddConstituents(ctx context.Context, in *AddConstituentsRequest, opts ...grpc.CallOption) (*Group, error) {
+	cOpts := append([]grpc.CallOption{grpc.StaticMethod()}, opts...)
+	out := new(Group)
+	err := c.cc.Invoke(ctx, GroupService_AddConstituents_FullMethodName, in, out, cOpts...)
+	if err != nil {
+		return nil, err
+	}
+	return out, nil
+}
+
+func (c *groupServiceClient) ExtendGroup(ctx context.Context, in *ExtendGroupRequest, opts ...grpc.CallOption) (*Group, error) {
+	cOpts := append([]grpc.CallOption{grpc.StaticMethod()}, opts...)
+	out := new(Group)
+	err := c.cc.Invoke(ctx, GroupService_ExtendGroup_FullMethodName, in, out, cOpts...)
 	if err != nil {
 		return nil, err
 	}
@@ -237,7 +278,8 @@ type GroupServiceServer interface {
 	GetGroup(context.Context, *GetGroupRequest) (*Group, error)
 	// Lists groups in ID order. A user gets only their own.
 	ListGroups(context.Context, *ListGroupsRequest) (*ListGroupsResponse, error)
-	// Changes the fields that a mask names.
+	// Changes the fields that a mask names. A dispatcher can change the name, priority and call settings
+	// of a temporary group that this system formed.
 	UpdateGroup(context.Context, *UpdateGroupRequest) (*Group, error)
 	// Deletes a group, or tears a temporary group down, and releases its identifiers.
 	// On a temporary group that a partner formed, it withdraws all of our groups.
@@ -247,9 +289,9 @@ type GroupServiceServer interface {
 	RestoreGroup(context.Context, *RestoreGroupRequest) (*Group, error)
 	// Lists a group's members in ID order, with their affiliation status.
 	ListMembers(context.Context, *ListMembersRequest) (*ListMembersResponse, error)
-	// Adds members. An entry for someone who is already a member replaces theirs.
+	// Adds members. An entry for someone who is already a member replaces theirs. In a group regroup they are guests.
 	AddMembers(context.Context, *AddMembersRequest) (*Group, error)
-	// Removes members. Naming someone who is not a member is an error.
+	// Removes members. Naming someone who is not a member is an error. In a group regroup, only guests.
 	RemoveMembers(context.Context, *RemoveMembersRequest) (*Group, error)
 	// Records who has affiliated and who has left. On a group regroup it applies to the users' constituents.
 	// An affiliation beyond the limit in a user's profile (N2) is refused.
@@ -259,9 +301,16 @@ type GroupServiceServer interface {
 	// Clears the affiliations and the call state of all groups, or of those named, as a restarted MCPTT server needs to.
 	// It is not atomic: after an error, call it again.
 	ResetStatus(context.Context, *ResetStatusRequest) (*ResetStatusResponse, error)
+	// Records that an emergency or an imminent peril has begun or ended in a group.
+	ReportEmergency(context.Context, *ReportEmergencyRequest) (*emptypb.Empty, error)
 	// Forms a temporary group from groups, ours and partners', or from users.
 	// A user whose profile allows it can regroup their own groups.
 	Regroup(context.Context, *RegroupRequest) (*Group, error)
+	// Adds groups to a temporary group, all or none. Its ID and its ProSe identifiers stay as they are.
+	// In a partner's temporary group, only groups of ours that are shared with that partner can be added.
+	AddConstituents(context.Context, *AddConstituentsRequest) (*Group, error)
+	// Gives a temporary group that this system formed a new time limit, or none.
+	ExtendGroup(context.Context, *ExtendGroupRequest) (*Group, error)
 	// Takes a constituent out of its temporary group, which is torn down if fewer than two are left.
 	WithdrawGroup(context.Context, *WithdrawGroupRequest) (*WithdrawGroupResponse, error)
 	mustEmbedUnimplementedGroupServiceServer()
@@ -310,8 +359,17 @@ func (UnimplementedGroupServiceServer) ReportCallState(context.Context, *ReportC
 func (UnimplementedGroupServiceServer) ResetStatus(context.Context, *ResetStatusRequest) (*ResetStatusResponse, error) {
 	return nil, status.Error(codes.Unimplemented, "method ResetStatus not implemented")
 }
+func (UnimplementedGroupServiceServer) ReportEmergency(context.Context, *ReportEmergencyRequest) (*emptypb.Empty, error) {
+	return nil, status.Error(codes.Unimplemented, "method ReportEmergency not implemented")
+}
 func (UnimplementedGroupServiceServer) Regroup(context.Context, *RegroupRequest) (*Group, error) {
 	return nil, status.Error(codes.Unimplemented, "method Regroup not implemented")
+}
+func (UnimplementedGroupServiceServer) AddConstituents(context.Context, *AddConstituentsRequest) (*Group, error) {
+	return nil, status.Error(codes.Unimplemented, "method AddConstituents not implemented")
+}
+func (UnimplementedGroupServiceServer) ExtendGroup(context.Context, *ExtendGroupRequest) (*Group, error) {
+	return nil, status.Error(codes.Unimplemented, "method ExtendGroup not implemented")
 }
 func (UnimplementedGroupServiceServer) WithdrawGroup(context.Context, *WithdrawGroupRequest) (*WithdrawGroupResponse, error) {
 	return nil, status.Error(codes.Unimplemented, "method WithdrawGroup not implemented")
@@ -553,6 +611,24 @@ func _GroupService_ResetStatus_Handler(srv interface{}, ctx context.Context, dec
 	return interceptor(ctx, in, info, handler)
 }
 
+func _GroupService_ReportEmergency_Handler(srv interface{}, ctx context.Context, dec func(interface{}) error, interceptor grpc.UnaryServerInterceptor) (interface{}, error) {
+	in := new(ReportEmergencyRequest)
+	if err := dec(in); err != nil {
+		return nil, err
+	}
+	if interceptor == nil {
+		return srv.(GroupServiceServer).ReportEmergency(ctx, in)
+	}
+	info := &grpc.UnaryServerInfo{
+		Server:     srv,
+		FullMethod: GroupService_ReportEmergency_FullMethodName,
+	}
+	handler := func(ctx context.Context, req interface{}) (interface{}, error) {
+		return srv.(GroupServiceServer).ReportEmergency(ctx, req.(*ReportEmergencyRequest))
+	}
+	return interceptor(ctx, in, info, handler)
+}
+
 func _GroupService_Regroup_Handler(srv interface{}, ctx context.Context, dec func(interface{}) error, interceptor grpc.UnaryServerInterceptor) (interface{}, error) {
 	in := new(RegroupRequest)
 	if err := dec(in); err != nil {
@@ -567,6 +643,42 @@ func _GroupService_Regroup_Handler(srv interface{}, ctx context.Context, dec fun
 	}
 	handler := func(ctx context.Context, req interface{}) (interface{}, error) {
 		return srv.(GroupServiceServer).Regroup(ctx, req.(*RegroupRequest))
+	}
+	return interceptor(ctx, in, info, handler)
+}
+
+func _GroupService_AddConstituents_Handler(srv interface{}, ctx context.Context, dec func(interface{}) error, interceptor grpc.UnaryServerInterceptor) (interface{}, error) {
+	in := new(AddConstituentsRequest)
+	if err := dec(in); err != nil {
+		return nil, err
+	}
+	if interceptor == nil {
+		return srv.(GroupServiceServer).AddConstituents(ctx, in)
+	}
+	info := &grpc.UnaryServerInfo{
+		Server:     srv,
+		FullMethod: GroupService_AddConstituents_FullMethodName,
+	}
+	handler := func(ctx context.Context, req interface{}) (interface{}, error) {
+		return srv.(GroupServiceServer).AddConstituents(ctx, req.(*AddConstituentsRequest))
+	}
+	return interceptor(ctx, in, info, handler)
+}
+
+func _GroupService_ExtendGroup_Handler(srv interface{}, ctx context.Context, dec func(interface{}) error, interceptor grpc.UnaryServerInterceptor) (interface{}, error) {
+	in := new(ExtendGroupRequest)
+	if err := dec(in); err != nil {
+		return nil, err
+	}
+	if interceptor == nil {
+		return srv.(GroupServiceServer).ExtendGroup(ctx, in)
+	}
+	info := &grpc.UnaryServerInfo{
+		Server:     srv,
+		FullMethod: GroupService_ExtendGroup_FullMethodName,
+	}
+	handler := func(ctx context.Context, req interface{}) (interface{}, error) {
+		return srv.(GroupServiceServer).ExtendGroup(ctx, req.(*ExtendGroupRequest))
 	}
 	return interceptor(ctx, in, info, handler)
 }
@@ -645,8 +757,20 @@ var GroupService_ServiceDesc = grpc.ServiceDesc{
 			Handler:    _GroupService_ResetStatus_Handler,
 		},
 		{
+			MethodName: "ReportEmergency",
+			Handler:    _GroupService_ReportEmergency_Handler,
+		},
+		{
 			MethodName: "Regroup",
 			Handler:    _GroupService_Regroup_Handler,
+		},
+		{
+			MethodName: "AddConstituents",
+			Handler:    _GroupService_AddConstituents_Handler,
+		},
+		{
+			MethodName: "ExtendGroup",
+			Handler:    _GroupService_ExtendGroup_Handler,
 		},
 		{
 			MethodName: "WithdrawGroup",

@@ -10,6 +10,7 @@ import (
 	_ "google.golang.org/genproto/googleapis/api/annotations"
 	protoreflect "google.golang.org/protobuf/reflect/protoreflect"
 	protoimpl "google.golang.org/protobuf/runtime/protoimpl"
+	durationpb "google.golang.org/protobuf/types/known/durationpb"
 	emptypb "google.golang.org/protobuf/types/known/emptypb"
 	timestamppb "google.golang.org/protobuf/types/known/timestamppb"
 	reflect "reflect"
@@ -160,8 +161,10 @@ type Peer struct {
 	Error string `protobuf:"bytes,5,opt,name=error,proto3" json:"error,omitempty"`
 	// When it last answered, since this server started.
 	LastContactTime *timestamppb.Timestamp `protobuf:"bytes,6,opt,name=last_contact_time,json=lastContactTime,proto3" json:"last_contact_time,omitempty"`
-	unknownFields   protoimpl.UnknownFields
-	sizeCache       protoimpl.SizeCache
+	// The withdrawals and tear-downs of which it has not confirmed that it knows, oldest first.
+	UnconfirmedChanges []*UnconfirmedChange `protobuf:"bytes,7,rep,name=unconfirmed_changes,json=unconfirmedChanges,proto3" json:"unconfirmed_changes,omitempty"`
+	unknownFields      protoimpl.UnknownFields
+	sizeCache          protoimpl.SizeCache
 }
 
 func (x *Peer) Reset() {
@@ -236,6 +239,95 @@ func (x *Peer) GetLastContactTime() *timestamppb.Timestamp {
 	return nil
 }
 
+func (x *Peer) GetUnconfirmedChanges() []*UnconfirmedChange {
+	if x != nil {
+		return x.UnconfirmedChanges
+	}
+	return nil
+}
+
+// A withdrawal or tear-down that is done here, and may not have reached a partner.
+type UnconfirmedChange struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// The ID of the temporary group.
+	TemporaryGroup string `protobuf:"bytes,1,opt,name=temporary_group,json=temporaryGroup,proto3" json:"temporary_group,omitempty"`
+	// Its name.
+	DisplayName string `protobuf:"bytes,2,opt,name=display_name,json=displayName,proto3" json:"display_name,omitempty"`
+	// The IDs of the constituents that were withdrawn from it.
+	WithdrawnGroups []string `protobuf:"bytes,3,rep,name=withdrawn_groups,json=withdrawnGroups,proto3" json:"withdrawn_groups,omitempty"`
+	// Whether it has ended in this system.
+	TornDown bool `protobuf:"varint,4,opt,name=torn_down,json=tornDown,proto3" json:"torn_down,omitempty"`
+	// When the first of these changes was made.
+	Time          *timestamppb.Timestamp `protobuf:"bytes,5,opt,name=time,proto3" json:"time,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *UnconfirmedChange) Reset() {
+	*x = UnconfirmedChange{}
+	mi := &file_mcptt_gms_v1_peer_service_proto_msgTypes[2]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *UnconfirmedChange) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*UnconfirmedChange) ProtoMessage() {}
+
+func (x *UnconfirmedChange) ProtoReflect() protoreflect.Message {
+	mi := &file_mcptt_gms_v1_peer_service_proto_msgTypes[2]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use UnconfirmedChange.ProtoReflect.Descriptor instead.
+func (*UnconfirmedChange) Descriptor() ([]byte, []int) {
+	return file_mcptt_gms_v1_peer_service_proto_rawDescGZIP(), []int{2}
+}
+
+func (x *UnconfirmedChange) GetTemporaryGroup() string {
+	if x != nil {
+		return x.TemporaryGroup
+	}
+	return ""
+}
+
+func (x *UnconfirmedChange) GetDisplayName() string {
+	if x != nil {
+		return x.DisplayName
+	}
+	return ""
+}
+
+func (x *UnconfirmedChange) GetWithdrawnGroups() []string {
+	if x != nil {
+		return x.WithdrawnGroups
+	}
+	return nil
+}
+
+func (x *UnconfirmedChange) GetTornDown() bool {
+	if x != nil {
+		return x.TornDown
+	}
+	return false
+}
+
+func (x *UnconfirmedChange) GetTime() *timestamppb.Timestamp {
+	if x != nil {
+		return x.Time
+	}
+	return nil
+}
+
 // All that a system reveals of a group that it shares.
 type SharedGroup struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
@@ -251,13 +343,17 @@ type SharedGroup struct {
 	ProtectMedia bool `protobuf:"varint,5,opt,name=protect_media,json=protectMedia,proto3" json:"protect_media,omitempty"`
 	// Whether its floor control is protected.
 	ProtectFloorControl bool `protobuf:"varint,6,opt,name=protect_floor_control,json=protectFloorControl,proto3" json:"protect_floor_control,omitempty"`
-	unknownFields       protoimpl.UnknownFields
-	sizeCache           protoimpl.SizeCache
+	// Whether it is disabled, and so cannot be regrouped.
+	Disabled bool `protobuf:"varint,7,opt,name=disabled,proto3" json:"disabled,omitempty"`
+	// Whether it is in a temporary group, and so cannot join another.
+	Regrouped     bool `protobuf:"varint,8,opt,name=regrouped,proto3" json:"regrouped,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
 }
 
 func (x *SharedGroup) Reset() {
 	*x = SharedGroup{}
-	mi := &file_mcptt_gms_v1_peer_service_proto_msgTypes[2]
+	mi := &file_mcptt_gms_v1_peer_service_proto_msgTypes[3]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -269,7 +365,7 @@ func (x *SharedGroup) String() string {
 func (*SharedGroup) ProtoMessage() {}
 
 func (x *SharedGroup) ProtoReflect() protoreflect.Message {
-	mi := &file_mcptt_gms_v1_peer_service_proto_msgTypes[2]
+	mi := &file_mcptt_gms_v1_peer_service_proto_msgTypes[3]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -282,7 +378,7 @@ func (x *SharedGroup) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use SharedGroup.ProtoReflect.Descriptor instead.
 func (*SharedGroup) Descriptor() ([]byte, []int) {
-	return file_mcptt_gms_v1_peer_service_proto_rawDescGZIP(), []int{2}
+	return file_mcptt_gms_v1_peer_service_proto_rawDescGZIP(), []int{3}
 }
 
 func (x *SharedGroup) GetId() string {
@@ -327,6 +423,20 @@ func (x *SharedGroup) GetProtectFloorControl() bool {
 	return false
 }
 
+func (x *SharedGroup) GetDisabled() bool {
+	if x != nil {
+		return x.Disabled
+	}
+	return false
+}
+
+func (x *SharedGroup) GetRegrouped() bool {
+	if x != nil {
+		return x.Regrouped
+	}
+	return false
+}
+
 // The request of GetCard.
 type GetCardRequest struct {
 	state         protoimpl.MessageState `protogen:"open.v1"`
@@ -336,7 +446,7 @@ type GetCardRequest struct {
 
 func (x *GetCardRequest) Reset() {
 	*x = GetCardRequest{}
-	mi := &file_mcptt_gms_v1_peer_service_proto_msgTypes[3]
+	mi := &file_mcptt_gms_v1_peer_service_proto_msgTypes[4]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -348,7 +458,7 @@ func (x *GetCardRequest) String() string {
 func (*GetCardRequest) ProtoMessage() {}
 
 func (x *GetCardRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_mcptt_gms_v1_peer_service_proto_msgTypes[3]
+	mi := &file_mcptt_gms_v1_peer_service_proto_msgTypes[4]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -361,7 +471,7 @@ func (x *GetCardRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use GetCardRequest.ProtoReflect.Descriptor instead.
 func (*GetCardRequest) Descriptor() ([]byte, []int) {
-	return file_mcptt_gms_v1_peer_service_proto_rawDescGZIP(), []int{3}
+	return file_mcptt_gms_v1_peer_service_proto_rawDescGZIP(), []int{4}
 }
 
 // The request of StartCardRotation.
@@ -375,7 +485,7 @@ type StartCardRotationRequest struct {
 
 func (x *StartCardRotationRequest) Reset() {
 	*x = StartCardRotationRequest{}
-	mi := &file_mcptt_gms_v1_peer_service_proto_msgTypes[4]
+	mi := &file_mcptt_gms_v1_peer_service_proto_msgTypes[5]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -387,7 +497,7 @@ func (x *StartCardRotationRequest) String() string {
 func (*StartCardRotationRequest) ProtoMessage() {}
 
 func (x *StartCardRotationRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_mcptt_gms_v1_peer_service_proto_msgTypes[4]
+	mi := &file_mcptt_gms_v1_peer_service_proto_msgTypes[5]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -400,7 +510,7 @@ func (x *StartCardRotationRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use StartCardRotationRequest.ProtoReflect.Descriptor instead.
 func (*StartCardRotationRequest) Descriptor() ([]byte, []int) {
-	return file_mcptt_gms_v1_peer_service_proto_rawDescGZIP(), []int{4}
+	return file_mcptt_gms_v1_peer_service_proto_rawDescGZIP(), []int{5}
 }
 
 func (x *StartCardRotationRequest) GetValidateOnly() bool {
@@ -423,7 +533,7 @@ type FinishCardRotationRequest struct {
 
 func (x *FinishCardRotationRequest) Reset() {
 	*x = FinishCardRotationRequest{}
-	mi := &file_mcptt_gms_v1_peer_service_proto_msgTypes[5]
+	mi := &file_mcptt_gms_v1_peer_service_proto_msgTypes[6]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -435,7 +545,7 @@ func (x *FinishCardRotationRequest) String() string {
 func (*FinishCardRotationRequest) ProtoMessage() {}
 
 func (x *FinishCardRotationRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_mcptt_gms_v1_peer_service_proto_msgTypes[5]
+	mi := &file_mcptt_gms_v1_peer_service_proto_msgTypes[6]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -448,7 +558,7 @@ func (x *FinishCardRotationRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use FinishCardRotationRequest.ProtoReflect.Descriptor instead.
 func (*FinishCardRotationRequest) Descriptor() ([]byte, []int) {
-	return file_mcptt_gms_v1_peer_service_proto_rawDescGZIP(), []int{5}
+	return file_mcptt_gms_v1_peer_service_proto_rawDescGZIP(), []int{6}
 }
 
 func (x *FinishCardRotationRequest) GetForce() bool {
@@ -478,7 +588,7 @@ type AddPeerRequest struct {
 
 func (x *AddPeerRequest) Reset() {
 	*x = AddPeerRequest{}
-	mi := &file_mcptt_gms_v1_peer_service_proto_msgTypes[6]
+	mi := &file_mcptt_gms_v1_peer_service_proto_msgTypes[7]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -490,7 +600,7 @@ func (x *AddPeerRequest) String() string {
 func (*AddPeerRequest) ProtoMessage() {}
 
 func (x *AddPeerRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_mcptt_gms_v1_peer_service_proto_msgTypes[6]
+	mi := &file_mcptt_gms_v1_peer_service_proto_msgTypes[7]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -503,7 +613,7 @@ func (x *AddPeerRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use AddPeerRequest.ProtoReflect.Descriptor instead.
 func (*AddPeerRequest) Descriptor() ([]byte, []int) {
-	return file_mcptt_gms_v1_peer_service_proto_rawDescGZIP(), []int{6}
+	return file_mcptt_gms_v1_peer_service_proto_rawDescGZIP(), []int{7}
 }
 
 func (x *AddPeerRequest) GetCard() *Card {
@@ -533,7 +643,7 @@ type ListPeersRequest struct {
 
 func (x *ListPeersRequest) Reset() {
 	*x = ListPeersRequest{}
-	mi := &file_mcptt_gms_v1_peer_service_proto_msgTypes[7]
+	mi := &file_mcptt_gms_v1_peer_service_proto_msgTypes[8]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -545,7 +655,7 @@ func (x *ListPeersRequest) String() string {
 func (*ListPeersRequest) ProtoMessage() {}
 
 func (x *ListPeersRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_mcptt_gms_v1_peer_service_proto_msgTypes[7]
+	mi := &file_mcptt_gms_v1_peer_service_proto_msgTypes[8]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -558,7 +668,7 @@ func (x *ListPeersRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use ListPeersRequest.ProtoReflect.Descriptor instead.
 func (*ListPeersRequest) Descriptor() ([]byte, []int) {
-	return file_mcptt_gms_v1_peer_service_proto_rawDescGZIP(), []int{7}
+	return file_mcptt_gms_v1_peer_service_proto_rawDescGZIP(), []int{8}
 }
 
 func (x *ListPeersRequest) GetPageSize() int32 {
@@ -588,7 +698,7 @@ type ListPeersResponse struct {
 
 func (x *ListPeersResponse) Reset() {
 	*x = ListPeersResponse{}
-	mi := &file_mcptt_gms_v1_peer_service_proto_msgTypes[8]
+	mi := &file_mcptt_gms_v1_peer_service_proto_msgTypes[9]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -600,7 +710,7 @@ func (x *ListPeersResponse) String() string {
 func (*ListPeersResponse) ProtoMessage() {}
 
 func (x *ListPeersResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_mcptt_gms_v1_peer_service_proto_msgTypes[8]
+	mi := &file_mcptt_gms_v1_peer_service_proto_msgTypes[9]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -613,7 +723,7 @@ func (x *ListPeersResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use ListPeersResponse.ProtoReflect.Descriptor instead.
 func (*ListPeersResponse) Descriptor() ([]byte, []int) {
-	return file_mcptt_gms_v1_peer_service_proto_rawDescGZIP(), []int{8}
+	return file_mcptt_gms_v1_peer_service_proto_rawDescGZIP(), []int{9}
 }
 
 func (x *ListPeersResponse) GetPeers() []*Peer {
@@ -643,7 +753,7 @@ type RemovePeerRequest struct {
 
 func (x *RemovePeerRequest) Reset() {
 	*x = RemovePeerRequest{}
-	mi := &file_mcptt_gms_v1_peer_service_proto_msgTypes[9]
+	mi := &file_mcptt_gms_v1_peer_service_proto_msgTypes[10]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -655,7 +765,7 @@ func (x *RemovePeerRequest) String() string {
 func (*RemovePeerRequest) ProtoMessage() {}
 
 func (x *RemovePeerRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_mcptt_gms_v1_peer_service_proto_msgTypes[9]
+	mi := &file_mcptt_gms_v1_peer_service_proto_msgTypes[10]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -668,7 +778,7 @@ func (x *RemovePeerRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use RemovePeerRequest.ProtoReflect.Descriptor instead.
 func (*RemovePeerRequest) Descriptor() ([]byte, []int) {
-	return file_mcptt_gms_v1_peer_service_proto_rawDescGZIP(), []int{9}
+	return file_mcptt_gms_v1_peer_service_proto_rawDescGZIP(), []int{10}
 }
 
 func (x *RemovePeerRequest) GetDomain() string {
@@ -702,7 +812,7 @@ type ListSharedGroupsRequest struct {
 
 func (x *ListSharedGroupsRequest) Reset() {
 	*x = ListSharedGroupsRequest{}
-	mi := &file_mcptt_gms_v1_peer_service_proto_msgTypes[10]
+	mi := &file_mcptt_gms_v1_peer_service_proto_msgTypes[11]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -714,7 +824,7 @@ func (x *ListSharedGroupsRequest) String() string {
 func (*ListSharedGroupsRequest) ProtoMessage() {}
 
 func (x *ListSharedGroupsRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_mcptt_gms_v1_peer_service_proto_msgTypes[10]
+	mi := &file_mcptt_gms_v1_peer_service_proto_msgTypes[11]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -727,7 +837,7 @@ func (x *ListSharedGroupsRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use ListSharedGroupsRequest.ProtoReflect.Descriptor instead.
 func (*ListSharedGroupsRequest) Descriptor() ([]byte, []int) {
-	return file_mcptt_gms_v1_peer_service_proto_rawDescGZIP(), []int{10}
+	return file_mcptt_gms_v1_peer_service_proto_rawDescGZIP(), []int{11}
 }
 
 func (x *ListSharedGroupsRequest) GetPageSize() int32 {
@@ -765,13 +875,17 @@ type ListSharedGroupsResponse struct {
 	Groups []*SharedGroup `protobuf:"bytes,1,rep,name=groups,proto3" json:"groups,omitempty"`
 	// Gets the next page. Empty on the last.
 	NextPageToken string `protobuf:"bytes,2,opt,name=next_page_token,json=nextPageToken,proto3" json:"next_page_token,omitempty"`
+	// Whether the partner cannot be reached, so that this is the last known list.
+	Stale bool `protobuf:"varint,3,opt,name=stale,proto3" json:"stale,omitempty"`
+	// If stale, how long ago the whole list was last fetched.
+	Age           *durationpb.Duration `protobuf:"bytes,4,opt,name=age,proto3" json:"age,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
 
 func (x *ListSharedGroupsResponse) Reset() {
 	*x = ListSharedGroupsResponse{}
-	mi := &file_mcptt_gms_v1_peer_service_proto_msgTypes[11]
+	mi := &file_mcptt_gms_v1_peer_service_proto_msgTypes[12]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -783,7 +897,7 @@ func (x *ListSharedGroupsResponse) String() string {
 func (*ListSharedGroupsResponse) ProtoMessage() {}
 
 func (x *ListSharedGroupsResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_mcptt_gms_v1_peer_service_proto_msgTypes[11]
+	mi := &file_mcptt_gms_v1_peer_service_proto_msgTypes[12]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -796,7 +910,7 @@ func (x *ListSharedGroupsResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use ListSharedGroupsResponse.ProtoReflect.Descriptor instead.
 func (*ListSharedGroupsResponse) Descriptor() ([]byte, []int) {
-	return file_mcptt_gms_v1_peer_service_proto_rawDescGZIP(), []int{11}
+	return file_mcptt_gms_v1_peer_service_proto_rawDescGZIP(), []int{12}
 }
 
 func (x *ListSharedGroupsResponse) GetGroups() []*SharedGroup {
@@ -813,35 +927,58 @@ func (x *ListSharedGroupsResponse) GetNextPageToken() string {
 	return ""
 }
 
+func (x *ListSharedGroupsResponse) GetStale() bool {
+	if x != nil {
+		return x.Stale
+	}
+	return false
+}
+
+func (x *ListSharedGroupsResponse) GetAge() *durationpb.Duration {
+	if x != nil {
+		return x.Age
+	}
+	return nil
+}
+
 var File_mcptt_gms_v1_peer_service_proto protoreflect.FileDescriptor
 
 const file_mcptt_gms_v1_peer_service_proto_rawDesc = "" +
 	"\n" +
-	"\x1fmcptt/gms/v1/peer_service.proto\x12\fmcptt.gms.v1\x1a\x1cgoogle/api/annotations.proto\x1a\x1fgoogle/api/field_behavior.proto\x1a\x1bgoogle/protobuf/empty.proto\x1a\x1fgoogle/protobuf/timestamp.proto\"m\n" +
+	"\x1fmcptt/gms/v1/peer_service.proto\x12\fmcptt.gms.v1\x1a\x1cgoogle/api/annotations.proto\x1a\x1fgoogle/api/field_behavior.proto\x1a\x1egoogle/protobuf/duration.proto\x1a\x1bgoogle/protobuf/empty.proto\x1a\x1fgoogle/protobuf/timestamp.proto\"m\n" +
 	"\x04Card\x12\x1c\n" +
 	"\x06domain\x18\x01 \x01(\tB\x04\xe2A\x01\x02R\x06domain\x12\x1e\n" +
 	"\aaddress\x18\x02 \x01(\tB\x04\xe2A\x01\x02R\aaddress\x12'\n" +
-	"\ftrust_anchor\x18\x03 \x01(\tB\x04\xe2A\x01\x02R\vtrustAnchor\"\xb8\x02\n" +
+	"\ftrust_anchor\x18\x03 \x01(\tB\x04\xe2A\x01\x02R\vtrustAnchor\"\x8a\x03\n" +
 	"\x04Peer\x12\x16\n" +
 	"\x06domain\x18\x01 \x01(\tR\x06domain\x12\x18\n" +
 	"\aaddress\x18\x02 \x01(\tR\aaddress\x12 \n" +
 	"\vfingerprint\x18\x03 \x01(\tR\vfingerprint\x12.\n" +
 	"\x05state\x18\x04 \x01(\x0e2\x18.mcptt.gms.v1.Peer.StateR\x05state\x12\x14\n" +
 	"\x05error\x18\x05 \x01(\tR\x05error\x12F\n" +
-	"\x11last_contact_time\x18\x06 \x01(\v2\x1a.google.protobuf.TimestampR\x0flastContactTime\"N\n" +
+	"\x11last_contact_time\x18\x06 \x01(\v2\x1a.google.protobuf.TimestampR\x0flastContactTime\x12P\n" +
+	"\x13unconfirmed_changes\x18\a \x03(\v2\x1f.mcptt.gms.v1.UnconfirmedChangeR\x12unconfirmedChanges\"N\n" +
 	"\x05State\x12\x15\n" +
 	"\x11STATE_UNSPECIFIED\x10\x00\x12\x0e\n" +
 	"\n" +
 	"CONNECTING\x10\x01\x12\r\n" +
 	"\tCONNECTED\x10\x02\x12\x0f\n" +
-	"\vUNREACHABLE\x10\x03\"\xdc\x01\n" +
+	"\vUNREACHABLE\x10\x03\"\xd7\x01\n" +
+	"\x11UnconfirmedChange\x12'\n" +
+	"\x0ftemporary_group\x18\x01 \x01(\tR\x0etemporaryGroup\x12!\n" +
+	"\fdisplay_name\x18\x02 \x01(\tR\vdisplayName\x12)\n" +
+	"\x10withdrawn_groups\x18\x03 \x03(\tR\x0fwithdrawnGroups\x12\x1b\n" +
+	"\ttorn_down\x18\x04 \x01(\bR\btornDown\x12.\n" +
+	"\x04time\x18\x05 \x01(\v2\x1a.google.protobuf.TimestampR\x04time\"\x96\x02\n" +
 	"\vSharedGroup\x12\x0e\n" +
 	"\x02id\x18\x01 \x01(\tR\x02id\x12!\n" +
 	"\fdisplay_name\x18\x02 \x01(\tR\vdisplayName\x12\x1a\n" +
 	"\bpriority\x18\x03 \x01(\rR\bpriority\x12%\n" +
 	"\x0esecurity_level\x18\x04 \x01(\rR\rsecurityLevel\x12#\n" +
 	"\rprotect_media\x18\x05 \x01(\bR\fprotectMedia\x122\n" +
-	"\x15protect_floor_control\x18\x06 \x01(\bR\x13protectFloorControl\"\x10\n" +
+	"\x15protect_floor_control\x18\x06 \x01(\bR\x13protectFloorControl\x12\x1a\n" +
+	"\bdisabled\x18\a \x01(\bR\bdisabled\x12\x1c\n" +
+	"\tregrouped\x18\b \x01(\bR\tregrouped\"\x10\n" +
 	"\x0eGetCardRequest\"?\n" +
 	"\x18StartCardRotationRequest\x12#\n" +
 	"\rvalidate_only\x18\x01 \x01(\bR\fvalidateOnly\"V\n" +
@@ -866,10 +1003,12 @@ const file_mcptt_gms_v1_peer_service_proto_rawDesc = "" +
 	"\n" +
 	"page_token\x18\x02 \x01(\tR\tpageToken\x12\x1c\n" +
 	"\x06domain\x18\x03 \x01(\tB\x04\xe2A\x01\x02R\x06domain\x12\x14\n" +
-	"\x05query\x18\x04 \x01(\tR\x05query\"u\n" +
+	"\x05query\x18\x04 \x01(\tR\x05query\"\xb8\x01\n" +
 	"\x18ListSharedGroupsResponse\x121\n" +
 	"\x06groups\x18\x01 \x03(\v2\x19.mcptt.gms.v1.SharedGroupR\x06groups\x12&\n" +
-	"\x0fnext_page_token\x18\x02 \x01(\tR\rnextPageToken2\xe8\x05\n" +
+	"\x0fnext_page_token\x18\x02 \x01(\tR\rnextPageToken\x12\x14\n" +
+	"\x05stale\x18\x03 \x01(\bR\x05stale\x12+\n" +
+	"\x03age\x18\x04 \x01(\v2\x19.google.protobuf.DurationR\x03age2\xe8\x05\n" +
 	"\vPeerService\x12M\n" +
 	"\aGetCard\x12\x1c.mcptt.gms.v1.GetCardRequest\x1a\x12.mcptt.gms.v1.Card\"\x10\x82\xd3\xe4\x93\x02\n" +
 	"\x12\b/v1/card\x12r\n" +
@@ -894,49 +1033,54 @@ func file_mcptt_gms_v1_peer_service_proto_rawDescGZIP() []byte {
 }
 
 var file_mcptt_gms_v1_peer_service_proto_enumTypes = make([]protoimpl.EnumInfo, 1)
-var file_mcptt_gms_v1_peer_service_proto_msgTypes = make([]protoimpl.MessageInfo, 12)
+var file_mcptt_gms_v1_peer_service_proto_msgTypes = make([]protoimpl.MessageInfo, 13)
 var file_mcptt_gms_v1_peer_service_proto_goTypes = []any{
 	(Peer_State)(0),                   // 0: mcptt.gms.v1.Peer.State
 	(*Card)(nil),                      // 1: mcptt.gms.v1.Card
 	(*Peer)(nil),                      // 2: mcptt.gms.v1.Peer
-	(*SharedGroup)(nil),               // 3: mcptt.gms.v1.SharedGroup
-	(*GetCardRequest)(nil),            // 4: mcptt.gms.v1.GetCardRequest
-	(*StartCardRotationRequest)(nil),  // 5: mcptt.gms.v1.StartCardRotationRequest
-	(*FinishCardRotationRequest)(nil), // 6: mcptt.gms.v1.FinishCardRotationRequest
-	(*AddPeerRequest)(nil),            // 7: mcptt.gms.v1.AddPeerRequest
-	(*ListPeersRequest)(nil),          // 8: mcptt.gms.v1.ListPeersRequest
-	(*ListPeersResponse)(nil),         // 9: mcptt.gms.v1.ListPeersResponse
-	(*RemovePeerRequest)(nil),         // 10: mcptt.gms.v1.RemovePeerRequest
-	(*ListSharedGroupsRequest)(nil),   // 11: mcptt.gms.v1.ListSharedGroupsRequest
-	(*ListSharedGroupsResponse)(nil),  // 12: mcptt.gms.v1.ListSharedGroupsResponse
-	(*timestamppb.Timestamp)(nil),     // 13: google.protobuf.Timestamp
-	(*emptypb.Empty)(nil),             // 14: google.protobuf.Empty
+	(*UnconfirmedChange)(nil),         // 3: mcptt.gms.v1.UnconfirmedChange
+	(*SharedGroup)(nil),               // 4: mcptt.gms.v1.SharedGroup
+	(*GetCardRequest)(nil),            // 5: mcptt.gms.v1.GetCardRequest
+	(*StartCardRotationRequest)(nil),  // 6: mcptt.gms.v1.StartCardRotationRequest
+	(*FinishCardRotationRequest)(nil), // 7: mcptt.gms.v1.FinishCardRotationRequest
+	(*AddPeerRequest)(nil),            // 8: mcptt.gms.v1.AddPeerRequest
+	(*ListPeersRequest)(nil),          // 9: mcptt.gms.v1.ListPeersRequest
+	(*ListPeersResponse)(nil),         // 10: mcptt.gms.v1.ListPeersResponse
+	(*RemovePeerRequest)(nil),         // 11: mcptt.gms.v1.RemovePeerRequest
+	(*ListSharedGroupsRequest)(nil),   // 12: mcptt.gms.v1.ListSharedGroupsRequest
+	(*ListSharedGroupsResponse)(nil),  // 13: mcptt.gms.v1.ListSharedGroupsResponse
+	(*timestamppb.Timestamp)(nil),     // 14: google.protobuf.Timestamp
+	(*durationpb.Duration)(nil),       // 15: google.protobuf.Duration
+	(*emptypb.Empty)(nil),             // 16: google.protobuf.Empty
 }
 var file_mcptt_gms_v1_peer_service_proto_depIdxs = []int32{
 	0,  // 0: mcptt.gms.v1.Peer.state:type_name -> mcptt.gms.v1.Peer.State
-	13, // 1: mcptt.gms.v1.Peer.last_contact_time:type_name -> google.protobuf.Timestamp
-	1,  // 2: mcptt.gms.v1.AddPeerRequest.card:type_name -> mcptt.gms.v1.Card
-	2,  // 3: mcptt.gms.v1.ListPeersResponse.peers:type_name -> mcptt.gms.v1.Peer
-	3,  // 4: mcptt.gms.v1.ListSharedGroupsResponse.groups:type_name -> mcptt.gms.v1.SharedGroup
-	4,  // 5: mcptt.gms.v1.PeerService.GetCard:input_type -> mcptt.gms.v1.GetCardRequest
-	5,  // 6: mcptt.gms.v1.PeerService.StartCardRotation:input_type -> mcptt.gms.v1.StartCardRotationRequest
-	6,  // 7: mcptt.gms.v1.PeerService.FinishCardRotation:input_type -> mcptt.gms.v1.FinishCardRotationRequest
-	7,  // 8: mcptt.gms.v1.PeerService.AddPeer:input_type -> mcptt.gms.v1.AddPeerRequest
-	8,  // 9: mcptt.gms.v1.PeerService.ListPeers:input_type -> mcptt.gms.v1.ListPeersRequest
-	10, // 10: mcptt.gms.v1.PeerService.RemovePeer:input_type -> mcptt.gms.v1.RemovePeerRequest
-	11, // 11: mcptt.gms.v1.PeerService.ListSharedGroups:input_type -> mcptt.gms.v1.ListSharedGroupsRequest
-	1,  // 12: mcptt.gms.v1.PeerService.GetCard:output_type -> mcptt.gms.v1.Card
-	1,  // 13: mcptt.gms.v1.PeerService.StartCardRotation:output_type -> mcptt.gms.v1.Card
-	1,  // 14: mcptt.gms.v1.PeerService.FinishCardRotation:output_type -> mcptt.gms.v1.Card
-	2,  // 15: mcptt.gms.v1.PeerService.AddPeer:output_type -> mcptt.gms.v1.Peer
-	9,  // 16: mcptt.gms.v1.PeerService.ListPeers:output_type -> mcptt.gms.v1.ListPeersResponse
-	14, // 17: mcptt.gms.v1.PeerService.RemovePeer:output_type -> google.protobuf.Empty
-	12, // 18: mcptt.gms.v1.PeerService.ListSharedGroups:output_type -> mcptt.gms.v1.ListSharedGroupsResponse
-	12, // [12:19] is the sub-list for method output_type
-	5,  // [5:12] is the sub-list for method input_type
-	5,  // [5:5] is the sub-list for extension type_name
-	5,  // [5:5] is the sub-list for extension extendee
-	0,  // [0:5] is the sub-list for field type_name
+	14, // 1: mcptt.gms.v1.Peer.last_contact_time:type_name -> google.protobuf.Timestamp
+	3,  // 2: mcptt.gms.v1.Peer.unconfirmed_changes:type_name -> mcptt.gms.v1.UnconfirmedChange
+	14, // 3: mcptt.gms.v1.UnconfirmedChange.time:type_name -> google.protobuf.Timestamp
+	1,  // 4: mcptt.gms.v1.AddPeerRequest.card:type_name -> mcptt.gms.v1.Card
+	2,  // 5: mcptt.gms.v1.ListPeersResponse.peers:type_name -> mcptt.gms.v1.Peer
+	4,  // 6: mcptt.gms.v1.ListSharedGroupsResponse.groups:type_name -> mcptt.gms.v1.SharedGroup
+	15, // 7: mcptt.gms.v1.ListSharedGroupsResponse.age:type_name -> google.protobuf.Duration
+	5,  // 8: mcptt.gms.v1.PeerService.GetCard:input_type -> mcptt.gms.v1.GetCardRequest
+	6,  // 9: mcptt.gms.v1.PeerService.StartCardRotation:input_type -> mcptt.gms.v1.StartCardRotationRequest
+	7,  // 10: mcptt.gms.v1.PeerService.FinishCardRotation:input_type -> mcptt.gms.v1.FinishCardRotationRequest
+	8,  // 11: mcptt.gms.v1.PeerService.AddPeer:input_type -> mcptt.gms.v1.AddPeerRequest
+	9,  // 12: mcptt.gms.v1.PeerService.ListPeers:input_type -> mcptt.gms.v1.ListPeersRequest
+	11, // 13: mcptt.gms.v1.PeerService.RemovePeer:input_type -> mcptt.gms.v1.RemovePeerRequest
+	12, // 14: mcptt.gms.v1.PeerService.ListSharedGroups:input_type -> mcptt.gms.v1.ListSharedGroupsRequest
+	1,  // 15: mcptt.gms.v1.PeerService.GetCard:output_type -> mcptt.gms.v1.Card
+	1,  // 16: mcptt.gms.v1.PeerService.StartCardRotation:output_type -> mcptt.gms.v1.Card
+	1,  // 17: mcptt.gms.v1.PeerService.FinishCardRotation:output_type -> mcptt.gms.v1.Card
+	2,  // 18: mcptt.gms.v1.PeerService.AddPeer:output_type -> mcptt.gms.v1.Peer
+	10, // 19: mcptt.gms.v1.PeerService.ListPeers:output_type -> mcptt.gms.v1.ListPeersResponse
+	16, // 20: mcptt.gms.v1.PeerService.RemovePeer:output_type -> google.protobuf.Empty
+	13, // 21: mcptt.gms.v1.PeerService.ListSharedGroups:output_type -> mcptt.gms.v1.ListSharedGroupsResponse
+	15, // [15:22] is the sub-list for method output_type
+	8,  // [8:15] is the sub-list for method input_type
+	8,  // [8:8] is the sub-list for extension type_name
+	8,  // [8:8] is the sub-list for extension extendee
+	0,  // [0:8] is the sub-list for field type_name
 }
 
 func init() { file_mcptt_gms_v1_peer_service_proto_init() }
@@ -950,7 +1094,7 @@ func file_mcptt_gms_v1_peer_service_proto_init() {
 			GoPackagePath: reflect.TypeOf(x{}).PkgPath(),
 			RawDescriptor: unsafe.Slice(unsafe.StringData(file_mcptt_gms_v1_peer_service_proto_rawDesc), len(file_mcptt_gms_v1_peer_service_proto_rawDesc)),
 			NumEnums:      1,
-			NumMessages:   12,
+			NumMessages:   13,
 			NumExtensions: 0,
 			NumServices:   1,
 		},

@@ -50,6 +50,7 @@ type PeerServiceClient interface {
 	// Removes a partner, which ends its regroupings here and its access at once.
 	RemovePeer(ctx context.Context, in *RemovePeerRequest, opts ...grpc.CallOption) (*emptypb.Empty, error)
 	// Asks a partner for the groups that it shares with us, in ID order.
+	// While its link is down, the answer is the last known list, marked stale.
 	ListSharedGroups(ctx context.Context, in *ListSharedGroupsRequest, opts ...grpc.CallOption) (*ListSharedGroupsResponse, error)
 }
 
@@ -152,6 +153,7 @@ type PeerServiceServer interface {
 	// Removes a partner, which ends its regroupings here and its access at once.
 	RemovePeer(context.Context, *RemovePeerRequest) (*emptypb.Empty, error)
 	// Asks a partner for the groups that it shares with us, in ID order.
+	// While its link is down, the answer is the last known list, marked stale.
 	ListSharedGroups(context.Context, *ListSharedGroupsRequest) (*ListSharedGroupsResponse, error)
 	mustEmbedUnimplementedPeerServiceServer()
 }

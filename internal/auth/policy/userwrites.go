@@ -102,6 +102,9 @@ func (w write) regroupOwn(req *gmsv1.RegroupRequest) error {
 	if !w.profile.GetOnNetwork().GetAllowRegroup() {
 		return w.lacks("onNetwork.allowRegroup")
 	}
+	if req.GetLike() != "" { // A template could give them a right to list members that a constituent denies.
+		return errDenied("only a dispatcher or an administrator can name a template; leave like out")
+	}
 	var bad, refused apierror.List
 	w.checkChoices(&bad, req.GetId(), req.GetOffNetwork())
 	if len(req.GetUsers()) > 0 && !slices.ContainsFunc(req.GetUsers(), w.isCaller) {

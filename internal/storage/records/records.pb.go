@@ -211,7 +211,9 @@ type Group struct {
 	// Where its document was created in the XCAP users tree, as "<XUI>/<name>". Empty if it was not.
 	DocumentName string `protobuf:"bytes,8,opt,name=document_name,json=documentName,proto3" json:"document_name,omitempty"`
 	// The caller who made it, if they have the role user. It counts against their quota.
-	Creator       string `protobuf:"bytes,9,opt,name=creator,proto3" json:"creator,omitempty"`
+	Creator string `protobuf:"bytes,9,opt,name=creator,proto3" json:"creator,omitempty"`
+	// In a temporary group, what it needs beyond its settings.
+	Regrouping    *Regrouping `protobuf:"bytes,20,opt,name=regrouping,proto3" json:"regrouping,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -307,6 +309,13 @@ func (x *Group) GetCreator() string {
 		return x.Creator
 	}
 	return ""
+}
+
+func (x *Group) GetRegrouping() *Regrouping {
+	if x != nil {
+		return x.Regrouping
+	}
+	return nil
 }
 
 // Who is in a group at one moment, in a few bytes.
@@ -602,7 +611,9 @@ type Event struct {
 	// In a system event, the ID of what it is about.
 	Subject string `protobuf:"bytes,22,opt,name=subject,proto3" json:"subject,omitempty"`
 	// In a system event, what else there is to say.
-	Details       map[string]string `protobuf:"bytes,23,rep,name=details,proto3" json:"details,omitempty" protobuf_key:"bytes,1,opt,name=key" protobuf_val:"bytes,2,opt,name=value"`
+	Details map[string]string `protobuf:"bytes,23,rep,name=details,proto3" json:"details,omitempty" protobuf_key:"bytes,1,opt,name=key" protobuf_val:"bytes,2,opt,name=value"`
+	// Why a temporary group ended.
+	EndReason     v1.Event_EndReason `protobuf:"varint,12,opt,name=end_reason,json=endReason,proto3,enum=mcptt.gms.v1.Event_EndReason" json:"end_reason,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -726,6 +737,13 @@ func (x *Event) GetDetails() map[string]string {
 		return x.Details
 	}
 	return nil
+}
+
+func (x *Event) GetEndReason() v1.Event_EndReason {
+	if x != nil {
+		return x.EndReason
+	}
+	return v1.Event_EndReason(0)
 }
 
 // The values that an event replaced.
@@ -1377,13 +1395,19 @@ func (x *Hold) GetTime() *timestamppb.Timestamp {
 	return nil
 }
 
-// A partner's formation that this system has answered, and so will never join again.
+// A partner's formation that this system has answered, and so joins again only by a new addition.
 type Answered struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
 	// The ID of its temporary group. Empty if none of our groups could join.
 	Group string `protobuf:"bytes,1,opt,name=group,proto3" json:"group,omitempty"`
 	// When the partner stopped listing it. Absent while it does.
-	EndTime       *timestamppb.Timestamp `protobuf:"bytes,2,opt,name=end_time,json=endTime,proto3" json:"end_time,omitempty"`
+	EndTime *timestamppb.Timestamp `protobuf:"bytes,2,opt,name=end_time,json=endTime,proto3" json:"end_time,omitempty"`
+	// The latest additions of our groups that have been answered, oldest first.
+	Additions []string `protobuf:"bytes,3,rep,name=additions,proto3" json:"additions,omitempty"`
+	// Our groups that left because the time ran out by our clock.
+	ExpiredGroups []string `protobuf:"bytes,4,rep,name=expired_groups,json=expiredGroups,proto3" json:"expired_groups,omitempty"`
+	// Whether we joined when it was already in use, so that its identifiers must not change for our sake.
+	JoinedLate    bool `protobuf:"varint,5,opt,name=joined_late,json=joinedLate,proto3" json:"joined_late,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -1430,6 +1454,27 @@ func (x *Answered) GetEndTime() *timestamppb.Timestamp {
 		return x.EndTime
 	}
 	return nil
+}
+
+func (x *Answered) GetAdditions() []string {
+	if x != nil {
+		return x.Additions
+	}
+	return nil
+}
+
+func (x *Answered) GetExpiredGroups() []string {
+	if x != nil {
+		return x.ExpiredGroups
+	}
+	return nil
+}
+
+func (x *Answered) GetJoinedLate() bool {
+	if x != nil {
+		return x.JoinedLate
+	}
+	return false
 }
 
 // A token that this system issued.
@@ -1628,7 +1673,7 @@ var File_mcptt_gms_records_v1_records_proto protoreflect.FileDescriptor
 
 const file_mcptt_gms_records_v1_records_proto_rawDesc = "" +
 	"\n" +
-	"\"mcptt/gms/records/v1/records.proto\x12\x14mcptt.gms.records.v1\x1a\x1fgoogle/protobuf/timestamp.proto\x1a\x18mcptt/gms/v1/event.proto\x1a\x18mcptt/gms/v1/group.proto\x1a\x1fmcptt/gms/v1/peer_service.proto\x1a\x19mcptt/gms/v1/policy.proto\x1a\x17mcptt/gms/v1/user.proto\"y\n" +
+	"\"mcptt/gms/records/v1/records.proto\x12\x14mcptt.gms.records.v1\x1a\x1fgoogle/protobuf/timestamp.proto\x1a\"mcptt/gms/records/v1/regroup.proto\x1a\x18mcptt/gms/v1/event.proto\x1a\x18mcptt/gms/v1/group.proto\x1a\x1fmcptt/gms/v1/peer_service.proto\x1a\x19mcptt/gms/v1/policy.proto\x1a\x17mcptt/gms/v1/user.proto\"y\n" +
 	"\x04Meta\x12\x16\n" +
 	"\x06format\x18\x01 \x01(\rR\x06format\x12\x1a\n" +
 	"\bidentity\x18\x02 \x01(\tR\bidentity\x12=\n" +
@@ -1639,7 +1684,7 @@ const file_mcptt_gms_records_v1_records_proto_rawDesc = "" +
 	"\x03Key\x12\x1f\n" +
 	"\vprivate_key\x18\x01 \x01(\fR\n" +
 	"privateKey\x12 \n" +
-	"\vcertificate\x18\x02 \x01(\fR\vcertificate\"\xed\x02\n" +
+	"\vcertificate\x18\x02 \x01(\fR\vcertificate\"\xaf\x03\n" +
 	"\x05Group\x12/\n" +
 	"\bsettings\x18\x01 \x01(\v2\x13.mcptt.gms.v1.GroupR\bsettings\x12@\n" +
 	"\n" +
@@ -1651,7 +1696,10 @@ const file_mcptt_gms_records_v1_records_proto_rawDesc = "" +
 	"\tformation\x18\x06 \x01(\tR\tformation\x12\x18\n" +
 	"\agranted\x18\a \x01(\bR\agranted\x12#\n" +
 	"\rdocument_name\x18\b \x01(\tR\fdocumentName\x12\x18\n" +
-	"\acreator\x18\t \x01(\tR\acreator\"\x86\x01\n" +
+	"\acreator\x18\t \x01(\tR\acreator\x12@\n" +
+	"\n" +
+	"regrouping\x18\x14 \x01(\v2 .mcptt.gms.records.v1.RegroupingR\n" +
+	"regrouping\"\x86\x01\n" +
 	"\n" +
 	"Membership\x12\x14\n" +
 	"\x05group\x18\x01 \x01(\tR\x05group\x12\x16\n" +
@@ -1672,7 +1720,7 @@ const file_mcptt_gms_records_v1_records_proto_rawDesc = "" +
 	"\x03put\x18\x01 \x03(\fR\x03put\x12\x18\n" +
 	"\aremoved\x18\x02 \x03(\tR\aremoved\"E\n" +
 	"\vRosterEdits\x126\n" +
-	"\x05edits\x18\x01 \x03(\v2 .mcptt.gms.records.v1.RosterEditR\x05edits\"\x88\x05\n" +
+	"\x05edits\x18\x01 \x03(\v2 .mcptt.gms.records.v1.RosterEditR\x05edits\"\xc6\x05\n" +
 	"\x05Event\x12\x1a\n" +
 	"\bsequence\x18\x01 \x01(\x04R\bsequence\x12,\n" +
 	"\x04type\x18\x02 \x01(\x0e2\x18.mcptt.gms.v1.Event.TypeR\x04type\x12.\n" +
@@ -1686,7 +1734,9 @@ const file_mcptt_gms_records_v1_records_proto_rawDesc = "" +
 	"\bprevious\x18\x14 \x01(\v2\x1e.mcptt.gms.records.v1.PreviousR\bprevious\x12&\n" +
 	"\x04user\x18\x15 \x01(\v2\x12.mcptt.gms.v1.UserR\x04user\x12\x18\n" +
 	"\asubject\x18\x16 \x01(\tR\asubject\x12B\n" +
-	"\adetails\x18\x17 \x03(\v2(.mcptt.gms.records.v1.Event.DetailsEntryR\adetails\x1a:\n" +
+	"\adetails\x18\x17 \x03(\v2(.mcptt.gms.records.v1.Event.DetailsEntryR\adetails\x12<\n" +
+	"\n" +
+	"end_reason\x18\f \x01(\x0e2\x1d.mcptt.gms.v1.Event.EndReasonR\tendReason\x1a:\n" +
 	"\fDetailsEntry\x12\x10\n" +
 	"\x03key\x18\x01 \x01(\tR\x03key\x12\x14\n" +
 	"\x05value\x18\x02 \x01(\tR\x05value:\x028\x01\"u\n" +
@@ -1733,10 +1783,14 @@ const file_mcptt_gms_records_v1_records_proto_rawDesc = "" +
 	"\x04card\x18\x01 \x01(\v2\x12.mcptt.gms.v1.CardR\x04card\"N\n" +
 	"\x04Hold\x12\x16\n" +
 	"\x06groups\x18\x01 \x03(\tR\x06groups\x12.\n" +
-	"\x04time\x18\x02 \x01(\v2\x1a.google.protobuf.TimestampR\x04time\"W\n" +
+	"\x04time\x18\x02 \x01(\v2\x1a.google.protobuf.TimestampR\x04time\"\xbd\x01\n" +
 	"\bAnswered\x12\x14\n" +
 	"\x05group\x18\x01 \x01(\tR\x05group\x125\n" +
-	"\bend_time\x18\x02 \x01(\v2\x1a.google.protobuf.TimestampR\aendTime\"\x9f\x02\n" +
+	"\bend_time\x18\x02 \x01(\v2\x1a.google.protobuf.TimestampR\aendTime\x12\x1c\n" +
+	"\tadditions\x18\x03 \x03(\tR\tadditions\x12%\n" +
+	"\x0eexpired_groups\x18\x04 \x03(\tR\rexpiredGroups\x12\x1f\n" +
+	"\vjoined_late\x18\x05 \x01(\bR\n" +
+	"joinedLate\"\x9f\x02\n" +
 	"\x05Token\x12\x12\n" +
 	"\x04user\x18\x01 \x01(\tR\x04user\x12\x12\n" +
 	"\x04role\x18\x02 \x01(\tR\x04role\x12;\n" +
@@ -1794,47 +1848,51 @@ var file_mcptt_gms_records_v1_records_proto_goTypes = []any{
 	nil,                           // 23: mcptt.gms.records.v1.Event.DetailsEntry
 	(*timestamppb.Timestamp)(nil), // 24: google.protobuf.Timestamp
 	(*v1.Group)(nil),              // 25: mcptt.gms.v1.Group
-	(v1.Event_Type)(0),            // 26: mcptt.gms.v1.Event.Type
-	(*v1.User)(nil),               // 27: mcptt.gms.v1.User
-	(*v1.Card)(nil),               // 28: mcptt.gms.v1.Card
-	(*v1.Policy)(nil),             // 29: mcptt.gms.v1.Policy
+	(*Regrouping)(nil),            // 26: mcptt.gms.records.v1.Regrouping
+	(v1.Event_Type)(0),            // 27: mcptt.gms.v1.Event.Type
+	(*v1.User)(nil),               // 28: mcptt.gms.v1.User
+	(v1.Event_EndReason)(0),       // 29: mcptt.gms.v1.Event.EndReason
+	(*v1.Card)(nil),               // 30: mcptt.gms.v1.Card
+	(*v1.Policy)(nil),             // 31: mcptt.gms.v1.Policy
 }
 var file_mcptt_gms_records_v1_records_proto_depIdxs = []int32{
 	24, // 0: mcptt.gms.records.v1.Meta.restore_time:type_name -> google.protobuf.Timestamp
 	25, // 1: mcptt.gms.records.v1.Group.settings:type_name -> mcptt.gms.v1.Group
 	4,  // 2: mcptt.gms.records.v1.Group.membership:type_name -> mcptt.gms.records.v1.Membership
 	13, // 3: mcptt.gms.records.v1.Group.avoid:type_name -> mcptt.gms.records.v1.Identifiers
-	6,  // 4: mcptt.gms.records.v1.Roster.edits:type_name -> mcptt.gms.records.v1.RosterEdit
-	6,  // 5: mcptt.gms.records.v1.RosterEdits.edits:type_name -> mcptt.gms.records.v1.RosterEdit
-	26, // 6: mcptt.gms.records.v1.Event.type:type_name -> mcptt.gms.v1.Event.Type
-	24, // 7: mcptt.gms.records.v1.Event.time:type_name -> google.protobuf.Timestamp
-	25, // 8: mcptt.gms.records.v1.Event.group:type_name -> mcptt.gms.v1.Group
-	4,  // 9: mcptt.gms.records.v1.Event.before:type_name -> mcptt.gms.records.v1.Membership
-	4,  // 10: mcptt.gms.records.v1.Event.after:type_name -> mcptt.gms.records.v1.Membership
-	9,  // 11: mcptt.gms.records.v1.Event.previous:type_name -> mcptt.gms.records.v1.Previous
-	27, // 12: mcptt.gms.records.v1.Event.user:type_name -> mcptt.gms.v1.User
-	23, // 13: mcptt.gms.records.v1.Event.details:type_name -> mcptt.gms.records.v1.Event.DetailsEntry
-	25, // 14: mcptt.gms.records.v1.Previous.group:type_name -> mcptt.gms.v1.Group
-	27, // 15: mcptt.gms.records.v1.Previous.user:type_name -> mcptt.gms.v1.User
-	24, // 16: mcptt.gms.records.v1.Log.start_time:type_name -> google.protobuf.Timestamp
-	24, // 17: mcptt.gms.records.v1.Log.status_start_time:type_name -> google.protobuf.Timestamp
-	24, // 18: mcptt.gms.records.v1.Receipt.time:type_name -> google.protobuf.Timestamp
-	24, // 19: mcptt.gms.records.v1.Release.draw_time:type_name -> google.protobuf.Timestamp
-	13, // 20: mcptt.gms.records.v1.Lease.identifiers:type_name -> mcptt.gms.records.v1.Identifiers
-	24, // 21: mcptt.gms.records.v1.Lease.rest_end_time:type_name -> google.protobuf.Timestamp
-	28, // 22: mcptt.gms.records.v1.Peer.card:type_name -> mcptt.gms.v1.Card
-	24, // 23: mcptt.gms.records.v1.Hold.time:type_name -> google.protobuf.Timestamp
-	24, // 24: mcptt.gms.records.v1.Answered.end_time:type_name -> google.protobuf.Timestamp
-	24, // 25: mcptt.gms.records.v1.Token.create_time:type_name -> google.protobuf.Timestamp
-	24, // 26: mcptt.gms.records.v1.Token.expire_time:type_name -> google.protobuf.Timestamp
-	24, // 27: mcptt.gms.records.v1.Token.revoke_time:type_name -> google.protobuf.Timestamp
-	27, // 28: mcptt.gms.records.v1.Profile.settings:type_name -> mcptt.gms.v1.User
-	29, // 29: mcptt.gms.records.v1.Policy.settings:type_name -> mcptt.gms.v1.Policy
-	30, // [30:30] is the sub-list for method output_type
-	30, // [30:30] is the sub-list for method input_type
-	30, // [30:30] is the sub-list for extension type_name
-	30, // [30:30] is the sub-list for extension extendee
-	0,  // [0:30] is the sub-list for field type_name
+	26, // 4: mcptt.gms.records.v1.Group.regrouping:type_name -> mcptt.gms.records.v1.Regrouping
+	6,  // 5: mcptt.gms.records.v1.Roster.edits:type_name -> mcptt.gms.records.v1.RosterEdit
+	6,  // 6: mcptt.gms.records.v1.RosterEdits.edits:type_name -> mcptt.gms.records.v1.RosterEdit
+	27, // 7: mcptt.gms.records.v1.Event.type:type_name -> mcptt.gms.v1.Event.Type
+	24, // 8: mcptt.gms.records.v1.Event.time:type_name -> google.protobuf.Timestamp
+	25, // 9: mcptt.gms.records.v1.Event.group:type_name -> mcptt.gms.v1.Group
+	4,  // 10: mcptt.gms.records.v1.Event.before:type_name -> mcptt.gms.records.v1.Membership
+	4,  // 11: mcptt.gms.records.v1.Event.after:type_name -> mcptt.gms.records.v1.Membership
+	9,  // 12: mcptt.gms.records.v1.Event.previous:type_name -> mcptt.gms.records.v1.Previous
+	28, // 13: mcptt.gms.records.v1.Event.user:type_name -> mcptt.gms.v1.User
+	23, // 14: mcptt.gms.records.v1.Event.details:type_name -> mcptt.gms.records.v1.Event.DetailsEntry
+	29, // 15: mcptt.gms.records.v1.Event.end_reason:type_name -> mcptt.gms.v1.Event.EndReason
+	25, // 16: mcptt.gms.records.v1.Previous.group:type_name -> mcptt.gms.v1.Group
+	28, // 17: mcptt.gms.records.v1.Previous.user:type_name -> mcptt.gms.v1.User
+	24, // 18: mcptt.gms.records.v1.Log.start_time:type_name -> google.protobuf.Timestamp
+	24, // 19: mcptt.gms.records.v1.Log.status_start_time:type_name -> google.protobuf.Timestamp
+	24, // 20: mcptt.gms.records.v1.Receipt.time:type_name -> google.protobuf.Timestamp
+	24, // 21: mcptt.gms.records.v1.Release.draw_time:type_name -> google.protobuf.Timestamp
+	13, // 22: mcptt.gms.records.v1.Lease.identifiers:type_name -> mcptt.gms.records.v1.Identifiers
+	24, // 23: mcptt.gms.records.v1.Lease.rest_end_time:type_name -> google.protobuf.Timestamp
+	30, // 24: mcptt.gms.records.v1.Peer.card:type_name -> mcptt.gms.v1.Card
+	24, // 25: mcptt.gms.records.v1.Hold.time:type_name -> google.protobuf.Timestamp
+	24, // 26: mcptt.gms.records.v1.Answered.end_time:type_name -> google.protobuf.Timestamp
+	24, // 27: mcptt.gms.records.v1.Token.create_time:type_name -> google.protobuf.Timestamp
+	24, // 28: mcptt.gms.records.v1.Token.expire_time:type_name -> google.protobuf.Timestamp
+	24, // 29: mcptt.gms.records.v1.Token.revoke_time:type_name -> google.protobuf.Timestamp
+	28, // 30: mcptt.gms.records.v1.Profile.settings:type_name -> mcptt.gms.v1.User
+	31, // 31: mcptt.gms.records.v1.Policy.settings:type_name -> mcptt.gms.v1.Policy
+	32, // [32:32] is the sub-list for method output_type
+	32, // [32:32] is the sub-list for method input_type
+	32, // [32:32] is the sub-list for extension type_name
+	32, // [32:32] is the sub-list for extension extendee
+	0,  // [0:32] is the sub-list for field type_name
 }
 
 func init() { file_mcptt_gms_records_v1_records_proto_init() }
@@ -1842,6 +1900,7 @@ func file_mcptt_gms_records_v1_records_proto_init() {
 	if File_mcptt_gms_records_v1_records_proto != nil {
 		return
 	}
+	file_mcptt_gms_records_v1_regroup_proto_init()
 	file_mcptt_gms_records_v1_records_proto_msgTypes[11].OneofWrappers = []any{}
 	type x struct{}
 	out := protoimpl.TypeBuilder{

@@ -76,3 +76,15 @@ func (s groupService) Regroup(ctx context.Context, req *gmsv1.RegroupRequest) (*
 func (s groupService) WithdrawGroup(ctx context.Context, req *gmsv1.WithdrawGroupRequest) (*gmsv1.WithdrawGroupResponse, error) {
 	return s.Groups.Withdraw(ctx, caller(ctx), req)
 }
+
+func (s groupService) AddConstituents(ctx context.Context, req *gmsv1.AddConstituentsRequest) (*gmsv1.Group, error) {
+	return s.Core.Regroup.AddConstituents(ctx, caller(ctx), req)
+}
+
+func (s groupService) ExtendGroup(ctx context.Context, req *gmsv1.ExtendGroupRequest) (*gmsv1.Group, error) {
+	return s.Core.Regroup.Extend(ctx, caller(ctx), req)
+}
+
+func (s groupService) ReportEmergency(ctx context.Context, req *gmsv1.ReportEmergencyRequest) (*emptypb.Empty, error) {
+	return &emptypb.Empty{}, s.Groups.ReportEmergency(ctx, caller(ctx), req)
+}

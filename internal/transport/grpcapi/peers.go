@@ -20,7 +20,7 @@ func (s peerService) GetCard(_ context.Context, _ *gmsv1.GetCardRequest) (*gmsv1
 }
 
 func (s peerService) StartCardRotation(ctx context.Context, req *gmsv1.StartCardRotationRequest) (*gmsv1.Card, error) {
-	card, err := s.Partners.StartRotation(ctx, req)
+	card, err := s.Partners.StartRotation(ctx, caller(ctx), req)
 	if err == nil && !req.GetValidateOnly() {
 		s.server.audit(ctx, "a rotation of the card was started", "fingerprint", peers.Fingerprint(card))
 	}
@@ -28,7 +28,7 @@ func (s peerService) StartCardRotation(ctx context.Context, req *gmsv1.StartCard
 }
 
 func (s peerService) FinishCardRotation(ctx context.Context, req *gmsv1.FinishCardRotationRequest) (*gmsv1.Card, error) {
-	card, err := s.Partners.FinishRotation(ctx, req)
+	card, err := s.Partners.FinishRotation(ctx, caller(ctx), req)
 	if err == nil && !req.GetValidateOnly() {
 		s.server.audit(ctx, "a rotation of the card was finished", "fingerprint", peers.Fingerprint(card))
 	}
@@ -36,7 +36,7 @@ func (s peerService) FinishCardRotation(ctx context.Context, req *gmsv1.FinishCa
 }
 
 func (s peerService) AddPeer(ctx context.Context, req *gmsv1.AddPeerRequest) (*gmsv1.Peer, error) {
-	return s.Regroup.AddPeer(ctx, caller(ctx), req)
+	return s.Partners.Add(ctx, caller(ctx), req)
 }
 
 func (s peerService) ListPeers(_ context.Context, req *gmsv1.ListPeersRequest) (*gmsv1.ListPeersResponse, error) {
@@ -44,7 +44,7 @@ func (s peerService) ListPeers(_ context.Context, req *gmsv1.ListPeersRequest) (
 }
 
 func (s peerService) RemovePeer(ctx context.Context, req *gmsv1.RemovePeerRequest) (*emptypb.Empty, error) {
-	return &emptypb.Empty{}, s.Regroup.RemovePeer(ctx, caller(ctx), req)
+	return &emptypb.Empty{}, s.Partners.Remove(ctx, caller(ctx), req)
 }
 
 func (s peerService) ListSharedGroups(ctx context.Context, req *gmsv1.ListSharedGroupsRequest) (*gmsv1.ListSharedGroupsResponse, error) {

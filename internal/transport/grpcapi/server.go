@@ -125,6 +125,7 @@ func New(core Core, log *slog.Logger) *Server {
 	gmsv1.RegisterSystemServiceServer(s, newSystemService(core, s.log))
 	gmsv1.RegisterUserServiceServer(s, userService{Core: core})
 	gmsv1.RegisterPolicyServiceServer(s, policyService{Core: core})
+	gmsv1.RegisterPlanServiceServer(s, planService{Core: core})
 	gmsv1.RegisterProvisioningServiceServer(s, provisioningService{Core: core})
 	s.health = &healthService{Server: health.NewServer(), storeErr: core.Store.Err}
 	s.health.services = append(slices.Collect(maps.Keys(s.GetServiceInfo())), "")

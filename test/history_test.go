@@ -65,7 +65,7 @@ func undoAnImport(t *testing.T, s *system) {
 	export := filepath.Join(t.TempDir(), "audit")
 	s.gms("history", "--include-system", "--export", export+".csv")
 	rows := testutil.Must(csv.NewReader(strings.NewReader(string(readFile(t, export+".csv")))).ReadAll())
-	for _, want := range [][]string{{"displayName", "Fire 1", "'=1+1"}, {"isMember", "true", "false"}} {
+	for _, want := range [][]string{{"displayName", "Fire 1", "'=1+1"}, {"isMember", "true", "false"}, {"role", "", "admin"}} {
 		if !slices.ContainsFunc(rows, func(row []string) bool { return slices.Equal(row[5:], want) }) {
 			t.Errorf("no row ends in %q: %q", want, rows)
 		}

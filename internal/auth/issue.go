@@ -20,6 +20,7 @@ import (
 	"mcptt.example/gms/internal/base/apierror"
 	"mcptt.example/gms/internal/base/cache"
 	"mcptt.example/gms/internal/base/mcpttid"
+	"mcptt.example/gms/internal/storage/history"
 	"mcptt.example/gms/internal/storage/records"
 	"mcptt.example/gms/internal/storage/state"
 )
@@ -77,8 +78,11 @@ func Open(ctx context.Context, db *state.DB, domain string) (*Tokens, error) {
 	}, nil
 }
 
+// System is the caller when the server issues a token for its own use.
+var System = policy.Caller{ID: history.SystemActor, Role: policy.Admin}
+
 // Create issues a token.
-func (t *Tokens) Create(ctx context.Context, req *gmsv1.CreateTokenRequest) (*gmsv1.Token, error) {
+func (t *Tokens) Create(ctx context.Context, caller policy.Caller, req *gmsv1.CreateTokenRequest) (*gmsv1.Token, error) {
 	draft, err := t.newRecord(req)
 	if err != nil {
 		return nil, err
@@ -95,6 +99,7 @@ func (t *Tokens) Create(ctx context.Context, req *gmsv1.CreateTokenRequest) (*gm
 		issued.Put(tx, id, record)
 		dropUnusedKeys(tx)
 		token = describe(tx.View, id, record)
+		history.Record(tx, caller.ID, gmsv1.Event_TOKEN_ISSUED, id, detailsOf(record))
 		token.Token, err = t.sign(tx.View, id, record)
 		return err
 	})

@@ -7,6 +7,7 @@ import (
 	"crypto/rand"
 	"crypto/x509"
 	"fmt"
+	"strconv"
 	"strings"
 	"time"
 
@@ -14,7 +15,9 @@ import (
 
 	gmsv1 "mcptt.example/gms/api/gms/v1"
 	"mcptt.example/gms/api/reason"
+	"mcptt.example/gms/internal/auth/policy"
 	"mcptt.example/gms/internal/base/apierror"
+	"mcptt.example/gms/internal/storage/history"
 	"mcptt.example/gms/internal/storage/records"
 	"mcptt.example/gms/internal/storage/state"
 )
@@ -37,13 +40,17 @@ var (
 )
 
 // RotateKey makes a new signing key. An older one is kept for as long as a token that it signed works.
-func (t *Tokens) RotateKey(ctx context.Context, req *gmsv1.RotateSigningKeyRequest) (*gmsv1.RotateSigningKeyResponse, error) {
+func (t *Tokens) RotateKey(
+	ctx context.Context, caller policy.Caller, req *gmsv1.RotateSigningKeyRequest,
+) (*gmsv1.RotateSigningKeyResponse, error) {
 	var id string
 	err := t.db.Apply(ctx, req.GetValidateOnly(), func(tx *state.Tx) (err error) {
 		id, err = addSigningKey(tx)
 		if err != nil {
 			return err
 		}
+		details := history.Details{"revokeTokens": strconv.FormatBool(req.GetRevokeTokens())}
+		history.Record(tx, caller.ID, gmsv1.Event_SIGNING_KEY_ROTATED, id, details)
 		dropUnusedKeys(tx)
 		if req.GetRevokeTokens() {
 			for old := range signingKeys.All(tx.Base()) {

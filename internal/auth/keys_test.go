@@ -15,14 +15,14 @@ import (
 
 func rotate(t *testing.T, tokens *Tokens, revoke bool) string {
 	t.Helper()
-	reply, err := tokens.RotateKey(t.Context(), &gmsv1.RotateSigningKeyRequest{RevokeTokens: revoke})
+	reply, err := tokens.RotateKey(t.Context(), System, &gmsv1.RotateSigningKeyRequest{RevokeTokens: revoke})
 	wantReason(t, err, "")
 	return reply.GetSigningKey()
 }
 
 func revoke(t *testing.T, tokens *Tokens, id string) *gmsv1.Token {
 	t.Helper()
-	token, err := tokens.Revoke(t.Context(), &gmsv1.RevokeTokenRequest{Id: id})
+	token, err := tokens.Revoke(t.Context(), System, &gmsv1.RevokeTokenRequest{Id: id})
 	wantReason(t, err, "")
 	return token
 }
@@ -54,7 +54,7 @@ func TestListAndRevoke(t *testing.T) {
 		issue(t, tokens, User, durationpb.New(time.Second))
 		time.Sleep(time.Second)
 
-		_, err := tokens.Revoke(t.Context(), &gmsv1.RevokeTokenRequest{Id: lost.GetId(), ValidateOnly: true})
+		_, err := tokens.Revoke(t.Context(), System, &gmsv1.RevokeTokenRequest{Id: lost.GetId(), ValidateOnly: true})
 		wantReason(t, err, "")
 		wantAdmission(t, tokens, lost.GetToken(), "")
 		first := revoke(t, tokens, lost.GetId())
@@ -65,7 +65,7 @@ func TestListAndRevoke(t *testing.T) {
 		wantAdmission(t, tokens, lost.GetToken(), "TOKEN_REVOKED")
 		wantAdmission(t, open(t, tokens.db), lost.GetToken(), "TOKEN_REVOKED")
 		wantAdmission(t, tokens, kept.GetToken(), "")
-		_, err = tokens.Revoke(t.Context(), &gmsv1.RevokeTokenRequest{Id: kept.GetToken()})
+		_, err = tokens.Revoke(t.Context(), System, &gmsv1.RevokeTokenRequest{Id: kept.GetToken()})
 		wantReason(t, err, "TOKEN_NOT_FOUND")
 
 		wantListed(t, tokens, &gmsv1.ListTokensRequest{}, kept.GetId())
@@ -110,7 +110,7 @@ func TestRotationCanRevokeEveryToken(t *testing.T) {
 		rotate(t, tokens, false)
 	}
 	issue(t, tokens, User, nil)
-	_, err := tokens.RotateKey(t.Context(), &gmsv1.RotateSigningKeyRequest{})
+	_, err := tokens.RotateKey(t.Context(), System, &gmsv1.RotateSigningKeyRequest{})
 	wantReason(t, err, "TOO_MANY_KEYS")
 	wantAdmission(t, tokens, all[0], "")
 

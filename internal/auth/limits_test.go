@@ -144,7 +144,7 @@ func TestWatchesEndWithACause(t *testing.T) {
 				}
 				return nil
 			}
-			other := testutil.Must(tokens.Create(t.Context(), &gmsv1.CreateTokenRequest{User: "bystander", Role: string(User)}))
+			other := testutil.Must(tokens.Create(t.Context(), System, &gmsv1.CreateTokenRequest{User: "bystander", Role: string(User)}))
 			bystander := watchAs(t, tokens, wantAdmission(t, tokens, other.GetToken(), ""))
 			caller := wantAdmission(t, tokens, issue(t, tokens, Server, durationpb.New(time.Hour)).GetToken(), "")
 			watches := []context.Context{watchAs(t, tokens, caller), watchAs(t, tokens, caller)}

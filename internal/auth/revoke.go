@@ -11,9 +11,11 @@ import (
 
 	gmsv1 "mcptt.example/gms/api/gms/v1"
 	"mcptt.example/gms/api/reason"
+	"mcptt.example/gms/internal/auth/policy"
 	"mcptt.example/gms/internal/base/apierror"
 	"mcptt.example/gms/internal/base/mcpttid"
 	"mcptt.example/gms/internal/base/paging"
+	"mcptt.example/gms/internal/storage/history"
 	"mcptt.example/gms/internal/storage/records"
 	"mcptt.example/gms/internal/storage/state"
 )
@@ -48,7 +50,7 @@ func (t *Tokens) List(req *gmsv1.ListTokensRequest) (*gmsv1.ListTokensResponse, 
 }
 
 // Revoke ends a token. Its record stays until it would have expired, to say why it is refused.
-func (t *Tokens) Revoke(ctx context.Context, req *gmsv1.RevokeTokenRequest) (*gmsv1.Token, error) {
+func (t *Tokens) Revoke(ctx context.Context, caller policy.Caller, req *gmsv1.RevokeTokenRequest) (*gmsv1.Token, error) {
 	id := strings.ToUpper(strings.TrimSpace(req.GetId()))
 	var token *gmsv1.Token
 	err := t.db.Apply(ctx, req.GetValidateOnly(), func(tx *state.Tx) error {
@@ -62,6 +64,7 @@ func (t *Tokens) Revoke(ctx context.Context, req *gmsv1.RevokeTokenRequest) (*gm
 			record = proto.CloneOf(record)
 			record.RevokeTime = timestamppb.Now()
 			issued.Put(tx, id, record)
+			history.Record(tx, caller.ID, gmsv1.Event_TOKEN_REVOKED, id, detailsOf(record))
 		}
 		token = describe(tx.View, id, record)
 		dropUnusedKeys(tx)
@@ -77,5 +80,14 @@ func describe(v *state.View, id string, record *records.Token) *gmsv1.Token {
 	return &gmsv1.Token{
 		Id: id, User: record.GetUser(), Role: record.GetRole(), SigningKey: keyOf(v, record),
 		CreateTime: record.GetCreateTime(), ExpireTime: record.GetExpireTime(), RevokeTime: record.GetRevokeTime(),
+	}
+}
+
+// detailsOf describes a token in the history.
+func detailsOf(record *records.Token) history.Details {
+	return history.Details{
+		history.UserDetail: record.GetUser(),
+		"role":             record.GetRole(),
+		"expireTime":       record.GetExpireTime().AsTime().Format(time.RFC3339),
 	}
 }

@@ -28,7 +28,7 @@ func open(t testing.TB, db *state.DB) *Tokens {
 
 func issue(t testing.TB, tokens *Tokens, role Role, ttl *durationpb.Duration) *gmsv1.Token {
 	t.Helper()
-	token, err := tokens.Create(t.Context(), &gmsv1.CreateTokenRequest{User: "alice", Role: string(role), Ttl: ttl})
+	token, err := tokens.Create(t.Context(), System, &gmsv1.CreateTokenRequest{User: "alice", Role: string(role), Ttl: ttl})
 	if err != nil {
 		t.Fatal(err)
 	}
@@ -135,7 +135,7 @@ func TestTokenExpiresOnTimeAndIsSwept(t *testing.T) {
 func TestCreateNamesEveryBadField(t *testing.T) {
 	tokens := open(t, statetest.New(t))
 	for _, ttl := range []*durationpb.Duration{{}, {Seconds: -5}, {Seconds: 1 << 60}, {Seconds: 5, Nanos: -1}} {
-		_, err := tokens.Create(t.Context(), &gmsv1.CreateTokenRequest{User: "a b", Role: "anyone", Ttl: ttl})
+		_, err := tokens.Create(t.Context(), System, &gmsv1.CreateTokenRequest{User: "a b", Role: "anyone", Ttl: ttl})
 		if e, ok := errors.AsType[*apierror.Error](err); !ok || len(e.Violations) != 3 {
 			t.Errorf("ttl %v: got %v, want user, role and ttl named", ttl, err)
 		}

@@ -39,6 +39,6 @@ func (s *Server) ConsoleURL() string {
 // SignInToken issues an administrator's token that lasts as long as a sign-in link.
 func (s *Server) SignInToken(ctx context.Context) (string, error) {
 	request := &gmsv1.CreateTokenRequest{User: users.BuiltInAdmin, Role: string(auth.Admin), Ttl: durationpb.New(local.SignInTTL)}
-	token, err := s.admin.tokens.Create(ctx, request)
+	token, err := s.admin.tokens.Create(ctx, auth.System, request)
 	return token.GetToken(), err
 }

@@ -286,3 +286,23 @@ func TestWatchOfSomeGroups(t *testing.T) {
 	watchWith(t, admin, request).expect("GROUP_UPDATED g", "GROUP_CREATED later", "SYNCED")
 	refused(t, admin.Do("GET", "/v1/events:watch?groups=g&groups=no+good", ""), 400, "INVALID_ARGUMENT", "groups[1]")
 }
+
+func TestSystemEvents(t *testing.T) {
+	s := servertest.Start(t)
+	admin, pat := s.Admin(), s.As("pat", auth.Admin)
+	token := testutil.Must(pat.CreateToken(t.Context(), &gmsv1.CreateTokenRequest{User: "engine-7", Role: "user"}))
+	for _, validateOnly := range []bool{true, false, false} {
+		testutil.Must(pat.RevokeToken(t.Context(), &gmsv1.RevokeTokenRequest{Id: token.GetId(), ValidateOnly: validateOnly}))
+	}
+	testutil.Must(pat.RotateSigningKey(t.Context(), &gmsv1.RotateSigningKeyRequest{}))
+	pat.Do("POST", "/v1/policies", `{"id": "p"}`).Decode(t, 200, &gmsv1.Policy{})
+	pat.Do("DELETE", "/v1/policies/p", "").Decode(t, 200, &gmsv1.Policy{})
+
+	equal(t, summaries(listEvents(t, admin, "actor=pat&includeSystem=true")),
+		"TOKEN_ISSUED", "TOKEN_REVOKED", "SIGNING_KEY_ROTATED", "POLICY_CREATED", "POLICY_DELETED")
+	equal(t, summaries(listEvents(t, admin, "")))
+	events := listEvents(t, admin, "user=engine-7&includeSystem=true")
+	if len(events) != 2 || events[0].GetSubject() != token.GetId() || events[0].GetDetails()["role"] != "user" {
+		t.Errorf("got %v", events)
+	}
+}

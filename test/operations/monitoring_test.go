@@ -120,7 +120,6 @@ func TestLogHasRequestIDsAndNoSecrets(t *testing.T) {
 	s.Stop()
 
 	for _, line := range []string{
-		`"a token was issued" id=` + issued.GetId() + `.* actor=sip:admin@metro.example request=ticket-42`,
 		`method=TokenService/CreateToken code=200 caller=sip:admin@metro.example .* request=ticket-42`,
 		`code=401 .* request=` + replaced + `\n`,
 		`protocol=grpc method=GroupService/GetGroup code=NotFound .* request=` + trailer.Get("x-request-id")[0],

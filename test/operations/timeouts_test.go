@@ -33,7 +33,7 @@ func inMemory(t *testing.T) (grpcListener, httpListener *bufconn.Listener, token
 	db, log := statetest.New(t), slog.New(slog.DiscardHandler)
 	tokens, err := auth.Open(t.Context(), db, "metro.example")
 	testutil.Check(t, err)
-	issued, err := tokens.Create(t.Context(), &gmsv1.CreateTokenRequest{User: "admin", Role: "admin"})
+	issued, err := tokens.Create(t.Context(), auth.System, &gmsv1.CreateTokenRequest{User: "admin", Role: "admin"})
 	testutil.Check(t, err)
 	monitor := telemetry.New("", log)
 	api := grpcapi.New(grpcapi.Core{Store: db, Tokens: tokens, Monitor: monitor, Feed: watch.New(db, "metro.example")}, log)

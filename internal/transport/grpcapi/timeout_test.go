@@ -34,7 +34,7 @@ func onFakeClock(t *testing.T, test func(ctx context.Context, t *testing.T, conn
 		if err != nil {
 			t.Fatal(err)
 		}
-		token, err := tokens.Create(t.Context(), &gmsv1.CreateTokenRequest{User: "admin", Role: "admin"})
+		token, err := tokens.Create(t.Context(), auth.System, &gmsv1.CreateTokenRequest{User: "admin", Role: "admin"})
 		if err != nil {
 			t.Fatal(err)
 		}

@@ -15,11 +15,7 @@ type tokenService struct {
 }
 
 func (s tokenService) CreateToken(ctx context.Context, req *gmsv1.CreateTokenRequest) (*gmsv1.Token, error) {
-	token, err := s.Tokens.Create(ctx, req)
-	if err == nil {
-		s.server.audit(ctx, "a token was issued", "id", token.GetId(), "user", token.GetUser(), "role", token.GetRole())
-	}
-	return token, err
+	return s.Tokens.Create(ctx, caller(ctx), req)
 }
 
 func (s tokenService) ListTokens(_ context.Context, req *gmsv1.ListTokensRequest) (*gmsv1.ListTokensResponse, error) {
@@ -27,19 +23,11 @@ func (s tokenService) ListTokens(_ context.Context, req *gmsv1.ListTokensRequest
 }
 
 func (s tokenService) RevokeToken(ctx context.Context, req *gmsv1.RevokeTokenRequest) (*gmsv1.Token, error) {
-	token, err := s.Tokens.Revoke(ctx, req)
-	if err == nil && !req.GetValidateOnly() {
-		s.server.audit(ctx, "a token was revoked", "id", token.GetId(), "user", token.GetUser())
-	}
-	return token, err
+	return s.Tokens.Revoke(ctx, caller(ctx), req)
 }
 
 func (s tokenService) RotateSigningKey(ctx context.Context, req *gmsv1.RotateSigningKeyRequest) (*gmsv1.RotateSigningKeyResponse, error) {
-	reply, err := s.Tokens.RotateKey(ctx, req)
-	if err == nil && !req.GetValidateOnly() {
-		s.server.audit(ctx, "the signing key was rotated", "id", reply.GetSigningKey(), "revoked", req.GetRevokeTokens())
-	}
-	return reply, err
+	return s.Tokens.RotateKey(ctx, caller(ctx), req)
 }
 
 func (s tokenService) GetCaller(ctx context.Context, _ *gmsv1.GetCallerRequest) (*gmsv1.Caller, error) {

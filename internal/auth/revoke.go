@@ -61,10 +61,7 @@ func (t *Tokens) Revoke(ctx context.Context, caller policy.Caller, req *gmsv1.Re
 				`no token of this system has that ID; give one that "gms token list" shows, not the token itself`)
 		}
 		if record.GetRevokeTime() == nil {
-			record = proto.CloneOf(record)
-			record.RevokeTime = timestamppb.Now()
-			issued.Put(tx, id, record)
-			history.Record(tx, caller.ID, gmsv1.Event_TOKEN_REVOKED, id, detailsOf(record))
+			record = markRevoked(tx, caller.ID, id)
 		}
 		token = describe(tx.View, id, record)
 		dropUnusedKeys(tx)
@@ -74,6 +71,37 @@ func (t *Tokens) Revoke(ctx context.Context, caller policy.Caller, req *gmsv1.Re
 		return nil, err
 	}
 	return token, nil
+}
+
+func markRevoked(tx *state.Tx, actor, id string) *records.Token {
+	record := proto.CloneOf(issued.Get(tx.View, id))
+	record.RevokeTime = timestamppb.Now()
+	issued.Put(tx, id, record)
+	history.Record(tx, actor, gmsv1.Event_TOKEN_REVOKED, id, detailsOf(record))
+	return record
+}
+
+// HasTokens reports whether this system has a record of a token that it issued to a user.
+func HasTokens(v *state.View, user string) bool {
+	for range issuedByUser.Find(v, user) {
+		return true
+	}
+	return false
+}
+
+// RevokeTokens revokes some of a user's live tokens whose role passes a test, and returns how many.
+func RevokeTokens(tx *state.Tx, actor, user string, passes func(Role) bool, most int) int {
+	var ids []string
+	for id, record := range issuedByUser.Find(tx.View, user) {
+		isLive := record.GetRevokeTime() == nil && time.Now().Before(record.GetExpireTime().AsTime())
+		if isLive && passes(Role(record.GetRole())) && len(ids) < most {
+			ids = append(ids, id)
+		}
+	}
+	for _, id := range ids {
+		markRevoked(tx, actor, id)
+	}
+	return len(ids)
 }
 
 func describe(v *state.View, id string, record *records.Token) *gmsv1.Token {

@@ -4,23 +4,24 @@ import (
 	"cmp"
 	"context"
 	"errors"
-	"fmt"
 	"slices"
-	"strings"
 
 	"github.com/spf13/cobra"
+	"google.golang.org/protobuf/types/known/fieldmaskpb"
 
 	gmsv1 "mcptt.example/gms/api/gms/v1"
+	"mcptt.example/gms/internal/base/apierror"
+	"mcptt.example/gms/internal/base/fields"
 )
 
 func (c *client) users() gmsv1.UserServiceClient { return gmsv1.NewUserServiceClient(c.conn) }
 
 func (p Program) user() *cobra.Command {
-	return parent("user", "Create, read, change and delete user profiles",
+	return parent("user", "Manage user profiles, and disable or offboard users",
 		`  gms user create engine-7 --name "Engine 7" --private-call-targets medic-3
-  gms user update engine-7 --disabled`,
-		p.userCreate(), p.userGet(), p.userList(), p.userUpdate(), p.userDelete(), p.userLookup(), p.userAffiliations(), p.userAuthorized(),
-		p.userImport(), p.userExport())
+  gms user disable engine-7 --reason "lost radio"`,
+		p.userCreate(), p.userGet(), p.userList(), p.userUpdate(), p.userDelete(), p.userDisable(), p.userEnable(), p.userOffboard(),
+		p.userLookup(), p.userAffiliations(), p.userAuthorized(), p.userImport(), p.userExport())
 }
 
 var userFields = []field{
@@ -28,7 +29,10 @@ var userFields = []field{
 	{"organization", "organization", "the `ORGANISATION` that the user belongs to"},
 	{"participant-type", "participant_type", "participant `TYPE`, such as \"first responder\""},
 	{"priority", "priority", "priority `N`, 0-255; higher wins"},
-	{"disabled", "disabled", "refuse the user's tokens and end their watches; =false undoes that"},
+	{"disabled", "disabled", `as "gms user disable" does; =false enables them`},
+	{"aliases", "aliases", "all their `ALIASES`"},
+	{"allow-alias-management", "allow_alias_management", "let them change the aliases of users"},
+	{"allow-disable-users", "on_network.allow_disable_users", "let them disable and enable the radios of others"},
 	{"allow-regroup", "on_network.allow_regroup", "let them regroup their groups"},
 	{"allow-create-group-broadcast", "group_calls.allow_create_group_broadcast", "let them create group-broadcast groups"},
 	{"allow-create-user-broadcast", "group_calls.allow_create_user_broadcast", "let them create user-broadcast groups"},
@@ -58,14 +62,21 @@ func (p Program) userCreate() *cobra.Command {
 		Short: "Create a profile",
 		Long:  "Create a profile. The flags cover the common fields, and a file has them all. A member of a group needs no profile.",
 		Example: `  gms user create battalion-1 --allow-regroup --implicit-affiliations fire-1
+  gms user create engine-8 --like engine-7 --name "Engine 8"
   gms user create -f engine-7.yaml`,
 		Args: arguments("[USER]"),
 	}
 	request := &gmsv1.CreateUserRequest{User: &gmsv1.User{}}
 	input := newInput(cmd, "profile", &gmsv1.User{}, userFields)
+	var like string
+	cmd.Flags().Var(notEmpty(&like, "USER"), "like", "start from this user's profile, less their name, aliases and own identifiers")
 	writeFlags(cmd, &request.RequestId, &request.ValidateOnly)
 	return p.calls(cmd, nil, func(ctx context.Context, c *client, args []string) error {
-		if _, err := input.read(p, request.GetUser()); err != nil {
+		given, err := input.read(p, request.GetUser())
+		if err == nil && like != "" {
+			err = c.copyProfile(ctx, request.GetUser(), given, like)
+		}
+		if err != nil {
 			return err
 		}
 		if len(args) > 0 {
@@ -80,6 +91,28 @@ func (p Program) userCreate() *cobra.Command {
 		}
 		return c.confirm(user, request.GetValidateOnly(), "Created the profile.", userDetails(user)...)
 	})
+}
+
+// personalFields are not copied from one profile to another.
+var personalFields = []string{"profileName", "aliases", "disabled", "offNetwork.userInfoId", "offNetwork.sourceIpv4Address"}
+
+// copyProfile fills a new profile from that of another user, but for the fields at the given paths.
+func (c *client) copyProfile(ctx context.Context, profile *gmsv1.User, given []string, from string) error {
+	model, err := c.users().GetUser(ctx, &gmsv1.GetUserRequest{Id: from})
+	if err != nil {
+		return err
+	}
+	var bad apierror.List
+	writable := fields.Writable(model)
+	kept := writable.Masked(&bad, &fieldmaskpb.FieldMask{Paths: given}, profile)
+	copied := writable.Where(func(f fields.Field) bool {
+		return !kept.Has(f.JSONPath) && !slices.Contains(personalFields, f.JSONPath)
+	})
+	copied.Copy(profile, model)
+	if groups := model.GetOnNetwork().GetGroups(); len(groups) > 0 {
+		c.warn(`--like copies no membership; use "gms member add" for %s`, firstFew(idsOf(groups)))
+	}
+	return bad.Err()
 }
 
 func (p Program) userGet() *cobra.Command {
@@ -101,7 +134,11 @@ func (p Program) userGet() *cobra.Command {
 func (p Program) userList() *cobra.Command {
 	cmd := &cobra.Command{Use: "list", Short: "List profiles", Example: "  gms user list --query engine", Args: arguments()}
 	request := &gmsv1.ListUsersRequest{PageSize: pageSize}
-	fieldFlags(cmd, request, []field{{"query", "query", "only profiles with this `TEXT` in their ID, name, organisation or aliases"}})
+	fieldFlags(cmd, request, []field{
+		{"query", "query", "only profiles with this `TEXT` in their ID, name, organisation or aliases"},
+		{"owner", "owner", "only profiles of this `ORGANISATION`"},
+		{"disabled", "disabled", "only users who are disabled; =false lists the others"},
+	})
 	return p.calls(cmd, nil, func(ctx context.Context, c *client, _ []string) error {
 		return userListing.print(c, pages(func(token string) ([]*gmsv1.User, string, error) {
 			request.PageToken = token
@@ -118,7 +155,6 @@ func (p Program) userUpdate() *cobra.Command {
 		Long: `Change the fields that the flags or the file name, and leave the others alone.
 A list is replaced whole. An etag in the file must still be current.`,
 		Example: `  gms user update engine-7 --max-affiliations 4
-  gms user update engine-7 --disabled    # a lost radio
   gms user update engine-7 --replace -f engine-7.yaml`,
 		Args: arguments("USER"),
 	}
@@ -144,9 +180,10 @@ A list is replaced whole. An etag in the file must still be current.`,
 
 func (p Program) userDelete() *cobra.Command {
 	cmd := &cobra.Command{
-		Use:     "delete USER",
-		Short:   "Delete a profile",
-		Long:    "Delete a profile. The user stays in their groups, and their tokens work even if it was disabled.",
+		Use:   "delete USER",
+		Short: "Delete a profile",
+		Long: `Delete a profile. The user stays in their groups, and their tokens work even if it was disabled.
+For someone who has left, use "gms user offboard".`,
 		Example: "  gms user delete engine-7",
 		Args:    arguments("USER"),
 	}
@@ -155,9 +192,14 @@ func (p Program) userDelete() *cobra.Command {
 	writeFlags(cmd, &request.RequestId, &request.ValidateOnly)
 	return p.calls(cmd, oneUserID, func(ctx context.Context, c *client, args []string) error {
 		request.Id = args[0]
+		old, _ := c.users().GetUser(ctx, &gmsv1.GetUserRequest{Id: args[0]}) // The deletion reports any failure.
 		reply, err := c.users().DeleteUser(ctx, request)
 		if err != nil {
 			return err
+		}
+		if old.GetDisabled() {
+			c.warn(`warning: %s was disabled, and without the profile any token of theirs that is not revoked works again; `+
+				`to keep them out, run "gms user offboard %s"`, old.GetId(), args[0])
 		}
 		done := "Deleted the profile of " + args[0] + ". They stay in their groups, and their tokens work."
 		return c.confirm(reply, request.GetValidateOnly(), done)
@@ -212,64 +254,4 @@ func (p Program) userAuthorized() *cobra.Command {
 		}
 		return c.confirm(reply, request.GetValidateOnly(), "Recorded that "+args[0]+" has logged on.")
 	})
-}
-
-var (
-	userListing = listing[*gmsv1.User]{
-		name:    "users",
-		columns: []string{"ID", "GROUPS", "USER-INFO-ID", "POLICY", "STATUS", "NAME"},
-		row: func(u *gmsv1.User) []string {
-			off := u.GetOffNetwork()
-			groups := fmt.Sprint(len(u.GetOnNetwork().GetGroups()))
-			return []string{u.GetId(), groups, off.GetUserInfoId(), off.GetPolicy(), userStatus(u), u.GetProfileName()}
-		},
-	}
-	affiliationListing = listing[*gmsv1.GroupReference]{
-		name:    "groups",
-		columns: []string{"ID", "SERVER"},
-		row:     func(g *gmsv1.GroupReference) []string { return []string{g.GetId(), g.GetServer()} },
-	}
-)
-
-func userStatus(u *gmsv1.User) string {
-	return wordsThatApply(map[string]bool{"disabled": u.GetDisabled(), "on-network-only": u.GetOffNetwork().GetDisabled()})
-}
-
-// userDetails has what this server acts on. The JSON has the rest.
-func userDetails(u *gmsv1.User) [][]string {
-	on, off := u.GetOnNetwork(), u.GetOffNetwork()
-	rows := [][]string{
-		{"ID", u.GetId()},
-		{"Name", u.GetProfileName()},
-		{"Aliases", strings.Join(u.GetAliases(), ", ")},
-		{"Organisation", u.GetOrganization()},
-		{"Participant type", u.GetParticipantType()},
-		{"Status", userStatus(u)},
-		{"Groups", firstFew(idsOf(on.GetGroups()))},
-		{"Implicit affiliations", firstFew(on.GetImplicitAffiliations())},
-		{"Affiliation limit", strings.TrimPrefix(fmt.Sprint(on.GetMaxAffiliations()), "0")},
-		{"May", wordsThatApply(map[string]bool{
-			"change-affiliations":    on.GetAllowChangeAffiliations(),
-			"create-group-broadcast": u.GetGroupCalls().GetAllowCreateGroupBroadcast(),
-			"create-user-broadcast":  u.GetGroupCalls().GetAllowCreateUserBroadcast(),
-			"list-affiliations":      on.GetAllowListAffiliations(),
-			"make-private-calls":     u.GetPrivateCalls().GetAllowCalls(),
-			"regroup":                on.GetAllowRegroup(),
-		})},
-		{"Private-call targets", firstFew(idsOf(u.GetPrivateCalls().GetTargets()))},
-		{"User Info ID", off.GetUserInfoId()},
-		{"Discovery group ID", off.GetDiscoveryGroupId()},
-		{"Source address", off.GetSourceIpv4Address()},
-		{"Policy", off.GetPolicy()},
-		{"Etag", u.GetEtag()},
-	}
-	return slices.DeleteFunc(rows, func(row []string) bool { return row[1] == "" })
-}
-
-func idsOf[T interface{ GetId() string }](items []T) []string {
-	ids := make([]string, len(items))
-	for i, item := range items {
-		ids[i] = item.GetId()
-	}
-	return ids
 }

@@ -174,9 +174,10 @@ func (s *Server) startCore(ctx context.Context, db *state.DB) (grpcapi.Core, err
 	core.Regroup = regroup.New(db, core.Groups, partners, c.Log)
 	core.Monitor, partners.Monitor = s.monitor, s.monitor
 	core.Status = func() *gmsv1.SystemStatus { return s.status(core) }
-	core.Users, core.Policies = users.New(db, c.Domain, s.homeServer()), policies.New(db)
+	core.Users, core.Policies = users.New(db, core.Groups, s.homeServer()), policies.New(db)
 	core.Provision = provision.New(db, c.Domain, core.Users, c.Radio.DMServerID)
 	s.life.work(core.Groups.Run)
+	s.life.work(func(ctx context.Context) { core.Users.Run(ctx, c.Log) })
 	s.life.work(func(ctx context.Context) { transaction.ForgetOld(ctx, db, c.Log) })
 	s.life.work(core.Regroup.Run)
 	s.life.work(func(ctx context.Context) {

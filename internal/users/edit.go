@@ -21,9 +21,6 @@ import (
 	"mcptt.example/gms/internal/storage/transaction"
 )
 
-// BuiltInAdmin is the user whose token the server keeps in its data directory.
-const BuiltInAdmin = "admin"
-
 var writable = fields.Writable(&gmsv1.User{})
 
 // Create makes a profile.
@@ -38,6 +35,9 @@ func (s *Service) Create(ctx context.Context, caller auth.Caller, req *gmsv1.Cre
 		}
 		draft := &gmsv1.User{Id: id}
 		writable.Copy(draft, req.GetUser())
+		if draft.GetDisabled() {
+			draft.Disablement = policy.Disable(caller, nil, "")
+		}
 		return id, s.save(c, caller, new(apierror.List), draft)
 	})
 }
@@ -54,8 +54,17 @@ func (s *Service) Update(ctx context.Context, caller auth.Caller, req *gmsv1.Upd
 		if named, _ := mcpttid.Parse(given.GetId(), s.home); given.GetId() != "" && named != old.GetId() {
 			bad.Add("id", "cannot change from %s; create another profile instead", old.GetId())
 		}
+		named := writable.Masked(&bad, req.GetUpdateMask(), given)
+		if err := policy.AuthorizeProfileFields(caller, named); err != nil {
+			return "", err
+		}
 		draft := proto.CloneOf(old)
-		writable.Masked(&bad, req.GetUpdateMask(), given).Copy(draft, given)
+		named.Copy(draft, given)
+		// A disabled profile that is sent back as it was read does not ask to be disabled again.
+		isSentBack := old.GetDisabled() && given.GetDisablement() != nil
+		if named.Has("disabled") && given.GetDisabled() && !isSentBack {
+			draft.Disablement = policy.Disable(caller, old, "")
+		}
 		return old.GetId(), s.save(c, caller, &bad, draft)
 	})
 }
@@ -64,10 +73,11 @@ func (s *Service) Update(ctx context.Context, caller auth.Caller, req *gmsv1.Upd
 func (s *Service) Delete(ctx context.Context, caller auth.Caller, req *gmsv1.DeleteUserRequest) error {
 	_, err := s.transact(ctx, caller, req, func(c *groups.Change) (string, error) {
 		old, err := s.target(c, req.GetId(), req.GetEtag())
-		if err == nil {
-			profiles.Delete(c.Tx, caller.ID, old.GetId())
+		if err != nil {
+			return "", err
 		}
-		return old.GetId(), err
+		profiles.Delete(c.Tx, caller.ID, old.GetId())
+		return old.GetId(), s.applyStatus(c.Tx, caller, old, nil)
 	})
 	return err
 }
@@ -88,15 +98,6 @@ func (s *Service) ReportServiceAuthorization(ctx context.Context, caller auth.Ca
 	return err
 }
 
-// CheckEnabled refuses to serve a user whose profile is disabled, whoever asks.
-func CheckEnabled(profile *gmsv1.User) error {
-	if profile.GetDisabled() {
-		return apierror.New(codes.FailedPrecondition, reason.UserDisabled,
-			"the profile of %s is disabled; enable it first", profile.GetId())
-	}
-	return nil
-}
-
 // transact makes a decision on profiles, which may also change affiliations.
 func (s *Service) transact(
 	ctx context.Context, caller policy.Caller, req transaction.Request, decide groups.Decision,
@@ -109,7 +110,18 @@ func (s *Service) write(ctx context.Context, caller auth.Caller, req transaction
 	if err != nil {
 		return nil, err
 	}
-	return s.read(outcome.View, caller, outcome.Subject)
+	v, id := outcome.View, outcome.Subject
+	if !req.GetValidateOnly() && pendingWork.Get(v, id) != nil {
+		_ = s.advance(ctx, id) // The write stands. Run retries what fails here, and logs it.
+		if latest := s.db.View(); profiles.Find(latest, id).GetEtag() == profiles.Find(v, id).GetEtag() {
+			v = latest
+		}
+	}
+	if profiles.Find(v, id) == nil {
+		return nil, errNotFound(id)
+	}
+	audience, whole := policy.AudienceOf(v, caller), s.complete(v, id)
+	return policy.WithWritable(v, caller, audience.Profile(whole), whole), nil
 }
 
 // target returns the profile that a write names, provided that it still has the etag, if one is given.
@@ -125,15 +137,28 @@ func (s *Service) target(c *groups.Change, typed, etag string) (*gmsv1.User, err
 	return profile, fields.CheckEtag("the profile of "+id, etag, profile.GetEtag())
 }
 
-// save stores a draft, unless it is at fault or changes nothing, and makes the implicit affiliations that it adds.
+// save stores a draft whose settings a caller has written, unless it is at fault.
 func (s *Service) save(c *groups.Change, caller auth.Caller, bad *apierror.List, draft *gmsv1.User) error {
-	id := draft.GetId()
-	old := profiles.Find(c.Tx.View, id)
+	old := profiles.Find(c.Tx.View, draft.GetId())
 	checker{fields.Rules{List: bad}, c.Tx.View, s.home}.profile(old, draft)
-	if err := cmp.Or(bad.Err(), s.checkLockOut(caller, draft)); err != nil {
+	if err := bad.Err(); err != nil {
 		return err
 	}
-	if old != nil && writable.Equal(old, draft) {
+	draft.Placeholder = draft.GetPlaceholder() && draft.GetOrganization() == ""
+	return s.store(c, caller, draft)
+}
+
+// store puts a draft that has been checked, unless it changes nothing, and makes the implicit affiliations that it adds.
+func (s *Service) store(c *groups.Change, caller auth.Caller, draft *gmsv1.User) error {
+	id := draft.GetId()
+	old := profiles.Find(c.Tx.View, id)
+	if !draft.GetDisabled() {
+		draft.Disablement = nil
+	}
+	if err := s.applyStatus(c.Tx, caller, old, draft); err != nil {
+		return err
+	}
+	if old != nil && writable.Equal(old, draft) && proto.Equal(old.GetDisablement(), draft.GetDisablement()) {
 		return nil
 	}
 	draft.Etag, draft.UpdateTime = fields.NewEtag(), timestamppb.New(c.Now)
@@ -144,20 +169,6 @@ func (s *Service) save(c *groups.Change, caller auth.Caller, bad *apierror.List,
 		if old.GetDisabled() || !slices.Contains(old.GetOnNetwork().GetImplicitAffiliations(), group) {
 			c.AffiliateImplicitly(id, group)
 		}
-	}
-	return nil
-}
-
-// checkLockOut keeps two ways in: the caller, who is enabled in this very transaction, and the data directory's token.
-func (s *Service) checkLockOut(caller auth.Caller, draft *gmsv1.User) error {
-	builtIn, _ := mcpttid.Parse(BuiltInAdmin, s.home)
-	switch {
-	case !draft.GetDisabled():
-	case draft.GetId() == builtIn:
-		return apierror.New(codes.FailedPrecondition, reason.LockOut,
-			"%s is the server's own administrator and the last way in, so it cannot be disabled", builtIn)
-	case draft.GetId() == caller.ID:
-		return apierror.New(codes.FailedPrecondition, reason.LockOut, "you cannot disable your own profile; ask another administrator")
 	}
 	return nil
 }

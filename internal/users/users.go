@@ -4,6 +4,7 @@ package users
 
 import (
 	"context"
+	"strings"
 
 	"google.golang.org/grpc/codes"
 
@@ -22,15 +23,16 @@ import (
 
 // Service is the profiles of one system. Its callers have passed policy.Permit.
 type Service struct {
-	db   *state.DB
-	home string
+	db     *state.DB
+	groups *groups.Service
+	home   string
 	// server is the URL at which radios reach this system.
 	server string
 }
 
-// New returns the service of the system whose domain is home, and that radios reach at the URL server.
-func New(db *state.DB, home, server string) *Service {
-	return &Service{db: db, home: home, server: server}
+// New returns the service of the system that has these groups, and that radios reach at the URL server.
+func New(db *state.DB, groups *groups.Service, server string) *Service {
+	return &Service{db: db, groups: groups, home: groups.Domain(), server: server}
 }
 
 // Subject returns the user whom a read is about, provided that the caller may read their profile.
@@ -52,10 +54,7 @@ func (s *Service) Get(_ context.Context, caller auth.Caller, req *gmsv1.GetUserR
 	if err != nil {
 		return nil, err
 	}
-	return s.read(s.db.View(), caller, id)
-}
-
-func (s *Service) read(v *state.View, caller auth.Caller, id string) (*gmsv1.User, error) {
+	v := s.db.View()
 	if profiles.Find(v, id) == nil {
 		return nil, errNotFound(id)
 	}
@@ -64,7 +63,7 @@ func (s *Service) read(v *state.View, caller auth.Caller, id string) (*gmsv1.Use
 
 // List reads a page of profiles.
 func (s *Service) List(_ context.Context, caller auth.Caller, req *gmsv1.ListUsersRequest) (*gmsv1.ListUsersResponse, error) {
-	page, err := paging.Parse(req, "users", req.GetQuery())
+	page, err := paging.Parse(req, "users", req.GetQuery(), req.GetOwner(), req.Disabled != nil, req.GetDisabled())
 	if err != nil {
 		return nil, err
 	}
@@ -72,6 +71,12 @@ func (s *Service) List(_ context.Context, caller auth.Caller, req *gmsv1.ListUse
 	found, token := paging.Fill(page, func(yield func(string, *gmsv1.User) bool) {
 		for id, record := range profiles.After(v, page.After) {
 			p := record.GetSettings()
+			if req.GetOwner() != "" && !strings.EqualFold(p.GetOrganization(), req.GetOwner()) {
+				continue
+			}
+			if req.Disabled != nil && p.GetDisabled() != req.GetDisabled() {
+				continue
+			}
 			wanted := matches(append([]string{id, p.GetProfileName(), p.GetOrganization()}, p.GetAliases()...)...)
 			if wanted && !yield(id, s.Show(v, policy.AudienceOf(v, caller), id)) {
 				return

@@ -17,7 +17,13 @@ import (
 // Show returns a profile as an audience may see it, with all that follows from membership and from other profiles.
 // A user who has no profile gets an empty one with their groups.
 func (s *Service) Show(v *state.View, audience policy.Audience, id string) *gmsv1.User {
+	return audience.Profile(s.complete(v, id))
+}
+
+// complete is Show with every field.
+func (s *Service) complete(v *state.View, id string) *gmsv1.User {
 	shown := proto.CloneOf(cmp.Or(profiles.Find(v, id), &gmsv1.User{Id: id}))
+	shown.Disablement, shown.WorkPending = policy.DisablementOf(shown), pendingWork.Get(v, id) != nil
 	on, off := cmp.Or(shown.OnNetwork, &gmsv1.OnNetworkProfile{}), cmp.Or(shown.OffNetwork, &gmsv1.OffNetworkProfile{})
 	shown.OnNetwork, shown.OffNetwork = on, off
 	for group, record := range groups.OfMember(v, id, "") {
@@ -33,7 +39,7 @@ func (s *Service) Show(v *state.View, audience policy.Audience, id string) *gmsv
 	if shown.GetEtag() != "" {
 		shown.Etag += "." + derivedDigest(shown)
 	}
-	return audience.Profile(shown)
+	return shown
 }
 
 func privateCallTarget(v *state.View, id string) *gmsv1.PrivateCallTarget {
@@ -52,6 +58,9 @@ func derivedDigest(shown *gmsv1.User) string {
 	}
 	for _, target := range shown.GetPrivateCalls().GetTargets() {
 		fmt.Fprintln(digest, target.GetUserInfoId(), target.GetDiscoveryGroupId())
+	}
+	if shown.GetWorkPending() {
+		fmt.Fprintln(digest, "pending")
 	}
 	return fmt.Sprintf("%016X", digest.Sum64())
 }

@@ -142,7 +142,11 @@ type ListUsersRequest struct {
 	// The next_page_token of the previous page.
 	PageToken string `protobuf:"bytes,2,opt,name=page_token,json=pageToken,proto3" json:"page_token,omitempty"`
 	// Only profiles whose ID, name, organisation or an alias contains this text, in any case.
-	Query         string `protobuf:"bytes,3,opt,name=query,proto3" json:"query,omitempty"`
+	Query string `protobuf:"bytes,3,opt,name=query,proto3" json:"query,omitempty"`
+	// Only profiles whose organization is exactly this, in any case.
+	Owner string `protobuf:"bytes,4,opt,name=owner,proto3" json:"owner,omitempty"`
+	// Only users who are disabled or, if false, enabled.
+	Disabled      *bool `protobuf:"varint,5,opt,name=disabled,proto3,oneof" json:"disabled,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -196,6 +200,20 @@ func (x *ListUsersRequest) GetQuery() string {
 		return x.Query
 	}
 	return ""
+}
+
+func (x *ListUsersRequest) GetOwner() string {
+	if x != nil {
+		return x.Owner
+	}
+	return ""
+}
+
+func (x *ListUsersRequest) GetDisabled() bool {
+	if x != nil && x.Disabled != nil {
+		return *x.Disabled
+	}
+	return false
 }
 
 // A page of profiles.
@@ -409,6 +427,243 @@ func (x *DeleteUserRequest) GetValidateOnly() bool {
 	return false
 }
 
+// The request of DisableUser.
+type DisableUserRequest struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// The user's MCPTT ID.
+	Id string `protobuf:"bytes,1,opt,name=id,proto3" json:"id,omitempty"`
+	// Why, in any words. It is kept in the profile and the history.
+	Reason string `protobuf:"bytes,2,opt,name=reason,proto3" json:"reason,omitempty"`
+	// If set, the etag that the profile must still have.
+	Etag string `protobuf:"bytes,3,opt,name=etag,proto3" json:"etag,omitempty"`
+	// Makes a retry safe: the same request with the same ID, from the same caller, is carried out once.
+	RequestId string `protobuf:"bytes,4,opt,name=request_id,json=requestId,proto3" json:"request_id,omitempty"`
+	// Checks the request and changes nothing.
+	ValidateOnly  bool `protobuf:"varint,5,opt,name=validate_only,json=validateOnly,proto3" json:"validate_only,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *DisableUserRequest) Reset() {
+	*x = DisableUserRequest{}
+	mi := &file_mcptt_gms_v1_user_service_proto_msgTypes[6]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *DisableUserRequest) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*DisableUserRequest) ProtoMessage() {}
+
+func (x *DisableUserRequest) ProtoReflect() protoreflect.Message {
+	mi := &file_mcptt_gms_v1_user_service_proto_msgTypes[6]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use DisableUserRequest.ProtoReflect.Descriptor instead.
+func (*DisableUserRequest) Descriptor() ([]byte, []int) {
+	return file_mcptt_gms_v1_user_service_proto_rawDescGZIP(), []int{6}
+}
+
+func (x *DisableUserRequest) GetId() string {
+	if x != nil {
+		return x.Id
+	}
+	return ""
+}
+
+func (x *DisableUserRequest) GetReason() string {
+	if x != nil {
+		return x.Reason
+	}
+	return ""
+}
+
+func (x *DisableUserRequest) GetEtag() string {
+	if x != nil {
+		return x.Etag
+	}
+	return ""
+}
+
+func (x *DisableUserRequest) GetRequestId() string {
+	if x != nil {
+		return x.RequestId
+	}
+	return ""
+}
+
+func (x *DisableUserRequest) GetValidateOnly() bool {
+	if x != nil {
+		return x.ValidateOnly
+	}
+	return false
+}
+
+// The request of EnableUser.
+type EnableUserRequest struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// The user's MCPTT ID.
+	Id string `protobuf:"bytes,1,opt,name=id,proto3" json:"id,omitempty"`
+	// If set, the etag that the profile must still have.
+	Etag string `protobuf:"bytes,2,opt,name=etag,proto3" json:"etag,omitempty"`
+	// Makes a retry safe: the same request with the same ID, from the same caller, is carried out once.
+	RequestId string `protobuf:"bytes,3,opt,name=request_id,json=requestId,proto3" json:"request_id,omitempty"`
+	// Checks the request and changes nothing.
+	ValidateOnly  bool `protobuf:"varint,4,opt,name=validate_only,json=validateOnly,proto3" json:"validate_only,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *EnableUserRequest) Reset() {
+	*x = EnableUserRequest{}
+	mi := &file_mcptt_gms_v1_user_service_proto_msgTypes[7]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *EnableUserRequest) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*EnableUserRequest) ProtoMessage() {}
+
+func (x *EnableUserRequest) ProtoReflect() protoreflect.Message {
+	mi := &file_mcptt_gms_v1_user_service_proto_msgTypes[7]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use EnableUserRequest.ProtoReflect.Descriptor instead.
+func (*EnableUserRequest) Descriptor() ([]byte, []int) {
+	return file_mcptt_gms_v1_user_service_proto_rawDescGZIP(), []int{7}
+}
+
+func (x *EnableUserRequest) GetId() string {
+	if x != nil {
+		return x.Id
+	}
+	return ""
+}
+
+func (x *EnableUserRequest) GetEtag() string {
+	if x != nil {
+		return x.Etag
+	}
+	return ""
+}
+
+func (x *EnableUserRequest) GetRequestId() string {
+	if x != nil {
+		return x.RequestId
+	}
+	return ""
+}
+
+func (x *EnableUserRequest) GetValidateOnly() bool {
+	if x != nil {
+		return x.ValidateOnly
+	}
+	return false
+}
+
+// The request of OffboardUser.
+type OffboardUserRequest struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// The user's MCPTT ID.
+	Id string `protobuf:"bytes,1,opt,name=id,proto3" json:"id,omitempty"`
+	// Why, in any words. It is kept in the profile and the history.
+	Reason string `protobuf:"bytes,2,opt,name=reason,proto3" json:"reason,omitempty"`
+	// If set, the etag that the profile must still have.
+	Etag string `protobuf:"bytes,3,opt,name=etag,proto3" json:"etag,omitempty"`
+	// Makes a retry safe: the same request with the same ID, from the same caller, is carried out once.
+	RequestId string `protobuf:"bytes,4,opt,name=request_id,json=requestId,proto3" json:"request_id,omitempty"`
+	// Checks the request and changes nothing.
+	ValidateOnly  bool `protobuf:"varint,5,opt,name=validate_only,json=validateOnly,proto3" json:"validate_only,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *OffboardUserRequest) Reset() {
+	*x = OffboardUserRequest{}
+	mi := &file_mcptt_gms_v1_user_service_proto_msgTypes[8]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *OffboardUserRequest) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*OffboardUserRequest) ProtoMessage() {}
+
+func (x *OffboardUserRequest) ProtoReflect() protoreflect.Message {
+	mi := &file_mcptt_gms_v1_user_service_proto_msgTypes[8]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use OffboardUserRequest.ProtoReflect.Descriptor instead.
+func (*OffboardUserRequest) Descriptor() ([]byte, []int) {
+	return file_mcptt_gms_v1_user_service_proto_rawDescGZIP(), []int{8}
+}
+
+func (x *OffboardUserRequest) GetId() string {
+	if x != nil {
+		return x.Id
+	}
+	return ""
+}
+
+func (x *OffboardUserRequest) GetReason() string {
+	if x != nil {
+		return x.Reason
+	}
+	return ""
+}
+
+func (x *OffboardUserRequest) GetEtag() string {
+	if x != nil {
+		return x.Etag
+	}
+	return ""
+}
+
+func (x *OffboardUserRequest) GetRequestId() string {
+	if x != nil {
+		return x.RequestId
+	}
+	return ""
+}
+
+func (x *OffboardUserRequest) GetValidateOnly() bool {
+	if x != nil {
+		return x.ValidateOnly
+	}
+	return false
+}
+
 // The request of GetPrivateCallTarget.
 type GetPrivateCallTargetRequest struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
@@ -422,7 +677,7 @@ type GetPrivateCallTargetRequest struct {
 
 func (x *GetPrivateCallTargetRequest) Reset() {
 	*x = GetPrivateCallTargetRequest{}
-	mi := &file_mcptt_gms_v1_user_service_proto_msgTypes[6]
+	mi := &file_mcptt_gms_v1_user_service_proto_msgTypes[9]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -434,7 +689,7 @@ func (x *GetPrivateCallTargetRequest) String() string {
 func (*GetPrivateCallTargetRequest) ProtoMessage() {}
 
 func (x *GetPrivateCallTargetRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_mcptt_gms_v1_user_service_proto_msgTypes[6]
+	mi := &file_mcptt_gms_v1_user_service_proto_msgTypes[9]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -447,7 +702,7 @@ func (x *GetPrivateCallTargetRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use GetPrivateCallTargetRequest.ProtoReflect.Descriptor instead.
 func (*GetPrivateCallTargetRequest) Descriptor() ([]byte, []int) {
-	return file_mcptt_gms_v1_user_service_proto_rawDescGZIP(), []int{6}
+	return file_mcptt_gms_v1_user_service_proto_rawDescGZIP(), []int{9}
 }
 
 func (x *GetPrivateCallTargetRequest) GetId() string {
@@ -479,7 +734,7 @@ type ListAffiliationsRequest struct {
 
 func (x *ListAffiliationsRequest) Reset() {
 	*x = ListAffiliationsRequest{}
-	mi := &file_mcptt_gms_v1_user_service_proto_msgTypes[7]
+	mi := &file_mcptt_gms_v1_user_service_proto_msgTypes[10]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -491,7 +746,7 @@ func (x *ListAffiliationsRequest) String() string {
 func (*ListAffiliationsRequest) ProtoMessage() {}
 
 func (x *ListAffiliationsRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_mcptt_gms_v1_user_service_proto_msgTypes[7]
+	mi := &file_mcptt_gms_v1_user_service_proto_msgTypes[10]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -504,7 +759,7 @@ func (x *ListAffiliationsRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use ListAffiliationsRequest.ProtoReflect.Descriptor instead.
 func (*ListAffiliationsRequest) Descriptor() ([]byte, []int) {
-	return file_mcptt_gms_v1_user_service_proto_rawDescGZIP(), []int{7}
+	return file_mcptt_gms_v1_user_service_proto_rawDescGZIP(), []int{10}
 }
 
 func (x *ListAffiliationsRequest) GetPageSize() int32 {
@@ -541,7 +796,7 @@ type ListAffiliationsResponse struct {
 
 func (x *ListAffiliationsResponse) Reset() {
 	*x = ListAffiliationsResponse{}
-	mi := &file_mcptt_gms_v1_user_service_proto_msgTypes[8]
+	mi := &file_mcptt_gms_v1_user_service_proto_msgTypes[11]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -553,7 +808,7 @@ func (x *ListAffiliationsResponse) String() string {
 func (*ListAffiliationsResponse) ProtoMessage() {}
 
 func (x *ListAffiliationsResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_mcptt_gms_v1_user_service_proto_msgTypes[8]
+	mi := &file_mcptt_gms_v1_user_service_proto_msgTypes[11]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -566,7 +821,7 @@ func (x *ListAffiliationsResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use ListAffiliationsResponse.ProtoReflect.Descriptor instead.
 func (*ListAffiliationsResponse) Descriptor() ([]byte, []int) {
-	return file_mcptt_gms_v1_user_service_proto_rawDescGZIP(), []int{8}
+	return file_mcptt_gms_v1_user_service_proto_rawDescGZIP(), []int{11}
 }
 
 func (x *ListAffiliationsResponse) GetGroups() []*GroupReference {
@@ -598,7 +853,7 @@ type ReportServiceAuthorizationRequest struct {
 
 func (x *ReportServiceAuthorizationRequest) Reset() {
 	*x = ReportServiceAuthorizationRequest{}
-	mi := &file_mcptt_gms_v1_user_service_proto_msgTypes[9]
+	mi := &file_mcptt_gms_v1_user_service_proto_msgTypes[12]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -610,7 +865,7 @@ func (x *ReportServiceAuthorizationRequest) String() string {
 func (*ReportServiceAuthorizationRequest) ProtoMessage() {}
 
 func (x *ReportServiceAuthorizationRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_mcptt_gms_v1_user_service_proto_msgTypes[9]
+	mi := &file_mcptt_gms_v1_user_service_proto_msgTypes[12]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -623,7 +878,7 @@ func (x *ReportServiceAuthorizationRequest) ProtoReflect() protoreflect.Message 
 
 // Deprecated: Use ReportServiceAuthorizationRequest.ProtoReflect.Descriptor instead.
 func (*ReportServiceAuthorizationRequest) Descriptor() ([]byte, []int) {
-	return file_mcptt_gms_v1_user_service_proto_rawDescGZIP(), []int{9}
+	return file_mcptt_gms_v1_user_service_proto_rawDescGZIP(), []int{12}
 }
 
 func (x *ReportServiceAuthorizationRequest) GetId() string {
@@ -658,12 +913,15 @@ const file_mcptt_gms_v1_user_service_proto_rawDesc = "" +
 	"request_id\x18\x02 \x01(\tR\trequestId\x12#\n" +
 	"\rvalidate_only\x18\x03 \x01(\bR\fvalidateOnly\"&\n" +
 	"\x0eGetUserRequest\x12\x14\n" +
-	"\x02id\x18\x01 \x01(\tB\x04\xe2A\x01\x02R\x02id\"d\n" +
+	"\x02id\x18\x01 \x01(\tB\x04\xe2A\x01\x02R\x02id\"\xa8\x01\n" +
 	"\x10ListUsersRequest\x12\x1b\n" +
 	"\tpage_size\x18\x01 \x01(\x05R\bpageSize\x12\x1d\n" +
 	"\n" +
 	"page_token\x18\x02 \x01(\tR\tpageToken\x12\x14\n" +
-	"\x05query\x18\x03 \x01(\tR\x05query\"e\n" +
+	"\x05query\x18\x03 \x01(\tR\x05query\x12\x14\n" +
+	"\x05owner\x18\x04 \x01(\tR\x05owner\x12\x1f\n" +
+	"\bdisabled\x18\x05 \x01(\bH\x00R\bdisabled\x88\x01\x01B\v\n" +
+	"\t_disabled\"e\n" +
 	"\x11ListUsersResponse\x12(\n" +
 	"\x05users\x18\x01 \x03(\v2\x12.mcptt.gms.v1.UserR\x05users\x12&\n" +
 	"\x0fnext_page_token\x18\x02 \x01(\tR\rnextPageToken\"\xd8\x01\n" +
@@ -680,7 +938,27 @@ const file_mcptt_gms_v1_user_service_proto_rawDesc = "" +
 	"\x04etag\x18\x02 \x01(\tR\x04etag\x12\x1d\n" +
 	"\n" +
 	"request_id\x18\x03 \x01(\tR\trequestId\x12#\n" +
-	"\rvalidate_only\x18\x04 \x01(\bR\fvalidateOnly\"Q\n" +
+	"\rvalidate_only\x18\x04 \x01(\bR\fvalidateOnly\"\x9a\x01\n" +
+	"\x12DisableUserRequest\x12\x14\n" +
+	"\x02id\x18\x01 \x01(\tB\x04\xe2A\x01\x02R\x02id\x12\x16\n" +
+	"\x06reason\x18\x02 \x01(\tR\x06reason\x12\x12\n" +
+	"\x04etag\x18\x03 \x01(\tR\x04etag\x12\x1d\n" +
+	"\n" +
+	"request_id\x18\x04 \x01(\tR\trequestId\x12#\n" +
+	"\rvalidate_only\x18\x05 \x01(\bR\fvalidateOnly\"\x81\x01\n" +
+	"\x11EnableUserRequest\x12\x14\n" +
+	"\x02id\x18\x01 \x01(\tB\x04\xe2A\x01\x02R\x02id\x12\x12\n" +
+	"\x04etag\x18\x02 \x01(\tR\x04etag\x12\x1d\n" +
+	"\n" +
+	"request_id\x18\x03 \x01(\tR\trequestId\x12#\n" +
+	"\rvalidate_only\x18\x04 \x01(\bR\fvalidateOnly\"\x9b\x01\n" +
+	"\x13OffboardUserRequest\x12\x14\n" +
+	"\x02id\x18\x01 \x01(\tB\x04\xe2A\x01\x02R\x02id\x12\x16\n" +
+	"\x06reason\x18\x02 \x01(\tR\x06reason\x12\x12\n" +
+	"\x04etag\x18\x03 \x01(\tR\x04etag\x12\x1d\n" +
+	"\n" +
+	"request_id\x18\x04 \x01(\tR\trequestId\x12#\n" +
+	"\rvalidate_only\x18\x05 \x01(\bR\fvalidateOnly\"Q\n" +
 	"\x1bGetPrivateCallTargetRequest\x12\x14\n" +
 	"\x02id\x18\x01 \x01(\tB\x04\xe2A\x01\x02R\x02id\x12\x1c\n" +
 	"\x06target\x18\x02 \x01(\tB\x04\xe2A\x01\x02R\x06target\"k\n" +
@@ -696,7 +974,7 @@ const file_mcptt_gms_v1_user_service_proto_rawDesc = "" +
 	"\x02id\x18\x01 \x01(\tB\x04\xe2A\x01\x02R\x02id\x12\x1d\n" +
 	"\n" +
 	"request_id\x18\x02 \x01(\tR\trequestId\x12#\n" +
-	"\rvalidate_only\x18\x03 \x01(\bR\fvalidateOnly2\xa0\a\n" +
+	"\rvalidate_only\x18\x03 \x01(\bR\fvalidateOnly2\xd8\t\n" +
 	"\vUserService\x12Z\n" +
 	"\n" +
 	"CreateUser\x12\x1f.mcptt.gms.v1.CreateUserRequest\x1a\x12.mcptt.gms.v1.User\"\x17\x82\xd3\xe4\x93\x02\x11:\x04user\"\t/v1/users\x12S\n" +
@@ -705,7 +983,11 @@ const file_mcptt_gms_v1_user_service_proto_rawDesc = "" +
 	"\n" +
 	"UpdateUser\x12\x1f.mcptt.gms.v1.UpdateUserRequest\x1a\x12.mcptt.gms.v1.User\"\x1c\x82\xd3\xe4\x93\x02\x16:\x04user2\x0e/v1/users/{id}\x12]\n" +
 	"\n" +
-	"DeleteUser\x12\x1f.mcptt.gms.v1.DeleteUserRequest\x1a\x16.google.protobuf.Empty\"\x16\x82\xd3\xe4\x93\x02\x10*\x0e/v1/users/{id}\x12\x96\x01\n" +
+	"DeleteUser\x12\x1f.mcptt.gms.v1.DeleteUserRequest\x1a\x16.google.protobuf.Empty\"\x16\x82\xd3\xe4\x93\x02\x10*\x0e/v1/users/{id}\x12f\n" +
+	"\vDisableUser\x12 .mcptt.gms.v1.DisableUserRequest\x1a\x12.mcptt.gms.v1.User\"!\x82\xd3\xe4\x93\x02\x1b:\x01*\"\x16/v1/users/{id}:disable\x12c\n" +
+	"\n" +
+	"EnableUser\x12\x1f.mcptt.gms.v1.EnableUserRequest\x1a\x12.mcptt.gms.v1.User\" \x82\xd3\xe4\x93\x02\x1a:\x01*\"\x15/v1/users/{id}:enable\x12i\n" +
+	"\fOffboardUser\x12!.mcptt.gms.v1.OffboardUserRequest\x1a\x12.mcptt.gms.v1.User\"\"\x82\xd3\xe4\x93\x02\x1c:\x01*\"\x17/v1/users/{id}:offboard\x12\x96\x01\n" +
 	"\x14GetPrivateCallTarget\x12).mcptt.gms.v1.GetPrivateCallTargetRequest\x1a\x1f.mcptt.gms.v1.PrivateCallTarget\"2\x82\xd3\xe4\x93\x02,\x12*/v1/users/{id}/privateCallTargets/{target}\x12\x86\x01\n" +
 	"\x10ListAffiliations\x12%.mcptt.gms.v1.ListAffiliationsRequest\x1a&.mcptt.gms.v1.ListAffiliationsResponse\"#\x82\xd3\xe4\x93\x02\x1d\x12\x1b/v1/users/{id}/affiliations\x12\x9c\x01\n" +
 	"\x1aReportServiceAuthorization\x12/.mcptt.gms.v1.ReportServiceAuthorizationRequest\x1a\x16.google.protobuf.Empty\"5\x82\xd3\xe4\x93\x02/:\x01*\"*/v1/users/{id}/serviceAuthorization:reportB$Z\"mcptt.example/gms/api/gms/v1;gmsv1b\x06proto3"
@@ -722,7 +1004,7 @@ func file_mcptt_gms_v1_user_service_proto_rawDescGZIP() []byte {
 	return file_mcptt_gms_v1_user_service_proto_rawDescData
 }
 
-var file_mcptt_gms_v1_user_service_proto_msgTypes = make([]protoimpl.MessageInfo, 10)
+var file_mcptt_gms_v1_user_service_proto_msgTypes = make([]protoimpl.MessageInfo, 13)
 var file_mcptt_gms_v1_user_service_proto_goTypes = []any{
 	(*CreateUserRequest)(nil),                 // 0: mcptt.gms.v1.CreateUserRequest
 	(*GetUserRequest)(nil),                    // 1: mcptt.gms.v1.GetUserRequest
@@ -730,40 +1012,49 @@ var file_mcptt_gms_v1_user_service_proto_goTypes = []any{
 	(*ListUsersResponse)(nil),                 // 3: mcptt.gms.v1.ListUsersResponse
 	(*UpdateUserRequest)(nil),                 // 4: mcptt.gms.v1.UpdateUserRequest
 	(*DeleteUserRequest)(nil),                 // 5: mcptt.gms.v1.DeleteUserRequest
-	(*GetPrivateCallTargetRequest)(nil),       // 6: mcptt.gms.v1.GetPrivateCallTargetRequest
-	(*ListAffiliationsRequest)(nil),           // 7: mcptt.gms.v1.ListAffiliationsRequest
-	(*ListAffiliationsResponse)(nil),          // 8: mcptt.gms.v1.ListAffiliationsResponse
-	(*ReportServiceAuthorizationRequest)(nil), // 9: mcptt.gms.v1.ReportServiceAuthorizationRequest
-	(*User)(nil),                              // 10: mcptt.gms.v1.User
-	(*fieldmaskpb.FieldMask)(nil),             // 11: google.protobuf.FieldMask
-	(*GroupReference)(nil),                    // 12: mcptt.gms.v1.GroupReference
-	(*emptypb.Empty)(nil),                     // 13: google.protobuf.Empty
-	(*PrivateCallTarget)(nil),                 // 14: mcptt.gms.v1.PrivateCallTarget
+	(*DisableUserRequest)(nil),                // 6: mcptt.gms.v1.DisableUserRequest
+	(*EnableUserRequest)(nil),                 // 7: mcptt.gms.v1.EnableUserRequest
+	(*OffboardUserRequest)(nil),               // 8: mcptt.gms.v1.OffboardUserRequest
+	(*GetPrivateCallTargetRequest)(nil),       // 9: mcptt.gms.v1.GetPrivateCallTargetRequest
+	(*ListAffiliationsRequest)(nil),           // 10: mcptt.gms.v1.ListAffiliationsRequest
+	(*ListAffiliationsResponse)(nil),          // 11: mcptt.gms.v1.ListAffiliationsResponse
+	(*ReportServiceAuthorizationRequest)(nil), // 12: mcptt.gms.v1.ReportServiceAuthorizationRequest
+	(*User)(nil),                              // 13: mcptt.gms.v1.User
+	(*fieldmaskpb.FieldMask)(nil),             // 14: google.protobuf.FieldMask
+	(*GroupReference)(nil),                    // 15: mcptt.gms.v1.GroupReference
+	(*emptypb.Empty)(nil),                     // 16: google.protobuf.Empty
+	(*PrivateCallTarget)(nil),                 // 17: mcptt.gms.v1.PrivateCallTarget
 }
 var file_mcptt_gms_v1_user_service_proto_depIdxs = []int32{
-	10, // 0: mcptt.gms.v1.CreateUserRequest.user:type_name -> mcptt.gms.v1.User
-	10, // 1: mcptt.gms.v1.ListUsersResponse.users:type_name -> mcptt.gms.v1.User
-	10, // 2: mcptt.gms.v1.UpdateUserRequest.user:type_name -> mcptt.gms.v1.User
-	11, // 3: mcptt.gms.v1.UpdateUserRequest.update_mask:type_name -> google.protobuf.FieldMask
-	12, // 4: mcptt.gms.v1.ListAffiliationsResponse.groups:type_name -> mcptt.gms.v1.GroupReference
+	13, // 0: mcptt.gms.v1.CreateUserRequest.user:type_name -> mcptt.gms.v1.User
+	13, // 1: mcptt.gms.v1.ListUsersResponse.users:type_name -> mcptt.gms.v1.User
+	13, // 2: mcptt.gms.v1.UpdateUserRequest.user:type_name -> mcptt.gms.v1.User
+	14, // 3: mcptt.gms.v1.UpdateUserRequest.update_mask:type_name -> google.protobuf.FieldMask
+	15, // 4: mcptt.gms.v1.ListAffiliationsResponse.groups:type_name -> mcptt.gms.v1.GroupReference
 	0,  // 5: mcptt.gms.v1.UserService.CreateUser:input_type -> mcptt.gms.v1.CreateUserRequest
 	1,  // 6: mcptt.gms.v1.UserService.GetUser:input_type -> mcptt.gms.v1.GetUserRequest
 	2,  // 7: mcptt.gms.v1.UserService.ListUsers:input_type -> mcptt.gms.v1.ListUsersRequest
 	4,  // 8: mcptt.gms.v1.UserService.UpdateUser:input_type -> mcptt.gms.v1.UpdateUserRequest
 	5,  // 9: mcptt.gms.v1.UserService.DeleteUser:input_type -> mcptt.gms.v1.DeleteUserRequest
-	6,  // 10: mcptt.gms.v1.UserService.GetPrivateCallTarget:input_type -> mcptt.gms.v1.GetPrivateCallTargetRequest
-	7,  // 11: mcptt.gms.v1.UserService.ListAffiliations:input_type -> mcptt.gms.v1.ListAffiliationsRequest
-	9,  // 12: mcptt.gms.v1.UserService.ReportServiceAuthorization:input_type -> mcptt.gms.v1.ReportServiceAuthorizationRequest
-	10, // 13: mcptt.gms.v1.UserService.CreateUser:output_type -> mcptt.gms.v1.User
-	10, // 14: mcptt.gms.v1.UserService.GetUser:output_type -> mcptt.gms.v1.User
-	3,  // 15: mcptt.gms.v1.UserService.ListUsers:output_type -> mcptt.gms.v1.ListUsersResponse
-	10, // 16: mcptt.gms.v1.UserService.UpdateUser:output_type -> mcptt.gms.v1.User
-	13, // 17: mcptt.gms.v1.UserService.DeleteUser:output_type -> google.protobuf.Empty
-	14, // 18: mcptt.gms.v1.UserService.GetPrivateCallTarget:output_type -> mcptt.gms.v1.PrivateCallTarget
-	8,  // 19: mcptt.gms.v1.UserService.ListAffiliations:output_type -> mcptt.gms.v1.ListAffiliationsResponse
-	13, // 20: mcptt.gms.v1.UserService.ReportServiceAuthorization:output_type -> google.protobuf.Empty
-	13, // [13:21] is the sub-list for method output_type
-	5,  // [5:13] is the sub-list for method input_type
+	6,  // 10: mcptt.gms.v1.UserService.DisableUser:input_type -> mcptt.gms.v1.DisableUserRequest
+	7,  // 11: mcptt.gms.v1.UserService.EnableUser:input_type -> mcptt.gms.v1.EnableUserRequest
+	8,  // 12: mcptt.gms.v1.UserService.OffboardUser:input_type -> mcptt.gms.v1.OffboardUserRequest
+	9,  // 13: mcptt.gms.v1.UserService.GetPrivateCallTarget:input_type -> mcptt.gms.v1.GetPrivateCallTargetRequest
+	10, // 14: mcptt.gms.v1.UserService.ListAffiliations:input_type -> mcptt.gms.v1.ListAffiliationsRequest
+	12, // 15: mcptt.gms.v1.UserService.ReportServiceAuthorization:input_type -> mcptt.gms.v1.ReportServiceAuthorizationRequest
+	13, // 16: mcptt.gms.v1.UserService.CreateUser:output_type -> mcptt.gms.v1.User
+	13, // 17: mcptt.gms.v1.UserService.GetUser:output_type -> mcptt.gms.v1.User
+	3,  // 18: mcptt.gms.v1.UserService.ListUsers:output_type -> mcptt.gms.v1.ListUsersResponse
+	13, // 19: mcptt.gms.v1.UserService.UpdateUser:output_type -> mcptt.gms.v1.User
+	16, // 20: mcptt.gms.v1.UserService.DeleteUser:output_type -> google.protobuf.Empty
+	13, // 21: mcptt.gms.v1.UserService.DisableUser:output_type -> mcptt.gms.v1.User
+	13, // 22: mcptt.gms.v1.UserService.EnableUser:output_type -> mcptt.gms.v1.User
+	13, // 23: mcptt.gms.v1.UserService.OffboardUser:output_type -> mcptt.gms.v1.User
+	17, // 24: mcptt.gms.v1.UserService.GetPrivateCallTarget:output_type -> mcptt.gms.v1.PrivateCallTarget
+	11, // 25: mcptt.gms.v1.UserService.ListAffiliations:output_type -> mcptt.gms.v1.ListAffiliationsResponse
+	16, // 26: mcptt.gms.v1.UserService.ReportServiceAuthorization:output_type -> google.protobuf.Empty
+	16, // [16:27] is the sub-list for method output_type
+	5,  // [5:16] is the sub-list for method input_type
 	5,  // [5:5] is the sub-list for extension type_name
 	5,  // [5:5] is the sub-list for extension extendee
 	0,  // [0:5] is the sub-list for field type_name
@@ -775,13 +1066,14 @@ func file_mcptt_gms_v1_user_service_proto_init() {
 		return
 	}
 	file_mcptt_gms_v1_user_proto_init()
+	file_mcptt_gms_v1_user_service_proto_msgTypes[2].OneofWrappers = []any{}
 	type x struct{}
 	out := protoimpl.TypeBuilder{
 		File: protoimpl.DescBuilder{
 			GoPackagePath: reflect.TypeOf(x{}).PkgPath(),
 			RawDescriptor: unsafe.Slice(unsafe.StringData(file_mcptt_gms_v1_user_service_proto_rawDesc), len(file_mcptt_gms_v1_user_service_proto_rawDesc)),
 			NumEnums:      0,
-			NumMessages:   10,
+			NumMessages:   13,
 			NumExtensions: 0,
 			NumServices:   1,
 		},

@@ -25,6 +25,9 @@ const (
 	UserService_ListUsers_FullMethodName                  = "/mcptt.gms.v1.UserService/ListUsers"
 	UserService_UpdateUser_FullMethodName                 = "/mcptt.gms.v1.UserService/UpdateUser"
 	UserService_DeleteUser_FullMethodName                 = "/mcptt.gms.v1.UserService/DeleteUser"
+	UserService_DisableUser_FullMethodName                = "/mcptt.gms.v1.UserService/DisableUser"
+	UserService_EnableUser_FullMethodName                 = "/mcptt.gms.v1.UserService/EnableUser"
+	UserService_OffboardUser_FullMethodName               = "/mcptt.gms.v1.UserService/OffboardUser"
 	UserService_GetPrivateCallTarget_FullMethodName       = "/mcptt.gms.v1.UserService/GetPrivateCallTarget"
 	UserService_ListAffiliations_FullMethodName           = "/mcptt.gms.v1.UserService/ListAffiliations"
 	UserService_ReportServiceAuthorization_FullMethodName = "/mcptt.gms.v1.UserService/ReportServiceAuthorization"
@@ -42,10 +45,17 @@ type UserServiceClient interface {
 	GetUser(ctx context.Context, in *GetUserRequest, opts ...grpc.CallOption) (*User, error)
 	// Lists profiles in ID order.
 	ListUsers(ctx context.Context, in *ListUsersRequest, opts ...grpc.CallOption) (*ListUsersResponse, error)
-	// Changes the fields that a mask names.
+	// Changes the fields that a mask names. A user with allow_alias_management can change aliases.
 	UpdateUser(ctx context.Context, in *UpdateUserRequest, opts ...grpc.CallOption) (*User, error)
 	// Deletes a profile. The user stays in their groups, and their tokens work even if it was disabled.
 	DeleteUser(ctx context.Context, in *DeleteUserRequest, opts ...grpc.CallOption) (*emptypb.Empty, error)
+	// Shuts a user out at once, ends their affiliations and gives their groups new keys. They need no profile.
+	// For a user in many groups the answer has work_pending, and the rest follows.
+	DisableUser(ctx context.Context, in *DisableUserRequest, opts ...grpc.CallOption) (*User, error)
+	// Lets a disabled user in again. Only an administrator can undo what an administrator did.
+	EnableUser(ctx context.Context, in *EnableUserRequest, opts ...grpc.CallOption) (*User, error)
+	// Disables a user, takes them out of every group and revokes their tokens.
+	OffboardUser(ctx context.Context, in *OffboardUserRequest, opts ...grpc.CallOption) (*User, error)
 	// Looks up the ProSe identifiers of someone on a user's private-call list (TS 23.379 clause 10.7.3.2).
 	GetPrivateCallTarget(ctx context.Context, in *GetPrivateCallTargetRequest, opts ...grpc.CallOption) (*PrivateCallTarget, error)
 	// Lists the groups to which a user is affiliated, in ID order. A user whose profile allows it
@@ -113,6 +123,36 @@ func (c *userServiceClient) DeleteUser(ctx context.Context, in *DeleteUserReques
 	return out, nil
 }
 
+func (c *userServiceClient) DisableUser(ctx context.Context, in *DisableUserRequest, opts ...grpc.CallOption) (*User, error) {
+	cOpts := append([]grpc.CallOption{grpc.StaticMethod()}, opts...)
+	out := new(User)
+	err := c.cc.Invoke(ctx, UserService_DisableUser_FullMethodName, in, out, cOpts...)
+	if err != nil {
+		return nil, err
+	}
+	return out, nil
+}
+
+func (c *userServiceClient) EnableUser(ctx context.Context, in *EnableUserRequest, opts ...grpc.CallOption) (*User, error) {
+	cOpts := append([]grpc.CallOption{grpc.StaticMethod()}, opts...)
+	out := new(User)
+	err := c.cc.Invoke(ctx, UserService_EnableUser_FullMethodName, in, out, cOpts...)
+	if err != nil {
+		return nil, err
+	}
+	return out, nil
+}
+
+func (c *userServiceClient) OffboardUser(ctx context.Context, in *OffboardUserRequest, opts ...grpc.CallOption) (*User, error) {
+	cOpts := append([]grpc.CallOption{grpc.StaticMethod()}, opts...)
+	out := new(User)
+	err := c.cc.Invoke(ctx, UserService_OffboardUser_FullMethodName, in, out, cOpts...)
+	if err != nil {
+		return nil, err
+	}
+	return out, nil
+}
+
 func (c *userServiceClient) GetPrivateCallTarget(ctx context.Context, in *GetPrivateCallTargetRequest, opts ...grpc.CallOption) (*PrivateCallTarget, error) {
 	cOpts := append([]grpc.CallOption{grpc.StaticMethod()}, opts...)
 	out := new(PrivateCallTarget)
@@ -155,10 +195,17 @@ type UserServiceServer interface {
 	GetUser(context.Context, *GetUserRequest) (*User, error)
 	// Lists profiles in ID order.
 	ListUsers(context.Context, *ListUsersRequest) (*ListUsersResponse, error)
-	// Changes the fields that a mask names.
+	// Changes the fields that a mask names. A user with allow_alias_management can change aliases.
 	UpdateUser(context.Context, *UpdateUserRequest) (*User, error)
 	// Deletes a profile. The user stays in their groups, and their tokens work even if it was disabled.
 	DeleteUser(context.Context, *DeleteUserRequest) (*emptypb.Empty, error)
+	// Shuts a user out at once, ends their affiliations and gives their groups new keys. They need no profile.
+	// For a user in many groups the answer has work_pending, and the rest follows.
+	DisableUser(context.Context, *DisableUserRequest) (*User, error)
+	// Lets a disabled user in again. Only an administrator can undo what an administrator did.
+	EnableUser(context.Context, *EnableUserRequest) (*User, error)
+	// Disables a user, takes them out of every group and revokes their tokens.
+	OffboardUser(context.Context, *OffboardUserRequest) (*User, error)
 	// Looks up the ProSe identifiers of someone on a user's private-call list (TS 23.379 clause 10.7.3.2).
 	GetPrivateCallTarget(context.Context, *GetPrivateCallTargetRequest) (*PrivateCallTarget, error)
 	// Lists the groups to which a user is affiliated, in ID order. A user whose profile allows it
@@ -190,6 +237,15 @@ func (UnimplementedUserServiceServer) UpdateUser(context.Context, *UpdateUserReq
 }
 func (UnimplementedUserServiceServer) DeleteUser(context.Context, *DeleteUserRequest) (*emptypb.Empty, error) {
 	return nil, status.Error(codes.Unimplemented, "method DeleteUser not implemented")
+}
+func (UnimplementedUserServiceServer) DisableUser(context.Context, *DisableUserRequest) (*User, error) {
+	return nil, status.Error(codes.Unimplemented, "method DisableUser not implemented")
+}
+func (UnimplementedUserServiceServer) EnableUser(context.Context, *EnableUserRequest) (*User, error) {
+	return nil, status.Error(codes.Unimplemented, "method EnableUser not implemented")
+}
+func (UnimplementedUserServiceServer) OffboardUser(context.Context, *OffboardUserRequest) (*User, error) {
+	return nil, status.Error(codes.Unimplemented, "method OffboardUser not implemented")
 }
 func (UnimplementedUserServiceServer) GetPrivateCallTarget(context.Context, *GetPrivateCallTargetRequest) (*PrivateCallTarget, error) {
 	return nil, status.Error(codes.Unimplemented, "method GetPrivateCallTarget not implemented")
@@ -311,6 +367,60 @@ func _UserService_DeleteUser_Handler(srv interface{}, ctx context.Context, dec f
 	return interceptor(ctx, in, info, handler)
 }
 
+func _UserService_DisableUser_Handler(srv interface{}, ctx context.Context, dec func(interface{}) error, interceptor grpc.UnaryServerInterceptor) (interface{}, error) {
+	in := new(DisableUserRequest)
+	if err := dec(in); err != nil {
+		return nil, err
+	}
+	if interceptor == nil {
+		return srv.(UserServiceServer).DisableUser(ctx, in)
+	}
+	info := &grpc.UnaryServerInfo{
+		Server:     srv,
+		FullMethod: UserService_DisableUser_FullMethodName,
+	}
+	handler := func(ctx context.Context, req interface{}) (interface{}, error) {
+		return srv.(UserServiceServer).DisableUser(ctx, req.(*DisableUserRequest))
+	}
+	return interceptor(ctx, in, info, handler)
+}
+
+func _UserService_EnableUser_Handler(srv interface{}, ctx context.Context, dec func(interface{}) error, interceptor grpc.UnaryServerInterceptor) (interface{}, error) {
+	in := new(EnableUserRequest)
+	if err := dec(in); err != nil {
+		return nil, err
+	}
+	if interceptor == nil {
+		return srv.(UserServiceServer).EnableUser(ctx, in)
+	}
+	info := &grpc.UnaryServerInfo{
+		Server:     srv,
+		FullMethod: UserService_EnableUser_FullMethodName,
+	}
+	handler := func(ctx context.Context, req interface{}) (interface{}, error) {
+		return srv.(UserServiceServer).EnableUser(ctx, req.(*EnableUserRequest))
+	}
+	return interceptor(ctx, in, info, handler)
+}
+
+func _UserService_OffboardUser_Handler(srv interface{}, ctx context.Context, dec func(interface{}) error, interceptor grpc.UnaryServerInterceptor) (interface{}, error) {
+	in := new(OffboardUserRequest)
+	if err := dec(in); err != nil {
+		return nil, err
+	}
+	if interceptor == nil {
+		return srv.(UserServiceServer).OffboardUser(ctx, in)
+	}
+	info := &grpc.UnaryServerInfo{
+		Server:     srv,
+		FullMethod: UserService_OffboardUser_FullMethodName,
+	}
+	handler := func(ctx context.Context, req interface{}) (interface{}, error) {
+		return srv.(UserServiceServer).OffboardUser(ctx, req.(*OffboardUserRequest))
+	}
+	return interceptor(ctx, in, info, handler)
+}
+
 func _UserService_GetPrivateCallTarget_Handler(srv interface{}, ctx context.Context, dec func(interface{}) error, interceptor grpc.UnaryServerInterceptor) (interface{}, error) {
 	in := new(GetPrivateCallTargetRequest)
 	if err := dec(in); err != nil {
@@ -391,6 +501,18 @@ var UserService_ServiceDesc = grpc.ServiceDesc{
 		{
 			MethodName: "DeleteUser",
 			Handler:    _UserService_DeleteUser_Handler,
+		},
+		{
+			MethodName: "DisableUser",
+			Handler:    _UserService_DisableUser_Handler,
+		},
+		{
+			MethodName: "EnableUser",
+			Handler:    _UserService_EnableUser_Handler,
+		},
+		{
+			MethodName: "OffboardUser",
+			Handler:    _UserService_OffboardUser_Handler,
 		},
 		{
 			MethodName: "GetPrivateCallTarget",

@@ -53,9 +53,9 @@ func (c Caller) Member() string {
 	return ""
 }
 
-// CheckEnabled refuses a caller whose profile is disabled, whatever their role.
+// CheckEnabled refuses a caller who is disabled in their role.
 func CheckEnabled(v *state.View, caller Caller) error {
-	if profiles.Find(v, caller.ID).GetDisabled() {
+	if Bars(profiles.Find(v, caller.ID), caller.Role) {
 		return apierror.New(codes.PermissionDenied, reason.UserDisabled,
 			"the profile of %s is disabled; an administrator can enable it", caller.ID)
 	}

@@ -53,6 +53,10 @@ func (w write) asUser(req proto.Message) error {
 		}
 		_, err := w.ownGroup(req.GetId())
 		return err
+	case *gmsv1.DisableUserRequest, *gmsv1.EnableUserRequest:
+		return w.checkDisableGrant()
+	case *gmsv1.UpdateUserRequest:
+		return w.checkAliasGrant()
 	}
 	return errDenied("no profile lets a user make this change")
 }

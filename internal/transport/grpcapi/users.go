@@ -33,6 +33,18 @@ func (s userService) DeleteUser(ctx context.Context, req *gmsv1.DeleteUserReques
 	return &emptypb.Empty{}, s.Users.Delete(ctx, caller(ctx), req)
 }
 
+func (s userService) DisableUser(ctx context.Context, req *gmsv1.DisableUserRequest) (*gmsv1.User, error) {
+	return s.Users.Disable(ctx, caller(ctx), req)
+}
+
+func (s userService) EnableUser(ctx context.Context, req *gmsv1.EnableUserRequest) (*gmsv1.User, error) {
+	return s.Users.Enable(ctx, caller(ctx), req)
+}
+
+func (s userService) OffboardUser(ctx context.Context, req *gmsv1.OffboardUserRequest) (*gmsv1.User, error) {
+	return s.Users.Offboard(ctx, caller(ctx), req)
+}
+
 func (s userService) GetPrivateCallTarget(ctx context.Context, req *gmsv1.GetPrivateCallTargetRequest) (*gmsv1.PrivateCallTarget, error) {
 	return s.Users.GetPrivateCallTarget(ctx, caller(ctx), req)
 }

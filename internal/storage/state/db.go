@@ -152,7 +152,10 @@ func (db *DB) adopt(v *View, revision kv.Revision) error {
 
 // publish never goes back: in a cluster, the writer and the follower both publish our own commits.
 func (db *DB) publish(v *View, revision kv.Revision) {
-	next := &View{trees: v.trees, postings: v.postings, revision: revision, replaced: make(chan struct{}), run: db.run, loadedAt: v.loadedAt}
+	next := &View{
+		trees: v.trees, postings: v.postings, loadedAt: v.loadedAt,
+		revision: revision, replaced: make(chan struct{}), run: db.run,
+	}
 	for old := db.View(); old == nil || old.revision < revision; old = db.View() {
 		if db.view.CompareAndSwap(old, next) {
 			if old != nil {

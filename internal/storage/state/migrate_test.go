@@ -45,7 +45,8 @@ func format1Records() (writes []kv.Write) {
 	for i := range draftCount {
 		writes = append(writes, kv.Write{Key: fmt.Sprint(drafts.prefix, i), Value: testutil.Must(proto.Marshal(wrapperspb.String("text")))})
 	}
-	return append(writes, kv.Write{Key: meta.prefix + metaKey, Value: testutil.Must(proto.Marshal(&records.Meta{Format: 1, Identity: "old"}))})
+	encodedMeta := testutil.Must(proto.Marshal(&records.Meta{Format: 1, Identity: "old"}))
+	return append(writes, kv.Write{Key: meta.prefix + metaKey, Value: encodedMeta})
 }
 
 func storedFormat(t *testing.T, s kv.Store) uint32 {

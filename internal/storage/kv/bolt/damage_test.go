@@ -253,8 +253,8 @@ func TestHealthyTreeIsAccepted(t *testing.T) {
 		for range 10 {
 			var writes []kv.Write
 			for i, first := 0, random.IntN(3000); i < kv.MaxWrites; i++ {
-				deletes := random.IntN(30) < round
-				writes = append(writes, kv.Write{Key: fmt.Sprintf("%0200d", first+i), Value: make([]byte, random.IntN(300)), Delete: deletes})
+				key, deletes := fmt.Sprintf("%0200d", first+i), random.IntN(30) < round
+				writes = append(writes, kv.Write{Key: key, Value: make([]byte, random.IntN(300)), Delete: deletes})
 			}
 			testutil.Must(s.Commit(t.Context(), s.recent.Load().revision, writes))
 		}

@@ -22,11 +22,7 @@ func NewTimeIndex[T proto.Message](table *Table[T], when func(T) *timestamppb.Ti
 
 // DeleteOlder deletes the records whose time is at least age before TrustedNow, in as many commits as it takes.
 func (x *Index[T]) DeleteOlder(ctx context.Context, db *DB, age time.Duration) error {
-	return x.DeleteUntil(ctx, db, db.TrustedNow().Add(-age))
-}
-
-// DeleteUntil is DeleteOlder with no guard against a jump of the clock.
-func (x *Index[T]) DeleteUntil(ctx context.Context, db *DB, t time.Time) error {
+	t := db.TrustedNow().Add(-age)
 	for x.anyUntil(db.View(), t) {
 		err := db.Update(ctx, func(tx *Tx) error {
 			for key := range x.Until(tx.base, t) {

@@ -146,12 +146,12 @@ func (x *indexer) isFull() bool {
 }
 
 func (x *indexer) add(event *records.Event, terms []string) {
-	s, at := x.open, event.GetTime().AsTime().Unix()
+	s, at := x.open, event.GetTime().AsTime().UnixMilli()
 	if len(s.GetOffsets()) == 0 {
-		s.EarliestSecond, s.LatestSecond = at, at
+		s.EarliestMillis, s.LatestMillis = at, at
 	}
-	s.EarliestSecond = min(s.GetEarliestSecond(), at)
-	s.LatestSecond = max(s.GetLatestSecond(), at)
+	s.EarliestMillis = min(s.GetEarliestMillis(), at)
+	s.LatestMillis = max(s.GetLatestMillis(), at)
 	for _, term := range terms {
 		s.Postings = append(s.Postings, hash(term)|uint32(len(s.GetOffsets())))
 	}

@@ -107,20 +107,20 @@ func (s search) readMatches(ctx context.Context, segment *records.Segment, span 
 
 // matches returns the sequences in a span that a segment lists for the query, in the order of the span.
 func (s search) matches(segment *records.Segment, span Span) (sequences []uint64) {
-	tooEarly := !s.Since.IsZero() && segment.GetLatestSecond() < s.Since.Unix()
-	tooLate := !s.Until.IsZero() && segment.GetEarliestSecond() > s.Until.Unix()
+	tooEarly := !s.Since.IsZero() && segment.GetLatestMillis() < s.Since.UnixMilli()
+	tooLate := !s.Until.IsZero() && segment.GetEarliestMillis() > s.Until.UnixMilli()
 	if tooEarly || tooLate {
 		return nil
 	}
-	var excluded [segmentEvents]bool
+	matching := allPositions
 	for _, hashes := range s.hashes {
-		found := positionsOf(segment.GetPostings(), hashes)
-		for position := range excluded {
-			excluded[position] = excluded[position] || !found[position]
+		matching = matching.among(segment.GetPostings(), hashes)
+		if matching == (positions{}) {
+			return nil
 		}
 	}
 	for position, offset := range segment.GetOffsets() {
-		if sequence := segment.GetAfter() + offset; !excluded[position] && span.has(sequence) {
+		if sequence := segment.GetAfter() + offset; matching[position] && span.has(sequence) {
 			sequences = append(sequences, sequence)
 		}
 	}
@@ -130,15 +130,21 @@ func (s search) matches(segment *records.Segment, span Span) (sequences []uint64
 	return sequences
 }
 
-// positionsOf marks the events of a segment that have a term with one of the hashes.
-func positionsOf(postings, hashes []uint32) (found [segmentEvents]bool) {
+// positions marks some of the events of a segment.
+type positions [segmentEvents]bool
+
+var allPositions = positions(slices.Repeat([]bool{true}, segmentEvents))
+
+// among returns those of the positions that have a posting with one of the hashes.
+func (p positions) among(postings, hashes []uint32) (found positions) {
 	for _, h := range hashes {
 		first, _ := slices.BinarySearch(postings, h)
 		for _, posting := range postings[first:] {
-			if posting-h >= segmentEvents {
+			position := posting - h
+			if position >= segmentEvents {
 				break
 			}
-			found[posting-h] = true
+			found[position] = p[position]
 		}
 	}
 	return found

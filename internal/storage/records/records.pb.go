@@ -821,10 +821,10 @@ type Segment struct {
 	Offsets []uint64 `protobuf:"varint,3,rep,packed,name=offsets,proto3" json:"offsets,omitempty"`
 	// For each term of each event: the low 24 bits of the term's CRC-32, then 8 of the event's place in offsets. Sorted.
 	Postings []uint32 `protobuf:"fixed32,4,rep,packed,name=postings,proto3" json:"postings,omitempty"`
-	// The earliest time of an event, in Unix seconds.
-	EarliestSecond int64 `protobuf:"varint,5,opt,name=earliest_second,json=earliestSecond,proto3" json:"earliest_second,omitempty"`
+	// The earliest time of an event, in Unix milliseconds.
+	EarliestMillis int64 `protobuf:"varint,5,opt,name=earliest_millis,json=earliestMillis,proto3" json:"earliest_millis,omitempty"`
 	// The latest.
-	LatestSecond  int64 `protobuf:"varint,6,opt,name=latest_second,json=latestSecond,proto3" json:"latest_second,omitempty"`
+	LatestMillis  int64 `protobuf:"varint,6,opt,name=latest_millis,json=latestMillis,proto3" json:"latest_millis,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -887,16 +887,16 @@ func (x *Segment) GetPostings() []uint32 {
 	return nil
 }
 
-func (x *Segment) GetEarliestSecond() int64 {
+func (x *Segment) GetEarliestMillis() int64 {
 	if x != nil {
-		return x.EarliestSecond
+		return x.EarliestMillis
 	}
 	return 0
 }
 
-func (x *Segment) GetLatestSecond() int64 {
+func (x *Segment) GetLatestMillis() int64 {
 	if x != nil {
-		return x.LatestSecond
+		return x.LatestMillis
 	}
 	return 0
 }
@@ -1749,8 +1749,8 @@ const file_mcptt_gms_records_v1_records_proto_rawDesc = "" +
 	"\bsequence\x18\x02 \x01(\x04R\bsequence\x12\x18\n" +
 	"\aoffsets\x18\x03 \x03(\x04R\aoffsets\x12\x1a\n" +
 	"\bpostings\x18\x04 \x03(\aR\bpostings\x12'\n" +
-	"\x0fearliest_second\x18\x05 \x01(\x03R\x0eearliestSecond\x12#\n" +
-	"\rlatest_second\x18\x06 \x01(\x03R\flatestSecond\"\xf2\x01\n" +
+	"\x0fearliest_millis\x18\x05 \x01(\x03R\x0eearliestMillis\x12#\n" +
+	"\rlatest_millis\x18\x06 \x01(\x03R\flatestMillis\"\xf2\x01\n" +
 	"\x03Log\x12\x12\n" +
 	"\x04last\x18\x01 \x01(\x04R\x04last\x12\x18\n" +
 	"\atrimmed\x18\x02 \x01(\x04R\atrimmed\x12(\n" +

@@ -110,11 +110,6 @@ func (s *Server) report(ctx context.Context, method string, err error) error {
 	return told.Err()
 }
 
-// audit logs a change to who is trusted, which the history of groups does not hold.
-func (s *Server) audit(ctx context.Context, what string, attributes ...any) {
-	s.log.InfoContext(ctx, what, append(attributes, "actor", caller(ctx).ID)...)
-}
-
 // forSending returns a reply of the core for an encoder.
 func forSending[M proto.Message](reply encoded.Message[M], err error) (M, error) {
 	return reply.Wire(), err

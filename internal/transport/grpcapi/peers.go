@@ -6,7 +6,6 @@ import (
 	"google.golang.org/protobuf/types/known/emptypb"
 
 	gmsv1 "mcptt.example/gms/api/gms/v1"
-	"mcptt.example/gms/internal/storage/peers"
 )
 
 type peerService struct {
@@ -20,19 +19,11 @@ func (s peerService) GetCard(_ context.Context, _ *gmsv1.GetCardRequest) (*gmsv1
 }
 
 func (s peerService) StartCardRotation(ctx context.Context, req *gmsv1.StartCardRotationRequest) (*gmsv1.Card, error) {
-	card, err := s.Partners.StartRotation(ctx, caller(ctx), req)
-	if err == nil && !req.GetValidateOnly() {
-		s.server.audit(ctx, "a rotation of the card was started", "fingerprint", peers.Fingerprint(card))
-	}
-	return card, err
+	return s.Partners.StartRotation(ctx, caller(ctx), req)
 }
 
 func (s peerService) FinishCardRotation(ctx context.Context, req *gmsv1.FinishCardRotationRequest) (*gmsv1.Card, error) {
-	card, err := s.Partners.FinishRotation(ctx, caller(ctx), req)
-	if err == nil && !req.GetValidateOnly() {
-		s.server.audit(ctx, "a rotation of the card was finished", "fingerprint", peers.Fingerprint(card))
-	}
-	return card, err
+	return s.Partners.FinishRotation(ctx, caller(ctx), req)
 }
 
 func (s peerService) AddPeer(ctx context.Context, req *gmsv1.AddPeerRequest) (*gmsv1.Peer, error) {

@@ -12,6 +12,7 @@ import (
 	"io"
 	"os"
 	"path/filepath"
+	"slices"
 	"strings"
 	"testing"
 	"testing/synctest"
@@ -144,13 +145,16 @@ func TestFormat2OpensWhole(t *testing.T) {
 	}
 }
 
+// unstoredFields may differ after a restore, or from one start to the next.
+var unstoredFields = []string{"cursor", "address", "unreachable"}
+
 // jsonIncludes lets a later release add fields, and events at the end of the history.
 func jsonIncludes(got, want any, path string) (err error) {
 	switch want := want.(type) {
 	case map[string]any:
 		fields, _ := got.(map[string]any)
 		for name, value := range want {
-			if name != "cursor" && name != "address" { // A restore changes the one, and each start the other.
+			if !slices.Contains(unstoredFields, name) {
 				err = errors.Join(err, jsonIncludes(fields[name], value, path+"."+name))
 			}
 		}

@@ -51,7 +51,13 @@ func TestFormat1OpensWhole(t *testing.T) {
 				t.Errorf("%s: got %v", file, got)
 			}
 		}
-		expect("groups.json", &gmsv1.ListGroupsResponse{Groups: s.groups()}, func(proto.Message) {})
+		expect("groups.json", &gmsv1.ListGroupsResponse{Groups: s.groups()}, func(m proto.Message) {
+			for _, group := range m.(*gmsv1.ListGroupsResponse).GetGroups() {
+				for _, constituent := range group.GetTemporary().GetConstituents() {
+					constituent.Unreachable = false // It describes the link, and is not stored.
+				}
+			}
+		})
 		expect("history.json", &gmsv1.ListEventsResponse{Events: s.history()}, func(m proto.Message) {
 			for _, event := range m.(*gmsv1.ListEventsResponse).GetEvents() {
 				event.Cursor = ""   // A restore changes them.

@@ -73,7 +73,7 @@ func (h *longHistory) addEvents(ctx context.Context, n int) error {
 	})
 }
 
-// measureResume times radios that are in no group, from the start of their watches until all have SYNCED.
+// measureResume times radios whose only group is quiet, from the start of their watches until all have SYNCED.
 func (h *longHistory) measureResume(ctx context.Context) error {
 	tokens := make([]string, resumingRadios)
 	err := forEach(ctx, len(tokens), func(ctx context.Context, i int) (err error) {
@@ -81,6 +81,13 @@ func (h *longHistory) measureResume(ctx context.Context) error {
 		return err
 	})
 	if err != nil {
+		return err
+	}
+	quiet := &gmsv1.Group{Id: "quiet"}
+	for i := range tokens {
+		quiet.Members = append(quiet.Members, &gmsv1.Member{Id: fmt.Sprint("spare-", i)})
+	}
+	if _, err := h.CreateGroup(ctx, &gmsv1.CreateGroupRequest{Group: quiet}); err != nil {
 		return err
 	}
 	events := gmsv1.NewEventServiceClient(h.conn)

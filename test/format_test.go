@@ -67,6 +67,12 @@ func TestFormat1OpensWhole(t *testing.T) {
 		expect("card.json", decode(t, s.gms("peer", "card"), &gmsv1.Card{}), func(m proto.Message) { m.(*gmsv1.Card).Address = "" })
 		expect("user.json", decode(t, s.gms("user", "get", "engine-7", "-o", "json"), &gmsv1.User{}), func(proto.Message) {})
 		expect("policy.json", decode(t, s.gms("policy", "get", "-o", "json"), &gmsv1.Policy{}), func(proto.Message) {})
+		for _, g := range s.groups() {
+			keys := decode(t, s.gms("group", "keys", g.GetId(), "-o", "json"), &gmsv1.GroupKeys{}).GetKeys()
+			if wantsKey := groups.IsProtected(g) && len(g.GetTemporary().GetConstituents()) == 0; wantsKey != (len(keys) == 1) {
+				t.Errorf("after the upgrade, %s has the keys %v", g.GetId(), keys)
+			}
+		}
 		if partners := s.gms("peer", "list"); !strings.Contains(partners, "county.example") {
 			t.Errorf("the partners are %s", partners)
 		}

@@ -84,6 +84,14 @@ const (
 	FileTooSmall    = "FILE_TOO_SMALL"
 )
 
+// Group keys and the KMS.
+const (
+	NoGroupKey     = "NO_GROUP_KEY"
+	KeysBusy       = "KEYS_BUSY"
+	KMSUnavailable = "KMS_UNAVAILABLE"
+	KMSElsewhere   = "KMS_ELSEWHERE"
+)
+
 // Watches and the history.
 const (
 	BeforeHistory  = "BEFORE_HISTORY"

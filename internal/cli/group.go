@@ -14,7 +14,7 @@ func (p Program) group() *cobra.Command {
 	return parent("group", "Create, read, change and delete talk groups",
 		`  gms group create fire-1 --name "Fire 1" --member engine-7,ladder-2
   gms group list`,
-		p.groupCreate(), p.groupGet(), p.groupList(), p.groupUpdate(), p.groupDelete(), p.groupRestore())
+		p.groupCreate(), p.groupGet(), p.groupList(), p.groupUpdate(), p.groupDelete(), p.groupKeys(), p.groupRekey(), p.groupRestore())
 }
 
 var groupFields = []field{

@@ -81,6 +81,7 @@ func groupDetails(g *gmsv1.Group) [][]string {
 		rows = append(rows, []string{"Constituent", text})
 	}
 	rows = append(rows,
+		[]string{"Key", keyStatusSummary(g.GetKeyStatus())},
 		[]string{"Formed in", g.GetTemporary().GetPrimaryDomain()},
 		[]string{"Requested by", g.GetTemporary().GetRequestedBy()},
 		[]string{"Expires", timeCell(g.GetTemporary().GetExpireTime())},

@@ -44,6 +44,9 @@ func statusRows(s *gmsv1.SystemStatus) [][]string {
 	for _, pool := range s.GetProseFunction().GetPools() {
 		rows = append(rows, []string{"Pool", fmt.Sprintf("%s: %d of %d used", pool.GetName(), pool.GetUsed(), pool.GetSize())})
 	}
+	if kms := s.GetKms(); kms != nil {
+		rows = append(rows, []string{"KMS", kmsCell(kms)}, []string{"KMS URI", kms.GetUri()}, []string{"Signs keys as", kms.GetIdentity()})
+	}
 	for _, peer := range s.GetPeers() {
 		rows = append(rows, []string{"Partner", peer.GetDomain() + ": " + peer.GetState().String()})
 	}

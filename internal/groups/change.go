@@ -19,7 +19,7 @@ import (
 )
 
 // Change is a transaction on groups. A decision only edits drafts. What follows from the edits
-// (etags, events, identifiers to get or release) is derived from the difference, so none can be forgotten.
+// (etags, events, keys, identifiers to get or release) is derived from the difference, so none can be forgotten.
 type Change struct {
 	Tx  *state.Tx
 	Now time.Time
@@ -31,6 +31,7 @@ type Change struct {
 	drafts      map[string]*records.Group
 	touched     []string
 	identifiers identifierSource
+	keys        map[string]*keyChange
 	// endReasons says why each temporary group that the change tears down has ended.
 	endReasons map[string]gmsv1.Event_EndReason
 }
@@ -95,9 +96,13 @@ func (c *Change) finish() error {
 		if err := c.settleLease(old, draft); err != nil {
 			return err
 		}
+		keysChanged := c.settleKeys(id, old, draft)
 		event := c.stamp(old, draft)
 		if event != nil {
 			happened = append(happened, event)
+		}
+		if keyEvent := c.keyEvent(old, draft, keysChanged, event); keyEvent != nil {
+			happened = append(happened, keyEvent)
 		}
 		if second := emergencyEvent(old, event); second != nil {
 			happened = append(happened, second)
@@ -160,7 +165,7 @@ var notConfiguration = []string{"callOngoing", "offNetwork.pendingReason", "etag
 // changedFields returns the JSON paths at which the configuration differs.
 func changedFields(was, is *gmsv1.Group) []string {
 	return slices.DeleteFunc(fields.Changed(was, is), func(path string) bool {
-		return slices.Contains(notConfiguration, path) || strings.HasPrefix(path, "emergency.")
+		return slices.Contains(notConfiguration, path) || strings.HasPrefix(path, "emergency.") || strings.HasPrefix(path, "keyStatus.")
 	})
 }
 

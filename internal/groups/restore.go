@@ -10,6 +10,7 @@ import (
 	"mcptt.example/gms/internal/auth/policy"
 	"mcptt.example/gms/internal/base/apierror"
 	"mcptt.example/gms/internal/base/fields"
+	"mcptt.example/gms/internal/groups/keyring"
 	"mcptt.example/gms/internal/groups/roster"
 )
 
@@ -73,6 +74,7 @@ func (c *Change) restore(req *gmsv1.RestoreGroupRequest, values *gmsv1.Group, me
 		return k.Err()
 	}
 	c.setRoster(id, next)
+	c.rekey(id, keyring.Departure)
 	c.withdrawIfUnfit(draft.GetSettings())
 	return nil
 }

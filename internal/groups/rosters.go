@@ -106,6 +106,7 @@ func (c *Change) setRoster(id string, next roster.Roster) {
 	if next.Version() == old.Version() {
 		return
 	}
+	c.noteRemovals(id, old.Roster, next)
 	membership := &records.Membership{Group: id, Roster: next.Version(), Count: uint32(next.Len())}
 	c.Edit(id).Membership = membership
 	if edit := next.LastEdit(); edit != nil {

@@ -32,6 +32,7 @@ func (c *Config) check() error {
 		c.checkFederation(),
 		c.checkOrigins(),
 		c.Radio.check(),
+		c.Keys.check(),
 		c.checkStandard(),
 		c.Pools.Check(),
 	}

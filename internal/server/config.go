@@ -7,6 +7,7 @@ import (
 
 	"mcptt.example/gms/internal/auth/limits"
 	"mcptt.example/gms/internal/base/local"
+	"mcptt.example/gms/internal/groups/keyring"
 	"mcptt.example/gms/internal/pc2"
 	"mcptt.example/gms/internal/pc2/prosefunction"
 	"mcptt.example/gms/internal/telemetry"
@@ -64,6 +65,7 @@ type Config struct {
 
 	Radio    RadioConfig
 	Standard StandardConfig
+	Keys     KeyConfig
 
 	// A status report is dropped, and a watch cannot resume from before an event, when it is older than HistoryAge
 	// or HistoryCount have followed it. Other events are kept for AuditAge.
@@ -104,6 +106,7 @@ func Defaults() Config {
 		Limits:       limits.Defaults(),
 		Trace:        telemetry.TraceConfig{Percent: 100},
 		Standard:     StandardConfig{SIPMaxExpires: 10 * time.Minute, SIPMaxSubscriptions: 20_000},
+		Keys:         KeyConfig{Lifetime: keyring.DefaultLifetime, Overlap: keyring.DefaultOverlap},
 		HistoryAge:   30 * 24 * time.Hour,
 		HistoryCount: 1_000_000,
 		AuditAge:     400 * 24 * time.Hour,

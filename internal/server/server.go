@@ -171,11 +171,15 @@ func (s *Server) startCore(ctx context.Context, db *state.DB) (grpcapi.Core, err
 		return nil
 	})
 	core := grpcapi.Core{Store: db, Tokens: tokens, Partners: partners, Feed: watch.New(db, c.Domain), Groups: groups.New(db, c.Domain, allocator, c.Log)}
+	core.Keys, err = s.startKeys(ctx, core.Groups)
+	if err != nil {
+		return grpcapi.Core{}, err
+	}
 	core.Regroup = regroup.New(db, core.Groups, partners, c.Log)
 	core.Monitor, partners.Monitor = s.monitor, s.monitor
 	core.Status = func() *gmsv1.SystemStatus { return s.status(core) }
 	core.Users, core.Policies = users.New(db, core.Groups, s.homeServer()), policies.New(db)
-	core.Provision = provision.New(db, c.Domain, core.Users, c.Radio.DMServerID)
+	core.Provision = provision.New(db, c.Domain, core.Users, core.Keys, c.Radio.DMServerID)
 	s.life.work(core.Groups.Run)
 	s.life.work(func(ctx context.Context) { core.Users.Run(ctx, c.Log) })
 	s.life.work(func(ctx context.Context) { transaction.ForgetOld(ctx, db, c.Log) })
@@ -196,6 +200,7 @@ func (s *Server) serve(core grpcapi.Core) error {
 	s.life.work(api.FollowHealth)
 	s.serveConsole(web)
 	s.serveRadios(core, web)
+	s.serveKMS(core, web)
 	s.serveStandard(core, web)
 	partners := core.Partners.NewServer(core.Regroup.Handler(), core.Tokens.AdmitPartner)
 	s.serveMetrics(core, web)

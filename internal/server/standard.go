@@ -185,7 +185,7 @@ func (s *Server) serveStandard(core grpcapi.Core, web *rest.Server) {
 		log.Warn("SIP proxies are trusted over UDP, whose source address can be forged; consider --trusted-proxy-transports tcp,tls")
 	}
 	notifier := sip.New(sip.Config{
-		Tokens: core.Tokens, Groups: core.Groups, Feed: core.Feed, Monitor: core.Monitor,
+		Tokens: core.Tokens, Groups: core.Groups, Keys: core.Keys, Feed: core.Feed, Monitor: core.Monitor,
 		XCAPRoot: s.xcapRoot, Advertise: strings.TrimSpace(c.SIPAdvertise), Log: log,
 		Trust: trusted.sip, TrustedTransports: trusted.sipTransports,
 		MaxExpires:       c.SIPMaxExpires,

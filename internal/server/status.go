@@ -54,6 +54,11 @@ func (s *Server) status(core grpcapi.Core) *gmsv1.SystemStatus {
 	if f := status.GetProseFunction(); !f.GetConnected() && f.GetError() != "" {
 		problem("The ProSe Function cannot be reached, so new groups wait for their off-network identifiers: %s", f.GetError())
 	}
+	var kmsProblem string
+	status.Kms, kmsProblem = core.Keys.Status()
+	if kmsProblem != "" {
+		problem("%s", kmsProblem)
+	}
 	for _, pool := range status.GetProseFunction().GetPools() {
 		if float64(pool.GetUsed()) >= fullPool*float64(pool.GetSize()) {
 			problem(

@@ -1,6 +1,8 @@
 package watch
 
 import (
+	"slices"
+
 	"google.golang.org/protobuf/proto"
 
 	gmsv1 "mcptt.example/gms/api/gms/v1"
@@ -85,6 +87,9 @@ func (f *Service) groupEvent(s subscriber, h *resolvedEvent) *gmsv1.Event {
 	}
 	v := f.db.View()
 	audience := policy.AudienceOf(v, s.Caller)
+	if key.kind == gmsv1.Event_GROUP_KEY_CHANGED && !audience.HearsOfKeys() {
+		return nil
+	}
 	key.audience = audience.CacheKey(h.GetGroup())
 	var keyed *gmsv1.Group
 	if s.withKeys && key.kind != gmsv1.Event_MEMBER_REMOVED && !isEnd(key.kind) {
@@ -128,6 +133,8 @@ func (h *resolvedEvent) kindFor(user string) (kind gmsv1.Event_Type, relevant bo
 		return kind, h.before.Has(user)
 	case !h.after.Has(user):
 		return gmsv1.Event_MEMBER_REMOVED, h.before.Has(user)
+	case kind == gmsv1.Event_GROUP_KEY_CHANGED:
+		return kind, slices.Contains(h.GetChangedFields(), groups.KeysChanged)
 	case isGroupRegroup && h.after.Affiliated(user) && !h.before.Affiliated(user):
 		return gmsv1.Event_TEMPORARY_GROUP_FORMED, true // TS 23.179 10.6.2.1 step 5, and its equal for those who come later.
 	case isGroupRegroup && kind == gmsv1.Event_TEMPORARY_GROUP_FORMED:

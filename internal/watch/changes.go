@@ -19,7 +19,7 @@ type Changes struct {
 // Changes returns a reader of what happens from now on, at any server that shares the store.
 func (f *Service) Changes() *Changes { return &Changes{f, history.Last(f.db.View())} }
 
-// Follow calls changed with the settings of each group whose etag has changed, until ctx ends.
+// Follow calls changed with the settings of each group whose etag or keys have changed, until ctx ends.
 // If it cannot read an event, it calls it with nil, for any group. The settings must not be changed or shown.
 func (c *Changes) Follow(ctx context.Context, log *slog.Logger, changed func(*gmsv1.Group)) {
 	for ctx.Err() == nil {
@@ -32,7 +32,7 @@ func (c *Changes) Follow(ctx context.Context, log *slog.Logger, changed func(*gm
 		}
 		for _, record := range next {
 			c.position = record.GetSequence()
-			if record.GetGroup() != nil && !history.IsStatus(record.GetType()) {
+			if kind := record.GetType(); record.GetGroup() != nil && (!history.IsStatus(kind) || kind == gmsv1.Event_GROUP_KEY_CHANGED) {
 				changed(record.GetGroup())
 			}
 		}

@@ -129,6 +129,7 @@ func (f *Service) stateBefore(ctx context.Context, record *records.Event) (group
 func withoutStatus(past groups.Past) groups.Past {
 	past.Settings = fields.ShallowCopy(past.Settings)
 	past.Settings.CallOngoing = false
+	past.Settings.KeyStatus = nil
 	past.Settings.Emergency = nil
 	past.Members = slices.Clone(past.Members)
 	for i, set := range past.Members {

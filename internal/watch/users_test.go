@@ -36,7 +36,9 @@ func TestRadiosHearAtOnceWhatConcernsThemAndNoMore(t *testing.T) {
 			watching.Go(func() {
 				_ = f.Watch(ctx, auth.Caller{ID: id(user), Role: auth.User}, &gmsv1.WatchEventsRequest{}, func(message Event) error {
 					event := message.Decode()
-					heard[user] <- event.GetType()
+					if event.GetType() != gmsv1.Event_GROUP_KEY_CHANGED {
+						heard[user] <- event.GetType()
+					}
 					return nil
 				})
 			})

@@ -48,7 +48,7 @@ func (w *watcher) next() *gmsv1.Event {
 	for {
 		event, err := w.stream.Recv()
 		testutil.Check(w.t, err)
-		if event.GetType() != gmsv1.Event_HEARTBEAT {
+		if kind := event.GetType(); kind != gmsv1.Event_HEARTBEAT && kind != gmsv1.Event_GROUP_KEY_CHANGED {
 			return event
 		}
 	}

@@ -204,7 +204,7 @@ func TestRestoreIsANewChange(t *testing.T) {
 		isOriginal(call(t, admin, "POST", "/v1/groups/g:restore", `{"requestId": "once"}`), "")
 	}
 	refused(t, admin.Do("POST", "/v1/groups/g:restore", `{}`), 409, "GROUP_EXISTS", "give the time")
-	equal(t, summaries(listEvents(t, admin, "")),
+	equal(t, summaries(listEvents(t, admin, "excludeStatus=true")),
 		"GROUP_CREATED g", "GROUP_UPDATED g", "GROUP_UPDATED g", "GROUP_DELETED g", "GROUP_CREATED g")
 }
 

@@ -78,6 +78,9 @@ var mayCall = map[string]string{
 	"ProvisioningService.GetManagementObject": staff + andUser,
 	"ProvisioningService.GetUsimFile":         staff + andUser,
 
+	"KeyService.ListGroupKeys": staff + andUser,
+	"KeyService.RekeyGroup":    staff,
+
 	"EventService.WatchEvents": everyRole,
 	"EventService.ListEvents":  staff,
 

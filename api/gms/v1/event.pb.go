@@ -53,6 +53,9 @@ const (
 	Event_CALL_STATE_CHANGED Event_Type = 11
 	// An emergency or an imminent peril began, changed or ended. The group comes without members.
 	Event_EMERGENCY_CHANGED Event_Type = 12
+	// The group's keys have changed, so members fetch them. Others also get this when key_status changes.
+	// The group comes without members. A new group has its first key already, and so needs no such event.
+	Event_GROUP_KEY_CHANGED Event_Type = 30
 	// With include_users: a profile as it is, at the start of a watch without a cursor.
 	Event_USER_SNAPSHOT Event_Type = 40
 	// With include_users: a profile was created.
@@ -111,6 +114,7 @@ var (
 		10:  "AFFILIATION_CHANGED",
 		11:  "CALL_STATE_CHANGED",
 		12:  "EMERGENCY_CHANGED",
+		30:  "GROUP_KEY_CHANGED",
 		40:  "USER_SNAPSHOT",
 		41:  "USER_CREATED",
 		42:  "USER_UPDATED",
@@ -146,6 +150,7 @@ var (
 		"AFFILIATION_CHANGED":       10,
 		"CALL_STATE_CHANGED":        11,
 		"EMERGENCY_CHANGED":         12,
+		"GROUP_KEY_CHANGED":         30,
 		"USER_SNAPSHOT":             40,
 		"USER_CREATED":              41,
 		"USER_UPDATED":              42,
@@ -534,7 +539,7 @@ var File_mcptt_gms_v1_event_proto protoreflect.FileDescriptor
 
 const file_mcptt_gms_v1_event_proto_rawDesc = "" +
 	"\n" +
-	"\x18mcptt/gms/v1/event.proto\x12\fmcptt.gms.v1\x1a\x1cgoogle/protobuf/struct.proto\x1a\x1fgoogle/protobuf/timestamp.proto\x1a\x18mcptt/gms/v1/group.proto\x1a\x1amcptt/gms/v1/readers.proto\x1a\x17mcptt/gms/v1/user.proto\"\x95\x0f\n" +
+	"\x18mcptt/gms/v1/event.proto\x12\fmcptt.gms.v1\x1a\x1cgoogle/protobuf/struct.proto\x1a\x1fgoogle/protobuf/timestamp.proto\x1a\x18mcptt/gms/v1/group.proto\x1a\x1amcptt/gms/v1/readers.proto\x1a\x17mcptt/gms/v1/user.proto\"\xac\x0f\n" +
 	"\x05Event\x122\n" +
 	"\x06cursor\x18\x01 \x01(\tB\x1a\x8a\xb2#\x16dispatcher server userR\x06cursor\x12H\n" +
 	"\x04type\x18\x02 \x01(\x0e2\x18.mcptt.gms.v1.Event.TypeB\x1a\x8a\xb2#\x16dispatcher server userR\x04type\x12J\n" +
@@ -563,7 +568,7 @@ const file_mcptt_gms_v1_event_proto_rawDesc = "" +
 	"\adetails\x18\x18 \x03(\v2 .mcptt.gms.v1.Event.DetailsEntryR\adetails\x1a:\n" +
 	"\fDetailsEntry\x12\x10\n" +
 	"\x03key\x18\x01 \x01(\tR\x03key\x12\x14\n" +
-	"\x05value\x18\x02 \x01(\tR\x05value:\x028\x01\"\xa8\x05\n" +
+	"\x05value\x18\x02 \x01(\tR\x05value:\x028\x01\"\xbf\x05\n" +
 	"\x04Type\x12\x14\n" +
 	"\x10TYPE_UNSPECIFIED\x10\x00\x12\x12\n" +
 	"\x0eGROUP_SNAPSHOT\x10\x01\x12\n" +
@@ -579,7 +584,8 @@ const file_mcptt_gms_v1_event_proto_rawDesc = "" +
 	"\x13AFFILIATION_CHANGED\x10\n" +
 	"\x12\x16\n" +
 	"\x12CALL_STATE_CHANGED\x10\v\x12\x15\n" +
-	"\x11EMERGENCY_CHANGED\x10\f\x12\x11\n" +
+	"\x11EMERGENCY_CHANGED\x10\f\x12\x15\n" +
+	"\x11GROUP_KEY_CHANGED\x10\x1e\x12\x11\n" +
 	"\rUSER_SNAPSHOT\x10(\x12\x10\n" +
 	"\fUSER_CREATED\x10)\x12\x10\n" +
 	"\fUSER_UPDATED\x10*\x12\x10\n" +

@@ -346,6 +346,63 @@ func (Emergency_State) EnumDescriptor() ([]byte, []int) {
 	return file_mcptt_gms_v1_group_proto_rawDescGZIP(), []int{10, 0}
 }
 
+// The states. Ignore those that you do not know.
+type KeyStatus_State int32
+
+const (
+	// Never sent.
+	KeyStatus_STATE_UNSPECIFIED KeyStatus_State = 0
+	// Every system that supports group keys has the newest key.
+	KeyStatus_READY KeyStatus_State = 1
+	// The systems in waiting_for do not have the newest key yet. An earlier key stays in use meanwhile.
+	KeyStatus_WAITING KeyStatus_State = 2
+	// The group has no key, because of the systems in unsupported_by.
+	KeyStatus_NONE KeyStatus_State = 3
+)
+
+// Enum value maps for KeyStatus_State.
+var (
+	KeyStatus_State_name = map[int32]string{
+		0: "STATE_UNSPECIFIED",
+		1: "READY",
+		2: "WAITING",
+		3: "NONE",
+	}
+	KeyStatus_State_value = map[string]int32{
+		"STATE_UNSPECIFIED": 0,
+		"READY":             1,
+		"WAITING":           2,
+		"NONE":              3,
+	}
+)
+
+func (x KeyStatus_State) Enum() *KeyStatus_State {
+	p := new(KeyStatus_State)
+	*p = x
+	return p
+}
+
+func (x KeyStatus_State) String() string {
+	return protoimpl.X.EnumStringOf(x.Descriptor(), protoreflect.EnumNumber(x))
+}
+
+func (KeyStatus_State) Descriptor() protoreflect.EnumDescriptor {
+	return file_mcptt_gms_v1_group_proto_enumTypes[6].Descriptor()
+}
+
+func (KeyStatus_State) Type() protoreflect.EnumType {
+	return &file_mcptt_gms_v1_group_proto_enumTypes[6]
+}
+
+func (x KeyStatus_State) Number() protoreflect.EnumNumber {
+	return protoreflect.EnumNumber(x)
+}
+
+// Deprecated: Use KeyStatus_State.Descriptor instead.
+func (KeyStatus_State) EnumDescriptor() ([]byte, []int) {
+	return file_mcptt_gms_v1_group_proto_rawDescGZIP(), []int{11, 0}
+}
+
 // A talk group: tables A.4-1 to A.4-3 of TS 23.379 and clause 10.2.3 of TS 23.179.
 // A reader gets only the fields that name its role among their readers.
 type Group struct {
@@ -417,7 +474,9 @@ type Group struct {
 	// or a constituent, in any system. Status: it leaves the etag alone.
 	Emergency *Emergency `protobuf:"bytes,31,opt,name=emergency,proto3" json:"emergency,omitempty"`
 	// Only in the answer to an update: what else the update does, or would do, such as end a temporary group.
-	Warnings      []string `protobuf:"bytes,32,rep,name=warnings,proto3" json:"warnings,omitempty"`
+	Warnings []string `protobuf:"bytes,32,rep,name=warnings,proto3" json:"warnings,omitempty"`
+	// On a protected temporary group, whether every system in it has its key. Status: it leaves the etag alone.
+	KeyStatus     *KeyStatus `protobuf:"bytes,40,opt,name=key_status,json=keyStatus,proto3" json:"key_status,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -672,6 +731,13 @@ func (x *Group) GetEmergency() *Emergency {
 func (x *Group) GetWarnings() []string {
 	if x != nil {
 		return x.Warnings
+	}
+	return nil
+}
+
+func (x *Group) GetKeyStatus() *KeyStatus {
+	if x != nil {
+		return x.KeyStatus
 	}
 	return nil
 }
@@ -1627,11 +1693,75 @@ func (x *Emergency) GetStartTime() *timestamppb.Timestamp {
 	return nil
 }
 
+// Whether the systems in a temporary group have its key.
+type KeyStatus struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// The state.
+	State KeyStatus_State `protobuf:"varint,1,opt,name=state,proto3,enum=mcptt.gms.v1.KeyStatus_State" json:"state,omitempty"`
+	// The domains of the systems that are waited for.
+	WaitingFor []string `protobuf:"bytes,2,rep,name=waiting_for,json=waitingFor,proto3" json:"waiting_for,omitempty"`
+	// The domains of the systems whose release of gms has no group keys. Their radios get none.
+	UnsupportedBy []string `protobuf:"bytes,3,rep,name=unsupported_by,json=unsupportedBy,proto3" json:"unsupported_by,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *KeyStatus) Reset() {
+	*x = KeyStatus{}
+	mi := &file_mcptt_gms_v1_group_proto_msgTypes[11]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *KeyStatus) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*KeyStatus) ProtoMessage() {}
+
+func (x *KeyStatus) ProtoReflect() protoreflect.Message {
+	mi := &file_mcptt_gms_v1_group_proto_msgTypes[11]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use KeyStatus.ProtoReflect.Descriptor instead.
+func (*KeyStatus) Descriptor() ([]byte, []int) {
+	return file_mcptt_gms_v1_group_proto_rawDescGZIP(), []int{11}
+}
+
+func (x *KeyStatus) GetState() KeyStatus_State {
+	if x != nil {
+		return x.State
+	}
+	return KeyStatus_STATE_UNSPECIFIED
+}
+
+func (x *KeyStatus) GetWaitingFor() []string {
+	if x != nil {
+		return x.WaitingFor
+	}
+	return nil
+}
+
+func (x *KeyStatus) GetUnsupportedBy() []string {
+	if x != nil {
+		return x.UnsupportedBy
+	}
+	return nil
+}
+
 var File_mcptt_gms_v1_group_proto protoreflect.FileDescriptor
 
 const file_mcptt_gms_v1_group_proto_rawDesc = "" +
 	"\n" +
-	"\x18mcptt/gms/v1/group.proto\x12\fmcptt.gms.v1\x1a\x1fgoogle/api/field_behavior.proto\x1a\x1egoogle/protobuf/duration.proto\x1a\x1fgoogle/protobuf/timestamp.proto\x1a\x1amcptt/gms/v1/readers.proto\"\x8c\x12\n" +
+	"\x18mcptt/gms/v1/group.proto\x12\fmcptt.gms.v1\x1a\x1fgoogle/api/field_behavior.proto\x1a\x1egoogle/protobuf/duration.proto\x1a\x1fgoogle/protobuf/timestamp.proto\x1a\x1amcptt/gms/v1/readers.proto\"\xd8\x12\n" +
 	"\x05Group\x12*\n" +
 	"\x02id\x18\x01 \x01(\tB\x1a\x8a\xb2#\x16dispatcher server userR\x02id\x12=\n" +
 	"\fdisplay_name\x18\x02 \x01(\tB\x1a\x8a\xb2#\x16dispatcher server userR\vdisplayName\x120\n" +
@@ -1672,7 +1802,10 @@ const file_mcptt_gms_v1_group_proto_rawDesc = "" +
 	"\x04tags\x18\x1e \x03(\tB\x15\x8a\xb2#\x11dispatcher serverR\x04tags\x12U\n" +
 	"\temergency\x18\x1f \x01(\v2\x17.mcptt.gms.v1.EmergencyB\x1e\xe2A\x01\x03\x8a\xb2#\x16dispatcher server userR\temergency\x12.\n" +
 	"\bwarnings\x18  \x03(\tB\x12\xe2A\x01\x03\x8a\xb2#\n" +
-	"dispatcherR\bwarningsB\x18\n" +
+	"dispatcherR\bwarnings\x12J\n" +
+	"\n" +
+	"key_status\x18( \x01(\v2\x17.mcptt.gms.v1.KeyStatusB\x12\xe2A\x01\x03\x8a\xb2#\n" +
+	"dispatcherR\tkeyStatusB\x18\n" +
 	"\x16_group_hierarchy_levelB\x17\n" +
 	"\x15_user_hierarchy_levelB\x10\n" +
 	"\x0e_protect_mediaB\x18\n" +
@@ -1794,7 +1927,17 @@ const file_mcptt_gms_v1_group_proto_rawDesc = "" +
 	"\x11STATE_UNSPECIFIED\x10\x00\x12\b\n" +
 	"\x04NONE\x10\x01\x12\x12\n" +
 	"\x0eIMMINENT_PERIL\x10\x02\x12\r\n" +
-	"\tEMERGENCY\x10\x03B$Z\"mcptt.example/gms/api/gms/v1;gmsv1b\x06proto3"
+	"\tEMERGENCY\x10\x03\"\xca\x01\n" +
+	"\tKeyStatus\x123\n" +
+	"\x05state\x18\x01 \x01(\x0e2\x1d.mcptt.gms.v1.KeyStatus.StateR\x05state\x12\x1f\n" +
+	"\vwaiting_for\x18\x02 \x03(\tR\n" +
+	"waitingFor\x12%\n" +
+	"\x0eunsupported_by\x18\x03 \x03(\tR\runsupportedBy\"@\n" +
+	"\x05State\x12\x15\n" +
+	"\x11STATE_UNSPECIFIED\x10\x00\x12\t\n" +
+	"\x05READY\x10\x01\x12\v\n" +
+	"\aWAITING\x10\x02\x12\b\n" +
+	"\x04NONE\x10\x03B$Z\"mcptt.example/gms/api/gms/v1;gmsv1b\x06proto3"
 
 var (
 	file_mcptt_gms_v1_group_proto_rawDescOnce sync.Once
@@ -1808,8 +1951,8 @@ func file_mcptt_gms_v1_group_proto_rawDescGZIP() []byte {
 	return file_mcptt_gms_v1_group_proto_rawDescData
 }
 
-var file_mcptt_gms_v1_group_proto_enumTypes = make([]protoimpl.EnumInfo, 6)
-var file_mcptt_gms_v1_group_proto_msgTypes = make([]protoimpl.MessageInfo, 11)
+var file_mcptt_gms_v1_group_proto_enumTypes = make([]protoimpl.EnumInfo, 7)
+var file_mcptt_gms_v1_group_proto_msgTypes = make([]protoimpl.MessageInfo, 12)
 var file_mcptt_gms_v1_group_proto_goTypes = []any{
 	(OnNetwork_CallModel)(0),      // 0: mcptt.gms.v1.OnNetwork.CallModel
 	(OnNetwork_TimeoutAction)(0),  // 1: mcptt.gms.v1.OnNetwork.TimeoutAction
@@ -1817,56 +1960,60 @@ var file_mcptt_gms_v1_group_proto_goTypes = []any{
 	(OffNetwork_IpVersion)(0),     // 3: mcptt.gms.v1.OffNetwork.IpVersion
 	(Constituent_State)(0),        // 4: mcptt.gms.v1.Constituent.State
 	(Emergency_State)(0),          // 5: mcptt.gms.v1.Emergency.State
-	(*Group)(nil),                 // 6: mcptt.gms.v1.Group
-	(*XmlExtension)(nil),          // 7: mcptt.gms.v1.XmlExtension
-	(*Member)(nil),                // 8: mcptt.gms.v1.Member
-	(*OnNetwork)(nil),             // 9: mcptt.gms.v1.OnNetwork
-	(*Area)(nil),                  // 10: mcptt.gms.v1.Area
-	(*Point)(nil),                 // 11: mcptt.gms.v1.Point
-	(*OffNetwork)(nil),            // 12: mcptt.gms.v1.OffNetwork
-	(*PacketPriorities)(nil),      // 13: mcptt.gms.v1.PacketPriorities
-	(*Temporary)(nil),             // 14: mcptt.gms.v1.Temporary
-	(*Constituent)(nil),           // 15: mcptt.gms.v1.Constituent
-	(*Emergency)(nil),             // 16: mcptt.gms.v1.Emergency
-	(*timestamppb.Timestamp)(nil), // 17: google.protobuf.Timestamp
-	(*durationpb.Duration)(nil),   // 18: google.protobuf.Duration
+	(KeyStatus_State)(0),          // 6: mcptt.gms.v1.KeyStatus.State
+	(*Group)(nil),                 // 7: mcptt.gms.v1.Group
+	(*XmlExtension)(nil),          // 8: mcptt.gms.v1.XmlExtension
+	(*Member)(nil),                // 9: mcptt.gms.v1.Member
+	(*OnNetwork)(nil),             // 10: mcptt.gms.v1.OnNetwork
+	(*Area)(nil),                  // 11: mcptt.gms.v1.Area
+	(*Point)(nil),                 // 12: mcptt.gms.v1.Point
+	(*OffNetwork)(nil),            // 13: mcptt.gms.v1.OffNetwork
+	(*PacketPriorities)(nil),      // 14: mcptt.gms.v1.PacketPriorities
+	(*Temporary)(nil),             // 15: mcptt.gms.v1.Temporary
+	(*Constituent)(nil),           // 16: mcptt.gms.v1.Constituent
+	(*Emergency)(nil),             // 17: mcptt.gms.v1.Emergency
+	(*KeyStatus)(nil),             // 18: mcptt.gms.v1.KeyStatus
+	(*timestamppb.Timestamp)(nil), // 19: google.protobuf.Timestamp
+	(*durationpb.Duration)(nil),   // 20: google.protobuf.Duration
 }
 var file_mcptt_gms_v1_group_proto_depIdxs = []int32{
-	8,  // 0: mcptt.gms.v1.Group.members:type_name -> mcptt.gms.v1.Member
-	9,  // 1: mcptt.gms.v1.Group.on_network:type_name -> mcptt.gms.v1.OnNetwork
-	12, // 2: mcptt.gms.v1.Group.off_network:type_name -> mcptt.gms.v1.OffNetwork
-	14, // 3: mcptt.gms.v1.Group.temporary:type_name -> mcptt.gms.v1.Temporary
-	17, // 4: mcptt.gms.v1.Group.create_time:type_name -> google.protobuf.Timestamp
-	17, // 5: mcptt.gms.v1.Group.update_time:type_name -> google.protobuf.Timestamp
-	7,  // 6: mcptt.gms.v1.Group.xml_extensions:type_name -> mcptt.gms.v1.XmlExtension
-	16, // 7: mcptt.gms.v1.Group.emergency:type_name -> mcptt.gms.v1.Emergency
-	7,  // 8: mcptt.gms.v1.Member.xml_extensions:type_name -> mcptt.gms.v1.XmlExtension
-	0,  // 9: mcptt.gms.v1.OnNetwork.call_model:type_name -> mcptt.gms.v1.OnNetwork.CallModel
-	18, // 10: mcptt.gms.v1.OnNetwork.emergency_cancel_timeout:type_name -> google.protobuf.Duration
-	18, // 11: mcptt.gms.v1.OnNetwork.imminent_peril_cancel_timeout:type_name -> google.protobuf.Duration
-	18, // 12: mcptt.gms.v1.OnNetwork.hang_timer:type_name -> google.protobuf.Duration
-	18, // 13: mcptt.gms.v1.OnNetwork.max_call_duration:type_name -> google.protobuf.Duration
-	10, // 14: mcptt.gms.v1.OnNetwork.acknowledgement_area:type_name -> mcptt.gms.v1.Area
-	18, // 15: mcptt.gms.v1.OnNetwork.acknowledgement_timeout:type_name -> google.protobuf.Duration
-	1,  // 16: mcptt.gms.v1.OnNetwork.acknowledgement_timeout_action:type_name -> mcptt.gms.v1.OnNetwork.TimeoutAction
-	11, // 17: mcptt.gms.v1.Area.corners:type_name -> mcptt.gms.v1.Point
-	2,  // 18: mcptt.gms.v1.OffNetwork.state:type_name -> mcptt.gms.v1.OffNetwork.State
-	3,  // 19: mcptt.gms.v1.OffNetwork.ip_version:type_name -> mcptt.gms.v1.OffNetwork.IpVersion
-	18, // 20: mcptt.gms.v1.OffNetwork.emergency_cancel_timeout:type_name -> google.protobuf.Duration
-	18, // 21: mcptt.gms.v1.OffNetwork.imminent_peril_cancel_timeout:type_name -> google.protobuf.Duration
-	18, // 22: mcptt.gms.v1.OffNetwork.hang_timer:type_name -> google.protobuf.Duration
-	18, // 23: mcptt.gms.v1.OffNetwork.max_call_duration:type_name -> google.protobuf.Duration
-	13, // 24: mcptt.gms.v1.OffNetwork.pppp:type_name -> mcptt.gms.v1.PacketPriorities
-	15, // 25: mcptt.gms.v1.Temporary.constituents:type_name -> mcptt.gms.v1.Constituent
-	17, // 26: mcptt.gms.v1.Temporary.expire_time:type_name -> google.protobuf.Timestamp
-	4,  // 27: mcptt.gms.v1.Constituent.state:type_name -> mcptt.gms.v1.Constituent.State
-	5,  // 28: mcptt.gms.v1.Emergency.state:type_name -> mcptt.gms.v1.Emergency.State
-	17, // 29: mcptt.gms.v1.Emergency.start_time:type_name -> google.protobuf.Timestamp
-	30, // [30:30] is the sub-list for method output_type
-	30, // [30:30] is the sub-list for method input_type
-	30, // [30:30] is the sub-list for extension type_name
-	30, // [30:30] is the sub-list for extension extendee
-	0,  // [0:30] is the sub-list for field type_name
+	9,  // 0: mcptt.gms.v1.Group.members:type_name -> mcptt.gms.v1.Member
+	10, // 1: mcptt.gms.v1.Group.on_network:type_name -> mcptt.gms.v1.OnNetwork
+	13, // 2: mcptt.gms.v1.Group.off_network:type_name -> mcptt.gms.v1.OffNetwork
+	15, // 3: mcptt.gms.v1.Group.temporary:type_name -> mcptt.gms.v1.Temporary
+	19, // 4: mcptt.gms.v1.Group.create_time:type_name -> google.protobuf.Timestamp
+	19, // 5: mcptt.gms.v1.Group.update_time:type_name -> google.protobuf.Timestamp
+	8,  // 6: mcptt.gms.v1.Group.xml_extensions:type_name -> mcptt.gms.v1.XmlExtension
+	17, // 7: mcptt.gms.v1.Group.emergency:type_name -> mcptt.gms.v1.Emergency
+	18, // 8: mcptt.gms.v1.Group.key_status:type_name -> mcptt.gms.v1.KeyStatus
+	8,  // 9: mcptt.gms.v1.Member.xml_extensions:type_name -> mcptt.gms.v1.XmlExtension
+	0,  // 10: mcptt.gms.v1.OnNetwork.call_model:type_name -> mcptt.gms.v1.OnNetwork.CallModel
+	20, // 11: mcptt.gms.v1.OnNetwork.emergency_cancel_timeout:type_name -> google.protobuf.Duration
+	20, // 12: mcptt.gms.v1.OnNetwork.imminent_peril_cancel_timeout:type_name -> google.protobuf.Duration
+	20, // 13: mcptt.gms.v1.OnNetwork.hang_timer:type_name -> google.protobuf.Duration
+	20, // 14: mcptt.gms.v1.OnNetwork.max_call_duration:type_name -> google.protobuf.Duration
+	11, // 15: mcptt.gms.v1.OnNetwork.acknowledgement_area:type_name -> mcptt.gms.v1.Area
+	20, // 16: mcptt.gms.v1.OnNetwork.acknowledgement_timeout:type_name -> google.protobuf.Duration
+	1,  // 17: mcptt.gms.v1.OnNetwork.acknowledgement_timeout_action:type_name -> mcptt.gms.v1.OnNetwork.TimeoutAction
+	12, // 18: mcptt.gms.v1.Area.corners:type_name -> mcptt.gms.v1.Point
+	2,  // 19: mcptt.gms.v1.OffNetwork.state:type_name -> mcptt.gms.v1.OffNetwork.State
+	3,  // 20: mcptt.gms.v1.OffNetwork.ip_version:type_name -> mcptt.gms.v1.OffNetwork.IpVersion
+	20, // 21: mcptt.gms.v1.OffNetwork.emergency_cancel_timeout:type_name -> google.protobuf.Duration
+	20, // 22: mcptt.gms.v1.OffNetwork.imminent_peril_cancel_timeout:type_name -> google.protobuf.Duration
+	20, // 23: mcptt.gms.v1.OffNetwork.hang_timer:type_name -> google.protobuf.Duration
+	20, // 24: mcptt.gms.v1.OffNetwork.max_call_duration:type_name -> google.protobuf.Duration
+	14, // 25: mcptt.gms.v1.OffNetwork.pppp:type_name -> mcptt.gms.v1.PacketPriorities
+	16, // 26: mcptt.gms.v1.Temporary.constituents:type_name -> mcptt.gms.v1.Constituent
+	19, // 27: mcptt.gms.v1.Temporary.expire_time:type_name -> google.protobuf.Timestamp
+	4,  // 28: mcptt.gms.v1.Constituent.state:type_name -> mcptt.gms.v1.Constituent.State
+	5,  // 29: mcptt.gms.v1.Emergency.state:type_name -> mcptt.gms.v1.Emergency.State
+	19, // 30: mcptt.gms.v1.Emergency.start_time:type_name -> google.protobuf.Timestamp
+	6,  // 31: mcptt.gms.v1.KeyStatus.state:type_name -> mcptt.gms.v1.KeyStatus.State
+	32, // [32:32] is the sub-list for method output_type
+	32, // [32:32] is the sub-list for method input_type
+	32, // [32:32] is the sub-list for extension type_name
+	32, // [32:32] is the sub-list for extension extendee
+	0,  // [0:32] is the sub-list for field type_name
 }
 
 func init() { file_mcptt_gms_v1_group_proto_init() }
@@ -1881,8 +2028,8 @@ func file_mcptt_gms_v1_group_proto_init() {
 		File: protoimpl.DescBuilder{
 			GoPackagePath: reflect.TypeOf(x{}).PkgPath(),
 			RawDescriptor: unsafe.Slice(unsafe.StringData(file_mcptt_gms_v1_group_proto_rawDesc), len(file_mcptt_gms_v1_group_proto_rawDesc)),
-			NumEnums:      6,
-			NumMessages:   11,
+			NumEnums:      7,
+			NumMessages:   12,
 			NumExtensions: 0,
 			NumServices:   0,
 		},

@@ -81,7 +81,9 @@ type OfflineBundle struct {
 	// When the bundle was made.
 	CreateTime *timestamppb.Timestamp `protobuf:"bytes,4,opt,name=create_time,json=createTime,proto3" json:"create_time,omitempty"`
 	// Sentences on what the radio will lack, and why.
-	Warnings      []string `protobuf:"bytes,5,rep,name=warnings,proto3" json:"warnings,omitempty"`
+	Warnings []string `protobuf:"bytes,5,rep,name=warnings,proto3" json:"warnings,omitempty"`
+	// The keys of each group that has any, wrapped for the user. Not for dispatchers.
+	GroupKeys     []*GroupKeys `protobuf:"bytes,6,rep,name=group_keys,json=groupKeys,proto3" json:"group_keys,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -147,6 +149,13 @@ func (x *OfflineBundle) GetCreateTime() *timestamppb.Timestamp {
 func (x *OfflineBundle) GetWarnings() []string {
 	if x != nil {
 		return x.Warnings
+	}
+	return nil
+}
+
+func (x *OfflineBundle) GetGroupKeys() []*GroupKeys {
+	if x != nil {
+		return x.GroupKeys
 	}
 	return nil
 }
@@ -367,16 +376,18 @@ var File_mcptt_gms_v1_provisioning_service_proto protoreflect.FileDescriptor
 
 const file_mcptt_gms_v1_provisioning_service_proto_rawDesc = "" +
 	"\n" +
-	"'mcptt/gms/v1/provisioning_service.proto\x12\fmcptt.gms.v1\x1a\x1cgoogle/api/annotations.proto\x1a\x1fgoogle/api/field_behavior.proto\x1a\x1fgoogle/protobuf/timestamp.proto\x1a\x18mcptt/gms/v1/group.proto\x1a\x19mcptt/gms/v1/policy.proto\x1a\x17mcptt/gms/v1/user.proto\"/\n" +
+	"'mcptt/gms/v1/provisioning_service.proto\x12\fmcptt.gms.v1\x1a\x1cgoogle/api/annotations.proto\x1a\x1fgoogle/api/field_behavior.proto\x1a\x1fgoogle/protobuf/timestamp.proto\x1a\x18mcptt/gms/v1/group.proto\x1a\x16mcptt/gms/v1/key.proto\x1a\x19mcptt/gms/v1/policy.proto\x1a\x17mcptt/gms/v1/user.proto\"/\n" +
 	"\x17GetOfflineBundleRequest\x12\x14\n" +
-	"\x02id\x18\x01 \x01(\tB\x04\xe2A\x01\x02R\x02id\"\xeb\x01\n" +
+	"\x02id\x18\x01 \x01(\tB\x04\xe2A\x01\x02R\x02id\"\xa3\x02\n" +
 	"\rOfflineBundle\x12&\n" +
 	"\x04user\x18\x01 \x01(\v2\x12.mcptt.gms.v1.UserR\x04user\x12+\n" +
 	"\x06groups\x18\x02 \x03(\v2\x13.mcptt.gms.v1.GroupR\x06groups\x12,\n" +
 	"\x06policy\x18\x03 \x01(\v2\x14.mcptt.gms.v1.PolicyR\x06policy\x12;\n" +
 	"\vcreate_time\x18\x04 \x01(\v2\x1a.google.protobuf.TimestampR\n" +
 	"createTime\x12\x1a\n" +
-	"\bwarnings\x18\x05 \x03(\tR\bwarnings\"2\n" +
+	"\bwarnings\x18\x05 \x03(\tR\bwarnings\x126\n" +
+	"\n" +
+	"group_keys\x18\x06 \x03(\v2\x17.mcptt.gms.v1.GroupKeysR\tgroupKeys\"2\n" +
 	"\x1aGetManagementObjectRequest\x12\x14\n" +
 	"\x02id\x18\x01 \x01(\tB\x04\xe2A\x01\x02R\x02id\"B\n" +
 	"\x10ManagementObject\x12\x12\n" +
@@ -417,23 +428,25 @@ var file_mcptt_gms_v1_provisioning_service_proto_goTypes = []any{
 	(*Group)(nil),                      // 7: mcptt.gms.v1.Group
 	(*Policy)(nil),                     // 8: mcptt.gms.v1.Policy
 	(*timestamppb.Timestamp)(nil),      // 9: google.protobuf.Timestamp
+	(*GroupKeys)(nil),                  // 10: mcptt.gms.v1.GroupKeys
 }
 var file_mcptt_gms_v1_provisioning_service_proto_depIdxs = []int32{
-	6, // 0: mcptt.gms.v1.OfflineBundle.user:type_name -> mcptt.gms.v1.User
-	7, // 1: mcptt.gms.v1.OfflineBundle.groups:type_name -> mcptt.gms.v1.Group
-	8, // 2: mcptt.gms.v1.OfflineBundle.policy:type_name -> mcptt.gms.v1.Policy
-	9, // 3: mcptt.gms.v1.OfflineBundle.create_time:type_name -> google.protobuf.Timestamp
-	0, // 4: mcptt.gms.v1.ProvisioningService.GetOfflineBundle:input_type -> mcptt.gms.v1.GetOfflineBundleRequest
-	2, // 5: mcptt.gms.v1.ProvisioningService.GetManagementObject:input_type -> mcptt.gms.v1.GetManagementObjectRequest
-	4, // 6: mcptt.gms.v1.ProvisioningService.GetUsimFile:input_type -> mcptt.gms.v1.GetUsimFileRequest
-	1, // 7: mcptt.gms.v1.ProvisioningService.GetOfflineBundle:output_type -> mcptt.gms.v1.OfflineBundle
-	3, // 8: mcptt.gms.v1.ProvisioningService.GetManagementObject:output_type -> mcptt.gms.v1.ManagementObject
-	5, // 9: mcptt.gms.v1.ProvisioningService.GetUsimFile:output_type -> mcptt.gms.v1.UsimFile
-	7, // [7:10] is the sub-list for method output_type
-	4, // [4:7] is the sub-list for method input_type
-	4, // [4:4] is the sub-list for extension type_name
-	4, // [4:4] is the sub-list for extension extendee
-	0, // [0:4] is the sub-list for field type_name
+	6,  // 0: mcptt.gms.v1.OfflineBundle.user:type_name -> mcptt.gms.v1.User
+	7,  // 1: mcptt.gms.v1.OfflineBundle.groups:type_name -> mcptt.gms.v1.Group
+	8,  // 2: mcptt.gms.v1.OfflineBundle.policy:type_name -> mcptt.gms.v1.Policy
+	9,  // 3: mcptt.gms.v1.OfflineBundle.create_time:type_name -> google.protobuf.Timestamp
+	10, // 4: mcptt.gms.v1.OfflineBundle.group_keys:type_name -> mcptt.gms.v1.GroupKeys
+	0,  // 5: mcptt.gms.v1.ProvisioningService.GetOfflineBundle:input_type -> mcptt.gms.v1.GetOfflineBundleRequest
+	2,  // 6: mcptt.gms.v1.ProvisioningService.GetManagementObject:input_type -> mcptt.gms.v1.GetManagementObjectRequest
+	4,  // 7: mcptt.gms.v1.ProvisioningService.GetUsimFile:input_type -> mcptt.gms.v1.GetUsimFileRequest
+	1,  // 8: mcptt.gms.v1.ProvisioningService.GetOfflineBundle:output_type -> mcptt.gms.v1.OfflineBundle
+	3,  // 9: mcptt.gms.v1.ProvisioningService.GetManagementObject:output_type -> mcptt.gms.v1.ManagementObject
+	5,  // 10: mcptt.gms.v1.ProvisioningService.GetUsimFile:output_type -> mcptt.gms.v1.UsimFile
+	8,  // [8:11] is the sub-list for method output_type
+	5,  // [5:8] is the sub-list for method input_type
+	5,  // [5:5] is the sub-list for extension type_name
+	5,  // [5:5] is the sub-list for extension extendee
+	0,  // [0:5] is the sub-list for field type_name
 }
 
 func init() { file_mcptt_gms_v1_provisioning_service_proto_init() }
@@ -442,6 +455,7 @@ func file_mcptt_gms_v1_provisioning_service_proto_init() {
 		return
 	}
 	file_mcptt_gms_v1_group_proto_init()
+	file_mcptt_gms_v1_key_proto_init()
 	file_mcptt_gms_v1_policy_proto_init()
 	file_mcptt_gms_v1_user_proto_init()
 	type x struct{}

@@ -172,8 +172,10 @@ type SystemStatus struct {
 	StartTime *timestamppb.Timestamp `protobuf:"bytes,12,opt,name=start_time,json=startTime,proto3" json:"start_time,omitempty"`
 	// The fingerprint of this system's card, which a partner that has added it sees too.
 	CardFingerprint string `protobuf:"bytes,13,opt,name=card_fingerprint,json=cardFingerprint,proto3" json:"card_fingerprint,omitempty"`
-	unknownFields   protoimpl.UnknownFields
-	sizeCache       protoimpl.SizeCache
+	// Where radios get the keys that open their group keys.
+	Kms           *KmsStatus `protobuf:"bytes,30,opt,name=kms,proto3" json:"kms,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
 }
 
 func (x *SystemStatus) Reset() {
@@ -297,6 +299,113 @@ func (x *SystemStatus) GetCardFingerprint() string {
 	return ""
 }
 
+func (x *SystemStatus) GetKms() *KmsStatus {
+	if x != nil {
+		return x.Kms
+	}
+	return nil
+}
+
+// The state of the key management server, as a server sees it.
+type KmsStatus struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// Whether it runs inside the server.
+	BuiltIn bool `protobuf:"varint,1,opt,name=built_in,json=builtIn,proto3" json:"built_in,omitempty"`
+	// Whether its latest answer gave the server its own keys. The built-in one always does.
+	Connected bool `protobuf:"varint,2,opt,name=connected,proto3" json:"connected,omitempty"`
+	// Where it is reached.
+	Url string `protobuf:"bytes,3,opt,name=url,proto3" json:"url,omitempty"`
+	// Its URI, which radios must be configured with. Empty until an outside one has answered.
+	Uri string `protobuf:"bytes,4,opt,name=uri,proto3" json:"uri,omitempty"`
+	// The URI as which this GMS signs keys, which radios must be configured with too.
+	Identity string `protobuf:"bytes,5,opt,name=identity,proto3" json:"identity,omitempty"`
+	// Why the latest request to it failed.
+	Error string `protobuf:"bytes,6,opt,name=error,proto3" json:"error,omitempty"`
+	// Until when the server can give out group keys if an outside KMS never answers again.
+	KeysEndTime   *timestamppb.Timestamp `protobuf:"bytes,7,opt,name=keys_end_time,json=keysEndTime,proto3" json:"keys_end_time,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *KmsStatus) Reset() {
+	*x = KmsStatus{}
+	mi := &file_mcptt_gms_v1_system_service_proto_msgTypes[4]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *KmsStatus) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*KmsStatus) ProtoMessage() {}
+
+func (x *KmsStatus) ProtoReflect() protoreflect.Message {
+	mi := &file_mcptt_gms_v1_system_service_proto_msgTypes[4]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use KmsStatus.ProtoReflect.Descriptor instead.
+func (*KmsStatus) Descriptor() ([]byte, []int) {
+	return file_mcptt_gms_v1_system_service_proto_rawDescGZIP(), []int{4}
+}
+
+func (x *KmsStatus) GetBuiltIn() bool {
+	if x != nil {
+		return x.BuiltIn
+	}
+	return false
+}
+
+func (x *KmsStatus) GetConnected() bool {
+	if x != nil {
+		return x.Connected
+	}
+	return false
+}
+
+func (x *KmsStatus) GetUrl() string {
+	if x != nil {
+		return x.Url
+	}
+	return ""
+}
+
+func (x *KmsStatus) GetUri() string {
+	if x != nil {
+		return x.Uri
+	}
+	return ""
+}
+
+func (x *KmsStatus) GetIdentity() string {
+	if x != nil {
+		return x.Identity
+	}
+	return ""
+}
+
+func (x *KmsStatus) GetError() string {
+	if x != nil {
+		return x.Error
+	}
+	return ""
+}
+
+func (x *KmsStatus) GetKeysEndTime() *timestamppb.Timestamp {
+	if x != nil {
+		return x.KeysEndTime
+	}
+	return nil
+}
+
 // The state of the ProSe Function, as a server sees it.
 type ProseFunctionStatus struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
@@ -316,7 +425,7 @@ type ProseFunctionStatus struct {
 
 func (x *ProseFunctionStatus) Reset() {
 	*x = ProseFunctionStatus{}
-	mi := &file_mcptt_gms_v1_system_service_proto_msgTypes[4]
+	mi := &file_mcptt_gms_v1_system_service_proto_msgTypes[5]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -328,7 +437,7 @@ func (x *ProseFunctionStatus) String() string {
 func (*ProseFunctionStatus) ProtoMessage() {}
 
 func (x *ProseFunctionStatus) ProtoReflect() protoreflect.Message {
-	mi := &file_mcptt_gms_v1_system_service_proto_msgTypes[4]
+	mi := &file_mcptt_gms_v1_system_service_proto_msgTypes[5]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -341,7 +450,7 @@ func (x *ProseFunctionStatus) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use ProseFunctionStatus.ProtoReflect.Descriptor instead.
 func (*ProseFunctionStatus) Descriptor() ([]byte, []int) {
-	return file_mcptt_gms_v1_system_service_proto_rawDescGZIP(), []int{4}
+	return file_mcptt_gms_v1_system_service_proto_rawDescGZIP(), []int{5}
 }
 
 func (x *ProseFunctionStatus) GetBuiltIn() bool {
@@ -394,7 +503,7 @@ type IdentifierPool struct {
 
 func (x *IdentifierPool) Reset() {
 	*x = IdentifierPool{}
-	mi := &file_mcptt_gms_v1_system_service_proto_msgTypes[5]
+	mi := &file_mcptt_gms_v1_system_service_proto_msgTypes[6]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -406,7 +515,7 @@ func (x *IdentifierPool) String() string {
 func (*IdentifierPool) ProtoMessage() {}
 
 func (x *IdentifierPool) ProtoReflect() protoreflect.Message {
-	mi := &file_mcptt_gms_v1_system_service_proto_msgTypes[5]
+	mi := &file_mcptt_gms_v1_system_service_proto_msgTypes[6]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -419,7 +528,7 @@ func (x *IdentifierPool) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use IdentifierPool.ProtoReflect.Descriptor instead.
 func (*IdentifierPool) Descriptor() ([]byte, []int) {
-	return file_mcptt_gms_v1_system_service_proto_rawDescGZIP(), []int{5}
+	return file_mcptt_gms_v1_system_service_proto_rawDescGZIP(), []int{6}
 }
 
 func (x *IdentifierPool) GetName() string {
@@ -451,7 +560,7 @@ const file_mcptt_gms_v1_system_service_proto_rawDesc = "" +
 	"\rBackupRequest\"$\n" +
 	"\x0eBackupResponse\x12\x12\n" +
 	"\x04data\x18\x01 \x01(\fR\x04data\"\x12\n" +
-	"\x10GetStatusRequest\"\xb1\x04\n" +
+	"\x10GetStatusRequest\"\xdc\x04\n" +
 	"\fSystemStatus\x12\x18\n" +
 	"\aversion\x18\x01 \x01(\tR\aversion\x12\x16\n" +
 	"\x06domain\x18\x02 \x01(\tR\x06domain\x12\x1a\n" +
@@ -469,7 +578,16 @@ const file_mcptt_gms_v1_system_service_proto_rawDesc = "" +
 	"\x05peers\x18\v \x03(\v2\x12.mcptt.gms.v1.PeerR\x05peers\x129\n" +
 	"\n" +
 	"start_time\x18\f \x01(\v2\x1a.google.protobuf.TimestampR\tstartTime\x12)\n" +
-	"\x10card_fingerprint\x18\r \x01(\tR\x0fcardFingerprint\"\xb2\x01\n" +
+	"\x10card_fingerprint\x18\r \x01(\tR\x0fcardFingerprint\x12)\n" +
+	"\x03kms\x18\x1e \x01(\v2\x17.mcptt.gms.v1.KmsStatusR\x03kms\"\xda\x01\n" +
+	"\tKmsStatus\x12\x19\n" +
+	"\bbuilt_in\x18\x01 \x01(\bR\abuiltIn\x12\x1c\n" +
+	"\tconnected\x18\x02 \x01(\bR\tconnected\x12\x10\n" +
+	"\x03url\x18\x03 \x01(\tR\x03url\x12\x10\n" +
+	"\x03uri\x18\x04 \x01(\tR\x03uri\x12\x1a\n" +
+	"\bidentity\x18\x05 \x01(\tR\bidentity\x12\x14\n" +
+	"\x05error\x18\x06 \x01(\tR\x05error\x12>\n" +
+	"\rkeys_end_time\x18\a \x01(\v2\x1a.google.protobuf.TimestampR\vkeysEndTime\"\xb2\x01\n" +
 	"\x13ProseFunctionStatus\x12\x19\n" +
 	"\bbuilt_in\x18\x01 \x01(\bR\abuiltIn\x12\x1c\n" +
 	"\tconnected\x18\x02 \x01(\bR\tconnected\x12\x18\n" +
@@ -497,31 +615,34 @@ func file_mcptt_gms_v1_system_service_proto_rawDescGZIP() []byte {
 	return file_mcptt_gms_v1_system_service_proto_rawDescData
 }
 
-var file_mcptt_gms_v1_system_service_proto_msgTypes = make([]protoimpl.MessageInfo, 6)
+var file_mcptt_gms_v1_system_service_proto_msgTypes = make([]protoimpl.MessageInfo, 7)
 var file_mcptt_gms_v1_system_service_proto_goTypes = []any{
 	(*BackupRequest)(nil),         // 0: mcptt.gms.v1.BackupRequest
 	(*BackupResponse)(nil),        // 1: mcptt.gms.v1.BackupResponse
 	(*GetStatusRequest)(nil),      // 2: mcptt.gms.v1.GetStatusRequest
 	(*SystemStatus)(nil),          // 3: mcptt.gms.v1.SystemStatus
-	(*ProseFunctionStatus)(nil),   // 4: mcptt.gms.v1.ProseFunctionStatus
-	(*IdentifierPool)(nil),        // 5: mcptt.gms.v1.IdentifierPool
-	(*Peer)(nil),                  // 6: mcptt.gms.v1.Peer
-	(*timestamppb.Timestamp)(nil), // 7: google.protobuf.Timestamp
+	(*KmsStatus)(nil),             // 4: mcptt.gms.v1.KmsStatus
+	(*ProseFunctionStatus)(nil),   // 5: mcptt.gms.v1.ProseFunctionStatus
+	(*IdentifierPool)(nil),        // 6: mcptt.gms.v1.IdentifierPool
+	(*Peer)(nil),                  // 7: mcptt.gms.v1.Peer
+	(*timestamppb.Timestamp)(nil), // 8: google.protobuf.Timestamp
 }
 var file_mcptt_gms_v1_system_service_proto_depIdxs = []int32{
-	4, // 0: mcptt.gms.v1.SystemStatus.prose_function:type_name -> mcptt.gms.v1.ProseFunctionStatus
-	6, // 1: mcptt.gms.v1.SystemStatus.peers:type_name -> mcptt.gms.v1.Peer
-	7, // 2: mcptt.gms.v1.SystemStatus.start_time:type_name -> google.protobuf.Timestamp
-	5, // 3: mcptt.gms.v1.ProseFunctionStatus.pools:type_name -> mcptt.gms.v1.IdentifierPool
-	0, // 4: mcptt.gms.v1.SystemService.Backup:input_type -> mcptt.gms.v1.BackupRequest
-	2, // 5: mcptt.gms.v1.SystemService.GetStatus:input_type -> mcptt.gms.v1.GetStatusRequest
-	1, // 6: mcptt.gms.v1.SystemService.Backup:output_type -> mcptt.gms.v1.BackupResponse
-	3, // 7: mcptt.gms.v1.SystemService.GetStatus:output_type -> mcptt.gms.v1.SystemStatus
-	6, // [6:8] is the sub-list for method output_type
-	4, // [4:6] is the sub-list for method input_type
-	4, // [4:4] is the sub-list for extension type_name
-	4, // [4:4] is the sub-list for extension extendee
-	0, // [0:4] is the sub-list for field type_name
+	5, // 0: mcptt.gms.v1.SystemStatus.prose_function:type_name -> mcptt.gms.v1.ProseFunctionStatus
+	7, // 1: mcptt.gms.v1.SystemStatus.peers:type_name -> mcptt.gms.v1.Peer
+	8, // 2: mcptt.gms.v1.SystemStatus.start_time:type_name -> google.protobuf.Timestamp
+	4, // 3: mcptt.gms.v1.SystemStatus.kms:type_name -> mcptt.gms.v1.KmsStatus
+	8, // 4: mcptt.gms.v1.KmsStatus.keys_end_time:type_name -> google.protobuf.Timestamp
+	6, // 5: mcptt.gms.v1.ProseFunctionStatus.pools:type_name -> mcptt.gms.v1.IdentifierPool
+	0, // 6: mcptt.gms.v1.SystemService.Backup:input_type -> mcptt.gms.v1.BackupRequest
+	2, // 7: mcptt.gms.v1.SystemService.GetStatus:input_type -> mcptt.gms.v1.GetStatusRequest
+	1, // 8: mcptt.gms.v1.SystemService.Backup:output_type -> mcptt.gms.v1.BackupResponse
+	3, // 9: mcptt.gms.v1.SystemService.GetStatus:output_type -> mcptt.gms.v1.SystemStatus
+	8, // [8:10] is the sub-list for method output_type
+	6, // [6:8] is the sub-list for method input_type
+	6, // [6:6] is the sub-list for extension type_name
+	6, // [6:6] is the sub-list for extension extendee
+	0, // [0:6] is the sub-list for field type_name
 }
 
 func init() { file_mcptt_gms_v1_system_service_proto_init() }
@@ -536,7 +657,7 @@ func file_mcptt_gms_v1_system_service_proto_init() {
 			GoPackagePath: reflect.TypeOf(x{}).PkgPath(),
 			RawDescriptor: unsafe.Slice(unsafe.StringData(file_mcptt_gms_v1_system_service_proto_rawDesc), len(file_mcptt_gms_v1_system_service_proto_rawDesc)),
 			NumEnums:      0,
-			NumMessages:   6,
+			NumMessages:   7,
 			NumExtensions: 0,
 			NumServices:   1,
 		},

@@ -64,6 +64,9 @@ var permissions = map[string][]Role{
 	gmsv1.ProvisioningService_GetManagementObject_FullMethodName: {Admin, Dispatcher, User},
 	gmsv1.ProvisioningService_GetUsimFile_FullMethodName:         {Admin, Dispatcher, User},
 
+	gmsv1.KeyService_ListGroupKeys_FullMethodName: {Admin, Dispatcher, User},
+	gmsv1.KeyService_RekeyGroup_FullMethodName:    {Admin, Dispatcher},
+
 	gmsv1.EventService_WatchEvents_FullMethodName: {Admin, Dispatcher, Server, User},
 	gmsv1.EventService_ListEvents_FullMethodName:  {Admin, Dispatcher},
 

@@ -44,6 +44,7 @@ func (p program) serve() *cobra.Command {
 		"`HOST:PORT` on this system's card (default: that of --federation)")
 	standardFlags(flags, &c.Standard)
 	radioFlags(flags, &c.Radio)
+	keyFlags(flags, &c.Keys)
 	flags.StringVar(&c.TLSCert, "tls-cert", c.TLSCert,
 		"PEM `FILE` with the certificate for every listener but federation's; reloaded when it changes")
 	flags.StringVar(&c.TLSKey, "tls-key", c.TLSKey, "PEM `FILE` with its key")

@@ -7,7 +7,6 @@ import (
 	"fmt"
 	"io"
 	"net/http"
-	"net/netip"
 	"net/url"
 	"slices"
 	"strings"
@@ -15,6 +14,8 @@ import (
 
 	"golang.org/x/oauth2"
 	"golang.org/x/oauth2/clientcredentials"
+
+	"mcptt.example/gms/internal/base/local"
 )
 
 // Scope is the OAuth scope of a token for a KMS (TS 33.180 annex B).
@@ -79,9 +80,7 @@ func checkURL(name, text string) error {
 	if err != nil || u.Hostname() == "" || u.User != nil {
 		return fmt.Errorf("%s must look like https://HOST[:PORT][/PATH]", name)
 	}
-	address, _ := netip.ParseAddr(u.Hostname())
-	isLoopback := address.IsLoopback() || u.Hostname() == "localhost"
-	if u.Scheme == "https" || u.Scheme == "http" && isLoopback {
+	if u.Scheme == "https" || u.Scheme == "http" && local.IsLoopbackHost(u.Hostname()) {
 		return nil
 	}
 	return fmt.Errorf("%s must use https, unless it is on loopback", name)

@@ -55,7 +55,7 @@ func editExtent(tx *state.Tx, edit func(*records.Log)) {
 
 // IsStatus reports whether a type of event is a status report, which changes no configuration.
 func IsStatus(kind gmsv1.Event_Type) bool {
-	return kind == gmsv1.Event_AFFILIATION_CHANGED || kind == gmsv1.Event_CALL_STATE_CHANGED || kind == gmsv1.Event_EMERGENCY_CHANGED
+	return kind == gmsv1.Event_AFFILIATION_CHANGED || kind == gmsv1.Event_CALL_STATE_CHANGED || kind == gmsv1.Event_GROUP_KEY_CHANGED || kind == gmsv1.Event_EMERGENCY_CHANGED
 }
 
 // Append adds the events of one change, and keeps the rosters that it replaced.

@@ -26,6 +26,7 @@ import (
 	"mcptt.example/gms/internal/base/decoding"
 	"mcptt.example/gms/internal/federation"
 	"mcptt.example/gms/internal/groups"
+	"mcptt.example/gms/internal/keys"
 	"mcptt.example/gms/internal/regroup"
 	"mcptt.example/gms/internal/telemetry"
 	"mcptt.example/gms/internal/users"
@@ -67,6 +68,7 @@ type Core struct {
 	Users     *users.Service
 	Policies  *policies.Service
 	Provision *provision.Service
+	Keys      *keys.Service
 }
 
 // Server is the gRPC server. It has no transport security of its own: give it a TLS listener.
@@ -124,6 +126,7 @@ func New(core Core, log *slog.Logger) *Server {
 	gmsv1.RegisterTokenServiceServer(s, tokenService{Core: core, server: s})
 	gmsv1.RegisterSystemServiceServer(s, newSystemService(core, s.log))
 	gmsv1.RegisterUserServiceServer(s, userService{Core: core})
+	gmsv1.RegisterKeyServiceServer(s, keyService{Core: core})
 	gmsv1.RegisterPolicyServiceServer(s, policyService{Core: core})
 	gmsv1.RegisterPlanServiceServer(s, planService{Core: core})
 	gmsv1.RegisterProvisioningServiceServer(s, provisioningService{Core: core})

@@ -88,7 +88,7 @@ type provisioningService struct {
 }
 
 func (s provisioningService) GetOfflineBundle(ctx context.Context, req *gmsv1.GetOfflineBundleRequest) (*gmsv1.OfflineBundle, error) {
-	return s.Provision.OfflineBundle(caller(ctx), req.GetId())
+	return s.Provision.OfflineBundle(ctx, caller(ctx), req.GetId())
 }
 
 func (s provisioningService) GetManagementObject(

@@ -34,6 +34,7 @@ func (s *Server) buildGateway() error {
 		gmsv1.RegisterTokenServiceHandlerClient(ctx, s.gateway, gmsv1.NewTokenServiceClient(conn)),
 		gmsv1.RegisterSystemServiceHandlerClient(ctx, s.gateway, gmsv1.NewSystemServiceClient(conn)),
 		gmsv1.RegisterUserServiceHandlerClient(ctx, s.gateway, gmsv1.NewUserServiceClient(conn)),
+		gmsv1.RegisterKeyServiceHandlerClient(ctx, s.gateway, gmsv1.NewKeyServiceClient(conn)),
 		gmsv1.RegisterPolicyServiceHandlerClient(ctx, s.gateway, gmsv1.NewPolicyServiceClient(conn)),
 		gmsv1.RegisterPlanServiceHandlerClient(ctx, s.gateway, gmsv1.NewPlanServiceClient(conn)),
 		gmsv1.RegisterProvisioningServiceHandlerClient(ctx, s.gateway, gmsv1.NewProvisioningServiceClient(conn)),

@@ -13,7 +13,12 @@ import (
 const maxDiffBytes = 12 << 10
 
 // change is a document element of RFC 5874. An etag is "" where there is no document.
-type change struct{ sel, previous, current string }
+type change struct {
+	sel, previous, current string
+	// isKeys makes it the element with the keys of a group instead.
+	isKeys bool
+	group  string
+}
 
 // sentEtags has what a subscriber was last told of each document.
 type sentEtags map[sentKey]sentDocument
@@ -36,14 +41,18 @@ type comparison struct {
 }
 
 // update returns what to tell a subscriber, and notes it as sent. A document that they may not read does not exist.
-func (sent sentEtags) update(core *groups.Service, work pendingWork) []change {
+func (sent sentEtags) update(s *Server, work pendingWork) []change {
 	c := comparison{
-		sent: sent, reader: core.Reader(work.caller), needsFullState: work.needsFullState,
+		sent: sent, reader: s.Groups.Reader(work.caller), needsFullState: work.needsFullState,
 		checked: map[sentKey]bool{}, listed: map[string]int{},
 	}
 	isComplete := work.needsFullState || work.touched[""]
 	folders := map[string]bool{}
 	for _, r := range work.resources {
+		if r.isKeys {
+			c.checkKeys(s, work.grant, r)
+			continue
+		}
 		if r.folder == nil {
 			c.check(sentKey{resource: r.sel}, r.sel, r.document.Group(c.reader))
 			continue
@@ -91,7 +100,7 @@ func (c *comparison) check(key sentKey, sel, group string) {
 	i, isListed := c.listed[sel]
 	if !isListed {
 		c.listed[sel] = len(c.changes)
-		c.changes = append(c.changes, change{sel, previous, current})
+		c.changes = append(c.changes, change{sel: sel, previous: previous, current: current})
 		return
 	}
 	// It is subscribed to twice, or its name has passed from a deleted group to a new one.
@@ -112,22 +121,20 @@ func (c *comparison) removeUnchecked(folders map[string]bool) {
 	}
 }
 
-// diff returns the body for as many changes as fit one NOTIFY, and the rest.
-func diff(xcapRoot string, changes []change) (body []byte, rest []change) {
-	attribute := func(name, value string) {
-		if value != "" {
-			body = append(xmltree.AppendEscaped(append(body, " "+name+`="`...), value), '"')
-		}
-	}
+// diff returns the body for as many changes as fit one NOTIFY, and the rest. It reports whether the body has any.
+func (sub *subscription) diff(g *grant, changes []change) (body []byte, rest []change, hasAny bool) {
 	body = []byte(xmltree.Declaration + `<xcap-diff xmlns="urn:ietf:params:xml:ns:xcap-diff"`)
-	attribute("xcap-root", xcapRoot)
-	body = append(body, ">\n"...)
+	body = append(appendAttribute(body, "xcap-root", sub.server.XCAPRoot(g.host)), ">\n"...)
+	empty := len(body)
 	for rest = changes; len(rest) > 0 && len(body) < maxDiffBytes; rest = rest[1:] {
-		body = append(body, "<document"...)
-		attribute("sel", rest[0].sel)
-		attribute("previous-etag", rest[0].previous)
-		attribute("new-etag", rest[0].current)
+		if rest[0].isKeys {
+			body = sub.appendKeys(body, g, rest[0])
+			continue
+		}
+		body = appendAttribute(append(body, "<document"...), "sel", rest[0].sel)
+		body = appendAttribute(body, "previous-etag", rest[0].previous)
+		body = appendAttribute(body, "new-etag", rest[0].current)
 		body = append(body, "/>\n"...)
 	}
-	return append(body, "</xcap-diff>\n"...), rest
+	return append(body, "</xcap-diff>\n"...), rest, len(body) > empty
 }

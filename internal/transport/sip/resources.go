@@ -2,6 +2,7 @@ package sip
 
 import (
 	"bytes"
+	"cmp"
 	"slices"
 	"strings"
 
@@ -23,6 +24,8 @@ type resource struct {
 	sel      string
 	folder   *xcap.Folder
 	document xcap.Address
+	// isKeys is set for the GKTP document of that group. Its sel keeps the node selector.
+	isKeys bool
 }
 
 // resourceList gathers the entries that can be served. It passes over the rest, such as other applications' documents.
@@ -63,9 +66,15 @@ func (l *resourceList) addAll(list *xmltree.Element) {
 		if e.Is(groupxml.NamespaceResourceLists, "list") {
 			l.addAll(e)
 		}
-		sel, _, _ := xcap.CutNode(xmltree.Trim(e.Attr("uri")))
-		if e.Is(groupxml.NamespaceResourceLists, "entry") && sel != "" && !l.seen[sel] {
-			l.seen[sel] = true
+		uri := xmltree.Trim(e.Attr("uri"))
+		sel, _, _ := xcap.CutNode(uri)
+		if !e.Is(groupxml.NamespaceResourceLists, "entry") || sel == "" || l.seen[sel] {
+			continue
+		}
+		l.seen[sel] = true
+		if strings.Contains(sel, gktpAUID+"/") && !strings.Contains(sel, xcap.AUID) {
+			l.addKeys(uri)
+		} else {
 			l.add(sel)
 		}
 	}
@@ -86,6 +95,8 @@ func (l *resourceList) add(sel string) {
 			apierror.Quote(sel), xcap.AUID)
 	}
 }
+
+func (l *resourceList) passOver(why error) { l.whyNot = cmp.Or(l.whyNot, why) }
 
 func (l *resourceList) addFolder(sel string, folder xcap.Folder) {
 	if folder.User != "" {

@@ -18,6 +18,7 @@ import (
 	gmsv1 "mcptt.example/gms/api/gms/v1"
 	"mcptt.example/gms/internal/auth"
 	"mcptt.example/gms/internal/groups"
+	"mcptt.example/gms/internal/keys"
 	"mcptt.example/gms/internal/telemetry"
 	"mcptt.example/gms/internal/watch"
 )
@@ -35,6 +36,7 @@ const (
 type Config struct {
 	Tokens  *auth.Tokens
 	Groups  *groups.Service
+	Keys    *keys.Service
 	Feed    *watch.Service
 	Monitor *telemetry.Monitor
 	// XCAPRoot returns the URL of the XCAP root, given the host at which a subscriber reached us.

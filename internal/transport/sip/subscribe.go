@@ -165,6 +165,9 @@ func (s *Server) newGrant(req *sip.Request, back *flow, w subscribeRequest, prev
 		if err != nil {
 			return nil, err
 		}
+		if err := s.checkKeyAccess(t); err != nil {
+			return nil, err
+		}
 	}
 	if contact := req.Contact(); contact != nil {
 		t.target = *contact.Address.Clone()

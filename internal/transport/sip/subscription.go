@@ -49,6 +49,8 @@ type subscription struct {
 	sent sentEtags
 	// failedTCP is the grant under which TCP was tried for a large NOTIFY, in vain. The next refresh tries again.
 	failedTCP *grant
+	// keyRetry wakes the subscription when keys that could not be wrapped are to be tried again.
+	keyRetry *time.Timer
 }
 
 func newSubscription(s *Server, id dialogID, req *sip.Request, t *grant) *subscription {
@@ -127,7 +129,7 @@ func (sub *subscription) run() {
 	for isPending, failures := false, 0; ; {
 		t := sub.next(isPending)
 		if !isPending && t.access.Err() == nil {
-			backlog = sub.sent.update(s.Groups, t)
+			backlog = sub.sent.update(s, t)
 			isPending = t.needsFullState || len(backlog) > 0
 		}
 		if t.ending != "" {
@@ -138,7 +140,12 @@ func (sub *subscription) run() {
 			sub.wait(t.grant, time.Until(t.end))
 			continue
 		}
-		body, rest := diff(s.XCAPRoot(t.host), backlog)
+		body, rest, hasAny := sub.diff(t.grant, backlog)
+		if !hasAny && !t.needsFullState && failures == 0 { // It had only keys that cannot be wrapped yet.
+			backlog, isPending = nil, false
+			sub.wait(t.grant, time.Until(t.end))
+			continue
+		}
 		remaining := max(time.Until(t.end).Round(time.Second), time.Second)
 		status, err := sub.notify(s.stopping, t.grant, "active;expires="+seconds(remaining), body)
 		switch {
@@ -170,7 +177,7 @@ func (sub *subscription) end(t pendingWork, state []change) {
 	s := sub.server
 	var body []byte
 	for t.expires == 0 && t.access.Err() == nil {
-		body, state = diff(s.XCAPRoot(t.host), state)
+		body, state, _ = sub.diff(t.grant, state)
 		if len(state) == 0 {
 			break
 		}

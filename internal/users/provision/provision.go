@@ -3,6 +3,7 @@ package provision
 
 import (
 	"cmp"
+	"context"
 	"encoding/xml"
 	"fmt"
 	"math"
@@ -18,6 +19,7 @@ import (
 	"mcptt.example/gms/internal/auth/policy"
 	"mcptt.example/gms/internal/base/apierror"
 	"mcptt.example/gms/internal/groups"
+	"mcptt.example/gms/internal/keys"
 	"mcptt.example/gms/internal/storage/profiles"
 	"mcptt.example/gms/internal/storage/state"
 	"mcptt.example/gms/internal/users"
@@ -31,22 +33,49 @@ type Service struct {
 	db       *state.DB
 	home     string
 	users    *users.Service
+	keys     *keys.Service
 	serverID string
 }
 
 // New returns the service. serverID is this server's name in the DM accounts of radios, if it is known.
-func New(db *state.DB, home string, u *users.Service, serverID string) *Service {
-	return &Service{db: db, home: home, users: u, serverID: serverID}
+func New(db *state.DB, home string, u *users.Service, k *keys.Service, serverID string) *Service {
+	return &Service{db: db, home: home, users: u, keys: k, serverID: serverID}
 }
 
 // OfflineBundle returns a user's configuration as their radio may see it, from one view of the state.
-// The other forms are made from it, so none can hold more.
-func (s *Service) OfflineBundle(caller auth.Caller, typedID string) (*gmsv1.OfflineBundle, error) {
+func (s *Service) OfflineBundle(ctx context.Context, caller policy.Caller, typedID string) (*gmsv1.OfflineBundle, error) {
+	v := s.db.View()
+	b, err := s.bundle(v, caller, typedID)
+	if err != nil {
+		return nil, err
+	}
+	audience := policy.Provisioning(v, caller, b.GetUser().GetId())
+	if audience.KeyRecipient() == "" {
+		return b, nil
+	}
+	for _, g := range b.GetGroups() {
+		list, err := s.keys.Of(ctx, v, audience, g)
+		switch {
+		case apierror.Reason(err) == reason.KMSUnavailable:
+			b.Warnings = append(b.Warnings, "group keys are left out, because "+err.Error())
+			return b, nil
+		case err != nil:
+			return nil, err
+		case len(list.GetKeys()) > 0:
+			b.GroupKeys = append(b.GroupKeys, list)
+		case groups.IsProtected(g):
+			b.Warnings = append(b.Warnings, g.GetId()+" is protected and has no key yet; provision again when it has")
+		}
+	}
+	return b, nil
+}
+
+// bundle is OfflineBundle without the group keys. The other forms are made from it, so none can hold more.
+func (s *Service) bundle(v *state.View, caller auth.Caller, typedID string) (*gmsv1.OfflineBundle, error) {
 	id, err := s.users.Subject(caller, typedID)
 	if err != nil {
 		return nil, err
 	}
-	v := s.db.View()
 	profile := profiles.Find(v, id)
 	if err := users.CheckEnabled(profile); err != nil {
 		return nil, err
@@ -102,7 +131,7 @@ func groupWarnings(b *gmsv1.OfflineBundle) (warnings []string) {
 
 // Contents returns what a user's management objects hold, and warnings of what they lack.
 func (s *Service) Contents(caller auth.Caller, typedID string) (mo.Contents, []string, error) {
-	b, err := s.OfflineBundle(caller, typedID)
+	b, err := s.bundle(s.db.View(), caller, typedID)
 	if err != nil {
 		return mo.Contents{}, nil, err
 	}
@@ -131,7 +160,7 @@ func (s *Service) UsimFile(caller auth.Caller, req *gmsv1.GetUsimFileRequest) (*
 	if req.GetFileSize() > math.MaxUint16 {
 		return nil, apierror.Invalid("fileSize", "must be at most %d bytes, not %d", math.MaxUint16, req.GetFileSize())
 	}
-	b, err := s.OfflineBundle(caller, req.GetId())
+	b, err := s.bundle(s.db.View(), caller, req.GetId())
 	if err != nil {
 		return nil, err
 	}

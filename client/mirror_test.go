@@ -156,7 +156,7 @@ func (f *follower) difference(t *testing.T) string {
 	}
 	var mirrored, listed []string
 	for _, user := range f.Users() {
-		mirrored = append(mirrored, fmt.Sprintln(user.GetId(), user.GetProfileName(), user.GetDisabled()))
+		mirrored = append(mirrored, fmt.Sprintln(user.GetId(), user.GetProfileName(), f.User(user.GetId()).GetDisabled()))
 	}
 	for user, err := range f.client.AllUsers(t.Context(), nil) {
 		testutil.Check(t, err)

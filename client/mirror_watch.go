@@ -111,10 +111,11 @@ func (m *Mirror) handle(ctx context.Context, event *gmsv1.Event, staged *snapsho
 		staged.users[event.GetUser().GetId()] = event.GetUser()
 		return nil
 	}
+	if event.GetCursor() == "" {
+		return nil // A later release may have snapshots of other things.
+	}
+	// The first event with a cursor follows the whole snapshot.
 	if m.cursor == "" {
-		if event.GetType() == gmsv1.Event_HEARTBEAT {
-			return nil
-		}
 		if err := m.install(ctx, *staged); err != nil {
 			return err
 		}

@@ -47,7 +47,8 @@ func TestTokenOfARealProvider(t *testing.T) {
 	go func() { _, _ = io.Copy(io.Discard, output) }()
 
 	form := url.Values{"grant_type": {"client_credentials"}, "scope": {oidc.Scope}}
-	response := testutil.Must(http.PostForm(strings.Replace(issuer, "//", "//mcptt:secret@", 1)+"/token", form))
+	response, err := http.PostForm(strings.Replace(issuer, "//", "//mcptt:secret@", 1)+"/token", form)
+	testutil.Check(t, err)
 	defer response.Body.Close()
 	var granted struct {
 		AccessToken string `json:"access_token"`

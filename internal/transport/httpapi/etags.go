@@ -2,8 +2,8 @@
 package httpapi
 
 import (
+	"iter"
 	"net/http"
-	"slices"
 	"strings"
 )
 
@@ -15,28 +15,37 @@ type ETag struct {
 	Any bool
 }
 
-// ParseETags reads the values of a conditional header. It also takes a tag without quotes,
-// as a group's JSON and xcap-diff give it. Our etags have no commas.
-func ParseETags(values []string) []ETag {
-	var tags []ETag
-	for _, value := range values {
-		for item := range strings.SplitSeq(strings.ToValidUTF8(value, "?"), ",") {
-			item, weak := strings.CutPrefix(strings.TrimSpace(item), "W/")
-			tags = append(tags, ETag{Value: strings.Trim(item, `"`), Weak: weak, Any: item == "*" && !weak})
+// ETags yields the items of a conditional header, and allocates nothing for them however many there are.
+// It also takes a tag without quotes, as a group's JSON and xcap-diff give it. Our etags have no commas.
+func ETags(values []string) iter.Seq[ETag] {
+	return func(yield func(ETag) bool) {
+		for _, value := range values {
+			for item := range strings.SplitSeq(strings.ToValidUTF8(value, "?"), ",") {
+				item, weak := strings.CutPrefix(strings.TrimSpace(item), "W/")
+				if !yield(ETag{Value: strings.Trim(item, `"`), Weak: weak, Any: item == "*" && !weak}) {
+					return
+				}
+			}
 		}
 	}
-	return tags
 }
 
 // FailsIfMatch reports whether a request has an If-Match that etag does not satisfy. An empty etag is no resource.
 func FailsIfMatch(header http.Header, etag string) bool {
-	tags := ParseETags(header.Values("If-Match"))
-	return len(tags) > 0 && !slices.ContainsFunc(tags, func(tag ETag) bool { return tag.covers(etag) && !tag.Weak })
+	values := header.Values("If-Match")
+	return len(values) > 0 && !covers(values, etag, false)
 }
 
 // FailsIfNoneMatch reports whether a request has an If-None-Match that covers etag. An empty etag is no resource.
 func FailsIfNoneMatch(header http.Header, etag string) bool {
-	return slices.ContainsFunc(ParseETags(header.Values("If-None-Match")), func(tag ETag) bool { return tag.covers(etag) })
+	return covers(header.Values("If-None-Match"), etag, true)
 }
 
-func (tag ETag) covers(etag string) bool { return etag != "" && (tag.Any || tag.Value == etag) }
+func covers(values []string, etag string, allowWeak bool) bool {
+	for tag := range ETags(values) {
+		if etag != "" && (tag.Any || tag.Value == etag) && (allowWeak || !tag.Weak) {
+			return true
+		}
+	}
+	return false
+}

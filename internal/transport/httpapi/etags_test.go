@@ -2,6 +2,7 @@ package httpapi
 
 import (
 	"net/http"
+	"strings"
 	"testing"
 )
 
@@ -27,5 +28,17 @@ func TestConditions(t *testing.T) {
 		if FailsIfMatch(header, c.etag) != c.ifMatch || FailsIfNoneMatch(header, c.etag) != c.ifNoneMatch {
 			t.Errorf("%q with the etag %q: want If-Match to fail %v, and If-None-Match %v", c.header, c.etag, c.ifMatch, c.ifNoneMatch)
 		}
+	}
+}
+
+func TestLongHeaderCostsNoMemory(t *testing.T) {
+	header := http.Header{"If-Match": {strings.Repeat(",", 64<<10) + "a"}}
+	allocations := testing.AllocsPerRun(1, func() {
+		if FailsIfMatch(header, "a") {
+			t.Error("the last item was not read")
+		}
+	})
+	if allocations > 5 {
+		t.Errorf("%v allocations", allocations)
 	}
 }

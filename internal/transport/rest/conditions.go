@@ -46,7 +46,13 @@ func (x exchange) makeConditional(req proto.Message) error {
 	if len(header.Values("If-None-Match")) > 0 {
 		return apierror.Invalid("If-None-Match", "applies only to GET")
 	}
-	tags := httpapi.ParseETags(header.Values("If-Match"))
+	var tags []httpapi.ETag
+	for tag := range httpapi.ETags(header.Values("If-Match")) {
+		tags = append(tags, tag)
+		if len(tags) > 1 {
+			break // That is one too many.
+		}
+	}
 	if len(tags) == 0 {
 		return nil
 	}

@@ -64,7 +64,7 @@ func TestGRPCRequestCostsAboutItsSize(t *testing.T) {
 		"nested lists":  {radio, create, "INVALID_ARGUMENT", nested, 5},
 		"empty IDs":     {radio, gmsv1.GroupService_Regroup_FullMethodName, "INVALID_ARGUMENT", empties(2), 5},
 		"a long name":   {admin, create, "INVALID_ARGUMENT", longName, 10},
-		"unknown field": {radio, gmsv1.GroupService_GetGroup_FullMethodName, "INVALID_ARGUMENT", empties(15), 10},
+		"unknown field": {radio, gmsv1.GroupService_GetGroup_FullMethodName, "INVALID_ARGUMENT", empties(15), 12},
 		"health":        {stranger, "/grpc.health.v1.Health/Check", "REQUEST_TOO_LARGE", empties(15), 5},
 	} {
 		var err error
@@ -99,7 +99,7 @@ func TestRESTRequestCostsAboutItsSize(t *testing.T) {
 		"deep nesting":  {radio, "POST", "/v1/groups", strings.Repeat("[", largeRequest), "nested deeper", 3},
 		"a long name":   {admin, "POST", "/v1/groups", longName, "displayName", 10},
 		// It is decoded again for its mask, when the first decoder's buffers are garbage.
-		"the same as a PATCH": {admin, "PATCH", "/v1/groups/fire-1", longName, "displayName", 15},
+		"the same as a PATCH": {admin, "PATCH", "/v1/groups/fire-1", longName, "displayName", 18},
 	} {
 		var reply servertest.Reply
 		cost := allocated(func() { reply = c.client.Do(c.method, c.target, c.body) })

@@ -59,11 +59,13 @@ type Config struct {
 type Client struct {
 	Groups       gmsv1.GroupServiceClient
 	Events       gmsv1.EventServiceClient
+	Plans        gmsv1.PlanServiceClient
 	Users        gmsv1.UserServiceClient
 	Peers        gmsv1.PeerServiceClient
 	Policies     gmsv1.PolicyServiceClient
 	Provisioning gmsv1.ProvisioningServiceClient
 	Tokens       gmsv1.TokenServiceClient
+	Keys         gmsv1.KeyServiceClient
 	System       gmsv1.SystemServiceClient
 
 	config Config
@@ -91,11 +93,13 @@ func Dial(config Config) (*Client, error) {
 	}
 	c.Groups = gmsv1.NewGroupServiceClient(c)
 	c.Events = gmsv1.NewEventServiceClient(c)
+	c.Plans = gmsv1.NewPlanServiceClient(c)
 	c.Users = gmsv1.NewUserServiceClient(c)
 	c.Peers = gmsv1.NewPeerServiceClient(c)
 	c.Policies = gmsv1.NewPolicyServiceClient(c)
 	c.Provisioning = gmsv1.NewProvisioningServiceClient(c)
 	c.Tokens = gmsv1.NewTokenServiceClient(c)
+	c.Keys = gmsv1.NewKeyServiceClient(c)
 	c.System = gmsv1.NewSystemServiceClient(c)
 	return c, nil
 }

@@ -94,7 +94,8 @@ func TestAMemberEditStoresLittleAndTheHistoryHasEveryRoster(t *testing.T) {
 			continue
 		}
 		edited = append(edited, unit(size+n))
-		testutil.Must(s.groups.AddMembers(t.Context(), operator, &gmsv1.AddMembersRequest{Id: "all", Members: []*gmsv1.Member{{Id: edited[i]}}}))
+		request := &gmsv1.AddMembersRequest{Id: "all", Members: []*gmsv1.Member{{Id: edited[i]}}}
+		testutil.Must(s.groups.AddMembers(t.Context(), operator, request))
 	}
 	if each := (s.store.bytes.Load() - bytesBefore) / edits; each > 8<<10 {
 		t.Errorf("an edit stores %d bytes", each)

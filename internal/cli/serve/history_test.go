@@ -15,7 +15,7 @@ import (
 func TestAuditAgeFollowsHistoryAgeOnlyIfItIsNotSet(t *testing.T) {
 	for _, test := range []struct {
 		args, historyAgeVariable string
-		days                     time.Duration
+		days                     int
 	}{
 		{args: "--history-count 5", days: 400},
 		{args: "--history-age 30d", days: 30},
@@ -28,7 +28,7 @@ func TestAuditAgeFollowsHistoryAgeOnlyIfItIsNotSet(t *testing.T) {
 		testutil.Check(t, flags.Parse(strings.Fields(test.args)))
 		variables := map[string]string{"GMS_HISTORY_AGE": test.historyAgeVariable}
 		testutil.Check(t, settings.Apply(flags, func(name string) string { return variables[name] }))
-		if c.AuditAge != test.days*24*time.Hour {
+		if c.AuditAge != time.Duration(test.days)*24*time.Hour {
 			t.Errorf("%+v gives %v", test, c.AuditAge)
 		}
 	}

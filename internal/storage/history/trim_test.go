@@ -86,23 +86,23 @@ func TestChangesOfConfigurationOutliveStatusReports(t *testing.T) {
 	add(t, db, 1, change, start.Add(2*day))
 	add(t, db, 101, report, start.Add(3*day))
 	for _, step := range []struct {
-		days        time.Duration
-		first       []uint64
-		count       int
-		startedDays time.Duration
+		now     time.Duration
+		first   []uint64
+		count   int
+		started time.Duration
 	}{
-		{days: 4, first: []uint64{1, 502, 504}, count: 102},
-		{days: 34, first: []uint64{1, 502}, count: 2},
-		{days: 401, first: []uint64{502}, count: 1},
-		{days: 403, startedDays: 2},
+		{now: 4 * day, first: []uint64{1, 502, 504}, count: 102},
+		{now: 34 * day, first: []uint64{1, 502}, count: 2},
+		{now: 401 * day, first: []uint64{502}, count: 1},
+		{now: 403 * day, started: 2 * day},
 	} {
-		testutil.Check(t, trim(t.Context(), db, defaults, start.Add(step.days*day)))
+		testutil.Check(t, trim(t.Context(), db, defaults, start.Add(step.now)))
 		kept := sequencesOf(t, db, Query{Span: Kept(db.View())})
 		if len(kept) != step.count || !slices.Equal(kept[:len(step.first)], step.first) {
-			t.Errorf("on day %d the history has %v", step.days, kept)
+			t.Errorf("on day %d the history has %v", step.now/day, kept)
 		}
-		if got := testutil.Must(Start(t.Context(), db)); !got.Equal(start.Add(step.startedDays * day)) {
-			t.Errorf("on day %d the history starts at %v", step.days, got)
+		if got := testutil.Must(Start(t.Context(), db)); !got.Equal(start.Add(step.started)) {
+			t.Errorf("on day %d the history starts at %v", step.now/day, got)
 		}
 	}
 }

@@ -11,6 +11,7 @@ import (
 	"mcptt.example/gms/internal/base/cache"
 	"mcptt.example/gms/internal/base/retry"
 	"mcptt.example/gms/internal/pc2"
+	"mcptt.example/gms/internal/storage/history"
 	"mcptt.example/gms/internal/storage/state"
 )
 
@@ -26,7 +27,7 @@ const (
 )
 
 // SystemActor is the actor of a change that the server makes by itself.
-const SystemActor = "system"
+const SystemActor = history.SystemActor
 
 // Service is the groups of one MCPTT system. Its callers have passed policy.Permit.
 type Service struct {

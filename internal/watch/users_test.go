@@ -11,20 +11,21 @@ import (
 	"time"
 
 	gmsv1 "mcptt.example/gms/api/gms/v1"
-	"mcptt.example/gms/internal/auth"
+	"mcptt.example/gms/internal/auth/policy"
+	"mcptt.example/gms/internal/base/testutil"
 	"mcptt.example/gms/internal/groups"
 	"mcptt.example/gms/internal/storage/state/statetest"
 )
 
-// The clock stands still, so no heartbeat can make up for a radio that was not woken.
+// The fake clock does not move, so a radio that was not woken cannot catch up at a heartbeat.
 func TestRadiosHearAtOnceWhatConcernsThemAndNoMore(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
 		const domain, users = "metro.example", 8
-		db, dice := statetest.New(t), rand.New(rand.NewPCG(1, 1))
-		f, service, admin := New(db, domain), groups.New(db, domain, nil, slog.New(slog.DiscardHandler)), auth.Caller{ID: "sip:admin@" + domain, Role: auth.Admin}
-		if _, err := service.Create(t.Context(), admin, &gmsv1.CreateGroupRequest{Group: &gmsv1.Group{Id: "g", OffNetwork: &gmsv1.OffNetwork{Disabled: true}}}); err != nil {
-			t.Fatal(err)
-		}
+		db, random := statetest.New(t), rand.New(rand.NewPCG(1, 1))
+		f, service := New(db, domain), groups.New(db, domain, nil, slog.New(slog.DiscardHandler))
+		admin := policy.Caller{ID: "sip:admin@" + domain, Role: policy.Admin}
+		empty := &gmsv1.Group{Id: "g", OffNetwork: &gmsv1.OffNetwork{Disabled: true}}
+		testutil.Must(service.Create(t.Context(), admin, &gmsv1.CreateGroupRequest{Group: empty}))
 		ctx, stop := context.WithCancel(t.Context())
 		var watching sync.WaitGroup
 		defer watching.Wait()
@@ -34,7 +35,7 @@ func TestRadiosHearAtOnceWhatConcernsThemAndNoMore(t *testing.T) {
 		for user := range heard {
 			heard[user] = make(chan gmsv1.Event_Type, 8)
 			watching.Go(func() {
-				_ = f.Watch(ctx, auth.Caller{ID: id(user), Role: auth.User}, &gmsv1.WatchEventsRequest{}, func(message Event) error {
+				_ = f.Watch(ctx, policy.Caller{ID: id(user), Role: policy.User}, &gmsv1.WatchEventsRequest{}, func(message Event) error {
 					event := message.Decode()
 					if event.GetType() != gmsv1.Event_GROUP_KEY_CHANGED {
 						heard[user] <- event.GetType()
@@ -65,7 +66,7 @@ func TestRadiosHearAtOnceWhatConcernsThemAndNoMore(t *testing.T) {
 		for step := range uint32(200) {
 			g, is := &gmsv1.Group{Priority: step + 1, Members: []*gmsv1.Member{{Id: "other"}}}, [users]bool{}
 			for user := range is {
-				is[user] = dice.IntN(2) == 0
+				is[user] = random.IntN(2) == 0
 				if is[user] {
 					g.Members = append(g.Members, &gmsv1.Member{Id: id(user)})
 				}
@@ -80,9 +81,10 @@ func TestRadiosHearAtOnceWhatConcernsThemAndNoMore(t *testing.T) {
 				}
 				return kind
 			})
-			if one := dice.IntN(users); is[one] && !affiliated[one] {
+			if one := random.IntN(users); is[one] && !affiliated[one] {
 				affiliated[one] = true
-				expect(service.ReportAffiliations(ctx, admin, &gmsv1.ReportAffiliationsRequest{Id: "g", Affiliated: []string{id(one)}}), func(user int) (kind gmsv1.Event_Type) {
+				report := &gmsv1.ReportAffiliationsRequest{Id: "g", Affiliated: []string{id(one)}}
+				expect(service.ReportAffiliations(ctx, admin, report), func(user int) (kind gmsv1.Event_Type) {
 					if user == one {
 						kind = gmsv1.Event_AFFILIATION_CHANGED
 					}

@@ -74,7 +74,8 @@ func TestEventsHaveOldAndNewValuesButNoKeys(t *testing.T) {
 
 func TestChangesOfVeryManyMembersAreCutShortAndSaySo(t *testing.T) {
 	admin := servertest.Start(t).Admin()
-	testutil.Must(admin.CreateGroup(t.Context(), &gmsv1.CreateGroupRequest{Group: &gmsv1.Group{Id: "g", Members: manyMembers("u", 1100, "")}}))
+	large := &gmsv1.Group{Id: "g", Members: manyMembers("u", 1100, "")}
+	testutil.Must(admin.CreateGroup(t.Context(), &gmsv1.CreateGroupRequest{Group: large}))
 	testutil.Must(admin.AddMembers(t.Context(), &gmsv1.AddMembersRequest{Id: "g", Members: manyMembers("u", 1100, "named")}))
 	events := listEvents(t, admin, "user=u-01099")
 	if len(events) != 2 || len(events[1].GetChanges()) != 1000 || !events[1].GetChangesOmitted() {
@@ -180,7 +181,8 @@ func TestPastOutlivesStatusReports(t *testing.T) {
 func TestRestoreIsANewChange(t *testing.T) {
 	s := servertest.Start(t)
 	admin := s.Admin()
-	original := create(t, admin, `{"id": "g", "priority": 7, "mediaKey": "b2xk", "members": [{"id": "a", "receiveOnly": true}, {"id": "b"}]}`)
+	original := create(t, admin, `{"id": "g", "priority": 7, "mediaKey": "b2xk",
+		"members": [{"id": "a", "receiveOnly": true}, {"id": "b"}]}`)
 	at := moment()
 	edited := patch(t, admin, "g", `{"priority": 1, "displayName": "x", "mediaKey": "bmV3", "members": [{"id": "c"}]}`)
 	body := func(more string) string { return fmt.Sprintf(`{"at": %q%s}`, at, more) }

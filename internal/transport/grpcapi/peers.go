@@ -11,7 +11,6 @@ import (
 type peerService struct {
 	gmsv1.UnsafePeerServiceServer
 	Core
-	server *Server
 }
 
 func (s peerService) GetCard(_ context.Context, _ *gmsv1.GetCardRequest) (*gmsv1.Card, error) {

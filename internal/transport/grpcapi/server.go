@@ -122,8 +122,8 @@ func New(core Core, log *slog.Logger) *Server {
 
 	gmsv1.RegisterGroupServiceServer(s, groupService{Core: core})
 	gmsv1.RegisterEventServiceServer(s, s.events)
-	gmsv1.RegisterPeerServiceServer(s, peerService{Core: core, server: s})
-	gmsv1.RegisterTokenServiceServer(s, tokenService{Core: core, server: s})
+	gmsv1.RegisterPeerServiceServer(s, peerService{Core: core})
+	gmsv1.RegisterTokenServiceServer(s, tokenService{Core: core})
 	gmsv1.RegisterSystemServiceServer(s, newSystemService(core, s.log))
 	gmsv1.RegisterUserServiceServer(s, userService{Core: core})
 	gmsv1.RegisterKeyServiceServer(s, keyService{Core: core})

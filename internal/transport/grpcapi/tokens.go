@@ -11,7 +11,6 @@ import (
 type tokenService struct {
 	gmsv1.UnsafeTokenServiceServer
 	Core
-	server *Server
 }
 
 func (s tokenService) CreateToken(ctx context.Context, req *gmsv1.CreateTokenRequest) (*gmsv1.Token, error) {

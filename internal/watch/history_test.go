@@ -82,7 +82,7 @@ func TestPastOfAGroupThatIsOlderThanTheHistory(t *testing.T) {
 		time.Sleep(time.Second)
 		edit := &gmsv1.Group{DisplayName: "Emptied", Members: []*gmsv1.Member{{Id: "other"}}}
 		testutil.Must(s.groups.Update(t.Context(), s.admin, &gmsv1.UpdateGroupRequest{Id: "g", Group: edit}))
-		if kept := s.list(&gmsv1.ListEventsRequest{}); len(kept) != 1 {
+		if kept := s.list(&gmsv1.ListEventsRequest{ExcludeStatus: true}); len(kept) != 1 {
 			t.Fatalf("the history has %d events", len(kept))
 		}
 

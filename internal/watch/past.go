@@ -159,7 +159,7 @@ func (h *resolvedEvent) settingsBefore() *gmsv1.Group {
 		return history.GroupBefore(h.Event)
 	case kind == gmsv1.Event_GROUP_CREATED || kind == gmsv1.Event_TEMPORARY_GROUP_FORMED:
 		return nil
-	case slices.ContainsFunc(h.GetChangedFields(), isSetting):
+	case kind == gmsv1.Event_GROUP_UPDATED && slices.ContainsFunc(h.GetChangedFields(), isSetting):
 		return nil
 	case kind == gmsv1.Event_CALL_STATE_CHANGED:
 		was := fields.ShallowCopy(h.GetGroup())

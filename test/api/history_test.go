@@ -132,6 +132,8 @@ func TestGroupAsItWas(t *testing.T) {
 	var states []state
 	remember := func(id string) { states = append(states, state{moment(), get(t, admin, id)}) }
 	remember("g")
+	post(t, admin, "g:rekey", `{}`)
+	remember("g")
 	post(t, admin, "g/affiliations:report", `{"affiliated": ["b"]}`)
 	remember("g")
 	post(t, admin, "g/callState:report", `{"ongoing": true}`)

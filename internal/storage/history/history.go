@@ -55,7 +55,12 @@ func editExtent(tx *state.Tx, edit func(*records.Log)) {
 
 // IsStatus reports whether a type of event is a status report, which changes no configuration.
 func IsStatus(kind gmsv1.Event_Type) bool {
-	return kind == gmsv1.Event_AFFILIATION_CHANGED || kind == gmsv1.Event_CALL_STATE_CHANGED || kind == gmsv1.Event_GROUP_KEY_CHANGED || kind == gmsv1.Event_EMERGENCY_CHANGED
+	switch kind {
+	case gmsv1.Event_AFFILIATION_CHANGED, gmsv1.Event_CALL_STATE_CHANGED, gmsv1.Event_EMERGENCY_CHANGED, gmsv1.Event_GROUP_KEY_CHANGED:
+		return true
+	default:
+		return false
+	}
 }
 
 // Append adds the events of one change, and keeps the rosters that it replaced.

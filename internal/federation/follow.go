@@ -20,8 +20,13 @@ const (
 // Pull fetches what a partner has said since the statement with a digest, or all of it, and acts on that.
 type Pull func(ctx context.Context, partner string, digest []byte) (next []byte, err error)
 
-// Follow pulls from every partner until ctx ends. Each has goroutines of its own, so a dead one slows no other.
+// Follow pulls from every partner until ctx ends.
 func (p *Partners) Follow(ctx context.Context, pull Pull) {
+	p.forEach(ctx, func(ctx context.Context, partner string) { p.follow(ctx, partner, pull) })
+}
+
+// forEach runs work for as long as a system is a partner. Each has a goroutine of its own, so a dead one slows no other.
+func (p *Partners) forEach(ctx context.Context, work func(ctx context.Context, partner string)) {
 	var followers sync.WaitGroup
 	defer followers.Wait()
 	stops := map[string]context.CancelFunc{}
@@ -31,8 +36,7 @@ func (p *Partners) Follow(ctx context.Context, pull Pull) {
 			if stops[domain] == nil {
 				following, stop := context.WithCancel(ctx)
 				stops[domain] = stop
-				followers.Go(func() { p.follow(following, domain, pull) })
-				followers.Go(func() { p.followSharedGroups(following, domain) })
+				followers.Go(func() { work(following, domain) })
 			}
 		}
 		for domain, stop := range stops {

@@ -119,7 +119,10 @@ func (p *Partners) knownPage(domain string, req *gmsv1.ListSharedGroupsRequest, 
 	return &gmsv1.ListSharedGroupsResponse{Groups: found, NextPageToken: token, Stale: true, Age: age}, nil
 }
 
-// followSharedGroups fetches the whole list now and then, so that an outage finds one even if nobody has asked for it.
+// FollowSharedGroups fetches each partner's list now and then until ctx ends, so that there is one in an outage
+// even if nobody has asked for it.
+func (p *Partners) FollowSharedGroups(ctx context.Context) { p.forEach(ctx, p.followSharedGroups) }
+
 func (p *Partners) followSharedGroups(ctx context.Context, domain string) {
 	for pause := time.Second; retry.Pause(ctx, pause); {
 		if p.stateOf(domain) != gmsv1.Peer_CONNECTED {

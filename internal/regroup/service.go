@@ -59,6 +59,7 @@ func (s *Service) Run(ctx context.Context) {
 		loops.Go(func() { retry.Repeat(ctx, s.log, name, pause, pass) })
 	}
 	loops.Go(func() { s.partners.Follow(ctx, s.follow) })
+	loops.Go(func() { s.partners.FollowSharedGroups(ctx) })
 	repeat("tear down expired groups", workPause, s.expireAll)
 	repeat("start plans", workPause, s.startDuePlans)
 	repeat("clear what partners have acknowledged", workPause, s.clearAcknowledged)

@@ -90,9 +90,13 @@ In a third terminal, see metro's groups and those that the county shares:
   GMS peer groups county.example METRO
 
 Join one of each. The radio is told, and warned that its security level drops:
-  GMS regroup fire-1 fire-2@county.example --id incident-42 --security-level 2 METRO
+  GMS regroup fire-1 fire-2@county.example --id incident-42 --security-level 2 --ttl 1h METRO
   GMS group list COUNTY
   CURL
+
+The incident grows. Add a third group and more time, and nobody is cut off:
+  GMS regroup hazmat@county.example --into incident-42 METRO
+  GMS extend incident-42 --ttl 2h METRO
 
 End the incident, and see who did what:
   GMS teardown incident-42 METRO

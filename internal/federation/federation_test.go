@@ -48,7 +48,7 @@ func open(t *testing.T, domain string) *Partners {
 func pairedWith(t *testing.T, answer scriptedConn) *Partners {
 	t.Helper()
 	p := open(t, "metro.example")
-	p.Dial = func(*gmsv1.Card) (Conn, error) { return answer, nil }
+	p.Dial = func(*gmsv1.Card) (Conn, error) { return &answer, nil }
 	_, err := p.Add(t.Context(), policy.Caller{}, &gmsv1.AddPeerRequest{Card: open(t, partner).Card()})
 	testutil.Check(t, err)
 	return p

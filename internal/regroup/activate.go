@@ -117,7 +117,10 @@ func (s *Service) startDuePlans(ctx context.Context) error {
 	var starts errgroup.Group
 	starts.SetLimit(parallelPlans)
 	for _, plan := range plansByStart.Until(s.db.View(), time.Now()) {
-		starts.Go(func() error { return s.start(ctx, plan) })
+		// A clock that has jumped ahead must not use up every scheduled start.
+		if saved := plan.GetSettings(); s.db.HasEnded(saved.GetUpdateTime().AsTime(), saved.GetStartTime().AsTime()) {
+			starts.Go(func() error { return s.start(ctx, plan) })
+		}
 	}
 	return starts.Wait()
 }

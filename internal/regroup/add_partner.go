@@ -138,7 +138,7 @@ func (s *Service) addForPartner(ctx context.Context, partner string, req *federa
 				return err
 			}
 		}
-		added.Formation = formationFor(c.Tx.View, c.Find(a.id), partner)
+		added.Formation = s.formationFor(c.Tx.View, c.Find(a.id), partner)
 		if req.GetValidateOnly() {
 			return errPreviewed
 		}

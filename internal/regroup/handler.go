@@ -128,7 +128,7 @@ func (h handler) Sync(ctx context.Context, req *federationv1.SyncRequest) (*fede
 			h.s.acknowledged.Store(partner, sequence)
 		}
 		if !waiting || !isValid || sequence != peers.Outbox(v, partner).GetSequence() {
-			return statementFor(v, h.s.home, partner, req), nil
+			return h.s.statementFor(v, partner, req), nil
 		}
 		select {
 		case <-v.Replaced():

@@ -48,7 +48,7 @@ func TestInheritanceFavoursBeingHeard(t *testing.T) {
 		{off(`pppp {media: 6}`), off(`pppp {media: 2}`), off(`pppp {media: 2}`), true},
 		{``, off(`relay_service_code: "00000A"`), off(`relay_service_code: "00000A"`), true},
 		{off(`pkmf_address: "192.0.2.1"`), off(`pkmf_address: "192.0.2.2"`), ``, true},
-		{`media_key: "k" aliases: "a" shared_with: "d" user_hierarchy_level: 1` + on(`max_members: 2 floor_control_key: "k"`), ``, ``, false},
+		{`media_key: "k" aliases: "a" shared_with: "d" user_hierarchy_level: 1 ` + on(`max_members: 2 floor_control_key: "k"`), ``, ``, false},
 	} {
 		got := &gmsv1.Group{}
 		from := []*gmsv1.Group{parse(t, test.a, &gmsv1.Group{}), parse(t, test.b, &gmsv1.Group{})}
@@ -145,7 +145,8 @@ func TestPartnersFormationIsCheckedLikeOurOwn(t *testing.T) {
 }
 
 func TestOnlyOurOwnCurrentDigestGetsDifferences(t *testing.T) {
-	v := statetest.New(t).View()
+	s := &Service{db: statetest.New(t), home: "metro.example"}
+	v := s.db.View()
 	current := string(digestFor(v, "county.example"))
 	for _, test := range []struct {
 		name, digest  string
@@ -158,7 +159,7 @@ func TestOnlyOurOwnCurrentDigestGetsDifferences(t *testing.T) {
 		{"ahead of the outbox", v.Identity() + " 1", true, false},
 	} {
 		req := &federationv1.SyncRequest{Digest: []byte(test.digest), AcceptDifferences: test.accepts}
-		if got := statementFor(v, "metro.example", "county.example", req).GetDifferences(); got != test.want {
+		if got := s.statementFor(v, "county.example", req).GetDifferences(); got != test.want {
 			t.Errorf("%s: differences is %v", test.name, got)
 		}
 	}

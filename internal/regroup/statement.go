@@ -31,48 +31,53 @@ func sequenceIn(v *state.View, partner string, digest []byte) (sequence uint64, 
 }
 
 // statementFor answers a partner's Sync: with the differences if it can use them, and otherwise with everything.
-func statementFor(v *state.View, home, partner string, req *federationv1.SyncRequest) *federationv1.Statement {
+func (s *Service) statementFor(v *state.View, partner string, req *federationv1.SyncRequest) *federationv1.Statement {
 	statement := &federationv1.Statement{Digest: digestFor(v, partner), Introduction: introduction}
 	if sequence, valid := sequenceIn(v, partner, req.GetDigest()); valid && req.GetAcceptDifferences() {
 		statement.Differences = true
 		for _, a := range peers.Announcements(v, partner, sequence) {
-			addAnnounced(statement, v, home, a)
+			s.addAnnounced(statement, v, a)
 		}
 		return statement
 	}
-	for g := range groups.FormedWith(v, home, partner) {
-		statement.Formations = append(statement.Formations, formationFor(v, g, partner))
+	for g := range groups.FormedWith(v, s.home, partner) {
+		statement.Formations = append(statement.Formations, s.formationFor(v, g, partner))
 	}
 	for formation := range seenFrom(v, partner) {
-		statement.Participations = append(statement.Participations, participationIn(v, home, partner, formation))
+		statement.Participations = append(statement.Participations, participationIn(v, s.home, partner, formation))
 	}
 	for _, a := range peers.Announcements(v, partner, 0) {
 		if a.GetEndReason() != gmsv1.Event_END_REASON_UNSPECIFIED {
-			addAnnounced(statement, v, home, a)
+			s.addAnnounced(statement, v, a)
 		}
 	}
 	return statement
 }
 
 // addAnnounced adds the current state of the formation that an announcement names.
-func addAnnounced(statement *federationv1.Statement, v *state.View, home string, a *records.Announcement) {
+func (s *Service) addAnnounced(statement *federationv1.Statement, v *state.View, a *records.Announcement) {
 	partner, formation := a.GetPartner(), a.GetFormation()
 	switch {
 	case a.GetEndReason() != gmsv1.Event_END_REASON_UNSPECIFIED:
 		statement.Endings = append(statement.Endings, &federationv1.Ending{Formation: formation, Reason: a.GetEndReason()})
-	case a.GetPrimary() == home:
-		statement.Formations = append(statement.Formations, formationFor(v, groups.Formed(v, home, formation), partner))
+	case a.GetPrimary() == s.home:
+		statement.Formations = append(statement.Formations, s.formationFor(v, groups.Formed(v, s.home, formation), partner))
 	case isListed(seenRegroups.Get(v, formationKey(partner, formation))):
-		statement.Participations = append(statement.Participations, participationIn(v, home, partner, formation))
+		statement.Participations = append(statement.Participations, participationIn(v, s.home, partner, formation))
 	default:
 		statement.EndedParticipations = append(statement.EndedParticipations, formation)
 	}
 }
 
-func formationFor(v *state.View, temporary *records.Group, partner string) *federationv1.Formation {
+func (s *Service) formationFor(v *state.View, temporary *records.Group, partner string) *federationv1.Formation {
 	f := groups.FormationFor(v, temporary, partner)
-	if end := temporary.GetSettings().GetTemporary().GetExpireTime(); end != nil {
-		f.Remaining = durationpb.New(time.Until(end.AsTime()))
+	g, now := temporary.GetSettings(), time.Now()
+	// A jump of our clock must not end it at a partner either. As in HasEnded, one formed since the jump follows the clock.
+	if jump := s.db.ClockJump(); jump != nil && g.GetCreateTime().AsTime().Before(jump.To) {
+		now = s.db.TrustedNow()
+	}
+	if end := g.GetTemporary().GetExpireTime(); end != nil {
+		f.Remaining = durationpb.New(end.AsTime().Sub(now))
 	}
 	return f
 }

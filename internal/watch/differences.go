@@ -29,6 +29,9 @@ func (h *resolvedEvent) addChanges(event *gmsv1.Event, audience policy.Audience)
 	if h.GetType() == gmsv1.Event_CALL_STATE_CHANGED {
 		paths = []string{"callOngoing"}
 	}
+	if h.GetType() == gmsv1.Event_EMERGENCY_CHANGED && h.GetPrevious() != nil {
+		paths = []string{"emergency"}
+	}
 	if len(paths) > 0 {
 		var was proto.Message // Unknown, in some events of format 1.
 		if h.settingsBefore() != nil {

@@ -41,20 +41,23 @@ func (s *Service) CreateNamed(ctx context.Context, caller auth.Caller, req *gmsv
 	if err != nil {
 		k.Add("id", "%v", err)
 	}
-	members := roster.New(k.members(g.GetMembers()))
+	named := k.members(g.GetMembers())
+	members := roster.New(named)
 	g.Members = nil
 	k.settings(g)
 	k.whole(g, members)
 	if k.Err() != nil {
 		return nil, k.Err()
 	}
+	before := s.Reader(caller)
 	outcome, err := s.write(ctx, caller, req, func(c *Change) (string, error) {
 		if err := c.create(g, members); err != nil {
 			return "", err
 		}
 		return g.GetId(), c.nameDocument(g.GetId(), name)
 	})
-	return s.Answer(caller, outcome, err)
+	answer, err := s.encodedAnswer(caller, outcome, err, before.memberWarnings(outcome, err, named)...)
+	return answer.Decode(), err
 }
 
 func (c *Change) create(g *gmsv1.Group, members roster.Roster) error {
@@ -99,6 +102,7 @@ func (s *Service) Update(ctx context.Context, caller auth.Caller, req *gmsv1.Upd
 	values.Members = nil
 
 	var warnings []string
+	before := s.Reader(caller)
 	outcome, err := s.write(ctx, caller, req, func(c *Change) (string, error) {
 		old, err := c.target(req.GetId(), given.GetEtag())
 		if err != nil {
@@ -136,6 +140,7 @@ func (s *Service) Update(ctx context.Context, caller auth.Caller, req *gmsv1.Upd
 		warnings = c.withdrawIfUnfit(draft.GetSettings())
 		return id, nil
 	})
+	warnings = append(warnings, before.memberWarnings(outcome, err, members)...)
 	return s.encodedAnswer(caller, outcome, err, warnings...)
 }
 

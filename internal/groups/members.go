@@ -26,12 +26,21 @@ type memberEdit interface {
 
 // editMembers puts some members in, and takes some out.
 func (s *Service) editMembers(ctx context.Context, caller auth.Caller, req memberEdit, put []*gmsv1.Member, out []string) (Encoded, error) {
+	var warnings []string
+	before := s.Reader(caller)
 	outcome, err := s.write(ctx, caller, req, func(c *Change) (string, error) {
 		g, err := c.target(req.GetId(), req.GetEtag())
 		if err != nil {
 			return "", err
 		}
-		put, err := c.prepareTemporaryMembers(g, put, out)
+		entries := put
+		if addition, isAddition := req.(*gmsv1.AddMembersRequest); isAddition {
+			entries, warnings, err = c.memberSet(g.GetId()).entriesFor(addition, put)
+			if err != nil {
+				return "", err
+			}
+		}
+		put, err := c.prepareTemporaryMembers(g, entries, out)
 		if err != nil {
 			return "", err
 		}
@@ -45,7 +54,8 @@ func (s *Service) editMembers(ctx context.Context, caller auth.Caller, req membe
 		c.setRoster(g.GetId(), next)
 		return g.GetId(), nil
 	})
-	return s.encodedAnswer(caller, outcome, err)
+	warnings = append(warnings, before.memberWarnings(outcome, err, put)...)
+	return s.encodedAnswer(caller, outcome, err, warnings...)
 }
 
 // AddMembers adds members, or replaces their entries.

@@ -144,7 +144,7 @@ func (s *Service) ListMembers(_ context.Context, caller policy.Caller, req *gmsv
 	}
 	found, token := paging.Fill(page, func(yield func(string, *gmsv1.Member) bool) {
 		for member := members.next(page.After); member != nil; member = members.next(member.GetId()) {
-			if (member.GetAffiliated() || !req.GetAffiliatedOnly()) && !yield(member.GetId(), listing.Member(member)) {
+			if (member.GetAffiliated() || !req.GetAffiliatedOnly()) && !yield(member.GetId(), listing.Member(r.withProfile(member))) {
 				return
 			}
 		}

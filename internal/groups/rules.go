@@ -207,6 +207,7 @@ func (k checker) members(given []*gmsv1.Member) []*gmsv1.Member {
 		k.memberExtensions(field, m)
 		members[i] = proto.CloneOf(cmp.Or(m, &gmsv1.Member{}))
 		members[i].Id, members[i].Affiliated, members[i].Guest = id, false, false
+		members[i].Disabled, members[i].ProfileName = false, ""
 	}
 	return members
 }

@@ -115,8 +115,10 @@ func doBatch(c *groups.Change, user string, size int) {
 		if profiles.Find(c.Tx.View, user).GetDisabled() {
 			c.SetAffiliated(id, user, false)
 		}
+		c.RekeyNow(id)
 		if leaves(g.GetSettings().GetOwner()) {
 			c.RemoveMember(id, user)
+			c.RekeyNow(g.GetSettings().GetRegroupedInto()) // No later batch will find the user in it.
 		}
 		work.AfterGroup = id
 		done++

@@ -473,7 +473,8 @@ type Group struct {
 	// Present during an emergency or an imminent peril. A temporary group has the worst that is reported for it
 	// or a constituent, in any system. Status: it leaves the etag alone.
 	Emergency *Emergency `protobuf:"bytes,31,opt,name=emergency,proto3" json:"emergency,omitempty"`
-	// Only in the answer to an update: what else the update does, or would do, such as end a temporary group.
+	// Only in the answer to a write: what else it does, or would do, such as end a temporary group or reset
+	// a member's settings, and members who may have been named by mistake.
 	Warnings []string `protobuf:"bytes,32,rep,name=warnings,proto3" json:"warnings,omitempty"`
 	// On a protected temporary group, whether every system in it has its key. Status: it leaves the etag alone.
 	KeyStatus     *KeyStatus `protobuf:"bytes,40,opt,name=key_status,json=keyStatus,proto3" json:"key_status,omitempty"`
@@ -828,7 +829,11 @@ type Member struct {
 	// Left out, a member keeps theirs, unless the update mask names the group's xml_extensions.
 	XmlExtensions []*XmlExtension `protobuf:"bytes,8,rep,name=xml_extensions,json=xmlExtensions,proto3" json:"xml_extensions,omitempty"`
 	// Whether the member was added to a group regroup itself, and not to one of its constituents.
-	Guest         bool `protobuf:"varint,9,opt,name=guest,proto3" json:"guest,omitempty"`
+	Guest bool `protobuf:"varint,9,opt,name=guest,proto3" json:"guest,omitempty"`
+	// Only in ListMembers: whether the user is disabled.
+	Disabled bool `protobuf:"varint,10,opt,name=disabled,proto3" json:"disabled,omitempty"`
+	// Only in ListMembers: the name in the user's profile.
+	ProfileName   string `protobuf:"bytes,11,opt,name=profile_name,json=profileName,proto3" json:"profile_name,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -924,6 +929,20 @@ func (x *Member) GetGuest() bool {
 		return x.Guest
 	}
 	return false
+}
+
+func (x *Member) GetDisabled() bool {
+	if x != nil {
+		return x.Disabled
+	}
+	return false
+}
+
+func (x *Member) GetProfileName() string {
+	if x != nil {
+		return x.ProfileName
+	}
+	return ""
 }
 
 // Group configuration for on-network use: table A.4-2 of TS 23.379.
@@ -1815,7 +1834,7 @@ const file_mcptt_gms_v1_group_proto_rawDesc = "" +
 	"\aelement\x18\x02 \x01(\tR\aelement\x12\x1e\n" +
 	"\n" +
 	"attributes\x18\x03 \x01(\tR\n" +
-	"attributes\"\xae\x04\n" +
+	"attributes\"\xa3\x05\n" +
 	"\x06Member\x12.\n" +
 	"\x02id\x18\x01 \x01(\tB\x1e\xe2A\x01\x02\x8a\xb2#\x16dispatcher server userR\x02id\x12=\n" +
 	"\fdisplay_name\x18\x02 \x01(\tB\x1a\x8a\xb2#\x16dispatcher server userR\vdisplayName\x126\n" +
@@ -1827,7 +1846,10 @@ const file_mcptt_gms_v1_group_proto_rawDesc = "" +
 	"affiliated\x18\a \x01(\bB\x1e\xe2A\x01\x03\x8a\xb2#\x16dispatcher server userR\n" +
 	"affiliated\x12X\n" +
 	"\x0exml_extensions\x18\b \x03(\v2\x1a.mcptt.gms.v1.XmlExtensionB\x15\x8a\xb2#\x11dispatcher serverR\rxmlExtensions\x12/\n" +
-	"\x05guest\x18\t \x01(\bB\x19\xe2A\x01\x03\x8a\xb2#\x11dispatcher serverR\x05guest\"\x9e\f\n" +
+	"\x05guest\x18\t \x01(\bB\x19\xe2A\x01\x03\x8a\xb2#\x11dispatcher serverR\x05guest\x125\n" +
+	"\bdisabled\x18\n" +
+	" \x01(\bB\x19\xe2A\x01\x03\x8a\xb2#\x11dispatcher serverR\bdisabled\x12<\n" +
+	"\fprofile_name\x18\v \x01(\tB\x19\xe2A\x01\x03\x8a\xb2#\x11dispatcher serverR\vprofileName\"\x9e\f\n" +
 	"\tOnNetwork\x126\n" +
 	"\bdisabled\x18\x01 \x01(\bB\x1a\x8a\xb2#\x16dispatcher server userR\bdisabled\x12\\\n" +
 	"\n" +

@@ -745,7 +745,11 @@ type AddMembersRequest struct {
 	// Makes a retry safe: the same request with the same ID, from the same caller, is carried out once.
 	RequestId string `protobuf:"bytes,4,opt,name=request_id,json=requestId,proto3" json:"request_id,omitempty"`
 	// Checks the request and changes nothing.
-	ValidateOnly  bool `protobuf:"varint,5,opt,name=validate_only,json=validateOnly,proto3" json:"validate_only,omitempty"`
+	ValidateOnly bool `protobuf:"varint,5,opt,name=validate_only,json=validateOnly,proto3" json:"validate_only,omitempty"`
+	// Leaves the entry of someone who is already a member as it is.
+	KeepExisting bool `protobuf:"varint,6,opt,name=keep_existing,json=keepExisting,proto3" json:"keep_existing,omitempty"`
+	// If set, everyone must already be a member, and only these fields of their entries change.
+	MemberMask    *fieldmaskpb.FieldMask `protobuf:"bytes,7,opt,name=member_mask,json=memberMask,proto3" json:"member_mask,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -813,6 +817,20 @@ func (x *AddMembersRequest) GetValidateOnly() bool {
 		return x.ValidateOnly
 	}
 	return false
+}
+
+func (x *AddMembersRequest) GetKeepExisting() bool {
+	if x != nil {
+		return x.KeepExisting
+	}
+	return false
+}
+
+func (x *AddMembersRequest) GetMemberMask() *fieldmaskpb.FieldMask {
+	if x != nil {
+		return x.MemberMask
+	}
+	return nil
 }
 
 // The request of RemoveMembers.
@@ -1849,14 +1867,17 @@ const file_mcptt_gms_v1_group_service_proto_rawDesc = "" +
 	"\x0faffiliated_only\x18\x04 \x01(\bR\x0eaffiliatedOnly\"m\n" +
 	"\x13ListMembersResponse\x12.\n" +
 	"\amembers\x18\x01 \x03(\v2\x14.mcptt.gms.v1.MemberR\amembers\x12&\n" +
-	"\x0fnext_page_token\x18\x02 \x01(\tR\rnextPageToken\"\xb7\x01\n" +
+	"\x0fnext_page_token\x18\x02 \x01(\tR\rnextPageToken\"\x99\x02\n" +
 	"\x11AddMembersRequest\x12\x14\n" +
 	"\x02id\x18\x01 \x01(\tB\x04\xe2A\x01\x02R\x02id\x124\n" +
 	"\amembers\x18\x02 \x03(\v2\x14.mcptt.gms.v1.MemberB\x04\xe2A\x01\x02R\amembers\x12\x12\n" +
 	"\x04etag\x18\x03 \x01(\tR\x04etag\x12\x1d\n" +
 	"\n" +
 	"request_id\x18\x04 \x01(\tR\trequestId\x12#\n" +
-	"\rvalidate_only\x18\x05 \x01(\bR\fvalidateOnly\"\xa4\x01\n" +
+	"\rvalidate_only\x18\x05 \x01(\bR\fvalidateOnly\x12#\n" +
+	"\rkeep_existing\x18\x06 \x01(\bR\fkeepExisting\x12;\n" +
+	"\vmember_mask\x18\a \x01(\v2\x1a.google.protobuf.FieldMaskR\n" +
+	"memberMask\"\xa4\x01\n" +
 	"\x14RemoveMembersRequest\x12\x14\n" +
 	"\x02id\x18\x01 \x01(\tB\x04\xe2A\x01\x02R\x02id\x12\x1e\n" +
 	"\amembers\x18\x02 \x03(\tB\x04\xe2A\x01\x02R\amembers\x12\x12\n" +
@@ -2028,50 +2049,51 @@ var file_mcptt_gms_v1_group_service_proto_depIdxs = []int32{
 	23, // 6: mcptt.gms.v1.RestoreGroupRequest.at:type_name -> google.protobuf.Timestamp
 	25, // 7: mcptt.gms.v1.ListMembersResponse.members:type_name -> mcptt.gms.v1.Member
 	25, // 8: mcptt.gms.v1.AddMembersRequest.members:type_name -> mcptt.gms.v1.Member
-	26, // 9: mcptt.gms.v1.ReportEmergencyRequest.state:type_name -> mcptt.gms.v1.Emergency.State
-	27, // 10: mcptt.gms.v1.RegroupRequest.ttl:type_name -> google.protobuf.Duration
-	28, // 11: mcptt.gms.v1.RegroupRequest.off_network:type_name -> mcptt.gms.v1.OffNetwork
-	27, // 12: mcptt.gms.v1.ExtendGroupRequest.ttl:type_name -> google.protobuf.Duration
-	22, // 13: mcptt.gms.v1.WithdrawGroupResponse.temporary_group:type_name -> mcptt.gms.v1.Group
-	1,  // 14: mcptt.gms.v1.GroupService.CreateGroup:input_type -> mcptt.gms.v1.CreateGroupRequest
-	2,  // 15: mcptt.gms.v1.GroupService.GetGroup:input_type -> mcptt.gms.v1.GetGroupRequest
-	3,  // 16: mcptt.gms.v1.GroupService.ListGroups:input_type -> mcptt.gms.v1.ListGroupsRequest
-	5,  // 17: mcptt.gms.v1.GroupService.UpdateGroup:input_type -> mcptt.gms.v1.UpdateGroupRequest
-	6,  // 18: mcptt.gms.v1.GroupService.DeleteGroup:input_type -> mcptt.gms.v1.DeleteGroupRequest
-	7,  // 19: mcptt.gms.v1.GroupService.RestoreGroup:input_type -> mcptt.gms.v1.RestoreGroupRequest
-	8,  // 20: mcptt.gms.v1.GroupService.ListMembers:input_type -> mcptt.gms.v1.ListMembersRequest
-	10, // 21: mcptt.gms.v1.GroupService.AddMembers:input_type -> mcptt.gms.v1.AddMembersRequest
-	11, // 22: mcptt.gms.v1.GroupService.RemoveMembers:input_type -> mcptt.gms.v1.RemoveMembersRequest
-	12, // 23: mcptt.gms.v1.GroupService.ReportAffiliations:input_type -> mcptt.gms.v1.ReportAffiliationsRequest
-	13, // 24: mcptt.gms.v1.GroupService.ReportCallState:input_type -> mcptt.gms.v1.ReportCallStateRequest
-	14, // 25: mcptt.gms.v1.GroupService.ResetStatus:input_type -> mcptt.gms.v1.ResetStatusRequest
-	16, // 26: mcptt.gms.v1.GroupService.ReportEmergency:input_type -> mcptt.gms.v1.ReportEmergencyRequest
-	17, // 27: mcptt.gms.v1.GroupService.Regroup:input_type -> mcptt.gms.v1.RegroupRequest
-	18, // 28: mcptt.gms.v1.GroupService.AddConstituents:input_type -> mcptt.gms.v1.AddConstituentsRequest
-	19, // 29: mcptt.gms.v1.GroupService.ExtendGroup:input_type -> mcptt.gms.v1.ExtendGroupRequest
-	20, // 30: mcptt.gms.v1.GroupService.WithdrawGroup:input_type -> mcptt.gms.v1.WithdrawGroupRequest
-	22, // 31: mcptt.gms.v1.GroupService.CreateGroup:output_type -> mcptt.gms.v1.Group
-	22, // 32: mcptt.gms.v1.GroupService.GetGroup:output_type -> mcptt.gms.v1.Group
-	4,  // 33: mcptt.gms.v1.GroupService.ListGroups:output_type -> mcptt.gms.v1.ListGroupsResponse
-	22, // 34: mcptt.gms.v1.GroupService.UpdateGroup:output_type -> mcptt.gms.v1.Group
-	29, // 35: mcptt.gms.v1.GroupService.DeleteGroup:output_type -> google.protobuf.Empty
-	22, // 36: mcptt.gms.v1.GroupService.RestoreGroup:output_type -> mcptt.gms.v1.Group
-	9,  // 37: mcptt.gms.v1.GroupService.ListMembers:output_type -> mcptt.gms.v1.ListMembersResponse
-	22, // 38: mcptt.gms.v1.GroupService.AddMembers:output_type -> mcptt.gms.v1.Group
-	22, // 39: mcptt.gms.v1.GroupService.RemoveMembers:output_type -> mcptt.gms.v1.Group
-	29, // 40: mcptt.gms.v1.GroupService.ReportAffiliations:output_type -> google.protobuf.Empty
-	29, // 41: mcptt.gms.v1.GroupService.ReportCallState:output_type -> google.protobuf.Empty
-	15, // 42: mcptt.gms.v1.GroupService.ResetStatus:output_type -> mcptt.gms.v1.ResetStatusResponse
-	29, // 43: mcptt.gms.v1.GroupService.ReportEmergency:output_type -> google.protobuf.Empty
-	22, // 44: mcptt.gms.v1.GroupService.Regroup:output_type -> mcptt.gms.v1.Group
-	22, // 45: mcptt.gms.v1.GroupService.AddConstituents:output_type -> mcptt.gms.v1.Group
-	22, // 46: mcptt.gms.v1.GroupService.ExtendGroup:output_type -> mcptt.gms.v1.Group
-	21, // 47: mcptt.gms.v1.GroupService.WithdrawGroup:output_type -> mcptt.gms.v1.WithdrawGroupResponse
-	31, // [31:48] is the sub-list for method output_type
-	14, // [14:31] is the sub-list for method input_type
-	14, // [14:14] is the sub-list for extension type_name
-	14, // [14:14] is the sub-list for extension extendee
-	0,  // [0:14] is the sub-list for field type_name
+	24, // 9: mcptt.gms.v1.AddMembersRequest.member_mask:type_name -> google.protobuf.FieldMask
+	26, // 10: mcptt.gms.v1.ReportEmergencyRequest.state:type_name -> mcptt.gms.v1.Emergency.State
+	27, // 11: mcptt.gms.v1.RegroupRequest.ttl:type_name -> google.protobuf.Duration
+	28, // 12: mcptt.gms.v1.RegroupRequest.off_network:type_name -> mcptt.gms.v1.OffNetwork
+	27, // 13: mcptt.gms.v1.ExtendGroupRequest.ttl:type_name -> google.protobuf.Duration
+	22, // 14: mcptt.gms.v1.WithdrawGroupResponse.temporary_group:type_name -> mcptt.gms.v1.Group
+	1,  // 15: mcptt.gms.v1.GroupService.CreateGroup:input_type -> mcptt.gms.v1.CreateGroupRequest
+	2,  // 16: mcptt.gms.v1.GroupService.GetGroup:input_type -> mcptt.gms.v1.GetGroupRequest
+	3,  // 17: mcptt.gms.v1.GroupService.ListGroups:input_type -> mcptt.gms.v1.ListGroupsRequest
+	5,  // 18: mcptt.gms.v1.GroupService.UpdateGroup:input_type -> mcptt.gms.v1.UpdateGroupRequest
+	6,  // 19: mcptt.gms.v1.GroupService.DeleteGroup:input_type -> mcptt.gms.v1.DeleteGroupRequest
+	7,  // 20: mcptt.gms.v1.GroupService.RestoreGroup:input_type -> mcptt.gms.v1.RestoreGroupRequest
+	8,  // 21: mcptt.gms.v1.GroupService.ListMembers:input_type -> mcptt.gms.v1.ListMembersRequest
+	10, // 22: mcptt.gms.v1.GroupService.AddMembers:input_type -> mcptt.gms.v1.AddMembersRequest
+	11, // 23: mcptt.gms.v1.GroupService.RemoveMembers:input_type -> mcptt.gms.v1.RemoveMembersRequest
+	12, // 24: mcptt.gms.v1.GroupService.ReportAffiliations:input_type -> mcptt.gms.v1.ReportAffiliationsRequest
+	13, // 25: mcptt.gms.v1.GroupService.ReportCallState:input_type -> mcptt.gms.v1.ReportCallStateRequest
+	14, // 26: mcptt.gms.v1.GroupService.ResetStatus:input_type -> mcptt.gms.v1.ResetStatusRequest
+	16, // 27: mcptt.gms.v1.GroupService.ReportEmergency:input_type -> mcptt.gms.v1.ReportEmergencyRequest
+	17, // 28: mcptt.gms.v1.GroupService.Regroup:input_type -> mcptt.gms.v1.RegroupRequest
+	18, // 29: mcptt.gms.v1.GroupService.AddConstituents:input_type -> mcptt.gms.v1.AddConstituentsRequest
+	19, // 30: mcptt.gms.v1.GroupService.ExtendGroup:input_type -> mcptt.gms.v1.ExtendGroupRequest
+	20, // 31: mcptt.gms.v1.GroupService.WithdrawGroup:input_type -> mcptt.gms.v1.WithdrawGroupRequest
+	22, // 32: mcptt.gms.v1.GroupService.CreateGroup:output_type -> mcptt.gms.v1.Group
+	22, // 33: mcptt.gms.v1.GroupService.GetGroup:output_type -> mcptt.gms.v1.Group
+	4,  // 34: mcptt.gms.v1.GroupService.ListGroups:output_type -> mcptt.gms.v1.ListGroupsResponse
+	22, // 35: mcptt.gms.v1.GroupService.UpdateGroup:output_type -> mcptt.gms.v1.Group
+	29, // 36: mcptt.gms.v1.GroupService.DeleteGroup:output_type -> google.protobuf.Empty
+	22, // 37: mcptt.gms.v1.GroupService.RestoreGroup:output_type -> mcptt.gms.v1.Group
+	9,  // 38: mcptt.gms.v1.GroupService.ListMembers:output_type -> mcptt.gms.v1.ListMembersResponse
+	22, // 39: mcptt.gms.v1.GroupService.AddMembers:output_type -> mcptt.gms.v1.Group
+	22, // 40: mcptt.gms.v1.GroupService.RemoveMembers:output_type -> mcptt.gms.v1.Group
+	29, // 41: mcptt.gms.v1.GroupService.ReportAffiliations:output_type -> google.protobuf.Empty
+	29, // 42: mcptt.gms.v1.GroupService.ReportCallState:output_type -> google.protobuf.Empty
+	15, // 43: mcptt.gms.v1.GroupService.ResetStatus:output_type -> mcptt.gms.v1.ResetStatusResponse
+	29, // 44: mcptt.gms.v1.GroupService.ReportEmergency:output_type -> google.protobuf.Empty
+	22, // 45: mcptt.gms.v1.GroupService.Regroup:output_type -> mcptt.gms.v1.Group
+	22, // 46: mcptt.gms.v1.GroupService.AddConstituents:output_type -> mcptt.gms.v1.Group
+	22, // 47: mcptt.gms.v1.GroupService.ExtendGroup:output_type -> mcptt.gms.v1.Group
+	21, // 48: mcptt.gms.v1.GroupService.WithdrawGroup:output_type -> mcptt.gms.v1.WithdrawGroupResponse
+	32, // [32:49] is the sub-list for method output_type
+	15, // [15:32] is the sub-list for method input_type
+	15, // [15:15] is the sub-list for extension type_name
+	15, // [15:15] is the sub-list for extension extendee
+	0,  // [0:15] is the sub-list for field type_name
 }
 
 func init() { file_mcptt_gms_v1_group_service_proto_init() }

@@ -62,7 +62,8 @@ type GroupServiceClient interface {
 	RestoreGroup(ctx context.Context, in *RestoreGroupRequest, opts ...grpc.CallOption) (*Group, error)
 	// Lists a group's members in ID order, with their affiliation status.
 	ListMembers(ctx context.Context, in *ListMembersRequest, opts ...grpc.CallOption) (*ListMembersResponse, error)
-	// Adds members. An entry for someone who is already a member replaces theirs. In a group regroup they are guests.
+	// Adds members. An entry for someone who is already a member replaces theirs, with a warning of what that resets,
+	// unless keep_existing or member_mask is set. In a group regroup they are guests.
 	AddMembers(ctx context.Context, in *AddMembersRequest, opts ...grpc.CallOption) (*Group, error)
 	// Removes members. Naming someone who is not a member is an error. In a group regroup, only guests.
 	RemoveMembers(ctx context.Context, in *RemoveMembersRequest, opts ...grpc.CallOption) (*Group, error)
@@ -289,7 +290,8 @@ type GroupServiceServer interface {
 	RestoreGroup(context.Context, *RestoreGroupRequest) (*Group, error)
 	// Lists a group's members in ID order, with their affiliation status.
 	ListMembers(context.Context, *ListMembersRequest) (*ListMembersResponse, error)
-	// Adds members. An entry for someone who is already a member replaces theirs. In a group regroup they are guests.
+	// Adds members. An entry for someone who is already a member replaces theirs, with a warning of what that resets,
+	// unless keep_existing or member_mask is set. In a group regroup they are guests.
 	AddMembers(context.Context, *AddMembersRequest) (*Group, error)
 	// Removes members. Naming someone who is not a member is an error. In a group regroup, only guests.
 	RemoveMembers(context.Context, *RemoveMembersRequest) (*Group, error)

@@ -4,6 +4,7 @@ package profiles
 
 import (
 	"iter"
+	"strings"
 
 	gmsv1 "mcptt.example/gms/api/gms/v1"
 	"mcptt.example/gms/internal/storage/history"
@@ -20,6 +21,13 @@ var (
 	byPolicy = state.NewIndex(table, func(p *records.Profile) []string {
 		return []string{p.GetSettings().GetOffNetwork().GetPolicy()}
 	})
+	// byLowerCaseID has only the IDs that have capitals.
+	byLowerCaseID = state.NewIndex(table, func(p *records.Profile) []string {
+		if lower := strings.ToLower(p.GetSettings().GetId()); lower != p.GetSettings().GetId() {
+			return []string{lower}
+		}
+		return nil
+	})
 	byImplicitAffiliation = state.NewIndex(table, func(p *records.Profile) []string {
 		return p.GetSettings().GetOnNetwork().GetImplicitAffiliations()
 	})
@@ -27,6 +35,18 @@ var (
 
 // Find returns a user's profile, which must not be changed. For a user without one it returns nil, which grants nothing.
 func Find(v *state.View, user string) *gmsv1.User { return table.Get(v, user).GetSettings() }
+
+// InAnyCase returns the users with a profile whose ID is this one, in any case.
+func InAnyCase(v *state.View, user string) (found []string) {
+	lower := strings.ToLower(user)
+	if Find(v, lower) != nil {
+		found = append(found, lower)
+	}
+	for id := range byLowerCaseID.Find(v, lower) {
+		found = append(found, id)
+	}
+	return found
+}
 
 // After yields the profiles whose ID is greater than after.
 func After(v *state.View, after string) iter.Seq2[string, *records.Profile] {

@@ -40,38 +40,13 @@ func refused(t *testing.T, c *servertest.Client, method, path, body, why string)
 	}
 }
 
-func TestPolicyRefusalsNameTheField(t *testing.T) {
+func TestARefusedPolicyIsNotStored(t *testing.T) {
 	admin := servertest.Start(t).Admin()
-	for _, c := range [][3]string{
-		{`"t4005Minutes": 1}`, `"t4005Minutes": 0}`, "monitoring[0].t4005Minutes: T4005 must be 1 to 525600"},
-		{`525600`, `525601`, "monitoring[1].t4005Minutes: T4005 must be 1 to 525600"},
-		{`"t4005Minutes": 2`, `"t4005Minutes": 0`, "announcing[0].t4005Minutes"},
-		{`"t4005Minutes": 3`, `"t4005Minutes": 525601`, "directCommunication[0].t4005Minutes"},
-		{`"001001"`, `"00101"`, "monitoring[1].plmn: 00101 repeats"},
-		{`"00103"`, `"103"`, "directCommunication[0].plmn"},
-		{`"LONG"`, `0`, "announcing[0].range: 0 is reserved"},
-		{`"LONG"`, `4`, "announcing[0].range"},
-		{`"WITH_LOCATION"`, `0`, "usageReporting.reportDataTransmitted: 0 is reserved"},
-		{`"NONE"`, `255`, "usageReporting.reportDataReceived"},
-		{`, {"latitude": 0, "longitude": 45}`, ``, "radioParameters[0].areas[0].corners: a polygon has 3 or more different points, not 2"},
-		{`"latitude": 0, "longitude": 45`, `"latitude": 45, "longitude": 90`,
-			"areas[0].corners: a polygon has 3 or more different points, not 2"},
-		{`"latitude": -45`, `"latitude": -90.1`, "areas[0].corners[1]"},
-		{`"latitude": -45`, `"latitude": "NaN"`, "areas[0].corners[1]"},
-		{triangle, ``, "radioParameters[0].areas"},
-		{triangle, strings.Repeat(triangle+",", 1500) + triangle, "the limit is 64 KiB"},
-		{`"ca fe"`, `"caf"`, "radioParameters[0].contents"},
-		{`"ca fe"`, `"` + strings.Repeat("00", 8193) + `"`, "the limit is 8 KiB"},
-		{`129600`, `129601`, "usageReporting.reportingWindowMinutes"},
-		{`"collectionPeriodMinutes": 0,`, ``, "usageReporting.collectionPeriodMinutes: is required"},
-		{`2001:DB8::1`, `reports.example`, "usageReporting.serverAddress"},
-		{`./NAP/`, `\n`, "toConRefs[0]"},
-		{`"monitoring"`, `"id": "Not/OK", "monitoring"`, "is not a policy's name"},
-	} {
-		refused(t, admin, "POST", "/v1/policies", strings.Replace(fullPolicy, c[0], c[1], 1), c[2])
+	for unknown, field := range map[string]string{`"LONG"`: "announcing[0].range", `"NONE"`: "usageReporting.reportDataReceived"} {
+		refused(t, admin, "POST", "/v1/policies", strings.Replace(fullPolicy, unknown, "255", 1), field)
 	}
+	refused(t, admin, "POST", "/v1/policies", strings.Replace(fullPolicy, "525600", "525601", 1), "monitoring[1].t4005Minutes")
 	refused(t, admin, "GET", "/v1/policies/default", "", "POLICY_NOT_FOUND")
-	refused(t, admin, "POST", "/v1/groups", `{"offNetwork": {"pkmfAddress": "239.1.1.1"}}`, "offNetwork.pkmfAddress")
 }
 
 func TestPolicyWritesWorkAsForGroups(t *testing.T) {

@@ -155,7 +155,7 @@ func (r Roster) Position(user string) (position int, found bool) {
 	if added := r.addedFrom(user); len(added) > 0 && string(r.ID(added[0])) == user {
 		return added[0], true
 	}
-	if rest := r.baseFrom(user); len(rest) > 0 && string(r.ID(int(rest[0]))) == user {
+	if rest := r.baseFrom(user); len(rest) > 0 && user != "" && string(r.ID(int(rest[0]))) == user {
 		return int(rest[0]), true
 	}
 	return 0, false

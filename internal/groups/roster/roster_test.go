@@ -86,6 +86,9 @@ func checkAgainst(t *testing.T, r Roster, list []*gmsv1.Member) {
 	if !slices.Equal(inOrder, ids) {
 		t.Fatalf("got %v, want %v", inOrder, ids)
 	}
+	if _, found := r.Position(""); found {
+		t.Fatal("an empty position is taken for a member")
+	}
 	for n := range 40 {
 		if _, found := r.Position(fmt.Sprint("u", n)); found != slices.Contains(ids, fmt.Sprint("u", n)) {
 			t.Fatalf("u%d is found: %v, in %v", n, found, ids)

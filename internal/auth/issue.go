@@ -14,11 +14,13 @@ import (
 	"google.golang.org/protobuf/types/known/timestamppb"
 
 	gmsv1 "mcptt.example/gms/api/gms/v1"
+	"mcptt.example/gms/api/reason"
 	"mcptt.example/gms/internal/auth/limits"
 	"mcptt.example/gms/internal/auth/oidc"
 	"mcptt.example/gms/internal/auth/policy"
 	"mcptt.example/gms/internal/base/apierror"
 	"mcptt.example/gms/internal/base/cache"
+	"mcptt.example/gms/internal/base/fields"
 	"mcptt.example/gms/internal/base/mcpttid"
 	"mcptt.example/gms/internal/storage/history"
 	"mcptt.example/gms/internal/storage/records"
@@ -26,6 +28,7 @@ import (
 )
 
 const (
+	maxOwners  = 32
 	defaultTTL = 90 * 24 * time.Hour
 	maxTTL     = 3653 * 24 * time.Hour // Any ten years.
 )
@@ -118,6 +121,11 @@ func (t *Tokens) newRecord(req *gmsv1.CreateTokenRequest) (*records.Token, error
 	if !slices.Contains(Roles, Role(req.GetRole())) {
 		bad.Add("role", "%s is not a role: use one of %s", apierror.Quote(req.GetRole()), policy.List(Roles))
 	}
+	if len(req.GetOwners()) > maxOwners {
+		bad.AddReason("owners", reason.LimitExceeded, "has %d entries, and the limit is %d", len(req.GetOwners()), maxOwners)
+	} else {
+		fields.Rules{List: &bad}.Labels("owners", req.GetOwners())
+	}
 	ttl := defaultTTL
 	if req.GetTtl() != nil {
 		ttl = req.GetTtl().AsDuration()
@@ -129,6 +137,7 @@ func (t *Tokens) newRecord(req *gmsv1.CreateTokenRequest) (*records.Token, error
 	return &records.Token{
 		User:       user,
 		Role:       req.GetRole(),
+		Owners:     req.GetOwners(),
 		CreateTime: timestamppb.New(now),
 		ExpireTime: timestamppb.New(now.Add(ttl)),
 	}, bad.Err()

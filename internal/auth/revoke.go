@@ -106,7 +106,7 @@ func RevokeTokens(tx *state.Tx, actor, user string, passes func(Role) bool, most
 
 func describe(v *state.View, id string, record *records.Token) *gmsv1.Token {
 	return &gmsv1.Token{
-		Id: id, User: record.GetUser(), Role: record.GetRole(), SigningKey: keyOf(v, record),
+		Id: id, User: record.GetUser(), Role: record.GetRole(), Owners: record.GetOwners(), SigningKey: keyOf(v, record),
 		CreateTime: record.GetCreateTime(), ExpireTime: record.GetExpireTime(), RevokeTime: record.GetRevokeTime(),
 	}
 }

@@ -10,6 +10,7 @@ import (
 	"google.golang.org/grpc/codes"
 
 	"mcptt.example/gms/api/reason"
+	"mcptt.example/gms/internal/auth/policy"
 	"mcptt.example/gms/internal/base/apierror"
 	"mcptt.example/gms/internal/storage/state"
 )
@@ -112,6 +113,12 @@ func (t *Tokens) checkSignature(ctx context.Context, token string) (Caller, erro
 	case keyOf(v, record) != keyID: // An old key that has leaked cannot stand in for a newer one.
 		return Caller{}, errForeign
 	default:
-		return Caller{ID: record.GetUser(), Role: Role(record.GetRole()), Expires: record.GetExpireTime().AsTime(), TokenID: c.ID}, nil
+		return Caller{
+			ID:      record.GetUser(),
+			Role:    Role(record.GetRole()),
+			Owners:  policy.StoredOwners(record.GetOwners()),
+			Expires: record.GetExpireTime().AsTime(),
+			TokenID: c.ID,
+		}, nil
 	}
 }

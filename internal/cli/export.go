@@ -116,11 +116,11 @@ func (o *exportOptions) isToDirectory() bool {
 
 func (c *client) export(ctx context.Context, o *exportOptions) error {
 	// The server hides fields from other roles, and an import of their export would reset those.
-	refusal := "an export is for the roles admin and dispatcher, which see whole groups"
-	roles := []policy.Role{policy.Admin, policy.Dispatcher}
+	refusal := "an export is for the roles admin, dispatcher and auditor, which see whole groups"
+	roles := []policy.Role{policy.Admin, policy.Dispatcher, policy.Auditor}
 	switch {
 	case o.Resource == bulk.Users:
-		refusal, roles = "an export of profiles is for the role admin", []policy.Role{policy.Admin}
+		refusal, roles = "an export of profiles is for the roles admin and auditor", []policy.Role{policy.Admin, policy.Auditor}
 	case o.WithKeys:
 		refusal, roles = "an export with keys is for the role admin", []policy.Role{policy.Admin}
 	}

@@ -22,6 +22,9 @@ var groupFields = []field{
 	{"owner", "owner", "the `ORGANISATION` that owns the group"},
 	{"priority", "priority", "priority `N`, 0-255; higher wins"},
 	{"security-level", "security_level", "security level `N`, 0-255; higher is stricter"},
+	{"description", "description", "`TEXT` that says what the group is for"},
+	{"tags", "tags", "all of its `TAGS`, by which a search finds it"},
+	{"shared-with-owners", "shared_with_owners", "all the other `AGENCIES` here that may see and regroup it"},
 	{"shared-with", "shared_with", "`DOMAINS` of all the partners that may see and regroup it"},
 	{"alias", "aliases", "all of its further contact `URIS`"},
 	{"call-model", "on_network.call_model", "how members enter a call"},
@@ -107,7 +110,8 @@ func (p Program) groupList() *cobra.Command {
 	request := &gmsv1.ListGroupsRequest{PageSize: pageSize}
 	cmd.Flags().Var(notEmpty(&request.Member, "USER"), "member", "only the groups of this user")
 	fieldFlags(cmd, request, []field{
-		{"query", "query", "only groups with this `TEXT` in their ID, name, owner or aliases"},
+		{"query", "query", "only groups with these `WORDS` in their ID, name, owner, description, tags or aliases"},
+		{"owner", "owner", "only the groups of this `ORGANISATION`"},
 		{"kind", "kind", "only groups of this kind"},
 	})
 	excludeMembersFlag(cmd, &request.ExcludeMembers)

@@ -35,7 +35,7 @@ func groupStatus(g *gmsv1.Group) string {
 		"in-call":        g.GetCallOngoing(),
 		"pending":        g.GetOffNetwork().GetState() == gmsv1.OffNetwork_PENDING,
 		"regrouped":      g.GetRegroupedInto() != "",
-		"shared":         len(g.GetSharedWith()) > 0,
+		"shared":         len(g.GetSharedWith())+len(g.GetSharedWithOwners()) > 0,
 		"temporary":      g.GetTemporary() != nil,
 	})
 }
@@ -65,7 +65,9 @@ func groupDetails(g *gmsv1.Group) [][]string {
 		{"Emergency rights", emergencyRights(g)},
 		{"Members", memberSummary(g)},
 		{"Guests", guestSummary(g)},
-		{"Shared with", strings.Join(g.GetSharedWith(), ", ")},
+		{"Shared with", strings.Join(slices.Concat(g.GetSharedWith(), g.GetSharedWithOwners()), ", ")},
+		{"Description", g.GetDescription()},
+		{"Tags", strings.Join(g.GetTags(), ", ")},
 		{"Off-network", offNetworkSummary(g.GetOffNetwork())},
 		{"PKMF address", g.GetOffNetwork().GetPkmfAddress()},
 		{"Regrouped into", g.GetRegroupedInto()},

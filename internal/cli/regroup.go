@@ -153,6 +153,9 @@ func (p Program) withdraw() *cobra.Command {
 			return c.confirm(reply, request.GetValidateOnly(), "Withdrew "+args[0]+", which ended the temporary group in this system.")
 		}
 		done := "Withdrew " + args[0] + ". The temporary group goes on."
+		if reply.GetTemporaryGroup() == nil {
+			return c.confirm(reply, request.GetValidateOnly(), done)
+		}
 		return c.confirm(reply, request.GetValidateOnly(), done, groupDetails(reply.GetTemporaryGroup())...)
 	})
 }

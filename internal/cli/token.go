@@ -6,11 +6,13 @@ import (
 	"fmt"
 	"iter"
 	"slices"
+	"strings"
 
 	"github.com/spf13/cobra"
 
 	gmsv1 "mcptt.example/gms/api/gms/v1"
 	"mcptt.example/gms/internal/auth"
+	"mcptt.example/gms/internal/auth/policy"
 	"mcptt.example/gms/internal/cli/settings"
 )
 
@@ -31,7 +33,10 @@ func (p Program) tokenCreate() *cobra.Command {
 	request := &gmsv1.CreateTokenRequest{}
 	roleFlag(cmd, &request.Role, "what its holder may do")
 	cobra.CheckErr(cmd.MarkFlagRequired("role"))
-	fieldFlags(cmd, request, []field{{"ttl", "ttl", "it works for this `DURATION`, such as 12h (default 90d)"}})
+	fieldFlags(cmd, request, []field{
+		{"ttl", "ttl", "it works for this `DURATION`, such as 12h (default 90d)"},
+		{"owner", "owners", "limit it to the groups and users of these `AGENCIES`"},
+	})
 	return p.calls(cmd, nil, func(ctx context.Context, c *client, args []string) error {
 		request.User = args[0]
 		token, err := gmsv1.NewTokenServiceClient(c.conn).CreateToken(ctx, request)
@@ -53,10 +58,10 @@ func roleFlag(cmd *cobra.Command, role *string, usage string) {
 
 var tokenListing = listing[*gmsv1.Token]{
 	name:    "tokens",
-	columns: []string{"ID", "ROLE", "CREATED", "EXPIRES", "REVOKED", "KEY", "USER"},
+	columns: []string{"ID", "ROLE", "CREATED", "EXPIRES", "REVOKED", "KEY", "USER", "OWNERS"},
 	row: func(t *gmsv1.Token) []string {
 		created, expires, revoked := timeCell(t.GetCreateTime()), timeCell(t.GetExpireTime()), timeCell(t.GetRevokeTime())
-		return []string{t.GetId(), t.GetRole(), created, expires, revoked, t.GetSigningKey(), t.GetUser()}
+		return []string{t.GetId(), t.GetRole(), created, expires, revoked, t.GetSigningKey(), t.GetUser(), strings.Join(t.GetOwners(), ", ")}
 	},
 }
 
@@ -176,9 +181,14 @@ func (p Program) tokenWhoami() *cobra.Command {
 		if err != nil {
 			return err
 		}
+		var limit string
+		if caller.GetLimited() {
+			limit = policy.LimitTo(caller.GetOwners()).String()
+		}
 		return c.answer(caller,
 			[]string{"User", caller.GetUser()},
 			[]string{"Role", caller.GetRole()},
+			[]string{"Limited to", limit},
 			[]string{"Expires", timeCell(caller.GetExpireTime())},
 			[]string{"Token ID", caller.GetTokenId()})
 	})

@@ -18,7 +18,7 @@ import (
 func (c *Change) members(id string) EffectiveMembers {
 	var members EffectiveMembers
 	for _, membership := range memberships(c.Find(id), c.home, c.Find) {
-		members = append(members, c.memberSet(membership.GetGroup()))
+		members = append(members, memberSetOf(c.Tx.View, membership))
 	}
 	return members
 }
@@ -54,7 +54,9 @@ func (c *Change) hasRoom(user, group string) bool {
 // even if the limit has been lowered since. A disabled user is passed over.
 func (c *Change) report(g *gmsv1.Group, joined, left []string) error {
 	audience := policy.AudienceOf(c.Tx.View, c.caller)
-	members := slices.DeleteFunc(c.members(g.GetId()), func(set MemberSet) bool { return !audience.ReportsFor(set.has) })
+	members := slices.DeleteFunc(c.members(g.GetId()), func(set MemberSet) bool {
+		return !audience.ReportsFor(set.Membership.GetOwner(), set.has)
+	})
 	var strangers, full apierror.List
 	var accepted []string
 	for i, user := range joined {

@@ -103,7 +103,7 @@ func (r Reader) Resolve(name string, ids []string) string {
 // Document reads a group by its canonical ID. It is nil if there is none that the audience may know of.
 func (r Reader) Document(id string, withMembers bool) *Document {
 	record, members := r.Find(id)
-	if record == nil {
+	if record == nil || r.Audience.Borrows(record.GetSettings()) {
 		return nil
 	}
 	g, user := record.GetSettings(), r.Audience.Member()
@@ -147,6 +147,9 @@ func (r Reader) DocumentWithEntry(id, user string) *Document {
 func (r Reader) DocumentEtag(id string) string {
 	record, _ := r.Find(id)
 	g := record.GetSettings()
+	if r.Audience.Borrows(g) {
+		return ""
+	}
 	return r.EtagOfDocument(r.Audience.Etag(g), g.GetRegroupedInto())
 }
 

@@ -68,6 +68,7 @@ func (c *Change) create(g *gmsv1.Group, members roster.Roster) error {
 	if c.Find(id) != nil {
 		return apierror.New(codes.AlreadyExists, reason.GroupExists, "%s already exists; update it, or choose another ID", id)
 	}
+	draft.Settings.Owner = policy.NewOwner(c.Tx.View, c.caller, g)
 	draft.Creator = c.caller.Member()
 	c.put(id, draft)
 	c.setRoster(id, members)
@@ -242,6 +243,9 @@ func (s *Service) Withdraw(ctx context.Context, caller auth.Caller, req *gmsv1.W
 	if Find(outcome.View, outcome.Subject) == nil {
 		return &gmsv1.WithdrawGroupResponse{TornDown: true}, nil
 	}
+	if !NewReader(outcome.View, s.domain, caller).Sees(outcome.Subject) {
+		return &gmsv1.WithdrawGroupResponse{}, nil
+	}
 	left, err := s.Answer(caller, outcome, nil)
 	return &gmsv1.WithdrawGroupResponse{TemporaryGroup: left}, err
 }
@@ -260,7 +264,7 @@ func (c *Change) withdrawal(req *gmsv1.WithdrawGroupRequest) (temporary, constit
 		constituent, err = mcpttid.ParseField("constituent", req.GetConstituent(), c.home)
 		return named, constituent, err
 	}
-	temporary, err = c.temporaryOf(named)
+	temporary, err = temporaryOf(c.Tx.View, c.home, named)
 	return temporary, named, err
 }
 

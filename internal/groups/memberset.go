@@ -7,6 +7,7 @@ import (
 	"strings"
 
 	gmsv1 "mcptt.example/gms/api/gms/v1"
+	"mcptt.example/gms/internal/auth/policy"
 	"mcptt.example/gms/internal/base/cache"
 	"mcptt.example/gms/internal/groups/roster"
 	"mcptt.example/gms/internal/storage/records"
@@ -36,18 +37,43 @@ func memberships(g *records.Group, home string, find func(id string) *records.Gr
 		return nil
 	}
 	if len(Constituents(g)) == 0 {
-		return []*records.Membership{g.GetMembership()}
+		return []*records.Membership{membershipOf(g)}
 	}
 	var all []*records.Membership
 	for _, constituent := range Constituents(g) {
 		if constituent.GetDomain() == home {
-			all = append(all, find(constituent.GetId()).GetMembership())
+			all = append(all, membershipOf(find(constituent.GetId())))
 		}
 	}
-	if guests := g.GetMembership(); guests.GetCount() > 0 {
-		all = append(all, guests)
+	if g.GetMembership().GetCount() > 0 {
+		all = append(all, membershipOf(g)) // The guests.
 	}
 	return all
+}
+
+func membershipOf(g *records.Group) *records.Membership {
+	return WithOwner(g.GetMembership(), g.GetSettings().GetOwner())
+}
+
+// WithOwner returns a membership that names an owner. Events record it, so that each agency gets only its own members.
+func WithOwner(m *records.Membership, owner string) *records.Membership {
+	if m.GetOwner() == owner {
+		return m
+	}
+	return &records.Membership{Group: m.GetGroup(), Roster: m.GetRoster(), Affiliated: m.GetAffiliated(), Count: m.GetCount(), Owner: owner}
+}
+
+// HasOwner reports whether the owner of some of the members' groups passes a test.
+func (m EffectiveMembers) HasOwner(test func(owner string) bool) bool {
+	return slices.ContainsFunc(m, func(set MemberSet) bool { return test(set.Membership.GetOwner()) })
+}
+
+// SeenBy returns the members of the groups that belong to an audience's agencies.
+func (m EffectiveMembers) SeenBy(audience policy.Audience) EffectiveMembers {
+	if !audience.IsLimited() {
+		return m
+	}
+	return slices.DeleteFunc(slices.Clone(m), func(set MemberSet) bool { return !audience.Owns(set.Membership.GetOwner()) })
 }
 
 func (r MemberSet) has(user string) bool {

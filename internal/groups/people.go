@@ -8,7 +8,6 @@ import (
 	"mcptt.example/gms/api/reason"
 	"mcptt.example/gms/internal/base/apierror"
 	"mcptt.example/gms/internal/base/fields"
-	"mcptt.example/gms/internal/storage/profiles"
 )
 
 var memberFields = fields.Writable(&gmsv1.Member{})
@@ -59,6 +58,3 @@ func (r Reader) withProfile(member *gmsv1.Member) *gmsv1.Member {
 	}
 	return member
 }
-
-// Profile returns a user's whole profile, or nil if they have none.
-func (r Reader) Profile(user string) *gmsv1.User { return profiles.Find(r.view, user) }

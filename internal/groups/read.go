@@ -4,6 +4,7 @@ import (
 	"context"
 	"iter"
 	"slices"
+	"strings"
 
 	"google.golang.org/protobuf/proto"
 
@@ -53,7 +54,7 @@ func (s *Service) List(
 	if err != nil {
 		return list, err
 	}
-	page, err := paging.Parse(req, member, req.GetQuery(), req.GetKind())
+	page, err := paging.Parse(req, member, req.GetQuery(), req.GetKind(), req.GetOwner())
 	if err != nil {
 		return list, err
 	}
@@ -64,14 +65,18 @@ func (s *Service) List(
 		candidates = r.among(byKind.FindAfter(r.view, kind.String(), page.After))
 	}
 	matches := fields.Matcher(req.GetQuery())
+	wanted := func(g *gmsv1.Group) bool {
+		hasOwner := req.GetOwner() == "" || strings.EqualFold(g.GetOwner(), req.GetOwner())
+		return isKind(g, req.GetKind()) && hasOwner && matches(searched(g)...)
+	}
 	found, token := paging.Fill(page, func(yield func(string, *gmsv1.Group) bool) {
 		for g, members := range candidates {
-			if !isKind(g, req.GetKind()) || !matches(searched(g)...) {
+			if !wanted(g) {
 				continue
 			}
 			// A match in a hidden field would reveal it.
 			shown := Show(r.Audience, s.withLinks(g), members, !req.GetExcludeMembers()).Wire()
-			if matches(searched(shown)...) && !yield(g.GetId(), shown) {
+			if wanted(shown) && !yield(g.GetId(), shown) {
 				return
 			}
 		}

@@ -9,6 +9,7 @@ import (
 	"mcptt.example/gms/internal/auth/policy"
 	"mcptt.example/gms/internal/base/encoded"
 	"mcptt.example/gms/internal/base/mcpttid"
+	"mcptt.example/gms/internal/storage/profiles"
 	"mcptt.example/gms/internal/storage/records"
 	"mcptt.example/gms/internal/storage/state"
 )
@@ -25,7 +26,12 @@ type Reader struct {
 
 // NewReader returns a caller's reader of a view.
 func NewReader(v *state.View, home string, caller policy.Caller) Reader {
-	return Reader{policy.AudienceOf(v, caller), v, home}
+	return ReaderFor(v, home, policy.AudienceOf(v, caller))
+}
+
+// ReaderFor is NewReader for an audience.
+func ReaderFor(v *state.View, home string, audience policy.Audience) Reader {
+	return Reader{audience, v, home}
 }
 
 // Reader returns a caller's reader of the current state.
@@ -36,7 +42,7 @@ func (s *Service) Reader(caller policy.Caller) Reader {
 // Find returns a group and its members, or nil if there is none that the audience may know of.
 func (r Reader) Find(id string) (*records.Group, EffectiveMembers) {
 	g := Find(r.view, id)
-	members := MembersOf(r.view, g, r.home)
+	members := MembersOf(r.view, g, r.home).SeenBy(r.Audience)
 	if !r.Audience.Sees(g.GetSettings(), members) {
 		return nil, nil
 	}
@@ -66,13 +72,31 @@ func (r Reader) All() iter.Seq2[*gmsv1.Group, EffectiveMembers] {
 
 // OfMember is All for the groups of one user whose ID is greater than after.
 func (r Reader) OfMember(user, after string) iter.Seq2[*gmsv1.Group, EffectiveMembers] {
-	return r.among(OfMember(r.view, user, after))
+	return func(yield func(*gmsv1.Group, EffectiveMembers) bool) {
+		for g, members := range r.among(OfMember(r.view, user, after)) {
+			// The user may be in the group only by way of members whom the audience does not see.
+			if members.Has(user) && !yield(g, members) {
+				return
+			}
+		}
+	}
+}
+
+// Sees reports whether the audience may know of a group.
+func (r Reader) Sees(id string) bool {
+	g, _ := r.Find(id)
+	return g != nil
+}
+
+// ReachesUser reports whether a user, whose profile may be nil, belongs to the audience's agencies.
+func (r Reader) ReachesUser(user string, profile *gmsv1.User) bool {
+	return r.Audience.ReachesUser(storedGroups{r.view, r.home}, user, profile)
 }
 
 func (r Reader) among(candidates iter.Seq2[string, *records.Group]) iter.Seq2[*gmsv1.Group, EffectiveMembers] {
 	return func(yield func(*gmsv1.Group, EffectiveMembers) bool) {
 		for _, g := range candidates {
-			members := MembersOf(r.view, g, r.home)
+			members := MembersOf(r.view, g, r.home).SeenBy(r.Audience)
 			if r.Audience.Sees(g.GetSettings(), members) && !yield(g.GetSettings(), members) {
 				return
 			}
@@ -80,10 +104,19 @@ func (r Reader) among(candidates iter.Seq2[string, *records.Group]) iter.Seq2[*g
 	}
 }
 
+// Profile returns a user's whole profile, or nil if they have none or belong to other agencies.
+func (r Reader) Profile(user string) *gmsv1.User {
+	if profile := profiles.Find(r.view, user); r.ReachesUser(user, profile) {
+		return profile
+	}
+	return nil
+}
+
 // Show returns a group as it is sent to an audience that may know of it.
 func Show(audience policy.Audience, g *gmsv1.Group, members EffectiveMembers, withMembers bool) Encoded {
+	members = members.SeenBy(audience)
 	shown := audience.Group(g, members)
-	if !audience.GetsMembers() {
+	if !audience.GetsMembers() || !audience.TakesPartIn(g, members) {
 		return encoded.Of(shown)
 	}
 	shown.MemberCount = uint32(members.count())

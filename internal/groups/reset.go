@@ -50,7 +50,7 @@ func (s *Service) ResetStatus(ctx context.Context, caller policy.Caller, req *gm
 	}
 	var ids []string
 	outcome, err := transaction.DryRun(ctx, s.db, caller.ID, req, Decide(s.domain, caller, req, func(c *Change) (_ string, err error) {
-		ids, err = groupsWithStatus(c.Tx.View, named)
+		ids, err = NewReader(c.Tx.View, s.domain, caller).groupsWithStatus(named)
 		return strconv.Itoa(len(ids)), err
 	}))
 	if err != nil {
@@ -72,26 +72,27 @@ func (s *Service) ResetStatus(ctx context.Context, caller policy.Caller, req *gm
 
 // groupsWithStatus chooses among the named groups, or among all if none is named.
 // A group regroup stands for its constituents too, since they hold its affiliations.
-func groupsWithStatus(v *state.View, named []string) ([]string, error) {
+func (r Reader) groupsWithStatus(named []string) ([]string, error) {
 	var ids []string
 	consider := func(id string, g *records.Group) {
-		if slices.ContainsFunc(reportedStatuses, func(status reportedStatus) bool { return status.isSet(g) }) {
+		hasStatus := slices.ContainsFunc(reportedStatuses, func(status reportedStatus) bool { return status.isSet(g) })
+		if hasStatus && r.Audience.Owns(g.GetSettings().GetOwner()) {
 			ids = append(ids, id)
 		}
 	}
 	if len(named) == 0 {
-		for id, g := range table.All(v) {
+		for id, g := range table.All(r.view) {
 			consider(id, g)
 		}
 	}
 	for _, id := range named {
-		g := Find(v, id)
+		g, _ := r.Find(id)
 		if g == nil {
 			return nil, policy.ErrGroupNotFound(id)
 		}
 		consider(id, g)
 		for _, constituent := range Constituents(g) {
-			consider(constituent.GetId(), Find(v, constituent.GetId()))
+			consider(constituent.GetId(), Find(r.view, constituent.GetId()))
 		}
 	}
 	slices.Sort(ids)

@@ -29,6 +29,9 @@ func (s *Service) Restore(ctx context.Context, caller policy.Caller, req *gmsv1.
 	if past.Settings.GetTemporary() != nil {
 		return Encoded{}, errRestoreTemporary(id)
 	}
+	if err := policy.CheckOwner(caller, past.Settings.GetOwner()); err != nil {
+		return Encoded{}, err
+	}
 	values, members := configured(past.Settings), past.Members.Members()
 	values.Id = id
 	decide := func(c *Change) (string, error) { return id, c.restore(req, values, members) }

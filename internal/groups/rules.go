@@ -42,7 +42,7 @@ func (k checker) settings(g *gmsv1.Group) {
 	k.Text("displayName", g.GetDisplayName())
 	k.Text("owner", g.GetOwner())
 	k.Text("description", g.GetDescription())
-	k.tags(g.GetTags())
+	k.labels("tags", g.GetTags())
 	k.AtMost("priority", g.GetPriority(), math.MaxUint8)
 	k.AtMost("securityLevel", g.GetSecurityLevel(), math.MaxUint8)
 	k.AtMost("groupHierarchyLevel", g.GetGroupHierarchyLevel(), math.MaxUint16)
@@ -75,12 +75,12 @@ func configuredSize(g *gmsv1.Group, limit int) int {
 	return proto.Size(configured(g))
 }
 
-func (k checker) tags(tags []string) {
-	if len(tags) > maxTags {
-		k.AddReason("tags", reason.LimitExceeded, "has %d entries, and the limit is %d", len(tags), maxTags)
+func (k checker) labels(field string, labels []string) {
+	if len(labels) > maxLabels {
+		k.AddReason(field, reason.LimitExceeded, "has %d entries, and the limit is %d", len(labels), maxLabels)
 		return
 	}
-	k.Labels("tags", tags)
+	k.Labels(field, labels)
 }
 
 func parseCodec(name string) (string, error) {
@@ -92,7 +92,10 @@ func parseCodec(name string) (string, error) {
 
 func (k checker) sharing(g *gmsv1.Group) {
 	g.SharedWith = parseEach(k.List, "sharedWith", g.GetSharedWith(), mcpttid.ParseDomain)
+	k.labels("sharedWithOwners", g.GetSharedWithOwners())
 	switch {
+	case g.GetTemporary() != nil && len(g.GetSharedWithOwners()) > 0:
+		k.Add("sharedWithOwners", "a temporary group cannot be regrouped, so it cannot be shared")
 	case len(g.GetSharedWith()) == 0:
 	case g.GetTemporary() != nil:
 		k.Add("sharedWith", "a temporary group cannot be regrouped, so it cannot be shared")

@@ -19,7 +19,7 @@ import (
 const (
 	MaxMembers      = 10_000
 	MaxConstituents = 32
-	maxTags         = 32
+	maxLabels       = 32
 	maxGroupBytes   = 1 << 20
 	// A regroup writes the settings of every constituent twice: its record and its event.
 	maxSettingsBytes = 16 << 10

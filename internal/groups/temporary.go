@@ -189,12 +189,18 @@ func (c *Change) withdraw(temporary, constituent string) {
 	c.SetConstituents(temporary, staying, gmsv1.Event_TOO_FEW_GROUPS)
 }
 
-// withdrawIfUnfit takes a group out of its temporary group if it has been disabled, or unshared from the primary.
+// withdrawIfUnfit takes a group out of its temporary group if it has been disabled, or unshared from whoever formed that.
 // It returns a warning that says so.
 func (c *Change) withdrawIfUnfit(g *gmsv1.Group) (warnings []string) {
 	id := g.GetRegroupedInto()
 	temporary := c.Find(id)
 	unshared := isReplica(temporary, c.home) && !slices.Contains(g.GetSharedWith(), Primary(temporary))
+	// The agency that formed a temporary group is its owner.
+	former := policy.LimitTo([]string{temporary.GetSettings().GetOwner()})
+	isLent := func(g *gmsv1.Group) bool { return slices.ContainsFunc(g.GetSharedWithOwners(), former.Has) }
+	if isLent(Find(c.Tx.Base(), g.GetId()).GetSettings()) && !isLent(g) && !former.Has(g.GetOwner()) {
+		unshared = true
+	}
 	if temporary == nil || !unshared && !g.GetOnNetwork().GetDisabled() {
 		return nil
 	}
@@ -259,8 +265,8 @@ func checkMaskOfTemporary(bad *apierror.List, mask *fieldmaskpb.FieldMask) {
 }
 
 // temporaryOf finds the temporary group that a constituent, ours or a partner's, is in.
-func (c *Change) temporaryOf(constituent string) (string, error) {
-	local := c.Find(constituent).GetSettings()
+func temporaryOf(v *state.View, home, constituent string) (string, error) {
+	local := Find(v, constituent).GetSettings()
 	switch {
 	case local.GetTemporary() != nil:
 		return "", apierror.New(codes.FailedPrecondition, reason.TemporaryGroup,
@@ -271,8 +277,8 @@ func (c *Change) temporaryOf(constituent string) (string, error) {
 		return "", apierror.New(codes.FailedPrecondition, reason.NotRegrouped, "%s is not in a temporary group", constituent)
 	}
 	var found string
-	for id, g := range Involving(c.Tx.View, constituent) {
-		if found == "" || Primary(g) == c.home {
+	for id, g := range Involving(v, constituent) {
+		if found == "" || Primary(g) == home {
 			found = id
 		}
 	}

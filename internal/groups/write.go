@@ -4,7 +4,6 @@ import (
 	"context"
 	"errors"
 
-	gmsv1 "mcptt.example/gms/api/gms/v1"
 	"mcptt.example/gms/internal/auth/policy"
 	"mcptt.example/gms/internal/storage/state"
 	"mcptt.example/gms/internal/storage/transaction"
@@ -13,8 +12,8 @@ import (
 // Decision edits drafts, and returns the ID of what the answer describes. It may run more than once.
 type Decision func(*Change) (subject string, err error)
 
-// Decide makes a caller's decision into a transaction: the policy is asked first, and all that follows
-// from the edits is stored last. A group that needs new ProSe identifiers is left PENDING.
+// Decide makes a caller's decision into a transaction: the policy is asked about the request first, and about its
+// result last. A group that needs new ProSe identifiers is left PENDING.
 func Decide(home string, caller policy.Caller, req transaction.Request, decide Decision) transaction.Decision {
 	return decideWith(identifierSource{}, home, caller, req, decide)
 }
@@ -32,7 +31,10 @@ func decideWith(
 		if err != nil {
 			return "", err
 		}
-		return subject, c.conclude()
+		if err := c.conclude(); err != nil {
+			return "", err
+		}
+		return subject, c.authorizeResult()
 	}
 }
 
@@ -70,25 +72,4 @@ func (s *Service) Commit(
 ) (transaction.Outcome, error) {
 	identifiers := identifierSource{reservation: reservation}
 	return transaction.Run(ctx, s.db, caller.ID, req, decideWith(identifiers, s.domain, caller, req, decide))
-}
-
-// storedGroups implements policy.Groups.
-type storedGroups struct {
-	view *state.View
-	home string
-}
-
-func (s storedGroups) Settings(id string) *gmsv1.Group { return Find(s.view, id).GetSettings() }
-
-func (s storedGroups) Creator(id string) string { return Find(s.view, id).GetCreator() }
-
-func (s storedGroups) Members(id string) policy.Members {
-	return MembersOf(s.view, Find(s.view, id), s.home)
-}
-
-func (s storedGroups) CountCreatedBy(user string) (count int) {
-	for range byCreator.Find(s.view, user) {
-		count++
-	}
-	return count
 }

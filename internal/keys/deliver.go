@@ -47,6 +47,9 @@ func (s *Service) listIn(ctx context.Context, v *state.View, caller policy.Calle
 	if g == nil {
 		return nil, policy.ErrGroupNotFound(id)
 	}
+	if err := r.Audience.CheckKeyList(g.GetSettings()); err != nil {
+		return nil, err
+	}
 	return s.Of(ctx, v, r.Audience, r.Audience.Group(g.GetSettings(), members))
 }
 

@@ -53,11 +53,11 @@ var (
 var errNotDue = errors.New("the plan is no longer due")
 
 func authorOf(caller policy.Caller) *records.PlanAuthor {
-	return &records.PlanAuthor{Id: caller.ID, Role: string(caller.Role)}
+	return &records.PlanAuthor{Id: caller.ID, Role: string(caller.Role), Owners: caller.Owners.Names()}
 }
 
 func callerOf(author *records.PlanAuthor) policy.Caller {
-	return policy.Caller{ID: author.GetId(), Role: policy.Role(author.GetRole())}
+	return policy.Caller{ID: author.GetId(), Role: policy.Role(author.GetRole()), Owners: policy.StoredOwners(author.GetOwners())}
 }
 
 // regroupOf returns the request that activating a plan makes.
@@ -79,7 +79,7 @@ func (s *Service) activate(
 	ctx context.Context, caller policy.Caller, req *gmsv1.ActivatePlanRequest, isScheduled bool,
 ) (transaction.Outcome, error) {
 	v := s.db.View()
-	plan, err := findPlan(v, req.GetId(), req.GetEtag())
+	plan, err := findPlan(v, caller, req.GetId(), req.GetEtag())
 	if err != nil {
 		return transaction.Outcome{}, err
 	}
@@ -87,8 +87,13 @@ func (s *Service) activate(
 	if err != nil {
 		return transaction.Outcome{}, err
 	}
+	// Groups that have left the caller's reach since the plan was saved must not be asked about.
+	_, err = s.dryRun(ctx, caller, req, func(c *groups.Change) (string, error) { return "", c.Authorize(f.req) })
+	if err != nil {
+		return transaction.Outcome{}, err
+	}
 	return s.form(ctx, f, req, func(c *groups.Change) (string, error) {
-		current, err := findPlan(c.Tx.View, req.GetId(), plan.GetSettings().GetEtag())
+		current, err := findPlan(c.Tx.View, caller, req.GetId(), plan.GetSettings().GetEtag())
 		if err := cmp.Or(err, c.Authorize(f.req)); err != nil {
 			return "", err
 		}

@@ -80,6 +80,7 @@ func (s *Service) newAdding(ctx context.Context, caller policy.Caller, req *gmsv
 	}
 	var bad apierror.List
 	a := &adding{newProposal(&bad, found.View, s.home, req), temporary.GetFormation(), req.GetConfirmProtection()}
+	a.caller = caller
 	a.id, a.primary = temporary.GetSettings().GetId(), groups.Primary(temporary)
 	switch {
 	case len(req.GetGroups()) == 0:

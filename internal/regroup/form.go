@@ -23,10 +23,9 @@ import (
 // forming is a regroup request that has been checked.
 type forming struct {
 	*proposal
-	req    *gmsv1.RegroupRequest
-	caller policy.Caller
-	users  []string
-	like   string
+	req   *gmsv1.RegroupRequest
+	users []string
+	like  string
 }
 
 // Regroup forms a temporary group.
@@ -42,7 +41,8 @@ func (s *Service) Regroup(ctx context.Context, caller policy.Caller, req *gmsv1.
 
 func newForming(v *state.View, home string, caller policy.Caller, req *gmsv1.RegroupRequest) (*forming, error) {
 	var bad apierror.List
-	f := &forming{proposal: newProposal(&bad, v, home, req), req: req, caller: caller}
+	f := &forming{proposal: newProposal(&bad, v, home, req), req: req}
+	f.caller = caller
 	f.users = groups.ParseIDs(&bad, "users", req.GetUsers(), home)
 	var err error
 	f.id, err = mcpttid.Parse(cmp.Or(req.GetId(), "regroup-"+strings.ToLower(f.name[:10])), home)

@@ -39,9 +39,9 @@ var (
 )
 
 // findPlan returns a plan, provided that it still has the etag, if one is given.
-func findPlan(v *state.View, id, etag string) (*records.Plan, error) {
+func findPlan(v *state.View, caller policy.Caller, id, etag string) (*records.Plan, error) {
 	plan := plans.Get(v, id)
-	if plan == nil {
+	if plan == nil || !caller.Owners.Has(plan.GetSettings().GetOwner()) {
 		return nil, apierror.New(codes.NotFound, reason.PlanNotFound, "there is no plan %s; list the plans to find its ID", apierror.Quote(id))
 	}
 	return plan, fields.CheckEtag("the plan "+id, etag, plan.GetSettings().GetEtag())
@@ -53,7 +53,7 @@ func (s *Service) GetPlan(ctx context.Context, caller policy.Caller, req *gmsv1.
 }
 
 func (s *Service) showPlan(ctx context.Context, caller policy.Caller, v *state.View, id string) (*gmsv1.Plan, error) {
-	plan, err := findPlan(v, id, "")
+	plan, err := findPlan(v, caller, id, "")
 	if err != nil {
 		return nil, err
 	}
@@ -78,7 +78,7 @@ func (s *Service) ListPlans(ctx context.Context, caller policy.Caller, req *gmsv
 	v := s.db.View()
 	found, token := paging.Fill(page, func(yield func(string, *gmsv1.Plan) bool) {
 		for id, plan := range plans.Range(v, "", page.After) {
-			if !yield(id, s.describePlan(v, plan)) {
+			if caller.Owners.Has(plan.GetSettings().GetOwner()) && !yield(id, s.describePlan(v, plan)) {
 				return
 			}
 		}
@@ -116,7 +116,7 @@ func (s *Service) CreatePlan(ctx context.Context, caller policy.Caller, req *gms
 func (s *Service) UpdatePlan(ctx context.Context, caller policy.Caller, req *gmsv1.UpdatePlanRequest) (*gmsv1.Plan, error) {
 	id, given := req.GetId(), cmp.Or(req.GetPlan(), &gmsv1.Plan{})
 	outcome, err := s.groups.Commit(ctx, caller, req, nil, func(c *groups.Change) (string, error) {
-		old, err := findPlan(c.Tx.View, id, given.GetEtag())
+		old, err := findPlan(c.Tx.View, caller, id, given.GetEtag())
 		if err != nil {
 			return "", err
 		}
@@ -177,7 +177,8 @@ func (s *Service) savePlan(c *groups.Change, caller policy.Caller, bad *apierror
 		bad.Add("startTime", "is in the past; give a later time, or activate the plan now")
 	}
 	s.checkPlan(bad, c.Tx.View, caller, draft)
-	if err := cmp.Or(bad.Err(), c.Authorize(draft.GetRegroup())); err != nil {
+	draft.Owner = cmp.Or(draft.GetOwner(), caller.Owners.Default())
+	if err := cmp.Or(bad.Err(), policy.CheckOwner(caller, draft.GetOwner()), c.Authorize(draft.GetRegroup())); err != nil {
 		return err
 	}
 	if old != nil && planSettings.Equal(old.GetSettings(), draft) {
@@ -203,6 +204,7 @@ func (s *Service) savePlan(c *groups.Change, caller policy.Caller, bad *apierror
 // checkPlan checks the form of a plan. Whether its groups are there and free is a question for the moment of use.
 func (s *Service) checkPlan(bad *apierror.List, v *state.View, caller policy.Caller, plan *gmsv1.Plan) {
 	fields.Rules{List: bad}.Text("displayName", plan.GetDisplayName())
+	fields.Rules{List: bad}.Text("owner", plan.GetOwner())
 	req := plan.GetRegroup()
 	switch {
 	case req == nil:
@@ -224,7 +226,7 @@ func (s *Service) checkPlan(bad *apierror.List, v *state.View, caller policy.Cal
 // DeletePlan deletes a plan.
 func (s *Service) DeletePlan(ctx context.Context, caller policy.Caller, req *gmsv1.DeletePlanRequest) error {
 	_, err := s.groups.Commit(ctx, caller, req, nil, func(c *groups.Change) (string, error) {
-		_, err := findPlan(c.Tx.View, req.GetId(), req.GetEtag())
+		_, err := findPlan(c.Tx.View, caller, req.GetId(), req.GetEtag())
 		plans.Delete(c.Tx, req.GetId())
 		history.Record(c.Tx, caller.ID, gmsv1.Event_PLAN_DELETED, req.GetId(), nil)
 		return req.GetId(), err

@@ -1,7 +1,6 @@
 package regroup
 
 import (
-	"cmp"
 	"crypto/rand"
 	"fmt"
 	"maps"
@@ -12,6 +11,7 @@ import (
 	federationv1 "mcptt.example/gms/api/federation/v1"
 	gmsv1 "mcptt.example/gms/api/gms/v1"
 	"mcptt.example/gms/api/reason"
+	"mcptt.example/gms/internal/auth/policy"
 	"mcptt.example/gms/internal/base/apierror"
 	"mcptt.example/gms/internal/base/mcpttid"
 	"mcptt.example/gms/internal/groups"
@@ -22,6 +22,8 @@ import (
 // proposal is some groups that are to join a temporary group, with what their systems have said so far.
 type proposal struct {
 	home string
+	// caller is the zero value where a partner asks.
+	caller policy.Caller
 	// primary is the domain of the system that decides, and id that of the temporary group.
 	primary, id string
 	// name is the one under which the groups are held: that of the formation, or of the addition.
@@ -183,10 +185,13 @@ func (p *proposal) explain(v *state.View, id string, reason federationv1.Refusal
 	case federationv1.Refusal_GROUP_DISABLED:
 		return "is disabled"
 	case federationv1.Refusal_ALREADY_REGROUPED:
-		if groups.HasConstituent(groups.Find(v, p.id), id) {
+		if groups.HasConstituent(groups.Find(v, p.id), id) && groups.NewReader(v, p.home, p.caller).Sees(p.id) {
 			return "is already in " + p.id
 		}
-		into := cmp.Or(groups.Find(v, id).GetSettings().GetRegroupedInto(), "a temporary group")
+		into := groups.Find(v, id).GetSettings().GetRegroupedInto()
+		if !groups.NewReader(v, p.home, p.caller).Sees(into) {
+			into = "a temporary group"
+		}
 		return fmt.Sprintf("is already regrouped into %s, and must be withdrawn first", into)
 	case federationv1.Refusal_BEING_REGROUPED:
 		return "is already being regrouped by someone else; try again in a few seconds"

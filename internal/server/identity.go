@@ -24,7 +24,7 @@ type OIDCConfig struct {
 func (c *Config) newProvider() (*oidc.Provider, error) {
 	o := c.OIDC
 	lists := slices.Concat(o.Scopes, o.Waived, o.Roles, o.ClientScopes)
-	if o.Issuer+o.Audience+o.KeysURL+o.IDClaim+o.RoleClaim+o.ClientID+o.TLSCA == "" && len(lists) == 0 {
+	if o.Issuer+o.Audience+o.KeysURL+o.IDClaim+o.RoleClaim+o.OwnerClaim+o.ClientID+o.TLSCA == "" && len(lists) == 0 {
 		return nil, nil
 	}
 	trust := &tls.Config{}

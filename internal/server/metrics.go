@@ -10,6 +10,7 @@ import (
 	"time"
 
 	gmsv1 "mcptt.example/gms/api/gms/v1"
+	"mcptt.example/gms/internal/auth"
 	"mcptt.example/gms/internal/base/local"
 	"mcptt.example/gms/internal/pc2/prosefunction"
 	"mcptt.example/gms/internal/storage/state"
@@ -41,7 +42,7 @@ func (s *Server) serveMetrics(core grpcapi.Core, web *rest.Server) {
 	s.monitor.OnScrape(func(gauge telemetry.Gauge) { s.readGauges(core, gauge) })
 	handler := s.monitor.Handler()
 	if s.metrics != nil || !local.IsLoopback(s.config.HTTP) {
-		handler = web.Guard(gmsv1.SystemService_GetStatus_FullMethodName, handler)
+		handler = web.GuardMetrics(handler)
 	}
 	web.Mount("/metrics", handler)
 	if s.metrics != nil {
@@ -50,7 +51,7 @@ func (s *Server) serveMetrics(core grpcapi.Core, web *rest.Server) {
 }
 
 func (s *Server) readGauges(core grpcapi.Core, gauge telemetry.Gauge) {
-	status := s.status(core)
+	status := s.status(core, auth.System)
 	storeGauge(gauge, s.db)
 	gauge("gms_problems", "Problems that gms status lists.", float64(len(status.GetProblems())))
 	gauge("gms_groups", "Groups, temporary ones included.", float64(status.GetGroupCount()))

@@ -14,6 +14,7 @@ import (
 
 	gmsv1 "mcptt.example/gms/api/gms/v1"
 	"mcptt.example/gms/internal/auth/oidc"
+	"mcptt.example/gms/internal/auth/policy"
 	"mcptt.example/gms/internal/federation"
 	"mcptt.example/gms/internal/groups"
 	"mcptt.example/gms/internal/regroup"
@@ -177,7 +178,7 @@ func (s *Server) startCore(ctx context.Context, db *state.DB) (grpcapi.Core, err
 	}
 	core.Regroup = regroup.New(db, core.Groups, partners, c.Log)
 	core.Monitor, partners.Monitor = s.monitor, s.monitor
-	core.Status = func() *gmsv1.SystemStatus { return s.status(core) }
+	core.Status = func(caller policy.Caller) *gmsv1.SystemStatus { return s.status(core, caller) }
 	core.Users, core.Policies = users.New(db, core.Groups, s.homeServer()), policies.New(db)
 	core.Provision = provision.New(db, c.Domain, core.Users, core.Keys, c.Radio.DMServerID)
 	s.life.work(core.Groups.Run)

@@ -52,7 +52,7 @@ func (s *Service) disable(c *groups.Change, caller auth.Caller, req disableReque
 	if err != nil {
 		return "", err
 	}
-	k := checker{fields.Rules{List: new(apierror.List)}, c.Tx.View, s.home}
+	k := s.newChecker(c, caller, new(apierror.List))
 	k.Text("reason", req.GetReason())
 	old := profiles.Find(c.Tx.View, id)
 	draft := proto.CloneOf(old)

@@ -118,9 +118,9 @@ func (s *Service) write(ctx context.Context, caller auth.Caller, req transaction
 		}
 	}
 	if profiles.Find(v, id) == nil {
-		return nil, errNotFound(id)
+		return nil, policy.ErrUserNotFound(id)
 	}
-	audience, whole := policy.AudienceOf(v, caller), s.complete(v, id)
+	audience, whole := policy.AudienceOf(v, caller), s.complete(v, policy.AudienceOf(v, caller), id)
 	return policy.WithWritable(v, caller, audience.Profile(whole), whole), nil
 }
 
@@ -132,7 +132,7 @@ func (s *Service) target(c *groups.Change, typed, etag string) (*gmsv1.User, err
 	}
 	profile := profiles.Find(c.Tx.View, id)
 	if profile == nil {
-		return nil, errNotFound(id)
+		return nil, policy.ErrUserNotFound(id)
 	}
 	return profile, fields.CheckEtag("the profile of "+id, etag, profile.GetEtag())
 }
@@ -140,8 +140,11 @@ func (s *Service) target(c *groups.Change, typed, etag string) (*gmsv1.User, err
 // save stores a draft whose settings a caller has written, unless it is at fault.
 func (s *Service) save(c *groups.Change, caller auth.Caller, bad *apierror.List, draft *gmsv1.User) error {
 	old := profiles.Find(c.Tx.View, draft.GetId())
-	checker{fields.Rules{List: bad}, c.Tx.View, s.home}.profile(old, draft)
-	if err := bad.Err(); err != nil {
+	if old == nil || old.GetPlaceholder() {
+		draft.Organization = cmp.Or(draft.GetOrganization(), caller.Owners.Default())
+	}
+	s.newChecker(c, caller, bad).profile(old, draft)
+	if err := cmp.Or(bad.Err(), c.AuthorizeProfile(old, draft)); err != nil {
 		return err
 	}
 	draft.Placeholder = draft.GetPlaceholder() && draft.GetOrganization() == ""

@@ -12,6 +12,7 @@ import (
 
 	gmsv1 "mcptt.example/gms/api/gms/v1"
 	"mcptt.example/gms/api/reason"
+	"mcptt.example/gms/internal/auth/policy"
 	"mcptt.example/gms/internal/base/apierror"
 	"mcptt.example/gms/internal/base/fields"
 	"mcptt.example/gms/internal/base/mcpttid"
@@ -35,8 +36,13 @@ var userInfoIDPattern = regexp.MustCompile(`^[[:xdigit:]]{12}$`)
 // checker puts a profile into canonical form, and gathers all that is wrong with it.
 type checker struct {
 	fields.Rules
-	view *state.View
-	home string
+	view   *state.View
+	reader groups.Reader
+	home   string
+}
+
+func (s *Service) newChecker(c *groups.Change, caller policy.Caller, bad *apierror.List) checker {
+	return checker{fields.Rules{List: bad}, c.Tx.View, groups.NewReader(c.Tx.View, s.home, caller), s.home}
 }
 
 func (k checker) profile(old, p *gmsv1.User) {
@@ -102,7 +108,7 @@ func (k checker) targets(targets []*gmsv1.PrivateCallTarget) {
 	}
 	differs := func(given, current string) bool { return given != "" && !strings.EqualFold(given, current) }
 	for i, id := range k.ids(field, typed, maxTargets) {
-		given, current := targets[i], privateCallTarget(k.view, id)
+		given, current := targets[i], privateCallTarget(k.reader, id)
 		if id != "" && (differs(given.GetUserInfoId(), current.GetUserInfoId()) || differs(given.GetDiscoveryGroupId(), current.GetDiscoveryGroupId())) {
 			k.Add(fmt.Sprintf("%s[%d]", field, i),
 				"userInfoId and discoveryGroupId come from the profile of %s; set them there, and give only the ID here", id)
@@ -167,6 +173,9 @@ func (k checker) userInfoID(old, p *gmsv1.User) {
 	if holder := profiles.WithUserInfoID(k.view, p.GetOffNetwork().GetUserInfoId()); !userInfoIDPattern.MatchString(given) {
 		k.Add(field, "%s is not twelve hex digits, such as 0000A1B2C3D4", apierror.Quote(given))
 	} else if holder != "" && holder != p.GetId() {
+		if k.reader.Profile(holder) == nil {
+			holder = "another user"
+		}
 		k.AddReason(field, reason.UserInfoIDTaken, "%s belongs to %s; choose another, or leave it out to have one generated", given, holder)
 	}
 }

@@ -44,10 +44,6 @@ func (s *Service) Subject(caller policy.Caller, typed string) (string, error) {
 	return id, policy.CheckProfileRead(caller, id)
 }
 
-func errNotFound(id string) error {
-	return apierror.New(codes.NotFound, reason.UserNotFound, "%s has no profile; check the ID, or create one", id)
-}
-
 // Get reads a profile.
 func (s *Service) Get(_ context.Context, caller auth.Caller, req *gmsv1.GetUserRequest) (*gmsv1.User, error) {
 	id, err := s.Subject(caller, req.GetId())
@@ -55,10 +51,11 @@ func (s *Service) Get(_ context.Context, caller auth.Caller, req *gmsv1.GetUserR
 		return nil, err
 	}
 	v := s.db.View()
-	if profiles.Find(v, id) == nil {
-		return nil, errNotFound(id)
+	r := groups.NewReader(v, s.home, caller)
+	if r.Profile(id) == nil {
+		return nil, policy.ErrUserNotFound(id)
 	}
-	return s.Show(v, policy.AudienceOf(v, caller), id), nil
+	return s.Show(v, r.Audience, id), nil
 }
 
 // List reads a page of profiles.
@@ -68,6 +65,7 @@ func (s *Service) List(_ context.Context, caller auth.Caller, req *gmsv1.ListUse
 		return nil, err
 	}
 	v, matches := s.db.View(), fields.Matcher(req.GetQuery())
+	r := groups.NewReader(v, s.home, caller)
 	found, token := paging.Fill(page, func(yield func(string, *gmsv1.User) bool) {
 		for id, record := range profiles.After(v, page.After) {
 			p := record.GetSettings()
@@ -78,7 +76,7 @@ func (s *Service) List(_ context.Context, caller auth.Caller, req *gmsv1.ListUse
 				continue
 			}
 			wanted := matches(append([]string{id, p.GetProfileName(), p.GetOrganization()}, p.GetAliases()...)...)
-			if wanted && !yield(id, s.Show(v, policy.AudienceOf(v, caller), id)) {
+			if wanted && r.ReachesUser(id, p) && !yield(id, s.Show(v, r.Audience, id)) {
 				return
 			}
 		}
@@ -96,16 +94,16 @@ func (s *Service) GetPrivateCallTarget(_ context.Context, caller auth.Caller, re
 	if err != nil {
 		return nil, err
 	}
-	v := s.db.View()
-	for _, listed := range profiles.Find(v, id).GetPrivateCalls().GetTargets() {
+	r := s.groups.Reader(caller)
+	for _, listed := range r.Profile(id).GetPrivateCalls().GetTargets() {
 		if listed.GetId() != target {
 			continue
 		}
-		if profiles.Find(v, target) == nil {
+		if r.Profile(target) == nil {
 			return nil, apierror.New(codes.FailedPrecondition, reason.NoUserInfoID,
 				"%s has no profile here, and so no User Info ID; an administrator can create one", target)
 		}
-		return privateCallTarget(v, target), nil
+		return privateCallTarget(r, target), nil
 	}
 	return nil, apierror.New(codes.NotFound, reason.TargetNotListed, "%s is not on the private-call list of %s", target, id)
 }

@@ -17,24 +17,25 @@ import (
 // Show returns a profile as an audience may see it, with all that follows from membership and from other profiles.
 // A user who has no profile gets an empty one with their groups.
 func (s *Service) Show(v *state.View, audience policy.Audience, id string) *gmsv1.User {
-	return audience.Profile(s.complete(v, id))
+	return audience.Profile(s.complete(v, audience, id))
 }
 
 // complete is Show with every field.
-func (s *Service) complete(v *state.View, id string) *gmsv1.User {
+func (s *Service) complete(v *state.View, audience policy.Audience, id string) *gmsv1.User {
+	r := groups.ReaderFor(v, s.home, audience)
 	shown := proto.CloneOf(cmp.Or(profiles.Find(v, id), &gmsv1.User{Id: id}))
 	shown.Disablement, shown.WorkPending = policy.DisablementOf(shown), pendingWork.Get(v, id) != nil
 	on, off := cmp.Or(shown.OnNetwork, &gmsv1.OnNetworkProfile{}), cmp.Or(shown.OffNetwork, &gmsv1.OffNetworkProfile{})
 	shown.OnNetwork, shown.OffNetwork = on, off
-	for group, record := range groups.OfMember(v, id, "") {
-		reference := &gmsv1.GroupReference{Id: group, Server: s.server}
+	for g := range r.OfMember(id, "") {
+		reference := &gmsv1.GroupReference{Id: g.GetId(), Server: s.server}
 		on.Groups = append(on.Groups, reference)
-		if !off.GetDisabled() && !record.GetSettings().GetOffNetwork().GetDisabled() {
+		if !off.GetDisabled() && !g.GetOffNetwork().GetDisabled() {
 			off.Groups = append(off.Groups, reference)
 		}
 	}
 	for i, target := range shown.GetPrivateCalls().GetTargets() {
-		shown.PrivateCalls.Targets[i] = privateCallTarget(v, target.GetId())
+		shown.PrivateCalls.Targets[i] = privateCallTarget(r, target.GetId())
 	}
 	if shown.GetEtag() != "" {
 		shown.Etag += "." + derivedDigest(shown)
@@ -42,8 +43,8 @@ func (s *Service) complete(v *state.View, id string) *gmsv1.User {
 	return shown
 }
 
-func privateCallTarget(v *state.View, id string) *gmsv1.PrivateCallTarget {
-	off := profiles.Find(v, id).GetOffNetwork()
+func privateCallTarget(r groups.Reader, id string) *gmsv1.PrivateCallTarget {
+	off := r.Profile(id).GetOffNetwork()
 	return &gmsv1.PrivateCallTarget{Id: id, UserInfoId: off.GetUserInfoId(), DiscoveryGroupId: off.GetDiscoveryGroupId()}
 }
 

@@ -53,7 +53,7 @@ func (f *Service) eventFor(s subscriber, h *resolvedEvent) *gmsv1.Event {
 	case h.GetGroup() != nil:
 		return f.groupEvent(s, h)
 	case h.GetUser() != nil:
-		return profileEvent(f.db.View(), s, h.Event)
+		return f.profileEvent(s, h.Event)
 	case s.withSystem:
 		event := newEvent(f.db.View(), h.Event)
 		event.Subject, event.Details = h.GetSubject(), h.GetDetails()
@@ -74,6 +74,12 @@ func newEvent(v *state.View, record *records.Event) *gmsv1.Event {
 }
 
 func (f *Service) groupEvent(s subscriber, h *resolvedEvent) *gmsv1.Event {
+	v := f.db.View()
+	audience := policy.AudienceOf(v, s.Caller)
+	h = h.within(audience)
+	if h == nil {
+		return nil
+	}
 	key := eventCacheKey{sequence: h.GetSequence(), kind: h.GetType(), withMembers: s.withMembers, hasPrevious: h.GetPrevious() != nil}
 	if user := s.Member(); user != "" {
 		var relevant bool
@@ -85,8 +91,6 @@ func (f *Service) groupEvent(s subscriber, h *resolvedEvent) *gmsv1.Event {
 			key.user = user
 		}
 	}
-	v := f.db.View()
-	audience := policy.AudienceOf(v, s.Caller)
 	if key.kind == gmsv1.Event_GROUP_KEY_CHANGED && !audience.HearsOfKeys() {
 		return nil
 	}
@@ -168,6 +172,7 @@ func (f *Service) currentKeys(v *state.View, audience policy.Audience, g *gmsv1.
 	current := groups.Find(v, g.GetId())
 	switch settings := current.GetSettings(); {
 	case current == nil:
+	case audience.Member() == "" && !audience.Owns(settings.GetOwner()):
 	case settings.GetEtag() == g.GetEtag():
 		return settings
 	case proto.Equal(settings.GetCreateTime(), g.GetCreateTime()) && audience.Sees(settings, groups.MembersOf(v, current, f.domain)):

@@ -80,8 +80,14 @@ func (f *Service) listed(ctx context.Context, reader subscriber, wanted filter, 
 	if errors.Is(err, history.ErrExpired) {
 		return nil, nil // It has just been trimmed.
 	}
-	if err != nil || wanted.user != "" && !h.concerns(wanted.user) {
+	if err != nil {
 		return nil, err
+	}
+	if wanted.user != "" {
+		seen := h.within(policy.AudienceOf(f.db.View(), reader.Caller))
+		if seen == nil || !seen.concerns(wanted.user) {
+			return nil, nil
+		}
 	}
 	if slices.ContainsFunc(h.GetChangedFields(), isSetting) {
 		if err := f.addPrevious(ctx, h); err != nil {

@@ -2,6 +2,7 @@ package watch
 
 import (
 	"context"
+	"slices"
 	"time"
 
 	"google.golang.org/protobuf/proto"
@@ -23,11 +24,20 @@ type resolvedEvent struct {
 func (f *Service) resolve(ctx context.Context, record *records.Event) (h *resolvedEvent, err error) {
 	archived := func(version string) (*records.Roster, error) { return f.oldRoster(ctx, version) }
 	v, h := f.db.View(), &resolvedEvent{Event: record}
-	h.before, err = groups.PastMembers(v, record.GetBefore(), archived)
+	h.before, err = groups.PastMembers(v, withOwners(record, record.GetBefore()), archived)
 	if err == nil {
-		h.after, err = groups.PastMembers(v, record.GetAfter(), archived)
+		h.after, err = groups.PastMembers(v, withOwners(record, record.GetAfter()), archived)
 	}
 	return h, err
+}
+
+// withOwners gives the members of a permanent group their owner in an event of format 1, which did not record it.
+func withOwners(record *records.Event, memberships []*records.Membership) []*records.Membership {
+	g := record.GetGroup()
+	if len(memberships) != 1 || memberships[0].GetGroup() != g.GetId() || slices.Contains(record.GetChangedFields(), "owner") {
+		return memberships
+	}
+	return []*records.Membership{groups.WithOwner(memberships[0], g.GetOwner())}
 }
 
 // oldRoster caches what it reads, since every watcher needs the same rosters at about the same time.

@@ -33,10 +33,11 @@ const (
 	admin     = "admin"
 	staff     = "admin dispatcher"
 	reporters = "admin server"
-	everyRole = "admin dispatcher server user"
+	everyRole = "admin dispatcher auditor server user"
 	// andUser marks a call that a user reaches, and that their profile then decides.
-	andUser = " user"
-	public  = everyRole + " " + noToken
+	andUser    = " user"
+	andAuditor = " auditor"
+	public     = everyRole + " " + noToken
 )
 
 // mayCall is written apart from the server's own table, so that a change to who may do what is made twice.
@@ -60,18 +61,18 @@ var mayCall = map[string]string{
 	"GroupService.ReportEmergency":    reporters,
 
 	"PlanService.CreatePlan":   staff,
-	"PlanService.GetPlan":      staff,
-	"PlanService.ListPlans":    staff,
+	"PlanService.GetPlan":      staff + andAuditor,
+	"PlanService.ListPlans":    staff + andAuditor,
 	"PlanService.UpdatePlan":   staff,
 	"PlanService.DeletePlan":   staff,
 	"PlanService.ActivatePlan": staff,
 
 	"UserService.CreateUser":                 admin,
 	"UserService.GetUser":                    everyRole,
-	"UserService.ListUsers":                  reporters,
+	"UserService.ListUsers":                  reporters + andAuditor,
 	"UserService.UpdateUser":                 admin + andUser,
-	"UserService.DisableUser":                everyRole,
-	"UserService.EnableUser":                 everyRole,
+	"UserService.DisableUser":                staff + " server" + andUser,
+	"UserService.EnableUser":                 staff + " server" + andUser,
 	"UserService.OffboardUser":               admin,
 	"UserService.DeleteUser":                 admin,
 	"UserService.GetPrivateCallTarget":       everyRole,
@@ -92,13 +93,13 @@ var mayCall = map[string]string{
 	"KeyService.RekeyGroup":    staff,
 
 	"EventService.WatchEvents": everyRole,
-	"EventService.ListEvents":  staff,
+	"EventService.ListEvents":  staff + andAuditor,
 
 	"PeerService.GetCard":            staff,
 	"PeerService.StartCardRotation":  admin,
 	"PeerService.FinishCardRotation": admin,
 	"PeerService.AddPeer":            admin,
-	"PeerService.ListPeers":          staff,
+	"PeerService.ListPeers":          staff + andAuditor,
 	"PeerService.RemovePeer":         admin,
 	"PeerService.ListSharedGroups":   staff,
 
@@ -109,7 +110,7 @@ var mayCall = map[string]string{
 	"TokenService.GetCaller":        everyRole,
 
 	"SystemService.Backup":    admin,
-	"SystemService.GetStatus": staff,
+	"SystemService.GetStatus": staff + andAuditor,
 
 	"Health.Check":                          public,
 	"Health.List":                           public,
@@ -118,7 +119,9 @@ var mayCall = map[string]string{
 }
 
 // mayGet has the paths that stand for no RPC, on a server whose metrics have a listener of their own.
-var mayGet = map[string]string{"/": public, "/openapi.json": public, "/healthz": public, "/readyz": public, "/metrics": staff}
+var mayGet = map[string]string{
+	"/": public, "/openapi.json": public, "/healthz": public, "/readyz": public, "/metrics": staff + andAuditor,
+}
 
 func TestEveryCallForEveryRole(t *testing.T) {
 	t.Parallel()

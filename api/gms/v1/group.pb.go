@@ -477,9 +477,11 @@ type Group struct {
 	// a member's settings, and members who may have been named by mistake.
 	Warnings []string `protobuf:"bytes,32,rep,name=warnings,proto3" json:"warnings,omitempty"`
 	// On a protected temporary group, whether every system in it has its key. Status: it leaves the etag alone.
-	KeyStatus     *KeyStatus `protobuf:"bytes,40,opt,name=key_status,json=keyStatus,proto3" json:"key_status,omitempty"`
-	unknownFields protoimpl.UnknownFields
-	sizeCache     protoimpl.SizeCache
+	KeyStatus *KeyStatus `protobuf:"bytes,33,opt,name=key_status,json=keyStatus,proto3" json:"key_status,omitempty"`
+	// The other agencies in this system that may see and regroup this group, as a partner can: at most 32.
+	SharedWithOwners []string `protobuf:"bytes,34,rep,name=shared_with_owners,json=sharedWithOwners,proto3" json:"shared_with_owners,omitempty"`
+	unknownFields    protoimpl.UnknownFields
+	sizeCache        protoimpl.SizeCache
 }
 
 func (x *Group) Reset() {
@@ -739,6 +741,13 @@ func (x *Group) GetWarnings() []string {
 func (x *Group) GetKeyStatus() *KeyStatus {
 	if x != nil {
 		return x.KeyStatus
+	}
+	return nil
+}
+
+func (x *Group) GetSharedWithOwners() []string {
+	if x != nil {
+		return x.SharedWithOwners
 	}
 	return nil
 }
@@ -1780,14 +1789,14 @@ var File_mcptt_gms_v1_group_proto protoreflect.FileDescriptor
 
 const file_mcptt_gms_v1_group_proto_rawDesc = "" +
 	"\n" +
-	"\x18mcptt/gms/v1/group.proto\x12\fmcptt.gms.v1\x1a\x1fgoogle/api/field_behavior.proto\x1a\x1egoogle/protobuf/duration.proto\x1a\x1fgoogle/protobuf/timestamp.proto\x1a\x1amcptt/gms/v1/readers.proto\"\xd8\x12\n" +
-	"\x05Group\x12*\n" +
-	"\x02id\x18\x01 \x01(\tB\x1a\x8a\xb2#\x16dispatcher server userR\x02id\x12=\n" +
-	"\fdisplay_name\x18\x02 \x01(\tB\x1a\x8a\xb2#\x16dispatcher server userR\vdisplayName\x120\n" +
+	"\x18mcptt/gms/v1/group.proto\x12\fmcptt.gms.v1\x1a\x1fgoogle/api/field_behavior.proto\x1a\x1egoogle/protobuf/duration.proto\x1a\x1fgoogle/protobuf/timestamp.proto\x1a\x1amcptt/gms/v1/readers.proto\"\xcc\x13\n" +
+	"\x05Group\x123\n" +
+	"\x02id\x18\x01 \x01(\tB#\x8a\xb2#\x1fdispatcher server user borrowerR\x02id\x12F\n" +
+	"\fdisplay_name\x18\x02 \x01(\tB#\x8a\xb2#\x1fdispatcher server user borrowerR\vdisplayName\x120\n" +
 	"\x05owner\x18\x03 \x01(\tB\x1a\x8a\xb2#\x16dispatcher server userR\x05owner\x124\n" +
-	"\aaliases\x18\x04 \x03(\tB\x1a\x8a\xb2#\x16dispatcher server userR\aaliases\x121\n" +
-	"\bpriority\x18\x05 \x01(\rB\x15\x8a\xb2#\x11dispatcher serverR\bpriority\x12A\n" +
-	"\x0esecurity_level\x18\x06 \x01(\rB\x1a\x8a\xb2#\x16dispatcher server userR\rsecurityLevel\x12E\n" +
+	"\aaliases\x18\x04 \x03(\tB\x1a\x8a\xb2#\x16dispatcher server userR\aaliases\x12:\n" +
+	"\bpriority\x18\x05 \x01(\rB\x1e\x8a\xb2#\x1adispatcher server borrowerR\bpriority\x12J\n" +
+	"\x0esecurity_level\x18\x06 \x01(\rB#\x8a\xb2#\x1fdispatcher server user borrowerR\rsecurityLevel\x12E\n" +
 	"\amembers\x18\a \x03(\v2\x14.mcptt.gms.v1.MemberB\x15\x8a\xb2#\x11dispatcher serverR\amembers\x12/\n" +
 	"\vshared_with\x18\b \x03(\tB\x0e\x8a\xb2#\n" +
 	"dispatcherR\n" +
@@ -1798,9 +1807,9 @@ const file_mcptt_gms_v1_group_proto_rawDesc = "" +
 	"\x14user_hierarchy_level\x18\v \x01(\rB\x15\x8a\xb2#\x11dispatcher serverH\x01R\x12userHierarchyLevel\x88\x01\x01\x12L\n" +
 	"\x14allow_emergency_call\x18\f \x01(\bB\x1a\x8a\xb2#\x16dispatcher server userR\x12allowEmergencyCall\x12U\n" +
 	"\x19allow_imminent_peril_call\x18\r \x01(\bB\x1a\x8a\xb2#\x16dispatcher server userR\x16allowImminentPerilCall\x12N\n" +
-	"\x15allow_emergency_alert\x18\x0e \x01(\bB\x1a\x8a\xb2#\x16dispatcher server userR\x13allowEmergencyAlert\x12D\n" +
-	"\rprotect_media\x18\x0f \x01(\bB\x1a\x8a\xb2#\x16dispatcher server userH\x02R\fprotectMedia\x88\x01\x01\x12S\n" +
-	"\x15protect_floor_control\x18\x10 \x01(\bB\x1a\x8a\xb2#\x16dispatcher server userH\x03R\x13protectFloorControl\x88\x01\x01\x12(\n" +
+	"\x15allow_emergency_alert\x18\x0e \x01(\bB\x1a\x8a\xb2#\x16dispatcher server userR\x13allowEmergencyAlert\x12M\n" +
+	"\rprotect_media\x18\x0f \x01(\bB#\x8a\xb2#\x1fdispatcher server user borrowerH\x02R\fprotectMedia\x88\x01\x01\x12\\\n" +
+	"\x15protect_floor_control\x18\x10 \x01(\bB#\x8a\xb2#\x1fdispatcher server user borrowerH\x03R\x13protectFloorControl\x88\x01\x01\x12(\n" +
 	"\tmedia_key\x18\x11 \x01(\fB\v\x8a\xb2#\x04user\x80\x01\x01R\bmediaKey\x12R\n" +
 	"\n" +
 	"on_network\x18\x12 \x01(\v2\x17.mcptt.gms.v1.OnNetworkB\x1a\x8a\xb2#\x16dispatcher server userR\tonNetwork\x12N\n" +
@@ -1823,8 +1832,10 @@ const file_mcptt_gms_v1_group_proto_rawDesc = "" +
 	"\bwarnings\x18  \x03(\tB\x12\xe2A\x01\x03\x8a\xb2#\n" +
 	"dispatcherR\bwarnings\x12J\n" +
 	"\n" +
-	"key_status\x18( \x01(\v2\x17.mcptt.gms.v1.KeyStatusB\x12\xe2A\x01\x03\x8a\xb2#\n" +
-	"dispatcherR\tkeyStatusB\x18\n" +
+	"key_status\x18! \x01(\v2\x17.mcptt.gms.v1.KeyStatusB\x12\xe2A\x01\x03\x8a\xb2#\n" +
+	"dispatcherR\tkeyStatus\x12<\n" +
+	"\x12shared_with_owners\x18\" \x03(\tB\x0e\x8a\xb2#\n" +
+	"dispatcherR\x10sharedWithOwnersB\x18\n" +
 	"\x16_group_hierarchy_levelB\x17\n" +
 	"\x15_user_hierarchy_levelB\x10\n" +
 	"\x0e_protect_mediaB\x18\n" +

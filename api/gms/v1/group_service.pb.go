@@ -227,8 +227,10 @@ type ListGroupsRequest struct {
 	Kind ListGroupsRequest_Kind `protobuf:"varint,5,opt,name=kind,proto3,enum=mcptt.gms.v1.ListGroupsRequest_Kind" json:"kind,omitempty"`
 	// Leaves the members out.
 	ExcludeMembers bool `protobuf:"varint,6,opt,name=exclude_members,json=excludeMembers,proto3" json:"exclude_members,omitempty"`
-	unknownFields  protoimpl.UnknownFields
-	sizeCache      protoimpl.SizeCache
+	// Only groups with exactly this owner, in any case.
+	Owner         string `protobuf:"bytes,7,opt,name=owner,proto3" json:"owner,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
 }
 
 func (x *ListGroupsRequest) Reset() {
@@ -301,6 +303,13 @@ func (x *ListGroupsRequest) GetExcludeMembers() bool {
 		return x.ExcludeMembers
 	}
 	return false
+}
+
+func (x *ListGroupsRequest) GetOwner() string {
+	if x != nil {
+		return x.Owner
+	}
+	return ""
 }
 
 // A page of groups.
@@ -1755,7 +1764,7 @@ func (x *WithdrawGroupRequest) GetValidateOnly() bool {
 // The outcome of WithdrawGroup.
 type WithdrawGroupResponse struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
-	// What is left of the temporary group. Absent when it was torn down.
+	// What is left of the temporary group. Absent when it was torn down, or the caller is no longer part of it.
 	TemporaryGroup *Group `protobuf:"bytes,1,opt,name=temporary_group,json=temporaryGroup,proto3" json:"temporary_group,omitempty"`
 	// Whether the temporary group has ended in this system.
 	TornDown      bool `protobuf:"varint,2,opt,name=torn_down,json=tornDown,proto3" json:"torn_down,omitempty"`
@@ -1820,7 +1829,7 @@ const file_mcptt_gms_v1_group_service_proto_rawDesc = "" +
 	"\x0fGetGroupRequest\x12\x14\n" +
 	"\x02id\x18\x01 \x01(\tB\x04\xe2A\x01\x02R\x02id\x12'\n" +
 	"\x0fexclude_members\x18\x02 \x01(\bR\x0eexcludeMembers\x12*\n" +
-	"\x02at\x18\x03 \x01(\v2\x1a.google.protobuf.TimestampR\x02at\"\xab\x02\n" +
+	"\x02at\x18\x03 \x01(\v2\x1a.google.protobuf.TimestampR\x02at\"\xc1\x02\n" +
 	"\x11ListGroupsRequest\x12\x1b\n" +
 	"\tpage_size\x18\x01 \x01(\x05R\bpageSize\x12\x1d\n" +
 	"\n" +
@@ -1828,7 +1837,8 @@ const file_mcptt_gms_v1_group_service_proto_rawDesc = "" +
 	"\x06member\x18\x03 \x01(\tR\x06member\x12\x14\n" +
 	"\x05query\x18\x04 \x01(\tR\x05query\x128\n" +
 	"\x04kind\x18\x05 \x01(\x0e2$.mcptt.gms.v1.ListGroupsRequest.KindR\x04kind\x12'\n" +
-	"\x0fexclude_members\x18\x06 \x01(\bR\x0eexcludeMembers\"I\n" +
+	"\x0fexclude_members\x18\x06 \x01(\bR\x0eexcludeMembers\x12\x14\n" +
+	"\x05owner\x18\a \x01(\tR\x05owner\"I\n" +
 	"\x04Kind\x12\x14\n" +
 	"\x10KIND_UNSPECIFIED\x10\x00\x12\r\n" +
 	"\tPERMANENT\x10\x01\x12\r\n" +

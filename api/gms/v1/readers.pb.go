@@ -34,8 +34,9 @@ var file_mcptt_gms_v1_readers_proto_extTypes = []protoimpl.ExtensionInfo{
 
 // Extension fields to descriptorpb.FieldOptions.
 var (
-	// Who sees a field, separated by spaces: "dispatcher", "server" (an MCPTT server) and "user" (a radio).
-	// Administrators see every field. Key material is marked debug_redact.
+	// Who sees a field, separated by spaces: "dispatcher", "server" (an MCPTT server), "user" (a radio), and "borrower"
+	// (an agency with which the group is shared). Administrators see every field, and auditors all but key material,
+	// which is marked debug_redact.
 	// In a message of which some field names readers, a field that names none is hidden from them all.
 	// Any other message is seen whole by the readers of the field that holds it.
 	//

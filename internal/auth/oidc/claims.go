@@ -100,11 +100,15 @@ func (p *Provider) holder(all claims, domain string) (policy.Caller, error) {
 	if err != nil {
 		return policy.Caller{}, invalidToken("the token's %s must be its holder's MCPTT ID: %v", p.config.IDClaim, err)
 	}
-	return policy.Caller{ID: id, Role: p.strongestRole(texts(all.find(p.config.RoleClaim)))}, nil
+	caller := policy.Caller{ID: id, Role: p.strongestRole(texts(all.find(p.config.RoleClaim)))}
+	if p.config.OwnerClaim != "" {
+		caller.Owners = policy.ClaimedOwners(caller.Role, texts(all.find(p.config.OwnerClaim)))
+	}
+	return caller, nil
 }
 
 func (p *Provider) strongestRole(values []string) policy.Role {
-	for _, role := range []policy.Role{policy.Admin, policy.Dispatcher, policy.Server} {
+	for _, role := range policy.Roles {
 		if slices.ContainsFunc(values, func(value string) bool { return p.roles[value] == role }) {
 			return role
 		}

@@ -40,6 +40,8 @@ type Config struct {
 	// RoleClaim names the claim with the holder's role: its name, or a path such as realm_access.roles.
 	// With none, every holder is a user.
 	RoleClaim string
+	// OwnerClaim names the claim with the holder's agencies, as RoleClaim does. With none, no holder is limited.
+	OwnerClaim string
 	// Roles are VALUE=ROLE pairs that say what the claim's values mean. With none, they are the names of our roles.
 	Roles []string
 	// ClientID is the console's name at the provider. Empty means that the console does not sign in there.

@@ -21,14 +21,16 @@ type Role string
 const (
 	Admin      Role = "admin"
 	Dispatcher Role = "dispatcher"
+	// Auditor reads groups, profiles and the history, less key material, and writes nothing.
+	Auditor Role = "auditor"
 	// Server is an MCPTT server: the "MCPTT Server" column of TS 23.379 annex A.
 	Server Role = "server"
 	// User is a radio: the "MCPTT UE" column.
 	User Role = "user"
 )
 
-// Roles has them all.
-var Roles = []Role{Admin, Dispatcher, Server, User}
+// Roles has them all, the strongest first.
+var Roles = []Role{Admin, Dispatcher, Auditor, Server, User}
 
 // Caller is the holder of a valid token.
 type Caller struct {
@@ -81,4 +83,9 @@ func errDenied(format string, args ...any) error {
 // ErrGroupNotFound is the answer for a group that does not exist, and for one that the caller may not know of.
 func ErrGroupNotFound(id string) error {
 	return apierror.New(codes.NotFound, reason.GroupNotFound, "there is no group %s; list the groups to find its ID", id)
+}
+
+// ErrUserNotFound is the answer for a profile that does not exist, and for one that the caller may not know of.
+func ErrUserNotFound(id string) error {
+	return apierror.New(codes.NotFound, reason.UserNotFound, "%s has no profile; check the ID, or create one", id)
 }

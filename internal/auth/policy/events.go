@@ -7,7 +7,7 @@ var changesField = (&gmsv1.Event{}).ProtoReflect().Descriptor().Fields().ByName(
 // ReadsChanges reports whether events come to the audience with old and new values.
 func (a Audience) ReadsChanges() bool { return a.reads(fieldRules[changesField]) }
 
-// SeesProfile reports whether a caller gets the events of a profile, which may be a past version.
+// SeesProfile reports whether a caller's role lets them read a profile, which may be a past version. Their agencies may not.
 func SeesProfile(caller Caller, profile *gmsv1.User) bool {
 	return CheckProfileRead(caller, profile.GetId()) == nil
 }
@@ -22,8 +22,8 @@ func CheckPastRead(caller Caller) error {
 
 // CheckSystemEventsRead refuses a caller who may not read the events of tokens, partners, policies, plans and backups.
 func CheckSystemEventsRead(caller Caller) error {
-	if caller.Role != Admin {
-		return errDenied("the role %s may not read system events, which are for administrators", caller.Role)
+	if caller.Role != Admin && caller.Role != Auditor || caller.Owners.IsLimited() {
+		return errDenied("system events are for administrators and auditors whose token is not limited to agencies")
 	}
 	return nil
 }

@@ -20,6 +20,9 @@ type fieldRule struct {
 	isSection bool
 }
 
+// borrower is the reader that an agency is of a group which another has shared with it. No token has this role.
+const borrower Role = "borrower"
+
 var fieldRules = readRules(&gmsv1.Group{}, &gmsv1.Member{}, &gmsv1.User{}, &gmsv1.Event{})
 
 func readRules(messages ...proto.Message) map[protoreflect.FieldDescriptor]fieldRule {
@@ -57,10 +60,10 @@ func WithoutKeys(g *gmsv1.Group) *gmsv1.Group {
 }
 
 func (a Audience) reads(rule fieldRule) bool {
-	if rule.isKey && a.withoutKeys {
+	if rule.isKey && (a.withoutKeys || a.role == Auditor) {
 		return false
 	}
-	return a.role == Admin || slices.Contains(rule.readers, a.role)
+	return a.role == Admin || a.role == Auditor || slices.Contains(rule.readers, a.role)
 }
 
 // narrow returns a message with the fields of m that an audience reads. It shares their values, but for sections.

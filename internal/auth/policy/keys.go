@@ -1,6 +1,10 @@
 package policy
 
-import "slices"
+import (
+	"slices"
+
+	gmsv1 "mcptt.example/gms/api/gms/v1"
+)
 
 // KeyRecipient returns the member for whom the audience gets group keys wrapped, or "" if it gets only their IDs and times.
 func (a Audience) KeyRecipient() string {
@@ -8,6 +12,14 @@ func (a Audience) KeyRecipient() string {
 		return ""
 	}
 	return a.member
+}
+
+// CheckKeyList refuses the list of a group's keys to an agency that only borrows the group.
+func (a Audience) CheckKeyList(g *gmsv1.Group) error {
+	if a.Borrows(g) {
+		return errNotOurs(g.GetId())
+	}
+	return nil
 }
 
 // HearsOfKeys reports whether the audience is told that a group's keys have changed. An MCPTT server never has them.

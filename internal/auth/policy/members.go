@@ -22,7 +22,7 @@ type Listing struct {
 // Listing applies a group's settings, and the rules in its document that are for one user.
 func (a Audience) Listing(g *gmsv1.Group) Listing {
 	if a.member == "" {
-		return Listing{a, true, true}
+		return Listing{a, !a.Borrows(g), !a.Borrows(g)}
 	}
 	on, kept := g.GetOnNetwork(), g.GetXmlExtensions()
 	return Listing{
@@ -35,6 +35,8 @@ func (a Audience) Listing(g *gmsv1.Group) Listing {
 // Check refuses a list of a group's members, or of those who are affiliated.
 func (l Listing) Check(group string, affiliatedOnly bool) error {
 	switch {
+	case l.audience.member == "" && !l.Members:
+		return errDenied("%s is shared with you by another agency, without its members", group)
 	case affiliatedOnly && !l.Affiliations:
 		return errDenied("%s does not let its members see who is affiliated", group)
 	case !affiliatedOnly && !l.Members:
@@ -77,6 +79,8 @@ func (a Audience) MemberFilter(asked string) (string, error) {
 	return cmp.Or(a.member, asked), nil
 }
 
-// ReportsFor reports whether the audience's affiliation reports reach a roster, which has the users that pass a test.
+// ReportsFor reports whether the audience's affiliation reports reach a roster, given its owner and a test for its users.
 // In a temporary group, a user's reach only the constituents of which they are a member.
-func (a Audience) ReportsFor(has func(user string) bool) bool { return a.member == "" || has(a.member) }
+func (a Audience) ReportsFor(owner string, has func(user string) bool) bool {
+	return a.Owns(owner) && (a.member == "" || has(a.member))
+}

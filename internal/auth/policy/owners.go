@@ -2,6 +2,7 @@ package policy
 
 import (
 	"cmp"
+	"slices"
 	"strings"
 )
 
@@ -25,12 +26,29 @@ func StoredOwners(names []string) Owners {
 	return LimitTo(names)
 }
 
+// ClaimedOwners returns the limit of a token from an identity provider that is trusted to name agencies.
+// A radio has none, so that it keeps every group of which it is a member.
+func ClaimedOwners(role Role, claimed []string) Owners {
+	if role == User || role == Server && len(claimed) == 0 || slices.Contains(claimed, "*") {
+		return Owners{}
+	}
+	return LimitTo(slices.DeleteFunc(claimed, func(name string) bool { return strings.Contains(name, "\x00") }))
+}
+
 // IsLimited reports whether there is a limit.
 func (o Owners) IsLimited() bool { return o.limited }
 
 // Names returns the agencies of a limit.
 func (o Owners) Names() []string {
 	return strings.FieldsFunc(o.names, func(r rune) bool { return r == 0 })
+}
+
+// Default returns the agency of a limit that has only one, and otherwise "".
+func (o Owners) Default() string {
+	if names := o.Names(); len(names) == 1 {
+		return names[0]
+	}
+	return ""
 }
 
 // Has reports whether a group's owner, or a profile's organization, is within reach. Case does not count.

@@ -1,6 +1,8 @@
 package policy
 
 import (
+	"slices"
+
 	gmsv1 "mcptt.example/gms/api/gms/v1"
 	"mcptt.example/gms/internal/storage/profiles"
 	"mcptt.example/gms/internal/storage/state"
@@ -8,7 +10,7 @@ import (
 
 // CheckProfileRead refuses a caller who may not read a user's profile, or what their radio is provisioned with.
 func CheckProfileRead(caller Caller, user string) error {
-	if caller.Role != Admin && caller.Role != Server && user != caller.ID {
+	if !slices.Contains([]Role{Admin, Auditor, Server}, caller.Role) && user != caller.ID {
 		return errDenied("the role %s can read only its own profile, which is that of %s", caller.Role, caller.ID)
 	}
 	return nil
@@ -24,3 +26,19 @@ func CheckAffiliationsRead(v *state.View, caller Caller, user string) error {
 
 // Profile returns the audience's column of tables A.3-1 to A.3-3 of TS 23.379.
 func (a Audience) Profile(p *gmsv1.User) *gmsv1.User { return narrow(a, p) }
+
+// ReachesUser reports whether a user, whose profile may be nil, belongs to one of the audience's agencies.
+func (a Audience) ReachesUser(groups Groups, user string, profile *gmsv1.User) bool {
+	if !a.IsLimited() || user == a.member {
+		return true
+	}
+	if belongsByGroups(profile) {
+		return slices.ContainsFunc(groups.OwnersOf(user), a.Owns)
+	}
+	return a.Owns(profile.GetOrganization())
+}
+
+// belongsByGroups reports whether a user's agencies are the owners of their groups, since no profile names one.
+func belongsByGroups(profile *gmsv1.User) bool {
+	return profile == nil || profile.GetPlaceholder() && profile.GetOrganization() == ""
+}

@@ -20,11 +20,16 @@ type Groups interface {
 	// Creator returns the caller with the role user who made a group, or "".
 	Creator(id string) string
 	CountCreatedBy(user string) int
+	// TemporaryOf returns the temporary group that a group, ours or a partner's, is in, or "".
+	TemporaryOf(constituent string) string
+	// OwnersOf returns the owner of each permanent group of which a user is a member.
+	OwnersOf(user string) []string
 }
 
 // write is one caller's request, in its transaction.
 type write struct {
 	Caller
+	view    *state.View
 	groups  Groups
 	home    string
 	profile *gmsv1.User
@@ -36,7 +41,12 @@ func Authorize(v *state.View, groups Groups, home string, caller Caller, req pro
 	if err := CheckEnabled(v, caller); err != nil {
 		return err
 	}
-	w := write{Caller: caller, groups: groups, home: home}
+	w := write{Caller: caller, view: v, groups: groups, home: home}
+	if caller.Owners.IsLimited() {
+		if err := w.withinAgencies(req); err != nil {
+			return err
+		}
+	}
 	switch caller.Role {
 	case User:
 		w.profile = profiles.Find(v, caller.ID)

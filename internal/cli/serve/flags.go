@@ -99,6 +99,8 @@ func oidcFlags(flags *pflag.FlagSet, c *server.OIDCConfig) {
 		"scopes of which its tokens must have one in scope or scp (default: those of TS 33.180)")
 	flags.Var(settings.List(&c.Waived), "oidc-waive", "claims that its tokens may lack: iss, aud or scope")
 	flags.StringVar(&c.IDClaim, "oidc-id-claim", c.IDClaim, "`CLAIM` with the holder's MCPTT ID (default: mcptt_id)")
+	flags.StringVar(&c.OwnerClaim, "oidc-owner-claim", c.OwnerClaim,
+		"the `CLAIM` with the agencies to which its holder is limited, or * for all (default: nobody is limited)")
 	flags.StringVar(&c.RoleClaim, "oidc-role-claim", c.RoleClaim,
 		"`CLAIM` with the holder's role, such as realm_access.roles (default: every holder is a user)")
 	flags.Var(settings.List(&c.Roles), "oidc-roles",

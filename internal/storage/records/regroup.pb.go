@@ -360,7 +360,9 @@ type PlanAuthor struct {
 	// Their MCPTT ID.
 	Id string `protobuf:"bytes,1,opt,name=id,proto3" json:"id,omitempty"`
 	// Their role.
-	Role          string `protobuf:"bytes,2,opt,name=role,proto3" json:"role,omitempty"`
+	Role string `protobuf:"bytes,2,opt,name=role,proto3" json:"role,omitempty"`
+	// The agencies to which they were limited, if any.
+	Owners        []string `protobuf:"bytes,3,rep,name=owners,proto3" json:"owners,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -409,6 +411,13 @@ func (x *PlanAuthor) GetRole() string {
 	return ""
 }
 
+func (x *PlanAuthor) GetOwners() []string {
+	if x != nil {
+		return x.Owners
+	}
+	return nil
+}
+
 var File_mcptt_gms_records_v1_regroup_proto protoreflect.FileDescriptor
 
 const file_mcptt_gms_records_v1_regroup_proto_rawDesc = "" +
@@ -448,11 +457,12 @@ const file_mcptt_gms_records_v1_regroup_proto_rawDesc = "" +
 	"\x06author\x18\x02 \x01(\v2 .mcptt.gms.records.v1.PlanAuthorR\x06author\x12\x1c\n" +
 	"\tformation\x18\x03 \x01(\tR\tformation\x129\n" +
 	"\n" +
-	"retry_time\x18\x04 \x01(\v2\x1a.google.protobuf.TimestampR\tretryTime\"0\n" +
+	"retry_time\x18\x04 \x01(\v2\x1a.google.protobuf.TimestampR\tretryTime\"H\n" +
 	"\n" +
 	"PlanAuthor\x12\x0e\n" +
 	"\x02id\x18\x01 \x01(\tR\x02id\x12\x12\n" +
-	"\x04role\x18\x02 \x01(\tR\x04roleB,Z*mcptt.example/gms/internal/storage/recordsb\x06proto3"
+	"\x04role\x18\x02 \x01(\tR\x04role\x12\x16\n" +
+	"\x06owners\x18\x03 \x03(\tR\x06ownersB,Z*mcptt.example/gms/internal/storage/recordsb\x06proto3"
 
 var (
 	file_mcptt_gms_records_v1_regroup_proto_rawDescOnce sync.Once

@@ -29,8 +29,13 @@ func (s peerService) AddPeer(ctx context.Context, req *gmsv1.AddPeerRequest) (*g
 	return s.Partners.Add(ctx, caller(ctx), req)
 }
 
-func (s peerService) ListPeers(_ context.Context, req *gmsv1.ListPeersRequest) (*gmsv1.ListPeersResponse, error) {
-	return s.Partners.List(req)
+func (s peerService) ListPeers(ctx context.Context, req *gmsv1.ListPeersRequest) (*gmsv1.ListPeersResponse, error) {
+	list, err := s.Partners.List(req)
+	r := s.Groups.Reader(caller(ctx))
+	for i, peer := range list.GetPeers() {
+		list.Peers[i] = r.Audience.Peer(peer, r.Sees)
+	}
+	return list, err
 }
 
 func (s peerService) RemovePeer(ctx context.Context, req *gmsv1.RemovePeerRequest) (*emptypb.Empty, error) {

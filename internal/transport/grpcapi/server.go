@@ -22,6 +22,7 @@ import (
 	gmsv1 "mcptt.example/gms/api/gms/v1"
 	"mcptt.example/gms/api/reason"
 	"mcptt.example/gms/internal/auth"
+	"mcptt.example/gms/internal/auth/policy"
 	"mcptt.example/gms/internal/base/apierror"
 	"mcptt.example/gms/internal/base/decoding"
 	"mcptt.example/gms/internal/federation"
@@ -64,7 +65,7 @@ type Core struct {
 	Partners  *federation.Partners
 	Regroup   *regroup.Service
 	Monitor   *telemetry.Monitor
-	Status    func() *gmsv1.SystemStatus
+	Status    func(policy.Caller) *gmsv1.SystemStatus
 	Users     *users.Service
 	Policies  *policies.Service
 	Provision *provision.Service

@@ -30,8 +30,8 @@ func newSystemService(core Core, log *slog.Logger) systemService {
 	return systemService{Core: core, log: log, backups: make(chan struct{}, maxBackups)}
 }
 
-func (s systemService) GetStatus(context.Context, *gmsv1.GetStatusRequest) (*gmsv1.SystemStatus, error) {
-	return s.Status(), nil
+func (s systemService) GetStatus(ctx context.Context, _ *gmsv1.GetStatusRequest) (*gmsv1.SystemStatus, error) {
+	return s.Status(caller(ctx)), nil
 }
 
 func (s systemService) Backup(_ *gmsv1.BackupRequest, stream gmsv1.SystemService_BackupServer) error {

@@ -31,5 +31,12 @@ func (s tokenService) RotateSigningKey(ctx context.Context, req *gmsv1.RotateSig
 
 func (s tokenService) GetCaller(ctx context.Context, _ *gmsv1.GetCallerRequest) (*gmsv1.Caller, error) {
 	c := caller(ctx)
-	return &gmsv1.Caller{User: c.ID, Role: string(c.Role), ExpireTime: timestamppb.New(c.Expires), TokenId: c.TokenID}, nil
+	return &gmsv1.Caller{
+		User:       c.ID,
+		Role:       string(c.Role),
+		Owners:     c.Owners.Names(),
+		Limited:    c.Owners.IsLimited(),
+		ExpireTime: timestamppb.New(c.Expires),
+		TokenId:    c.TokenID,
+	}, nil
 }

@@ -4,6 +4,9 @@ import (
 	"context"
 	"net/http"
 	"strings"
+
+	gmsv1 "mcptt.example/gms/api/gms/v1"
+	"mcptt.example/gms/internal/auth/policy"
 )
 
 type mount struct {
@@ -32,10 +35,14 @@ func (m *mount) serve(w http.ResponseWriter, r *http.Request) {
 	m.handler.ServeHTTP(w, r.WithContext(ctx))
 }
 
-// Guard returns a handler for Mount that serves those who may call an RPC, given by its full name.
-func (s *Server) Guard(rpc string, handler http.Handler) http.Handler {
+// GuardMetrics lets only those who may read the metrics reach a handler.
+func (s *Server) GuardMetrics(handler http.Handler) http.Handler {
 	return http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
-		if _, err := s.backend.Admit(r.Context(), rpc, r.Header.Values("Authorization")); err != nil {
+		caller, err := s.backend.Admit(r.Context(), gmsv1.SystemService_GetStatus_FullMethodName, r.Header.Values("Authorization"))
+		if err == nil {
+			err = policy.CheckMetricsRead(caller)
+		}
+		if err != nil {
 			writeError(w, err)
 			return
 		}

@@ -77,20 +77,30 @@ func (s *Service) bundle(v *state.View, caller auth.Caller, typedID string) (*gm
 		return nil, err
 	}
 	profile := profiles.Find(v, id)
+	if id != caller.ID && !groups.NewReader(v, s.home, caller).ReachesUser(id, profile) {
+		return nil, errUnknownUser(id)
+	}
 	if err := users.CheckEnabled(profile); err != nil {
 		return nil, err
 	}
 	audience := policy.Provisioning(v, caller, id)
 	b := &gmsv1.OfflineBundle{User: s.users.Show(v, audience, id), Policy: policyOf(v, profile), CreateTime: timestamppb.Now()}
-	for _, g := range groups.OfMember(v, id, "") {
-		b.Groups = append(b.Groups, audience.Group(g.GetSettings(), groups.MembersOf(v, g, s.home)))
+	for g, members := range groups.ReaderFor(v, s.home, audience).All() {
+		b.Groups = append(b.Groups, audience.Group(g, members))
 	}
 	// To an administrator this is most likely a slip of the keyboard. A radio that has lost its last group must hear so.
 	if profile == nil && len(b.GetGroups()) == 0 && id != caller.ID {
-		return nil, apierror.New(codes.NotFound, reason.UserNotFound, "%s has no profile and is in no group; check the ID", id)
+		return nil, errUnknownUser(id)
 	}
 	b.Warnings = slices.Concat(policyWarnings(b), groupWarnings(b))
+	if audience.IsLimited() {
+		b.Warnings = append(b.Warnings, "the token is limited to agencies, so any group of another agency is left out")
+	}
 	return b, nil
+}
+
+func errUnknownUser(id string) error {
+	return apierror.New(codes.NotFound, reason.UserNotFound, "%s has no profile and is in no group; check the ID", id)
 }
 
 // policyOf returns a user's ProSe policy, or nil. A user who may not work off-network gets no direct communication.

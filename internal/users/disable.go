@@ -59,7 +59,8 @@ func (s *Service) disable(c *groups.Change, caller auth.Caller, req disableReque
 	if old == nil {
 		// Whoever mistypes the ID of a lost radio must not be told that it is shut out.
 		if !isInAGroup(c.Tx.View, id) && !auth.HasTokens(c.Tx.View, id) {
-			return "", apierror.New(codes.NotFound, reason.UserNotFound, "%s has no profile, group or token; check the ID", id)
+			return "", apierror.New(codes.NotFound, reason.UserNotFound,
+				"%s has no profile, group or token; check the ID, or have a disabled profile created", id)
 		}
 		draft = &gmsv1.User{Id: id, Placeholder: true}
 		k.profile(nil, draft)

@@ -78,7 +78,8 @@ func limitTime(ctx context.Context, _ *tap.Info) (context.Context, error) {
 
 func (p *Partners) observe(ctx context.Context, call decoding.UnaryCall, admit Admit) (any, error) {
 	ctx, request := p.Monitor.Begin(ctx, "federation", telemetry.RPCName(call.Method), telemetry.Incoming(ctx))
-	request.Waits = call.Method == federationv1.FederationService_Sync_FullMethodName
+	request.Waits = call.Method == federationv1.FederationService_Sync_FullMethodName ||
+		call.Method == federationv1.FederationService_SyncKeys_FullMethodName
 	if !request.Waits {
 		ctx = request.Trace(ctx)
 	}

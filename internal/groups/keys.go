@@ -2,6 +2,7 @@ package groups
 
 import (
 	"context"
+	"fmt"
 	"slices"
 
 	"google.golang.org/grpc/codes"
@@ -107,25 +108,33 @@ func (c *Change) settleKeys(id string, old, draft *records.Group) (changed bool)
 			cause = max(cause, change.edit(ring))
 		}
 	}
-	draft.Settings.KeyStatus = ring.Settle(cause)
-	if !proto.Equal(stored, ring.Keyring) {
-		keyring.Table.Put(c.Tx, id, ring.Keyring)
+	status := ring.Settle(cause)
+	setKeyStatus(draft.GetSettings(), status)
+	// Partners are told the status with the ring.
+	if !proto.Equal(stored, ring.Keyring) || !proto.Equal(status, old.GetSettings().GetKeyStatus()) {
+		keyring.Put(c.Tx, id, ring.Keyring)
 	}
 	return keyring.Differ(stored, ring.Keyring, c.Now)
 }
 
+// setKeyStatus adds to the warnings that derive has just worked out.
+func setKeyStatus(g *gmsv1.Group, status *gmsv1.KeyStatus) {
+	g.KeyStatus = status
+	outcome := "its radios get no group key"
+	if status.GetState() == gmsv1.KeyStatus_NONE {
+		outcome = "this temporary group has no group key"
+	}
+	for _, partner := range status.GetUnsupportedBy() {
+		warning := fmt.Sprintf("%s runs a release of gms that does not distribute keys, so %s.", partner, outcome)
+		g.Temporary.Warnings = append(g.Temporary.Warnings, warning)
+	}
+}
+
 func (c *Change) keyedGroup(g *records.Group) keyring.Group {
-	keyed := keyring.Group{Temporary: Primary(g) != ""}
 	if isReplica(g, c.home) {
-		keyed.Primary = Primary(g)
-		return keyed
+		return keyring.Group{Temporary: true, Primary: Primary(g)}
 	}
-	for _, constituent := range Constituents(g) {
-		if domain := constituent.GetDomain(); domain != c.home && !slices.Contains(keyed.Partners, domain) {
-			keyed.Partners = append(keyed.Partners, domain)
-		}
-	}
-	return keyed
+	return keyring.Group{Temporary: Primary(g) != "", Partners: Partners(g, c.home)}
 }
 
 // hasDeparture reports whether a constituent or a member has left. A replica answers only for its own system.
@@ -181,17 +190,36 @@ func (s *Service) Rekey(ctx context.Context, caller policy.Caller, req *gmsv1.Re
 	}
 	return s.write(ctx, caller, req, func(c *Change) (string, error) {
 		g, err := c.target(req.GetId(), req.GetEtag())
-		switch {
-		case err != nil:
+		if err != nil {
 			return "", err
+		}
+		switch old := c.keylessPartner(g.GetId()); {
 		case !IsProtected(g):
 			return "", apierror.New(codes.FailedPrecondition, reason.NoGroupKey,
 				"%s protects neither media nor floor control, so it has no key", g.GetId())
-		case g.GetKeyStatus().GetState() == gmsv1.KeyStatus_NONE:
+		case old != "":
 			return "", apierror.New(codes.FailedPrecondition, reason.NoGroupKey,
-				"%s has no key, because %s runs a release without group keys", g.GetId(), g.GetKeyStatus().GetUnsupportedBy()[0])
+				"%s has no key, because %s runs a release without group keys", g.GetId(), old)
 		}
 		c.rekey(g.GetId(), cause)
 		return g.GetId(), nil
 	})
+}
+
+// keylessPartner returns a system because of which a temporary group has no key, or "".
+func (c *Change) keylessPartner(id string) string {
+	g := c.Find(id)
+	if status := g.GetSettings().GetKeyStatus(); status != nil {
+		if status.GetState() == gmsv1.KeyStatus_NONE {
+			return status.GetUnsupportedBy()[0]
+		}
+		return ""
+	}
+	// One of format 1 has no status until it changes.
+	for _, partner := range Partners(g, c.home) {
+		if !keyring.IsSupportedBy(c.Tx.View, partner) {
+			return partner
+		}
+	}
+	return ""
 }

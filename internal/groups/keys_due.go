@@ -2,6 +2,7 @@ package groups
 
 import (
 	"context"
+	"errors"
 	"slices"
 	"time"
 
@@ -10,7 +11,7 @@ import (
 	"mcptt.example/gms/internal/storage/state"
 )
 
-// rekeysPerCommit keeps a commit within its limits, with a keyring, a group and an event of the largest size for each.
+// rekeysPerCommit keeps a commit of permanent groups within its limits, with three records of the largest size for each.
 const rekeysPerCommit = 20
 
 // makeDueKeys makes the keys that follow a burst of departures, and the successors of old ones.
@@ -26,7 +27,16 @@ func (s *Service) makeDueKeys(ctx context.Context) error {
 }
 
 func (s *Service) settleKeysOf(ctx context.Context, ids []string) error {
-	for some := range slices.Chunk(ids, rekeysPerCommit) {
+	var commits [][]string
+	var permanent []string
+	for _, id := range ids {
+		if Primary(Find(s.db.View(), id)) == "" {
+			permanent = append(permanent, id)
+		} else {
+			commits = append(commits, []string{id}) // It can also have something to announce to each partner.
+		}
+	}
+	for _, some := range slices.AppendSeq(commits, slices.Chunk(permanent, rekeysPerCommit)) {
 		err := s.Change(ctx, SystemActor, func(c *Change) error {
 			for _, id := range some {
 				c.rekey(id, keyring.Timer)
@@ -38,6 +48,36 @@ func (s *Service) settleKeysOf(ctx context.Context, ids []string) error {
 		}
 	}
 	return nil
+}
+
+// SettleTemporaryKeys brings the keys of temporary groups up to date with what partners have said that they support.
+func (s *Service) SettleTemporaryKeys(ctx context.Context) error {
+	var ids []string
+	v := s.db.View()
+	for id, g := range Temporaries(v) {
+		status := g.GetSettings().GetKeyStatus()
+		hasChanged := func(partner string) bool {
+			supported := status != nil && !slices.Contains(status.GetUnsupportedBy(), partner)
+			return supported != keyring.IsSupportedBy(v, partner)
+		}
+		if IsProtected(g.GetSettings()) && slices.ContainsFunc(Partners(g, s.domain), hasChanged) {
+			ids = append(ids, id)
+		}
+	}
+	return s.settleKeysOf(ctx, ids)
+}
+
+// keepKeys returns the pass of the worker. The first also finishes any
+// SettleTemporaryKeys that a crash has cut short.
+func (s *Service) keepKeys() func(context.Context) error {
+	settled := false
+	return func(ctx context.Context) (err error) {
+		if !settled {
+			err = s.SettleTemporaryKeys(ctx)
+			settled = err == nil
+		}
+		return errors.Join(err, s.makeDueKeys(ctx))
+	}
 }
 
 // The groups of format 1 get their first keys here, with no event. A temporary group that spans systems

@@ -57,6 +57,6 @@ func (s *Service) Run(ctx context.Context) {
 	})
 	loops.Go(func() { retry.Repeat(ctx, s.log, "confirm ProSe leases", confirmPause, s.confirmLeases()) })
 	loops.Go(func() { retry.Repeat(ctx, s.log, "release ProSe identifiers", pause, s.releaseAll()) })
-	loops.Go(func() { retry.Repeat(ctx, s.log, "make the keys that are due", pause, s.makeDueKeys) })
+	loops.Go(func() { retry.Repeat(ctx, s.log, "make the keys that are due", pause, s.keepKeys()) })
 	loops.Wait()
 }

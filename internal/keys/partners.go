@@ -11,13 +11,13 @@ import (
 
 	"google.golang.org/grpc/codes"
 
+	federationv1 "mcptt.example/gms/api/federation/v1"
 	"mcptt.example/gms/api/reason"
 	"mcptt.example/gms/internal/base/apierror"
 	"mcptt.example/gms/internal/groups/keyring"
 	"mcptt.example/gms/internal/keys/kms"
 	"mcptt.example/gms/internal/keys/mikey"
 	"mcptt.example/gms/internal/storage/peers"
-	"mcptt.example/gms/internal/storage/records"
 )
 
 type certificateKey struct {
@@ -34,7 +34,7 @@ type parsedCertificate struct {
 const certificateBytes = 320 << 10
 
 // certificateOf parses a partner's certificate once.
-func (s *Service) certificateOf(partner *records.PartnerKms) (*kms.Certificate, error) {
+func (s *Service) certificateOf(partner *federationv1.Kms) (*kms.Certificate, error) {
 	parsed := s.certificates.Get(certificateKey{string(partner.GetCertificate()), partner.GetTextUid()}, func() (parsedCertificate, int) {
 		certificate, err := kms.ParseCertificate(partner.GetCertificate())
 		if err == nil {
@@ -46,7 +46,7 @@ func (s *Service) certificateOf(partner *records.PartnerKms) (*kms.Certificate, 
 }
 
 // partyOf returns a partner's GMS as a sender or a recipient.
-func (s *Service) partyOf(partner *records.PartnerKms) (mikey.Party, error) {
+func (s *Service) partyOf(partner *federationv1.Kms) (mikey.Party, error) {
 	if len(partner.GetCertificate()) == 0 {
 		return mikey.Party{}, errors.New("the partner has no KMS certificate yet")
 	}
@@ -60,17 +60,17 @@ func (s *Service) partyOf(partner *records.PartnerKms) (mikey.Party, error) {
 	return certificate.Party(partner.GetGmsUri()), nil
 }
 
-// Identity returns what a partner needs to wrap keys for this GMS and to verify its messages.
-func (s *Service) Identity() *records.PartnerKms {
+// Identity returns what a partner needs to wrap keys for this GMS and to verify its messages, or nil.
+func (s *Service) Identity() *federationv1.Kms {
 	certificate, uri := s.source.identity()
 	if certificate == nil {
-		return &records.PartnerKms{}
+		return nil
 	}
-	return &records.PartnerKms{Certificate: certificate.Marshal(), TextUid: certificate.TextUID, GmsUri: uri}
+	return &federationv1.Kms{Certificate: certificate.Marshal(), TextUid: certificate.TextUID, GmsUri: uri}
 }
 
 // Wrap returns a key of a temporary group, wrapped for a partner's GMS (TS 33.180 clause 7.3.3.3).
-func (s *Service) Wrap(ctx context.Context, partner *records.PartnerKms, group string, key keyring.Key) ([]byte, error) {
+func (s *Service) Wrap(ctx context.Context, partner *federationv1.Kms, group string, key keyring.Key) ([]byte, error) {
 	to, err := s.partyOf(partner)
 	if err != nil {
 		return nil, err
@@ -84,7 +84,7 @@ func (s *Service) Wrap(ctx context.Context, partner *records.PartnerKms, group s
 
 // Unwrap returns the material of the key that a partner's GMS has wrapped for ours, provided that it has this ID and group.
 // The message came over the paired link, so its date needs no check.
-func (s *Service) Unwrap(ctx context.Context, partner *records.PartnerKms, group string, id uint32, wrapped []byte) ([]byte, error) {
+func (s *Service) Unwrap(ctx context.Context, partner *federationv1.Kms, group string, id uint32, wrapped []byte) ([]byte, error) {
 	from, err := s.partyOf(partner)
 	if err != nil {
 		return nil, err
@@ -115,9 +115,10 @@ func (s *Service) Unwrap(ctx context.Context, partner *records.PartnerKms, group
 func (s *Service) certCache(uri string, response kms.Response) ([]byte, error) {
 	var found []*kms.Certificate
 	v, digest := s.db.View(), sha256.New()
-	for domain, partner := range keyring.Partners.All(v) {
+	for domain := range peers.After(v, "") {
+		partner := peers.Introduction(v, domain).GetKms()
 		certificate, err := s.certificateOf(partner)
-		if err != nil || peers.Card(v, domain) == nil {
+		if err != nil {
 			continue
 		}
 		digest.Write(partner.GetCertificate())

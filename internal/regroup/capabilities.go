@@ -10,15 +10,21 @@ import (
 	"mcptt.example/gms/api/reason"
 	"mcptt.example/gms/internal/base/apierror"
 	"mcptt.example/gms/internal/federation"
+	"mcptt.example/gms/internal/groups/keyring"
 	"mcptt.example/gms/internal/storage/peers"
 	"mcptt.example/gms/internal/storage/state"
 )
 
-// introduction is what this system tells its partners of itself. It must not be changed.
-var introduction = &federationv1.Introduction{Capabilities: []federationv1.Introduction_Capability{
+var capabilities = []federationv1.Introduction_Capability{
 	federationv1.Introduction_DIFFERENCES,
 	federationv1.Introduction_LIVE_REGROUPS,
-}}
+	federationv1.Introduction_GROUP_KEYS,
+}
+
+// introduction returns what this system tells its partners of itself.
+func (s *Service) introduction() *federationv1.Introduction {
+	return &federationv1.Introduction{Capabilities: capabilities, Kms: s.keys.Identity()}
+}
 
 const maxIntroductionBytes = 16 << 10
 
@@ -30,10 +36,16 @@ func (s *Service) noteIntroduction(ctx context.Context, partner string, given *f
 	if proto.Equal(peers.Introduction(s.db.View(), partner), given) {
 		return nil
 	}
-	return s.db.Update(ctx, func(tx *state.Tx) error {
+	supportedKeys := keyring.IsSupportedBy(s.db.View(), partner)
+	err := s.db.Update(ctx, func(tx *state.Tx) error {
 		peers.PutIntroduction(tx, partner, given)
 		return nil
 	})
+	if err != nil || keyring.IsSupportedBy(s.db.View(), partner) == supportedKeys {
+		return err
+	}
+	// The caller may be a request that gives up, and nothing else would try again.
+	return s.groups.SettleTemporaryKeys(context.WithoutCancel(ctx))
 }
 
 // isOnFirstRelease reports whether a partner can follow no more of a temporary group than the first release could.

@@ -69,6 +69,7 @@ func refusalToHold(v *state.View, home, primary, ownKey, id string) federationv1
 func (s *Service) hold(ctx context.Context, primary string, req *federationv1.HoldRequest) (*federationv1.HoldResponse, error) {
 	s.refresh(ctx, primary, req.GetGroups())
 	key := formationKey(primary, req.GetFormation())
+	introduction := s.introduction()
 	var answer *federationv1.HoldResponse
 	err := s.db.Apply(ctx, req.GetValidateOnly(), func(tx *state.Tx) error {
 		answer = &federationv1.HoldResponse{Introduction: introduction}

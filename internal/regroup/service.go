@@ -14,6 +14,7 @@ import (
 	"time"
 
 	"golang.org/x/sync/singleflight"
+	"golang.org/x/time/rate"
 
 	"mcptt.example/gms/internal/base/retry"
 	"mcptt.example/gms/internal/federation"
@@ -31,6 +32,7 @@ const (
 type Service struct {
 	groups   *groups.Service
 	partners *federation.Partners
+	keys     KeyWrapper
 	db       *state.DB
 	home     string
 	log      *slog.Logger
@@ -40,11 +42,13 @@ type Service struct {
 	digests sync.Map
 	// acknowledged has, by partner, the latest sequence of our announcements that it has acted on.
 	acknowledged sync.Map
+	keyWarnings  rate.Sometimes
 }
 
 // New returns the service of the system that has these groups and partners, and connects the two.
-func New(db *state.DB, g *groups.Service, partners *federation.Partners, log *slog.Logger) *Service {
-	s := &Service{groups: g, partners: partners, db: db, home: g.Domain(), log: log}
+func New(db *state.DB, g *groups.Service, partners *federation.Partners, keys KeyWrapper, log *slog.Logger) *Service {
+	s := &Service{groups: g, partners: partners, keys: keys, db: db, home: g.Domain(), log: log}
+	s.keyWarnings.Interval = time.Minute
 	g.SetLinks(partners.IsDown)
 	partners.Removed = func(ctx context.Context, partner, actor string) error {
 		return s.endRegroupsWith(ctx, db.View(), partner, actor)
@@ -59,6 +63,7 @@ func (s *Service) Run(ctx context.Context) {
 		loops.Go(func() { retry.Repeat(ctx, s.log, name, pause, pass) })
 	}
 	loops.Go(func() { s.partners.Follow(ctx, s.follow) })
+	loops.Go(func() { s.partners.Follow(ctx, s.followKeys) })
 	loops.Go(func() { s.partners.FollowSharedGroups(ctx) })
 	repeat("tear down expired groups", workPause, s.expireAll)
 	repeat("start plans", workPause, s.startDuePlans)

@@ -25,14 +25,19 @@ func digestFor(v *state.View, partner string) []byte {
 
 // sequenceIn reads a digest from a partner. It is not valid if it is empty, or from before a restore.
 func sequenceIn(v *state.View, partner string, digest []byte) (sequence uint64, valid bool) {
+	return parseDigest(v, digest, peers.Outbox(v, partner).GetSequence())
+}
+
+// parseDigest returns the sequence in a digest, and whether this store can have made it.
+func parseDigest(v *state.View, digest []byte, last uint64) (sequence uint64, valid bool) {
 	identity, number, _ := strings.Cut(string(digest), " ")
 	sequence, err := strconv.ParseUint(number, 10, 64)
-	return sequence, err == nil && identity == v.Identity() && sequence <= peers.Outbox(v, partner).GetSequence()
+	return sequence, err == nil && identity == v.Identity() && sequence <= last
 }
 
 // statementFor answers a partner's Sync: with the differences if it can use them, and otherwise with everything.
 func (s *Service) statementFor(v *state.View, partner string, req *federationv1.SyncRequest) *federationv1.Statement {
-	statement := &federationv1.Statement{Digest: digestFor(v, partner), Introduction: introduction}
+	statement := &federationv1.Statement{Digest: digestFor(v, partner), Introduction: s.introduction()}
 	if sequence, valid := sequenceIn(v, partner, req.GetDigest()); valid && req.GetAcceptDifferences() {
 		statement.Differences = true
 		for _, a := range peers.Announcements(v, partner, sequence) {

@@ -176,7 +176,7 @@ func (s *Server) startCore(ctx context.Context, db *state.DB) (grpcapi.Core, err
 	if err != nil {
 		return grpcapi.Core{}, err
 	}
-	core.Regroup = regroup.New(db, core.Groups, partners, c.Log)
+	core.Regroup = regroup.New(db, core.Groups, partners, core.Keys, c.Log)
 	core.Monitor, partners.Monitor = s.monitor, s.monitor
 	core.Status = func(caller policy.Caller) *gmsv1.SystemStatus { return s.status(core, caller) }
 	core.Users, core.Policies = users.New(db, core.Groups, s.homeServer()), policies.New(db)

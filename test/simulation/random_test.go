@@ -64,6 +64,10 @@ func (w *world) runWithFaults(seed uint64, total *tally) {
 	for i, domain := range slices.Concat(domains, domains) {
 		dispatchers.Go(func() { w.dispatch(ctx, domain, newRandom(seed, uint64(2+i)), total) })
 	}
+	dispatchers.Go(func() { w.disturbKeys(ctx, newRandom(seed, 20)) })
+	if seed%3 != 0 { // A restore sets keys back.
+		dispatchers.Go(func() { w.watchKeys(ctx) })
+	}
 	restored := w.injectFaults(ctx, newRandom(seed, 1), seed%3 == 0, total)
 	dispatchers.Wait()
 
@@ -82,6 +86,7 @@ func (w *world) runWithFaults(seed uint64, total *tally) {
 	time.Sleep(30 * time.Second)
 	w.must(w.disagreement())
 	w.must(w.unfinished())
+	w.must(w.keysDiffer())
 	w.must(w.staleMirror())
 	w.must(checkIdentifiers(w.at(county).db.View(), w.at(metro).db.View()))
 	// A restore forgets the leases that were taken after the backup.

@@ -56,6 +56,10 @@ type world struct {
 	nodes map[string]*node
 	// unchecked stops the checks of every view, whose own cost follows the number of groups.
 	unchecked atomic.Bool
+	// revoked has the formations in which a revocation has been asked for.
+	revoked sync.Map
+	// joined belongs to watchKeys.
+	joined map[string]bool
 }
 
 // simulate runs a test in a world of paired systems, each with groups that it shares with the others.
@@ -169,7 +173,7 @@ func (n *node) start() {
 		p.partners, err = federation.Open(ctx, p.db, n.name, n.name+":7402", quiet)
 		n.must(err)
 		p.partners.Dial = func(card *gmsv1.Card) (federation.Conn, error) { return conn{n.net, n.name, card.GetDomain(), p}, nil }
-		p.regroup, p.feed = regroup.New(p.db, p.groups, p.partners, quiet), watch.New(p.db, n.name)
+		p.regroup, p.feed = regroup.New(p.db, p.groups, p.partners, plainWrapper{n.name}, quiet), watch.New(p.db, n.name)
 		p.loops.Go(func() { p.groups.Run(ctx) })
 		p.loops.Go(func() { p.regroup.Run(ctx) })
 		p.loops.Go(func() { n.checkEveryView(p) })

@@ -34,6 +34,8 @@ const (
 	Introduction_DIFFERENCES Introduction_Capability = 1
 	// Add, additions, extensions, call settings and emergencies.
 	Introduction_LIVE_REGROUPS Introduction_Capability = 2
+	// SyncKeys.
+	Introduction_GROUP_KEYS Introduction_Capability = 3
 )
 
 // Enum value maps for Introduction_Capability.
@@ -42,11 +44,13 @@ var (
 		0: "CAPABILITY_UNSPECIFIED",
 		1: "DIFFERENCES",
 		2: "LIVE_REGROUPS",
+		3: "GROUP_KEYS",
 	}
 	Introduction_Capability_value = map[string]int32{
 		"CAPABILITY_UNSPECIFIED": 0,
 		"DIFFERENCES":            1,
 		"LIVE_REGROUPS":          2,
+		"GROUP_KEYS":             3,
 	}
 )
 
@@ -211,7 +215,9 @@ func (AddResponse_Result) EnumDescriptor() ([]byte, []int) {
 type Introduction struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
 	// What it can do.
-	Capabilities  []Introduction_Capability `protobuf:"varint,1,rep,packed,name=capabilities,proto3,enum=mcptt.gms.federation.v1.Introduction_Capability" json:"capabilities,omitempty"`
+	Capabilities []Introduction_Capability `protobuf:"varint,1,rep,packed,name=capabilities,proto3,enum=mcptt.gms.federation.v1.Introduction_Capability" json:"capabilities,omitempty"`
+	// Its KMS. Absent until an outside KMS has answered it.
+	Kms           *Kms `protobuf:"bytes,2,opt,name=kms,proto3" json:"kms,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -249,6 +255,13 @@ func (*Introduction) Descriptor() ([]byte, []int) {
 func (x *Introduction) GetCapabilities() []Introduction_Capability {
 	if x != nil {
 		return x.Capabilities
+	}
+	return nil
+}
+
+func (x *Introduction) GetKms() *Kms {
+	if x != nil {
+		return x.Kms
 	}
 	return nil
 }
@@ -1359,14 +1372,17 @@ var File_mcptt_gms_federation_v1_federation_proto protoreflect.FileDescriptor
 
 const file_mcptt_gms_federation_v1_federation_proto_rawDesc = "" +
 	"\n" +
-	"(mcptt/gms/federation/v1/federation.proto\x12\x17mcptt.gms.federation.v1\x1a\x1egoogle/protobuf/duration.proto\x1a\x1bgoogle/protobuf/empty.proto\x1a\x18mcptt/gms/v1/event.proto\x1a\x18mcptt/gms/v1/group.proto\x1a\x1fmcptt/gms/v1/peer_service.proto\"\xb2\x01\n" +
+	"(mcptt/gms/federation/v1/federation.proto\x12\x17mcptt.gms.federation.v1\x1a\x1egoogle/protobuf/duration.proto\x1a\x1bgoogle/protobuf/empty.proto\x1a\"mcptt/gms/federation/v1/keys.proto\x1a\x18mcptt/gms/v1/event.proto\x1a\x18mcptt/gms/v1/group.proto\x1a\x1fmcptt/gms/v1/peer_service.proto\"\xf2\x01\n" +
 	"\fIntroduction\x12T\n" +
-	"\fcapabilities\x18\x01 \x03(\x0e20.mcptt.gms.federation.v1.Introduction.CapabilityR\fcapabilities\"L\n" +
+	"\fcapabilities\x18\x01 \x03(\x0e20.mcptt.gms.federation.v1.Introduction.CapabilityR\fcapabilities\x12.\n" +
+	"\x03kms\x18\x02 \x01(\v2\x1c.mcptt.gms.federation.v1.KmsR\x03kms\"\\\n" +
 	"\n" +
 	"Capability\x12\x1a\n" +
 	"\x16CAPABILITY_UNSPECIFIED\x10\x00\x12\x0f\n" +
 	"\vDIFFERENCES\x10\x01\x12\x11\n" +
-	"\rLIVE_REGROUPS\x10\x02\"\xe6\x01\n" +
+	"\rLIVE_REGROUPS\x10\x02\x12\x0e\n" +
+	"\n" +
+	"GROUP_KEYS\x10\x03\"\xe6\x01\n" +
 	"\vHoldRequest\x12\x1c\n" +
 	"\tformation\x18\x01 \x01(\tR\tformation\x12'\n" +
 	"\x0ftemporary_group\x18\x02 \x01(\tR\x0etemporaryGroup\x12\x16\n" +
@@ -1479,13 +1495,14 @@ const file_mcptt_gms_federation_v1_federation_proto_rawDesc = "" +
 	"\tadditions\x18\x05 \x03(\tR\tadditions\x12%\n" +
 	"\x0eexpired_groups\x18\x06 \x03(\tR\rexpiredGroups\x12;\n" +
 	"\temergency\x18\a \x01(\x0e2\x1d.mcptt.gms.v1.Emergency.StateR\temergency\x124\n" +
-	"\x05needs\x18\b \x01(\v2\x1e.mcptt.gms.federation.v1.NeedsR\x05needs2\xb9\x03\n" +
+	"\x05needs\x18\b \x01(\v2\x1e.mcptt.gms.federation.v1.NeedsR\x05needs2\x96\x04\n" +
 	"\x11FederationService\x12a\n" +
 	"\x10ListSharedGroups\x12%.mcptt.gms.v1.ListSharedGroupsRequest\x1a&.mcptt.gms.v1.ListSharedGroupsResponse\x12S\n" +
 	"\x04Hold\x12$.mcptt.gms.federation.v1.HoldRequest\x1a%.mcptt.gms.federation.v1.HoldResponse\x12H\n" +
 	"\x06Cancel\x12&.mcptt.gms.federation.v1.CancelRequest\x1a\x16.google.protobuf.Empty\x12P\n" +
 	"\x04Sync\x12$.mcptt.gms.federation.v1.SyncRequest\x1a\".mcptt.gms.federation.v1.Statement\x12P\n" +
-	"\x03Add\x12#.mcptt.gms.federation.v1.AddRequest\x1a$.mcptt.gms.federation.v1.AddResponseB2Z0mcptt.example/gms/api/federation/v1;federationv1b\x06proto3"
+	"\x03Add\x12#.mcptt.gms.federation.v1.AddRequest\x1a$.mcptt.gms.federation.v1.AddResponse\x12[\n" +
+	"\bSyncKeys\x12(.mcptt.gms.federation.v1.SyncKeysRequest\x1a%.mcptt.gms.federation.v1.KeyStatementB2Z0mcptt.example/gms/api/federation/v1;federationv1b\x06proto3"
 
 var (
 	file_mcptt_gms_federation_v1_federation_proto_rawDescOnce sync.Once
@@ -1519,61 +1536,67 @@ var file_mcptt_gms_federation_v1_federation_proto_goTypes = []any{
 	(*Formation)(nil),                   // 14: mcptt.gms.federation.v1.Formation
 	(*Participation)(nil),               // 15: mcptt.gms.federation.v1.Participation
 	nil,                                 // 16: mcptt.gms.federation.v1.Formation.AdditionsEntry
-	(*v1.SharedGroup)(nil),              // 17: mcptt.gms.v1.SharedGroup
-	(v1.Event_EndReason)(0),             // 18: mcptt.gms.v1.Event.EndReason
-	(*v1.OffNetwork)(nil),               // 19: mcptt.gms.v1.OffNetwork
-	(*v1.Constituent)(nil),              // 20: mcptt.gms.v1.Constituent
-	(*durationpb.Duration)(nil),         // 21: google.protobuf.Duration
-	(v1.Emergency_State)(0),             // 22: mcptt.gms.v1.Emergency.State
-	(v1.OnNetwork_CallModel)(0),         // 23: mcptt.gms.v1.OnNetwork.CallModel
-	(*v1.ListSharedGroupsRequest)(nil),  // 24: mcptt.gms.v1.ListSharedGroupsRequest
-	(*v1.ListSharedGroupsResponse)(nil), // 25: mcptt.gms.v1.ListSharedGroupsResponse
-	(*emptypb.Empty)(nil),               // 26: google.protobuf.Empty
+	(*Kms)(nil),                         // 17: mcptt.gms.federation.v1.Kms
+	(*v1.SharedGroup)(nil),              // 18: mcptt.gms.v1.SharedGroup
+	(v1.Event_EndReason)(0),             // 19: mcptt.gms.v1.Event.EndReason
+	(*v1.OffNetwork)(nil),               // 20: mcptt.gms.v1.OffNetwork
+	(*v1.Constituent)(nil),              // 21: mcptt.gms.v1.Constituent
+	(*durationpb.Duration)(nil),         // 22: google.protobuf.Duration
+	(v1.Emergency_State)(0),             // 23: mcptt.gms.v1.Emergency.State
+	(v1.OnNetwork_CallModel)(0),         // 24: mcptt.gms.v1.OnNetwork.CallModel
+	(*v1.ListSharedGroupsRequest)(nil),  // 25: mcptt.gms.v1.ListSharedGroupsRequest
+	(*SyncKeysRequest)(nil),             // 26: mcptt.gms.federation.v1.SyncKeysRequest
+	(*v1.ListSharedGroupsResponse)(nil), // 27: mcptt.gms.v1.ListSharedGroupsResponse
+	(*emptypb.Empty)(nil),               // 28: google.protobuf.Empty
+	(*KeyStatement)(nil),                // 29: mcptt.gms.federation.v1.KeyStatement
 }
 var file_mcptt_gms_federation_v1_federation_proto_depIdxs = []int32{
 	0,  // 0: mcptt.gms.federation.v1.Introduction.capabilities:type_name -> mcptt.gms.federation.v1.Introduction.Capability
-	17, // 1: mcptt.gms.federation.v1.HoldResponse.groups:type_name -> mcptt.gms.v1.SharedGroup
-	7,  // 2: mcptt.gms.federation.v1.HoldResponse.refusals:type_name -> mcptt.gms.federation.v1.Refusal
-	3,  // 3: mcptt.gms.federation.v1.HoldResponse.introduction:type_name -> mcptt.gms.federation.v1.Introduction
-	6,  // 4: mcptt.gms.federation.v1.HoldResponse.needs:type_name -> mcptt.gms.federation.v1.Needs
-	1,  // 5: mcptt.gms.federation.v1.Refusal.reason:type_name -> mcptt.gms.federation.v1.Refusal.Reason
-	17, // 6: mcptt.gms.federation.v1.AddRequest.groups:type_name -> mcptt.gms.v1.SharedGroup
-	6,  // 7: mcptt.gms.federation.v1.AddRequest.needs:type_name -> mcptt.gms.federation.v1.Needs
-	2,  // 8: mcptt.gms.federation.v1.AddResponse.result:type_name -> mcptt.gms.federation.v1.AddResponse.Result
-	14, // 9: mcptt.gms.federation.v1.AddResponse.formation:type_name -> mcptt.gms.federation.v1.Formation
-	14, // 10: mcptt.gms.federation.v1.Statement.formations:type_name -> mcptt.gms.federation.v1.Formation
-	15, // 11: mcptt.gms.federation.v1.Statement.participations:type_name -> mcptt.gms.federation.v1.Participation
-	3,  // 12: mcptt.gms.federation.v1.Statement.introduction:type_name -> mcptt.gms.federation.v1.Introduction
-	13, // 13: mcptt.gms.federation.v1.Statement.endings:type_name -> mcptt.gms.federation.v1.Ending
-	18, // 14: mcptt.gms.federation.v1.Ending.reason:type_name -> mcptt.gms.v1.Event.EndReason
-	19, // 15: mcptt.gms.federation.v1.Formation.off_network:type_name -> mcptt.gms.v1.OffNetwork
-	20, // 16: mcptt.gms.federation.v1.Formation.constituents:type_name -> mcptt.gms.v1.Constituent
-	21, // 17: mcptt.gms.federation.v1.Formation.remaining:type_name -> google.protobuf.Duration
-	16, // 18: mcptt.gms.federation.v1.Formation.additions:type_name -> mcptt.gms.federation.v1.Formation.AdditionsEntry
-	22, // 19: mcptt.gms.federation.v1.Formation.emergency:type_name -> mcptt.gms.v1.Emergency.State
-	23, // 20: mcptt.gms.federation.v1.Formation.call_model:type_name -> mcptt.gms.v1.OnNetwork.CallModel
-	21, // 21: mcptt.gms.federation.v1.Formation.emergency_cancel_timeout:type_name -> google.protobuf.Duration
-	21, // 22: mcptt.gms.federation.v1.Formation.imminent_peril_cancel_timeout:type_name -> google.protobuf.Duration
-	21, // 23: mcptt.gms.federation.v1.Formation.hang_timer:type_name -> google.protobuf.Duration
-	21, // 24: mcptt.gms.federation.v1.Formation.max_call_duration:type_name -> google.protobuf.Duration
-	17, // 25: mcptt.gms.federation.v1.Participation.groups:type_name -> mcptt.gms.v1.SharedGroup
-	22, // 26: mcptt.gms.federation.v1.Participation.emergency:type_name -> mcptt.gms.v1.Emergency.State
-	6,  // 27: mcptt.gms.federation.v1.Participation.needs:type_name -> mcptt.gms.federation.v1.Needs
-	24, // 28: mcptt.gms.federation.v1.FederationService.ListSharedGroups:input_type -> mcptt.gms.v1.ListSharedGroupsRequest
-	4,  // 29: mcptt.gms.federation.v1.FederationService.Hold:input_type -> mcptt.gms.federation.v1.HoldRequest
-	8,  // 30: mcptt.gms.federation.v1.FederationService.Cancel:input_type -> mcptt.gms.federation.v1.CancelRequest
-	11, // 31: mcptt.gms.federation.v1.FederationService.Sync:input_type -> mcptt.gms.federation.v1.SyncRequest
-	9,  // 32: mcptt.gms.federation.v1.FederationService.Add:input_type -> mcptt.gms.federation.v1.AddRequest
-	25, // 33: mcptt.gms.federation.v1.FederationService.ListSharedGroups:output_type -> mcptt.gms.v1.ListSharedGroupsResponse
-	5,  // 34: mcptt.gms.federation.v1.FederationService.Hold:output_type -> mcptt.gms.federation.v1.HoldResponse
-	26, // 35: mcptt.gms.federation.v1.FederationService.Cancel:output_type -> google.protobuf.Empty
-	12, // 36: mcptt.gms.federation.v1.FederationService.Sync:output_type -> mcptt.gms.federation.v1.Statement
-	10, // 37: mcptt.gms.federation.v1.FederationService.Add:output_type -> mcptt.gms.federation.v1.AddResponse
-	33, // [33:38] is the sub-list for method output_type
-	28, // [28:33] is the sub-list for method input_type
-	28, // [28:28] is the sub-list for extension type_name
-	28, // [28:28] is the sub-list for extension extendee
-	0,  // [0:28] is the sub-list for field type_name
+	17, // 1: mcptt.gms.federation.v1.Introduction.kms:type_name -> mcptt.gms.federation.v1.Kms
+	18, // 2: mcptt.gms.federation.v1.HoldResponse.groups:type_name -> mcptt.gms.v1.SharedGroup
+	7,  // 3: mcptt.gms.federation.v1.HoldResponse.refusals:type_name -> mcptt.gms.federation.v1.Refusal
+	3,  // 4: mcptt.gms.federation.v1.HoldResponse.introduction:type_name -> mcptt.gms.federation.v1.Introduction
+	6,  // 5: mcptt.gms.federation.v1.HoldResponse.needs:type_name -> mcptt.gms.federation.v1.Needs
+	1,  // 6: mcptt.gms.federation.v1.Refusal.reason:type_name -> mcptt.gms.federation.v1.Refusal.Reason
+	18, // 7: mcptt.gms.federation.v1.AddRequest.groups:type_name -> mcptt.gms.v1.SharedGroup
+	6,  // 8: mcptt.gms.federation.v1.AddRequest.needs:type_name -> mcptt.gms.federation.v1.Needs
+	2,  // 9: mcptt.gms.federation.v1.AddResponse.result:type_name -> mcptt.gms.federation.v1.AddResponse.Result
+	14, // 10: mcptt.gms.federation.v1.AddResponse.formation:type_name -> mcptt.gms.federation.v1.Formation
+	14, // 11: mcptt.gms.federation.v1.Statement.formations:type_name -> mcptt.gms.federation.v1.Formation
+	15, // 12: mcptt.gms.federation.v1.Statement.participations:type_name -> mcptt.gms.federation.v1.Participation
+	3,  // 13: mcptt.gms.federation.v1.Statement.introduction:type_name -> mcptt.gms.federation.v1.Introduction
+	13, // 14: mcptt.gms.federation.v1.Statement.endings:type_name -> mcptt.gms.federation.v1.Ending
+	19, // 15: mcptt.gms.federation.v1.Ending.reason:type_name -> mcptt.gms.v1.Event.EndReason
+	20, // 16: mcptt.gms.federation.v1.Formation.off_network:type_name -> mcptt.gms.v1.OffNetwork
+	21, // 17: mcptt.gms.federation.v1.Formation.constituents:type_name -> mcptt.gms.v1.Constituent
+	22, // 18: mcptt.gms.federation.v1.Formation.remaining:type_name -> google.protobuf.Duration
+	16, // 19: mcptt.gms.federation.v1.Formation.additions:type_name -> mcptt.gms.federation.v1.Formation.AdditionsEntry
+	23, // 20: mcptt.gms.federation.v1.Formation.emergency:type_name -> mcptt.gms.v1.Emergency.State
+	24, // 21: mcptt.gms.federation.v1.Formation.call_model:type_name -> mcptt.gms.v1.OnNetwork.CallModel
+	22, // 22: mcptt.gms.federation.v1.Formation.emergency_cancel_timeout:type_name -> google.protobuf.Duration
+	22, // 23: mcptt.gms.federation.v1.Formation.imminent_peril_cancel_timeout:type_name -> google.protobuf.Duration
+	22, // 24: mcptt.gms.federation.v1.Formation.hang_timer:type_name -> google.protobuf.Duration
+	22, // 25: mcptt.gms.federation.v1.Formation.max_call_duration:type_name -> google.protobuf.Duration
+	18, // 26: mcptt.gms.federation.v1.Participation.groups:type_name -> mcptt.gms.v1.SharedGroup
+	23, // 27: mcptt.gms.federation.v1.Participation.emergency:type_name -> mcptt.gms.v1.Emergency.State
+	6,  // 28: mcptt.gms.federation.v1.Participation.needs:type_name -> mcptt.gms.federation.v1.Needs
+	25, // 29: mcptt.gms.federation.v1.FederationService.ListSharedGroups:input_type -> mcptt.gms.v1.ListSharedGroupsRequest
+	4,  // 30: mcptt.gms.federation.v1.FederationService.Hold:input_type -> mcptt.gms.federation.v1.HoldRequest
+	8,  // 31: mcptt.gms.federation.v1.FederationService.Cancel:input_type -> mcptt.gms.federation.v1.CancelRequest
+	11, // 32: mcptt.gms.federation.v1.FederationService.Sync:input_type -> mcptt.gms.federation.v1.SyncRequest
+	9,  // 33: mcptt.gms.federation.v1.FederationService.Add:input_type -> mcptt.gms.federation.v1.AddRequest
+	26, // 34: mcptt.gms.federation.v1.FederationService.SyncKeys:input_type -> mcptt.gms.federation.v1.SyncKeysRequest
+	27, // 35: mcptt.gms.federation.v1.FederationService.ListSharedGroups:output_type -> mcptt.gms.v1.ListSharedGroupsResponse
+	5,  // 36: mcptt.gms.federation.v1.FederationService.Hold:output_type -> mcptt.gms.federation.v1.HoldResponse
+	28, // 37: mcptt.gms.federation.v1.FederationService.Cancel:output_type -> google.protobuf.Empty
+	12, // 38: mcptt.gms.federation.v1.FederationService.Sync:output_type -> mcptt.gms.federation.v1.Statement
+	10, // 39: mcptt.gms.federation.v1.FederationService.Add:output_type -> mcptt.gms.federation.v1.AddResponse
+	29, // 40: mcptt.gms.federation.v1.FederationService.SyncKeys:output_type -> mcptt.gms.federation.v1.KeyStatement
+	35, // [35:41] is the sub-list for method output_type
+	29, // [29:35] is the sub-list for method input_type
+	29, // [29:29] is the sub-list for extension type_name
+	29, // [29:29] is the sub-list for extension extendee
+	0,  // [0:29] is the sub-list for field type_name
 }
 
 func init() { file_mcptt_gms_federation_v1_federation_proto_init() }
@@ -1581,6 +1604,7 @@ func file_mcptt_gms_federation_v1_federation_proto_init() {
 	if File_mcptt_gms_federation_v1_federation_proto != nil {
 		return
 	}
+	file_mcptt_gms_federation_v1_keys_proto_init()
 	type x struct{}
 	out := protoimpl.TypeBuilder{
 		File: protoimpl.DescBuilder{

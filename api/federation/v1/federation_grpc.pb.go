@@ -26,6 +26,7 @@ const (
 	FederationService_Cancel_FullMethodName           = "/mcptt.gms.federation.v1.FederationService/Cancel"
 	FederationService_Sync_FullMethodName             = "/mcptt.gms.federation.v1.FederationService/Sync"
 	FederationService_Add_FullMethodName              = "/mcptt.gms.federation.v1.FederationService/Add"
+	FederationService_SyncKeys_FullMethodName         = "/mcptt.gms.federation.v1.FederationService/SyncKeys"
 )
 
 // FederationServiceClient is the client API for FederationService service.
@@ -33,7 +34,8 @@ const (
 // For semantics around ctx use and closing/ending streaming RPCs, please refer to https://pkg.go.dev/google.golang.org/grpc/?tab=doc#ClientConn.NewStream.
 //
 // What partner systems say to each other, over mutual TLS: TS 23.179 clause 10.6.2.2.
-// The caller is the domain in its certificate. No message can carry a user or a key.
+// The caller is the domain in its certificate. No message carries a user. The only keys that cross are those of
+// temporary groups, each wrapped for the partner's GMS.
 type FederationServiceClient interface {
 	// Lists the groups that are shared with the caller.
 	ListSharedGroups(ctx context.Context, in *v1.ListSharedGroupsRequest, opts ...grpc.CallOption) (*v1.ListSharedGroupsResponse, error)
@@ -46,6 +48,8 @@ type FederationServiceClient interface {
 	Sync(ctx context.Context, in *SyncRequest, opts ...grpc.CallOption) (*Statement, error)
 	// Asks the callee to add groups of the caller, which the caller holds, to a temporary group that the callee formed.
 	Add(ctx context.Context, in *AddRequest, opts ...grpc.CallOption) (*AddResponse, error)
+	// Is to the keys of temporary groups what Sync is to the groups. It is apart, so that no regroup waits for elliptic curves.
+	SyncKeys(ctx context.Context, in *SyncKeysRequest, opts ...grpc.CallOption) (*KeyStatement, error)
 }
 
 type federationServiceClient struct {
@@ -106,12 +110,23 @@ func (c *federationServiceClient) Add(ctx context.Context, in *AddRequest, opts 
 	return out, nil
 }
 
+func (c *federationServiceClient) SyncKeys(ctx context.Context, in *SyncKeysRequest, opts ...grpc.CallOption) (*KeyStatement, error) {
+	cOpts := append([]grpc.CallOption{grpc.StaticMethod()}, opts...)
+	out := new(KeyStatement)
+	err := c.cc.Invoke(ctx, FederationService_SyncKeys_FullMethodName, in, out, cOpts...)
+	if err != nil {
+		return nil, err
+	}
+	return out, nil
+}
+
 // FederationServiceServer is the server API for FederationService service.
 // All implementations must embed UnimplementedFederationServiceServer
 // for forward compatibility.
 //
 // What partner systems say to each other, over mutual TLS: TS 23.179 clause 10.6.2.2.
-// The caller is the domain in its certificate. No message can carry a user or a key.
+// The caller is the domain in its certificate. No message carries a user. The only keys that cross are those of
+// temporary groups, each wrapped for the partner's GMS.
 type FederationServiceServer interface {
 	// Lists the groups that are shared with the caller.
 	ListSharedGroups(context.Context, *v1.ListSharedGroupsRequest) (*v1.ListSharedGroupsResponse, error)
@@ -124,6 +139,8 @@ type FederationServiceServer interface {
 	Sync(context.Context, *SyncRequest) (*Statement, error)
 	// Asks the callee to add groups of the caller, which the caller holds, to a temporary group that the callee formed.
 	Add(context.Context, *AddRequest) (*AddResponse, error)
+	// Is to the keys of temporary groups what Sync is to the groups. It is apart, so that no regroup waits for elliptic curves.
+	SyncKeys(context.Context, *SyncKeysRequest) (*KeyStatement, error)
 	mustEmbedUnimplementedFederationServiceServer()
 }
 
@@ -148,6 +165,9 @@ func (UnimplementedFederationServiceServer) Sync(context.Context, *SyncRequest) 
 }
 func (UnimplementedFederationServiceServer) Add(context.Context, *AddRequest) (*AddResponse, error) {
 	return nil, status.Error(codes.Unimplemented, "method Add not implemented")
+}
+func (UnimplementedFederationServiceServer) SyncKeys(context.Context, *SyncKeysRequest) (*KeyStatement, error) {
+	return nil, status.Error(codes.Unimplemented, "method SyncKeys not implemented")
 }
 func (UnimplementedFederationServiceServer) mustEmbedUnimplementedFederationServiceServer() {}
 func (UnimplementedFederationServiceServer) testEmbeddedByValue()                           {}
@@ -260,6 +280,24 @@ func _FederationService_Add_Handler(srv interface{}, ctx context.Context, dec fu
 	return interceptor(ctx, in, info, handler)
 }
 
+func _FederationService_SyncKeys_Handler(srv interface{}, ctx context.Context, dec func(interface{}) error, interceptor grpc.UnaryServerInterceptor) (interface{}, error) {
+	in := new(SyncKeysRequest)
+	if err := dec(in); err != nil {
+		return nil, err
+	}
+	if interceptor == nil {
+		return srv.(FederationServiceServer).SyncKeys(ctx, in)
+	}
+	info := &grpc.UnaryServerInfo{
+		Server:     srv,
+		FullMethod: FederationService_SyncKeys_FullMethodName,
+	}
+	handler := func(ctx context.Context, req interface{}) (interface{}, error) {
+		return srv.(FederationServiceServer).SyncKeys(ctx, req.(*SyncKeysRequest))
+	}
+	return interceptor(ctx, in, info, handler)
+}
+
 // FederationService_ServiceDesc is the grpc.ServiceDesc for FederationService service.
 // It's only intended for direct use with grpc.RegisterService,
 // and not to be introspected or modified (even as a copy)
@@ -286,6 +324,10 @@ var FederationService_ServiceDesc = grpc.ServiceDesc{
 		{
 			MethodName: "Add",
 			Handler:    _FederationService_Add_Handler,
+		},
+		{
+			MethodName: "SyncKeys",
+			Handler:    _FederationService_SyncKeys_Handler,
 		},
 	},
 	Streams:  []grpc.StreamDesc{},

@@ -61,7 +61,7 @@ type Draft struct {
 func Edit(v *state.View, ring *records.Keyring, group Group, now time.Time) Draft {
 	d := Draft{cmp.Or(proto.CloneOf(ring), &records.Keyring{}), group, v, scheduleOf(v), now.Unix()}
 	if group.Primary != "" && d.GetReplica() == nil {
-		d.Replica = &records.KeyReplica{}
+		d.Replica = &records.KeyReplica{Primary: group.Primary}
 	}
 	return d
 }
@@ -72,11 +72,11 @@ func (d Draft) Settle(cause Cause) *gmsv1.KeyStatus {
 		d.request(cause)
 		return d.replicaStatus()
 	}
-	d.forgetFormerPartners()
+	d.followPartners()
 	switch {
 	case newest(d.Keyring) != nil:
 		d.rekey(cause)
-	case d.allSupportKeys():
+	case len(d.partnersWhere(d.isUnsupported)) == 0:
 		d.add(d.now) // A first key does not wait: there is no other that a partner could be using.
 	}
 	if key := newest(d.Keyring); IsWaiting(key) && len(d.lacking(key)) == 0 {

@@ -7,8 +7,10 @@ import (
 	"testing"
 	"time"
 
+	federationv1 "mcptt.example/gms/api/federation/v1"
 	gmsv1 "mcptt.example/gms/api/gms/v1"
 	"mcptt.example/gms/internal/base/testutil"
+	"mcptt.example/gms/internal/storage/peers"
 	"mcptt.example/gms/internal/storage/records"
 	"mcptt.example/gms/internal/storage/state"
 	"mcptt.example/gms/internal/storage/state/statetest"
@@ -117,15 +119,16 @@ func TestSchedule(t *testing.T) {
 func TestAKeyIsHeldEverywhereThenActivatesThenReplaces(t *testing.T) {
 	db := statetest.New(t)
 	testutil.Check(t, db.Update(t.Context(), func(tx *state.Tx) error {
-		Partners.Put(tx, "county", &records.PartnerKms{})
-		Partners.Put(tx, "old", &records.PartnerKms{Unsupported: true})
+		peers.Put(tx, &gmsv1.Card{Domain: "county"})
+		peers.Put(tx, &gmsv1.Card{Domain: "metro"})
+		supportsKeys := &federationv1.Introduction{Capabilities: []federationv1.Introduction_Capability{federationv1.Introduction_GROUP_KEYS}}
+		peers.PutIntroduction(tx, "county", supportsKeys)
+		peers.PutIntroduction(tx, "metro", supportsKeys)
 		return nil
 	}))
-	for partner, want := range map[string]gmsv1.KeyStatus_State{"old": gmsv1.KeyStatus_NONE, "unheard": gmsv1.KeyStatus_WAITING} {
-		r := newRing(db.View(), Group{Temporary: true, Partners: []string{"county", partner}})
-		if len(r.GetKeys()) > 0 || r.status.GetState() != want {
-			t.Errorf("with the partner %s: keys %v, status %v", partner, r, r.status)
-		}
+	withOld := newRing(db.View(), Group{Temporary: true, Partners: []string{"county", "old"}})
+	if len(withOld.GetKeys()) > 0 || withOld.status.GetState() != gmsv1.KeyStatus_NONE {
+		t.Errorf("with an old partner: keys %v, status %v", withOld, withOld.status)
 	}
 
 	primary := newRing(db.View(), Group{Temporary: true, Partners: []string{"county"}})
@@ -145,7 +148,11 @@ func TestAKeyIsHeldEverywhereThenActivatesThenReplaces(t *testing.T) {
 	mirror := func() {
 		now += time.Hour
 		replica.settle(now, func(d Draft) Cause {
-			d.Mirror(primary.GetKeys(), &records.KeyReplica{Answered: primary.GetReports()["county"].GetRequests()})
+			said, opened := &federationv1.FormationKeys{Answered: primary.GetReports()["county"].GetRequests()}, map[uint32][]byte{}
+			for _, key := range primary.GetKeys() {
+				said.Keys, opened[key.GetId()] = append(said.Keys, Listed(key)), key.GetMaterial()
+			}
+			d.Mirror(said, opened)
 			return None
 		})
 	}

@@ -5,6 +5,8 @@ package keyring
 import (
 	"cmp"
 	"iter"
+	"maps"
+	"slices"
 	"time"
 
 	"google.golang.org/protobuf/proto"
@@ -19,14 +21,14 @@ const (
 	DefaultOverlap  = 24 * time.Hour
 )
 
-const scheduleKey = "schedule"
+// onlyKey is the key of the only record in a table.
+const onlyKey = "keys"
 
 var (
 	// Table has the keyrings, under the IDs of their groups.
 	Table = state.NewTable[*records.Keyring]("keyrings")
-	// Partners has the KMS of each partner that has answered, under its domain.
-	Partners = state.NewTable[*records.PartnerKms]("partner-kms")
 
+	sequence        = state.NewTable[*records.KeySequence]("key-sequence")
 	schedule        = state.NewTable[*records.KeySchedule]("key-schedule")
 	defaultSchedule = newSchedule(DefaultLifetime, DefaultOverlap)
 )
@@ -36,6 +38,12 @@ var (
 		return timeTerms(ring.GetDepartures().GetDeferredTime())
 	})
 	byNewestActivation = state.NewIndex(Table, func(ring *records.Keyring) []string { return timeTerms(ageingSince(ring)) })
+	byPartner          = state.NewIndex(Table, func(ring *records.Keyring) []string {
+		if replica := ring.GetReplica(); replica != nil {
+			return []string{replica.GetPrimary()}
+		}
+		return slices.Sorted(maps.Keys(ring.GetReports()))
+	})
 )
 
 func timeTerms(seconds int64) []string {
@@ -58,13 +66,13 @@ func newSchedule(lifetime, overlap time.Duration) *records.KeySchedule {
 }
 
 func scheduleOf(v *state.View) *records.KeySchedule {
-	return cmp.Or(schedule.Get(v, scheduleKey), defaultSchedule)
+	return cmp.Or(schedule.Get(v, onlyKey), defaultSchedule)
 }
 
 // SetSchedule sets the lifetime and the overlap of keys. It writes only if they differ.
 func SetSchedule(tx *state.Tx, lifetime, overlap time.Duration) {
 	if next := newSchedule(lifetime, overlap); !proto.Equal(next, scheduleOf(tx.View)) {
-		schedule.Put(tx, scheduleKey, next)
+		schedule.Put(tx, onlyKey, next)
 	}
 }
 
@@ -85,4 +93,21 @@ func Due(v *state.View, now, trusted time.Time) iter.Seq[string] {
 			}
 		}
 	}
+}
+
+// SharedWith yields the rings of the temporary groups that a partner formed, and of ours that it is in.
+func SharedWith(v *state.View, partner string) iter.Seq2[string, *records.Keyring] {
+	return byPartner.Find(v, partner)
+}
+
+// Sequence returns the number of the latest change to a ring that is shared with a partner.
+func Sequence(v *state.View) uint64 { return sequence.Get(v, onlyKey).GetLast() }
+
+// Put stores a ring. One that is shared with a partner gets the next sequence number, so that it is sent again.
+func Put(tx *state.Tx, group string, ring *records.Keyring) {
+	if ring.GetReplica() != nil || len(ring.GetReports()) > 0 {
+		ring.Sequence = Sequence(tx.View) + 1
+		sequence.Put(tx, onlyKey, &records.KeySequence{Last: ring.GetSequence()})
+	}
+	Table.Put(tx, group, ring)
 }

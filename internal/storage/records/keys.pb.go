@@ -12,6 +12,7 @@ package records
 import (
 	protoreflect "google.golang.org/protobuf/reflect/protoreflect"
 	protoimpl "google.golang.org/protobuf/runtime/protoimpl"
+	v1 "mcptt.example/gms/api/federation/v1"
 	reflect "reflect"
 	sync "sync"
 	unsafe "unsafe"
@@ -31,10 +32,12 @@ type Keyring struct {
 	Keys []*GroupKey `protobuf:"bytes,1,rep,name=keys,proto3" json:"keys,omitempty"`
 	// Present from when someone leaves until the group is rekeyed for another reason.
 	Departures *Departures `protobuf:"bytes,2,opt,name=departures,proto3" json:"departures,omitempty"`
-	// In a temporary group that we formed, what each partner last reported, by its domain.
-	Reports map[string]*KeyReport `protobuf:"bytes,3,rep,name=reports,proto3" json:"reports,omitempty" protobuf_key:"bytes,1,opt,name=key" protobuf_val:"bytes,2,opt,name=value"`
+	// In a temporary group that we formed, what each partner last reported, by its domain. Empty until it has.
+	Reports map[string]*v1.KeyReport `protobuf:"bytes,3,rep,name=reports,proto3" json:"reports,omitempty" protobuf_key:"bytes,1,opt,name=key" protobuf_val:"bytes,2,opt,name=value"`
 	// Present in a temporary group that a partner formed.
-	Replica       *KeyReplica `protobuf:"bytes,4,opt,name=replica,proto3" json:"replica,omitempty"`
+	Replica *KeyReplica `protobuf:"bytes,4,opt,name=replica,proto3" json:"replica,omitempty"`
+	// In a ring that is shared with a partner, the number of its latest change.
+	Sequence      uint64 `protobuf:"varint,5,opt,name=sequence,proto3" json:"sequence,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -83,7 +86,7 @@ func (x *Keyring) GetDepartures() *Departures {
 	return nil
 }
 
-func (x *Keyring) GetReports() map[string]*KeyReport {
+func (x *Keyring) GetReports() map[string]*v1.KeyReport {
 	if x != nil {
 		return x.Reports
 	}
@@ -95,6 +98,59 @@ func (x *Keyring) GetReplica() *KeyReplica {
 		return x.Replica
 	}
 	return nil
+}
+
+func (x *Keyring) GetSequence() uint64 {
+	if x != nil {
+		return x.Sequence
+	}
+	return 0
+}
+
+// Counts the changes to keyrings that are shared with a partner.
+type KeySequence struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// The number of the latest.
+	Last          uint64 `protobuf:"varint,1,opt,name=last,proto3" json:"last,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *KeySequence) Reset() {
+	*x = KeySequence{}
+	mi := &file_mcptt_gms_records_v1_keys_proto_msgTypes[1]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *KeySequence) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*KeySequence) ProtoMessage() {}
+
+func (x *KeySequence) ProtoReflect() protoreflect.Message {
+	mi := &file_mcptt_gms_records_v1_keys_proto_msgTypes[1]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use KeySequence.ProtoReflect.Descriptor instead.
+func (*KeySequence) Descriptor() ([]byte, []int) {
+	return file_mcptt_gms_records_v1_keys_proto_rawDescGZIP(), []int{1}
+}
+
+func (x *KeySequence) GetLast() uint64 {
+	if x != nil {
+		return x.Last
+	}
+	return 0
 }
 
 // A group master key.
@@ -118,7 +174,7 @@ type GroupKey struct {
 
 func (x *GroupKey) Reset() {
 	*x = GroupKey{}
-	mi := &file_mcptt_gms_records_v1_keys_proto_msgTypes[1]
+	mi := &file_mcptt_gms_records_v1_keys_proto_msgTypes[2]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -130,7 +186,7 @@ func (x *GroupKey) String() string {
 func (*GroupKey) ProtoMessage() {}
 
 func (x *GroupKey) ProtoReflect() protoreflect.Message {
-	mi := &file_mcptt_gms_records_v1_keys_proto_msgTypes[1]
+	mi := &file_mcptt_gms_records_v1_keys_proto_msgTypes[2]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -143,7 +199,7 @@ func (x *GroupKey) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use GroupKey.ProtoReflect.Descriptor instead.
 func (*GroupKey) Descriptor() ([]byte, []int) {
-	return file_mcptt_gms_records_v1_keys_proto_rawDescGZIP(), []int{1}
+	return file_mcptt_gms_records_v1_keys_proto_rawDescGZIP(), []int{2}
 }
 
 func (x *GroupKey) GetId() uint32 {
@@ -205,7 +261,7 @@ type Departures struct {
 
 func (x *Departures) Reset() {
 	*x = Departures{}
-	mi := &file_mcptt_gms_records_v1_keys_proto_msgTypes[2]
+	mi := &file_mcptt_gms_records_v1_keys_proto_msgTypes[3]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -217,7 +273,7 @@ func (x *Departures) String() string {
 func (*Departures) ProtoMessage() {}
 
 func (x *Departures) ProtoReflect() protoreflect.Message {
-	mi := &file_mcptt_gms_records_v1_keys_proto_msgTypes[2]
+	mi := &file_mcptt_gms_records_v1_keys_proto_msgTypes[3]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -230,7 +286,7 @@ func (x *Departures) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Departures.ProtoReflect.Descriptor instead.
 func (*Departures) Descriptor() ([]byte, []int) {
-	return file_mcptt_gms_records_v1_keys_proto_rawDescGZIP(), []int{2}
+	return file_mcptt_gms_records_v1_keys_proto_rawDescGZIP(), []int{3}
 }
 
 func (x *Departures) GetFirstTime() int64 {
@@ -261,145 +317,28 @@ func (x *Departures) GetDeferredTime() int64 {
 	return 0
 }
 
-// What a partner has said about the keys of a temporary group.
-type KeyReport struct {
-	state protoimpl.MessageState `protogen:"open.v1"`
-	// The IDs of the keys that it has.
-	Held []uint32 `protobuf:"fixed32,1,rep,packed,name=held,proto3" json:"held,omitempty"`
-	// The IDs of those that it has activated.
-	Activated []uint32 `protobuf:"fixed32,2,rep,packed,name=activated,proto3" json:"activated,omitempty"`
-	// The latest of its requests that have been acted on.
-	Requests      *KeyRequests `protobuf:"bytes,3,opt,name=requests,proto3" json:"requests,omitempty"`
-	unknownFields protoimpl.UnknownFields
-	sizeCache     protoimpl.SizeCache
-}
-
-func (x *KeyReport) Reset() {
-	*x = KeyReport{}
-	mi := &file_mcptt_gms_records_v1_keys_proto_msgTypes[3]
-	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
-	ms.StoreMessageInfo(mi)
-}
-
-func (x *KeyReport) String() string {
-	return protoimpl.X.MessageStringOf(x)
-}
-
-func (*KeyReport) ProtoMessage() {}
-
-func (x *KeyReport) ProtoReflect() protoreflect.Message {
-	mi := &file_mcptt_gms_records_v1_keys_proto_msgTypes[3]
-	if x != nil {
-		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
-		if ms.LoadMessageInfo() == nil {
-			ms.StoreMessageInfo(mi)
-		}
-		return ms
-	}
-	return mi.MessageOf(x)
-}
-
-// Deprecated: Use KeyReport.ProtoReflect.Descriptor instead.
-func (*KeyReport) Descriptor() ([]byte, []int) {
-	return file_mcptt_gms_records_v1_keys_proto_rawDescGZIP(), []int{3}
-}
-
-func (x *KeyReport) GetHeld() []uint32 {
-	if x != nil {
-		return x.Held
-	}
-	return nil
-}
-
-func (x *KeyReport) GetActivated() []uint32 {
-	if x != nil {
-		return x.Activated
-	}
-	return nil
-}
-
-func (x *KeyReport) GetRequests() *KeyRequests {
-	if x != nil {
-		return x.Requests
-	}
-	return nil
-}
-
-// A partner's requests for a new key. Each is a number that rises with every request.
-type KeyRequests struct {
-	state protoimpl.MessageState `protogen:"open.v1"`
-	// For a new key.
-	Rekey int64 `protobuf:"varint,1,opt,name=rekey,proto3" json:"rekey,omitempty"`
-	// For a new key that revokes the earlier ones.
-	Revoke        int64 `protobuf:"varint,2,opt,name=revoke,proto3" json:"revoke,omitempty"`
-	unknownFields protoimpl.UnknownFields
-	sizeCache     protoimpl.SizeCache
-}
-
-func (x *KeyRequests) Reset() {
-	*x = KeyRequests{}
-	mi := &file_mcptt_gms_records_v1_keys_proto_msgTypes[4]
-	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
-	ms.StoreMessageInfo(mi)
-}
-
-func (x *KeyRequests) String() string {
-	return protoimpl.X.MessageStringOf(x)
-}
-
-func (*KeyRequests) ProtoMessage() {}
-
-func (x *KeyRequests) ProtoReflect() protoreflect.Message {
-	mi := &file_mcptt_gms_records_v1_keys_proto_msgTypes[4]
-	if x != nil {
-		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
-		if ms.LoadMessageInfo() == nil {
-			ms.StoreMessageInfo(mi)
-		}
-		return ms
-	}
-	return mi.MessageOf(x)
-}
-
-// Deprecated: Use KeyRequests.ProtoReflect.Descriptor instead.
-func (*KeyRequests) Descriptor() ([]byte, []int) {
-	return file_mcptt_gms_records_v1_keys_proto_rawDescGZIP(), []int{4}
-}
-
-func (x *KeyRequests) GetRekey() int64 {
-	if x != nil {
-		return x.Rekey
-	}
-	return 0
-}
-
-func (x *KeyRequests) GetRevoke() int64 {
-	if x != nil {
-		return x.Revoke
-	}
-	return 0
-}
-
 // What we know of the keys of a partner's temporary group, besides the keys.
 type KeyReplica struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
 	// What we have asked the primary for.
-	Requested *KeyRequests `protobuf:"bytes,1,opt,name=requested,proto3" json:"requested,omitempty"`
+	Requested *v1.KeyRequests `protobuf:"bytes,1,opt,name=requested,proto3" json:"requested,omitempty"`
 	// What the primary has acted on.
-	Answered *KeyRequests `protobuf:"bytes,2,opt,name=answered,proto3" json:"answered,omitempty"`
+	Answered *v1.KeyRequests `protobuf:"bytes,2,opt,name=answered,proto3" json:"answered,omitempty"`
 	// Whether the primary has said anything about the keys.
 	Heard bool `protobuf:"varint,3,opt,name=heard,proto3" json:"heard,omitempty"`
 	// The systems that do not have the newest key.
 	WaitingFor []string `protobuf:"bytes,4,rep,name=waiting_for,json=waitingFor,proto3" json:"waiting_for,omitempty"`
 	// The systems that do not support group keys.
 	UnsupportedBy []string `protobuf:"bytes,5,rep,name=unsupported_by,json=unsupportedBy,proto3" json:"unsupported_by,omitempty"`
+	// The domain of the primary.
+	Primary       string `protobuf:"bytes,6,opt,name=primary,proto3" json:"primary,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
 
 func (x *KeyReplica) Reset() {
 	*x = KeyReplica{}
-	mi := &file_mcptt_gms_records_v1_keys_proto_msgTypes[5]
+	mi := &file_mcptt_gms_records_v1_keys_proto_msgTypes[4]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -411,7 +350,7 @@ func (x *KeyReplica) String() string {
 func (*KeyReplica) ProtoMessage() {}
 
 func (x *KeyReplica) ProtoReflect() protoreflect.Message {
-	mi := &file_mcptt_gms_records_v1_keys_proto_msgTypes[5]
+	mi := &file_mcptt_gms_records_v1_keys_proto_msgTypes[4]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -424,17 +363,17 @@ func (x *KeyReplica) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use KeyReplica.ProtoReflect.Descriptor instead.
 func (*KeyReplica) Descriptor() ([]byte, []int) {
-	return file_mcptt_gms_records_v1_keys_proto_rawDescGZIP(), []int{5}
+	return file_mcptt_gms_records_v1_keys_proto_rawDescGZIP(), []int{4}
 }
 
-func (x *KeyReplica) GetRequested() *KeyRequests {
+func (x *KeyReplica) GetRequested() *v1.KeyRequests {
 	if x != nil {
 		return x.Requested
 	}
 	return nil
 }
 
-func (x *KeyReplica) GetAnswered() *KeyRequests {
+func (x *KeyReplica) GetAnswered() *v1.KeyRequests {
 	if x != nil {
 		return x.Answered
 	}
@@ -462,6 +401,13 @@ func (x *KeyReplica) GetUnsupportedBy() []string {
 	return nil
 }
 
+func (x *KeyReplica) GetPrimary() string {
+	if x != nil {
+		return x.Primary
+	}
+	return ""
+}
+
 // The settings of rekeying. They are stored so that every server of a cluster decides alike.
 type KeySchedule struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
@@ -475,7 +421,7 @@ type KeySchedule struct {
 
 func (x *KeySchedule) Reset() {
 	*x = KeySchedule{}
-	mi := &file_mcptt_gms_records_v1_keys_proto_msgTypes[6]
+	mi := &file_mcptt_gms_records_v1_keys_proto_msgTypes[5]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -487,7 +433,7 @@ func (x *KeySchedule) String() string {
 func (*KeySchedule) ProtoMessage() {}
 
 func (x *KeySchedule) ProtoReflect() protoreflect.Message {
-	mi := &file_mcptt_gms_records_v1_keys_proto_msgTypes[6]
+	mi := &file_mcptt_gms_records_v1_keys_proto_msgTypes[5]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -500,7 +446,7 @@ func (x *KeySchedule) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use KeySchedule.ProtoReflect.Descriptor instead.
 func (*KeySchedule) Descriptor() ([]byte, []int) {
-	return file_mcptt_gms_records_v1_keys_proto_rawDescGZIP(), []int{6}
+	return file_mcptt_gms_records_v1_keys_proto_rawDescGZIP(), []int{5}
 }
 
 func (x *KeySchedule) GetLifetime() int64 {
@@ -517,79 +463,6 @@ func (x *KeySchedule) GetOverlap() int64 {
 	return 0
 }
 
-// What is needed to wrap keys for a partner's GMS, and to verify its messages.
-type PartnerKms struct {
-	state protoimpl.MessageState `protogen:"open.v1"`
-	// Whether its release has no group keys.
-	Unsupported bool `protobuf:"varint,1,opt,name=unsupported,proto3" json:"unsupported,omitempty"`
-	// The KmsCertificate of its KMS. Empty if it has none yet.
-	Certificate []byte `protobuf:"bytes,2,opt,name=certificate,proto3" json:"certificate,omitempty"`
-	// Whether that KMS uses UIDs as base64 text.
-	TextUid bool `protobuf:"varint,3,opt,name=text_uid,json=textUid,proto3" json:"text_uid,omitempty"`
-	// The URI of its GMS.
-	GmsUri        string `protobuf:"bytes,4,opt,name=gms_uri,json=gmsUri,proto3" json:"gms_uri,omitempty"`
-	unknownFields protoimpl.UnknownFields
-	sizeCache     protoimpl.SizeCache
-}
-
-func (x *PartnerKms) Reset() {
-	*x = PartnerKms{}
-	mi := &file_mcptt_gms_records_v1_keys_proto_msgTypes[7]
-	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
-	ms.StoreMessageInfo(mi)
-}
-
-func (x *PartnerKms) String() string {
-	return protoimpl.X.MessageStringOf(x)
-}
-
-func (*PartnerKms) ProtoMessage() {}
-
-func (x *PartnerKms) ProtoReflect() protoreflect.Message {
-	mi := &file_mcptt_gms_records_v1_keys_proto_msgTypes[7]
-	if x != nil {
-		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
-		if ms.LoadMessageInfo() == nil {
-			ms.StoreMessageInfo(mi)
-		}
-		return ms
-	}
-	return mi.MessageOf(x)
-}
-
-// Deprecated: Use PartnerKms.ProtoReflect.Descriptor instead.
-func (*PartnerKms) Descriptor() ([]byte, []int) {
-	return file_mcptt_gms_records_v1_keys_proto_rawDescGZIP(), []int{7}
-}
-
-func (x *PartnerKms) GetUnsupported() bool {
-	if x != nil {
-		return x.Unsupported
-	}
-	return false
-}
-
-func (x *PartnerKms) GetCertificate() []byte {
-	if x != nil {
-		return x.Certificate
-	}
-	return nil
-}
-
-func (x *PartnerKms) GetTextUid() bool {
-	if x != nil {
-		return x.TextUid
-	}
-	return false
-}
-
-func (x *PartnerKms) GetGmsUri() string {
-	if x != nil {
-		return x.GmsUri
-	}
-	return ""
-}
-
 // The built-in KMS.
 type KmsMaster struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
@@ -601,7 +474,7 @@ type KmsMaster struct {
 
 func (x *KmsMaster) Reset() {
 	*x = KmsMaster{}
-	mi := &file_mcptt_gms_records_v1_keys_proto_msgTypes[8]
+	mi := &file_mcptt_gms_records_v1_keys_proto_msgTypes[6]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -613,7 +486,7 @@ func (x *KmsMaster) String() string {
 func (*KmsMaster) ProtoMessage() {}
 
 func (x *KmsMaster) ProtoReflect() protoreflect.Message {
-	mi := &file_mcptt_gms_records_v1_keys_proto_msgTypes[8]
+	mi := &file_mcptt_gms_records_v1_keys_proto_msgTypes[6]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -626,7 +499,7 @@ func (x *KmsMaster) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use KmsMaster.ProtoReflect.Descriptor instead.
 func (*KmsMaster) Descriptor() ([]byte, []int) {
-	return file_mcptt_gms_records_v1_keys_proto_rawDescGZIP(), []int{8}
+	return file_mcptt_gms_records_v1_keys_proto_rawDescGZIP(), []int{6}
 }
 
 func (x *KmsMaster) GetSecrets() []byte {
@@ -651,7 +524,7 @@ type OutsideKms struct {
 
 func (x *OutsideKms) Reset() {
 	*x = OutsideKms{}
-	mi := &file_mcptt_gms_records_v1_keys_proto_msgTypes[9]
+	mi := &file_mcptt_gms_records_v1_keys_proto_msgTypes[7]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -663,7 +536,7 @@ func (x *OutsideKms) String() string {
 func (*OutsideKms) ProtoMessage() {}
 
 func (x *OutsideKms) ProtoReflect() protoreflect.Message {
-	mi := &file_mcptt_gms_records_v1_keys_proto_msgTypes[9]
+	mi := &file_mcptt_gms_records_v1_keys_proto_msgTypes[7]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -676,7 +549,7 @@ func (x *OutsideKms) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use OutsideKms.ProtoReflect.Descriptor instead.
 func (*OutsideKms) Descriptor() ([]byte, []int) {
-	return file_mcptt_gms_records_v1_keys_proto_rawDescGZIP(), []int{9}
+	return file_mcptt_gms_records_v1_keys_proto_rawDescGZIP(), []int{7}
 }
 
 func (x *OutsideKms) GetSource() string {
@@ -704,17 +577,20 @@ var File_mcptt_gms_records_v1_keys_proto protoreflect.FileDescriptor
 
 const file_mcptt_gms_records_v1_keys_proto_rawDesc = "" +
 	"\n" +
-	"\x1fmcptt/gms/records/v1/keys.proto\x12\x14mcptt.gms.records.v1\"\xde\x02\n" +
+	"\x1fmcptt/gms/records/v1/keys.proto\x12\x14mcptt.gms.records.v1\x1a\"mcptt/gms/federation/v1/keys.proto\"\xfd\x02\n" +
 	"\aKeyring\x122\n" +
 	"\x04keys\x18\x01 \x03(\v2\x1e.mcptt.gms.records.v1.GroupKeyR\x04keys\x12@\n" +
 	"\n" +
 	"departures\x18\x02 \x01(\v2 .mcptt.gms.records.v1.DeparturesR\n" +
 	"departures\x12D\n" +
 	"\areports\x18\x03 \x03(\v2*.mcptt.gms.records.v1.Keyring.ReportsEntryR\areports\x12:\n" +
-	"\areplica\x18\x04 \x01(\v2 .mcptt.gms.records.v1.KeyReplicaR\areplica\x1a[\n" +
+	"\areplica\x18\x04 \x01(\v2 .mcptt.gms.records.v1.KeyReplicaR\areplica\x12\x1a\n" +
+	"\bsequence\x18\x05 \x01(\x04R\bsequence\x1a^\n" +
 	"\fReportsEntry\x12\x10\n" +
-	"\x03key\x18\x01 \x01(\tR\x03key\x125\n" +
-	"\x05value\x18\x02 \x01(\v2\x1f.mcptt.gms.records.v1.KeyReportR\x05value:\x028\x01\"\xb9\x01\n" +
+	"\x03key\x18\x01 \x01(\tR\x03key\x128\n" +
+	"\x05value\x18\x02 \x01(\v2\".mcptt.gms.federation.v1.KeyReportR\x05value:\x028\x01\"!\n" +
+	"\vKeySequence\x12\x12\n" +
+	"\x04last\x18\x01 \x01(\x04R\x04last\"\xb9\x01\n" +
 	"\bGroupKey\x12\x0e\n" +
 	"\x02id\x18\x01 \x01(\aR\x02id\x12\x1f\n" +
 	"\bmaterial\x18\x02 \x01(\fB\x03\x80\x01\x01R\bmaterial\x12#\n" +
@@ -731,31 +607,19 @@ const file_mcptt_gms_records_v1_keys_proto_rawDesc = "" +
 	"burst_time\x18\x02 \x01(\x03R\tburstTime\x12\x1d\n" +
 	"\n" +
 	"burst_keys\x18\x03 \x01(\rR\tburstKeys\x12#\n" +
-	"\rdeferred_time\x18\x04 \x01(\x03R\fdeferredTime\"|\n" +
-	"\tKeyReport\x12\x12\n" +
-	"\x04held\x18\x01 \x03(\aR\x04held\x12\x1c\n" +
-	"\tactivated\x18\x02 \x03(\aR\tactivated\x12=\n" +
-	"\brequests\x18\x03 \x01(\v2!.mcptt.gms.records.v1.KeyRequestsR\brequests\";\n" +
-	"\vKeyRequests\x12\x14\n" +
-	"\x05rekey\x18\x01 \x01(\x03R\x05rekey\x12\x16\n" +
-	"\x06revoke\x18\x02 \x01(\x03R\x06revoke\"\xea\x01\n" +
+	"\rdeferred_time\x18\x04 \x01(\x03R\fdeferredTime\"\x8a\x02\n" +
 	"\n" +
-	"KeyReplica\x12?\n" +
-	"\trequested\x18\x01 \x01(\v2!.mcptt.gms.records.v1.KeyRequestsR\trequested\x12=\n" +
-	"\banswered\x18\x02 \x01(\v2!.mcptt.gms.records.v1.KeyRequestsR\banswered\x12\x14\n" +
+	"KeyReplica\x12B\n" +
+	"\trequested\x18\x01 \x01(\v2$.mcptt.gms.federation.v1.KeyRequestsR\trequested\x12@\n" +
+	"\banswered\x18\x02 \x01(\v2$.mcptt.gms.federation.v1.KeyRequestsR\banswered\x12\x14\n" +
 	"\x05heard\x18\x03 \x01(\bR\x05heard\x12\x1f\n" +
 	"\vwaiting_for\x18\x04 \x03(\tR\n" +
 	"waitingFor\x12%\n" +
-	"\x0eunsupported_by\x18\x05 \x03(\tR\runsupportedBy\"C\n" +
+	"\x0eunsupported_by\x18\x05 \x03(\tR\runsupportedBy\x12\x18\n" +
+	"\aprimary\x18\x06 \x01(\tR\aprimary\"C\n" +
 	"\vKeySchedule\x12\x1a\n" +
 	"\blifetime\x18\x01 \x01(\x03R\blifetime\x12\x18\n" +
-	"\aoverlap\x18\x02 \x01(\x03R\aoverlap\"\x84\x01\n" +
-	"\n" +
-	"PartnerKms\x12 \n" +
-	"\vunsupported\x18\x01 \x01(\bR\vunsupported\x12 \n" +
-	"\vcertificate\x18\x02 \x01(\fR\vcertificate\x12\x19\n" +
-	"\btext_uid\x18\x03 \x01(\bR\atextUid\x12\x17\n" +
-	"\agms_uri\x18\x04 \x01(\tR\x06gmsUri\"*\n" +
+	"\aoverlap\x18\x02 \x01(\x03R\aoverlap\"*\n" +
 	"\tKmsMaster\x12\x1d\n" +
 	"\asecrets\x18\x01 \x01(\fB\x03\x80\x01\x01R\asecrets\"f\n" +
 	"\n" +
@@ -776,34 +640,33 @@ func file_mcptt_gms_records_v1_keys_proto_rawDescGZIP() []byte {
 	return file_mcptt_gms_records_v1_keys_proto_rawDescData
 }
 
-var file_mcptt_gms_records_v1_keys_proto_msgTypes = make([]protoimpl.MessageInfo, 11)
+var file_mcptt_gms_records_v1_keys_proto_msgTypes = make([]protoimpl.MessageInfo, 9)
 var file_mcptt_gms_records_v1_keys_proto_goTypes = []any{
-	(*Keyring)(nil),     // 0: mcptt.gms.records.v1.Keyring
-	(*GroupKey)(nil),    // 1: mcptt.gms.records.v1.GroupKey
-	(*Departures)(nil),  // 2: mcptt.gms.records.v1.Departures
-	(*KeyReport)(nil),   // 3: mcptt.gms.records.v1.KeyReport
-	(*KeyRequests)(nil), // 4: mcptt.gms.records.v1.KeyRequests
-	(*KeyReplica)(nil),  // 5: mcptt.gms.records.v1.KeyReplica
-	(*KeySchedule)(nil), // 6: mcptt.gms.records.v1.KeySchedule
-	(*PartnerKms)(nil),  // 7: mcptt.gms.records.v1.PartnerKms
-	(*KmsMaster)(nil),   // 8: mcptt.gms.records.v1.KmsMaster
-	(*OutsideKms)(nil),  // 9: mcptt.gms.records.v1.OutsideKms
-	nil,                 // 10: mcptt.gms.records.v1.Keyring.ReportsEntry
+	(*Keyring)(nil),        // 0: mcptt.gms.records.v1.Keyring
+	(*KeySequence)(nil),    // 1: mcptt.gms.records.v1.KeySequence
+	(*GroupKey)(nil),       // 2: mcptt.gms.records.v1.GroupKey
+	(*Departures)(nil),     // 3: mcptt.gms.records.v1.Departures
+	(*KeyReplica)(nil),     // 4: mcptt.gms.records.v1.KeyReplica
+	(*KeySchedule)(nil),    // 5: mcptt.gms.records.v1.KeySchedule
+	(*KmsMaster)(nil),      // 6: mcptt.gms.records.v1.KmsMaster
+	(*OutsideKms)(nil),     // 7: mcptt.gms.records.v1.OutsideKms
+	nil,                    // 8: mcptt.gms.records.v1.Keyring.ReportsEntry
+	(*v1.KeyRequests)(nil), // 9: mcptt.gms.federation.v1.KeyRequests
+	(*v1.KeyReport)(nil),   // 10: mcptt.gms.federation.v1.KeyReport
 }
 var file_mcptt_gms_records_v1_keys_proto_depIdxs = []int32{
-	1,  // 0: mcptt.gms.records.v1.Keyring.keys:type_name -> mcptt.gms.records.v1.GroupKey
-	2,  // 1: mcptt.gms.records.v1.Keyring.departures:type_name -> mcptt.gms.records.v1.Departures
-	10, // 2: mcptt.gms.records.v1.Keyring.reports:type_name -> mcptt.gms.records.v1.Keyring.ReportsEntry
-	5,  // 3: mcptt.gms.records.v1.Keyring.replica:type_name -> mcptt.gms.records.v1.KeyReplica
-	4,  // 4: mcptt.gms.records.v1.KeyReport.requests:type_name -> mcptt.gms.records.v1.KeyRequests
-	4,  // 5: mcptt.gms.records.v1.KeyReplica.requested:type_name -> mcptt.gms.records.v1.KeyRequests
-	4,  // 6: mcptt.gms.records.v1.KeyReplica.answered:type_name -> mcptt.gms.records.v1.KeyRequests
-	3,  // 7: mcptt.gms.records.v1.Keyring.ReportsEntry.value:type_name -> mcptt.gms.records.v1.KeyReport
-	8,  // [8:8] is the sub-list for method output_type
-	8,  // [8:8] is the sub-list for method input_type
-	8,  // [8:8] is the sub-list for extension type_name
-	8,  // [8:8] is the sub-list for extension extendee
-	0,  // [0:8] is the sub-list for field type_name
+	2,  // 0: mcptt.gms.records.v1.Keyring.keys:type_name -> mcptt.gms.records.v1.GroupKey
+	3,  // 1: mcptt.gms.records.v1.Keyring.departures:type_name -> mcptt.gms.records.v1.Departures
+	8,  // 2: mcptt.gms.records.v1.Keyring.reports:type_name -> mcptt.gms.records.v1.Keyring.ReportsEntry
+	4,  // 3: mcptt.gms.records.v1.Keyring.replica:type_name -> mcptt.gms.records.v1.KeyReplica
+	9,  // 4: mcptt.gms.records.v1.KeyReplica.requested:type_name -> mcptt.gms.federation.v1.KeyRequests
+	9,  // 5: mcptt.gms.records.v1.KeyReplica.answered:type_name -> mcptt.gms.federation.v1.KeyRequests
+	10, // 6: mcptt.gms.records.v1.Keyring.ReportsEntry.value:type_name -> mcptt.gms.federation.v1.KeyReport
+	7,  // [7:7] is the sub-list for method output_type
+	7,  // [7:7] is the sub-list for method input_type
+	7,  // [7:7] is the sub-list for extension type_name
+	7,  // [7:7] is the sub-list for extension extendee
+	0,  // [0:7] is the sub-list for field type_name
 }
 
 func init() { file_mcptt_gms_records_v1_keys_proto_init() }
@@ -817,7 +680,7 @@ func file_mcptt_gms_records_v1_keys_proto_init() {
 			GoPackagePath: reflect.TypeOf(x{}).PkgPath(),
 			RawDescriptor: unsafe.Slice(unsafe.StringData(file_mcptt_gms_records_v1_keys_proto_rawDesc), len(file_mcptt_gms_records_v1_keys_proto_rawDesc)),
 			NumEnums:      0,
-			NumMessages:   11,
+			NumMessages:   9,
 			NumExtensions: 0,
 			NumServices:   0,
 		},

@@ -55,7 +55,8 @@ func TestThreeAgenciesWorkThroughAWholeIncident(t *testing.T) {
 	}
 	metro := agency("metro.example", "fire-1", "--member", "engine-7")
 	county := agency("county.example", "fire-2", "--member", "tanker-3", "--shared-with", "metro.example")
-	port := agency("port.example", "boat-1", "--member", "boat-9", "--shared-with", "metro.example", "--priority", "200", "--allow-emergency-alert")
+	port := agency("port.example", "boat-1", "--member", "boat-9", "--shared-with", "metro.example",
+		"--priority", "200", "--allow-emergency-alert")
 	all := []*system{metro, county, port}
 	pair(metro, county)
 	pair(metro, port)

@@ -42,7 +42,8 @@ func newPlanInput(cmd *cobra.Command) *planInput {
 		flags = append(flags, field{f.flag, "regroup." + f.path, f.usage})
 	}
 	in := &planInput{input: newInput(cmd, "plan", &gmsv1.Plan{}, flags), cmd: cmd}
-	cmd.Flags().StringVar(&in.start, "start", "", "activate it by itself at this `TIME`: 18:00, \"in 2h\" or \"2026-03-01 18:00\"; \"\" for never")
+	cmd.Flags().StringVar(&in.start, "start", "",
+		"activate it by itself at this `TIME`: 18:00, \"in 2h\" or \"2026-03-01 18:00\"; \"\" for never")
 	return in
 }
 

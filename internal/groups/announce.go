@@ -128,6 +128,7 @@ func (c *Change) unconfirmed(a *records.Announcement, old, current *records.Grou
 func (s *Service) SetLinks(isDown func(partner string) bool) { s.isDown = isDown }
 
 // withLinks returns a group with the constituents marked whose home system cannot be reached.
+// A list is not marked, since it must equal a copy that is kept from events.
 func (s *Service) withLinks(g *gmsv1.Group) *gmsv1.Group {
 	isDown := func(c *gmsv1.Constituent) bool { return s.isDown != nil && s.isDown(c.GetDomain()) }
 	if !slices.ContainsFunc(g.GetTemporary().GetConstituents(), isDown) {

@@ -75,7 +75,7 @@ func (s *Service) List(
 				continue
 			}
 			// A match in a hidden field would reveal it.
-			shown := Show(r.Audience, s.withLinks(g), members, !req.GetExcludeMembers()).Wire()
+			shown := Show(r.Audience, g, members, !req.GetExcludeMembers()).Wire()
 			if wanted(shown) && !yield(g.GetId(), shown) {
 				return
 			}

@@ -164,7 +164,8 @@ func (s *Service) start(ctx context.Context, plan *records.Plan) (err error) {
 func checkNotMissed(plan *gmsv1.Plan, now time.Time) error {
 	ttl := plan.GetRegroup().GetTtl()
 	if late := now.Sub(plan.GetStartTime().AsTime()); ttl != nil && late > max(ttl.AsDuration(), startRetryPeriod+time.Minute) {
-		return apierror.New(codes.FailedPrecondition, reason.RegroupRefused, "no server was running from its start until its ttl had passed")
+		return apierror.New(codes.FailedPrecondition, reason.RegroupRefused,
+			"no server was running from its start until its ttl had passed")
 	}
 	return nil
 }

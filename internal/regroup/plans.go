@@ -42,7 +42,8 @@ var (
 func findPlan(v *state.View, caller policy.Caller, id, etag string) (*records.Plan, error) {
 	plan := plans.Get(v, id)
 	if plan == nil || !caller.Owners.Has(plan.GetSettings().GetOwner()) {
-		return nil, apierror.New(codes.NotFound, reason.PlanNotFound, "there is no plan %s; list the plans to find its ID", apierror.Quote(id))
+		return nil, apierror.New(codes.NotFound, reason.PlanNotFound,
+			"there is no plan %s; list the plans to find its ID", apierror.Quote(id))
 	}
 	return plan, fields.CheckEtag("the plan "+id, etag, plan.GetSettings().GetEtag())
 }
@@ -96,9 +97,11 @@ func (s *Service) CreatePlan(ctx context.Context, caller policy.Caller, req *gms
 	outcome, err := s.groups.Commit(ctx, caller, req, nil, func(c *groups.Change) (string, error) {
 		switch {
 		case !planIDPattern.MatchString(id):
-			return "", apierror.Invalid("id", "%s is not 1 to 63 lower-case letters, digits and hyphens, such as flood-north", apierror.Quote(id))
+			return "", apierror.Invalid("id",
+				"%s is not 1 to 63 lower-case letters, digits and hyphens, such as flood-north", apierror.Quote(id))
 		case plans.Get(c.Tx.View, id) != nil:
-			return "", apierror.New(codes.AlreadyExists, reason.PlanExists, "the plan %s already exists; update it, or choose another ID", id)
+			return "", apierror.New(codes.AlreadyExists, reason.PlanExists,
+				"the plan %s already exists; update it, or choose another ID", id)
 		case plans.Len(c.Tx.View) >= maxPlans:
 			return "", apierror.New(codes.ResourceExhausted, reason.LimitExceeded, "there are %d plans, which is the limit", maxPlans)
 		}
@@ -173,7 +176,8 @@ func stepsTo(m protoreflect.MessageDescriptor, path string) (steps []protoreflec
 func (s *Service) savePlan(c *groups.Change, caller policy.Caller, bad *apierror.List, draft *gmsv1.Plan) error {
 	old := plans.Get(c.Tx.View, draft.GetId())
 	isRescheduled := !proto.Equal(old.GetSettings().GetStartTime(), draft.GetStartTime())
-	if start := draft.GetStartTime(); isRescheduled && start != nil && (!start.IsValid() || start.AsTime().Before(c.Now.Add(-time.Minute))) {
+	start, earliest := draft.GetStartTime(), c.Now.Add(-time.Minute) // A caller who means "now" may have a slower clock.
+	if isRescheduled && start != nil && (!start.IsValid() || start.AsTime().Before(earliest)) {
 		bad.Add("startTime", "is in the past; give a later time, or activate the plan now")
 	}
 	s.checkPlan(bad, c.Tx.View, caller, draft)

@@ -48,7 +48,8 @@ func TestInheritanceFavoursBeingHeard(t *testing.T) {
 		{off(`pppp {media: 6}`), off(`pppp {media: 2}`), off(`pppp {media: 2}`), true},
 		{``, off(`relay_service_code: "00000A"`), off(`relay_service_code: "00000A"`), true},
 		{off(`pkmf_address: "192.0.2.1"`), off(`pkmf_address: "192.0.2.2"`), ``, true},
-		{`media_key: "k" aliases: "a" shared_with: "d" user_hierarchy_level: 1 ` + on(`max_members: 2 floor_control_key: "k"`), ``, ``, false},
+		{`media_key: "k" aliases: "a" shared_with: "d" user_hierarchy_level: 1`, ``, ``, false},
+		{on(`max_members: 2 floor_control_key: "k"`), ``, ``, false},
 	} {
 		got := &gmsv1.Group{}
 		from := []*gmsv1.Group{parse(t, test.a, &gmsv1.Group{}), parse(t, test.b, &gmsv1.Group{})}

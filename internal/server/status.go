@@ -61,7 +61,8 @@ func (s *Server) status(core grpcapi.Core, caller policy.Caller) *gmsv1.SystemSt
 		if !r.Audience.Owns(plan.GetOwner()) {
 			continue
 		}
-		problem("The plan %s did not start at %s: %s", plan.GetId(), plan.GetStartTime().AsTime().Format(time.RFC3339), plan.GetStartError())
+		problem("The plan %s did not start at %s: %s",
+			plan.GetId(), plan.GetStartTime().AsTime().Format(time.RFC3339), plan.GetStartError())
 	}
 	if !r.Audience.IsLimited() {
 		s.addSystemStatus(core, status)

@@ -12,7 +12,8 @@ import (
 	"mcptt.example/gms/internal/base/testutil"
 )
 
-const chatGroup = `"owner": "Fire", "preferredVoiceCodecs": ["AMR-WB", "AMR"], "aliases": [%q], "groupHierarchyLevel": 2, "mediaKey": "a2V5",
+const chatGroup = `"owner": "Fire", "preferredVoiceCodecs": ["AMR-WB", "AMR"], "aliases": [%q],
+	"groupHierarchyLevel": 2, "mediaKey": "a2V5",
 	"onNetwork": {"callModel": "CHAT", "hangTimer": "9s", "canPreempt": true, "audioCutIn": true, "allowMemberList": true, "maxMembers": 1},
 	"offNetwork": {"ipVersion": "IPV6", "relayServiceCode": "00ABCD", "pkmfAddress": "192.0.2.1", "pppp": {"media": 2}}`
 
@@ -183,7 +184,8 @@ func TestPlanSaysWhetherItIsReady(t *testing.T) {
 		return &p
 	}
 	refused(t, d.Do("POST", "/v1/plans", `{"id": "p", "regroup": {"groups": ["fire"]}}`), 400, "INVALID_ARGUMENT", "regroup.groups")
-	refused(t, d.Do("POST", "/v1/plans", `{"regroup": {"users": ["f"]}, "startTime": "2001-01-01T00:00:00Z"}`), 400, "INVALID_ARGUMENT", "past")
+	refused(t, d.Do("POST", "/v1/plans", `{"regroup": {"users": ["f"]}, "startTime": "2001-01-01T00:00:00Z"}`),
+		400, "INVALID_ARGUMENT", "past")
 	p := plan("POST", "", `{"id": "p", "displayName": "Flood", "regroup": {"groups": ["fire", "later"], "priority": 7}}`)
 	equal(t, p.GetProblems(), ours("later")+" does not exist")
 	if p := plan("PATCH", "/p", `{"regroup": {"groups": ["fire", "ems"]}}`); !p.GetReady() || p.GetRegroup().GetPriority() != 7 {
@@ -195,7 +197,8 @@ func TestPlanSaysWhetherItIsReady(t *testing.T) {
 	same(t, call(t, d, "POST", "/v1/plans/p:activate", `{"requestId": "once"}`), g)
 	equal(t, []string{g.GetDisplayName(), plan("GET", "/p", "").GetTemporaryGroup()}, "Flood", g.GetId())
 
-	plan("POST", "", fmt.Sprintf(`{"id": "late", "regroup": {"groups": ["fire", "police"]}, "startTime": %q}`, time.Now().Format(time.RFC3339)))
+	now := time.Now().Format(time.RFC3339)
+	plan("POST", "", fmt.Sprintf(`{"id": "late", "regroup": {"groups": ["fire", "police"]}, "startTime": %q}`, now))
 	isFailing := func() bool {
 		return strings.Contains(admin.Do("GET", "/v1/status", "").Body, "The plan late did not start")
 	}

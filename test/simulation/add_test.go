@@ -25,7 +25,8 @@ func TestAddedGroupsJoinAndNobodyIsCutOff(t *testing.T) {
 		w.must(w.marked(id, metro0, metro1, county0, groupID(county, 3), port0)())
 		for _, domain := range []string{metro, county} {
 			w.must(w.ended(domain, id)())
-			if g := w.group(domain, id); !proto.Equal(g.GetOffNetwork(), identifiers) || g.GetSecurityLevel() != 3 || !g.GetAllowEmergencyCall() {
+			g := w.group(domain, id)
+			if !proto.Equal(g.GetOffNetwork(), identifiers) || g.GetSecurityLevel() != 3 || !g.GetAllowEmergencyCall() {
 				t.Errorf("%s has %v", domain, g)
 			}
 		}

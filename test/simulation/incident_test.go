@@ -123,9 +123,10 @@ func TestEachSystemSaysWhyATemporaryGroupEnded(t *testing.T) {
 		end              func(w *world, id string)
 		primary, partner gmsv1.Event_EndReason
 	}{
-		"tear-down":           {func(w *world, id string) { w.tearDown(metro, id) }, gmsv1.Event_TORN_DOWN, gmsv1.Event_TORN_DOWN},
-		"the partner leaves":  {func(w *world, id string) { w.tearDown(county, id) }, gmsv1.Event_TOO_FEW_GROUPS, gmsv1.Event_LEFT},
-		"the primary's group": {func(w *world, _ string) { w.withdraw(metro, metro0) }, gmsv1.Event_TOO_FEW_GROUPS, gmsv1.Event_TOO_FEW_GROUPS},
+		"tear-down":          {func(w *world, id string) { w.tearDown(metro, id) }, gmsv1.Event_TORN_DOWN, gmsv1.Event_TORN_DOWN},
+		"the partner leaves": {func(w *world, id string) { w.tearDown(county, id) }, gmsv1.Event_TOO_FEW_GROUPS, gmsv1.Event_LEFT},
+		"the primary's group": {func(w *world, _ string) { w.withdraw(metro, metro0) },
+			gmsv1.Event_TOO_FEW_GROUPS, gmsv1.Event_TOO_FEW_GROUPS},
 		"removal": {func(w *world, _ string) {
 			w.must(w.at(metro).partners.Remove(w.t.Context(), admin, &gmsv1.RemovePeerRequest{Domain: county}))
 		}, gmsv1.Event_PARTNER_REMOVED, gmsv1.Event_PARTNER_REMOVED},
@@ -221,7 +222,8 @@ func TestPlanStartsOnceWhereverTheServerDies(t *testing.T) {
 			w.tearDown(metro, id)
 			w.nodes[metro].restart()
 			time.Sleep(time.Minute)
-			if plan := read(); len(w.events(metro, id, gmsv1.Event_TEMPORARY_GROUP_FORMED)) != 1 || plan.GetStartState() != gmsv1.Plan_STARTED {
+			plan := read()
+			if len(w.events(metro, id, gmsv1.Event_TEMPORARY_GROUP_FORMED)) != 1 || plan.GetStartState() != gmsv1.Plan_STARTED {
 				t.Errorf("with a crash after %d commits: %v", commits, plan)
 			}
 		})
@@ -234,7 +236,8 @@ func TestScheduledStartOutlastsAnOutageButNotARefusal(t *testing.T) {
 		waits, refused := w.schedule("waits", time.Second, metro0, county0), w.schedule("refused", time.Second, metro1, groupID(metro, 2))
 		w.net.separate(metro, county)
 		time.Sleep(time.Minute)
-		if plan := waits(); plan.GetReady() || plan.GetStartState() != gmsv1.Plan_SCHEDULED || !strings.Contains(plan.GetStartError(), county) {
+		plan := waits()
+		if plan.GetReady() || plan.GetStartState() != gmsv1.Plan_SCHEDULED || !strings.Contains(plan.GetStartError(), county) {
 			t.Errorf("got %v", plan)
 		}
 		w.net.heal()

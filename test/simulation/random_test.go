@@ -38,7 +38,8 @@ func TestRandomFaults(t *testing.T) {
 		}
 	}
 	t.Logf("%d seeds: %d regroups across systems, %d additions, %d extensions, %d withdrawals and tear-downs, %d crashes, %d restores",
-		*seeds, total.formed.Load(), total.added.Load(), total.extended.Load(), total.ended.Load(), total.crashes.Load(), total.restores.Load())
+		*seeds, total.formed.Load(), total.added.Load(), total.extended.Load(),
+		total.ended.Load(), total.crashes.Load(), total.restores.Load())
 	if *seeds >= 20 && min(total.formed.Load(), total.added.Load(), total.extended.Load()) < int64(*seeds) {
 		t.Error("the faults are so harsh that hardly anything was regrouped")
 	}
@@ -179,7 +180,8 @@ func act(p *process, domain string, d *random, total *tally) error {
 	case roll < 10 || roll < 16 && len(temporaries) == 0:
 		if d.percent(10) {
 			start := timestamppb.New(time.Now().Add(d.upTo(3 * time.Second)))
-			_, err := p.regroup.CreatePlan(p.ctx, admin, &gmsv1.CreatePlanRequest{Plan: &gmsv1.Plan{Regroup: randomRegroup(d), StartTime: start}})
+			plan := &gmsv1.Plan{Regroup: randomRegroup(d), StartTime: start}
+			_, err := p.regroup.CreatePlan(p.ctx, admin, &gmsv1.CreatePlanRequest{Plan: plan})
 			return err
 		}
 		g, err := p.regroup.Regroup(p.ctx, admin, randomRegroup(d))
@@ -236,7 +238,8 @@ func actOnIncident(p *process, domain string, g *gmsv1.Group, d *random, total *
 		}
 	case 6, 7:
 		state := pick(d, []gmsv1.Emergency_State{gmsv1.Emergency_NONE, gmsv1.Emergency_IMMINENT_PERIL, gmsv1.Emergency_EMERGENCY})
-		request := &gmsv1.ReportEmergencyRequest{Id: pick(d, []string{id, groupID(domain, d.n(groupsEach))}), State: state, Initiator: "person-1"}
+		subject := pick(d, []string{id, groupID(domain, d.n(groupsEach))})
+		request := &gmsv1.ReportEmergencyRequest{Id: subject, State: state, Initiator: "person-1"}
 		err = p.groups.ReportEmergency(p.ctx, admin, request)
 	case 8:
 		err = p.groups.ReportCallState(p.ctx, admin, &gmsv1.ReportCallStateRequest{Id: id, Ongoing: d.percent(60)})

@@ -73,7 +73,8 @@ func TestPartnerOnTheFirstReleaseKeepsWorkingInBothDirections(t *testing.T) {
 			w.must(w.add(primary, id, own(1)))
 			time.Sleep(10 * time.Second)
 			w.must(errors.Join(w.marked(other, own(3), theirs(3))(), w.marked(id, own(0), own(1), theirs(0))()))
-			if g := w.group(partner, id); g.GetPriority() != 9 || len(g.GetTemporary().GetConstituents()) != 3 || !g.GetAllowEmergencyCall() {
+			g := w.group(partner, id)
+			if g.GetPriority() != 9 || len(g.GetTemporary().GetConstituents()) != 3 || !g.GetAllowEmergencyCall() {
 				t.Errorf("the partner has %v", g)
 			}
 

@@ -144,7 +144,8 @@ func (w *world) reportCall(at, id string, ongoing bool) {
 
 func (w *world) reportEmergency(at, id string, state gmsv1.Emergency_State) {
 	w.t.Helper()
-	w.must(w.at(at).groups.ReportEmergency(w.t.Context(), admin, &gmsv1.ReportEmergencyRequest{Id: id, State: state, Initiator: "person-0"}))
+	request := &gmsv1.ReportEmergencyRequest{Id: id, State: state, Initiator: "person-0"}
+	w.must(w.at(at).groups.ReportEmergency(w.t.Context(), admin, request))
 }
 
 // events returns those of one type that a system's history has of a group.

@@ -1586,7 +1586,7 @@ type Constituent struct {
 	// Whether the temporary group has a lower security level than this one, or lacks a protection that it has.
 	// A member sees this only for their own groups, and so does a system that did not form the temporary group.
 	LowerSecurityLevel bool `protobuf:"varint,4,opt,name=lower_security_level,json=lowerSecurityLevel,proto3" json:"lower_security_level,omitempty"`
-	// Whether the link to its home system is down, so that its state may be out of date. Not set in events.
+	// Whether the link to its home system is down, so that its state may be out of date. Not set in lists or events.
 	Unreachable   bool `protobuf:"varint,5,opt,name=unreachable,proto3" json:"unreachable,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache

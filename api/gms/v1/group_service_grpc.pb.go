@@ -72,7 +72,7 @@ type GroupServiceClient interface {
 	ReportAffiliations(ctx context.Context, in *ReportAffiliationsRequest, opts ...grpc.CallOption) (*emptypb.Empty, error)
 	// Records whether a group call is ongoing.
 	ReportCallState(ctx context.Context, in *ReportCallStateRequest, opts ...grpc.CallOption) (*emptypb.Empty, error)
-	// Clears the affiliations and the call state of all groups, or of those named, as a restarted MCPTT server needs to.
+	// Clears the affiliations, call state and emergency of all groups, or of those named, as a restarted MCPTT server needs to.
 	// It is not atomic: after an error, call it again.
 	ResetStatus(ctx context.Context, in *ResetStatusRequest, opts ...grpc.CallOption) (*ResetStatusResponse, error)
 	// Records that an emergency or an imminent peril has begun or ended in a group.
@@ -300,7 +300,7 @@ type GroupServiceServer interface {
 	ReportAffiliations(context.Context, *ReportAffiliationsRequest) (*emptypb.Empty, error)
 	// Records whether a group call is ongoing.
 	ReportCallState(context.Context, *ReportCallStateRequest) (*emptypb.Empty, error)
-	// Clears the affiliations and the call state of all groups, or of those named, as a restarted MCPTT server needs to.
+	// Clears the affiliations, call state and emergency of all groups, or of those named, as a restarted MCPTT server needs to.
 	// It is not atomic: after an error, call it again.
 	ResetStatus(context.Context, *ResetStatusRequest) (*ResetStatusResponse, error)
 	// Records that an emergency or an imminent peril has begun or ended in a group.

@@ -63,7 +63,6 @@ type Client struct {
 	Users        gmsv1.UserServiceClient
 	Peers        gmsv1.PeerServiceClient
 	Policies     gmsv1.PolicyServiceClient
-	Plans        gmsv1.PlanServiceClient
 	Provisioning gmsv1.ProvisioningServiceClient
 	Tokens       gmsv1.TokenServiceClient
 	Keys         gmsv1.KeyServiceClient
@@ -98,7 +97,6 @@ func Dial(config Config) (*Client, error) {
 	c.Users = gmsv1.NewUserServiceClient(c)
 	c.Peers = gmsv1.NewPeerServiceClient(c)
 	c.Policies = gmsv1.NewPolicyServiceClient(c)
-	c.Plans = gmsv1.NewPlanServiceClient(c)
 	c.Provisioning = gmsv1.NewProvisioningServiceClient(c)
 	c.Tokens = gmsv1.NewTokenServiceClient(c)
 	c.Keys = gmsv1.NewKeyServiceClient(c)

@@ -77,7 +77,8 @@ func loseARadio(t *testing.T, desk, field *system) {
 
 	desk.kill()
 	desk.start()
-	members := decode(t, desk.gms("member", "list", "patch", "-o", "json", "--token", dispatcher), &gmsv1.ListMembersResponse{}).GetMembers()
+	page := desk.gms("member", "list", "patch", "-o", "json", "--token", dispatcher)
+	members := decode(t, page, &gmsv1.ListMembersResponse{}).GetMembers()
 	if !members[0].GetDisabled() || members[0].GetAffiliated() || members[1].GetDisabled() || !members[1].GetAffiliated() {
 		t.Errorf("the members are %v", members)
 	}
@@ -101,7 +102,8 @@ func TestAnotherServerFinishesAnOffboarding(t *testing.T) {
 	first, second := servers[0], servers[1]
 	const many = 200
 	for i := range many {
-		g := &gmsv1.Group{Id: fmt.Sprint("g-", i), Members: []*gmsv1.Member{{Id: "engine-7"}}, OffNetwork: &gmsv1.OffNetwork{Disabled: true}}
+		g := &gmsv1.Group{Id: fmt.Sprint("g-", i), Members: []*gmsv1.Member{{Id: "engine-7"}}}
+		g.OffNetwork = &gmsv1.OffNetwork{Disabled: true}
 		_, err := first.api.CreateGroup(t.Context(), &gmsv1.CreateGroupRequest{Group: g})
 		testutil.Check(t, err)
 	}
@@ -138,7 +140,8 @@ func TestUserAndMemberCommandsSayWhatIsLost(t *testing.T) {
 	warns("copies no membership", "user", "create", "engine-8", "--like", "engine-7", "--allow-regroup=false")
 	like := decode(t, s.gms("user", "get", "engine-8", "-o", "json"), &gmsv1.User{})
 	on := like.GetOnNetwork()
-	if like.GetPriority() != 9 || on.GetMaxAffiliations() != 4 || on.GetAllowRegroup() || like.GetDisabled() || like.GetProfileName() != "" {
+	isCopied := like.GetPriority() == 9 && on.GetMaxAffiliations() == 4
+	if !isCopied || on.GetAllowRegroup() || like.GetDisabled() || like.GetProfileName() != "" {
 		t.Errorf("got %v", like)
 	}
 	warns("gms user offboard engine-7", "user", "delete", "engine-7")

@@ -138,7 +138,9 @@ func TestListUsersByOwnerAndStatus(t *testing.T) {
 	ok(t, admin, "POST /v1/users", `{"id": "a", "organization": "Fire", "disabled": true}`)
 	ok(t, admin, "POST /v1/users", `{"id": "b", "organization": "FIRE"}`)
 	ok(t, admin, "POST /v1/users", `{"id": "c", "organization": "Fire Marshal", "disabled": true}`)
-	for query, want := range map[string]string{"owner=fire": "ab", "disabled=true": "ac", "disabled=false": "b", "owner=fire&disabled=true": "a"} {
+	for query, want := range map[string]string{
+		"owner=fire": "ab", "disabled=true": "ac", "disabled=false": "b", "owner=fire&disabled=true": "a",
+	} {
 		var page gmsv1.ListUsersResponse
 		ok(t, admin, "GET /v1/users?"+query, "").Decode(t, 200, &page)
 		got := ""

@@ -22,7 +22,8 @@ func TestLimitedAdministratorOffboardsOnlyFromTheirAgency(t *testing.T) {
 	if m := firstMember(t, chief, "fire-1"); m.GetDisabled() || m.GetProfileName() != "" {
 		t.Errorf("another agency's profile shows: %v", m)
 	}
-	warns(t, chief, addMembers, `{"members": [{"id": "swat"}, {"id": "Sniper"}, {"id": "Engine-7"}], "validateOnly": true}`, "sip:engine-7@")
+	warns(t, chief, addMembers, `{"members": [{"id": "swat"}, {"id": "Sniper"}, {"id": "Engine-7"}], "validateOnly": true}`,
+		"sip:engine-7@")
 	expect(t, chief, 404, "POST /v1/users/sniper:disable", "{}")
 
 	ok(t, chief, offboard, "{}", `"userRoleOnly"`)

@@ -109,7 +109,9 @@ func (k checker) targets(targets []*gmsv1.PrivateCallTarget) {
 	differs := func(given, current string) bool { return given != "" && !strings.EqualFold(given, current) }
 	for i, id := range k.ids(field, typed, maxTargets) {
 		given, current := targets[i], privateCallTarget(k.reader, id)
-		if id != "" && (differs(given.GetUserInfoId(), current.GetUserInfoId()) || differs(given.GetDiscoveryGroupId(), current.GetDiscoveryGroupId())) {
+		isEdited := differs(given.GetUserInfoId(), current.GetUserInfoId()) ||
+			differs(given.GetDiscoveryGroupId(), current.GetDiscoveryGroupId())
+		if id != "" && isEdited {
 			k.Add(fmt.Sprintf("%s[%d]", field, i),
 				"userInfoId and discoveryGroupId come from the profile of %s; set them there, and give only the ID here", id)
 		}

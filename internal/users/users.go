@@ -85,7 +85,9 @@ func (s *Service) List(_ context.Context, caller auth.Caller, req *gmsv1.ListUse
 }
 
 // GetPrivateCallTarget looks up someone on a user's private-call list (TS 23.379 clause 10.7.3.2).
-func (s *Service) GetPrivateCallTarget(_ context.Context, caller auth.Caller, req *gmsv1.GetPrivateCallTargetRequest) (*gmsv1.PrivateCallTarget, error) {
+func (s *Service) GetPrivateCallTarget(
+	_ context.Context, caller auth.Caller, req *gmsv1.GetPrivateCallTargetRequest,
+) (*gmsv1.PrivateCallTarget, error) {
 	id, err := s.Subject(caller, req.GetId())
 	if err != nil {
 		return nil, err
@@ -109,7 +111,9 @@ func (s *Service) GetPrivateCallTarget(_ context.Context, caller auth.Caller, re
 }
 
 // ListAffiliations reads a page of the groups to which a user is affiliated.
-func (s *Service) ListAffiliations(_ context.Context, caller auth.Caller, req *gmsv1.ListAffiliationsRequest) (*gmsv1.ListAffiliationsResponse, error) {
+func (s *Service) ListAffiliations(
+	_ context.Context, caller auth.Caller, req *gmsv1.ListAffiliationsRequest,
+) (*gmsv1.ListAffiliationsResponse, error) {
 	id, err := mcpttid.ParseField("id", req.GetId(), s.home)
 	if err != nil {
 		return nil, err

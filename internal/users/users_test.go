@@ -71,10 +71,12 @@ func TestRefusalNamesEveryBadField(t *testing.T) {
 	expect(t, servertest.Start(t).Admin(), 400, "POST /v1/users", `{
 		"id": "engine-7", "priority": 256, "profileName": "a\u001b", "aliases": ["e7", "e7"],
 		"privateCalls": {"targets": [{"id": "a b"}, {"id": "medic-3", "userInfoId": "000000000001"}]},
-		"emergency": {"groupCallDestination": {"user": "medic-3"}, "privateCallDestination": {"mode": "SELECTED_GROUP"}, "alertDestination": {"mode": "FIXED"}},
+		"emergency": {"groupCallDestination": {"user": "medic-3"},
+			"privateCallDestination": {"mode": "SELECTED_GROUP"}, "alertDestination": {"mode": "FIXED"}},
 		"onNetwork": {"maxAffiliations": 1, "implicitAffiliations": ["a", "b"]},
 		"offNetwork": {"userInfoId": "12", "discoveryGroupId": "xyz", "sourceIpv4Address": "2001:db8::1", "policy": "none"}}`,
-		"priority:", "profileName:", "aliases[1]:", "targets[0]:", "targets[1]:", "groupCallDestination:", "privateCallDestination:", "alertDestination:",
+		"priority:", "profileName:", "aliases[1]:", "targets[0]:", "targets[1]:",
+		"groupCallDestination:", "privateCallDestination:", "alertDestination:",
 		"implicitAffiliations:", "userInfoId:", "discoveryGroupId:", "sourceIpv4Address:", "policy:")
 }
 
@@ -128,7 +130,8 @@ func TestUserInfoIDsAreUnique(t *testing.T) {
 	var writers sync.WaitGroup
 	for i := range 8 {
 		writers.Go(func() {
-			user := &gmsv1.User{Id: fmt.Sprint("engine-", i), OffNetwork: &gmsv1.OffNetworkProfile{UserInfoId: []string{"00000000abcd", "00000000ABCD"}[i%2]}}
+			spelling := []string{"00000000abcd", "00000000ABCD"}[i%2]
+			user := &gmsv1.User{Id: fmt.Sprint("engine-", i), OffNetwork: &gmsv1.OffNetworkProfile{UserInfoId: spelling}}
 			if _, err := gmsv1.NewUserServiceClient(admin.Conn).CreateUser(t.Context(), &gmsv1.CreateUserRequest{User: user}); err == nil {
 				created.Add(1)
 			} else if !strings.Contains(err.Error(), "belongs to") {

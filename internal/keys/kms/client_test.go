@@ -132,10 +132,9 @@ func TestClientNamesTheFailure(t *testing.T) {
 }
 
 func TestClientDoesNotWaitForever(t *testing.T) {
-	stall := func(w http.ResponseWriter, r *http.Request) {
-		_ = r.ParseForm() // The server notices a closed connection only once the body is read.
+	stall := func(w http.ResponseWriter, _ *http.Request) {
 		w.(http.Flusher).Flush()
-		<-r.Context().Done()
+		<-t.Context().Done()
 	}
 	for _, config := range []ClientConfig{{Token: goodToken}, {TokenURL: "/token", ClientID: "gms", ClientSecret: "right"}} {
 		config.Timeout = 100 * time.Millisecond

@@ -33,7 +33,7 @@ type bench struct {
 
 func main() {
 	b := &bench{report: report{out: os.Stdout}}
-	only := flag.String("only", "", "measure only the rows that match this `REGEXP`; their names start with bbolt/, etcd/, history/ or growth/")
+	only := flag.String("only", "", "measure only the rows that match this `REGEXP`, such as ^bbolt/, ^etcd/, ^history/, ^keys/ or ^growth/")
 	flag.IntVar(&b.rounds, "rounds", 15, "turns for each side, of which the median is reported")
 	flag.DurationVar(&b.round, "round", time.Second/2, "length of a turn")
 	flag.IntVar(&b.groups, "groups", 2000, "groups of 50 members")
@@ -83,6 +83,9 @@ func (b *bench) run(ctx context.Context) (err error) {
 	}
 	if err := b.measureHistory(ctx); err != nil {
 		return fmt.Errorf("the history: %w", err)
+	}
+	if err := b.measureKeys(ctx); err != nil {
+		return fmt.Errorf("group keys: %w", err)
 	}
 	return b.grow(ctx)
 }

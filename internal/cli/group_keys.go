@@ -84,7 +84,7 @@ In a temporary group with partners, the key activates when every system has it.`
 		}
 		done := "Rekeyed " + list.GetGroup() + "."
 		if status := list.GetKeyStatus(); status.GetState() == gmsv1.KeyStatus_WAITING {
-			done = fmt.Sprintf("Rekeying %s is %s.", list.GetGroup(), keyStatusSummary(status))
+			done = fmt.Sprintf("Rekeying %s. The new key is not in %s yet.", list.GetGroup(), strings.Join(status.GetWaitingFor(), ", "))
 		}
 		return c.confirm(list, request.GetValidateOnly(), done, keyRows(list)...)
 	})

@@ -8,13 +8,9 @@ import (
 	"fmt"
 	"log/slog"
 	"slices"
-	"strings"
 	"sync/atomic"
 	"time"
 
-	"google.golang.org/protobuf/types/known/timestamppb"
-
-	gmsv1 "mcptt.example/gms/api/gms/v1"
 	"mcptt.example/gms/internal/keys/kms"
 	"mcptt.example/gms/internal/storage/records"
 	"mcptt.example/gms/internal/storage/state"
@@ -25,6 +21,8 @@ const (
 	checkInterval = 5 * time.Minute
 	// maxRetryInterval bounds the pause after a failure, which starts at a second and doubles.
 	maxRetryInterval = 30 * time.Second
+	// noticeOfNextKeys is how long before our keys end it is a problem that there are no later ones.
+	noticeOfNextKeys = 24 * time.Hour
 )
 
 var (
@@ -153,7 +151,7 @@ func (o *outsideKMS) fetchKeySets(ctx context.Context, client *kms.Client, c *km
 	if err != nil {
 		return nil, err
 	}
-	// Some KMSs give the next period's keys only when asked, or only near its start. Until then the status shows the gap.
+	// Some KMSs give the next period's keys only when asked, or only near its start. Status warns if that is late.
 	if next := c.Periods.At(now) + 1; !slices.ContainsFunc(sets, ofPeriod(next)) {
 		ahead, _ := client.KeySets(ctx, c, sets[0].URI, c.Periods.Start(next))
 		sets = append(sets, ahead...)
@@ -185,44 +183,4 @@ func (o *outsideKMS) store(ctx context.Context, known *outsideState) error {
 		fetchedKeys.Put(tx, recordKey, record)
 		return nil
 	})
-}
-
-// Status describes the KMS, and returns a sentence if it needs attention.
-func (s *Service) Status() (status *gmsv1.KmsStatus, problem string) {
-	_, identity := s.source.identity()
-	status = &gmsv1.KmsStatus{BuiltIn: s.builtIn != nil, Connected: true, Url: s.config.URL, Uri: s.KMSURI(), Identity: identity}
-	if s.outside == nil {
-		return status, ""
-	}
-	known := s.outside.state.Load()
-	status.Connected = known.asked && known.err == nil
-	until := known.suppliedUntil(time.Now())
-	if !until.IsZero() {
-		status.KeysEndTime = timestamppb.New(until)
-	}
-	if known.err == nil {
-		return status, ""
-	}
-	status.Error = strings.ToValidUTF8(known.err.Error(), "?")
-	if until.IsZero() {
-		return status, "The KMS has not given this server its keys, so no radio gets a group key: " + status.GetError()
-	}
-	return status, fmt.Sprintf("The KMS is failing, and the keys that it has given this server last until %s: %s",
-		until.UTC().Format(time.RFC3339), status.GetError())
-}
-
-// suppliedUntil returns when the GMS runs out of keys, or zero if it has none now.
-func (s *outsideState) suppliedUntil(now time.Time) (until time.Time) {
-	for t := now; ; t = until {
-		set, err := s.keySet(t)
-		if err != nil {
-			return until
-		}
-		until = set.KMS.Periods.Start(set.Period + 1)
-		for _, last := range []time.Time{set.ValidTo, s.certificate.ValidTo} {
-			if end := last.Add(time.Second); !last.IsZero() && end.Before(until) {
-				until = end
-			}
-		}
-	}
 }

@@ -92,7 +92,7 @@ func TestTwoAgenciesShareTheKeyOfAPatch(t *testing.T) {
 
 	// While the partner is away a new key waits, and the one that both have stays in use.
 	county.Stop()
-	says(t, 0, at(metro, "group", "rekey", "patch"), "waiting for county.example")
+	says(t, 0, at(metro, "group", "rekey", "patch"), "not in county.example yet")
 	if keys := keysOf(t, metro.Admin(), patch); !keys[0].GetWaiting() || keys[1].GetExpireTime() != nil {
 		t.Errorf("with the partner away, the keys are %v", keys)
 	}

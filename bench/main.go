@@ -33,7 +33,8 @@ type bench struct {
 
 func main() {
 	b := &bench{report: report{out: os.Stdout}}
-	only := flag.String("only", "", "measure only the rows that match this `REGEXP`, such as ^bbolt/, ^etcd/, ^history/, ^keys/ or ^growth/")
+	only := flag.String("only", "",
+		"measure only the rows that match this `REGEXP`, such as ^bbolt/, ^etcd/, ^history/, ^keys/ or ^growth/")
 	flag.IntVar(&b.rounds, "rounds", 15, "turns for each side, of which the median is reported")
 	flag.DurationVar(&b.round, "round", time.Second/2, "length of a turn")
 	flag.IntVar(&b.groups, "groups", 2000, "groups of 50 members")

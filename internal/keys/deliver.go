@@ -65,7 +65,9 @@ func rankOf(g *gmsv1.Group) priority {
 	return forOthers
 }
 
-func (s *Service) list(ctx context.Context, v *state.View, audience policy.Audience, g *gmsv1.Group, rank priority) (*gmsv1.GroupKeys, error) {
+func (s *Service) list(
+	ctx context.Context, v *state.View, audience policy.Audience, g *gmsv1.Group, rank priority,
+) (*gmsv1.GroupKeys, error) {
 	live := keyring.Live(v, g.GetId(), g.GetTemporary() != nil, time.Now())
 	slices.Reverse(live)
 	list := &gmsv1.GroupKeys{Group: g.GetId(), KeyStatus: g.GetKeyStatus()}

@@ -105,7 +105,8 @@ func (s *Service) Unwrap(ctx context.Context, partner *federationv1.Kms, group s
 	if err != nil {
 		return nil, err
 	}
-	if key.ID != mikey.KeyID(id) || key.ID.Purpose() != mikey.GMK || !slices.Contains(key.Groups, group) || len(key.RAND) < keyring.RANDSize {
+	isGMK := key.ID.Purpose() == mikey.GMK && len(key.RAND) >= keyring.RANDSize
+	if !isGMK || key.ID != mikey.KeyID(id) || !slices.Contains(key.Groups, group) {
 		return nil, fmt.Errorf("the message does not hold the GMK %v of %s", mikey.KeyID(id), group)
 	}
 	return slices.Concat(key.Secret[:], key.RAND), nil

@@ -25,7 +25,8 @@ func (s *Service) Status() (status *gmsv1.KmsStatus, problem string) {
 	}
 	if known.err == nil {
 		if !until.IsZero() && time.Until(until).Seconds() < min(noticeOfNextKeys.Seconds(), float64(known.certificate.Periods.Length)/4) {
-			problem = "The KMS has not given this server keys for the next key period, and its keys end at " + until.UTC().Format(time.RFC3339)
+			problem = "The KMS has not given this server keys for the next key period, and its keys end at " +
+				until.UTC().Format(time.RFC3339)
 		}
 		return status, problem
 	}

@@ -49,7 +49,8 @@ func (c KeyConfig) check() error {
 	if c.Lifetime < time.Second || c.Lifetime > 10*groups.Year {
 		problems = append(problems, errors.New("--key-lifetime must be from 1s to ten years"))
 	} else if c.Overlap.Truncate(time.Second) >= c.Lifetime.Truncate(time.Second) {
-		problems = append(problems, fmt.Errorf("--key-overlap is %v, and must be shorter than --key-lifetime, which is %v", c.Overlap, c.Lifetime))
+		problems = append(problems,
+			fmt.Errorf("--key-overlap is %v, and must be shorter than --key-lifetime, which is %v", c.Overlap, c.Lifetime))
 	}
 	if c.Period%time.Second != 0 || c.Period > groups.Year {
 		problems = append(problems, errors.New("--kms-period must be whole seconds, and at most a year"))

@@ -45,7 +45,8 @@ func TestMembersOpenTheKeyAndNobodyReadsIt(t *testing.T) {
 	// An administrator can load a radio, and cannot open what they load.
 	bundle := read(t, admin, "/v1/users/ann/offlineBundle", &gmsv1.OfflineBundle{})
 	equal(t, fingerprints(testutil.Must(ann.OpenAll(t.Context(), bundle.GetGroupKeys()[0]))), fingerprints(opened)...)
-	everything := ok(t, admin, "GET", "/v1/groups/fire/keys", "") + ok(t, s.As("ann", policy.Dispatcher), "GET", "/v1/users/ann/offlineBundle", "")
+	everything := ok(t, admin, "GET", "/v1/groups/fire/keys", "")
+	everything += ok(t, s.As("ann", policy.Dispatcher), "GET", "/v1/users/ann/offlineBundle", "")
 	if strings.Contains(everything, `"message"`) {
 		t.Errorf("staff get messages: %s", everything)
 	}
@@ -53,7 +54,8 @@ func TestMembersOpenTheKeyAndNobodyReadsIt(t *testing.T) {
 		everything += ok(t, admin, "GET", target, "") + string(testutil.Must(os.ReadFile(log.Name())))
 	}
 	for _, key := range opened {
-		for _, form := range []string{string(key.Secret[:]), hex.EncodeToString(key.Secret[:]), base64.StdEncoding.EncodeToString(key.Secret[:15])} {
+		secret := key.Secret[:]
+		for _, form := range []string{string(secret), hex.EncodeToString(secret), base64.StdEncoding.EncodeToString(secret[:15])} {
 			if strings.Contains(everything, form) {
 				t.Errorf("the key %v can be read", key.ID)
 			}

@@ -70,7 +70,8 @@ func TestASecondServerIsAnOutsideKMS(t *testing.T) {
 
 	down.Store(true)
 	s := servertest.Start(t, func(c *server.Config) {
-		c.Keys.KMS, c.Keys.TokenURL, c.Keys.ClientID, c.Keys.ClientSecretFile = front.URL, front.URL+"/token", "gms", writeFile(t, "secret\n")
+		c.Keys.KMS, c.Keys.TokenURL = front.URL, front.URL+"/token"
+		c.Keys.ClientID, c.Keys.ClientSecretFile = "gms", writeFile(t, "secret\n")
 	})
 	create(t, s, "fire", "ann")
 	ann := newMember(t, outside, "ann")

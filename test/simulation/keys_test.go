@@ -170,7 +170,8 @@ func TestANewKeyWaitsForEverySystemUnlessItRevokes(t *testing.T) {
 		w.must(err)
 		time.Sleep(time.Minute)
 		for _, domain := range []string{metro, county} {
-			if status := w.group(domain, id).GetKeyStatus(); sending(domain) != first || !slices.Equal(status.GetWaitingFor(), []string{port}) {
+			status := w.group(domain, id).GetKeyStatus()
+			if sending(domain) != first || !slices.Equal(status.GetWaitingFor(), []string{port}) {
 				w.t.Errorf("%s sends with %08x, and its status is %v", domain, sending(domain), status)
 			}
 		}
@@ -182,7 +183,8 @@ func TestANewKeyWaitsForEverySystemUnlessItRevokes(t *testing.T) {
 		w.must(w.rekey(p, id, true))
 		time.Sleep(time.Second)
 		if second == first || sending(metro) == second || sending(county) != sending(metro) || sending(port) != second {
-			w.t.Errorf("after %08x and %08x, they send with %08x, %08x and %08x", first, second, sending(metro), sending(county), sending(port))
+			w.t.Errorf("after %08x and %08x, they send with %08x, %08x and %08x",
+				first, second, sending(metro), sending(county), sending(port))
 		}
 
 		// A system that has left is waited for no longer, and never gets the next key.

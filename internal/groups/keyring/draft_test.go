@@ -121,7 +121,8 @@ func TestAKeyIsHeldEverywhereThenActivatesThenReplaces(t *testing.T) {
 	testutil.Check(t, db.Update(t.Context(), func(tx *state.Tx) error {
 		peers.Put(tx, &gmsv1.Card{Domain: "county"})
 		peers.Put(tx, &gmsv1.Card{Domain: "metro"})
-		supportsKeys := &federationv1.Introduction{Capabilities: []federationv1.Introduction_Capability{federationv1.Introduction_GROUP_KEYS}}
+		supportsKeys := &federationv1.Introduction{}
+		supportsKeys.Capabilities = append(supportsKeys.Capabilities, federationv1.Introduction_GROUP_KEYS)
 		peers.PutIntroduction(tx, "county", supportsKeys)
 		peers.PutIntroduction(tx, "metro", supportsKeys)
 		return nil

@@ -101,7 +101,8 @@ func TestRestore(t *testing.T) {
 
 // The secrets are those of the RFCs, as in the samples. The bytes are spelled out because stores hold them.
 func rfcMaster() *Master {
-	digits := fmt.Sprintf("01%0256s%064s%016x%016x%x", "aff429d35f84b110d094803b3595a6e2998bc99f", "012345", 2592000, 0, "kms.metro.example")
+	digits := fmt.Sprintf("01%0256s%064s%016x%016x%x",
+		"aff429d35f84b110d094803b3595a6e2998bc99f", "012345", 2592000, 0, "kms.metro.example")
 	return must(Restore(must(hex.DecodeString(digits))))
 }
 

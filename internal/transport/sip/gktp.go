@@ -32,7 +32,8 @@ func (l *resourceList) addKeys(uri string) {
 	_, path, _ := strings.Cut(document, gktpAUID)
 	address, _ := xcap.ParseAddress(xcap.AUID+path, l.home)
 	if ids, _ := address.Candidates(); len(ids) == 0 || !strings.HasPrefix(path, "/global/byGroupID/") || len(uri) > maxGKTPURIBytes {
-		l.passOver(refuse(sip.StatusNotFound, "no entry can be served: %s is not %s/global/byGroupID/ID", apierror.Quote(document), gktpAUID))
+		l.passOver(refuse(sip.StatusNotFound,
+			"no entry can be served: %s is not %s/global/byGroupID/ID", apierror.Quote(document), gktpAUID))
 		return
 	}
 	if !hasNode {

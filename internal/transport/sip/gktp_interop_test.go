@@ -48,7 +48,8 @@ func TestWolfSSLOpensTheKeysThatSIPpIsSent(t *testing.T) {
 		// wolfSSL knows no MIKEY. The signature ends the message, and the SAKKE data follows its header.
 		signed, signature := message[:len(message)-eccsi.SignatureSize], message[len(message)-eccsi.SignatureSize:]
 		_, encapsulated, _ := bytes.Cut(message, []byte{21, 1, 2, 0x01, 0x11})
-		testutil.Check(t, judge.Verify(r.Certificate.ECCSI.Bytes(), r.Certificate.Party(opened.Sender).Identity(own.Period), signed, signature))
+		sender := r.Certificate.Party(opened.Sender).Identity(own.Period)
+		testutil.Check(t, judge.Verify(r.Certificate.ECCSI.Bytes(), sender, signed, signature))
 		secret, err := judge.Decapsulate(
 			r.Certificate.SAKKE.Bytes(), own.Identity(own.Period), own.SAKKE.Bytes(), encapsulated[:sakke.EncapsulatedSize])
 		if err != nil || !bytes.Equal(secret, opened.Secret[:]) {

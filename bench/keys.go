@@ -8,6 +8,7 @@ import (
 	"fmt"
 	"math/rand/v2"
 	"sync/atomic"
+	"syscall"
 	"time"
 
 	"golang.org/x/sync/errgroup"
@@ -39,7 +40,7 @@ func (b *bench) measureKeys(ctx context.Context) error {
 	return measureAll(ctx, rows)
 }
 
-// compareEncapsulation gives both sides a new recipient each time, as a GMS has.
+// compareEncapsulation gives both sides a new recipient each time, as a GMS has, and compares their CPU time.
 func (s *stage) compareEncapsulation(ctx context.Context) error {
 	const count = 20
 	judge, err := wolfssl.Build(s.dir)
@@ -51,10 +52,15 @@ func (s *stage) compareEncapsulation(ctx context.Context) error {
 		return err
 	}
 	certificate, key := master.Certificate(), mikey.NewGMK()
-	ours := s.rate(1, func(_ context.Context, dice *rand.Rand, _ *[]byte) error {
-		_, err := mikey.Encapsulate(key, certificate.Party(fmt.Sprintf("sip:%d@metro.example", dice.Int())), 1)
-		return err
-	})
+	ours := func(context.Context) (float64, error) {
+		start := cpuTime()
+		for range count {
+			if _, err := mikey.Encapsulate(key, certificate.Party(fmt.Sprintf("sip:%d@metro.example", rand.Int())), 1); err != nil {
+				return 0, err
+			}
+		}
+		return count / (cpuTime() - start).Seconds(), nil
+	}
 	theirs := func(context.Context) (float64, error) {
 		took, err := judge.TimeEncapsulations(certificate.SAKKE.Bytes(), count, false)
 		return count / took.Seconds(), err
@@ -64,6 +70,12 @@ func (s *stage) compareEncapsulation(ctx context.Context) error {
 		s.report.ratio("SAKKE encapsulation, on one core", "wolfSSL", perSecond, rates, atLeast(3))
 	}
 	return err
+}
+
+func cpuTime() time.Duration {
+	var usage syscall.Rusage
+	_ = syscall.Getrusage(syscall.RUSAGE_SELF, &usage) // It fails only for bad arguments.
+	return time.Duration(usage.Utime.Nano() + usage.Stime.Nano())
 }
 
 // radios is the members of a group in one system, each with a token.

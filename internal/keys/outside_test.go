@@ -41,7 +41,9 @@ func TestTheSampleKMSSuppliesUsUntilItsPeriodEnds(t *testing.T) {
 		config.Outside = func() (*kms.Client, error) {
 			return kms.NewClient(kms.ClientConfig{URL: config.URL, Token: "token", Transport: answers})
 		}
-		start := func() *Service { return testutil.Must(Open(t.Context(), db, nil, config, slog.New(slog.DiscardHandler))) }
+		start := func() *Service {
+			return testutil.Must(Open(t.Context(), db, nil, config, slog.New(slog.DiscardHandler)))
+		}
 		s := start()
 		testutil.Check(t, s.outside.refreshIfDue(t.Context()))
 		status, problem := s.Status()

@@ -13,10 +13,18 @@ var groupListing = listing[*gmsv1.Group]{
 	columns: []string{"ID", "PRIORITY", "SECURITY", "MEMBERS", "LAYER-2", "MULTICAST", "STATUS", "NAME"},
 	row: func(g *gmsv1.Group) []string {
 		return []string{
-			g.GetId(), fmt.Sprint(g.GetPriority()), fmt.Sprint(g.GetSecurityLevel()), memberCount(g),
+			g.GetId(), groupPriority(g), fmt.Sprint(g.GetSecurityLevel()), memberCount(g),
 			g.GetOffNetwork().GetLayer2GroupId(), g.GetOffNetwork().GetMulticastAddress(), groupStatus(g), g.GetDisplayName(),
 		}
 	},
+}
+
+// groupPriority is empty if the reader may not be given it. Those who are given it are also told of the members.
+func groupPriority(g *gmsv1.Group) string {
+	if g.GetPriority() == 0 && g.GetMemberCount() == 0 && !g.GetMembersOmitted() {
+		return ""
+	}
+	return fmt.Sprint(g.GetPriority())
 }
 
 // memberCount is empty for zero, which is also what a reader gets who may not know the number.
@@ -60,7 +68,7 @@ func groupDetails(g *gmsv1.Group) [][]string {
 		{"Aliases", strings.Join(g.GetAliases(), ", ")},
 		{"Status", groupStatus(g)},
 		{"Emergency", emergencySummary(g.GetEmergency())},
-		{"Priority", fmt.Sprint(g.GetPriority())},
+		{"Priority", groupPriority(g)},
 		{"Security level", fmt.Sprint(g.GetSecurityLevel())},
 		{"Emergency rights", emergencyRights(g)},
 		{"Members", memberSummary(g)},

@@ -55,7 +55,11 @@ func (p Program) memberList() *cobra.Command {
 	request := &gmsv1.ListMembersRequest{PageSize: pageSize}
 	cmd.Flags().BoolVar(&request.AffiliatedOnly, "affiliated", false, "only those who are affiliated")
 	return p.calls(cmd, oneGroupID, func(ctx context.Context, c *client, args []string) error {
-		return memberListing.print(c, pages(func(token string) ([]*gmsv1.Member, string, error) {
+		shown := memberListing
+		if request.GetAffiliatedOnly() && hidesMembers(ctx, c, args[0]) {
+			shown = affiliatedMemberListing
+		}
+		return shown.print(c, pages(func(token string) ([]*gmsv1.Member, string, error) {
 			request.Id, request.PageToken = args[0], token
 			page, err := c.groups.ListMembers(ctx, request)
 			return page.GetMembers(), page.GetNextPageToken(), err

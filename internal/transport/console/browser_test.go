@@ -5,7 +5,8 @@ package console_test
 import (
 	"context"
 	"fmt"
-	"net/url"
+	"regexp"
+	"slices"
 	"strings"
 	"sync"
 	"testing"
@@ -14,8 +15,6 @@ import (
 	"github.com/chromedp/cdproto/network"
 	"github.com/chromedp/chromedp"
 	"github.com/chromedp/chromedp/kb"
-
-	"mcptt.example/gms/internal/base/testutil"
 )
 
 // patience bounds every wait. Only a failing test uses it up.
@@ -33,10 +32,12 @@ var chromium = sync.OnceValues(func() (context.Context, error) {
 	allocator, stop := chromedp.NewExecAllocator(context.Background(), append(chromedp.DefaultExecAllocatorOptions[:],
 		chromedp.NoSandbox, chromedp.DisableGPU, chromedp.StartTimeout(patience),
 		chromedp.Flag("host-resolver-rules", "MAP * ~NOTFOUND, EXCLUDE 127.0.0.1"),
+		chromedp.Flag("ignore-certificate-errors", true),
 		chromedp.Flag("no-proxy-server", true),
 		chromedp.Flag("disable-component-update", true),
 		chromedp.Flag("disable-domain-reliability", true),
-		chromedp.Flag("disable-features", "Translate,MediaRouter,OptimizationHints,AutofillServerCommunication,NetworkTimeServiceQuerying"),
+		chromedp.Flag("disable-features",
+			"Translate,MediaRouter,OptimizationHints,AutofillServerCommunication,NetworkTimeServiceQuerying"),
 	)...)
 	ctx, _ := chromedp.NewContext(allocator)
 	stopChromium = stop
@@ -44,13 +45,14 @@ var chromium = sync.OnceValues(func() (context.Context, error) {
 })
 
 // tab is a window with storage of its own. A script error, a breach of the Content-Security-Policy
-// or a request to another origin fails its test.
+// or a request for anything outside the page's own path fails its test.
 type tab struct {
 	t   testing.TB
 	ctx context.Context
 }
 
-func open(t testing.TB, address string) *tab {
+// open also lets the page call the identity provider, if one is given.
+func open(t testing.TB, address string, provider ...string) *tab {
 	t.Helper()
 	browser, err := chromium()
 	if err != nil {
@@ -62,20 +64,26 @@ func open(t testing.TB, address string) *tab {
 		cancel()
 		watching.Wait()
 	})
-	page, err := url.Parse(address)
-	testutil.Check(t, err)
+	page, _, _ := strings.Cut(address, "#")
+	allowed := append(provider, page, "data:") // The browser's own controls have data: images.
 	messages, requests := chromedp.Console(ctx), chromedp.Events(ctx, network.RequestWillBeSent)
 	watching.Go(func() {
 		for message, err := range messages {
 			// The tests provoke refusals and outages, which the browser notes too.
-			if err == nil && (message.Type == "error" || message.Type == chromedp.ConsoleException) && !strings.HasPrefix(message.Text, "Failed to load resource") {
+			if err != nil || strings.HasPrefix(message.Text, "Failed to load resource") {
+				continue
+			}
+			if message.Type == "error" || message.Type == chromedp.ConsoleException {
 				t.Errorf("the page reports: %s", message.Text)
 			}
 		}
 	})
 	watching.Go(func() {
 		for sent, err := range requests {
-			if err == nil && !strings.HasPrefix(sent.Request.URL, "http://"+page.Host+"/") {
+			if err != nil || !strings.HasPrefix(sent.DocumentURL, page) {
+				continue
+			}
+			if !slices.ContainsFunc(allowed, func(prefix string) bool { return strings.HasPrefix(sent.Request.URL, prefix) }) {
 				t.Errorf("the page asks for %s", sent.Request.URL)
 			}
 		}
@@ -159,9 +167,49 @@ func (b *tab) fill(name, text string) {
 // seesError waits for the text that a screen reader would give with a field that is marked as wrong.
 func (b *tab) seesError(name, text string) {
 	b.t.Helper()
-	b.await(
-		`document.getElementById(document.querySelector('[name=%q][aria-invalid=true]')?.getAttribute("aria-describedby"))?.innerText.includes(%q)`,
-		name, text)
+	field := fmt.Sprintf(`document.querySelector('[name=%q][aria-invalid=true]')`, name)
+	b.await(`document.getElementById(%s?.getAttribute("aria-describedby"))?.innerText.includes(%q)`, field, text)
+}
+
+func (b *tab) seesValue(name, text string) {
+	b.t.Helper()
+	b.await(`document.querySelector('[name=%q]')?.value === %q`, name, text)
+}
+
+// seesWhole waits until an element is on the screen, with nothing over its corners.
+func (b *tab) seesWhole(selector, text string) {
+	b.t.Helper()
+	b.await(`(e => {
+		const box = e?.getBoundingClientRect();
+		return box?.width > 20 && [[box.left + 4, box.top + 4], [box.right - 4, box.bottom - 4]]
+			.every(corner => e.contains(document.elementFromPoint(...corner)));
+	})(%s)`, withText(selector, text))
+}
+
+var programmersText = regexp.MustCompile(
+	`\w+\[\d+\]|\b(on|off)Network\.|desc =|rpc error|dial tcp|\(N\d+\)|[A-Z]+_[A-Z]+|\bundefined\b|\bNaN\b|\[object`)
+
+// checkWording fails if the screen has the path of a field, a library's error or a constant.
+func (b *tab) checkWording() {
+	b.t.Helper()
+	screen := run(b, chromedp.Evaluate[string]("document.body.innerText"))
+	if found := programmersText.FindString(screen); found != "" {
+		b.t.Errorf("the screen has %q:\n%s", found, screen)
+	}
+}
+
+// confirm presses a button, and then the one in its dialog that goes ahead.
+func (b *tab) confirm(button string) {
+	b.t.Helper()
+	b.click("button", button)
+	b.click("dialog .actions button:last-child", "")
+}
+
+func (b *tab) tick(names ...string) {
+	b.t.Helper()
+	for _, name := range names {
+		b.click(".results input", name)
+	}
 }
 
 func (b *tab) goTo(fragment string) {

@@ -4,7 +4,6 @@ package console_test
 
 import (
 	"net/http"
-	"net/url"
 	"testing"
 
 	"google.golang.org/protobuf/proto"
@@ -13,7 +12,7 @@ import (
 	"mcptt.example/gms/internal/auth"
 )
 
-var fire1Page = "#/groups/" + url.QueryEscape("sip:fire-1@metro.example")
+var fire1Page = pageOf("fire-1")
 
 func TestCreateShowsEachErrorBesideItsField(t *testing.T) {
 	metro := start(t, "metro.example")
@@ -69,7 +68,7 @@ func TestEditChangesOnlyWhatWasEdited(t *testing.T) {
 	want := metro.get("fire-1")
 	b.click("label", "Audio cut-in")
 	b.click("button", "Save changes")
-	b.sees(".history", "Changed: Name, Aliases, Priority")
+	b.sees(".history", "Name: Old → New", "Priority: 9 → 0", "Protect media: yes → no")
 
 	got := metro.get("fire-1")
 	want.DisplayName, want.Priority, want.Aliases, want.ProtectMedia = "New", 0, nil, new(false)
@@ -120,7 +119,9 @@ func TestGroupPageIsLive(t *testing.T) {
 
 	metro.post("/v1/groups/fire-1/affiliations:report", `{"affiliated": ["engine-7"]}`)
 	metro.post("/v1/groups/fire-1/callState:report", `{"ongoing": true}`)
-	b.sees("main", "In a call", "1 affiliated", "Affiliated: engine-7", "Call started")
+	b.sees("main", "In a call", "1 affiliated")
+	b.click("label", "Calls and status")
+	b.sees(".history", "Affiliated: engine-7", "Call started")
 
 	b.click("button", "Add member")
 	b.press("engine-7\r")
@@ -164,7 +165,7 @@ func TestEachRoleIsOfferedOnlyWhatItMayDo(t *testing.T) {
 		b.sees("main", "Call state")
 		b.seesNo("main", "Loading")
 		offers(1, "button, h2", "Add member", "Remove", "History")
-		offers(2, ".page-head", "Edit", "Delete")
+		offers(2, ".page-head", "Edit")
 		b.seesNo(".notice", "")
 	}
 }

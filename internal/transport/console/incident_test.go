@@ -35,10 +35,10 @@ func TestRegroupByKeyboardAcrossSystemsAppearsInThePartnersBrowser(t *testing.T)
 	here.sees(":focus", "Regroup with lower security")
 	here.press("\r")
 
-	there.sees(".card", "Priority 150 · Security level 2", "by metro.example")
+	there.sees(".card", "Priority 150 · Security level 2", "by metro.example", "Key ready")
 	there.sees(`.card [aria-label="county.example"]`, "County Fire 2 Lower security")
 	there.sees(`.card [aria-label="metro.example"]`, "Metro Fire 1")
-	there.sees(".results tr", "County Hazmat hazmat county.example 150 3 In fire-1 + fire-2 + hazmat")
+	there.sees(".results tr", "County Hazmat hazmat county.example 150 3 In Metro Fire 1 + County Fire 2 + 1 more")
 	there.seesNo("button", "Withdraw Metro Fire 1", "Tear down")
 	here.seesNo(".picks", "")
 	here.await(`document.activeElement.id == "search"`)
@@ -51,7 +51,7 @@ func TestRegroupByKeyboardAcrossSystemsAppearsInThePartnersBrowser(t *testing.T)
 	here.click("button", "Tear down")
 	here.sees(":focus", "Cancel")
 	here.press("\t\r")
-	there.sees(".temporaries", "No groups are regrouped", "torn down by metro.example")
+	there.sees(".temporaries", "No groups are regrouped", "torn down (metro.example)")
 	if into := county.get("fire-2").GetRegroupedInto(); into != "" {
 		t.Errorf("fire-2 is still in %s", into)
 	}
@@ -72,7 +72,8 @@ func TestPreviewFollowsWhatOthersDo(t *testing.T) {
 
 	metro.post("/v1/groups:regroup", `{"groups": ["fire-1", "ems-1"], "displayName": "Flood", "ttl": "7200s"}`)
 	b.sees(".card", "Flood", "min left")
-	b.sees(".picks li", "Metro Fire 1 metro.example Metro Fire 1 is already regrouped into Flood")
+	b.sees("#outcome", "Metro Fire 1 is already regrouped into Flood")
+	b.sees(".picks .bad", "Metro Fire 1")
 	b.sees("#confirm[aria-disabled=true]", "Regroup")
 	b.sees("input[aria-disabled=true]", "Metro EMS 1")
 

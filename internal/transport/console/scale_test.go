@@ -41,7 +41,7 @@ func TestTwentyThousandGroupsAreSearchedWithoutBeingDrawn(t *testing.T) {
 	b.click("button", "Show more")
 	b.sees(".results", "Tactical 99")
 	b.press("/tactical 1999\r")
-	b.sees(".finder", "12 of 20,000 groups")
+	b.sees(".finder", "11 of 20,000 groups")
 	b.await(`document.querySelector(".picks bdi")?.innerText == "Tactical 1999"`)
 }
 

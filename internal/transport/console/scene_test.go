@@ -3,15 +3,8 @@
 package console_test
 
 import (
-	"io"
-	"log"
 	"net/http"
-	"net/http/httptest"
-	"net/http/httputil"
 	"net/url"
-	"strings"
-	"sync"
-	"sync/atomic"
 	"testing"
 
 	gmsv1 "mcptt.example/gms/api/gms/v1"
@@ -26,11 +19,13 @@ type system struct {
 	*servertest.Server
 	admin *servertest.Client
 	t     testing.TB
+	// inbound carries its partner's calls to it.
+	inbound *wire
 }
 
 func start(t testing.TB, domain string, changes ...func(*server.Config)) *system {
 	s := servertest.Start(t, append(changes, func(c *server.Config) { c.Domain = domain })...)
-	return &system{s, s.Admin(), t}
+	return &system{Server: s, admin: s.Admin(), t: t}
 }
 
 // startPair returns two partners, with a few groups each.
@@ -47,8 +42,17 @@ func startPair(t testing.TB, changes ...func(*server.Config)) (metro, county *sy
 func (s *system) trust(partner *system) {
 	card, err := partner.admin.GetCard(s.t.Context(), &gmsv1.GetCardRequest{})
 	testutil.Check(s.t, err)
+	partner.inbound = newWire(s.t, card.GetAddress())
+	card.Address = partner.inbound.address
 	_, err = s.admin.AddPeer(s.t.Context(), &gmsv1.AddPeerRequest{Card: card})
 	testutil.Check(s.t, err)
+}
+
+// setLink cuts or mends the link between partners, in both directions.
+func setLink(isUp bool, partners ...*system) {
+	for _, s := range partners {
+		s.inbound.set(isUp)
+	}
 }
 
 func group(id, name string, priority, securityLevel uint32, sharedWith ...string) *gmsv1.Group {
@@ -83,6 +87,11 @@ func (s *system) post(path, body string) {
 	s.write(http.MethodPost, path, body)
 }
 
+func (s *system) patch(group, body string) {
+	s.t.Helper()
+	s.write(http.MethodPatch, "/v1/groups/"+group, body)
+}
+
 func (s *system) write(method, path, body string) {
 	s.t.Helper()
 	if reply := s.admin.Do(method, path, body); reply.Status != http.StatusOK {
@@ -100,65 +109,10 @@ func (s *system) signInAt(page, user string, role auth.Role) *tab {
 	s.t.Helper()
 	b := open(s.t, page+"#token="+s.As(user, role).Token)
 	b.sees(".stream", "Live")
+	if s.inbound != nil && role != auth.User {
+		b.sees(".results", "Partner") // The rows move when these arrive.
+	}
 	return b
 }
 
-// front is a reverse proxy that has a server below a path. It keeps its address when the server moves,
-// and can do to the event stream what a network does.
-type front struct {
-	url    string
-	target atomic.Pointer[system]
-	// muted swallows the stream and leaves its connection open.
-	muted atomic.Bool
-	// rewrite, if set, edits the stream.
-	rewrite atomic.Pointer[strings.Replacer]
-
-	mutex    sync.Mutex
-	requests []string
-}
-
-func newFront(s *system) *front {
-	f := &front{}
-	f.target.Store(s)
-	listener := httptest.NewServer(http.StripPrefix("/gms", &httputil.ReverseProxy{
-		Rewrite: func(r *httputil.ProxyRequest) {
-			r.SetURL(&url.URL{Scheme: "http", Host: f.target.Load().HTTPAddr()})
-			f.mutex.Lock()
-			defer f.mutex.Unlock()
-			f.requests = append(f.requests, r.In.RequestURI+" "+r.In.Referer())
-		},
-		ModifyResponse: func(response *http.Response) error {
-			if response.Header.Get("Content-Type") == "application/x-ndjson" {
-				response.Body = stream{response.Body, f}
-			}
-			return nil
-		},
-		ErrorLog: log.New(io.Discard, "", 0),
-	}))
-	s.t.Cleanup(listener.Close)
-	f.url = listener.URL + "/gms/"
-	return f
-}
-
-// accessLog returns what a proxy would log.
-func (f *front) accessLog() string {
-	f.mutex.Lock()
-	defer f.mutex.Unlock()
-	return strings.Join(f.requests, "\n")
-}
-
-type stream struct {
-	io.ReadCloser
-	front *front
-}
-
-func (s stream) Read(buffer []byte) (int, error) {
-	n, err := s.ReadCloser.Read(buffer[:len(buffer)/2]) // A rewrite may lengthen it.
-	if s.front.muted.Load() {
-		return 0, err
-	}
-	if rewrite := s.front.rewrite.Load(); rewrite != nil {
-		n = copy(buffer, rewrite.Replace(string(buffer[:n])))
-	}
-	return n, err
-}
+func pageOf(id string) string { return "#/groups/" + url.QueryEscape("sip:"+id+"@metro.example") }

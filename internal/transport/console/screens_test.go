@@ -6,6 +6,7 @@ import (
 	"flag"
 	"fmt"
 	"net/http"
+	"net/url"
 	"os"
 	"path/filepath"
 	"strings"
@@ -28,14 +29,16 @@ var looks = []struct {
 	name, scheme  string
 	width, height int64
 }{
+	{"phone", "dark", 390, 844},
 	{"tablet", "light", 768, 1024},
 	{"dark", "dark", 1024, 768},
 	{"light", "light", 1440, 900},
 }
 
-// inspect checks the screen in each look with axe-core, and for a sideways scroll.
+// inspect checks the screen in each look with axe-core, for a sideways scroll, and for its wording.
 func (b *tab) inspect(screen string) {
 	b.t.Helper()
+	b.checkWording()
 	if !run(b, chromedp.Evaluate[bool](`"axe" in window`)) {
 		axe, err := os.ReadFile("../../../web/node_modules/axe-core/axe.min.js")
 		if err != nil {
@@ -52,11 +55,13 @@ func (b *tab) inspect(screen string) {
 		for _, fault := range run(b, chromedp.Evaluate[[]string](`document.fonts.ready
 			.then(() => axe.run({resultTypes: ["violations"], preload: false}))
 			.then(found => found.violations.flatMap(v => v.nodes.map(node => v.id + ": " + node.html + " " + node.failureSummary)))
-			.then(faults => document.documentElement.scrollWidth > innerWidth ? [...faults, "it is too wide"] : faults)`, chromedp.EvalAwaitPromise)) {
+			.then(faults => document.documentElement.scrollWidth > innerWidth ? [...faults, "it is too wide"] : faults)`,
+			chromedp.EvalAwaitPromise)) {
 			b.t.Errorf("%s, %s: %s", screen, look.name, fault)
 		}
 		if *screenshots != "" {
-			testutil.Check(b.t, os.WriteFile(filepath.Join(*screenshots, screen+"-"+look.name+".png"), run(b, chromedp.CaptureScreenshot()), 0o644))
+			file := filepath.Join(*screenshots, screen+"-"+look.name+".png")
+			testutil.Check(b.t, os.WriteFile(file, run(b, chromedp.CaptureScreenshot()), 0o644))
 		}
 	}
 }
@@ -75,6 +80,7 @@ func TestEveryScreenIsAccessible(t *testing.T) {
 	b.inspect("sign-in")
 	b.goTo("#token=" + metro.As("desk-1", auth.Admin).Token)
 	b.sees(".results", "County Hazmat")
+	b.sees(".plans", "Ready", "Not ready")
 	b.inspect("quiet")
 
 	county.post("/v1/groups:regroup", `{"groups": ["roads", "works@metro.example"], "displayName": "Route 9 closure"}`)
@@ -107,25 +113,42 @@ func TestEveryScreenIsAccessible(t *testing.T) {
 	b.inspect("member")
 	b.click("button", "Cancel")
 
-	b.click("a", "Edit")
+	metro.post("/v1/groups/fire-1/emergency:report", `{"state": "EMERGENCY", "initiator": "engine-7"}`)
+	b.click(".history a", "")
+	b.sees("main", "As it was at", "Engine 7")
+	b.inspect("past")
+	b.click("nav a", "History")
+	b.sees(".history", "Warehouse fire")
+	b.inspect("history")
+	b.click("nav a", "People")
+	b.fill("person", "engine-7")
+	b.sees("main", "No profile matches")
+	b.inspect("people")
+	b.press("\r")
+	b.sees("main", "Metro Fire 1", "Added")
+	b.inspect("person")
+
+	b.goTo(fire1Page + "/edit")
 	b.fill("priority", "300\r")
 	b.seesError("priority", "0 to 255")
 	metro.write(http.MethodPatch, "/v1/groups/fire-1", `{"priority": 125}`)
 	b.sees(".conflict", "is now 125")
 	b.inspect("edit")
+	b.click("button", "Take theirs")
 
-	// A healthy partner confirms too quickly to be seen pending, so the proxy keeps the news back.
-	proxy.rewrite.Store(strings.NewReplacer(`"ACTIVE","domain":"county`, `"PENDING","domain":"county`, `"ACTIVE", "domain":"county`, `"PENDING", "domain":"county`))
+	// The partner holds its group, and cannot fetch the decision.
+	setLink(false, metro)
 	proseFunction.Stop()
 	metro.post("/v1/groups:regroup",
 		`{"groups": ["fire-3", "hazmat@county.example"], "displayName": "Gas leak", "securityLevel": 2, "ttl": "290s"}`)
 	county.Stop()
+	metro.write(http.MethodDelete, "/v1/groups/"+url.PathEscape(metro.get("works").GetRegroupedInto()), "")
 	b.click(".links", "county.example down")
 	b.sees("main", "Partners", "The link to county.example is down")
 	b.sees(".links", "PC2 down")
 	b.inspect("links")
 	b.goTo("#/")
-	b.sees(".card", "Join pending", "Off-network pending", "Link down")
+	b.sees(".card", "Join pending", "Off-network pending", "Link down", "End pending")
 	b.sees("#outcome", "Cannot regroup")
 	b.inspect("trouble")
 
@@ -139,13 +162,16 @@ func TestEveryScreenIsAccessible(t *testing.T) {
 func addRadioPlan(metro, county *system) {
 	for n := 2; n <= 4; n++ {
 		for service, priority := range map[string]uint32{"Fire": 120, "EMS": 110} {
-			metro.create(group(fmt.Sprint(strings.ToLower(service), "-", n), fmt.Sprint("Metro ", service, " ", n), priority, 2, "county.example"))
+			id := fmt.Sprint(strings.ToLower(service), "-", n)
+			metro.create(group(id, fmt.Sprint("Metro ", service, " ", n), priority, 2, "county.example"))
 		}
 	}
 	spare := group("police-2", "Metro Police 2", 100, 4)
 	spare.OnNetwork = &gmsv1.OnNetwork{Disabled: true}
 	metro.create(group("police-1", "Metro Police 1", 100, 4), spare, group("works", "Metro Public Works", 40, 1, "county.example"))
 	county.create(group("roads", "County Roads", 40, 1, "metro.example"))
+	metro.post("/v1/plans", `{"id": "flood", "displayName": "River flood", "regroup": {"groups": ["fire-4", "ems-4"]}}`)
+	metro.post("/v1/plans", `{"id": "parade", "displayName": "Parade", "regroup": {"groups": ["police-1", "police-2"]}}`)
 	metro.post("/v1/groups/fire-1/members:add", `{"members": [
 		{"id": "battalion-1", "displayName": "Battalion 1", "participantType": "incident commander", "priority": 200, "required": true},
 		{"id": "engine-7", "displayName": "Engine 7", "participantType": "first responder", "priority": 100},

@@ -1,4 +1,5 @@
 import createClient, { type Client } from "openapi-fetch";
+import type { NameOf } from "../text/wording";
 import { ApiError } from "./errors";
 import type { paths } from "./schema.gen";
 import type { ErrorBody } from "./types";
@@ -8,8 +9,15 @@ export type Api = Client<paths>;
 /** The longest wait for an answer. A regroup can take seven seconds when partners are slow. */
 const patience = 15_000;
 
-/** Returns a client whose calls throw an ApiError on failure. onRejected hears that the token no longer works. */
-export function connect(token: string, onRejected?: (error: ApiError) => void): Api {
+interface Hooks {
+  /** Hears that the token no longer works. */
+  onRejected(error: ApiError): void;
+  /** Gives the names that stand for IDs in the server's messages. */
+  nameOf: NameOf;
+}
+
+/** Returns a client whose calls throw an ApiError on failure. */
+export function connect(token: string, { onRejected, nameOf }: Hooks): Api {
   return createClient<paths>({
     baseUrl: new URL(".", location.href).href,
     headers: { Authorization: `Bearer ${token}` },
@@ -19,8 +27,9 @@ export function connect(token: string, onRejected?: (error: ApiError) => void): 
       const response = await fetch(request, { signal }).catch(() => undefined);
       if (response?.ok) return response;
       const body: ErrorBody | undefined = await response?.json().catch(() => undefined);
-      const error = new ApiError(body?.reason ? body : noAnswer(request));
-      if (response?.status === 401) onRejected?.(error);
+      const error = new ApiError(body?.reason ? body : noAnswer(request), nameOf);
+      const isShutOut = response?.status === 403 && error.reason === "USER_DISABLED";
+      if (response?.status === 401 || isShutOut) onRejected(error);
       throw error;
     },
   });

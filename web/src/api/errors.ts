@@ -1,16 +1,24 @@
+import { labelOf } from "../group/settings";
+import { inPlainWords, type NameOf } from "../text/wording";
 import type { ErrorBody } from "./types";
+
+/** The gRPC codes of refusals that asking again does not change. */
+const finalCodes = [3, 5, 7, 9];
 
 /** A refusal by the server, or the lack of an answer, in words for the screen. */
 export class ApiError extends Error {
   readonly reason: string;
-  readonly violations: { field: string; description: string }[];
+  readonly isFinal: boolean;
+  readonly violations: { field: string; description: string; reason: string }[];
 
-  constructor(body: ErrorBody) {
-    super(sentence(body.message ?? "the server gave no reason"));
+  constructor(body: ErrorBody, nameOf?: NameOf) {
+    super(inPlainWords(body.message ?? "the server gave no reason", nameOf));
     this.reason = body.reason ?? "";
-    this.violations = (body.violations ?? []).map(({ field = "", description = "" }) => ({
+    this.isFinal = finalCodes.includes(body.code ?? 0);
+    this.violations = (body.violations ?? []).map(({ field = "", description = "", reason = "" }) => ({
       field,
-      description: sentence(description),
+      description: inPlainWords(description, nameOf),
+      reason,
     }));
   }
 
@@ -20,21 +28,32 @@ export class ApiError extends Error {
     return found.map(({ description }) => description).join(" ") || undefined;
   }
 
-  /** The message, less what is already shown beside these fields. */
-  apartFrom(paths: string[]): string | undefined {
-    const rest = this.violations.filter(({ field }) => !paths.some((path) => isWithin(field, path)));
-    if (rest.length === this.violations.length) return this.message;
-    return rest.map(({ field, description }) => `${field}: ${description}`).join(" ") || undefined;
+  /** The causes, a sentence each, less those that are shown beside these fields. */
+  apartFrom(paths: string[] = []): string[] {
+    if (this.violations.length === 0) return [this.message];
+    return this.violations
+      .filter(({ field }) => !paths.some((path) => isWithin(field, path)))
+      .map(({ field, description }) => (namesItsSubject(field) ? description : `${labelOf(field)}: ${description}`));
   }
 }
 
 const isWithin = (field: string, path: string) => field === path || field.startsWith(path + "[");
 
+const namesItsSubject = (field: string) => /^(groups|members|id|constituent)(\[\d+\](\.id)?)?$/.test(field);
+
 export function asApiError(error: unknown): ApiError {
-  return error instanceof ApiError ? error : new ApiError({ message: String(error) });
+  if (error instanceof ApiError) return error;
+  return new ApiError({ reason: "NO_ANSWER", message: "the server's answer was cut short" });
 }
 
-/** The server's messages start in lower case. One that starts with an ID or a domain must stay so. */
-function sentence(text: string): string {
-  return text.replace(/^[a-z](?=[a-z]* )/, (first) => first.toUpperCase()).replace(/[^.]$/u, "$&.");
+/** A refusal by the console itself, of what was typed in one field. */
+export function invalid(field: string, description: string): ApiError {
+  return new ApiError({ violations: [{ field, description }] });
+}
+
+/** For a promise's catch: turns a refusal with this reason into undefined, and throws any other failure. */
+export function undefinedIf(reason: string): (error: unknown) => undefined {
+  return (error) => {
+    if (asApiError(error).reason !== reason) throw error;
+  };
 }

@@ -1,98 +1,89 @@
-import { useLayoutEffect, useMemo, useRef, useState } from "preact/hooks";
-import { body, newRequestId } from "../api/client";
-import { asApiError } from "../api/errors";
-import type { Group, GroupFields } from "../api/types";
+import { useLayoutEffect, useRef } from "preact/hooks";
+import type { Group } from "../api/types";
 import { href } from "../state/route";
 import { useSession } from "../state/Session";
+import { unsaved } from "../state/unsaved";
 import { isolated, nameOf } from "../text/names";
 import { Notice } from "../ui/Badge";
+import { Confirmation } from "../ui/Dialog";
 import { Field } from "../ui/Field";
 import { Page, Panel } from "../ui/Page";
-import { useAction } from "../ui/useAction";
-import { Conflict } from "./Conflict";
-import { differences, patchOf, textOf, type Edits } from "./edits";
+import { ConflictNotice } from "./ConflictNotice";
+import { textOf } from "./edits";
 import { defaults, sections, settings, type Setting } from "./settings";
+import { useSave } from "./useSave";
 
-const shownPaths = ["id", ...settings.map(({ path }) => path)];
+const idSetting: Setting = { path: "id", label: "ID", kind: "text", hint: "Such as fire-1. Generated if left empty." };
+const shownPaths = [idSetting, ...settings].map(({ path }) => path);
+
+const fieldTypes = { checkbox: "checkbox", text: "text", list: "text", number: "number", seconds: "number" } as const;
 
 /** Edits a group, or with none creates one. Only the settings that were changed are sent. */
 export function GroupForm({ group }: { group?: Group }) {
-  const { api, groups } = useSession();
-  const [id, setId] = useState("");
-  const [edits, setEdits] = useState<Edits>({});
-  /** The version that the person has seen. */
-  const [base, setBase] = useState(group ?? defaults);
-  /** A version that the stream has yet to deliver, read after the server refused a save. */
-  const [reread, setReread] = useState<Group>();
-  const latest = reread && Date.parse(reread.updateTime!) > Date.parse(group!.updateTime!) ? reread : group;
-  // Another's change to what the form does not show, such as the members, is no conflict: a save leaves it alone.
-  const isInConflict = !!latest && differences(base, latest).length > 0;
-  const requestId = useMemo(newRequestId, [id, edits]);
+  const session = useSession();
+  const edits = unsaved.value;
+  const save = useSave(group);
+  const { error, conflicts, latest } = save;
+  const shown = latest ?? defaults;
   const form = useRef<HTMLFormElement>(null);
 
-  async function update({ id, etag }: Group, mayRetry = true): Promise<GroupFields> {
-    const path = { id };
-    try {
-      return await body(api.PATCH("/v1/groups/{id}", { params: { path }, body: { ...patchOf(base, edits), etag } }));
-    } catch (error) {
-      if (asApiError(error).reason !== "ETAG_MISMATCH") throw error;
-      const current = (await body(
-        api.GET("/v1/groups/{id}", { params: { path, query: { excludeMembers: true } } }),
-      )) as Group;
-      if (mayRetry && differences(base, current).length === 0) return update(current, false);
-      setReread(current);
-      throw error;
-    }
-  }
-  const create = () =>
-    body(
-      api.POST("/v1/groups", { params: { query: { requestId } }, body: { ...patchOf(base, edits), id: id.trim() } }),
-    );
-  const save = useAction(async () => {
-    const saved = (await (latest ? update(latest) : create())) as Group;
-    await groups.delivered(saved);
-    if (form.current) location.replace(href.group(saved.id));
-  });
-
   const showTrouble = () => form.current!.querySelector<HTMLElement>(".conflict, [aria-invalid=true]")?.focus();
-  useLayoutEffect(showTrouble, [save.error]);
+  useLayoutEffect(showTrouble, [error, save.busy]);
   const submit = (event: Event) => {
     event.preventDefault();
-    if (isInConflict) showTrouble();
+    if (conflicts.length > 0) showTrouble();
     else void save.run();
   };
 
-  const { error } = save;
-  const isTaken = error?.reason === "GROUP_EXISTS";
-  const control = (setting: Setting) => (
-    <Field
-      key={setting.path}
-      name={setting.path}
-      label={setting.kind === "seconds" ? `${setting.label} (s)` : setting.label}
-      type={
-        setting.kind === "checkbox"
-          ? "checkbox"
-          : setting.kind === "text" || setting.kind === "list"
-            ? "text"
-            : "number"
-      }
-      choices={setting.choices}
-      hint={setting.hint}
-      value={edits[setting.path] ?? textOf(base, setting)}
-      error={error?.about(setting.path)}
-      onChange={(text) => setEdits((earlier) => ({ ...earlier, [setting.path]: text }))}
-    />
-  );
+  function change(setting: Setting, text: string) {
+    const { [setting.path]: earlier, ...others } = unsaved.value;
+    const seen = earlier?.seen ?? shown;
+    const isPutBack = text === textOf(seen, setting) && text === textOf(shown, setting);
+    unsaved.value = isPutBack ? others : { ...others, [setting.path]: { text, seen } };
+  }
+
+  /** An error lasts until its field is typed in again. */
+  function errorOf(path: Setting["path"]): string | undefined {
+    if (edits[path]?.text !== save.tried[path]?.text) return undefined;
+    if (path === "id" && error?.reason === "GROUP_EXISTS") return "A group with this ID already exists.";
+    return error?.about(path);
+  }
+
+  function hintOf({ path, hint }: Setting, text: string): string | undefined {
+    const status = session.links.status.value;
+    if (path !== "sharedWith" || !status) return hint;
+    const isPartner = (typed: string) => status.peers?.some(({ domain }) => domain === typed.toLowerCase());
+    const strangers = text.split(/[,\s]+/).filter((typed) => typed && !isPartner(typed));
+    return strangers.length > 0
+      ? `Not a partner, so it gets nothing until it is paired: ${strangers.join(", ")}`
+      : hint;
+  }
+
+  const control = (setting: Setting) => {
+    const text = edits[setting.path]?.text ?? textOf(shown, setting);
+    return (
+      <Field
+        key={setting.path}
+        name={setting.path}
+        label={setting.kind === "seconds" ? `${setting.label} (s)` : setting.label}
+        type={fieldTypes[setting.kind]}
+        choices={setting.choices}
+        hint={hintOf(setting, text)}
+        value={text}
+        error={errorOf(setting.path)}
+        onChange={(typed) => change(setting, typed)}
+      />
+    );
+  };
   const controls = (section: Setting[]) => (
-    <>
+    <div class="fields">
       {section.filter(({ kind }) => kind !== "checkbox").map(control)}
       <div class="ticks">{section.filter(({ kind }) => kind === "checkbox").map(control)}</div>
-    </>
+    </div>
   );
-  const problem =
-    error?.reason === "ETAG_MISMATCH"
-      ? "Someone else changed this group first. Look it over, and save again."
-      : (!isTaken && error?.apartFrom(shownPaths)) || "Correct the marked fields.";
+  const hasCauses = error && error.reason !== "GROUP_EXISTS" && save.tried === edits;
+  const causes = hasCauses ? error.apartFrom(shownPaths).join(" ") : "";
+  const problem = causes || (shownPaths.some(errorOf) && "Correct the marked fields.");
 
   return (
     <Page
@@ -100,46 +91,19 @@ export function GroupForm({ group }: { group?: Group }) {
       subtitle={group?.id ?? "Members are added next, on its page."}
     >
       <form class="group-form" ref={form} onSubmit={submit}>
-        <Panel title="General">
-          <div class="fields">
-            {!group && (
-              <Field
-                name="id"
-                label="ID"
-                hint="Such as fire-1. Generated if left empty."
-                value={id}
-                error={isTaken ? "A group with this ID already exists." : error?.about("id")}
-                onChange={setId}
-              />
-            )}
-            {controls(sections.general)}
-          </div>
-        </Panel>
-        <Panel title="On-network">
-          <div class="fields">{controls(sections.onNetwork)}</div>
-        </Panel>
-        <Panel title="Off-network">
-          <div class="fields">{controls(sections.offNetwork)}</div>
-        </Panel>
+        <Panel title="General">{controls(group ? sections.general : [idSetting, ...sections.general])}</Panel>
+        <Panel title="On-network">{controls(sections.onNetwork)}</Panel>
+        <Panel title="Off-network">{controls(sections.offNetwork)}</Panel>
         <Panel title="Packet priorities (PPPP)" detail="1 is highest, and 8 lowest. Empty means the default.">
           <div class="fields six">{sections.pppp.map(control)}</div>
         </Panel>
         <div class="form-foot">
-          {isInConflict && !save.busy ? (
-            <Conflict
-              was={base}
-              is={latest}
-              edits={edits}
-              onResolve={(kept) => {
-                setEdits(kept);
-                setBase(latest);
-                save.forget();
-              }}
-            />
+          {conflicts.length > 0 ? (
+            <ConflictNotice conflicts={conflicts} latest={shown} />
           ) : (
-            error && (
+            problem && (
               <Notice tone="bad">
-                {error.reason !== "NO_ANSWER" && <strong>Not saved.</strong>} {problem}
+                {error?.reason !== "NO_ANSWER" && <strong>Not saved.</strong>} {problem}
               </Notice>
             )
           )}
@@ -147,12 +111,24 @@ export function GroupForm({ group }: { group?: Group }) {
             <a class="button" href={group ? href.group(group.id) : href.incident}>
               Cancel
             </a>
-            <button class="primary" aria-disabled={save.busy || isInConflict}>
+            <button class="primary" aria-disabled={save.busy || conflicts.length > 0}>
               {group ? "Save changes" : "Create group"}
             </button>
           </div>
         </div>
       </form>
+      {save.warnings && (
+        <Confirmation
+          title="Save these changes?"
+          verb="Save anyway"
+          act={save.acceptWarnings}
+          onClose={save.dismissWarnings}
+        >
+          {save.warnings.map((warning) => (
+            <p key={warning}>{session.inPlainWords(warning)}</p>
+          ))}
+        </Confirmation>
+      )}
     </Page>
   );
 }

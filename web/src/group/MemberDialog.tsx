@@ -1,72 +1,76 @@
 import { useState } from "preact/hooks";
-import { body } from "../api/client";
-import { ApiError } from "../api/errors";
-import type { Member } from "../api/types";
+import { invalid } from "../api/errors";
+import { addMember, listMembers, updateMember } from "../api/members";
+import type { Group, Member } from "../api/types";
 import { useSession } from "../state/Session";
-import { isolated, nameOf } from "../text/names";
-import { Dialog } from "../ui/Dialog";
+import { fullId, isolated, nameOf } from "../text/names";
+import { Dialog, type Closable } from "../ui/Dialog";
 import { Field } from "../ui/Field";
 import { useAction } from "../ui/useAction";
 
-interface Props {
-  groupId: string;
-  /** The member to edit. Without one, a member is added. */
+interface Props extends Closable {
+  group: Group;
+  /** The member to edit. Without one, a member or a guest is added. */
   member?: Member;
-  onClose: () => void;
 }
 
-const pathOf = (name: string) => `members[0].${name}`;
-
-const refusal = (name: string, description: string) =>
-  new ApiError({ violations: [{ field: pathOf(name), description }] });
-
-const configuration = (member?: Member) => JSON.stringify({ ...member, affiliated: undefined });
-
-export function MemberDialog({ groupId, member, onClose }: Props) {
-  const { api, domain } = useSession();
-  const [typed, setTyped] = useState({
+function textsOf(member: Member | undefined) {
+  return {
     id: member?.id ?? "",
     displayName: member?.displayName ?? "",
     participantType: member?.participantType ?? "",
     priority: String(member?.priority ?? ""),
     required: member?.required ? "yes" : "",
     receiveOnly: member?.receiveOnly ? "yes" : "",
-  });
+  };
+}
+
+type Texts = ReturnType<typeof textsOf>;
+
+const pathOf = (name: string) => `members[0].${name}`;
+
+/** Returns the settings that were typed, and no others. */
+function settingsOf({ displayName, participantType, priority, required, receiveOnly }: Partial<Texts>) {
+  if (!/^\d{0,9}$/.test(priority?.trim() ?? "")) throw invalid(pathOf("priority"), "must be a whole number");
+  return {
+    ...(displayName !== undefined && { displayName: displayName.trim() }),
+    ...(participantType !== undefined && { participantType: participantType.trim() }),
+    ...(priority !== undefined && { priority: Number(priority) }),
+    ...(required !== undefined && { required: !!required }),
+    ...(receiveOnly !== undefined && { receiveOnly: !!receiveOnly }),
+  };
+}
+
+export function MemberDialog({ group, member, onClose }: Props) {
+  const { api, domain } = useSession();
+  const [typed, setTyped] = useState<Partial<Texts>>({});
+  const texts = { ...textsOf(member), ...typed };
   const save = useAction(async () => {
-    const id = typed.id.trim();
-    if (!/^\d{0,9}$/.test(typed.priority.trim())) throw refusal("priority", "must be a whole number");
-    // Adding replaces a member's entry, so look at the one that is there now, and write only if that still holds.
-    const params = { path: { id: groupId } };
-    const { members, etag } = await body(api.GET("/v1/groups/{id}", { params }));
-    const current = members?.find((other) => [id, `sip:${id}`, `sip:${id}@${domain}`].includes(other.id));
-    if (!member && current) throw refusal("id", "is already a member");
-    if (configuration(member) !== configuration(current)) throw new ApiError({ reason: "ETAG_MISMATCH" });
-    const entry: Member = {
-      ...member,
-      id,
-      displayName: typed.displayName.trim(),
-      participantType: typed.participantType.trim(),
-      priority: Number(typed.priority),
-      required: !!typed.required,
-      receiveOnly: !!typed.receiveOnly,
-    };
-    await api.POST("/v1/groups/{id}/members:add", { params, body: { members: [entry], etag } });
-  });
-  const bind = (name: keyof typeof typed) => ({
+    const settings = settingsOf(typed);
+    if (member) return updateMember(api, group.id, { ...settings, id: member.id });
+    const id = fullId(texts.id, domain);
+    const members = await listMembers(api, group.id);
+    if (members.some((other) => other.id === id)) throw invalid(pathOf("id"), "is already a member");
+    await addMember(api, group.id, { ...settings, id: texts.id.trim() });
+  }, [typed]);
+  const bind = (name: keyof Texts) => ({
     name,
-    value: typed[name],
+    value: texts[name],
     error: save.error?.about(pathOf(name)),
     onChange: (text: string) => setTyped((earlier) => ({ ...earlier, [name]: text })),
   });
+  const isGuest = !!group.temporary?.constituents;
+  const addition = isGuest ? `Add a guest to ${isolated(nameOf(group))}` : "Add a member";
   return (
     <Dialog
-      title={member ? `Edit ${isolated(nameOf(member))}` : "Add a member"}
+      title={member ? `Edit ${isolated(nameOf(member))}` : addition}
       verb={member ? "Save" : "Add"}
       tone="primary"
       action={save}
-      fields={Object.keys(typed).map(pathOf)}
+      fields={Object.keys(texts).map(pathOf)}
       onClose={onClose}
     >
+      {isGuest && <p>A guest is in this temporary group only, and in none of its groups.</p>}
       <div class="options member">
         <Field {...bind("id")} label="MCPTT ID" placeholder="engine-7" readOnly={!!member} />
         <Field {...bind("displayName")} label="Name" />

@@ -1,4 +1,5 @@
 import type { Group } from "../api/types";
+import { useSession } from "../state/Session";
 import { Badge, Notice } from "../ui/Badge";
 import { Facts, Panel } from "../ui/Page";
 import { wordsOf } from "./edits";
@@ -9,6 +10,7 @@ function factsOf(group: Group, shown: Setting[]): [string, string | undefined][]
 }
 
 export function OffNetwork({ group }: { group: Group }) {
+  const session = useSession();
   const { disabled, state, pendingReason, pppp = {} } = group.offNetwork!;
   if (disabled) {
     return (
@@ -31,8 +33,8 @@ export function OffNetwork({ group }: { group: Group }) {
     <Panel title="Off-network" actions={state === "READY" && ready}>
       {state === "PENDING" && (
         <Notice tone="warn" icon="clock">
-          <strong>Pending.</strong> Radios cannot use this group off-network yet
-          {pendingReason ? `: ${pendingReason}` : ""}.
+          <strong>Pending.</strong> Radios cannot use this group off-network yet.{" "}
+          {pendingReason && session.inPlainWords(pendingReason)}
         </Notice>
       )}
       <Facts

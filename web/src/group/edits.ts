@@ -2,8 +2,14 @@ import { ApiError } from "../api/errors";
 import type { GroupFields } from "../api/types";
 import { settings, type Setting } from "./settings";
 
-/** What has been typed, by the path of its setting. A setting that was not touched is absent. */
-export type Edits = Partial<Record<Setting["path"], string>>;
+/** What has been typed in one control, and the version of the group that was on the screen at the first key. */
+export interface Edit {
+  text: string;
+  seen: GroupFields;
+}
+
+/** By the path of the setting. A setting that was not touched is absent, and follows the group. */
+export type Edits = Partial<Record<Setting["path"], Edit>>;
 
 type Tree = Record<string, unknown>;
 
@@ -41,16 +47,35 @@ function valueOf({ kind, path }: Setting, text: string): unknown {
   }
 }
 
-/** Returns a merge patch (RFC 7396) of the settings that differ from base, and of nothing else. */
-export function patchOf(base: GroupFields, edits: Edits): GroupFields {
+/** Returns the settings that have been edited. One that was typed in and put back has not. */
+export function edited(edits: Edits): Setting[] {
+  return settings.filter((setting) => {
+    const edit = edits[setting.path];
+    return edit && edit.text.trim() !== textOf(edit.seen, setting);
+  });
+}
+
+/** The server keeps an identifier that a request leaves empty, unless another setting takes it away. */
+function staysIfEmptied({ path }: Setting, edits: Edits): boolean {
+  if (edits["offNetwork.disabled"]?.text) return false;
+  return (
+    path === "offNetwork.layer2GroupId" || (path === "offNetwork.multicastAddress" && !edits["offNetwork.ipVersion"])
+  );
+}
+
+/** Returns a merge patch (RFC 7396) of the settings that have been edited, and of nothing else. */
+export function patchOf(edits: Edits): GroupFields {
   const patch: Tree = {};
   const violations = [];
-  for (const setting of settings) {
-    const text = edits[setting.path]?.trim();
-    if (text === undefined || text === textOf(base, setting)) continue;
+  for (const setting of edited(edits)) {
+    const text = edits[setting.path]!.text.trim();
     const value = valueOf(setting, text);
     if (value === undefined) {
       const description = setting.kind === "number" ? "must be a whole number" : "must be a number of seconds";
+      violations.push({ field: setting.path, description });
+    }
+    if (text === "" && staysIfEmptied(setting, edits)) {
+      const description = "cannot be emptied; type another, or tick “No off-network use”";
       violations.push({ field: setting.path, description });
     }
     const names = setting.path.split(".");

@@ -26,6 +26,7 @@ const timers = (section: "onNetwork" | "offNetwork"): Setting[] => [
 const general: Setting[] = [
   { path: "displayName", label: "Name", kind: "text" },
   { path: "owner", label: "Owner", kind: "text", hint: "The organisation that it belongs to" },
+  { path: "description", label: "Description", kind: "text" },
   { path: "priority", label: "Priority", kind: "number", hint: "0 to 255. Higher wins." },
   { path: "securityLevel", label: "Security level", kind: "number", hint: "0 to 255. Higher is stricter." },
   { path: "sharedWith", label: "Shared with", kind: "list", hint: "Partners' domains, with spaces between" },
@@ -102,13 +103,24 @@ export const defaults: GroupFields = {
 
 const otherLabels: Record<string, string> = {
   members: "Members",
+  ttl: "Time limit",
   "offNetwork.state": "Off-network state",
+  "offNetwork.pendingReason": "Reason for the wait",
+  "temporary.expireTime": "End",
+  xmlExtensions: "Group document",
 };
 
 /** Names a field away from its section. */
 export function labelOf(path: string): string {
   const setting = settings.find((candidate) => candidate.path === path);
-  if (!setting) return otherLabels[path] ?? path;
+  if (!setting) return otherLabels[path] ?? spelledOut(path);
   if (pppp.includes(setting)) return `${setting.label} PPPP`;
   return offNetwork.includes(setting) && setting.kind === "seconds" ? `${setting.label} off-network` : setting.label;
+}
+
+/** Returns "Receive only" of members[0].receiveOnly. */
+function spelledOut(path: string): string {
+  const name = path.replace(/^.*\.|\[\d+\]/g, "");
+  const words = name.replace(/[A-Z]/g, (capital) => ` ${capital.toLowerCase()}`);
+  return words.charAt(0).toUpperCase() + words.slice(1);
 }

@@ -2,23 +2,21 @@ import { useComputed } from "@preact/signals";
 import { useLayoutEffect, useRef, useState } from "preact/hooks";
 import { href } from "../state/route";
 import { useSession } from "../state/Session";
+import { Notice } from "../ui/Badge";
 import { Icon } from "../ui/Icon";
 import { Panel } from "../ui/Page";
 import { useFirst } from "../ui/useFirst";
-import { canJoin, GroupRow } from "./GroupRow";
+import { GroupRow } from "./GroupRow";
 import { focusSearch, searchId } from "./keys";
+import { obstacleOf } from "./obstacle";
 import { directory, search, type Entry } from "./search";
 
 /** The search box and its results, with a tick for each group that can be regrouped. */
 export function Finder() {
-  const { groups, links, temporaries, draft, may } = useSession();
+  const session = useSession();
+  const { groups, links, draft, may } = session;
   const all = useComputed(() => directory(groups.all.value.values(), links.shared.value.values()));
   const found = useComputed(() => search(all.value, draft.query.value));
-  // A partner's group is not stored here, so only its temporary group says that it is taken.
-  const joinedTo = useComputed(
-    () =>
-      new Map(temporaries.value.flatMap((t) => t.temporary?.constituents?.map(({ id }) => [id, t.id] as const) ?? [])),
-  );
   const query = draft.query.value;
   const { shown, more } = useFirst(found.value, query);
   const [focused, setFocused] = useState<string>();
@@ -28,10 +26,18 @@ export function Finder() {
 
   const rows = () => [...results.current!.querySelectorAll<HTMLElement>("[data-row]")];
 
-  function choose({ group }: Entry) {
-    if (!may.dispatch) location.hash = href.group(group.id);
-    else if (draft.picks.value.includes(group.id) || canJoin(group, joinedTo.value.get(group.id)))
-      draft.toggle(group.id);
+  const [refused, setRefused] = useState<{ id: string; query: string }>();
+  const refusedEntry = shown.find(({ group }) => group.id === refused?.id && query === refused.query);
+  const obstacle = refusedEntry && obstacleOf(refusedEntry, session);
+
+  /** Reports whether it did anything. */
+  function choose(entry: Entry): boolean {
+    const { id } = entry.group;
+    const isLocked = may.dispatch && !draft.picks.value.includes(id) && !!obstacleOf(entry, session);
+    setRefused(isLocked ? { id, query: draft.query.value } : undefined);
+    if (!may.dispatch) location.hash = href.group(id);
+    else if (!isLocked) draft.toggle(id);
+    return !isLocked;
   }
 
   function onSearchKey(event: KeyboardEvent) {
@@ -40,8 +46,7 @@ export function Finder() {
     if (event.key === "ArrowDown") rows()[0]?.focus();
     else if (event.key === "Escape") draft.query.value = "";
     else if (event.key === "Enter" && best && draft.query.value.trim() && !event.repeat) {
-      if (!draft.picks.value.includes(best.group.id)) choose(best);
-      focusSearch();
+      if (draft.picks.value.includes(best.group.id) || choose(best)) focusSearch();
     } else return;
     event.preventDefault();
   }
@@ -97,6 +102,9 @@ export function Finder() {
           onKeyDown={onSearchKey}
         />
       </div>
+      {links.unlisted.value.length > 0 && (
+        <Notice tone="warn">The groups of {links.unlisted.value.join(", ")} are missing while the link is down.</Notice>
+      )}
       <div class="scroll" ref={results}>
         {shown.length > 0 ? (
           <table class={query.trim() ? "results searching" : "results"}>
@@ -106,7 +114,6 @@ export function Finder() {
                 <GroupRow
                   key={entry.group.id}
                   entry={entry}
-                  joinedTo={joinedTo.value.get(entry.group.id)}
                   isTabStop={entry === tabStop}
                   onFocus={() => setFocused(entry.group.id)}
                   onChoose={() => choose(entry)}
@@ -125,6 +132,11 @@ export function Finder() {
         )}
         {more}
       </div>
+      {obstacle && (
+        <Notice tone="bad">
+          <strong>Not ticked.</strong> <bdi>{session.nameOf(refusedEntry.group.id)}</bdi> {obstacle}.
+        </Notice>
+      )}
       <KeyHints />
     </Panel>
   );

@@ -1,30 +1,25 @@
-import type { Group } from "../api/types";
 import { href } from "../state/route";
 import { useSession } from "../state/Session";
 import { domainOf, nameOf, shortId } from "../text/names";
 import { Badge } from "../ui/Badge";
 import { GroupState } from "./GroupState";
+import { obstacleOf } from "./obstacle";
 import type { Entry } from "./search";
-
-/** Spares a tick that is bound to be refused. The server has the last word, in the preview. */
-export function canJoin(group: Group, joinedTo: string | undefined): boolean {
-  return !joinedTo && !group.onNetwork?.disabled;
-}
 
 interface Props {
   entry: Entry;
-  /** The ID of the temporary group that it is in. */
-  joinedTo: string | undefined;
   /** The list is one stop of the Tab key, and the arrows move within it. */
   isTabStop: boolean;
   onFocus: () => void;
   onChoose: () => void;
 }
 
-export function GroupRow({ entry: { group, isPartners }, joinedTo, isTabStop, onFocus, onChoose }: Props) {
-  const { draft, links, domain: home, may } = useSession();
+export function GroupRow({ entry, isTabStop, onFocus, onChoose }: Props) {
+  const session = useSession();
+  const { draft, links, domain: home, may } = session;
+  const { group, isPartners } = entry;
   const isPicked = draft.picks.value.includes(group.id);
-  const isLocked = !isPicked && !canJoin(group, joinedTo);
+  const isLocked = !isPicked && !!obstacleOf(entry, session);
   const domain = domainOf(group.id) || home;
   const name = <bdi>{nameOf(group)}</bdi>;
   const tabIndex = isTabStop ? 0 : -1;
@@ -40,7 +35,7 @@ export function GroupRow({ entry: { group, isPartners }, joinedTo, isTabStop, on
           <input
             type="checkbox"
             data-row
-            aria-label={`${nameOf(group)}, ${domain}`}
+            aria-label={`${session.nameOf(group.id)}, ${domain}`}
             aria-disabled={isLocked}
             checked={isPicked}
             tabIndex={tabIndex}
@@ -64,7 +59,9 @@ export function GroupRow({ entry: { group, isPartners }, joinedTo, isTabStop, on
       </th>
       <td class="agency">
         <div class="clip">{domain}</div>
-        <div class="clip second">{isPartners ? "Partner" : <bdi>{group.owner}</bdi>}</div>
+        <div class="clip second">
+          {isPartners ? "Partner" : may.borrows(group) ? "Another agency" : <bdi>{group.owner}</bdi>}
+        </div>
       </td>
       {may.seeAll && <td class="number">{group.priority ?? 0}</td>}
       <td class="number">{group.securityLevel ?? 0}</td>
@@ -75,7 +72,7 @@ export function GroupRow({ entry: { group, isPartners }, joinedTo, isTabStop, on
               Link down
             </Badge>
           )}
-          <GroupState group={group} joinedTo={joinedTo} />
+          <GroupState group={group} />
         </div>
       </td>
     </tr>

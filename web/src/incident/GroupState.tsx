@@ -1,15 +1,18 @@
-import type { Group } from "../api/types";
+import type { Group, SharedGroup } from "../api/types";
 import { useSession } from "../state/Session";
+import { emergencyName } from "../text/events";
 import { Badge } from "../ui/Badge";
 
-/** Badges for whatever is out of the ordinary in a group. joinedTo is the temporary group that it is in. */
-export function GroupState({ group, joinedTo }: { group: Group; joinedTo?: string }) {
+/** Badges for whatever is out of the ordinary in a group, ours or a partner's. */
+export function GroupState({ group }: { group: Group & SharedGroup }) {
   const session = useSession();
+  const temporary = session.joinedTo.value.get(group.id);
   return (
     <>
-      {joinedTo && (
+      <EmergencyBadge group={group} />
+      {(temporary || group.regrouped || group.regroupedInto) && (
         <Badge tone="info" icon="join">
-          In <bdi>{session.nameOf(joinedTo)}</bdi>
+          In <bdi>{temporary ? session.nameOf(temporary.id) : "another temporary group"}</bdi>
         </Badge>
       )}
       {group.callOngoing && (
@@ -17,7 +20,7 @@ export function GroupState({ group, joinedTo }: { group: Group; joinedTo?: strin
           In a call
         </Badge>
       )}
-      {group.onNetwork?.disabled && (
+      {(group.onNetwork?.disabled || group.disabled) && (
         <Badge tone="plain" icon="blocked">
           Disabled
         </Badge>
@@ -28,5 +31,14 @@ export function GroupState({ group, joinedTo }: { group: Group; joinedTo?: strin
         </Badge>
       )}
     </>
+  );
+}
+
+export function EmergencyBadge({ group }: { group: Group | undefined }) {
+  if (!group?.emergency) return null;
+  return (
+    <Badge tone="emergency" icon="emergency">
+      {emergencyName(group.emergency.state)}
+    </Badge>
   );
 }

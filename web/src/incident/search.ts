@@ -1,12 +1,24 @@
 import type { Group, SharedGroup } from "../api/types";
+import { fold, foldQuery } from "../text/fold";
 import { domainOf, nameOf, shortId } from "../text/names";
+
+/** A text in the forms in which it is compared. */
+interface Forms {
+  /** "tac04" of TAC04. */
+  written: string;
+  /** Its words and numbers, each between spaces: " tac 4 ". */
+  spoken: string;
+  /** The same with spaces only between numbers, since nobody hears where a name has them: "tac4". */
+  joined: string;
+}
 
 /** A group, ours or a partner's, made ready for searching. */
 export interface Entry {
-  group: Group;
+  group: Group & SharedGroup;
   isPartners: boolean;
-  name: string;
-  id: string;
+  name: Forms;
+  id: Forms;
+  /** All that is searched, as it is spoken. */
   text: string;
   order: string;
 }
@@ -14,25 +26,23 @@ export interface Entry {
 /** An event replaces only its own group's object, so the other entries are made once. */
 const entries = new WeakMap<object, Entry>();
 
-/** Drops case, accents and punctuation: under stress, "fire 1" has to find "FIRE-1". */
-function fold(text: string): string {
-  return text
-    .normalize("NFKD")
-    .toLowerCase()
-    .replace(/[\u0300-\u036f]/g, "")
-    .replace(/[\s\p{P}]+/gu, " ")
-    .trim();
+function formsOf(written: string): Forms {
+  const words = written.match(/\d+|[^\d ]+/g) ?? [];
+  const spoken = ` ${words.map((word) => word.replace(/^0+(?=\d)/, "")).join(" ")} `;
+  return { written, spoken, joined: spoken.replace(/(?<!\d) | (?!\d)/g, "") };
 }
 
 function entryOf(group: Group, isPartners: boolean): Entry {
-  let entry = entries.get(group);
-  if (!entry) {
-    const [name, id] = [fold(nameOf(group)), fold(shortId(group.id))];
-    const rest = fold([group.owner, domainOf(group.id), ...(group.aliases ?? []).map(shortId)].join(" "));
-    // Padded numbers put "Tac 2" before "Tac 10" at a fraction of the cost of Intl.Collator.
-    const order = name.replace(/\d+/g, (digits) => digits.padStart(10, "0")) + "\0" + group.id;
-    entries.set(group, (entry = { group, isPartners, name, id, order, text: `${name} ${id} ${rest}` }));
-  }
+  const known = entries.get(group);
+  if (known) return known;
+  const name = formsOf(fold(nameOf(group)));
+  const id = formsOf(fold(shortId(group.id)));
+  const { owner, description, tags = [], aliases = [] } = group;
+  const rest = formsOf(fold([domainOf(group.id), owner, description, ...tags, ...aliases.map(shortId)].join(" ")));
+  // Padded numbers put "Tac 2" before "Tac 10" at a fraction of the cost of Intl.Collator.
+  const order = name.written.replace(/\d+/g, (digits) => digits.padStart(10, "0")) + "\0" + group.id;
+  const entry = { group, isPartners, name, id, order, text: name.spoken + id.spoken + rest.spoken };
+  entries.set(group, entry);
   return entry;
 }
 
@@ -46,18 +56,32 @@ export function directory(ours: Iterable<Group>, shared: Iterable<SharedGroup>):
 
 /** Returns the entries that have every word of the query, best first. */
 export function search(all: Entry[], query: string): Entry[] {
-  const phrase = fold(query.replace(/^\s*(sips?|tel):/i, ""));
-  if (!phrase) return all;
-  const words = phrase.split(" ");
-  const ranks: Entry[][] = [[], [], [], []];
+  const typed = query.trim();
+  if (!typed) return all;
+  const wanted = formsOf(foldQuery(typed));
+  if (!wanted.written) return [];
+  const words = wanted.spoken.trim().split(" ");
+  const wholeWords = words.map((word) => ` ${word} `);
+  const beginnings = words.map((word) => ` ${word}`);
+  // A word may be inside another, as fire is in wildfire. A number can only be the beginning of one.
+  const parts = words.map((word) => (/^\d/.test(word) ? ` ${word}` : word));
+  const isIn = (text: string, some: string[]) => some.every((part) => text.includes(part));
+
+  const matches = ({ name, text }: Entry) =>
+    isIn(text, parts) || name.joined.startsWith(wanted.joined) || name.written.startsWith(wanted.written);
+  const bestFirst: ((entry: Entry) => boolean)[] = [
+    ({ name, group }) => name.written === wanted.written || group.id === typed,
+    ({ name }) => name.joined === wanted.joined,
+    ({ id }) => id.written === wanted.written,
+    ({ name }) => name.spoken.includes(wanted.spoken),
+    ({ name }) => isIn(name.spoken, wholeWords),
+    ({ text }) => isIn(text, wholeWords),
+    ({ name }) => isIn(name.spoken, beginnings),
+    () => true,
+  ];
+  const ranks = bestFirst.map((): Entry[] => []);
   for (const entry of all) {
-    if (words.every((word) => entry.text.includes(word))) ranks[rank(entry, phrase)]!.push(entry);
+    if (matches(entry)) ranks[bestFirst.findIndex((test) => test(entry))]!.push(entry);
   }
   return ranks.flat();
-}
-
-function rank({ name, id }: Entry, phrase: string): number {
-  if (name === phrase || id === phrase) return 0;
-  if (` ${name} `.includes(` ${phrase} `)) return 1;
-  return ` ${name}`.includes(` ${phrase}`) || id.startsWith(phrase) ? 2 : 3;
 }

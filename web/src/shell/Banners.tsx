@@ -1,4 +1,5 @@
 import { now } from "../state/clock";
+import { goToProvider, provider } from "../state/provider";
 import { href, route } from "../state/route";
 import { useSession } from "../state/Session";
 import { span, timeOfDay } from "../text/time";
@@ -12,6 +13,7 @@ export function Banners() {
   const staleSince = groups.staleSince.value;
   const [problem, ...others] = links.status.value?.problems ?? [];
   const signedInFor = Date.parse(caller.expireTime ?? "") - now.value;
+  const renewAt = caller.tokenId ? undefined : provider.value;
   return (
     <>
       {staleSince !== undefined && (
@@ -19,7 +21,7 @@ export function Banners() {
           <Icon name="warning" />
           <span role="alert">
             <strong>Not live.</strong> This screen shows the groups as they were at {timeOfDay(staleSince)}, and may be
-            wrong. Reconnecting…
+            wrong. {groups.refusal.value} Reconnecting…
           </span>
           <span class="aside">{span(now.value - staleSince)} old</span>
         </p>
@@ -39,8 +41,13 @@ export function Banners() {
         <p class="banner warn">
           <Icon name="clock" />
           <span role="status">
-            Your sign-in ends at {timeOfDay(caller.expireTime!)}. Get a new link or token before then.
+            Your sign-in ends at {timeOfDay(caller.expireTime!)}. {!renewAt && "Get a new link or token before then."}
           </span>
+          {renewAt && (
+            <button class="small" onClick={() => goToProvider(renewAt)}>
+              Sign in again
+            </button>
+          )}
           <span class="aside">{span(signedInFor)} left</span>
         </p>
       )}

@@ -1,7 +1,9 @@
 import icon from "../icon.svg";
+import { noteSignOut } from "../state/provider";
 import { href } from "../state/route";
 import { useSession } from "../state/Session";
 import { signOut } from "../state/signIn";
+import { leave } from "../state/unsaved";
 import { count, shortId } from "../text/names";
 import { Badge } from "../ui/Badge";
 import { Icon } from "../ui/Icon";
@@ -10,6 +12,10 @@ import { switchTheme } from "./theme";
 
 export function Header() {
   const { caller, domain, may } = useSession();
+  const end = () => {
+    noteSignOut();
+    signOut();
+  };
   return (
     <div class="bar">
       <a class="brand" href={href.incident}>
@@ -17,15 +23,21 @@ export function Header() {
         {domain || "gms"}
       </a>
       <StreamState />
-      {may.dispatch && <LinkSummary />}
+      {may.review && <LinkSummary />}
       <div class="account">
+        {may.review && (
+          <nav aria-label="Other screens">
+            <a href={href.people}>People</a>
+            <a href={href.history}>History</a>
+          </nav>
+        )}
         <span class="clip" title={caller.user}>
-          {shortId(caller.user!)} <span class="muted">({caller.role})</span>
+          {shortId(caller.user!)} <span class="muted">({[caller.role, ...(caller.owners ?? [])].join(", ")})</span>
         </span>
         <button class="quiet square" aria-label="Switch between light and dark" onClick={switchTheme}>
           <Icon name="theme" />
         </button>
-        <button class="quiet" onClick={() => signOut()}>
+        <button class="quiet" onClick={() => leave(end)}>
           Sign out
         </button>
       </div>

@@ -7,7 +7,8 @@ import { Facts, Page, Panel } from "../ui/Page";
 import { LinkBadge, peerState, proseState } from "./LinkBadge";
 
 export function LinksPage() {
-  const status = useSession().links.status.value;
+  const session = useSession();
+  const status = session.links.status.value;
   return (
     <Page
       title="Links"
@@ -16,7 +17,7 @@ export function LinksPage() {
       {status ? (
         <>
           {status.problems?.map((problem) => (
-            <Notice tone="warn">{problem}</Notice>
+            <Notice tone="warn">{session.inPlainWords(problem)}</Notice>
           ))}
           <Partners peers={status.peers ?? []} />
           <ProseFunction status={status} />

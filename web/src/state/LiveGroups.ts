@@ -19,6 +19,8 @@ export class LiveGroups {
   readonly loads = signal(0);
   /** While the copy is not live, the last time at which it was known to be right. */
   readonly staleSince = signal<number | undefined>(undefined);
+  /** Why the server refuses the stream, if it does. */
+  readonly refusal = signal<string | undefined>(undefined);
 
   private groups = new Map<string, Group>();
   /** A snapshot is kept aside until it is whole, so that no group seems to vanish. */
@@ -32,14 +34,20 @@ export class LiveGroups {
   async follow(api: Api, ended: AbortSignal): Promise<void> {
     for (let failures = 0; !ended.aborted; failures++) {
       this.snapshot = this.cursor ? undefined : new Map();
+      let refusal: string | undefined;
       try {
         for await (const events of watch(api, this.cursor, ended)) {
           batch(() => events.forEach((event) => this.apply(event)));
-          if (this.staleSince.peek() === undefined) [this.lastHeard, failures] = [now.peek(), 0];
+          if (this.staleSince.peek() !== undefined) continue;
+          this.lastHeard = now.peek();
+          failures = 0;
         }
       } catch (error) {
-        if (asApiError(error).reason === "CURSOR_EXPIRED") this.cursor = undefined;
+        const { reason, message } = asApiError(error);
+        if (reason === "CURSOR_EXPIRED") this.cursor = undefined;
+        else if (reason !== "NO_ANSWER") refusal = message;
       }
+      this.refusal.value = refusal;
       this.staleSince.value = this.lastHeard;
       // The jitter keeps a room of consoles from returning in the same instant.
       await sleep(Math.min(250 * 2 ** failures, maxRetryDelay) * (0.5 + Math.random() / 2), ended);
@@ -75,7 +83,8 @@ export class LiveGroups {
 
   private synced(): void {
     if (this.snapshot) {
-      [this.groups, this.snapshot] = [this.snapshot, undefined];
+      this.groups = this.snapshot;
+      this.snapshot = undefined;
       this.loads.value++;
     }
     this.staleSince.value = undefined;

@@ -1,4 +1,4 @@
-import { signal } from "@preact/signals";
+import { signal, useComputed } from "@preact/signals";
 
 let skew = 0;
 
@@ -11,4 +11,9 @@ setInterval(tick, 1000);
 export function setServerTime(time: string): void {
   skew = Date.parse(time) - Date.now();
   tick();
+}
+
+/** Counts periods of time. A component that loads again whenever it changes is polling. */
+export function usePeriods(milliseconds: number): number {
+  return useComputed(() => Math.floor(now.value / milliseconds)).value;
 }

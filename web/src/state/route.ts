@@ -1,28 +1,51 @@
-import { signal } from "@preact/signals";
+import { computed, signal } from "@preact/signals";
+import { hasUnsaved, leave } from "./unsaved";
 
-export type Route = { page: "incident" | "links" | "new" } | { page: "group" | "edit"; id: string };
+const plainPages = ["links", "new", "people", "history"] as const;
+
+export type Route =
+  | { page: "incident" | (typeof plainPages)[number] }
+  | { page: "group" | "edit" | "person"; id: string }
+  | { page: "past"; id: string; time: string };
 
 /** The addresses of the screens. They are fragments, so the server has one page to serve. */
 export const href = {
   incident: "#/",
   links: "#/links",
   new: "#/new",
+  people: "#/people",
+  history: "#/history",
+  person: (id: string) => `#/people/${encodeURIComponent(id)}`,
   group: (id: string) => `#/groups/${encodeURIComponent(id)}`,
   edit: (id: string) => `${href.group(id)}/edit`,
+  past: (id: string, time: string) => `${href.group(id)}/at/${encodeURIComponent(time)}`,
 };
 
 function parse(hash: string): Route {
-  if (hash === href.links) return { page: "links" };
-  if (hash === href.new) return { page: "new" };
-  const [, id, edit] = /^#\/groups\/([^/]+)(\/edit)?$/.exec(hash) ?? [];
+  const page = plainPages.find((name) => hash === href[name]);
+  if (page) return { page };
   try {
-    if (id) return { page: edit ? "edit" : "group", id: decodeURIComponent(id) };
+    const [, kind, id, view, time] = hash.split("/").map(decodeURIComponent);
+    if (kind === "people" && id) return { page: "person", id };
+    if (kind === "groups" && id && view === "at" && time) return { page: "past", id, time };
+    if (kind === "groups" && id) return { page: view === "edit" ? "edit" : "group", id };
   } catch {
     // An address that was cut short leads home, like any other that names no screen.
   }
   return { page: "incident" };
 }
 
-export const route = signal(parse(location.hash));
+const isSignInLink = () => location.hash.startsWith("#token=");
 
-addEventListener("hashchange", () => (route.value = parse(location.hash)));
+/** The address of the screen that is shown. */
+export const fragment = signal(isSignInLink() ? "" : location.hash);
+
+export const route = computed(() => parse(fragment.value));
+
+addEventListener("hashchange", () => {
+  const wanted = location.hash;
+  if (isSignInLink() || wanted === fragment.peek()) return;
+  if (!hasUnsaved()) return void (fragment.value = wanted);
+  history.replaceState(null, "", location.pathname + fragment.peek());
+  leave(() => (location.hash = wanted));
+});

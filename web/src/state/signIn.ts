@@ -1,7 +1,11 @@
 import { signal } from "@preact/signals";
 import { body, connect } from "../api/client";
 import { ApiError, asApiError } from "../api/errors";
-import { rightsOf, Session } from "./Session";
+import { domainOf, shortId } from "../text/names";
+import { findProvider, isBackFromProvider, tokenFromProvider } from "./provider";
+import { reviews } from "./Rights";
+import { fragment } from "./route";
+import { Session } from "./Session";
 
 /** The token lasts as long as the tab. No cookie is set, so no other site can act with it. */
 const storageKey = "gms.token";
@@ -13,20 +17,32 @@ export const signInProblem = signal<string | undefined>(undefined);
 
 let attempts = 0;
 
-/** Signs in with the token of a link, now and whenever one is opened in this tab, or else with the tab's own. */
+/** Signs in with what a link or the identity provider has brought, or else with the tab's own token. */
 export function resumeSession(): void {
+  void findProvider();
   const token = takeTokenFromLink() ?? sessionStorage.getItem(storageKey);
-  if (token) void signIn(token);
+  if (isBackFromProvider()) void signInWithCode();
+  else if (token) void signIn(token);
   addEventListener("hashchange", () => {
     const linked = takeTokenFromLink();
     if (linked) void signIn(linked);
   });
 }
 
+/** The screen stays the same, so that signing in again loses nobody's place. */
 function takeTokenFromLink(): string | undefined {
   const token = /^#token=(.*)/.exec(location.hash)?.[1];
-  if (token !== undefined) history.replaceState(null, "", location.pathname);
+  if (token !== undefined) history.replaceState(null, "", location.pathname + fragment.peek());
   return token;
+}
+
+async function signInWithCode(): Promise<void> {
+  signingIn.value = true;
+  try {
+    await signIn(await tokenFromProvider());
+  } catch (error) {
+    signOut((error as Error).message);
+  }
 }
 
 export async function signIn(token: string): Promise<void> {
@@ -38,10 +54,13 @@ export async function signIn(token: string): Promise<void> {
       throw new ApiError({ message: 'a token is one word, as "gms token create" prints it' });
     // It is kept even if the server is away, so that a reload tries again.
     sessionStorage.setItem(storageKey, token);
-    const api = connect(token, (error) => attempt === attempts && signOut(error.message));
+    const api = connect(token, {
+      onRejected: (error) => attempt === attempts && signOut(error.message),
+      nameOf: (id) => session.peek()?.nameOf(id) ?? shortId(id),
+    });
     const caller = await body(api.GET("/v1/caller"));
-    const status = rightsOf(caller).dispatch ? await body(api.GET("/v1/status")) : undefined;
-    if (attempt === attempts) session.value = new Session(api, caller, status?.domain ?? "");
+    const status = reviews(caller) ? await body(api.GET("/v1/status")) : undefined;
+    if (attempt === attempts) session.value = new Session(api, caller, status?.domain ?? domainOf(caller.user!));
   } catch (error) {
     if (attempt === attempts) signInProblem.value = asApiError(error).message;
   }

@@ -1,64 +1,94 @@
-import type { Group, GroupEvent } from "../api/types";
-import { isolated, nameOf, shortId } from "./names";
+import type { Change, GroupEvent } from "../api/types";
+import { labelOf, settings } from "../group/settings";
+import { isolated } from "./names";
+import { ending } from "./news";
+import { timeOfDay } from "./time";
+import type { NameOf } from "./wording";
 
-/** Says what an event did to a temporary group, if it formed one, ended one or took a constituent out. */
-export function regroupNews(event: GroupEvent, before: Group | undefined, name: (id: string) => string) {
-  if (!event.group?.temporary) return undefined;
-  const subject = isolated(nameOf(event.group));
-  if (event.type === "TEMPORARY_GROUP_FORMED") return `${subject} formed`;
-  if (event.type === "TEMPORARY_GROUP_TORN_DOWN") return `${subject} torn down`;
-  const remaining = new Set(event.group.temporary.constituents?.map(({ id }) => id));
-  const gone = before?.temporary?.constituents?.filter(({ id }) => !remaining.has(id)) ?? [];
-  return gone.length ? `${gone.map(({ id }) => isolated(name(id!))).join(", ")} withdrawn from ${subject}` : undefined;
-}
+const maxLines = 12;
 
-export interface Names {
-  group(id: string): string;
-  field(path: string): string;
-}
-
-/** Says what an event did, for the history of its own group. */
-export function describe(event: GroupEvent, names: Names): string {
+/** Says what an event did, a line for each thing. */
+export function describe(event: GroupEvent, name: NameOf): string[] {
+  const { group } = event;
   switch (event.type) {
     case "GROUP_CREATED":
-      return "Created";
+      return ["Created"];
     case "GROUP_DELETED":
-      return "Deleted";
+      return ["Deleted"];
     case "TEMPORARY_GROUP_FORMED":
-      return `Formed${constituents(event, names, " from ")}`;
+      return [constituents(event, name, "Formed from ") || "Formed"];
     case "TEMPORARY_GROUP_TORN_DOWN":
-      return "Torn down";
+      return [ending(event, name).replace(/^./, (first) => first.toUpperCase())];
     case "CALL_STATE_CHANGED":
-      return event.group?.callOngoing ? "Call started" : "Call ended";
+      return [group?.callOngoing ? "Call started" : "Call ended"];
+    case "EMERGENCY_CHANGED":
+      return [group?.emergency ? `${emergencyName(group.emergency.state)} began` : "Emergency or peril ended"];
+    case "GROUP_KEY_CHANGED":
+      return ["Key changed"];
     case "AFFILIATION_CHANGED":
-      return [...people("Affiliated:", event.affiliated), ...people("Deaffiliated:", event.deaffiliated)].join(". ");
+      return [...people("Affiliated:", event.affiliated, name), ...people("Deaffiliated:", event.deaffiliated, name)];
+    case "USER_CREATED":
+      return [event.user?.disabled ? "Disabled" : "Profile created"];
+    case "USER_DELETED":
+      return ["Profile deleted"];
     default:
-      return describeUpdate(event, names);
+      return describeUpdate(event, name);
   }
 }
 
-function constituents({ group }: GroupEvent, names: Names, lead: string): string {
+export function emergencyName(state: string | undefined): string {
+  return state === "IMMINENT_PERIL" ? "Imminent peril" : "Emergency";
+}
+
+function constituents({ group }: GroupEvent, name: NameOf, lead: string): string {
   const each = group?.temporary?.constituents?.map(
-    ({ id, state }) => isolated(names.group(id!)) + (state === "PENDING" ? " (pending)" : ""),
+    ({ id, state }) => isolated(name(id!)) + (state === "PENDING" ? " (pending)" : ""),
   );
   return each ? lead + each.join(", ") : "";
 }
 
-function describeUpdate(event: GroupEvent, names: Names): string {
-  const parts = [...people("Added", event.addedMembers), ...people("Removed", event.removedMembers)];
-  const changed = new Set(event.changedFields);
-  if (parts.length) changed.delete("members");
-  if (changed.delete("regroupedInto")) {
+function describeUpdate(event: GroupEvent, name: NameOf): string[] {
+  const { changes = [], changedFields = [] } = event;
+  const lines = [...people("Added", event.addedMembers, name), ...people("Removed", event.removedMembers, name)];
+  const told = ["regroupedInto", "temporary.constituents"];
+  if (changedFields.includes("regroupedInto")) {
     const into = event.group?.regroupedInto;
-    parts.push(into ? `Regrouped into ${isolated(names.group(into))}` : "Left its temporary group");
+    lines.push(into ? `Regrouped into ${isolated(name(into))}` : "Left its temporary group");
   }
-  if (changed.delete("temporary.constituents")) parts.push(constituents(event, names, "Now joins "));
-  if (changed.size) parts.push(`Changed: ${[...changed].map(names.field).join(", ")}`);
-  return parts.join(". ") || "Updated";
+  if (changedFields.includes("temporary.constituents")) lines.push(constituents(event, name, "Now joins "));
+  lines.push(...changes.filter(({ field }) => !told.includes(field!)).map((change) => describeChange(change, name)));
+
+  // Events from before the history kept values have only the names of the fields.
+  if (lines.length === 0)
+    return [changedFields.length ? `Changed: ${changedFields.map(labelOf).join(", ")}` : "Updated"];
+  if (lines.length <= maxLines) return lines;
+  return [...lines.slice(0, maxLines), `and ${event.changesOmitted ? "over " : ""}${lines.length - maxLines} more`];
 }
 
-function people(verb: string, ids: string[] = []): string[] {
+function describeChange({ field = "", oldValue, newValue, member }: Change, name: NameOf): string {
+  const label = member ? `${labelOf(field)} of ${isolated(name(member))}` : labelOf(field);
+  const values: unknown[] = [oldValue, newValue];
+  const isStructure = values.flat().some((value) => typeof value === "object");
+  if (isStructure || values.every((value) => value === undefined)) return `${label} changed`;
+  // A value that is false or zero is absent, like one that is not set.
+  const either: unknown = oldValue ?? newValue;
+  const absent = typeof either === "boolean" ? false : typeof either === "number" ? 0 : undefined;
+  const [was, is] = values.map((value) => isolated(valueInWords(field, value ?? absent)));
+  return `${label}: ${was} → ${is}`;
+}
+
+function valueInWords(field: string, value: unknown): string {
+  if (value === undefined || String(value) === "") return "not set";
+  if (typeof value === "boolean") return value ? "yes" : "no";
+  if (Array.isArray(value)) return value.join(", ");
+  if (field.endsWith("Time")) return timeOfDay(String(value));
+  if (field.endsWith(".state")) return String(value).toLowerCase();
+  const choices = settings.find(({ path }) => path === field)?.choices;
+  return choices?.find(([choice]) => choice === value)?.[1] ?? String(value);
+}
+
+function people(verb: string, ids: string[] = [], name: NameOf): string[] {
   const most = 5;
   const more = ids.length > most ? ` and ${ids.length - most} more` : "";
-  return ids.length ? [`${verb} ${ids.slice(0, most).map(shortId).join(", ")}${more}`] : [];
+  return ids.length ? [`${verb} ${ids.slice(0, most).map(name).join(", ")}${more}`] : [];
 }

@@ -8,13 +8,26 @@ export function domainOf(id: string): string {
   return /@(\[.*\]|[^:;]*)/.exec(id)?.[1] ?? "";
 }
 
+/** Returns an ID as people type it: without its domain if that is ours. */
+export function typedId(id: string, home: string): string {
+  return id.replace(/^sip:(.*)@(.*)$/, (_, name: string, host: string) => (host === home ? name : `${name}@${host}`));
+}
+
+/** Returns the form in which the server stores an ID that was typed. Its scheme and its host have no case. */
+export function fullId(typed: string, home: string): string {
+  const [, scheme = "sip", name = "", host = home, rest = ""] =
+    /^(?:([^:@]+):)?([^@]*)(?:@(\[.*\]|[^:;]*)(.*))?$/s.exec(typed.trim()) ?? [];
+  if (scheme.toLowerCase() === "tel") return `tel:${name}`;
+  return `${scheme.toLowerCase()}:${name}@${host.toLowerCase()}${rest}`;
+}
+
 export function nameOf({ id, displayName }: { id?: string; displayName?: string }): string {
   return displayName?.trim() || shortId(id ?? "");
 }
 
 /** Says who an event's actor is. */
-export function actorName(actor: string): string {
-  return actor === "system" ? "the server" : shortId(actor);
+export function actorName(actor: string, home: string): string {
+  return actor === "system" ? "the server" : typedId(actor.replace(/^partner:/, ""), home);
 }
 
 /** Keeps a name in a right-to-left script from reordering the sentence around it, as <bdi> does. */

@@ -1,7 +1,7 @@
 import type { ComponentChildren } from "preact";
 import { Icon, type IconName } from "./Icon";
 
-export type Tone = "plain" | "good" | "info" | "warn" | "bad";
+export type Tone = "plain" | "good" | "info" | "warn" | "bad" | "emergency";
 
 interface Props {
   tone: Tone;

@@ -10,12 +10,15 @@ interface Question {
   children: ComponentChildren;
 }
 
-interface Props extends Question {
+export interface Closable {
+  onClose: () => void;
+}
+
+interface Props extends Question, Closable {
   tone: "primary" | "danger";
   action: Action;
   /** The fields that show their own errors. */
   fields?: string[];
-  onClose: () => void;
 }
 
 /** A modal form that closes when its action succeeds. With no fields, the focus starts on Cancel. */
@@ -31,7 +34,7 @@ export function Dialog({ title, verb, tone, action, fields = [], onClose, childr
   const problem =
     action.error?.reason === "ETAG_MISMATCH"
       ? "Someone else changed this group first, so nothing was changed. Cancel, look again, and repeat if need be."
-      : action.error?.apartFrom(fields);
+      : action.error?.apartFrom(fields).join(" ");
   return (
     <dialog ref={dialog} aria-labelledby={titleId} onClose={onClose}>
       <form onSubmit={submit}>
@@ -51,27 +54,36 @@ export function Dialog({ title, verb, tone, action, fields = [], onClose, childr
   );
 }
 
-interface ConfirmProps extends Question {
+interface ButtonProps {
   label: string;
   /** What the button acts on, for those who cannot see its place. */
   subject: string;
   class?: string;
-  act: () => Promise<unknown>;
 }
 
-/** A button that asks before it does what cannot be undone. */
-export function ConfirmButton({ label, subject, class: className, ...question }: ConfirmProps) {
-  const [asking, setAsking] = useState(false);
+type Opener = { dialog: (onClose: () => void) => ComponentChildren };
+
+/** A button that opens a dialog. The dialog, with its errors and what was typed, exists only while it is open. */
+export function DialogButton({ label, subject, class: className, dialog }: ButtonProps & Opener) {
+  const [isOpen, setOpen] = useState(false);
   return (
     <>
-      <button type="button" class={className} aria-label={`${label} ${subject}`} onClick={() => setAsking(true)}>
+      <button type="button" class={className} aria-label={`${label} ${subject}`} onClick={() => setOpen(true)}>
         {label}
       </button>
-      {asking && <Confirmation {...question} onClose={() => setAsking(false)} />}
+      {isOpen && dialog(() => setOpen(false))}
     </>
   );
 }
 
-function Confirmation({ act, ...question }: Question & { act: () => Promise<unknown>; onClose: () => void }) {
+type Act = { act: () => Promise<unknown> };
+
+/** A button that asks before it does what cannot be undone. */
+export function ConfirmButton({ label, subject, class: className, ...question }: ButtonProps & Question & Act) {
+  const dialog = (onClose: () => void) => <Confirmation {...question} onClose={onClose} />;
+  return <DialogButton label={label} subject={subject} class={className} dialog={dialog} />;
+}
+
+export function Confirmation({ act, ...question }: Question & Act & Closable) {
   return <Dialog {...question} tone="danger" action={useAction(act)} />;
 }

@@ -9,7 +9,7 @@ interface Props {
   /** For a checkbox, any text but "" is a tick. */
   value: string;
   onChange: (value: string) => void;
-  type?: "text" | "number" | "password" | "checkbox";
+  type?: "text" | "number" | "password" | "datetime-local" | "checkbox";
   choices?: Choices;
   placeholder?: string;
   hint?: string;
@@ -23,8 +23,7 @@ export function Field({ name, label, value, onChange, type = "text", choices, hi
   const common = { id, name, "aria-invalid": !!error, "aria-describedby": error || hint ? `${id}-note` : undefined };
   const change = (event: { currentTarget: { value: string } }) => onChange(event.currentTarget.value);
   // A browser's own number control reports "12x" as empty, which would pass for the default.
-  const entry =
-    type === "password" ? { type } : ({ type: "text", inputMode: type === "number" ? "decimal" : "text" } as const);
+  const entry = type === "number" ? ({ type: "text", inputMode: "decimal" } as const) : { type: type as "text" };
   return (
     <div class={type === "checkbox" ? "field tick" : "field"}>
       <label for={id}>{label}</label>

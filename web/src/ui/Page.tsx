@@ -7,22 +7,24 @@ interface PageProps {
   title: string;
   subtitle?: ComponentChildren;
   actions?: ComponentChildren;
+  /** A selector for what takes the focus in place of the heading. */
+  focus?: string;
   children?: ComponentChildren;
 }
 
 /** A screen other than the incident's. Its heading takes the focus, as it would on a page that had loaded. */
-export function Page({ title, subtitle, actions, children }: PageProps) {
-  const heading = useRef<HTMLHeadingElement>(null);
-  useLayoutEffect(() => heading.current!.focus(), []);
+export function Page({ title, subtitle, actions, focus = "h1", children }: PageProps) {
+  const main = useRef<HTMLElement>(null);
+  useLayoutEffect(() => main.current!.querySelector<HTMLElement>(focus)!.focus(), []);
   return (
-    <main class="page">
+    <main class="page" ref={main}>
       <a class="back" href={href.incident}>
         <Icon name="back" />
         All groups
       </a>
       <div class="page-head">
         <div>
-          <h1 ref={heading} tabIndex={-1}>
+          <h1 tabIndex={-1}>
             <bdi>{title}</bdi>
           </h1>
           {subtitle && <div class="subtitle">{subtitle}</div>}
@@ -59,8 +61,10 @@ export function Panel({ title, detail, actions, class: className = "", children 
   );
 }
 
+export type Fact = [label: string, value: ComponentChildren];
+
 /** Labelled values. One that is undefined is left out. */
-export function Facts({ facts, class: className }: { facts: [string, ComponentChildren][]; class: string }) {
+export function Facts({ facts, class: className }: { facts: Fact[]; class: string }) {
   return (
     <dl class={className}>
       {facts

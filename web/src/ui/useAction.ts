@@ -1,4 +1,5 @@
 import { useSignal } from "@preact/signals";
+import { useLayoutEffect } from "preact/hooks";
 import { asApiError, type ApiError } from "../api/errors";
 
 export interface Action {
@@ -6,20 +7,20 @@ export interface Action {
   error: ApiError | undefined;
   /** Reports whether it succeeded. While one run is under way, another does nothing. */
   run(): Promise<boolean>;
-  /** Drops the error. */
-  forget(): void;
 }
 
-/** Keeps track of a write. */
-export function useAction(act: () => Promise<unknown>): Action {
+/** Keeps track of a write. Its error is dropped when one of the facts that it depended on changes. */
+export function useAction(act: () => Promise<unknown>, facts: unknown[] = []): Action {
   const busy = useSignal(false);
   const error = useSignal<ApiError | undefined>(undefined);
+  useLayoutEffect(() => void (error.value = undefined), facts);
   async function run() {
     if (busy.peek()) return false;
-    [busy.value, error.value] = [true, undefined];
+    busy.value = true;
+    error.value = undefined;
     await act().catch((failure) => (error.value = asApiError(failure)));
     busy.value = false;
     return !error.peek();
   }
-  return { busy: busy.value, error: error.value, run, forget: () => (error.value = undefined) };
+  return { busy: busy.value, error: error.value, run };
 }

@@ -179,6 +179,7 @@ func (c *Change) keyEvent(old, draft *records.Group, keysChanged bool, other *re
 	return &records.Event{
 		Type: gmsv1.Event_GROUP_KEY_CHANGED, Time: timestamppb.New(c.Now), Actor: c.caller.ID,
 		Group: policy.WithoutKeys(draft.GetSettings()), ChangedFields: changed, Before: members, After: members,
+		FollowsUpdate: other.GetType() == gmsv1.Event_GROUP_UPDATED,
 	}
 }
 

@@ -91,7 +91,7 @@ func (f *Service) groupEvent(s subscriber, h *resolvedEvent) *gmsv1.Event {
 			key.user = user
 		}
 	}
-	if key.kind == gmsv1.Event_GROUP_KEY_CHANGED && !audience.HearsOfKeys() {
+	if key.kind == gmsv1.Event_GROUP_KEY_CHANGED && !audience.HearsOfKeys(h.GetFollowsUpdate()) {
 		return nil
 	}
 	key.audience = audience.CacheKey(h.GetGroup())

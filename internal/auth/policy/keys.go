@@ -23,7 +23,10 @@ func (a Audience) CheckKeyList(g *gmsv1.Group) error {
 }
 
 // HearsOfKeys reports whether the audience is told that a group's keys have changed. An MCPTT server never has them.
-func (a Audience) HearsOfKeys() bool { return a.role != Server }
+// If they follow from an update, only members are told, so that others still get one event for one change.
+func (a Audience) HearsOfKeys(followsUpdate bool) bool {
+	return a.role == User || a.role != Server && !followsUpdate
+}
 
 // CheckKMSUse refuses a caller who may not use the built-in KMS. asked is the identity whose keys they name, if any.
 // Whoever had the keys of the GMS's identity could sign as it, and open the group keys that partners send it.

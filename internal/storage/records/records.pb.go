@@ -613,7 +613,9 @@ type Event struct {
 	// In a system event, what else there is to say.
 	Details map[string]string `protobuf:"bytes,23,rep,name=details,proto3" json:"details,omitempty" protobuf_key:"bytes,1,opt,name=key" protobuf_val:"bytes,2,opt,name=value"`
 	// Why a temporary group ended.
-	EndReason     v1.Event_EndReason `protobuf:"varint,12,opt,name=end_reason,json=endReason,proto3,enum=mcptt.gms.v1.Event_EndReason" json:"end_reason,omitempty"`
+	EndReason v1.Event_EndReason `protobuf:"varint,12,opt,name=end_reason,json=endReason,proto3,enum=mcptt.gms.v1.Event_EndReason" json:"end_reason,omitempty"`
+	// In a GROUP_KEY_CHANGED, whether the same change also has a GROUP_UPDATED.
+	FollowsUpdate bool `protobuf:"varint,24,opt,name=follows_update,json=followsUpdate,proto3" json:"follows_update,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -744,6 +746,13 @@ func (x *Event) GetEndReason() v1.Event_EndReason {
 		return x.EndReason
 	}
 	return v1.Event_EndReason(0)
+}
+
+func (x *Event) GetFollowsUpdate() bool {
+	if x != nil {
+		return x.FollowsUpdate
+	}
+	return false
 }
 
 // The values that an event replaced.
@@ -1720,7 +1729,7 @@ const file_mcptt_gms_records_v1_records_proto_rawDesc = "" +
 	"\x03put\x18\x01 \x03(\fR\x03put\x12\x18\n" +
 	"\aremoved\x18\x02 \x03(\tR\aremoved\"E\n" +
 	"\vRosterEdits\x126\n" +
-	"\x05edits\x18\x01 \x03(\v2 .mcptt.gms.records.v1.RosterEditR\x05edits\"\xc6\x05\n" +
+	"\x05edits\x18\x01 \x03(\v2 .mcptt.gms.records.v1.RosterEditR\x05edits\"\xed\x05\n" +
 	"\x05Event\x12\x1a\n" +
 	"\bsequence\x18\x01 \x01(\x04R\bsequence\x12,\n" +
 	"\x04type\x18\x02 \x01(\x0e2\x18.mcptt.gms.v1.Event.TypeR\x04type\x12.\n" +
@@ -1736,7 +1745,8 @@ const file_mcptt_gms_records_v1_records_proto_rawDesc = "" +
 	"\asubject\x18\x16 \x01(\tR\asubject\x12B\n" +
 	"\adetails\x18\x17 \x03(\v2(.mcptt.gms.records.v1.Event.DetailsEntryR\adetails\x12<\n" +
 	"\n" +
-	"end_reason\x18\f \x01(\x0e2\x1d.mcptt.gms.v1.Event.EndReasonR\tendReason\x1a:\n" +
+	"end_reason\x18\f \x01(\x0e2\x1d.mcptt.gms.v1.Event.EndReasonR\tendReason\x12%\n" +
+	"\x0efollows_update\x18\x18 \x01(\bR\rfollowsUpdate\x1a:\n" +
 	"\fDetailsEntry\x12\x10\n" +
 	"\x03key\x18\x01 \x01(\tR\x03key\x12\x14\n" +
 	"\x05value\x18\x02 \x01(\tR\x05value:\x028\x01\"u\n" +

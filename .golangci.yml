@@ -49,6 +49,7 @@ linters:
           deny: [{pkg: mcptt.example/gms/internal, desc: imports point down the layers}]
           allow:
             - mcptt.example/gms/internal/base
+            - mcptt.example/gms/internal/format
             - mcptt.example/gms/internal/storage
         telemetry:
           list-mode: lax

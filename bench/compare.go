@@ -112,7 +112,9 @@ func (c *comparison) storeFlags(system string) []string {
 }
 
 // compareRates has no target if reach is 0.
-func (c *comparison) compareRates(ctx context.Context, work string, callers int, ours operation, peer string, theirs operation, reach float64) error {
+func (c *comparison) compareRates(
+	ctx context.Context, work string, callers int, ours operation, peer string, theirs operation, reach float64,
+) error {
 	rates, err := inTurns(ctx, c.rounds, c.rate(callers, ours), c.rate(callers, theirs))
 	if err == nil {
 		c.report.ratio(work, peer, perSecond, rates, atLeast(reach))
@@ -133,7 +135,8 @@ func (c *comparison) measureLargeGroup(ctx context.Context) error {
 			err := c.metro.conn.Invoke(ctx, gmsv1.GroupService_AddMembers_FullMethodName, request, answer, asBytes)
 			return check(err, *answer, "sip:newcomer@", 0)
 		}
-		return c.metro.conn.Invoke(ctx, gmsv1.GroupService_RemoveMembers_FullMethodName, &gmsv1.RemoveMembersRequest{Id: "large", Members: []string{"newcomer"}}, answer, asBytes)
+		return c.metro.conn.Invoke(ctx, gmsv1.GroupService_RemoveMembers_FullMethodName,
+			&gmsv1.RemoveMembersRequest{Id: "large", Members: []string{"newcomer"}}, answer, asBytes)
 	}
 	// Another connection, so that what is measured is the server, and not a large answer ahead in one socket.
 	other := *c.metro

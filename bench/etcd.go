@@ -51,12 +51,12 @@ func (e *etcd) put(ctx context.Context, key string, value []byte, answer *[]byte
 	return e.conn.Invoke(ctx, etcdserverpb.KV_Put_FullMethodName, &etcdserverpb.PutRequest{Key: []byte(key), Value: value}, answer, asBytes)
 }
 
-func (e *etcd) read(ctx context.Context, dice *rand.Rand, answer *[]byte) error {
-	key := etcdKey(dice.IntN(e.keys))
+func (e *etcd) read(ctx context.Context, random *rand.Rand, answer *[]byte) error {
+	key := etcdKey(random.IntN(e.keys))
 	err := e.conn.Invoke(ctx, etcdserverpb.KV_Range_FullMethodName, &etcdserverpb.RangeRequest{Key: []byte(key)}, answer, asBytes)
 	return check(err, *answer, key, len(e.value))
 }
 
-func (e *etcd) update(ctx context.Context, dice *rand.Rand, answer *[]byte) error {
-	return e.put(ctx, etcdKey(dice.IntN(e.keys)), e.value, answer)
+func (e *etcd) update(ctx context.Context, random *rand.Rand, answer *[]byte) error {
+	return e.put(ctx, etcdKey(random.IntN(e.keys)), e.value, answer)
 }

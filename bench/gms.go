@@ -40,7 +40,8 @@ type system struct {
 
 func (s *stage) startProSeFunction(ctx context.Context) (address string, err error) {
 	if err = freeAddresses(&address); err == nil {
-		_, err = s.start(ctx, listening(address), filepath.Join(s.bench.dir, "gms"), "prose-function", "--listen", address, "--data", filepath.Join(s.dir, address))
+		_, err = s.start(ctx, listening(address), filepath.Join(s.bench.dir, "gms"), "prose-function", "--listen",
+			address, "--data", filepath.Join(s.dir, address))
 	}
 	return address, err
 }
@@ -122,14 +123,14 @@ func (g *system) fill(ctx context.Context, groups int) error {
 // whole is the size below which an answer cannot be a group with all of its members.
 func (g *system) whole() int { return g.groupBytes * 9 / 10 }
 
-func (g *system) read(ctx context.Context, dice *rand.Rand, answer *[]byte) error {
-	id := g.groupID(dice.IntN(g.groups))
+func (g *system) read(ctx context.Context, random *rand.Rand, answer *[]byte) error {
+	id := g.groupID(random.IntN(g.groups))
 	err := g.conn.Invoke(ctx, gmsv1.GroupService_GetGroup_FullMethodName, &gmsv1.GetGroupRequest{Id: id}, answer, asBytes)
 	return check(err, *answer, id, g.whole())
 }
 
-func (g *system) readREST(ctx context.Context, dice *rand.Rand, answer *[]byte) error {
-	id := g.groupID(dice.IntN(g.groups))
+func (g *system) readREST(ctx context.Context, random *rand.Rand, answer *[]byte) error {
+	id := g.groupID(random.IntN(g.groups))
 	err := fetch(ctx, "GET", "http://"+g.http+"/v1/groups/"+id, g.token, nil, answer)
 	return check(err, *answer, id, g.whole())
 }
@@ -141,20 +142,20 @@ func check(err error, answer []byte, text string, atLeast int) error {
 	return expect(answer, text, atLeast)
 }
 
-func newName(dice *rand.Rand) string { return "Renamed " + strconv.Itoa(1e8+dice.IntN(9e8)) }
+func newName(random *rand.Rand) string { return "Renamed " + strconv.Itoa(1e8+random.IntN(9e8)) }
 
 // update renames a group, and is answered with all of it.
-func (g *system) update(ctx context.Context, dice *rand.Rand, answer *[]byte) error {
-	request := &gmsv1.UpdateGroupRequest{Id: g.groupID(dice.IntN(g.groups)), Group: &gmsv1.Group{DisplayName: newName(dice)}}
+func (g *system) update(ctx context.Context, random *rand.Rand, answer *[]byte) error {
+	request := &gmsv1.UpdateGroupRequest{Id: g.groupID(random.IntN(g.groups)), Group: &gmsv1.Group{DisplayName: newName(random)}}
 	err := g.conn.Invoke(ctx, gmsv1.GroupService_UpdateGroup_FullMethodName, request, answer, asBytes)
 	return check(err, *answer, request.GetGroup().GetDisplayName(), g.whole())
 }
 
 // updateMember changes one member's entry, so that the roster is written too.
-func (g *system) updateMember(ctx context.Context, dice *rand.Rand, answer *[]byte) error {
-	n := dice.IntN(g.groups)
+func (g *system) updateMember(ctx context.Context, random *rand.Rand, answer *[]byte) error {
+	n := random.IntN(g.groups)
 	member := g.member(n * membersEach * 1_000_003 % g.users())
-	member.DisplayName = newName(dice)
+	member.DisplayName = newName(random)
 	request := &gmsv1.AddMembersRequest{Id: g.groupID(n), Members: []*gmsv1.Member{member}}
 	err := g.conn.Invoke(ctx, gmsv1.GroupService_AddMembers_FullMethodName, request, answer, asBytes)
 	return check(err, *answer, member.GetDisplayName(), g.whole())
@@ -173,15 +174,16 @@ func (g *system) pager(ctx context.Context) (operation, error) {
 		}
 		tokens = append(tokens, page.GetNextPageToken())
 	}
-	return func(ctx context.Context, dice *rand.Rand, answer *[]byte) error {
-		n := dice.IntN(len(tokens))
-		err := g.conn.Invoke(ctx, gmsv1.GroupService_ListGroups_FullMethodName, &gmsv1.ListGroupsRequest{PageToken: tokens[n]}, answer, asBytes)
+	return func(ctx context.Context, random *rand.Rand, answer *[]byte) error {
+		n := random.IntN(len(tokens))
+		err := g.conn.Invoke(ctx, gmsv1.GroupService_ListGroups_FullMethodName,
+			&gmsv1.ListGroupsRequest{PageToken: tokens[n]}, answer, asBytes)
 		return check(err, *answer, g.groupID(n*100), 100*g.whole())
 	}, nil
 }
 
-func (g *system) readUsersGroups(ctx context.Context, dice *rand.Rand, answer *[]byte) error {
-	user := g.member(dice.IntN(g.users())).GetId()
+func (g *system) readUsersGroups(ctx context.Context, random *rand.Rand, answer *[]byte) error {
+	user := g.member(random.IntN(g.users())).GetId()
 	err := g.conn.Invoke(ctx, gmsv1.GroupService_ListGroups_FullMethodName, &gmsv1.ListGroupsRequest{Member: user}, answer, asBytes)
 	return check(err, *answer, user, groupsEach*g.whole())
 }

@@ -17,7 +17,7 @@ import (
 const callers = 32
 
 // operation makes one call and checks its answer. scratch is the caller's own buffer.
-type operation func(ctx context.Context, dice *rand.Rand, scratch *[]byte) error
+type operation func(ctx context.Context, random *rand.Rand, scratch *[]byte) error
 
 // sample is the times of many calls, in seconds.
 type sample []float64
@@ -35,9 +35,9 @@ func (b *bench) drive(ctx context.Context, callers int, do operation) (times sam
 	each, start := make([]sample, callers), time.Now()
 	for i := range each {
 		group.Go(func() error {
-			dice, scratch := rand.New(rand.NewPCG(uint64(start.UnixNano()), uint64(i))), new([]byte)
+			random, scratch := rand.New(rand.NewPCG(uint64(start.UnixNano()), uint64(i))), new([]byte)
 			for began := start; began.Sub(start) < b.round; {
-				if err := do(ctx, dice, scratch); err != nil {
+				if err := do(ctx, random, scratch); err != nil {
 					return err
 				}
 				now := time.Now()

@@ -65,15 +65,17 @@ func (i *incident) hear(kind gmsv1.Event_Type, id string) error {
 }
 
 // regroup times one regroup until the partner's MCPTT server is told, and then tears it down.
-func (i *incident) regroup(ctx context.Context, dice *rand.Rand) (float64, error) {
+func (i *incident) regroup(ctx context.Context, random *rand.Rand) (float64, error) {
 	i.regroups++
 	id := fmt.Sprintf("sip:incident-%d@%s", i.regroups, i.primary.domain)
-	request := &gmsv1.RegroupRequest{Id: id, Groups: []string{i.primary.groupID(dice.IntN(i.primary.groups)), i.partner.groupID(i.regroups % lent)}}
+	request := &gmsv1.RegroupRequest{Id: id,
+		Groups: []string{i.primary.groupID(random.IntN(i.primary.groups)), i.partner.groupID(i.regroups % lent)}}
 	var dispatcher errgroup.Group
 	start := time.Now()
 	dispatcher.Go(func() error {
 		g, err := i.primary.Regroup(ctx, request)
-		if err == nil && (g.GetOffNetwork().GetState() != gmsv1.OffNetwork_READY || g.GetTemporary().GetConstituents()[1].GetState() != gmsv1.Constituent_ACTIVE) {
+		if err == nil && (g.GetOffNetwork().GetState() != gmsv1.OffNetwork_READY ||
+			g.GetTemporary().GetConstituents()[1].GetState() != gmsv1.Constituent_ACTIVE) {
 			err = fmt.Errorf("the regroup is unfinished: %v", g)
 		}
 		if err != nil {
@@ -96,8 +98,8 @@ func (i *incident) regroup(ctx context.Context, dice *rand.Rand) (float64, error
 func (b *bench) repeat(i *incident, all *sample) turn {
 	return func(ctx context.Context) (float64, error) {
 		var times sample
-		_, _, err := b.drive(ctx, 1, func(ctx context.Context, dice *rand.Rand, _ *[]byte) error {
-			took, err := i.regroup(ctx, dice)
+		_, _, err := b.drive(ctx, 1, func(ctx context.Context, random *rand.Rand, _ *[]byte) error {
+			took, err := i.regroup(ctx, random)
 			times = append(times, took)
 			return err
 		})

@@ -38,7 +38,9 @@ type news struct {
 }
 
 // gather returns when open has given every watcher a live stream. They last as long as ctx.
-func (s *stage) gather(ctx context.Context, address string, open func(conn *grpc.ClientConn, i int) (grpc.ClientStream, error)) (*audience, error) {
+func (s *stage) gather(
+	ctx context.Context, address string, open func(conn *grpc.ClientConn, i int) (grpc.ClientStream, error),
+) (*audience, error) {
 	conns := make([]*grpc.ClientConn, watchConnections)
 	for i := range conns {
 		var err error
@@ -71,9 +73,9 @@ func (a *audience) listen(stream grpc.ClientStream) error {
 
 // tell measures the time from the start of a change until the last watcher has it.
 func (a *audience) tell(change func(ctx context.Context, text string) error) turn {
-	dice := rand.New(rand.NewPCG(1, 1))
+	random := rand.New(rand.NewPCG(1, 1))
 	return func(ctx context.Context) (float64, error) {
-		n := &news{text: []byte(newName(dice)), seen: make(chan struct{})}
+		n := &news{text: []byte(newName(random)), seen: make(chan struct{})}
 		n.unseen.Store(int64(a.size))
 		a.awaited.Store(n)
 		start, answered := time.Now(), make(chan error, 1)
@@ -89,7 +91,9 @@ func (a *audience) tell(change func(ctx context.Context, text string) error) tur
 	}
 }
 
-func openStream(ctx context.Context, conn *grpc.ClientConn, method string, request proto.Message, isLive func([]byte) bool) (grpc.ClientStream, error) {
+func openStream(
+	ctx context.Context, conn *grpc.ClientConn, method string, request proto.Message, isLive func([]byte) bool,
+) (grpc.ClientStream, error) {
 	stream, err := conn.NewStream(ctx, &grpc.StreamDesc{ServerStreams: true, ClientStreams: true}, method, asBytes)
 	if err != nil {
 		return nil, err
@@ -137,7 +141,8 @@ func (c *comparison) compareWatches(ctx context.Context) error {
 		return err
 	}
 	radios, err := c.gather(ctx, g.grpc, func(conn *grpc.ClientConn, i int) (grpc.ClientStream, error) {
-		return openStream(signed(ctx, tokens[i]), conn, gmsv1.EventService_WatchEvents_FullMethodName, &gmsv1.WatchEventsRequest{}, isSynced)
+		return openStream(signed(ctx, tokens[i]), conn, gmsv1.EventService_WatchEvents_FullMethodName,
+			&gmsv1.WatchEventsRequest{}, isSynced)
 	})
 	if err != nil {
 		return err
@@ -148,7 +153,8 @@ func (c *comparison) compareWatches(ctx context.Context) error {
 	}
 	watch := &etcdserverpb.WatchRequest_CreateRequest{CreateRequest: &etcdserverpb.WatchCreateRequest{Key: []byte("crowd")}}
 	clients, err := c.gather(ctx, c.peer.address, func(conn *grpc.ClientConn, _ int) (grpc.ClientStream, error) {
-		return openStream(ctx, conn, etcdserverpb.Watch_Watch_FullMethodName, &etcdserverpb.WatchRequest{RequestUnion: watch}, func([]byte) bool { return true })
+		return openStream(ctx, conn, etcdserverpb.Watch_Watch_FullMethodName,
+			&etcdserverpb.WatchRequest{RequestUnion: watch}, func([]byte) bool { return true })
 	})
 	if err != nil {
 		return err

@@ -40,7 +40,10 @@ var asBytes = grpc.ForceCodecV2(undecoded{})
 // dial returns a connection whose unary calls carry the token, if there is one.
 func (s *stage) dial(address, token string) (*grpc.ClientConn, error) {
 	conn, err := grpc.NewClient("passthrough:///"+address, grpc.WithTransportCredentials(insecure.NewCredentials()),
-		grpc.WithUnaryInterceptor(func(ctx context.Context, method string, request, reply any, conn *grpc.ClientConn, invoke grpc.UnaryInvoker, opts ...grpc.CallOption) error {
+		grpc.WithUnaryInterceptor(func(
+			ctx context.Context, method string, request, reply any, conn *grpc.ClientConn, invoke grpc.UnaryInvoker,
+			opts ...grpc.CallOption,
+		) error {
 			return invoke(signed(ctx, token), method, request, reply, conn, opts...)
 		}))
 	if err == nil {

@@ -29,7 +29,8 @@ end
 func (s *stage) startKamailio(ctx context.Context) (address string, err error) {
 	database := filepath.Join(s.dir, "xcap.db")
 	const schemas = ".read /usr/share/kamailio/db_sqlite/"
-	if output, err := exec.CommandContext(ctx, "sqlite3", database, schemas+"standard-create.sql", schemas+"presence-create.sql").CombinedOutput(); err != nil {
+	if output, err := exec.CommandContext(ctx, "sqlite3", database, schemas+"standard-create.sql",
+		schemas+"presence-create.sql").CombinedOutput(); err != nil {
 		return "", fmt.Errorf("sqlite3: %w\n%s", err, output)
 	}
 	if err = freeAddresses(&address); err == nil {
@@ -80,14 +81,16 @@ func (c *comparison) wrk(address string, paths []string, documentBytes int) turn
 				return 0, err
 			}
 		}
-		output, err := exec.CommandContext(ctx, "wrk", "-t1", fmt.Sprint("-c", callers), fmt.Sprintf("-d%.0fs", max(c.round, time.Second).Seconds()),
+		output, err := exec.CommandContext(ctx, "wrk", "-t1", fmt.Sprint("-c", callers),
+			fmt.Sprintf("-d%.0fs", max(c.round, time.Second).Seconds()),
 			"-H", "Authorization: Bearer "+c.metro.token, "-s", script, "http://"+address, "--", list).CombinedOutput()
 		if err != nil {
 			return 0, fmt.Errorf("wrk: %w\n%s", err, output)
 		}
 		_, result, _ := strings.Cut(string(output), "result")
 		var requests, microseconds, received, failures float64
-		if _, err := fmt.Sscan(result, &requests, &microseconds, &received, &failures); err != nil || failures > 0 || received < requests*float64(documentBytes) {
+		if _, err := fmt.Sscan(result, &requests, &microseconds, &received, &failures); err != nil || failures > 0 ||
+			received < requests*float64(documentBytes) {
 			return 0, fmt.Errorf("wrk did not get whole documents:\n%s", output)
 		}
 		return requests / microseconds * 1e6, nil

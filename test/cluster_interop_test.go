@@ -56,7 +56,8 @@ type (
 var registerModel = porcupine.Model{
 	Partition: func(history []porcupine.Operation) (parts [][]porcupine.Operation) {
 		for i := range siegeRegisters {
-			parts = append(parts, slices.DeleteFunc(slices.Clone(history), func(o porcupine.Operation) bool { return o.Input.(registerCall).id != registerID(i) }))
+			parts = append(parts, slices.DeleteFunc(slices.Clone(history),
+				func(o porcupine.Operation) bool { return o.Input.(registerCall).id != registerID(i) }))
 		}
 		return parts
 	},
@@ -236,7 +237,8 @@ func (s *siege) rename(api gmsv1.GroupServiceClient, client int, id, name string
 		call.ifName, group.Etag = read.GetDisplayName(), read.GetEtag()
 	}
 	began = time.Since(s.began)
-	_, err = api.UpdateGroup(s.t.Context(), &gmsv1.UpdateGroupRequest{Id: id, Group: group, UpdateMask: &fieldmaskpb.FieldMask{Paths: []string{"display_name"}}})
+	_, err = api.UpdateGroup(s.t.Context(),
+		&gmsv1.UpdateGroupRequest{Id: id, Group: group, UpdateMask: &fieldmaskpb.FieldMask{Paths: []string{"display_name"}}})
 	switch reason := apierror.Reason(err); {
 	case reason == "STORE_UNREACHABLE" || reason == "STORE_BUSY": // These promise that nothing was changed.
 	case apierror.Status(err).Code() == codes.Aborted:
@@ -260,7 +262,8 @@ func (s *siege) record(client int, began time.Duration, call registerCall, answe
 func (s *siege) checkLinearizable() {
 	for i := range siegeRegisters {
 		began := time.Since(s.began)
-		s.record(0, began, registerCall{id: registerID(i)}, registerAnswer{name: s.servers[i%3].group("group", "get", registerID(i)).GetDisplayName()})
+		s.record(0, began, registerCall{id: registerID(i)},
+			registerAnswer{name: s.servers[i%3].group("group", "get", registerID(i)).GetDisplayName()})
 	}
 	if result := porcupine.CheckOperationsTimeout(registerModel, s.calls, patience); result != porcupine.Ok {
 		s.t.Errorf("porcupine finds the history of %d calls %s", len(s.calls), result)

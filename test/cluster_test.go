@@ -192,7 +192,8 @@ func TestCutOffServerFailsReadinessAndEndsItsWatches(t *testing.T) {
 	if rest, err := io.ReadAll(overREST); err != nil || len(rest) > 0 {
 		t.Errorf("after its error the REST watch sent %q, %v", rest, err)
 	}
-	overGRPC.until("say that its watch has ended", func() bool { return strings.Contains(overGRPC.stderr.String(), "resume from the cursor") })
+	overGRPC.until("say that its watch has ended",
+		func() bool { return strings.Contains(overGRPC.stderr.String(), "resume from the cursor") })
 
 	link.Heal()
 	testutil.Eventually(t, "readiness to return", answers("/readyz", http.StatusOK))

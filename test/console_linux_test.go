@@ -39,7 +39,8 @@ func TestOutputThatMayBeALogGetsACommandInPlaceOfASignInLink(t *testing.T) {
 	if caller := followSignInLink(t, link); caller.GetRole() != "admin" || time.Until(caller.GetExpireTime().AsTime()) > 12*time.Hour {
 		t.Errorf("the suggested command signs in %v", caller)
 	}
-	if caller := followSignInLink(t, s.gms("console", "desk-3")); caller.GetRole() != "dispatcher" || !strings.HasPrefix(caller.GetUser(), "sip:desk-3@") {
+	if caller := followSignInLink(t, s.gms("console", "desk-3")); caller.GetRole() != "dispatcher" ||
+		!strings.HasPrefix(caller.GetUser(), "sip:desk-3@") {
 		t.Errorf("a user's link signs in %v", caller)
 	}
 	if link := s.gms("console", "--url", "https://dispatch.example/gms"); !strings.HasPrefix(link, "https://dispatch.example/gms/#token=") {

@@ -23,7 +23,8 @@ func TestProSeFunctionIsBackedUpAndRestored(t *testing.T) {
 	succeeds(t, "prose-function", "backup", backup, "--data", dir)
 
 	port := strings.Fields(string(readFile(t, dir, "prose-function.access")))[0]
-	response := testutil.Must(http.Get("http://127.0.0.1:" + port))
+	response, err := http.Get("http://127.0.0.1:" + port)
+	testutil.Check(t, err)
 	response.Body.Close()
 	if response.StatusCode != http.StatusForbidden {
 		t.Errorf("without the secret, the backup's port answers %d", response.StatusCode)

@@ -22,7 +22,8 @@ func TestProvisioningCommands(t *testing.T) {
 	}
 	gms("PKMF address +192.0.2.9", "group", "create", "fire-1", "--member", "engine-7,battalion-1", "--pkmf-address", "192.0.2.9")
 	early := start(t, "provision", "engine-7", "--format", "mo", "--data", data)
-	if early.wait() != 0 || !strings.Contains(early.stderr.String(), "warning: there is no default ProSe policy") || !strings.HasPrefix(early.stdout.String(), "<?xml") {
+	if early.wait() != 0 || !strings.Contains(early.stderr.String(), "warning: there is no default ProSe policy") ||
+		!strings.HasPrefix(early.stdout.String(), "<?xml") {
 		t.Errorf("without a policy it printed %s and %s", &early.stdout, &early.stderr)
 	}
 
@@ -46,7 +47,8 @@ func TestProvisioningCommands(t *testing.T) {
 	gms(`(?s)"userInfoId": "0000000000E7".*"pkmfAddress": "192.0.2.9"`, "provision", "engine-7")
 	gms(`<Value>00101</Value>`, "provision", "engine-7", "--format", "mo")
 	card := gms(`^03A038[0-9A-F]{112}FFFFFFFFFF\n$`, "provision", "engine-7", "--format", "usim", "--file-size", "64")
-	if decoded := succeeds(t, "usim", "decode", writeFile(t, "card.hex", []byte(card))); !strings.Contains(printed, decoded) || !strings.Contains(decoded, "36.41") {
+	if decoded := succeeds(t, "usim", "decode", writeFile(t, "card.hex", []byte(card))); !strings.Contains(printed, decoded) ||
+		!strings.Contains(decoded, "36.41") {
 		t.Errorf("the card reads back as\n%s\nand the policy is\n%s", decoded, printed)
 	}
 	fails(t, "needs 59 bytes", "provision", "engine-7", "--format", "usim", "--file-size", "58", "--data", data)
@@ -54,7 +56,8 @@ func TestProvisioningCommands(t *testing.T) {
 }
 
 func TestBadRadioSettingsStopTheServer(t *testing.T) {
-	said := fails(t, "--home-server", "serve", "--data", t.TempDir(), "--grpc", "127.0.0.1:0", "--http", "127.0.0.1:0", "--federation", "127.0.0.1:0",
+	said := fails(t, "--home-server", "serve", "--data", t.TempDir(), "--grpc", "127.0.0.1:0", "--http", "127.0.0.1:0",
+		"--federation", "127.0.0.1:0",
 		"--home-server", "gms.metro.example", "--dm-parent", "Vendor", "--dm-server-id", "a&b")
 	if !strings.Contains(said, "--dm-parent") || !strings.Contains(said, "--dm-server-id") {
 		t.Errorf("it said only %s", said)

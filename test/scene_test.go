@@ -99,7 +99,8 @@ func (s *scene) storedBytes(side *side) string {
 
 func (s *scene) startProSeFunction() {
 	// With next to no rest, a release shows as the identifiers becoming free.
-	s.proseFunction = start(s.t, s.stored("prose", "prose-function", "--data", s.proseDir, "--listen", anyPort, "--identifier-rest", "1ms")...)
+	s.proseFunction = start(s.t,
+		s.stored("prose", "prose-function", "--data", s.proseDir, "--listen", anyPort, "--identifier-rest", "1ms")...)
 	s.pc2.target.Store(s.proseFunction.await(`Diameter +(\S+)\n`))
 }
 
@@ -119,12 +120,14 @@ func (s *scene) startAndPair() {
 func (s *scene) createGroups() {
 	key := writeFile(s.t, "key.yaml", []byte("mediaKey: c2VjcmV0IGtleQ=="))
 	s.metro.gms("group", "create", "fire-1", "-f", key, "--member", "engine-7,ladder-2", "--security-level", "2")
-	s.county.gms("group", "create", "fire-2", "-f", key, "--member", "tanker-3,brush-5", "--security-level", "5", "--shared-with", "metro.example")
+	s.county.gms("group", "create", "fire-2", "-f", key, "--member", "tanker-3,brush-5", "--security-level", "5",
+		"--shared-with", "metro.example")
 	s.county.gms("group", "create", "sheriff-1", "--member", "unit-21")
 	s.metro.gms("group", "create", "ems-1")
 	s.checkIdentifiers(s.metro.settled(metroFire), s.county.settled(countyFire), s.county.settled("sheriff-1"), s.metro.settled("ems-1"))
 
-	if shared := s.metro.gms("peer", "groups", "county.example"); !strings.Contains(shared, countyFire) || strings.Contains(shared, "sheriff") {
+	if shared := s.metro.gms("peer", "groups", "county.example"); !strings.Contains(shared, countyFire) ||
+		strings.Contains(shared, "sheriff") {
 		s.t.Errorf("the county shares:\n%s", shared)
 	}
 }
@@ -219,7 +222,8 @@ func (s *scene) killAndRestart() {
 		side.awaitPartner()
 		side.gms("group", "update", side.groupID, "--name", "After the crash")
 		resumed := side.synced("--token", side.memberToken, "--cursor", side.formed.GetCursor())
-		if text := resumed.stdout.String(); !strings.Contains(text, "After the crash") || strings.Contains(text, "GROUP_SNAPSHOT") || strings.Contains(text, "FORMED") {
+		if text := resumed.stdout.String(); !strings.Contains(text, "After the crash") ||
+			strings.Contains(text, "GROUP_SNAPSHOT") || strings.Contains(text, "FORMED") {
 			s.t.Errorf("a watch from the cursor of the regroup got:\n%s", text)
 		}
 	}
@@ -254,7 +258,8 @@ func (s *scene) tearDown() {
 	}
 
 	// The ProSe Function gives them to the county only once it has had metro's release.
-	heir := &gmsv1.Group{Id: "heir", OffNetwork: &gmsv1.OffNetwork{Layer2GroupId: held.GetLayer2GroupId(), MulticastAddress: held.GetMulticastAddress()}}
+	heir := &gmsv1.Group{Id: "heir",
+		OffNetwork: &gmsv1.OffNetwork{Layer2GroupId: held.GetLayer2GroupId(), MulticastAddress: held.GetMulticastAddress()}}
 	testutil.Eventually(s.t, "the release of the identifiers", func() bool {
 		_, err := s.county.api.CreateGroup(s.t.Context(), &gmsv1.CreateGroupRequest{Group: heir})
 		if apierror.Reason(err) == "IDENTIFIERS_TAKEN" {

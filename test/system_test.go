@@ -131,7 +131,8 @@ func (s *system) settled(id string) (group *gmsv1.Group) {
 	testutil.Eventually(s.t, id+" to be READY", func() bool {
 		group, _ = s.api.GetGroup(s.t.Context(), &gmsv1.GetGroupRequest{Id: id})
 		return group.GetOffNetwork().GetState() == gmsv1.OffNetwork_READY &&
-			!slices.ContainsFunc(group.GetTemporary().GetConstituents(), func(c *gmsv1.Constituent) bool { return c.GetState() != gmsv1.Constituent_ACTIVE })
+			!slices.ContainsFunc(group.GetTemporary().GetConstituents(),
+				func(c *gmsv1.Constituent) bool { return c.GetState() != gmsv1.Constituent_ACTIVE })
 	})
 	return group
 }

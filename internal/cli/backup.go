@@ -24,8 +24,8 @@ An earlier backup in FILE is replaced only by a whole new one.
 The copy holds the system's private keys and the groups' key material: encrypt it with --recipient, or guard it.`,
 		Example: `  gms backup metro.backup
   gms backup metro.backup.age --recipient "$(age-keygen -y backup.key)"`,
-		Args:              backupFile,
-		ValidArgsFunction: anyPath,
+		Args:              BackupFile,
+		ValidArgsFunction: AnyPath,
 	}, nil, func(ctx context.Context, c *client, args []string) error {
 		report, err := SaveBackup(args[0], recipients, func(w io.Writer) error { return c.download(ctx, w) })
 		if err != nil {
@@ -49,7 +49,7 @@ func SaveBackup(path string, recipients []string, download func(io.Writer) error
 	return fmt.Sprintf("Saved and verified %s in %s.", count(records, "record"), path), nil
 }
 
-var backupFile = cobra.MatchAll(arguments("FILE"), func(_ *cobra.Command, args []string) error {
+var BackupFile = cobra.MatchAll(Arguments("FILE"), func(_ *cobra.Command, args []string) error {
 	if args[0] == "-" {
 		return errors.New("a backup is verified before it is used, so it must be a file and not -")
 	}

@@ -60,7 +60,7 @@ func allPages[T any](fetch func(token string) ([]T, string, error)) (all []T, er
 
 // progressLine returns what shows the progress of a task on a terminal, and what then erases it.
 func progressLine(w io.Writer, task string, r *bulk.Resource) (show func(done, total int), erase func()) {
-	if !isTerminal(w) {
+	if !IsTerminal(w) {
 		return nil, func() {}
 	}
 	width := 0

@@ -97,7 +97,7 @@ func (p Program) root() *cobra.Command {
 		Use:     "version",
 		Short:   "Print the version",
 		Example: "  gms version",
-		Args:    arguments(),
+		Args:    Arguments(),
 		RunE: func(*cobra.Command, []string) error {
 			_, err := fmt.Fprintln(p.Stdout, "gms", root.Version)
 			return err
@@ -144,8 +144,8 @@ func parent(name, short, example string, children ...*cobra.Command) *cobra.Comm
 	return cmd
 }
 
-// arguments checks a command's arguments against their names, such as "ID", "[ID]" or "USER...".
-func arguments(names ...string) cobra.PositionalArgs {
+// Arguments checks a command's arguments against their names, such as "ID", "[ID]" or "USER...".
+func Arguments(names ...string) cobra.PositionalArgs {
 	return func(_ *cobra.Command, args []string) error {
 		for i, arg := range args {
 			// It is most likely an unset shell variable, and to the API an empty filter means "all".

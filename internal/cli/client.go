@@ -93,19 +93,19 @@ func (p Program) calls(cmd *cobra.Command, complete completer, run action) *cobr
 	return cmd
 }
 
-func newFlags() *pflag.FlagSet {
+func NewFlags() *pflag.FlagSet {
 	flags := pflag.NewFlagSet("", pflag.ContinueOnError)
 	flags.SortFlags = false
 	return flags
 }
 
 func etagFlag(cmd *cobra.Command, noun string, etag *string) {
-	cmd.Flags().Var(notEmpty(etag, "ETAG"), "etag", "fail unless the "+noun+" still has this etag")
+	cmd.Flags().Var(NotEmpty(etag, "ETAG"), "etag", "fail unless the "+noun+" still has this etag")
 }
 
 // writeFlags adds the flags that every write has.
 func writeFlags(cmd *cobra.Command, requestID *string, validateOnly *bool) {
-	cmd.Flags().Var(notEmpty(requestID, "ID"), "request-id", "carry out a repeat of this command only once")
+	cmd.Flags().Var(NotEmpty(requestID, "ID"), "request-id", "carry out a repeat of this command only once")
 	validateOnlyFlag(cmd, validateOnly)
 }
 

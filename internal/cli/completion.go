@@ -23,7 +23,7 @@ func completion() *cobra.Command {
   gms completion zsh > "${fpath[1]}/_gms"
   gms completion fish > ~/.config/fish/completions/gms.fish`,
 		ValidArgs: []string{"bash", "zsh", "fish", "powershell"},
-		Args:      cobra.MatchAll(arguments("SHELL"), cobra.OnlyValidArgs),
+		Args:      cobra.MatchAll(Arguments("SHELL"), cobra.OnlyValidArgs),
 		RunE: func(cmd *cobra.Command, args []string) error {
 			switch root, out := cmd.Root(), cmd.OutOrStdout(); args[0] {
 			case "bash":
@@ -39,16 +39,16 @@ func completion() *cobra.Command {
 	}
 }
 
-// completePaths lets the shell offer file names for these flags.
-func completePaths(flags *pflag.FlagSet, names ...string) {
+// CompletePaths lets the shell offer file names for these flags.
+func CompletePaths(flags *pflag.FlagSet, names ...string) {
 	holder := &cobra.Command{}
 	holder.Flags().AddFlagSet(flags)
 	for _, name := range names {
-		completeFlag(holder, name, anyPath)
+		completeFlag(holder, name, AnyPath)
 	}
 }
 
-func anyPath(*cobra.Command, []string, string) ([]string, cobra.ShellCompDirective) {
+func AnyPath(*cobra.Command, []string, string) ([]string, cobra.ShellCompDirective) {
 	return nil, cobra.ShellCompDirectiveDefault
 }
 
@@ -98,7 +98,7 @@ func peerDomains(ctx context.Context, c *client, _ []string, typed string) (foun
 	page, _ := c.peers.ListPeers(ctx, &gmsv1.ListPeersRequest{})
 	for _, peer := range page.GetPeers() {
 		if strings.HasPrefix(peer.GetDomain(), typed) {
-			found = append(found, harmless(peer.GetDomain()))
+			found = append(found, Harmless(peer.GetDomain()))
 		}
 	}
 	return found
@@ -112,7 +112,7 @@ func offerID(found []string, typed, id, name string) []string {
 	}
 	for _, form := range []string{strings.TrimPrefix(id, "sip:"), id} {
 		if parsed, err := mcpttid.Parse(form, ""); err == nil && parsed == id && strings.HasPrefix(form, typed) {
-			return append(found, cobra.CompletionWithDesc(form, harmless(name)))
+			return append(found, cobra.CompletionWithDesc(form, Harmless(name)))
 		}
 	}
 	return found

@@ -38,7 +38,7 @@ type clientOptions struct {
 }
 
 func (p Program) newClientOptions() *clientOptions {
-	o := &clientOptions{flags: newFlags(), timeout: defaultTimeout, output: "table"}
+	o := &clientOptions{flags: NewFlags(), timeout: defaultTimeout, output: "table"}
 	o.flags.VarP(settings.Choice(&o.output, "table", "json"), "output", "o", "form of the output")
 	o.flags.StringVar(&o.server, "server", "",
 		"gRPC `HOST:PORT` of the server, or several of one cluster with commas (default: the local one)")
@@ -50,7 +50,7 @@ func (p Program) newClientOptions() *clientOptions {
 	o.flags.StringVar(&o.serverName, "server-name", "", "use TLS, and expect this `NAME` in the server's certificate")
 	o.flags.BoolVar(&o.allowPlaintext, "allow-plaintext", false, "send the token without TLS to an address other than loopback")
 	o.flags.Var(settings.Duration(&o.timeout), "timeout", "longest wait for each answer")
-	completePaths(o.flags, "token-file", "data", "server-ca")
+	CompletePaths(o.flags, "token-file", "data", "server-ca")
 	return o
 }
 

@@ -28,12 +28,12 @@ func (p Program) console() *cobra.Command {
 The link holds a new token, so treat it as a password.`,
 		Example: `  gms console
   gms console desk-3 --ttl 8h --url https://gms.metro.example:7401`,
-		Args: arguments("[USER]"),
+		Args: Arguments("[USER]"),
 	}
 	request, address, ttl := &gmsv1.CreateTokenRequest{}, "", local.SignInTTL
 	roleFlag(cmd, &request.Role, "what its holder may do (default: dispatcher with a USER, or else admin)")
 	cmd.Flags().Var(settings.Duration(&ttl), "ttl", "the link, and the session that it opens, work for this long")
-	cmd.Flags().Var(notEmpty(&address, "URL"), "url", "where browsers reach the console (default: the local server's HTTP address)")
+	cmd.Flags().Var(NotEmpty(&address, "URL"), "url", "where browsers reach the console (default: the local server's HTTP address)")
 	return p.calls(cmd, nil, func(ctx context.Context, c *client, args []string) error {
 		page, err := c.consolePage(address)
 		if err != nil {

@@ -82,7 +82,7 @@ func TestArguments(t *testing.T) {
 		{"GROUP USER...", []string{"a"}, "USER is missing"},
 		{"GROUP USER...", []string{"a", "b", "c"}, "<nil>"},
 	} {
-		if got := fmt.Sprint(arguments(strings.Fields(c.names)...)(nil, c.args)); got != c.want {
+		if got := fmt.Sprint(Arguments(strings.Fields(c.names)...)(nil, c.args)); got != c.want {
 			t.Errorf("%q for %q: got %s, want %s", c.args, c.names, got, c.want)
 		}
 	}
@@ -96,7 +96,7 @@ func TestTextStaysTextInTerminalsAndShells(t *testing.T) {
 		{"a\x1b[2J\nb", `a\x1b[2J\nb`, `'a\x1b[2J\nb'`},
 		{"a\u202eb", `a\u202eb`, `'a\u202eb'`},
 	} {
-		if printed, pasted := harmless(c.text), shellWord(c.text); printed != c.printed || pasted != c.pasted {
+		if printed, pasted := Harmless(c.text), ShellWord(c.text); printed != c.printed || pasted != c.pasted {
 			t.Errorf("%q is printed as %s and quoted as %s", c.text, printed, pasted)
 		}
 	}

@@ -56,14 +56,14 @@ JSON and YAML can go to a directory, with a file for each user.`,
 
 // exportCommand completes cmd with what the exports of groups and of users share.
 func (p Program) exportCommand(cmd *cobra.Command, r *bulk.Resource, o *exportOptions) *cobra.Command {
-	cmd.Use, cmd.Args, cmd.ValidArgsFunction = "export [FILE]", arguments("[FILE]"), anyPath
+	cmd.Use, cmd.Args, cmd.ValidArgsFunction = "export [FILE]", Arguments("[FILE]"), AnyPath
 	o.Resource = r
 	flags := cmd.Flags()
 	flags.Var(settings.Choice(&o.Format, files.Formats(r)...), "format", "format of the file (default: from its name, or csv)")
 	flags.BoolVar(&o.Compact, "compact", false, "leave out defaults, and have an import reset them; for YAML and JSON")
 	flags.StringArrayVar(&o.ids, r.Noun, nil, "only the "+r.Noun+" with this `ID`; repeat it")
-	flags.Var(notEmpty(&o.query, "TEXT"), "query", "only the "+r.Plural+" that a search for this text finds")
-	flags.Var(notEmpty(&o.owner, "OWNER"), "owner", "only the "+r.Plural+" of this organisation")
+	flags.Var(NotEmpty(&o.query, "TEXT"), "query", "only the "+r.Plural+" that a search for this text finds")
+	flags.Var(NotEmpty(&o.owner, "OWNER"), "owner", "only the "+r.Plural+" of this organisation")
 	cmd.MarkFlagsMutuallyExclusive(r.Noun, "query")
 	cmd.MarkFlagsMutuallyExclusive(r.Noun, "owner")
 	return p.calls(cmd, nil, func(ctx context.Context, c *client, args []string) error {
@@ -101,7 +101,7 @@ func (c *client) chooseFormat(o *exportOptions) error {
 			apierror.Quote(o.path), strings.Join(formats, " ."))
 	case o.Compact && o.Format != files.YAML && o.Format != files.JSON:
 		return errors.New("--compact is for YAML and JSON, which can mark a file as complete")
-	case o.Format == files.XLSX && o.path == "" && isTerminal(c.Stdout):
+	case o.Format == files.XLSX && o.path == "" && IsTerminal(c.Stdout):
 		return errors.New("XLSX is not text; name a file")
 	}
 	return nil

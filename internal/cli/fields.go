@@ -89,8 +89,8 @@ var offNetworkFields = []field{
 	{"on-network-only", "off_network.disabled", "give the group no ProSe identifiers"},
 }
 
-// notEmpty is a flag for which an empty value, most likely an unset shell variable, would switch a safeguard off.
-func notEmpty(target *string, kind string) pflag.Value {
+// NotEmpty is a flag for which an empty value, most likely an unset shell variable, would switch a safeguard off.
+func NotEmpty(target *string, kind string) pflag.Value {
 	return settings.Parsed(target, kind, func(text string) (string, error) {
 		if text == "" {
 			return "", errors.New("it is empty")
@@ -131,7 +131,7 @@ func (p Program) readMessage(path string, m proto.Message) ([]string, error) {
 		return nil, fmt.Errorf("%s: %w", name, err)
 	}
 	for _, w := range yamljson.MissingCoordinates(root) {
-		fmt.Fprintf(p.Stderr, "gms: warning: %s: line %d: %s\n", harmless(name), w.Line, w.Cause)
+		fmt.Fprintf(p.Stderr, "gms: warning: %s: line %d: %s\n", Harmless(name), w.Line, w.Cause)
 	}
 	return paths, nil
 }

@@ -48,7 +48,7 @@ func (p Program) groupCreate() *cobra.Command {
 		Example: `  gms group create fire-1 --name "Fire 1" --priority 100 --member engine-7,ladder-2
   gms group create ems-1 --shared-with county.example --layer2-group-id 000100
   gms group create -f fire-2.yaml`,
-		Args: arguments("[ID]"),
+		Args: Arguments("[ID]"),
 	}
 	request := &gmsv1.CreateGroupRequest{Group: &gmsv1.Group{}}
 	input := newGroupInput(cmd, field{"member", "members", "`USERS` who are members; repeat it, or use commas"})
@@ -76,7 +76,7 @@ func (p Program) groupGet() *cobra.Command {
 		Example: `  gms group get fire-1
   gms group get fire-1 -o json    # every field
   gms group get fire-1 --at 14:00`,
-		Args: arguments("ID"),
+		Args: Arguments("ID"),
 	}
 	request := &gmsv1.GetGroupRequest{}
 	atFlag(cmd, &request.At, "show it as it was at this time")
@@ -105,10 +105,10 @@ func (p Program) groupList() *cobra.Command {
 		Example: `  gms group list
   gms group list --member engine-7
   gms group list --kind temporary -o json`,
-		Args: arguments(),
+		Args: Arguments(),
 	}
 	request := &gmsv1.ListGroupsRequest{PageSize: pageSize}
-	cmd.Flags().Var(notEmpty(&request.Member, "USER"), "member", "only the groups of this user")
+	cmd.Flags().Var(NotEmpty(&request.Member, "USER"), "member", "only the groups of this user")
 	fieldFlags(cmd, request, []field{
 		{"query", "query", "only groups with these `WORDS` in their ID, name, owner, description, tags or aliases"},
 		{"owner", "owner", "only the groups of this `ORGANISATION`"},
@@ -135,7 +135,7 @@ A list is replaced whole. An etag in the file must still be current.`,
   gms group update fire-1 --shared-with ""    # share it with nobody
   gms group get fire-1 -o json > fire-1.json  # then edit it, and:
   gms group update fire-1 --replace -f fire-1.json`,
-		Args: arguments("ID"),
+		Args: Arguments("ID"),
 	}
 	request := &gmsv1.UpdateGroupRequest{}
 	input := newGroupInput(cmd)
@@ -168,7 +168,7 @@ func (p Program) groupDelete() *cobra.Command {
 }
 
 func (p Program) deletes(cmd *cobra.Command, request *gmsv1.DeleteGroupRequest, complete completer, done string) *cobra.Command {
-	cmd.Args = arguments("ID")
+	cmd.Args = Arguments("ID")
 	etagFlag(cmd, "group", &request.Etag)
 	writeFlags(cmd, &request.RequestId, &request.ValidateOnly)
 	return p.calls(cmd, complete, func(ctx context.Context, c *client, args []string) error {

@@ -35,16 +35,16 @@ With --verify and a member's token, do what their radio does: get their own keys
 Members who see the same fingerprint, in any system, have the same key.`,
 		Example: `  gms group keys fire-1
   gms group keys fire-1 --verify --token "$(gms token create engine-7 --role user)"`,
-		Args: arguments("ID"),
+		Args: Arguments("ID"),
 	}
 	var o kmsOptions
 	flags := cmd.Flags()
 	verify := flags.Bool("verify", false, "open the keys as a radio does, and show their fingerprints")
-	flags.Var(notEmpty(&o.url, "URL"), "kms", "with --verify, the KMS (default: the one that the server names)")
-	flags.Var(notEmpty(&o.tokenFile, "FILE"), "kms-token-file", "the member's token for the KMS (default: the same token)")
-	flags.Var(notEmpty(&o.tlsCA, "FILE"), "kms-tls-ca", "PEM file that the KMS's certificate must chain to (default: --server-ca)")
+	flags.Var(NotEmpty(&o.url, "URL"), "kms", "with --verify, the KMS (default: the one that the server names)")
+	flags.Var(NotEmpty(&o.tokenFile, "FILE"), "kms-token-file", "the member's token for the KMS (default: the same token)")
+	flags.Var(NotEmpty(&o.tlsCA, "FILE"), "kms-tls-ca", "PEM file that the KMS's certificate must chain to (default: --server-ca)")
 	flags.BoolVar(&o.textUID, "kms-text-uid", false, "the KMS computes with UIDs as base64 text, not as bytes")
-	completePaths(flags, "kms-token-file", "kms-tls-ca")
+	CompletePaths(flags, "kms-token-file", "kms-tls-ca")
 	return p.calls(cmd, oneGroupID, func(ctx context.Context, c *client, args []string) error {
 		if !*verify && o != (kmsOptions{}) {
 			return errors.New("the --kms flags need --verify")
@@ -69,7 +69,7 @@ func (p Program) groupRekey() *cobra.Command {
 In a temporary group with partners, the key activates when every system has it.`,
 		Example: `  gms group rekey fire-1
   gms group rekey fire-1 --revoke    # after a radio was stolen`,
-		Args: arguments("ID"),
+		Args: Arguments("ID"),
 	}
 	request := &gmsv1.RekeyGroupRequest{}
 	cmd.Flags().BoolVar(&request.Revoke, "revoke", false,

@@ -57,7 +57,7 @@ key material: a group that exists keeps its mediaKey and floorControlKey, and a 
 		Example: `  gms group get fire-1 --at 14:00        # look first
   gms group restore fire-1 --at 14:00
   gms group restore deleted-by-mistake`,
-		Args: arguments("ID"),
+		Args: Arguments("ID"),
 	}
 	request := &gmsv1.RestoreGroupRequest{}
 	atFlag(cmd, &request.At, "the time to go back to")

@@ -26,22 +26,22 @@ func (p Program) history() *cobra.Command {
   gms history fire-1 --since 14:00 --exclude-status
   gms history --user engine-7 --since "3d ago"
   gms history --include-users --include-system --export audit.csv`,
-		Args: arguments("[GROUP]"),
+		Args: Arguments("[GROUP]"),
 	}
 	var last uint32
 	var since, until, export string
 	var types []string
 	request, flags := &gmsv1.ListEventsRequest{PageSize: pageSize}, cmd.Flags()
 	flags.Var(settings.Number(&last), "last", "only the latest N events (default: all)")
-	flags.Var(notEmpty(&since, "TIME"), "since", "only events at or after this time")
-	flags.Var(notEmpty(&until, "TIME"), "until", "only events at or before this time, or the end of this day")
-	flags.Var(notEmpty(&request.User, "USER"), "user", "only events that concern this member or their profile")
-	flags.Var(notEmpty(&request.Actor, "USER"), "actor", `only what this user did, or "system", or "partner:DOMAIN"`)
+	flags.Var(NotEmpty(&since, "TIME"), "since", "only events at or after this time")
+	flags.Var(NotEmpty(&until, "TIME"), "until", "only events at or before this time, or the end of this day")
+	flags.Var(NotEmpty(&request.User, "USER"), "user", "only events that concern this member or their profile")
+	flags.Var(NotEmpty(&request.Actor, "USER"), "actor", `only what this user did, or "system", or "partner:DOMAIN"`)
 	flags.Var(settings.List(&types), "types", "only events of these types, such as GROUP_DELETED")
 	flags.BoolVar(&request.ExcludeStatus, "exclude-status", false, "leave out status reports, such as affiliations")
 	flags.BoolVar(&request.IncludeUsers, "include-users", false, "add the changes of profiles")
 	flags.BoolVar(&request.IncludeSystem, "include-system", false, "add tokens, partners, policies, plans, backups and restores")
-	flags.Var(notEmpty(&export, "FILE"), "export", "write them to this .csv or .jsonl file")
+	flags.Var(NotEmpty(&export, "FILE"), "export", "write them to this .csv or .jsonl file")
 	return p.calls(cmd, oneGroupID, func(ctx context.Context, c *client, args []string) error {
 		start, end, err := parsePeriod(since, until, time.Now())
 		if err != nil {

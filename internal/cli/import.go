@@ -108,7 +108,7 @@ func (c *client) confirmImport(ctx context.Context, report importReport, yes boo
 		return nil
 	}
 	input, isFile := c.Stdin.(*os.File)
-	canAsk := isFile && isTerminal(input) && isTerminal(c.Stderr)
+	canAsk := isFile && IsTerminal(input) && IsTerminal(c.Stderr)
 	switch {
 	case !canAsk && len(deleted) > 0:
 		return errors.Join(fmt.Errorf("--prune would delete %s (%s); see them all with --dry-run, and add --yes to confirm",

@@ -40,7 +40,7 @@ Where the file lists the members of a group, it lists them all: any others are r
 	flags := cmd.Flags()
 	flags.BoolVar(&o.planning.KeepMembers, "keep-members", false, "add and change members, but remove none")
 	flags.BoolVar(&o.planning.Prune, "prune", false, "delete the permanent groups that the file lacks, after asking")
-	flags.Var(notEmpty(&o.planning.Owner, "OWNER"), "owner", "with --prune, delete only groups of this owner")
+	flags.Var(NotEmpty(&o.planning.Owner, "OWNER"), "owner", "with --prune, delete only groups of this owner")
 	return p.importCommand(cmd, bulk.Groups, o)
 }
 
@@ -59,13 +59,13 @@ A column that is absent leaves its field alone, and an empty cell resets it. No 
 
 // importCommand completes cmd with what the imports of groups and of users share.
 func (p Program) importCommand(cmd *cobra.Command, r *bulk.Resource, o *importOptions) *cobra.Command {
-	cmd.Use, cmd.Args, cmd.ValidArgsFunction = "import FILE", arguments("FILE"), anyPath
+	cmd.Use, cmd.Args, cmd.ValidArgsFunction = "import FILE", Arguments("FILE"), AnyPath
 	o.reading.Resource = r
 	flags := cmd.Flags()
 	flags.BoolVar(&o.dryRun, "dry-run", false, "show what would change, and change nothing")
 	flags.BoolVar(&o.exitCode, "exit-code", false, "with --dry-run, exit with status 1 if anything would change")
 	flags.BoolVarP(&o.yes, "yes", "y", false, "do not ask for confirmation")
-	flags.Var(notEmpty(&o.planning.Like, strings.ToUpper(r.Noun)), "like",
+	flags.Var(NotEmpty(&o.planning.Like, strings.ToUpper(r.Noun)), "like",
 		"give new "+r.Plural+" the settings of this one, where the file has none")
 	flags.StringArrayVar(&o.mappings, "map", nil, "take a field from a column: `FIELD=COLUMN`, or FIELD= for none; repeat it")
 	flags.BoolVar(&o.reading.NoHeader, "no-header", false, "the first row is data, and --map has columns by number or letter")
@@ -73,12 +73,12 @@ func (p Program) importCommand(cmd *cobra.Command, r *bulk.Resource, o *importOp
 	flags.BoolVar(&o.literalRanges, "literal-ranges", false, "read 7001-7050 as one ID")
 	flags.StringArrayVar(&o.reading.Sheets, "sheet", nil, "read only the sheet of this `NAME`; repeat it (default: all that are visible)")
 	flags.Var(settings.Choice(&o.reading.Format, files.Formats(r)...), "format", "format of the file (default: from its name or content)")
-	flags.Var(notEmpty(&o.reading.Encoding, "NAME"), "encoding", "code page of the file, such as windows-1251 or shift_jis")
+	flags.Var(NotEmpty(&o.reading.Encoding, "NAME"), "encoding", "code page of the file, such as windows-1251 or shift_jis")
 	cmd.MarkFlagsMutuallyExclusive("expand-ranges", "literal-ranges")
 	cmd.PreRunE = func(cmd *cobra.Command, args []string) error {
-		o.reading.Command = cmd.CommandPath() + " " + shellWord(args[0])
+		o.reading.Command = cmd.CommandPath() + " " + ShellWord(args[0])
 		for _, name := range o.reading.Sheets {
-			o.reading.Command += " --sheet " + shellWord(name)
+			o.reading.Command += " --sheet " + ShellWord(name)
 		}
 		if o.dryRun {
 			o.reading.Command += " --dry-run"

@@ -20,8 +20,8 @@ type input struct {
 // newInput adds --file, and flags for fields of m's type.
 func newInput(cmd *cobra.Command, noun string, m proto.Message, fields ...[]field) *input {
 	in := &input{cmd: cmd, noun: noun}
-	cmd.Flags().VarP(notEmpty(&in.file, "FILE"), "file", "f", "read any of the "+noun+"'s fields from JSON or YAML; - is standard input")
-	completePaths(cmd.Flags(), "file")
+	cmd.Flags().VarP(NotEmpty(&in.file, "FILE"), "file", "f", "read any of the "+noun+"'s fields from JSON or YAML; - is standard input")
+	CompletePaths(cmd.Flags(), "file")
 	in.flags = fieldFlags(cmd, m, fields...)
 	return in
 }

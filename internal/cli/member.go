@@ -50,7 +50,7 @@ func (p Program) memberList() *cobra.Command {
 		Short: "List a group's members, with their affiliation",
 		Example: `  gms member list fire-1
   gms member list fire-1 --affiliated`,
-		Args: arguments("GROUP"),
+		Args: Arguments("GROUP"),
 	}
 	request := &gmsv1.ListMembersRequest{PageSize: pageSize}
 	cmd.Flags().BoolVar(&request.AffiliatedOnly, "affiliated", false, "only those who are affiliated")
@@ -83,7 +83,7 @@ func (p Program) memberAdd() *cobra.Command {
 To leave it alone, add --keep-existing. To change part of it, use "gms member update".`,
 		Example: `  gms member add fire-1 engine-7 ladder-2
   gms member add fire-1 battalion-1 --name "Battalion 1" --priority 200 --required`,
-		Args: arguments("GROUP", "USER..."),
+		Args: Arguments("GROUP", "USER..."),
 	}
 	request, entry := &gmsv1.AddMembersRequest{}, &gmsv1.Member{}
 	fieldFlags(cmd, entry, memberFields)
@@ -106,7 +106,7 @@ func (p Program) memberUpdate() *cobra.Command {
 		Long:  "Change the settings that the flags name, and leave the others alone.",
 		Example: `  gms member update fire-1 engine-7 --priority 200
   gms member update fire-1 engine-7 ladder-2 --receive-only=false`,
-		Args: arguments("GROUP", "USER..."),
+		Args: Arguments("GROUP", "USER..."),
 	}
 	request := &gmsv1.AddMembersRequest{}
 	flags := fieldFlags(cmd, &gmsv1.Member{}, memberFields)
@@ -160,7 +160,7 @@ func (p Program) memberRemove() *cobra.Command {
 		Use:     "remove GROUP USER...",
 		Short:   "Remove members",
 		Example: "  gms member remove fire-1 ladder-2",
-		Args:    arguments("GROUP", "USER..."),
+		Args:    Arguments("GROUP", "USER..."),
 	}
 	request := &gmsv1.RemoveMembersRequest{}
 	etagFlag(cmd, "group", &request.Etag)
@@ -180,7 +180,7 @@ func (p Program) memberReport(verb, state string, setUsers func(*gmsv1.ReportAff
 		Use:     verb + " GROUP USER...",
 		Short:   "Report that members are " + state + ", as an MCPTT server does",
 		Example: "  gms member " + verb + " fire-1 engine-7",
-		Args:    arguments("GROUP", "USER..."),
+		Args:    Arguments("GROUP", "USER..."),
 	}
 	request := &gmsv1.ReportAffiliationsRequest{}
 	etagFlag(cmd, "group", &request.Etag)

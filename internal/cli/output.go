@@ -29,8 +29,8 @@ func isHarmful(r rune) bool {
 	return unicode.In(r, unicode.Cc, unicode.Zl, unicode.Zp, unicode.Bidi_Control)
 }
 
-// harmless returns text with such characters escaped.
-func harmless(text string) string {
+// Harmless returns text with such characters escaped.
+func Harmless(text string) string {
 	var out strings.Builder
 	for _, r := range text {
 		if isHarmful(r) {
@@ -107,7 +107,7 @@ func printRows(w io.Writer, rows [][]string) error {
 	for _, row := range rows {
 		cells := make([]string, len(row))
 		for i, cell := range row {
-			cells[i] = harmless(cell)
+			cells[i] = Harmless(cell)
 			if cell == "" {
 				cells[i] = "-"
 			}
@@ -162,7 +162,7 @@ func (l listing[T]) printJSON(w io.Writer, items iter.Seq2[T, error]) error {
 }
 
 func (c *client) warn(format string, args ...any) {
-	fmt.Fprintln(c.Stderr, "gms:", harmless(fmt.Sprintf(format, args...)))
+	fmt.Fprintln(c.Stderr, "gms:", Harmless(fmt.Sprintf(format, args...)))
 }
 
 // report prints why a command failed. With -o json, a failed call is the error body of the REST API.
@@ -182,7 +182,7 @@ func (p Program) report(cmd *cobra.Command, err error) {
 		lines = errorLines(err.Error(), e)
 	}
 	for _, line := range lines {
-		fmt.Fprintln(p.Stderr, "gms:", harmless(line))
+		fmt.Fprintln(p.Stderr, "gms:", Harmless(line))
 	}
 }
 

@@ -23,7 +23,7 @@ func (p Program) peerCard() *cobra.Command {
 		Use:     "card",
 		Short:   "Print this system's card as JSON; it holds nothing secret",
 		Example: pairingExample,
-		Args:    arguments(),
+		Args:    Arguments(),
 	}, nil, func(ctx context.Context, c *client, _ []string) error {
 		card, err := c.peers.GetCard(ctx, &gmsv1.GetCardRequest{})
 		if err != nil {
@@ -40,8 +40,8 @@ func (p Program) peerAdd() *cobra.Command {
 		Long:  "Add a partner from its card; - is standard input. Two systems are paired when each has added the other.",
 		Example: `  gms peer add county.json
   gms peer card --data county | gms peer add - --data metro`,
-		Args:              arguments("FILE"),
-		ValidArgsFunction: anyPath,
+		Args:              Arguments("FILE"),
+		ValidArgsFunction: AnyPath,
 	}
 	request := &gmsv1.AddPeerRequest{Card: &gmsv1.Card{}}
 	validateOnlyFlag(cmd, &request.ValidateOnly)
@@ -82,7 +82,7 @@ func (p Program) peerList() *cobra.Command {
 		Use:     "list",
 		Short:   "List the partners, with the state of each link",
 		Example: "  gms peer list",
-		Args:    arguments(),
+		Args:    Arguments(),
 	}, nil, func(ctx context.Context, c *client, _ []string) error {
 		return peerListing.print(c, pages(func(token string) ([]*gmsv1.Peer, string, error) {
 			page, err := c.peers.ListPeers(ctx, &gmsv1.ListPeersRequest{PageSize: pageSize, PageToken: token})
@@ -96,7 +96,7 @@ func (p Program) peerRemove() *cobra.Command {
 		Use:     "remove DOMAIN",
 		Short:   "Remove a partner, which ends its regroupings here and its access",
 		Example: "  gms peer remove county.example",
-		Args:    arguments("DOMAIN"),
+		Args:    Arguments("DOMAIN"),
 	}
 	request := &gmsv1.RemovePeerRequest{}
 	validateOnlyFlag(cmd, &request.ValidateOnly)
@@ -126,7 +126,7 @@ func (p Program) peerGroups() *cobra.Command {
 		Short: "List the groups that a partner shares with us",
 		Example: `  gms peer groups county.example
   gms peer groups county.example --query fire`,
-		Args: arguments("DOMAIN"),
+		Args: Arguments("DOMAIN"),
 	}
 	request := &gmsv1.ListSharedGroupsRequest{PageSize: pageSize}
 	fieldFlags(cmd, request, []field{{"query", "query", "only groups with this `TEXT` in their ID or name"}})
@@ -150,7 +150,7 @@ func (p Program) peerRotate() *cobra.Command {
 		Use:     "start",
 		Short:   "Make a new certificate, and print a card that has both the old and the new",
 		Example: rotationExample,
-		Args:    arguments(),
+		Args:    Arguments(),
 	}, nil, func(ctx context.Context, c *client, _ []string) error {
 		card, err := c.peers.StartCardRotation(ctx, &gmsv1.StartCardRotationRequest{})
 		if err != nil {
@@ -166,7 +166,7 @@ func (p Program) peerRotateFinish() *cobra.Command {
 		Use:     "finish",
 		Short:   "Change to the new certificate if every partner accepts it, and print the card",
 		Example: rotationExample,
-		Args:    arguments(),
+		Args:    Arguments(),
 	}
 	request := &gmsv1.FinishCardRotationRequest{}
 	cmd.Flags().BoolVar(&request.Force, "force", false,

@@ -92,7 +92,7 @@ func (p Program) planCreate() *cobra.Command {
 		Long:  "Keep a regroup for later. Its groups need not be free yet. With no ID here or in the file, one is generated.",
 		Example: `  gms plan create flood fire-1 ems-1 --name "River flood" --ttl 12h
   gms plan create marathon police-1 ems-1 --start "tomorrow 06:00" --ttl 10h`,
-		Args: arguments("[ID]", "[GROUP...]"),
+		Args: Arguments("[ID]", "[GROUP...]"),
 	}
 	request := &gmsv1.CreatePlanRequest{Plan: &gmsv1.Plan{}}
 	input := newPlanInput(cmd)
@@ -119,7 +119,7 @@ func (p Program) planUpdate() *cobra.Command {
 		Long:  "Change what the flags or the file name, and leave the rest alone. Groups that are named replace the plan's.",
 		Example: `  gms plan update flood fire-1 ems-1 police-1
   gms plan update marathon --start ""    # no longer start by itself`,
-		Args: arguments("ID", "[GROUP...]"),
+		Args: Arguments("ID", "[GROUP...]"),
 	}
 	request := &gmsv1.UpdatePlanRequest{Plan: &gmsv1.Plan{}}
 	input := newPlanInput(cmd)
@@ -149,7 +149,7 @@ func (p Program) planGet() *cobra.Command {
 		Use:     "get ID",
 		Short:   "Show a plan, and whether it could be activated now",
 		Example: "  gms plan get flood",
-		Args:    arguments("ID"),
+		Args:    Arguments("ID"),
 	}, nil, func(ctx context.Context, c *client, args []string) error {
 		plan, err := c.plans().GetPlan(ctx, &gmsv1.GetPlanRequest{Id: args[0]})
 		if err != nil {
@@ -164,7 +164,7 @@ func (p Program) planList() *cobra.Command {
 		Use:     "list",
 		Short:   "List the plans, and whether each could be activated now",
 		Example: "  gms plan list",
-		Args:    arguments(),
+		Args:    Arguments(),
 	}, nil, func(ctx context.Context, c *client, _ []string) error {
 		return planListing.print(c, pages(func(token string) ([]*gmsv1.Plan, string, error) {
 			page, err := c.plans().ListPlans(ctx, &gmsv1.ListPlansRequest{PageToken: token})
@@ -178,7 +178,7 @@ func (p Program) planDelete() *cobra.Command {
 		Use:     "delete ID",
 		Short:   "Delete a plan; a temporary group that it formed goes on",
 		Example: "  gms plan delete flood",
-		Args:    arguments("ID"),
+		Args:    Arguments("ID"),
 	}
 	request := &gmsv1.DeletePlanRequest{}
 	etagFlag(cmd, "plan", &request.Etag)
@@ -198,7 +198,7 @@ func (p Program) planActivate() *cobra.Command {
 		Use:     "activate ID",
 		Short:   "Form a plan's temporary group",
 		Example: "  gms plan activate flood",
-		Args:    arguments("ID"),
+		Args:    Arguments("ID"),
 	}
 	request := &gmsv1.ActivatePlanRequest{}
 	etagFlag(cmd, "plan", &request.Etag)

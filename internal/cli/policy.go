@@ -26,7 +26,7 @@ var onePolicyID = firstThen(func(ctx context.Context, c *client, _ []string, typ
 	page, _ := c.policies().ListPolicies(ctx, &gmsv1.ListPoliciesRequest{})
 	for _, id := range idsOf(page.GetPolicies()) {
 		if strings.HasPrefix(id, typed) {
-			found = append(found, harmless(id))
+			found = append(found, Harmless(id))
 		}
 	}
 	return found
@@ -40,13 +40,13 @@ func (p Program) policyApply() *cobra.Command {
 which applies to every user whose profile names no other. An etag in the file must still be current.`,
 		Example: `  gms policy apply examples/prose-policy.yaml
   gms policy apply wildland.yaml --id wildland && gms user update engine-7 --policy wildland`,
-		Args:              arguments("FILE"),
-		ValidArgsFunction: anyPath,
+		Args:              Arguments("FILE"),
+		ValidArgsFunction: AnyPath,
 	}
 	policy := &gmsv1.Policy{}
 	request := &gmsv1.UpdatePolicyRequest{Policy: policy, AllowMissing: true, UpdateMask: &fieldmaskpb.FieldMask{Paths: []string{"*"}}}
 	var etag string
-	cmd.Flags().Var(notEmpty(&request.Id, "ID"), "id", "store it under this ID, whatever the file says")
+	cmd.Flags().Var(NotEmpty(&request.Id, "ID"), "id", "store it under this ID, whatever the file says")
 	etagFlag(cmd, "policy", &etag)
 	writeFlags(cmd, &request.RequestId, &request.ValidateOnly)
 	return p.calls(cmd, nil, func(ctx context.Context, c *client, args []string) error {
@@ -73,7 +73,7 @@ func (p Program) policyGet() *cobra.Command {
 		Short: "Print a policy, as YAML that can be applied again",
 		Example: `  gms policy get > policy.yaml    # the default one
   gms policy get wildland -o json`,
-		Args: arguments("[ID]"),
+		Args: Arguments("[ID]"),
 	}, onePolicyID, func(ctx context.Context, c *client, args []string) error {
 		policy, err := c.policies().GetPolicy(ctx, &gmsv1.GetPolicyRequest{Id: append(args, policies.Default)[0]})
 		switch {
@@ -97,7 +97,7 @@ var policyListing = listing[*gmsv1.Policy]{
 }
 
 func (p Program) policyList() *cobra.Command {
-	cmd := &cobra.Command{Use: "list", Short: "List policies", Example: "  gms policy list", Args: arguments()}
+	cmd := &cobra.Command{Use: "list", Short: "List policies", Example: "  gms policy list", Args: Arguments()}
 	return p.calls(cmd, nil, func(ctx context.Context, c *client, _ []string) error {
 		return policyListing.print(c, pages(func(token string) ([]*gmsv1.Policy, string, error) {
 			page, err := c.policies().ListPolicies(ctx, &gmsv1.ListPoliciesRequest{PageSize: pageSize, PageToken: token})
@@ -108,7 +108,7 @@ func (p Program) policyList() *cobra.Command {
 
 func (p Program) policyDelete() *cobra.Command {
 	cmd := &cobra.Command{Use: "delete ID", Short: "Delete a policy that no profile names",
-		Example: "  gms policy delete wildland", Args: arguments("ID")}
+		Example: "  gms policy delete wildland", Args: Arguments("ID")}
 	request := &gmsv1.DeletePolicyRequest{}
 	etagFlag(cmd, "policy", &request.Etag)
 	writeFlags(cmd, &request.RequestId, &request.ValidateOnly)

@@ -27,7 +27,7 @@ func (p Program) provision() *cobra.Command {
 		Example: `  gms provision engine-7 > engine-7.json
   gms provision engine-7 --format mo > engine-7.xml
   gms provision engine-7 --format usim --file-size 256`,
-		Args: cobra.MatchAll(arguments("USER"), func(cmd *cobra.Command, _ []string) error {
+		Args: cobra.MatchAll(Arguments("USER"), func(cmd *cobra.Command, _ []string) error {
 			if cmd.Flags().Changed("file-size") && format != "usim" {
 				return errors.New("--file-size is for --format usim")
 			}
@@ -63,7 +63,7 @@ func (c *client) printProvisioning(reply interface {
 		return err
 	}
 	for _, warning := range reply.GetWarnings() {
-		fmt.Fprintln(c.Stderr, "gms: warning:", harmless(warning))
+		fmt.Fprintln(c.Stderr, "gms: warning:", Harmless(warning))
 	}
 	if file == "" || c.wantsJSON() {
 		return printJSON(c.Stdout, reply)
@@ -84,8 +84,8 @@ func (p Program) usimDecode() *cobra.Command {
 		Long:  "Print the contents of EF_PROSE_RADIO_COM, given in hex, as that part of a policy; - is standard input. It needs no server.",
 		Example: `  gms usim decode card.hex
   gms provision engine-7 --format usim | gms usim decode -`,
-		Args:              arguments("FILE"),
-		ValidArgsFunction: anyPath,
+		Args:              Arguments("FILE"),
+		ValidArgsFunction: AnyPath,
 		RunE: func(_ *cobra.Command, args []string) error {
 			contents, err := p.readCard(args[0])
 			if err != nil {

@@ -47,12 +47,12 @@ With --into, add groups to a temporary group that is in use. Its calls go on.`,
 		{"name", "display_name", "the `NAME` that people see"},
 	}, regroupFields)
 	fieldFlags(cmd, request, securityFields)
-	cmd.Flags().Var(notEmpty(&addition.Id, "ID"), "into", "add the groups to this temporary group")
+	cmd.Flags().Var(NotEmpty(&addition.Id, "ID"), "into", "add the groups to this temporary group")
 	cmd.Flags().BoolVar(&addition.ConfirmProtection, "confirm-protection", false,
 		"with --into, let protection come on during a call, which cuts off radios without keys")
 	etagFlag(cmd, "temporary group of --into", &addition.Etag)
 	writeFlags(cmd, &request.RequestId, &request.ValidateOnly)
-	cmd.Args = cobra.MatchAll(arguments("[GROUP...]"), func(_ *cobra.Command, groups []string) error {
+	cmd.Args = cobra.MatchAll(Arguments("[GROUP...]"), func(_ *cobra.Command, groups []string) error {
 		given := slices.IndexFunc(forming, func(v *fieldValue) bool { return v.isSet })
 		switch isAdding := addition.GetId() != ""; {
 		case isAdding && given >= 0:
@@ -101,7 +101,7 @@ func (p Program) extend() *cobra.Command {
 		Long:  "Give a temporary group that this system formed a new time limit, counted from now, or none. Its calls go on.",
 		Example: `  gms extend incident-42 --ttl 2h
   gms extend incident-42 --unlimited`,
-		Args: cobra.MatchAll(arguments("ID"), func(*cobra.Command, []string) error {
+		Args: cobra.MatchAll(Arguments("ID"), func(*cobra.Command, []string) error {
 			if (request.GetTtl() != nil) == request.GetUnlimited() {
 				return errors.New("give either --ttl or --unlimited")
 			}
@@ -132,11 +132,11 @@ func (p Program) withdraw() *cobra.Command {
 		Long:  "Take a group out of its temporary group, which is torn down if fewer than two are left.",
 		Example: `  gms withdraw fire-1
   gms withdraw fire-2@county.example --from incident-42`,
-		Args: arguments("GROUP"),
+		Args: Arguments("GROUP"),
 	}
 	request := &gmsv1.WithdrawGroupRequest{}
 	var from string
-	cmd.Flags().Var(notEmpty(&from, "ID"), "from", "the temporary group that it must be in; --etag is then that group's")
+	cmd.Flags().Var(NotEmpty(&from, "ID"), "from", "the temporary group that it must be in; --etag is then that group's")
 	etagFlag(cmd, "group", &request.Etag)
 	writeFlags(cmd, &request.RequestId, &request.ValidateOnly)
 	complete := firstThen(groupIDs(gmsv1.ListGroupsRequest_REGROUPED), nil)

@@ -28,8 +28,8 @@ func (p Program) DefaultDataDir() string {
 	return local.DefaultDataDir
 }
 
-// commandName is what to type in another terminal to run this program, even under "go run".
-func commandName() string {
+// CommandName is what to type in another terminal to run this program, even under "go run".
+func CommandName() string {
 	self, err := os.Executable()
 	if err != nil {
 		return "gms"
@@ -37,7 +37,7 @@ func commandName() string {
 	if onPath, err := exec.LookPath("gms"); err == nil && isSameFile(onPath, self) {
 		return "gms"
 	}
-	return shellWord(self)
+	return ShellWord(self)
 }
 
 func isSameFile(a, b string) bool {
@@ -46,17 +46,17 @@ func isSameFile(a, b string) bool {
 	return errFirst == nil && errSecond == nil && os.SameFile(first, second)
 }
 
-func isTerminal(w io.Writer) bool {
+func IsTerminal(w io.Writer) bool {
 	file, isFile := w.(*os.File)
 	return isFile && term.IsTerminal(int(file.Fd()))
 }
 
 var plainWord = regexp.MustCompile(`^[\w@%+=:,./-]+$`)
 
-// shellWord quotes text for a POSIX shell, if it needs that.
-func shellWord(text string) string {
+// ShellWord quotes text for a POSIX shell, if it needs that.
+func ShellWord(text string) string {
 	if plainWord.MatchString(text) {
 		return text
 	}
-	return "'" + strings.ReplaceAll(harmless(text), "'", `'\''`) + "'"
+	return "'" + strings.ReplaceAll(Harmless(text), "'", `'\''`) + "'"
 }

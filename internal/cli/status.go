@@ -16,7 +16,7 @@ func (p Program) status() *cobra.Command {
 		Short:   "Show how a server is doing, and what is wrong",
 		Long:    "Show how a server is doing, and what is wrong. The exit status is 1 if anything is.",
 		Example: "  gms status",
-		Args:    arguments(),
+		Args:    Arguments(),
 	}, nil, func(ctx context.Context, c *client, _ []string) error {
 		status, err := gmsv1.NewSystemServiceClient(c.conn).GetStatus(ctx, &gmsv1.GetStatusRequest{})
 		if err != nil {

@@ -28,7 +28,7 @@ func (p Program) tokenCreate() *cobra.Command {
 		Short: "Print a new access token, and nothing else",
 		Example: `  gms token create console-1 --role dispatcher --ttl 12h
   gms group list --token "$(gms token create engine-7 --role user)"`,
-		Args: arguments("USER"),
+		Args: Arguments("USER"),
 	}
 	request := &gmsv1.CreateTokenRequest{}
 	roleFlag(cmd, &request.Role, "what its holder may do")
@@ -61,7 +61,8 @@ var tokenListing = listing[*gmsv1.Token]{
 	columns: []string{"ID", "ROLE", "CREATED", "EXPIRES", "REVOKED", "KEY", "USER", "OWNERS"},
 	row: func(t *gmsv1.Token) []string {
 		created, expires, revoked := timeCell(t.GetCreateTime()), timeCell(t.GetExpireTime()), timeCell(t.GetRevokeTime())
-		return []string{t.GetId(), t.GetRole(), created, expires, revoked, t.GetSigningKey(), t.GetUser(), strings.Join(t.GetOwners(), ", ")}
+		owners := strings.Join(t.GetOwners(), ", ")
+		return []string{t.GetId(), t.GetRole(), created, expires, revoked, t.GetSigningKey(), t.GetUser(), owners}
 	},
 }
 
@@ -78,10 +79,10 @@ func (p Program) tokenList() *cobra.Command {
 		Use:     "list",
 		Short:   "List the tokens that this system has issued, without their secrets",
 		Example: "  gms token list\n  gms token list --user engine-7 --show-revoked",
-		Args:    arguments(),
+		Args:    Arguments(),
 	}
 	request := &gmsv1.ListTokensRequest{}
-	cmd.Flags().Var(notEmpty(&request.User, "USER"), "user", "only the tokens of this user")
+	cmd.Flags().Var(NotEmpty(&request.User, "USER"), "user", "only the tokens of this user")
 	cmd.Flags().BoolVar(&request.ShowRevoked, "show-revoked", false, "list revoked tokens too")
 	return p.calls(cmd, nil, func(ctx context.Context, c *client, _ []string) error {
 		return tokenListing.print(c, c.listTokens(ctx, request))
@@ -96,14 +97,14 @@ func (p Program) tokenRevoke() *cobra.Command {
 		Short: "Refuse tokens from now on, and end their watches",
 		Example: `  gms token revoke --user engine-7              # a radio is lost
   gms token revoke 7KQ2W5MXH3T6ZB4NDFJ7RYAC2E   # an ID from "gms token list"`,
-		Args: cobra.MatchAll(arguments("[ID...]"), func(_ *cobra.Command, ids []string) error {
+		Args: cobra.MatchAll(Arguments("[ID...]"), func(_ *cobra.Command, ids []string) error {
 			if (len(ids) == 0) == (user == "") {
 				return errors.New("give either token IDs or --user")
 			}
 			return nil
 		}),
 	}
-	cmd.Flags().Var(notEmpty(&user, "USER"), "user", "revoke every token of this user")
+	cmd.Flags().Var(NotEmpty(&user, "USER"), "user", "revoke every token of this user")
 	validateOnlyFlag(cmd, &validateOnly)
 	return p.calls(cmd, nil, func(ctx context.Context, c *client, ids []string) error {
 		if user != "" {
@@ -152,7 +153,7 @@ func (p Program) tokenRotateKey() *cobra.Command {
 		Short: "Sign new tokens with a new key; earlier tokens go on working",
 		Example: `  gms token rotate-key
   gms token rotate-key --revoke-tokens    # a backup or the data directory has leaked`,
-		Args: arguments(),
+		Args: Arguments(),
 	}
 	request := &gmsv1.RotateSigningKeyRequest{}
 	cmd.Flags().BoolVar(&request.RevokeTokens, "revoke-tokens", false, "revoke every token that this system has issued, yours included")
@@ -175,7 +176,7 @@ func (p Program) tokenWhoami() *cobra.Command {
 		Use:     "whoami",
 		Short:   "Show the user, role and expiry that the server finds in your token",
 		Example: "  gms token whoami --token-file from-provider.jwt",
-		Args:    arguments(),
+		Args:    Arguments(),
 	}, nil, func(ctx context.Context, c *client, _ []string) error {
 		caller, err := gmsv1.NewTokenServiceClient(c.conn).GetCaller(ctx, &gmsv1.GetCallerRequest{})
 		if err != nil {

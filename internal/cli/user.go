@@ -64,12 +64,12 @@ func (p Program) userCreate() *cobra.Command {
 		Example: `  gms user create battalion-1 --allow-regroup --implicit-affiliations fire-1
   gms user create engine-8 --like engine-7 --name "Engine 8"
   gms user create -f engine-7.yaml`,
-		Args: arguments("[USER]"),
+		Args: Arguments("[USER]"),
 	}
 	request := &gmsv1.CreateUserRequest{User: &gmsv1.User{}}
 	input := newInput(cmd, "profile", &gmsv1.User{}, userFields)
 	var like string
-	cmd.Flags().Var(notEmpty(&like, "USER"), "like", "start from this user's profile, less their name, aliases and own identifiers")
+	cmd.Flags().Var(NotEmpty(&like, "USER"), "like", "start from this user's profile, less their name, aliases and own identifiers")
 	writeFlags(cmd, &request.RequestId, &request.ValidateOnly)
 	return p.calls(cmd, nil, func(ctx context.Context, c *client, args []string) error {
 		given, err := input.read(p, request.GetUser())
@@ -121,7 +121,7 @@ func (p Program) userGet() *cobra.Command {
 		Short: "Show a profile",
 		Example: `  gms user get engine-7
   gms user get engine-7 -o json    # every field`,
-		Args: arguments("USER"),
+		Args: Arguments("USER"),
 	}, oneUserID, func(ctx context.Context, c *client, args []string) error {
 		user, err := c.users().GetUser(ctx, &gmsv1.GetUserRequest{Id: args[0]})
 		if err != nil {
@@ -132,7 +132,7 @@ func (p Program) userGet() *cobra.Command {
 }
 
 func (p Program) userList() *cobra.Command {
-	cmd := &cobra.Command{Use: "list", Short: "List profiles", Example: "  gms user list --query engine", Args: arguments()}
+	cmd := &cobra.Command{Use: "list", Short: "List profiles", Example: "  gms user list --query engine", Args: Arguments()}
 	request := &gmsv1.ListUsersRequest{PageSize: pageSize}
 	fieldFlags(cmd, request, []field{
 		{"query", "query", "only profiles with this `TEXT` in their ID, name, organisation or aliases"},
@@ -156,7 +156,7 @@ func (p Program) userUpdate() *cobra.Command {
 A list is replaced whole. An etag in the file must still be current.`,
 		Example: `  gms user update engine-7 --max-affiliations 4
   gms user update engine-7 --replace -f engine-7.yaml`,
-		Args: arguments("USER"),
+		Args: Arguments("USER"),
 	}
 	request := &gmsv1.UpdateUserRequest{User: &gmsv1.User{}}
 	input := newInput(cmd, "profile", &gmsv1.User{}, userFields)
@@ -185,7 +185,7 @@ func (p Program) userDelete() *cobra.Command {
 		Long: `Delete a profile. The user stays in their groups, and their tokens work even if it was disabled.
 For someone who has left, use "gms user offboard".`,
 		Example: "  gms user delete engine-7",
-		Args:    arguments("USER"),
+		Args:    Arguments("USER"),
 	}
 	request := &gmsv1.DeleteUserRequest{}
 	etagFlag(cmd, "profile", &request.Etag)
@@ -211,7 +211,7 @@ func (p Program) userLookup() *cobra.Command {
 		Use:     "lookup USER TARGET",
 		Short:   "Show the ProSe identifiers of someone on a user's private-call list",
 		Example: "  gms user lookup engine-7 medic-3",
-		Args:    arguments("USER", "TARGET"),
+		Args:    Arguments("USER", "TARGET"),
 	}, oneUserID, func(ctx context.Context, c *client, args []string) error {
 		target, err := c.users().GetPrivateCallTarget(ctx, &gmsv1.GetPrivateCallTargetRequest{Id: args[0], Target: args[1]})
 		if err != nil {
@@ -227,7 +227,7 @@ func (p Program) userAffiliations() *cobra.Command {
 		Use:     "affiliations USER",
 		Short:   "List the groups to which a user is affiliated",
 		Example: "  gms user affiliations engine-7",
-		Args:    arguments("USER"),
+		Args:    Arguments("USER"),
 	}, oneUserID, func(ctx context.Context, c *client, args []string) error {
 		return affiliationListing.print(c, pages(func(token string) ([]*gmsv1.GroupReference, string, error) {
 			page, err := c.users().ListAffiliations(ctx, &gmsv1.ListAffiliationsRequest{Id: args[0], PageSize: pageSize, PageToken: token})
@@ -242,7 +242,7 @@ func (p Program) userAuthorized() *cobra.Command {
 		Short:   "Report that a user has logged on, as an MCPTT server does",
 		Long:    "Report that a user has passed MCPTT service authorisation, which makes their implicit affiliations.",
 		Example: "  gms user authorized engine-7",
-		Args:    arguments("USER"),
+		Args:    Arguments("USER"),
 	}
 	request := &gmsv1.ReportServiceAuthorizationRequest{}
 	writeFlags(cmd, &request.RequestId, &request.ValidateOnly)

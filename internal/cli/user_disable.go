@@ -16,7 +16,7 @@ func (p Program) userDisable() *cobra.Command {
 		Long: `Shut a user out at once, end their affiliations and give their groups new keys. They stay a member, and need no profile.
 Unless an unlimited administrator does it, only their tokens with the role user are refused.`,
 		Example: `  gms user disable engine-7 --reason "radio lost at Mill St"`,
-		Args:    arguments("USER"),
+		Args:    Arguments("USER"),
 	}
 	request := &gmsv1.DisableUserRequest{}
 	reasonFlag(cmd, &request.Reason)
@@ -38,7 +38,7 @@ func (p Program) userEnable() *cobra.Command {
 		Short:   "Let a disabled user in again",
 		Long:    "Let a disabled user in again. Every token of theirs that has not been revoked works again, that of a lost radio too.",
 		Example: "  gms user enable engine-7",
-		Args:    arguments("USER"),
+		Args:    Arguments("USER"),
 	}
 	request := &gmsv1.EnableUserRequest{}
 	etagFlag(cmd, "profile", &request.Etag)
@@ -60,7 +60,7 @@ func (p Program) userOffboard() *cobra.Command {
 		Long: `Disable a user, take them out of every group and revoke their tokens. The profile stays, to keep them shut out.
 An administrator who is limited to agencies reaches only the groups of those, and the tokens with the role user.`,
 		Example: `  gms user offboard engine-7 --reason retired`,
-		Args:    arguments("USER"),
+		Args:    Arguments("USER"),
 	}
 	request := &gmsv1.OffboardUserRequest{}
 	reasonFlag(cmd, &request.Reason)

@@ -33,7 +33,7 @@ With -o json each event is one line, heartbeats included.`,
 		Example: `  gms watch
   gms watch -o json --token "$(gms token create engine-7 --role user)"
   gms watch --cursor CURSOR    # what was missed since an event, then changes`,
-		Args: arguments(),
+		Args: Arguments(),
 	}
 	request := &gmsv1.WatchEventsRequest{}
 	cmd.Flags().StringVar(&request.Cursor, "cursor", "", "start after the event with this `CURSOR`")
@@ -80,7 +80,7 @@ func (w *watcher) run(ctx context.Context) error {
 }
 
 func (w *watcher) announceDrop() {
-	plan := "resume from the cursor " + harmless(w.request.GetCursor())
+	plan := "resume from the cursor " + Harmless(w.request.GetCursor())
 	if w.request.GetCursor() == "" {
 		plan = "start again"
 	}

@@ -5,7 +5,7 @@ import (
 	"mcptt.example/gms/internal/storage/state"
 )
 
-// Census counts the groups, and the work that they are owed.
+// Census counts the groups, and their pending work.
 type Census struct {
 	Groups, Temporaries int
 	// Pending counts the groups that wait for ProSe identifiers, by the reason.

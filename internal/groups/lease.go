@@ -48,9 +48,10 @@ var (
 const (
 	pendingUnasked    = "the ProSe Function has yet to be asked"
 	pendingUnanswered = "the ProSe Function does not answer"
-	pendingExhausted  = "the ProSe Function has no identifiers left; enlarge its pools, or wait for released ones to end their rest"
-	pendingRefused    = "the ProSe Function refuses this server; check that it is a listed client, and that the allocation extension is supported"
-	pendingTaken      = "the identifiers belong to another group, or are resting"
+	pendingExhausted  = "the ProSe Function has no identifiers left; enlarge its pools, or wait for released ones to leave quarantine"
+	pendingRefused    = "the ProSe Function refuses this server; check that it is a listed client, " +
+		"and that the allocation extension is supported"
+	pendingTaken      = "the identifiers belong to another group, or are in quarantine"
 	pendingConfirming = "the ProSe Function has just started, and waits for its other clients to confirm their leases"
 	pendingConflict   = "conflict: after a restore, the ProSe Function has given the same identifiers to another group; " +
 		"clear offNetwork.layer2GroupId and multicastAddress to get new ones, and provision the radios again"
@@ -78,7 +79,8 @@ func InUse(v *state.View, group string, identifiers *records.Identifiers) bool {
 
 func errTaken(want *records.Identifiers) error {
 	var bad apierror.List
-	const advice = "%s, or the value given with it, belongs to another group or is resting; choose another, or leave it out to have one allocated"
+	const advice = "%s, or the value given with it, belongs to another group or is in quarantine; " +
+		"choose another, or leave it out to have one allocated"
 	if value := want.GetLayer2GroupId(); value != "" {
 		bad.Add("offNetwork.layer2GroupId", advice, value)
 	}
@@ -134,7 +136,7 @@ func (c *Change) Reallocate(id string) {
 	dropLease(draft)
 }
 
-// settleLease gives a draft a lease if it needs one, and owes the release of one that it no longer has.
+// settleLease gives a draft a lease if it needs one, and records the release of one that it no longer has.
 func (c *Change) settleLease(old, draft *records.Group) error {
 	if old.GetLease() != "" && old.GetLease() != draft.GetLease() {
 		used := old.GetGranted() || offNetwork(old).GetState() == gmsv1.OffNetwork_READY

@@ -75,7 +75,9 @@ func TestWhichDifferencesAreConfiguration(t *testing.T) {
 		`{"priority": 1, "protectMedia": true, "offNetwork": {"pppp": {"media": 6}, "pendingReason": "x"},
 			"callOngoing": true, "etag": "B"}`: nil,
 		`{"priority": 1, "protectMedia": true, "offNetwork": {"pppp": {"media": 6}}, "groupHierarchyLevel": 0}`: {"groupHierarchyLevel"},
-		`{"protectMedia": false, "onNetwork": {"hangTimer": "0s"}}`:                                             {"priority", "protectMedia", "onNetwork.hangTimer", "offNetwork.pppp.media"},
+		`{"protectMedia": false, "onNetwork": {"hangTimer": "0s"}}`: {
+			"priority", "protectMedia", "onNetwork.hangTimer", "offNetwork.pppp.media",
+		},
 	} {
 		if got := changedFields(parse(t, &gmsv1.Group{}, was), parse(t, &gmsv1.Group{}, is)); !slices.Equal(got, want) {
 			t.Errorf("%s: got %v, want %v", is, got, want)

@@ -14,9 +14,11 @@ import (
 // workerTimeout is longer than a write's, so that a slow ProSe Function still completes groups.
 const workerTimeout = 5 * time.Second
 
-// roundRobin returns a pass over owed work. A pass stops at a failure, since the rest would most likely
+// roundRobin returns a pass over pending work. A pass stops at a failure, since the rest would most likely
 // fail too, and the next starts after it, so that one bad item starves no other.
-func roundRobin[T any](items func(after string) iter.Seq2[string, T], do func(context.Context, string, T) error) func(context.Context) error {
+func roundRobin[T any](
+	items func(after string) iter.Seq2[string, T], do func(context.Context, string, T) error,
+) func(context.Context) error {
 	var failed string
 	return func(ctx context.Context) error {
 		starts := []string{failed, ""}

@@ -83,7 +83,7 @@ func followKeyPair(certFile, keyFile string, log *slog.Logger) (*keyPair, error)
 func followAuthorities(file string, log *slog.Logger) (*reloading[*x509.CertPool], error) {
 	authorities := &reloading[*x509.CertPool]{
 		file: file, log: log, equal: (*x509.CertPool).Equal,
-		load: func() (*x509.CertPool, error) { return LoadAuthorities(file) },
+		load: func() (*x509.CertPool, error) { return pemfile.Authorities(file) },
 	}
 	_, err := authorities.latest()
 	return authorities, err
@@ -108,6 +108,3 @@ func loadCertificate(certFile, keyFile string) ([]tls.Certificate, error) {
 	}
 	return []tls.Certificate{certificate}, nil
 }
-
-// LoadAuthorities reads the certificates in a PEM file.
-var LoadAuthorities = pemfile.Authorities

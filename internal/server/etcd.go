@@ -14,6 +14,7 @@ import (
 
 	"mcptt.example/gms/internal/base/apierror"
 	"mcptt.example/gms/internal/base/retry"
+	"mcptt.example/gms/internal/format/pemfile"
 	"mcptt.example/gms/internal/format/textfile"
 	"mcptt.example/gms/internal/storage/kv/etcd"
 	"mcptt.example/gms/internal/storage/state"
@@ -141,7 +142,7 @@ func (c EtcdConfig) loadTLS() (*tls.Config, error) {
 		}
 	}
 	if err == nil && c.TLSCA != "" {
-		config.RootCAs, err = LoadAuthorities(c.TLSCA)
+		config.RootCAs, err = pemfile.Authorities(c.TLSCA)
 	}
 	return config, err
 }

@@ -171,7 +171,8 @@ func (s *Server) startCore(ctx context.Context, db *state.DB) (grpcapi.Core, err
 		partners.Close()
 		return nil
 	})
-	core := grpcapi.Core{Store: db, Tokens: tokens, Partners: partners, Feed: watch.New(db, c.Domain), Groups: groups.New(db, c.Domain, allocator, c.Log)}
+	core := grpcapi.Core{Store: db, Tokens: tokens, Partners: partners, Feed: watch.New(db, c.Domain)}
+	core.Groups = groups.New(db, c.Domain, allocator, c.Log)
 	core.Keys, err = s.startKeys(ctx, core.Groups)
 	if err != nil {
 		return grpcapi.Core{}, err

@@ -112,7 +112,7 @@ func (s *Server) addSystemStatus(core grpcapi.Core, status *gmsv1.SystemStatus) 
 	}
 	for _, reason := range slices.Sorted(maps.Keys(census.Pending)) {
 		status.PendingGroups += uint32(census.Pending[reason])
-		problem("Off-network identifiers are owed to %s: %s", groupCount(census.Pending[reason]), reason)
+		problem("Off-network identifiers are pending for %s: %s", groupCount(census.Pending[reason]), reason)
 	}
 	for _, domain := range slices.Sorted(maps.Keys(census.Unconfirmed)) {
 		status.PendingConstituents += uint32(census.Unconfirmed[domain])

@@ -82,7 +82,8 @@ func TestOneAgencyCannotTouchAnothersGroups(t *testing.T) {
 			equal(t, names(crash.GetMembers()), "engine-7", "chief")
 			equal(t, names(get(t, police, "crash").GetMembers()), "secret-agent")
 			refused(t, police.Do("DELETE", "/v1/groups/crash", ""), http.StatusForbidden, "PERMISSION_DENIED")
-			refused(t, police.Do("POST", "/v1/groups/crash:withdraw", `{"constituent": "fire-1"}`), http.StatusForbidden, "PERMISSION_DENIED")
+			refused(t, police.Do("POST", "/v1/groups/crash:withdraw", `{"constituent": "fire-1"}`),
+				http.StatusForbidden, "PERMISSION_DENIED")
 			post(t, police, "traffic:withdraw", `{}`)
 			refused(t, police.Do("GET", "/v1/groups/crash", ""), http.StatusNotFound, "GROUP_NOT_FOUND")
 
@@ -106,7 +107,8 @@ func TestALimitedWatchLosesAGroupThatLeavesItsReach(t *testing.T) {
 	stream := testutil.Must(fire.WatchEvents(t.Context(), &gmsv1.WatchEventsRequest{Cursor: before}))
 	var got []string
 	for event := testutil.Must(stream.Recv()); event.GetType() != gmsv1.Event_SYNCED; event = testutil.Must(stream.Recv()) {
-		got = append(got, fmt.Sprintf("%s %s %q", event.GetType(), names([]*gmsv1.Group{event.GetGroup()}), event.GetGroup().GetDisplayName()))
+		got = append(got,
+			fmt.Sprintf("%s %s %q", event.GetType(), names([]*gmsv1.Group{event.GetGroup()}), event.GetGroup().GetDisplayName()))
 	}
 	equal(t, got, `GROUP_UPDATED [traffic] "Traffic"`, `GROUP_DELETED [fire-2] ""`)
 }
@@ -238,7 +240,8 @@ func TestRandomCallsOfALimitedCallerStayWithinItsAgency(t *testing.T) {
 			if absent := strings.NewReplacer("swat", "none", "raid", "none").Replace; absent(c[1]+c[2]) != c[1]+c[2] {
 				other := fire.Do(c[0], absent(c[1]), absent(c[2]))
 				if other.Status != reply.Status || reply.Status != http.StatusOK && other.Body != absent(reply.Body) {
-					t.Fatalf("seed %d: %v: %d %s, but for an unknown group %d %s", seed, c, reply.Status, reply.Body, other.Status, other.Body)
+					t.Fatalf(
+						"seed %d: %v: %d %s, but for an unknown group %d %s", seed, c, reply.Status, reply.Body, other.Status, other.Body)
 				}
 			}
 			if c[0] != "GET" && reply.Status == http.StatusOK {

@@ -125,7 +125,8 @@ func TestStalledSubscriberDelaysNobodyAndMissesNothing(t *testing.T) {
 	const changes = 200 // Of 100 KB each: far more than any buffer on the way.
 	s := servertest.Start(t)
 	admin := s.Admin()
-	_, err := admin.CreateGroup(t.Context(), &gmsv1.CreateGroupRequest{Group: &gmsv1.Group{Id: "g", Members: manyMembers("u", 100, strings.Repeat("n", 1000))}})
+	_, err := admin.CreateGroup(t.Context(),
+		&gmsv1.CreateGroupRequest{Group: &gmsv1.Group{Id: "g", Members: manyMembers("u", 100, strings.Repeat("n", 1000))}})
 	testutil.Check(t, err)
 	stalled, lively := watchLive(t, s.As("stalled", auth.Server)), watchLive(t, s.As("lively", auth.Server))
 	for step := uint32(1); step <= changes; step++ {

@@ -27,13 +27,15 @@ const fullGroup = `{
   "onNetwork": {
     "disabled": true, "callModel": "CHAT", "emergencyCancelTimeout": "60s", "imminentPerilCancelTimeout": "61s", "hangTimer": "5s",
     "maxCallDuration": "3600s", "maxMembers": 20, "minAcknowledgements": 1, "acknowledgementTimeout": "2.500s",
-    "acknowledgementArea": {"corners": [{"latitude": 1, "longitude": 2}, {"latitude": -3, "longitude": 4}, {"latitude": 5, "longitude": -6}]},
+    "acknowledgementArea": {"corners": [{"latitude": 1, "longitude": 2}, {"latitude": -3, "longitude": 4},
+	{"latitude": 5, "longitude": -6}]},
     "acknowledgementTimeoutAction": "ABANDON", "allowMemberList": true, "allowAffiliationList": true,
     "canPreempt": true, "preemptible": true, "floorControlKey": "Zmxvb3Ita2V5", "audioCutIn": true},
   "offNetwork": {
     "layer2GroupId": "00A1B2", "multicastAddress": "ff15::7", "ipVersion": "IPV6", "relayServiceCode": "0000FF", "pkmfAddress": "192.0.2.7",
     "emergencyCancelTimeout": "70s", "imminentPerilCancelTimeout": "71s", "hangTimer": "6s", "maxCallDuration": "600s",
-    "pppp": {"signalling": 8, "media": 7, "emergencySignalling": 2, "emergencyMedia": 1, "imminentPerilSignalling": 4, "imminentPerilMedia": 3}}
+    "pppp": {"signalling": 8, "media": 7, "emergencySignalling": 2, "emergencyMedia": 1, "imminentPerilSignalling": 4,
+	"imminentPerilMedia": 3}}
 }`
 
 func TestEveryFieldOutlivesARestart(t *testing.T) {
@@ -49,12 +51,14 @@ func TestDefaults(t *testing.T) {
 	admin := servertest.Start(t).Admin()
 	g := create(t, admin, `{}`)
 	off, pppp := g.GetOffNetwork(), g.GetOffNetwork().GetPppp()
-	if !strings.HasSuffix(g.GetId(), "@metro.example") || !g.GetProtectMedia() || !g.GetProtectFloorControl() || len(g.GetSharedWith()) > 0 ||
+	if !strings.HasSuffix(g.GetId(), "@metro.example") || !g.GetProtectMedia() || !g.GetProtectFloorControl() ||
+		len(g.GetSharedWith()) > 0 ||
 		len(off.GetLayer2GroupId()) != 6 || !strings.HasPrefix(off.GetMulticastAddress(), "239.") ||
 		pppp.GetEmergencyMedia() >= pppp.GetImminentPerilMedia() || pppp.GetImminentPerilMedia() >= pppp.GetMedia() {
 		t.Errorf("got %v", g)
 	}
-	if off := create(t, admin, `{"offNetwork": {"disabled": true}}`).GetOffNetwork(); off.GetLayer2GroupId()+off.GetMulticastAddress() != "" {
+	if off := create(t, admin,
+		`{"offNetwork": {"disabled": true}}`).GetOffNetwork(); off.GetLayer2GroupId()+off.GetMulticastAddress() != "" {
 		t.Errorf("an on-network group has %v", off)
 	}
 }
@@ -65,12 +69,14 @@ func TestRefusalNamesEveryBadFieldAndChangesNothing(t *testing.T) {
 	  "id": "mailto:a@b", "displayName": "bell\u0007", "priority": 256, "securityLevel": 256, "sharedWith": ["metro.example"],
 	  "members": [{"id": "a"}, {"id": "SIP:a@Metro.Example"}, {"id": "b", "priority": 300}], "preferredVoiceCodecs": ["a b"],
 	  "onNetwork": {"maxMembers": 2, "minAcknowledgements": 3, "hangTimer": "-1s", "acknowledgementArea": {"corners": [{"latitude": 91}]}},
-	  "offNetwork": {"layer2GroupId": "12345", "multicastAddress": "ff15::1", "ipVersion": "IPV4", "pppp": {"media": 9}}}`), 400, "INVALID_ARGUMENT")
+	  "offNetwork": {"layer2GroupId": "12345", "multicastAddress": "ff15::1", "ipVersion": "IPV4",
+		"pppp": {"media": 9}}}`), 400, "INVALID_ARGUMENT")
 	var fields []string
 	for _, v := range e.GetViolations() {
 		fields = append(fields, v.GetField())
 	}
-	equal(t, fields, "id", "members[1].id", "members[2].priority", "displayName", "priority", "securityLevel", "preferredVoiceCodecs[0]", "sharedWith",
+	equal(t, fields, "id", "members[1].id", "members[2].priority", "displayName", "priority", "securityLevel",
+		"preferredVoiceCodecs[0]", "sharedWith",
 		"onNetwork.hangTimer", "onNetwork.minAcknowledgements", "onNetwork.acknowledgementArea.corners",
 		"onNetwork.acknowledgementArea.corners[0]",
 		"offNetwork.layer2GroupId", "offNetwork.multicastAddress", "offNetwork.pppp.media", "members")
@@ -101,7 +107,8 @@ func TestLimitsAreNamed(t *testing.T) {
 func TestLargestChangesFitOneCommit(t *testing.T) {
 	admin := servertest.Start(t).Admin()
 	name := strings.Repeat("n", 70)
-	_, err := admin.CreateGroup(t.Context(), &gmsv1.CreateGroupRequest{Group: &gmsv1.Group{Id: "big", Members: manyMembers("a", 10_000, name)}})
+	_, err := admin.CreateGroup(t.Context(),
+		&gmsv1.CreateGroupRequest{Group: &gmsv1.Group{Id: "big", Members: manyMembers("a", 10_000, name)}})
 	testutil.Check(t, err)
 	ids := []string{"big"}
 	for i := range 31 {
@@ -119,7 +126,8 @@ func TestLargestChangesFitOneCommit(t *testing.T) {
 	}
 	_, err = admin.Regroup(t.Context(), &gmsv1.RegroupRequest{Id: "all", Groups: ids})
 	testutil.Check(t, err)
-	_, err = admin.UpdateGroup(t.Context(), &gmsv1.UpdateGroupRequest{Id: "big", Group: &gmsv1.Group{Members: manyMembers("b", 10_000, name)}})
+	_, err = admin.UpdateGroup(t.Context(),
+		&gmsv1.UpdateGroupRequest{Id: "big", Group: &gmsv1.Group{Members: manyMembers("b", 10_000, name)}})
 	testutil.Check(t, err)
 	if all := get(t, admin, "all"); all.GetMemberCount() != 10_000+31*50 || !all.GetMembersOmitted() {
 		t.Errorf("the temporary group has %d members, omitted: %v", all.GetMemberCount(), all.GetMembersOmitted())

@@ -128,7 +128,8 @@ func TestConcurrentCallsAreLinearizable(t *testing.T) {
 					c.verb = "list"
 				}
 				began, answer := clock.Add(1), m.do(t, c)
-				history[caller] = append(history[caller], porcupine.Operation{ClientId: caller, Input: c, Call: began, Output: answer, Return: clock.Add(1)})
+				history[caller] = append(history[caller],
+					porcupine.Operation{ClientId: caller, Input: c, Call: began, Output: answer, Return: clock.Add(1)})
 			}
 		})
 	}

@@ -27,7 +27,8 @@ const countysGroups = "/v1/peers/county.example/groups"
 func TestPartnersSpeakOnlyWithTheHoldersOfTheirCards(t *testing.T) {
 	metro, county := servertest.Start(t).Admin(), startAs(t, "county.example").Admin()
 	create(t, county,
-		`{"id": "shared", "displayName": "Fire", "owner": "hidden", "priority": 3, "sharedWith": ["metro.example"], "members": [{"id": "u"}]}`)
+		`{"id": "shared", "displayName": "Fire", "owner": "hidden", "priority": 3, "sharedWith": ["metro.example"],
+			"members": [{"id": "u"}]}`)
 	create(t, county, `{"id": "private", "sharedWith": ["port.example"]}`)
 	trust(t, metro, cardOf(t, county))
 	refused(t, metro.Do("GET", countysGroups, ""), 400, "NOT_PAIRED", "county.example")
@@ -78,7 +79,8 @@ func TestRegroupWithSeveralPartners(t *testing.T) {
 	}
 	refused(t, partners[0].Do("POST", "/v1/groups/g@port.example:withdraw", `{}`), 403, "PERMISSION_DENIED")
 	post(t, partners[0], "g:withdraw", `{}`)
-	testutil.Eventually(t, "the tear-down to reach the other partner", func() bool { return get(t, partners[1], "g").GetRegroupedInto() == "" })
+	testutil.Eventually(t,
+		"the tear-down to reach the other partner", func() bool { return get(t, partners[1], "g").GetRegroupedInto() == "" })
 }
 
 func TestBadCardIsExplained(t *testing.T) {

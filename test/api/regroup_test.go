@@ -13,9 +13,11 @@ func threeGroups(t *testing.T) (*servertest.Server, client) {
 	s := servertest.Start(t)
 	admin := s.Admin()
 	create(t, admin,
-		`{"id": "fire", "priority": 9, "securityLevel": 1, "protectMedia": false, "members": [{"id": "f"}, {"id": "both", "receiveOnly": true}]}`)
+		`{"id": "fire", "priority": 9, "securityLevel": 1, "protectMedia": false,
+			"members": [{"id": "f"}, {"id": "both", "receiveOnly": true}]}`)
 	create(t, admin,
-		`{"id": "police", "priority": 4, "securityLevel": 3, "allowEmergencyCall": true, "members": [{"id": "p"}, {"id": "both", "priority": 2}]}`)
+		`{"id": "police", "priority": 4, "securityLevel": 3, "allowEmergencyCall": true,
+			"members": [{"id": "p"}, {"id": "both", "priority": 2}]}`)
 	create(t, admin, `{"id": "ems", "members": [{"id": "e"}]}`)
 	return s, admin
 }
@@ -48,7 +50,8 @@ func TestRegroupRefusalNamesEachGroup(t *testing.T) {
 	}
 	equal(t, got, "groups[0] TEMPORARY_GROUP", "groups[1] ALREADY_REGROUPED", "groups[3] GROUP_DISABLED", "groups[4] GROUP_NOT_FOUND")
 	equal(t, []string{get(t, admin, "ems").GetRegroupedInto()}, "")
-	for _, body := range []string{`{"groups": ["ems"]}`, `{"groups": ["ems", "ems"]}`, `{"groups": ["a", "b"], "users": ["u"]}`, `{"users": ["u"], "ttl": "0s"}`} {
+	for _, body := range []string{`{"groups": ["ems"]}`, `{"groups": ["ems", "ems"]}`,
+		`{"groups": ["a", "b"], "users": ["u"]}`, `{"users": ["u"], "ttl": "0s"}`} {
 		refused(t, admin.Do("POST", "/v1/groups:regroup", body), 400, "INVALID_ARGUMENT")
 	}
 }

@@ -19,7 +19,8 @@ import (
 func TestIDsSurviveThePath(t *testing.T) {
 	admin := servertest.Start(t).Admin()
 	create(t, admin, `{"id": "other"}`)
-	for _, id := range []string{"sip:a/b@metro.example", "sip:50%25@metro.example", "sip:a+b;c@metro.example:5060", "tel:+15550100", "sip:withdraw@metro.example"} {
+	for _, id := range []string{"sip:a/b@metro.example", "sip:50%25@metro.example", "sip:a+b;c@metro.example:5060",
+		"tel:+15550100", "sip:withdraw@metro.example"} {
 		create(t, admin, fmt.Sprintf(`{"id": %q}`, id))
 		raw := strings.NewReplacer("%", "%25", "/", "%2F").Replace(id)
 		for _, written := range []string{raw, url.QueryEscape(id)} {
@@ -52,7 +53,8 @@ func TestWhatIsNotUnderstoodIsRefused(t *testing.T) {
 	}
 	refused(t, admin.Do("PUT", "/v1/groups/full", `{}`), 405, "METHOD_NOT_ALLOWED", "PATCH")
 	refused(t, admin.Do("POST", "/v1/groups", `{"owner": "`+strings.Repeat("x", 4<<20)+`"}`), 413, "REQUEST_TOO_LARGE", "4 MiB")
-	if e := refused(t, admin.Do("PATCH", "/v1/groups/full", `{"mediaKey": "secret key!"}`), 400, "INVALID_ARGUMENT"); strings.Contains(e.GetMessage(), "secret") {
+	if e := refused(t, admin.Do("PATCH", "/v1/groups/full", `{"mediaKey": "secret key!"}`), 400,
+		"INVALID_ARGUMENT"); strings.Contains(e.GetMessage(), "secret") {
 		t.Errorf("the error quotes the key: %v", e)
 	}
 	same(t, get(t, admin, "full"), before)
@@ -89,7 +91,8 @@ func TestConditionalRequests(t *testing.T) {
 func TestListOfLargeGroupsIsPagedRatherThanRefused(t *testing.T) {
 	admin := servertest.Start(t).Admin()
 	for range 6 {
-		_, err := admin.CreateGroup(t.Context(), &gmsv1.CreateGroupRequest{Group: &gmsv1.Group{Members: manyMembers("u", 950, strings.Repeat("n", 1000))}})
+		_, err := admin.CreateGroup(t.Context(),
+			&gmsv1.CreateGroupRequest{Group: &gmsv1.Group{Members: manyMembers("u", 950, strings.Repeat("n", 1000))}})
 		testutil.Check(t, err)
 	}
 	var first gmsv1.ListGroupsResponse
@@ -128,12 +131,14 @@ func TestServerDescribesItselfWithoutAToken(t *testing.T) {
 	equal(t, []int{stranger.Do("GET", "/healthz", "").Status, stranger.Do("GET", "/readyz", "").Status}, 200, 200)
 	refused(t, stranger.Do("GET", "/v1/groups", ""), 401, "TOKEN_MISSING")
 
-	health, err := grpc_health_v1.NewHealthClient(stranger.Conn).Check(t.Context(), &grpc_health_v1.HealthCheckRequest{Service: "mcptt.gms.v1.GroupService"})
+	health, err := grpc_health_v1.NewHealthClient(stranger.Conn).Check(t.Context(),
+		&grpc_health_v1.HealthCheckRequest{Service: "mcptt.gms.v1.GroupService"})
 	testutil.Check(t, err)
 	equal(t, []string{health.GetStatus().String()}, "SERVING")
 	reflection, err := grpc_reflection_v1.NewServerReflectionClient(stranger.Conn).ServerReflectionInfo(t.Context())
 	testutil.Check(t, err)
-	testutil.Check(t, reflection.Send(&grpc_reflection_v1.ServerReflectionRequest{MessageRequest: &grpc_reflection_v1.ServerReflectionRequest_ListServices{}}))
+	listServices := &grpc_reflection_v1.ServerReflectionRequest_ListServices{}
+	testutil.Check(t, reflection.Send(&grpc_reflection_v1.ServerReflectionRequest{MessageRequest: listServices}))
 	if services, err := reflection.Recv(); !strings.Contains(services.String(), "mcptt.gms.v1.EventService") {
 		t.Errorf("reflection gives %v, %v", services, err)
 	}

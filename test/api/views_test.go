@@ -38,7 +38,8 @@ func TestEachRoleSeesItsColumn(t *testing.T) {
 			hide(want)
 			list, err := c.ListGroups(t.Context(), &gmsv1.ListGroupsRequest{})
 			testutil.Check(t, err)
-			for _, got := range []*gmsv1.Group{get(t, c, "full"), list.GetGroups()[0], watches[role].next().GetGroup(), watch(t, c, "").next().GetGroup()} {
+			for _, got := range []*gmsv1.Group{get(t, c, "full"), list.GetGroups()[0], watches[role].next().GetGroup(),
+				watch(t, c, "").next().GetGroup()} {
 				same(t, got, want)
 			}
 		})

@@ -59,7 +59,8 @@ func TestWarningsAndNotes(t *testing.T) {
 		"line 3, column Member: sip:engine-7@", "permit no emergency calls: 2")
 	s.gms("user", "create", "medic-3")
 	s.says(s.load(0, "Group,Member\nFIRE-1,Medic-3\nFIRE-1,fire-1\nFIRE-1,7001/7002", "--dry-run"),
-		"FIRE-1@metro.example differs only in case from the server's", "from the server's sip:medic-3@", "is the ID of a group", "as one ID")
+		"FIRE-1@metro.example differs only in case from the server's",
+		"from the server's sip:medic-3@", "is the ID of a group", "as one ID")
 	s.says(s.load(0, "ID,Rufname\na,Nord\n"), `New groups with no name: 1. If the column Rufname has their names, add --map "name=Rufname"`)
 	s.says(s.load(0, "Group,Member,Member priority,Receive only\na,m,7,yes\n", "--validate-only"),
 		"add sip:m@metro.example priority 7; receive_only true")

@@ -18,7 +18,8 @@ func (s system) loadUsers(status int, text string, flags ...string) string {
 func TestUsersAreImportedWithTheSameCare(t *testing.T) {
 	s := start(t)
 	s.says(s.loadUsers(1, "Radio ID,Priority,User Info ID\n1,300,\n2,,0000000000AA\n3,,0000000000aa\n4-9,,"),
-		"line 2, column Priority: must be 0 to 255", "line 4, column User Info ID: 0000000000AA is also given to sip:2@", "probably a range")
+		"line 2, column Priority: must be 0 to 255",
+		"line 4, column User Info ID: 0000000000AA is also given to sip:2@", "probably a range")
 	s.lacks(s.gms("user", "list"), "sip:")
 	s.says(s.gms("user", "import", example("radios.csv")), `create sip:engine-7@metro.example "Engine 7"`, "Created 3 users")
 	s.says(s.gms("user", "import", example("radios.csv"), "--dry-run", "--exit-code"), "leave 3 unchanged")

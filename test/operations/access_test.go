@@ -171,7 +171,8 @@ func TestEveryCallForEveryRole(t *testing.T) {
 func allRPCs(t *testing.T, client *servertest.Client) (rpcs []protoreflect.MethodDescriptor) {
 	stream, err := grpc_reflection_v1.NewServerReflectionClient(client.Conn).ServerReflectionInfo(t.Context())
 	testutil.Check(t, err)
-	testutil.Check(t, stream.Send(&grpc_reflection_v1.ServerReflectionRequest{MessageRequest: &grpc_reflection_v1.ServerReflectionRequest_ListServices{}}))
+	listServices := &grpc_reflection_v1.ServerReflectionRequest_ListServices{}
+	testutil.Check(t, stream.Send(&grpc_reflection_v1.ServerReflectionRequest{MessageRequest: listServices}))
 	reply, err := stream.Recv()
 	testutil.Check(t, err)
 	services := map[protoreflect.FullName]bool{}
@@ -199,7 +200,8 @@ func allRPCs(t *testing.T, client *servertest.Client) (rpcs []protoreflect.Metho
 func tryRPC(t *testing.T, client *servertest.Client, rpc protoreflect.MethodDescriptor) codes.Code {
 	ctx, cancel := context.WithCancel(t.Context())
 	defer cancel()
-	stream, err := client.Conn.NewStream(ctx, &grpc.StreamDesc{ServerStreams: true}, "/"+string(rpc.Parent().FullName())+"/"+string(rpc.Name()))
+	stream, err := client.Conn.NewStream(ctx, &grpc.StreamDesc{ServerStreams: true},
+		"/"+string(rpc.Parent().FullName())+"/"+string(rpc.Name()))
 	testutil.Check(t, err)
 	testutil.Check(t, stream.SendMsg(&emptypb.Empty{}))
 	switch err := stream.RecvMsg(&emptypb.Empty{}); status.Code(err) {

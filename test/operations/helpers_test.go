@@ -78,7 +78,8 @@ func pair(t *testing.T, changes ...func(*server.Config)) (metro, county *servert
 	sides := [][2]*servertest.Server{{metro, county}, {county, metro}}
 	for _, side := range sides {
 		succeeds(t, side[0], succeeds(t, side[1], "", "peer", "card"), "peer", "add", "-")
-		_, err := side[0].Admin().CreateGroup(t.Context(), &gmsv1.CreateGroupRequest{Group: &gmsv1.Group{Id: "fire-1", SharedWith: []string{side[1].Domain()}}})
+		_, err := side[0].Admin().CreateGroup(t.Context(),
+			&gmsv1.CreateGroupRequest{Group: &gmsv1.Group{Id: "fire-1", SharedWith: []string{side[1].Domain()}}})
 		testutil.Check(t, err)
 	}
 	for _, side := range sides {

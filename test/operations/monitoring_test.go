@@ -84,7 +84,8 @@ func TestOutagesShowInStatusAndMetrics(t *testing.T) {
 	metro, county := pair(t, func(c *server.Config) { c.ProSeFunction, c.Metrics = []string{function.Addr()}, anyPort })
 	awaitMetrics(t, metro.MetricsAddr(),
 		`gms_partner_up{partner="county.example"} 1`, `gms_prose_function_up 1`, `gms_owed_work{kind="identifiers"} 0`)
-	awaitMetrics(t, regexp.MustCompile(`"serving metrics" address=(\S+)`).FindStringSubmatch(log.String())[1], `gms_pool_used{pool="layer2"} 2`)
+	awaitMetrics(t, regexp.MustCompile(`"serving metrics" address=(\S+)`).FindStringSubmatch(log.String())[1],
+		`gms_pool_used{pool="layer2"} 2`)
 	wantText(t, get(t, "http://"+metro.MetricsAddr()+"/v1/groups"), "404")
 
 	county.Stop()

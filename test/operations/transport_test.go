@@ -58,7 +58,8 @@ func TestPC2FollowsCertificatesAndAuthorities(t *testing.T) {
 	ours, theirs, stranger := newCertificate(t), newCertificate(t), newCertificate(t)
 	// Each end starts with a certificate and an authority that the other has no use for.
 	weTrust, theyTrust := newCertificate(t).cert, stranger.cert
-	function := servertest.StartProSeFunction(t, func(c *server.ProSeFunctionConfig) { c.TLSCert, c.TLSKey, c.TLSCA = theirs.cert, theirs.key, theyTrust })
+	function := servertest.StartProSeFunction(t,
+		func(c *server.ProSeFunctionConfig) { c.TLSCert, c.TLSKey, c.TLSCA = theirs.cert, theirs.key, theyTrust })
 	s := servertest.Start(t, func(c *server.Config) {
 		c.ProSeFunction, c.PC2.TLSCert, c.PC2.TLSKey, c.PC2.TLSCA = []string{function.Addr()}, ours.cert, ours.key, weTrust
 	})
@@ -100,7 +101,8 @@ func TestBadSettingsAreNamed(t *testing.T) {
 	config.OIDC.Issuer, config.OIDC.RoleClaim, config.OIDC.Roles = "id.example", "groups", []string{"desk=chief"}
 	config.Trace.Endpoint, config.Trace.Percent = "https://gms:hunter2@collector.example", 101
 	problems := fmt.Sprint(server.Check(config))
-	wantText(t, problems, "--oidc-audience", `"id.example" is not a URL`, `"desk=chief" is not VALUE=ROLE`, "a password in it", "--trace-percent")
+	wantText(t, problems, "--oidc-audience", `"id.example" is not a URL`, `"desk=chief" is not VALUE=ROLE`,
+		"a password in it", "--trace-percent")
 	if strings.Contains(problems, "hunter2") {
 		t.Error("the refusal repeats the password")
 	}
@@ -151,7 +153,8 @@ func TestAFloodDoesNotStarveADispatcher(t *testing.T) {
 	var done atomic.Int32
 	for i := range flood {
 		calls.Go(func() {
-			if _, err := flooder.AddMembers(ctx, &gmsv1.AddMembersRequest{Id: "busy", Members: []*gmsv1.Member{{Id: fmt.Sprint("unit-", i)}}}); err == nil {
+			if _, err := flooder.AddMembers(ctx,
+				&gmsv1.AddMembersRequest{Id: "busy", Members: []*gmsv1.Member{{Id: fmt.Sprint("unit-", i)}}}); err == nil {
 				done.Add(1)
 			}
 		})

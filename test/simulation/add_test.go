@@ -137,7 +137,7 @@ func TestTwoPatchesThatWantOneNewcomerHaveOneWinner(t *testing.T) {
 		return first, second, func(a, b error) error {
 			switch {
 			case (a == nil) == (b == nil):
-				return fmt.Errorf("want one winner, got %v and %v", a, b)
+				return fmt.Errorf("want one winner, got %s and %s", fmt.Sprint(a), fmt.Sprint(b))
 			case a == nil:
 				return w.marked(ours, port0)()
 			}

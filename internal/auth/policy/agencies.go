@@ -129,7 +129,8 @@ func (w write) checkConstituents(typed []string) error {
 	for i := range typed {
 		id := w.id(typed[i])
 		if _, err := w.visible(id); err != nil && id != "" && !w.isPartners(id) {
-			refused.AddReason(fmt.Sprintf("groups[%d]", i), reason.GroupNotFound, "%s does not exist, or is not shared with %s", id, w.Owners)
+			refused.AddReason(fmt.Sprintf("groups[%d]", i), reason.GroupNotFound,
+				"%s does not exist, or is not shared with %s", id, w.Owners)
 		}
 	}
 	return refused.As(codes.FailedPrecondition, reason.RegroupRefused)
@@ -245,11 +246,13 @@ func checkBorrowed(groups Groups, caller Caller, was, is *gmsv1.Group) error {
 			continue
 		}
 		before := was
-		if !slices.ContainsFunc(was.GetTemporary().GetConstituents(), func(old *gmsv1.Constituent) bool { return old.GetId() == c.GetId() }) {
+		sameID := func(old *gmsv1.Constituent) bool { return old.GetId() == c.GetId() }
+		if !slices.ContainsFunc(was.GetTemporary().GetConstituents(), sameID) {
 			before = nil
 		}
 		if c.GetLowerSecurityLevel() && (before == nil || weakened) {
-			refused.AddReason("groups", reason.LowersSecurity, "%s belongs to another agency, and must not lose security or protection", c.GetId())
+			refused.AddReason("groups", reason.LowersSecurity,
+				"%s belongs to another agency, and must not lose security or protection", c.GetId())
 		}
 		if lent != nil && opensLists(lent, before, is) {
 			refused.Add("groups", "%s belongs to another agency, so radios must not be able to list its members", c.GetId())
@@ -291,7 +294,8 @@ func AuthorizeProfile(groups Groups, caller Caller, was, is *gmsv1.User) error {
 	}
 	for _, grant := range wideGrants {
 		if grant.IsSet(is) && (was == nil || !grant.IsSet(was)) {
-			return errDenied("%s reaches the groups or users of every agency, so only an administrator without limits can grant it", grant.JSONPath)
+			return errDenied(
+				"%s reaches the groups or users of every agency, so only an administrator without limits can grant it", grant.JSONPath)
 		}
 	}
 	for _, id := range is.GetOnNetwork().GetImplicitAffiliations() {

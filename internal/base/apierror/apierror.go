@@ -104,7 +104,7 @@ func Quote(text string) string {
 	return fmt.Sprintf("%q", text)
 }
 
-// Recover, when deferred, turns a panic into an error, so that bad input fails one request and not the server.
+// Recover turns a panic into an error, so that bad input fails one request and not the server. Call it by defer.
 func Recover(err *error) {
 	if cause := recover(); cause != nil {
 		*err = fmt.Errorf("panic: %v\n%s", cause, debug.Stack())

@@ -24,7 +24,8 @@ func Status(err error) *status.Status {
 	case errors.Is(err, context.Canceled):
 		e = &Error{Code: codes.Canceled, Reason: reason.Cancelled, Message: "the call was cancelled"}
 	case errors.Is(err, context.DeadlineExceeded):
-		e = &Error{Code: codes.DeadlineExceeded, Reason: reason.DeadlineExceeded, Message: "the call ran out of time; retry with the same requestId"}
+		const message = "the call ran out of time; retry with the same requestId"
+		e = &Error{Code: codes.DeadlineExceeded, Reason: reason.DeadlineExceeded, Message: message}
 	default:
 		e = &Error{Code: codes.Internal, Reason: reason.Internal, Message: "the server failed; its log has the cause"}
 	}

@@ -138,7 +138,8 @@ func (set Set) Masked(bad *apierror.List, mask *fieldmaskpb.FieldMask, update pr
 		if prefix, known := jsonPrefix(update.ProtoReflect().Descriptor(), path); known || path == "*" {
 			named = append(named, prefix)
 		} else {
-			bad.Add("updateMask", "%s is not a field of a %s", apierror.Quote(path), strings.ToLower(string(proto.MessageName(update).Name())))
+			kind := strings.ToLower(string(proto.MessageName(update).Name()))
+			bad.Add("updateMask", "%s is not a field of a %s", apierror.Quote(path), kind)
 		}
 	}
 	return set.Where(func(f Field) bool {

@@ -1,4 +1,4 @@
-// Package retry runs the loops that deliver owed work.
+// Package retry runs the loops that do pending work.
 package retry
 
 import (

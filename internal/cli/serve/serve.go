@@ -112,7 +112,7 @@ func (p program) runs(cmd *cobra.Command, flags *pflag.FlagSet, level string, ru
 	flags.Var(settings.Choice(&format, "text", "json"), "log-format", "form of the log, which goes to standard error")
 	cmd.Flags().SortFlags = false
 	cmd.Flags().AddFlagSet(flags)
-	cmd.Args = cli.NoArguments
+	cmd.Args = cli.Arguments()
 	cmd.RunE = func(cmd *cobra.Command, _ []string) error {
 		if err := settings.Apply(flags, p.Getenv); err != nil {
 			return err

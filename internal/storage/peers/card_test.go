@@ -29,7 +29,8 @@ func FuzzCard(f *testing.F) {
 			return
 		}
 		again, err := Parse(card, "metro.example")
-		if err != nil || !proto.Equal(again, card) || strings.Count(card.GetTrustAnchor(), "-----BEGIN") != strings.Count(anchor, "-----BEGIN") {
+		if err != nil || !proto.Equal(again, card) ||
+			strings.Count(card.GetTrustAnchor(), "-----BEGIN") != strings.Count(anchor, "-----BEGIN") {
 			t.Errorf("%v becomes %v, %v", card, again, err)
 		}
 	})

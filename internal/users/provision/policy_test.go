@@ -19,9 +19,11 @@ const (
 		"monitoring": [{"plmn": "00101", "t4005Minutes": 1}, {"plmn": "001001", "t4005Minutes": 525600}],
 		"announcing": [{"plmn": "00102", "t4005Minutes": 2, "range": "LONG"}],
 		"directCommunication": [{"plmn": "00103", "t4005Minutes": 3}],
-		"outOfCoverage": {"allowOneToMany": true, "allowOneToOne": true, "radioParameters": [{"contents": "ca fe", "areas": [` + triangle + `]}]},
+		"outOfCoverage": {"allowOneToMany": true, "allowOneToOne": true,
+			"radioParameters": [{"contents": "ca fe", "areas": [` + triangle + `]}]},
 		"usageReporting": {"serverAddress": "2001:DB8::1", "collectionPeriodMinutes": 0, "reportingWindowMinutes": 129600,
-			"reportGroupParameters": true, "reportDataTransmitted": "WITH_LOCATION", "reportDataReceived": "NONE", "reportLocationInCoverage": true},
+			"reportGroupParameters": true, "reportDataTransmitted": "WITH_LOCATION", "reportDataReceived": "NONE",
+				"reportLocationInCoverage": true},
 		"toConRefs": ["./NAP/<a&b>"]}`
 )
 

@@ -116,12 +116,14 @@ func policyOf(v *state.View, profile *gmsv1.User) *gmsv1.Policy {
 	return p
 }
 
-const noPolicy = `there is no default ProSe policy, so the radio is not authorised for direct communication; add one with "gms policy apply"`
+const noPolicy = `there is no default ProSe policy, so the radio is not authorised for direct communication; ` +
+	`add one with "gms policy apply"`
 
 func policyWarnings(b *gmsv1.OfflineBundle) []string {
 	switch {
 	case b.GetUser().GetOffNetwork().GetDisabled():
-		return []string{b.GetUser().GetId() + " is not authorised for off-network services, so the radio gets no off-network group and no direct communication"}
+		const why = " is not authorised for off-network services, so the radio gets no off-network group and no direct communication"
+		return []string{b.GetUser().GetId() + why}
 	case b.GetPolicy() == nil:
 		return []string{noPolicy}
 	case len(b.GetPolicy().GetOutOfCoverage().GetRadioParameters()) == 0:
@@ -133,7 +135,8 @@ func policyWarnings(b *gmsv1.OfflineBundle) []string {
 func groupWarnings(b *gmsv1.OfflineBundle) (warnings []string) {
 	for _, g := range b.GetGroups() {
 		if g.GetOffNetwork().GetState() == gmsv1.OffNetwork_PENDING {
-			warnings = append(warnings, g.GetId()+" is still PENDING, so its ProSe identifiers are left out; provision again when it is READY")
+			warnings = append(warnings,
+				g.GetId()+" is still PENDING, so its ProSe identifiers are left out; provision again when it is READY")
 		}
 	}
 	return warnings

@@ -70,7 +70,8 @@ func station(t *testing.T, changes ...func(*server.Config)) (*servertest.Server,
 	call(t, admin, "POST", "/v1/policies", fullPolicy, nil)
 	call(t, admin, "POST", "/v1/users", `{"id": "engine-7", "priority": 7, "offNetwork": {"sourceIpv4Address": "10.0.0.7"}}`, nil)
 	for _, g := range []string{
-		`"id": "fire-1", "priority": 9, "mediaKey": "a2V5", "offNetwork": {"layer2GroupId": "000100", "multicastAddress": "239.1.2.3", "pkmfAddress": "192.0.2.9"}`,
+		`"id": "fire-1", "priority": 9, "mediaKey": "a2V5",
+			"offNetwork": {"layer2GroupId": "000100", "multicastAddress": "239.1.2.3", "pkmfAddress": "192.0.2.9"}`,
 		`"id": "fire-2", "offNetwork": {"layer2GroupId": "00ab00", "multicastAddress": "ff15::1"}`,
 		`"id": "office", "offNetwork": {"disabled": true}`,
 	} {
@@ -104,10 +105,12 @@ func TestManagementObjectValues(t *testing.T) {
 		"GroupParameters/000100/Layer2GroupID": "chr 000100", "GroupParameters/00AB00/Layer2GroupID": "chr 00AB00",
 		"GroupParameters/00AB00/AddressType": "chr IPv6", "GroupParameters/00AB00/IPMulticastAddress": "chr ff15::1",
 
-		reporting + "ServerAddress": "chr 2001:db8::1", reporting + "CollectionPeriod": "int 0", reporting + "ReportingWindow": "int 129600",
+		reporting + "ServerAddress": "chr 2001:db8::1", reporting + "CollectionPeriod": "int 0",
+		reporting + "ReportingWindow":       "int 129600",
 		reporting + "ReportGroupParameters": "bool 1", reporting + "ReportTimeStampsFirstTransmissionAndReception": "bool 0",
 		reporting + "ReportDataTransmitted": "int 3", reporting + "ReportDataReceived": "int 1",
-		reporting + "ReportTimeStampsOutOfCoverage": "bool 0", reporting + "ReportLocationInCoverage": "bool 1", reporting + "ReportRadioParameters": "bool 0",
+		reporting + "ReportTimeStampsOutOfCoverage": "bool 0", reporting + "ReportLocationInCoverage": "bool 1",
+		reporting + "ReportRadioParameters": "bool 0",
 
 		"ToConRef/1/ConRef": "chr ./NAP/<a&b>", "Ext/gms/OneToOneAuthorisationNotInEUTRAN": "bool 1",
 	}
@@ -115,7 +118,8 @@ func TestManagementObjectValues(t *testing.T) {
 	if got := root.leaves(); !maps.Equal(got, want) || warnings != "" {
 		t.Errorf("got  %v\nwant %v\n%s", got, want, warnings)
 	}
-	if root.DDFName != "urn:oma:mo:ext-3gpp-prose-public-safety-direct-provisioning:1.0" || root.ACL != "Add=gms&Delete=gms&Get=gms&Replace=gms" {
+	if root.DDFName != "urn:oma:mo:ext-3gpp-prose-public-safety-direct-provisioning:1.0" ||
+		root.ACL != "Add=gms&Delete=gms&Get=gms&Replace=gms" {
 		t.Errorf("the root has the type %q and the ACL %q", root.DDFName, root.ACL)
 	}
 }
@@ -164,7 +168,8 @@ func TestTreeFollowsTheClauses(t *testing.T) {
 			check(child, below)
 		}
 		for below, c := range specified {
-			if strings.TrimSuffix(below, "/"+filepath.Base(below)) == path && below != path && counts[below] == 0 && strings.HasPrefix(c.occurrence, "One") {
+			if strings.TrimSuffix(below, "/"+filepath.Base(below)) == path && below != path && counts[below] == 0 &&
+				strings.HasPrefix(c.occurrence, "One") {
 				t.Errorf("%s is missing, and occurs %s", below, c.occurrence)
 			}
 		}
@@ -226,7 +231,8 @@ func TestBundleIsWhatTheRadioMaySee(t *testing.T) {
 		t.Errorf("the bundle %v is not what the radio reads", &bundle)
 	}
 	groups := bundle.GetGroups()
-	if len(groups) != 4 || groups[2].GetTemporary() == nil || string(groups[0].GetMediaKey()) != "key" || groups[0].GetPriority()+profile.GetPriority() != 0 {
+	if len(groups) != 4 || groups[2].GetTemporary() == nil || string(groups[0].GetMediaKey()) != "key" ||
+		groups[0].GetPriority()+profile.GetPriority() != 0 {
 		t.Errorf("got %v", &bundle)
 	}
 	call(t, admin, "DELETE", "/v1/groups/incident", "", nil)
@@ -262,7 +268,8 @@ func TestUsimFile(t *testing.T) {
 	call(t, admin, "PATCH", "/v1/users/engine-7", `{"offNetwork": {"disabled": true}}`, nil)
 	expect("engine-7", "", "00"+objects)
 	expect("medic-3", "", "03"+objects)
-	if root, warnings := managementObject(t, admin, "engine-7"); root.leaves()["GroupParameters/000100/Layer2GroupID"] != "" || warnings == "" {
+	if root, warnings := managementObject(t, admin, "engine-7"); root.leaves()["GroupParameters/000100/Layer2GroupID"] != "" ||
+		warnings == "" {
 		t.Errorf("without off-network services, got %v and the warnings %q", root.leaves(), warnings)
 	}
 	call(t, admin, "POST", "/v1/policies", `{"id": "pairs", "outOfCoverage": {"allowOneToOne": true}}`, nil)

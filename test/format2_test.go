@@ -49,7 +49,12 @@ var format2Scene = []string{
 	"user create engine-7",
 	"policy apply ../examples/prose-policy.yaml",
 	"token create console-1 --role dispatcher --ttl 3650d",
+	"token create fire-desk --role dispatcher --owner Fire --ttl 3650d",
+	"group create rescue --owner Fire --shared-with-owners Police --description Rescue --tags rope,water --member boat-1,lost",
+	"user disable lost --reason stolen",
+	"plan create flood fire-2 rescue",
 	"regroup fire-1 sip:ems-1@county.example --id incident-42",
+	"member add incident-42 guest-1",
 }
 
 // format2Reads is the commands whose answers are kept, by the name of their file.
@@ -59,11 +64,16 @@ var format2Reads = map[string]string{
 	"history.json": "history",
 	"user.json":    "user get engine-7",
 	"policy.json":  "policy get",
+	"lost.json":    "user get lost",
+	"plans.json":   "plan list",
 	"card.json":    "peer card",
 }
 
 var (
-	format2Flags   = []string{"--domain", "metro.example", "--history-age", "36500d", "--home-server", "https://gms.metro.example"}
+	format2Flags = []string{
+		"--domain", "metro.example", "--home-server", "https://gms.metro.example",
+		"--history-age", "36500d", "--key-lifetime", "3650d",
+	}
 	format2Files   = []string{server.DataFile, server.DataFile + bolt.JournalSuffix, server.DataFile + bolt.ProgressSuffix}
 	format2Request = &gmsv1.CreateGroupRequest{Group: &gmsv1.Group{Id: "with-request-id"}, RequestId: "first"}
 )

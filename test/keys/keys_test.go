@@ -142,8 +142,7 @@ func TestMembersAreToldOfKeysThatComeByThemselves(t *testing.T) {
 	create(t, s, "fire", "ann")
 	ann := s.As("ann", policy.User)
 	stream := testutil.Must(ann.WatchEvents(t.Context(), &gmsv1.WatchEventsRequest{}))
-	for testutil.Must(stream.Recv()).GetType() != gmsv1.Event_SYNCED {
-	}
+	testutil.Eventually(t, "the snapshot", func() bool { return testutil.Must(stream.Recv()).GetType() == gmsv1.Event_SYNCED })
 	first := keysOf(t, ann, "fire")[0].GetId()
 	testutil.Eventually(t, "a successor", func() bool {
 		return testutil.Must(stream.Recv()).GetType() == gmsv1.Event_GROUP_KEY_CHANGED && keysOf(t, ann, "fire")[0].GetId() != first

@@ -65,7 +65,7 @@ func open(t testing.TB, address string, provider ...string) *tab {
 		watching.Wait()
 	})
 	page, _, _ := strings.Cut(address, "#")
-	allowed := append(provider, page, "data:") // The browser's own controls have data: images.
+	allowed := append([]string{page, "data:"}, provider...) // The browser's own controls have data: images.
 	messages, requests := chromedp.Console(ctx), chromedp.Events(ctx, network.RequestWillBeSent)
 	watching.Go(func() {
 		for message, err := range messages {

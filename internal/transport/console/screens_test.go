@@ -28,12 +28,18 @@ var screenshots = flag.String("screenshots", "", "save a picture of every screen
 var looks = []struct {
 	name, scheme  string
 	width, height int64
+	// isScanned is set for one look of each scheme, since axe-core is slow.
+	isScanned bool
 }{
-	{"phone", "dark", 390, 844},
-	{"tablet", "light", 768, 1024},
-	{"dark", "dark", 1024, 768},
-	{"light", "light", 1440, 900},
+	{"phone", "dark", 390, 844, true},
+	{"tablet", "light", 768, 1024, false},
+	{"dark", "dark", 1024, 768, false},
+	{"light", "light", 1440, 900, true},
 }
+
+// axeFaults is an expression for all that axe-core finds wrong.
+const axeFaults = `axe.run({resultTypes: ["violations"], preload: false})
+	.then(found => found.violations.flatMap(v => v.nodes.map(node => v.id + ": " + node.html + " " + node.failureSummary)))`
 
 // inspect checks the screen in each look with axe-core, for a sideways scroll, and for its wording.
 func (b *tab) inspect(screen string) {
@@ -52,12 +58,14 @@ func (b *tab) inspect(screen string) {
 		})
 		testutil.Check(b.t, err)
 		b.do(chromedp.EmulateViewport(look.width, look.height))
-		for _, fault := range run(b, chromedp.Evaluate[[]string](`document.fonts.ready
-			.then(() => axe.run({resultTypes: ["violations"], preload: false}))
-			.then(found => found.violations.flatMap(v => v.nodes.map(node => v.id + ": " + node.html + " " + node.failureSummary)))
-			.then(faults => document.documentElement.scrollWidth > innerWidth ? [...faults, "it is too wide"] : faults)`,
-			chromedp.EvalAwaitPromise)) {
-			b.t.Errorf("%s, %s: %s", screen, look.name, fault)
+		const isTooWide = `document.fonts.ready.then(() => document.documentElement.scrollWidth > innerWidth)`
+		if run(b, chromedp.Evaluate[bool](isTooWide, chromedp.EvalAwaitPromise)) {
+			b.t.Errorf("%s, %s: it is too wide", screen, look.name)
+		}
+		if look.isScanned {
+			for _, fault := range run(b, chromedp.Evaluate[[]string](axeFaults, chromedp.EvalAwaitPromise)) {
+				b.t.Errorf("%s, %s: %s", screen, look.name, fault)
+			}
 		}
 		if *screenshots != "" {
 			file := filepath.Join(*screenshots, screen+"-"+look.name+".png")

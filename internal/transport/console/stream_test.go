@@ -51,7 +51,7 @@ func TestCursorThatHasExpiredLeadsToAFreshCopy(t *testing.T) {
 	other := start(t, "metro.example")
 	other.create(group("elsewhere", "", 1, 1))
 	proxy.rewrite.Store(strings.NewReplacer(metro.lastCursor(), other.lastCursor()))
-	b := metro.signInAt(proxy.url, "desk-1", auth.Dispatcher)
+	b := open(t, proxy.url+"#token="+metro.admin.Token) // A new token would be an event, and move the cursor.
 	b.sees(".results", "Retired")
 
 	metro.Stop()

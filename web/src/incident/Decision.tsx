@@ -28,8 +28,7 @@ export function Decision({ proposal, review, verb }: Props) {
   const isBusy = !!press && !press.error;
   const failed = press?.error && JSON.stringify(press.proposal) === subject ? press : undefined;
   const isUnanswered = failed?.error?.reason === "NO_ANSWER";
-  // Until the stream has caught up, a group that the review calls taken may have been taken by this very press.
-  const isInDoubt = isUnanswered && !outcome && !isTaken(session, failed.proposal) && !isOtherRefusal(review);
+  const isInDoubt = isUnanswered && !settles(review, failed, session);
   const isHarmful = !!outcome && (outcome.losers.length > 0 || outcome.cutsOffRadios);
 
   // A press during the check waits for it, and goes ahead only if the review has nothing to accept.
@@ -99,13 +98,16 @@ function hint({ draft }: Session): string {
   return draft.picks.value.length > 0 ? "Tick at least one more group." : "";
 }
 
-function isTaken({ joinedTo }: Session, { groups }: Proposal): boolean {
-  return groups.some((id) => joinedTo.value.has(id));
-}
+/** Within this time of a press, the stream has either told of its outcome or been marked as not live. */
+const settlingTime = 40_000;
 
-function isOtherRefusal({ error }: Review): boolean {
-  if (!error || error.reason === "NO_ANSWER") return false;
-  return !error.violations.some(({ reason }) => reason === "ALREADY_REGROUPED" || reason === "BEING_REGROUPED");
+/** Reports whether a review shows that a press, whose answer was lost, changed nothing. */
+function settles({ outcome, error }: Review, { proposal, time }: Press, { joinedTo, groups }: Session): boolean {
+  if (!error || error.reason === "NO_ANSWER") return !!outcome;
+  const isTaken = error.violations.some(({ reason }) => reason === "ALREADY_REGROUPED" || reason === "BEING_REGROUPED");
+  if (!isTaken || proposal.groups.some((id) => joinedTo.value.has(id))) return true;
+  // The groups may have been taken by this very press.
+  return groups.staleSince.value === undefined && now.value - time > settlingTime;
 }
 
 async function send({ api, draft }: Session, proposal: Proposal, accepted: Outcome): Promise<void> {

@@ -28,7 +28,7 @@ export function KeyWarning({ group }: { group: Group }) {
   const { state, waitingFor = [], unsupportedBy = [] } = group.keyStatus ?? {};
   const old = unsupportedBy.join(", ");
   const sentences = [
-    state === "WAITING" && `The new key waits for ${waitingFor.join(", ")}. An earlier one stays in use.`,
+    state === "WAITING" && `The new key waits for ${waitingFor.join(", ")}. Any earlier one stays in use.`,
     state === "NONE" && "It has no key.",
     old && `${old} runs an older release, so its radios get no key.`,
   ].filter(Boolean);

@@ -1,6 +1,7 @@
 package groups
 
 import (
+	"bytes"
 	"cmp"
 	"fmt"
 	"slices"
@@ -11,7 +12,9 @@ import (
 	"mcptt.example/gms/api/reason"
 	"mcptt.example/gms/internal/auth/policy"
 	"mcptt.example/gms/internal/base/apierror"
+	"mcptt.example/gms/internal/base/fields"
 	"mcptt.example/gms/internal/storage/profiles"
+	"mcptt.example/gms/internal/storage/records"
 )
 
 // members returns who is in a group as the change has left it so far.
@@ -118,5 +121,34 @@ func (c *Change) limitFirstAffiliations(id string) {
 		if set.affiliatedAt(position) && !c.hasRoom(string(user), id) {
 			c.SetAffiliated(id, string(user), false)
 		}
+	}
+}
+
+// omitOtherAffiliations keeps the event of a report in a group regroup small. Of a constituent that the report has not
+// changed, it keeps only the affiliations of the users whom it has changed elsewhere. The constituent's own events have the rest.
+func (c *Change) omitOtherAffiliations(id string, event *records.Event) {
+	// A report of more users is about as large as what could be left out.
+	const smallReport = 100
+	var before, after EffectiveMembers
+	for i := range event.GetAfter() {
+		before = append(before, memberSetOf(c.Tx.Base(), event.GetBefore()[i]))
+		after = append(after, memberSetOf(c.Tx.View, event.GetAfter()[i]))
+	}
+	changed := ChangedMembers(before, after)
+	if len(changed) > smallReport {
+		return
+	}
+	for i, set := range after {
+		if set.Membership.GetGroup() == id || !bytes.Equal(set.Membership.GetAffiliated(), before[i].Membership.GetAffiliated()) {
+			continue
+		}
+		kept := fields.ShallowCopy(set.Membership)
+		kept.Affiliated = nil
+		for _, user := range changed {
+			if position, found := set.Position(user); found && set.affiliatedAt(position) {
+				kept.Affiliated = withBit(kept.GetAffiliated(), position, true)
+			}
+		}
+		event.Before[i], event.After[i] = kept, kept
 	}
 }

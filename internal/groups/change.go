@@ -151,6 +151,8 @@ func (c *Change) stamp(old, draft *records.Group) *records.Event {
 		fallthrough
 	case event.Type == gmsv1.Event_GROUP_UPDATED:
 		is.Etag, is.UpdateTime = fields.NewEtag(), event.Time
+	case event.Type == gmsv1.Event_AFFILIATION_CHANGED && len(Constituents(draft)) > 0:
+		c.omitOtherAffiliations(is.GetId(), event)
 	}
 	event.Group = policy.WithoutKeys(is)
 	if old != nil && draft != nil && event.Type != gmsv1.Event_AFFILIATION_CHANGED {

@@ -179,7 +179,14 @@ func (f *forming) settings(ours []*gmsv1.Group, template *gmsv1.Group) (g *gmsv1
 	if len(given) == 0 {
 		g.OffNetwork.Disabled = !f.isUsedOffNetwork(ours, template)
 	}
+	isLimited := f.caller.Owners.IsLimited()
+	if own := slices.IndexFunc(ours, func(c *gmsv1.Group) bool { return f.caller.Owners.Has(c.GetOwner()) }); isLimited && own >= 0 {
+		g.Owner = ours[own].GetOwner()
+	}
 	warnings = inherit(g, sources, func(path string) bool {
+		if path == "owner" {
+			return isLimited // The agency that forms it owns it.
+		}
 		return given.Has(path) || path == "offNetwork.ipVersion" && given.Has("offNetwork.multicastAddress")
 	})
 	g.Temporary = &gmsv1.Temporary{RequestedBy: f.caller.ID, PrimaryDomain: f.home, Constituents: f.constituents(g)}

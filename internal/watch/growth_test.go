@@ -10,6 +10,8 @@ import (
 	"sync/atomic"
 	"testing"
 
+	"google.golang.org/protobuf/types/known/timestamppb"
+
 	gmsv1 "mcptt.example/gms/api/gms/v1"
 	"mcptt.example/gms/internal/auth/policy"
 	"mcptt.example/gms/internal/base/apierror"
@@ -117,33 +119,70 @@ func TestAMemberEditStoresLittleAndTheHistoryHasEveryRoster(t *testing.T) {
 	}
 }
 
+// regroup joins groups in sip:patch@metro.example.
+func (s *largeSystem) regroup(ids ...string) {
+	patch := &gmsv1.Group{Id: "sip:patch@metro.example", OffNetwork: &gmsv1.OffNetwork{Disabled: true}}
+	patch.Temporary = &gmsv1.Temporary{PrimaryDomain: "metro.example"}
+	for _, id := range ids {
+		constituent := &gmsv1.Constituent{Id: "sip:" + id + "@metro.example", Domain: "metro.example"}
+		patch.Temporary.Constituents = append(patch.Temporary.Constituents, constituent)
+	}
+	testutil.Check(s.t, s.groups.Change(s.t.Context(), operator.ID, func(c *groups.Change) error {
+		return c.Form(groups.CheckTemporary(new(apierror.List), patch, "metro.example"), "formation", nil)
+	}))
+}
+
+var mcpttServer = subscriber{Caller: policy.Caller{Role: policy.Server}, withMembers: true}
+
 func TestAReportInARegroupCostsTheSameWhateverItsSize(t *testing.T) {
-	allocated := func(size int) float64 {
+	const runs = 10
+	cost := func(size int) (allocations float64, stored int64) {
 		s := newLargeSystem(t)
-		patch := &gmsv1.Group{Id: "sip:patch@metro.example", OffNetwork: &gmsv1.OffNetwork{Disabled: true}}
-		patch.Temporary = &gmsv1.Temporary{PrimaryDomain: "metro.example"}
+		var ids []string
 		for i := range groups.MaxConstituents {
-			id := fmt.Sprintf("sip:group-%d@metro.example", i)
-			s.create(id, i*size, size)
-			patch.Temporary.Constituents = append(patch.Temporary.Constituents, &gmsv1.Constituent{Id: id, Domain: "metro.example"})
+			ids = append(ids, fmt.Sprint("group-", i))
+			members := s.create(ids[i], i*size, size)
+			s.report(&gmsv1.ReportAffiliationsRequest{Id: ids[i], Affiliated: members[size-1:]})
 		}
-		testutil.Check(t, s.groups.Change(t.Context(), operator.ID, func(c *groups.Change) error {
-			return c.Form(groups.CheckTemporary(new(apierror.List), patch, "metro.example"), "formation", nil)
-		}))
-		server := subscriber{Caller: policy.Caller{Role: policy.Server}, withMembers: true}
-		report := func(user string) {
-			before := history.Last(s.db.View())
+		s.regroup(ids...)
+		next := 0
+		report := func() {
+			before, user := history.Last(s.db.View()), unit(next)
+			next++
 			s.report(&gmsv1.ReportAffiliationsRequest{Id: "patch", Affiliated: []string{user}})
 			for _, h := range s.eventsAfter(before) {
-				if got := s.watch.eventFor(server, h).GetAffiliated(); !slices.Equal(got, []string{user}) {
+				if got := s.watch.eventFor(mcpttServer, h).GetAffiliated(); !slices.Equal(got, []string{user}) {
 					t.Fatalf("got %v, want %s", got, user)
 				}
 			}
 		}
-		report(unit(0)) // The first counts the members.
-		return testing.AllocsPerRun(10, func() { report(unit(int(history.Last(s.db.View())))) })
+		report() // The first counts the members.
+		before := s.store.bytes.Load()
+		return testing.AllocsPerRun(runs, report), s.store.bytes.Load() - before
 	}
-	if small, large := allocated(50), allocated(2000); large > 2*small {
-		t.Errorf("a report makes %.0f allocations in a large regroup, and %.0f in a small one", large, small)
+	smallAllocations, smallBytes := cost(50)
+	largeAllocations, largeBytes := cost(2000)
+	if largeAllocations > 2*smallAllocations || largeBytes > smallBytes*3/2 {
+		t.Errorf("reports make %.0f allocations and store %d bytes in a large regroup, and %.0f and %d in a small one",
+			largeAllocations, largeBytes, smallAllocations, smallBytes)
+	}
+}
+
+func TestAReportInARegroupLosesNoOtherAffiliation(t *testing.T) {
+	s := newLargeSystem(t)
+	s.create("fire", 0, 2)
+	s.create("ems", 1, 2)
+	s.report(&gmsv1.ReportAffiliationsRequest{Id: "ems", Affiliated: []string{unit(1), unit(2)}})
+	s.regroup("fire", "ems")
+	at, before := timestamppb.Now(), history.Last(s.db.View())
+	s.report(&gmsv1.ReportAffiliationsRequest{Id: "fire", Affiliated: []string{unit(0), unit(1)}})
+
+	ofPatch := s.eventsAfter(before)[1]
+	if got := s.watch.eventFor(mcpttServer, ofPatch).GetAffiliated(); !slices.Equal(got, []string{unit(0)}) {
+		t.Errorf("the event has %v, although %s was affiliated by way of the other group", got, unit(1))
+	}
+	past := testutil.Must(s.watch.Past(t.Context(), operator, "patch", at)).Members
+	if past.Affiliated(unit(0)) || !past.Affiliated(unit(1)) || !past.Affiliated(unit(2)) {
+		t.Errorf("before the report, the members were %v", past.Members())
 	}
 }

@@ -88,6 +88,9 @@ func (f *Service) stateAt(ctx context.Context, id string, at *timestamppb.Timest
 	if next != nil {
 		past, err = f.stateBefore(ctx, next)
 	}
+	if err == nil && next.GetType() == gmsv1.Event_AFFILIATION_CHANGED {
+		err = f.completeAffiliations(ctx, past, at)
+	}
 	// This comes last, since the history can be trimmed while it is read.
 	start, startErr := history.Start(ctx, f.db)
 	switch {
@@ -99,6 +102,24 @@ func (f *Service) stateAt(ctx context.Context, id string, at *timestamppb.Timest
 		return past, err
 	}
 	return withoutStatus(past), nil
+}
+
+// completeAffiliations reads the members of each constituent from its own history, since the event of a report
+// in a group regroup leaves other affiliations out.
+func (f *Service) completeAffiliations(ctx context.Context, past groups.Past, at *timestamppb.Timestamp) error {
+	for i, set := range past.Members {
+		if set.Membership.GetGroup() == past.Settings.GetId() {
+			continue
+		}
+		constituent, err := f.stateAt(ctx, set.Membership.GetGroup(), at)
+		if err != nil {
+			return err
+		}
+		if len(constituent.Members) == 1 {
+			past.Members[i] = constituent.Members[0]
+		}
+	}
+	return nil
 }
 
 func errBeforeHistory(what string, start time.Time) error {

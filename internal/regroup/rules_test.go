@@ -145,8 +145,13 @@ func TestPartnersFormationIsCheckedLikeOurOwn(t *testing.T) {
 	}
 }
 
+// noKMS is the keys of a system that has no KMS certificate yet.
+type noKMS struct{ KeyWrapper }
+
+func (noKMS) Identity() *federationv1.Kms { return nil }
+
 func TestOnlyOurOwnCurrentDigestGetsDifferences(t *testing.T) {
-	s := &Service{db: statetest.New(t), home: "metro.example"}
+	s := &Service{db: statetest.New(t), home: "metro.example", keys: noKMS{}}
 	v := s.db.View()
 	current := string(digestFor(v, "county.example"))
 	for _, test := range []struct {

@@ -71,8 +71,7 @@ func At(base *records.Roster, version string, edits func() []*records.RosterEdit
 func (r Roster) Edited(put []*gmsv1.Member, out []string) Roster {
 	edit := &records.RosterEdit{}
 	for _, member := range put {
-		entry := encode(member)
-		if position, found := r.Position(member.GetId()); !found || !bytes.Equal(entry, r.Entry(position)) {
+		if entry := encode(member); !r.hasEntry(entry) {
 			edit.Put = append(edit.Put, entry)
 		}
 	}
@@ -81,13 +80,24 @@ func (r Roster) Edited(put []*gmsv1.Member, out []string) Roster {
 			edit.Removed = append(edit.Removed, user)
 		}
 	}
+	return r.with(edit)
+}
+
+func (r Roster) hasEntry(entry []byte) bool {
+	position, found := r.Position(string(idOf(entry)))
+	return found && bytes.Equal(entry, r.Entry(position))
+}
+
+func (r Roster) maxEditBytes() int { return max(minEditBytes, len(r.base.GetMembers())/baseShare) }
+
+func (r Roster) with(edit *records.RosterEdit) Roster {
 	if len(edit.GetPut())+len(edit.GetRemoved()) == 0 {
 		return r
 	}
 	next := r.draft()
 	next.apply(edit)
 	o := next.edited
-	if r.base == nil || o.count == 0 || o.editBytes > max(minEditBytes, len(r.base.GetMembers())/baseShare) {
+	if r.base == nil || o.count == 0 || o.editBytes > r.maxEditBytes() {
 		return join(next.entries())
 	}
 	o.version = fmt.Sprintf("%s.%d.%.12s", r.base.GetVersion(), o.edits, rand.Text())
@@ -95,16 +105,25 @@ func (r Roster) Edited(put []*gmsv1.Member, out []string) Roster {
 	return next
 }
 
-// Replaced is Edited for a whole new list. If that differs only by what an edit can do, it keeps the base.
+// Replaced is Edited for a whole new list. If a small edit leads to that list, it keeps the base.
 func (r Roster) Replaced(members []*gmsv1.Member) Roster {
-	whole := New(members)
-	var out []string
-	for _, id := range r.IDs() {
-		if _, stays := whole.Position(string(id)); !stays {
-			out = append(out, string(id))
+	whole, edit, room := New(members), &records.RosterEdit{}, r.maxEditBytes()
+	for _, entry := range whole.all() {
+		if room >= 0 && !r.hasEntry(entry) {
+			edit.Put = append(edit.Put, bytes.Clone(entry)) // Or the edit would keep the whole list in memory.
+			room -= len(entry)
 		}
 	}
-	if edited := r.Edited(members, out); edited.Equal(whole) {
+	for _, id := range r.IDs() {
+		if room < 0 {
+			return whole
+		}
+		if _, stays := whole.Position(string(id)); !stays {
+			edit.Removed = append(edit.Removed, string(id))
+			room -= len(id)
+		}
+	}
+	if edited := r.with(edit); edited.Equal(whole) {
 		return edited
 	}
 	return whole

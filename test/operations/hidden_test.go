@@ -6,7 +6,7 @@ import (
 	"strings"
 	"testing"
 
-	"mcptt.example/gms/internal/auth"
+	"mcptt.example/gms/internal/auth/policy"
 	"mcptt.example/gms/internal/server/servertest"
 )
 
@@ -16,7 +16,7 @@ func TestCommandsDoNotPrintAHiddenPriorityAsZero(t *testing.T) {
 	s.Admin().Do(http.MethodPost, "/v1/groups",
 		`{"id": "fire", "securityLevel": 3, "onNetwork": {"allowAffiliationList": true}, "members": [{"id": "engine"}]}`)
 	succeeds(t, s, "", "member", "affiliate", "fire", "engine")
-	radio := s.As("engine", auth.User).Token
+	radio := s.As("engine", policy.User).Token
 
 	for _, command := range []string{"group get fire", "group list", "member list fire --affiliated"} {
 		hasZero := func(flags ...string) bool {

@@ -6,7 +6,6 @@ import (
 	"testing"
 
 	gmsv1 "mcptt.example/gms/api/gms/v1"
-	"mcptt.example/gms/internal/auth"
 	"mcptt.example/gms/internal/auth/policy"
 	"mcptt.example/gms/internal/base/testutil"
 	"mcptt.example/gms/internal/format/groupxml"
@@ -16,7 +15,7 @@ func TestLostRadioIsDisabledAndToldWhy(t *testing.T) {
 	metro := start(t, "metro.example")
 	metro.post("/v1/groups", `{"id": "fire-1", "displayName": "Fire 1", "members": [{"id": "engine-7", "displayName": "Engine 7"}]}`)
 	metro.post("/v1/groups/fire-1/affiliations:report", `{"affiliated": ["engine-7"]}`)
-	radio, desk := metro.signIn("engine-7", auth.User), metro.signIn("desk-1", auth.Dispatcher)
+	radio, desk := metro.signIn("engine-7", policy.User), metro.signIn("desk-1", policy.Dispatcher)
 
 	desk.click("nav a", "People")
 	desk.fill("person", "engine-7\r")
@@ -36,7 +35,7 @@ func TestWhatIsHiddenIsNotShownAsZero(t *testing.T) {
 	metro := start(t, "metro.example")
 	members := `"members": [{"id": "engine-7", "priority": 9}, {"id": "medic-3", "priority": 9}]`
 	metro.post("/v1/groups", `{"id": "fire-1", "priority": 50, "onNetwork": {"allowAffiliationList": true}, `+members+`}`)
-	b := metro.signIn("engine-7", auth.User)
+	b := metro.signIn("engine-7", policy.User)
 	b.goTo(fire1Page)
 	b.sees("main", "Affiliated members", "Nobody is affiliated")
 	metro.post("/v1/groups/fire-1/affiliations:report", `{"affiliated": ["engine-7"]}`)
@@ -68,7 +67,7 @@ func TestAgencyAndAuditorAreOfferedOnlyWhatTheyMayDo(t *testing.T) {
 	}
 	metro.post("/v1/plans", `{"id": "parade", "regroup": {"groups": ["traffic", "swat"]}}`)
 	tokenOf := func(agency string) string {
-		request := &gmsv1.CreateTokenRequest{User: "desk-" + agency, Role: string(auth.Dispatcher), Owners: []string{agency}}
+		request := &gmsv1.CreateTokenRequest{User: "desk-" + agency, Role: string(policy.Dispatcher), Owners: []string{agency}}
 		return testutil.Must(metro.admin.CreateToken(t.Context(), request)).GetToken()
 	}
 	b := open(t, metro.ConsoleURL()+"#token="+tokenOf("police"))

@@ -16,8 +16,8 @@ import (
 
 	"github.com/chromedp/chromedp"
 
-	"mcptt.example/gms/internal/auth"
 	"mcptt.example/gms/internal/auth/oidc"
+	"mcptt.example/gms/internal/auth/policy"
 	"mcptt.example/gms/internal/base/testutil"
 	"mcptt.example/gms/internal/server"
 	"mcptt.example/gms/internal/server/servertest"
@@ -108,7 +108,7 @@ func TestBelowAPathOfAProxy(t *testing.T) {
 	metro := start(t, "metro.example")
 	metro.create(group("a/b", "Slashed", 1, 1))
 	proxy := newFront(metro)
-	b := metro.signInAt(proxy.url, "desk-1", auth.Dispatcher)
+	b := metro.signInAt(proxy.url, "desk-1", policy.Dispatcher)
 	b.click(".results a", "Slashed")
 	b.sees("h1", "Slashed")
 	b.do(chromedp.Reload())
@@ -123,7 +123,7 @@ func TestClusterLosesTheServerInUse(t *testing.T) {
 	first, second := start(t, "metro.example", onEtcd), start(t, "metro.example", onEtcd)
 	first.create(group("fire-1", "Metro Fire 1", 1, 1), group("ems-1", "Metro EMS 1", 1, 1))
 	proxy := newFront(first)
-	b := first.signInAt(proxy.url, "desk-1", auth.Dispatcher)
+	b := first.signInAt(proxy.url, "desk-1", policy.Dispatcher)
 	b.tick("Metro Fire 1", "Metro EMS 1")
 
 	first.Stop()

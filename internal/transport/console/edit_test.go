@@ -9,7 +9,7 @@ import (
 	"github.com/chromedp/chromedp"
 
 	gmsv1 "mcptt.example/gms/api/gms/v1"
-	"mcptt.example/gms/internal/auth"
+	"mcptt.example/gms/internal/auth/policy"
 	"mcptt.example/gms/internal/server"
 	"mcptt.example/gms/internal/server/servertest"
 )
@@ -17,7 +17,7 @@ import (
 func TestEditThatEndsATemporaryGroupAsksFirst(t *testing.T) {
 	metro, county := startPair(t)
 	county.post("/v1/groups:regroup", `{"displayName": "Flood", "groups": ["fire-2", "fire-1@metro.example"]}`)
-	b := metro.signIn("admin", auth.Admin)
+	b := metro.signIn("admin", policy.Admin)
 	b.goTo(fire1Page)
 	b.sees("main", "In Flood")
 	b.seesNo(".page-head button", "Delete")
@@ -48,7 +48,7 @@ func TestOnlyRealConflictsAreFlagged(t *testing.T) {
 	metro := start(t, "metro.example")
 	metro.create(group("fire-1", "Fire 1", 10, 1))
 	proxy := newFront(metro)
-	b := metro.signInAt(proxy.url, "admin", auth.Admin)
+	b := metro.signInAt(proxy.url, "admin", policy.Admin)
 
 	// The answer is lost, and the server stores the text in another form.
 	b.goTo(fire1Page + "/edit")
@@ -96,7 +96,7 @@ func TestIdentifiersFromTheProSeFunctionAreNoConflict(t *testing.T) {
 	pc2.set(false)
 	metro := start(t, "metro.example", func(c *server.Config) { c.ProSeFunction = []string{pc2.address} })
 	metro.create(group("fire-1", "Fire 1", 10, 1))
-	b := metro.signIn("admin", auth.Admin)
+	b := metro.signIn("admin", policy.Admin)
 	b.goTo(fire1Page + "/edit")
 	b.fill("priority", "20")
 	b.seesValue("offNetwork.layer2GroupId", "")
@@ -110,7 +110,7 @@ func TestIdentifiersFromTheProSeFunctionAreNoConflict(t *testing.T) {
 func TestEditsAreNotLostWithoutAQuestion(t *testing.T) {
 	metro := start(t, "metro.example")
 	metro.create(group("fire-1", "Fire 1", 10, 1))
-	b := metro.signIn("admin", auth.Admin)
+	b := metro.signIn("admin", policy.Admin)
 	b.goTo(fire1Page + "/edit")
 	b.fill("offNetwork.layer2GroupId", "\r")
 	b.seesError("offNetwork.layer2GroupId", "Cannot be emptied")
@@ -123,7 +123,7 @@ func TestEditsAreNotLostWithoutAQuestion(t *testing.T) {
 		b.seesNo("dialog", "")
 	}
 	b.await(`!dispatchEvent(new Event("beforeunload", {cancelable: true}))`)
-	b.goTo("#token=" + metro.As("chief", auth.Admin).Token)
+	b.goTo("#token=" + metro.As("chief", policy.Admin).Token)
 	b.sees(".account", "chief")
 	b.seesValue("displayName", "Unsaved")
 
@@ -143,7 +143,7 @@ func TestMembersAreToldApartAndKeepTheirSettings(t *testing.T) {
 	}
 	fire.OnNetwork = &gmsv1.OnNetwork{MaxMembers: 11}
 	metro.create(fire)
-	b := metro.signIn("desk-1", auth.Dispatcher)
+	b := metro.signIn("desk-1", policy.Dispatcher)
 	b.goTo(fire1Page)
 	b.sees(".members th", "engine-7@county.example")
 

@@ -9,7 +9,7 @@ import (
 	"github.com/chromedp/chromedp"
 	"github.com/chromedp/chromedp/kb"
 
-	"mcptt.example/gms/internal/auth"
+	"mcptt.example/gms/internal/auth/policy"
 )
 
 func TestEnterTicksTheGroupThatWasMeant(t *testing.T) {
@@ -17,7 +17,7 @@ func TestEnterTicksTheGroupThatWasMeant(t *testing.T) {
 	metro.create(group("1033", "LAW MA 01", 1, 1), group("1299", "LAW MA 03", 1, 1), group("1311", "LAW MA 10", 1, 1),
 		group("4004", "NG TAC-14", 1, 1), group("4005", "NG TAC-4", 1, 1), group("off", "Reserve", 1, 1))
 	metro.patch("off", `{"onNetwork": {"disabled": true}}`)
-	b := metro.signIn("desk-1", auth.Dispatcher)
+	b := metro.signIn("desk-1", policy.Dispatcher)
 	b.press("law ma 3\r" + "law ma 1\r" + "ng tac4\r")
 	b.await(`[...document.querySelectorAll(".picks bdi")].map(e => e.innerText).join() == "LAW MA 03,LAW MA 01,NG TAC-4"`)
 
@@ -39,7 +39,7 @@ func TestDraftHoldsOnlyWhatIsMeant(t *testing.T) {
 		metro.create(group(fmt.Sprint(1000+n), fmt.Sprint("Tac ", n), 1, 2))
 	}
 	proxy := newFront(metro)
-	b := metro.signInAt(proxy.url, "desk-1", auth.Dispatcher)
+	b := metro.signInAt(proxy.url, "desk-1", policy.Dispatcher)
 
 	// Groups with one name differ, and the options go with the last tick.
 	b.tick("Dispatch (north)", "Dispatch (south)")

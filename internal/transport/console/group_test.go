@@ -9,7 +9,7 @@ import (
 	"google.golang.org/protobuf/proto"
 
 	gmsv1 "mcptt.example/gms/api/gms/v1"
-	"mcptt.example/gms/internal/auth"
+	"mcptt.example/gms/internal/auth/policy"
 )
 
 var fire1Page = pageOf("fire-1")
@@ -17,7 +17,7 @@ var fire1Page = pageOf("fire-1")
 func TestCreateShowsEachErrorBesideItsField(t *testing.T) {
 	metro := start(t, "metro.example")
 	metro.create(group("taken", "", 1, 1))
-	b := metro.signIn("admin", auth.Admin)
+	b := metro.signIn("admin", policy.Admin)
 	b.click("a", "New group")
 	b.fill("id", "taken")
 	b.fill("displayName", "Metro Fire 1")
@@ -54,7 +54,7 @@ func TestEditChangesOnlyWhatWasEdited(t *testing.T) {
 		"onNetwork": {"hangTimer": "3s", "floorControlKey": "Zmxvb3I=", "acknowledgementTimeoutAction": "ABANDON",
 			"acknowledgementArea": {"corners": [{"latitude": 1}, {"longitude": 1}, {}]}},
 		"offNetwork": {"pppp": {"media": 8}}}`)
-	b := metro.signIn("admin", auth.Admin)
+	b := metro.signIn("admin", policy.Admin)
 	b.goTo(fire1Page + "/edit")
 	b.fill("displayName", "New")
 	b.fill("priority", "0")
@@ -85,7 +85,7 @@ func TestEditSaysWhenSomeoneElseWasFirst(t *testing.T) {
 			metro := start(t, "metro.example")
 			metro.create(group("fire-1", "Fire 1", 10, 1))
 			proxy := newFront(metro)
-			b := metro.signInAt(proxy.url, "admin", auth.Admin)
+			b := metro.signInAt(proxy.url, "admin", policy.Admin)
 			b.goTo(fire1Page + "/edit")
 			b.fill("priority", "20")
 			b.fill("displayName", "Fire 1")
@@ -113,7 +113,7 @@ func TestGroupPageIsLive(t *testing.T) {
 	fire := group("fire-1", "Metro Fire 1", 1, 1)
 	fire.Members = []*gmsv1.Member{{Id: "engine-7", DisplayName: "Engine 7", Required: true}}
 	metro.create(fire)
-	b := metro.signIn("desk-1", auth.Dispatcher)
+	b := metro.signIn("desk-1", policy.Dispatcher)
 	b.click(".results a", "Metro Fire 1")
 	b.sees("main", "Idle", "Not affiliated", "Created")
 
@@ -148,7 +148,7 @@ func TestEachRoleIsOfferedOnlyWhatItMayDo(t *testing.T) {
 	metro.create(fire, group("ems-1", "Metro EMS 1", 1, 1))
 	metro.post("/v1/groups:regroup", `{"groups": ["fire-1", "ems-1"]}`)
 
-	for role, rank := range map[auth.Role]int{auth.User: 0, auth.Server: 0, auth.Dispatcher: 1, auth.Admin: 2} {
+	for role, rank := range map[policy.Role]int{policy.User: 0, policy.Server: 0, policy.Dispatcher: 1, policy.Admin: 2} {
 		b := metro.signIn("engine-7", role)
 		offers := func(fromRank int, selector string, texts ...string) {
 			t.Helper()

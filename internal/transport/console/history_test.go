@@ -7,7 +7,7 @@ import (
 	"regexp"
 	"testing"
 
-	"mcptt.example/gms/internal/auth"
+	"mcptt.example/gms/internal/auth/policy"
 )
 
 func TestHistoryShowsValuesAndRestores(t *testing.T) {
@@ -17,7 +17,7 @@ func TestHistoryShowsValuesAndRestores(t *testing.T) {
 	metro.patch("fire-1", `{"priority": 20, "members": [{"id": "medic-3"}]}`)
 	metro.post("/v1/groups/fire-1/members:add", `{"members": [{"id": "medic-3", "receiveOnly": true}]}`)
 	proxy := newFront(metro)
-	b := metro.signInAt(proxy.url, "chief", auth.Admin)
+	b := metro.signInAt(proxy.url, "chief", policy.Admin)
 
 	proxy.failing.Store(regexp.MustCompile(`/v1/events\?`))
 	b.goTo(fire1Page)

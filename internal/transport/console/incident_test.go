@@ -11,12 +11,12 @@ import (
 	"github.com/chromedp/chromedp/kb"
 
 	gmsv1 "mcptt.example/gms/api/gms/v1"
-	"mcptt.example/gms/internal/auth"
+	"mcptt.example/gms/internal/auth/policy"
 )
 
 func TestRegroupByKeyboardAcrossSystemsAppearsInThePartnersBrowser(t *testing.T) {
 	metro, county := startPair(t)
-	here, there := metro.signIn("desk-1", auth.Dispatcher), county.signIn("desk-9", auth.Dispatcher)
+	here, there := metro.signIn("desk-1", policy.Dispatcher), county.signIn("desk-9", policy.Dispatcher)
 	here.sees(".results", "County Fire 2")
 	here.seesNo(".results", "Sheriff")
 
@@ -59,7 +59,7 @@ func TestRegroupByKeyboardAcrossSystemsAppearsInThePartnersBrowser(t *testing.T)
 
 func TestPreviewFollowsWhatOthersDo(t *testing.T) {
 	metro, county := startPair(t)
-	b := metro.signIn("desk-1", auth.Dispatcher)
+	b := metro.signIn("desk-1", policy.Dispatcher)
 	b.click("input", "Metro Fire 1")
 	b.click("input", "County Fire 2")
 	b.sees("#outcome", "Priority 120")
@@ -90,7 +90,7 @@ func TestNamesAreOnlyText(t *testing.T) {
 	metro.create(hostile, group("fire-1", "", 1, 1))
 	metro.post("/v1/groups:regroup", fmt.Sprintf(`{"groups": [%q, "fire-1"], "displayName": %q}`, hostile.GetId(), name))
 
-	b := metro.signIn("desk-1", auth.Dispatcher)
+	b := metro.signIn("desk-1", policy.Dispatcher)
 	b.sees(".card h3", name)
 	b.click(".results a", name)
 	b.sees("h1", name)

@@ -8,7 +8,7 @@ import (
 
 	"github.com/chromedp/chromedp"
 
-	"mcptt.example/gms/internal/auth"
+	"mcptt.example/gms/internal/auth/policy"
 	"mcptt.example/gms/internal/base/testutil"
 )
 
@@ -16,7 +16,7 @@ func TestChangesArePendingUntilThePartnerKnows(t *testing.T) {
 	t.Parallel() // It waits for a link to come back.
 	metro, county := startPair(t)
 	metro.post("/v1/groups:regroup", `{"id": "p", "displayName": "Flood", "groups": ["fire-1", "ems-1", "fire-2@county.example"]}`)
-	b := metro.signIn("desk-1", auth.Dispatcher)
+	b := metro.signIn("desk-1", policy.Dispatcher)
 	b.sees(".card", "County Fire 2")
 	b.seesNo(".card", "Join pending")
 	setLink(false, metro, county)
@@ -61,7 +61,7 @@ func TestRefusalOfAPressEndsWithItsCause(t *testing.T) {
 	t.Parallel() // It waits for a link to come back.
 	metro, county := startPair(t)
 	proxy := newFront(metro)
-	b := metro.signInAt(proxy.url, "desk-1", auth.Dispatcher)
+	b := metro.signInAt(proxy.url, "desk-1", policy.Dispatcher)
 	b.tick("Metro Fire 1", "County Fire 2")
 	pressWhile := func(meanwhile func()) {
 		press := proxy.hold(aWrite)
@@ -102,7 +102,7 @@ func TestPressWhoseAnswerIsLost(t *testing.T) {
 	metro := start(t, "metro.example")
 	metro.create(group("fire-1", "Metro Fire 1", 1, 1), group("ems-1", "Metro EMS 1", 1, 1))
 	proxy := newFront(metro)
-	b := metro.signInAt(proxy.url, "desk-1", auth.Dispatcher)
+	b := metro.signInAt(proxy.url, "desk-1", policy.Dispatcher)
 	pressUnanswered := func() (resume func()) {
 		b.tick("Metro Fire 1", "Metro EMS 1")
 		resume = proxy.pauseStream()
@@ -134,7 +134,7 @@ func TestNewsSaysWhyATemporaryGroupEnded(t *testing.T) {
 	t.Parallel() // It waits for a link to come back.
 	metro, county := startPair(t)
 	county.create(group("roads", "County Roads", 1, 1, "metro.example"))
-	b := metro.signIn("desk-1", auth.Dispatcher)
+	b := metro.signIn("desk-1", policy.Dispatcher)
 	county.post("/v1/groups:regroup", `{"displayName": "Flood", "groups": ["fire-2", "hazmat", "fire-1@metro.example"]}`)
 	b.confirm("Leave Flood")
 	b.sees("[role=log]", "Flood left: our groups are out, and it may go on in county.example")

@@ -14,7 +14,7 @@ import (
 	"golang.org/x/sync/errgroup"
 
 	gmsv1 "mcptt.example/gms/api/gms/v1"
-	"mcptt.example/gms/internal/auth"
+	"mcptt.example/gms/internal/auth/policy"
 	"mcptt.example/gms/internal/base/testutil"
 )
 
@@ -31,7 +31,7 @@ func openTwentyThousandGroups(t testing.TB) (*system, *tab) {
 		})
 	}
 	testutil.Check(t, creating.Wait())
-	return metro, metro.signIn("desk-1", auth.Dispatcher)
+	return metro, metro.signIn("desk-1", policy.Dispatcher)
 }
 
 func TestTwentyThousandGroupsAreSearchedWithoutBeingDrawn(t *testing.T) {

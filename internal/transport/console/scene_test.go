@@ -8,7 +8,7 @@ import (
 	"testing"
 
 	gmsv1 "mcptt.example/gms/api/gms/v1"
-	"mcptt.example/gms/internal/auth"
+	"mcptt.example/gms/internal/auth/policy"
 	"mcptt.example/gms/internal/base/testutil"
 	"mcptt.example/gms/internal/server"
 	"mcptt.example/gms/internal/server/servertest"
@@ -100,16 +100,16 @@ func (s *system) write(method, path, body string) {
 }
 
 // signIn opens a sign-in link, and waits until the screen is live.
-func (s *system) signIn(user string, role auth.Role) *tab {
+func (s *system) signIn(user string, role policy.Role) *tab {
 	s.t.Helper()
 	return s.signInAt(s.ConsoleURL(), user, role)
 }
 
-func (s *system) signInAt(page, user string, role auth.Role) *tab {
+func (s *system) signInAt(page, user string, role policy.Role) *tab {
 	s.t.Helper()
 	b := open(s.t, page+"#token="+s.As(user, role).Token)
 	b.sees(".stream", "Live")
-	if s.inbound != nil && role != auth.User {
+	if s.inbound != nil && role != policy.User {
 		b.sees(".results", "Partner") // The rows move when these arrive.
 	}
 	return b

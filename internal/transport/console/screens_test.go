@@ -17,7 +17,7 @@ import (
 	"github.com/chromedp/chromedp/kb"
 
 	gmsv1 "mcptt.example/gms/api/gms/v1"
-	"mcptt.example/gms/internal/auth"
+	"mcptt.example/gms/internal/auth/policy"
 	"mcptt.example/gms/internal/base/testutil"
 	"mcptt.example/gms/internal/server"
 	"mcptt.example/gms/internal/server/servertest"
@@ -86,7 +86,7 @@ func TestEveryScreenIsAccessible(t *testing.T) {
 	b := open(t, proxy.url)
 	b.sees("button", "Sign in")
 	b.inspect("sign-in")
-	b.goTo("#token=" + metro.As("desk-1", auth.Admin).Token)
+	b.goTo("#token=" + metro.As("desk-1", policy.Admin).Token)
 	b.sees(".results", "County Hazmat")
 	b.sees(".plans", "Ready", "Not ready")
 	b.inspect("quiet")
@@ -160,7 +160,7 @@ func TestEveryScreenIsAccessible(t *testing.T) {
 	b.sees("#outcome", "Cannot regroup")
 	b.inspect("trouble")
 
-	radio := metro.signIn("engine-7", auth.User)
+	radio := metro.signIn("engine-7", policy.User)
 	metro.Stop()
 	radio.sees(".stream", "Not live")
 	radio.inspect("stale")

@@ -12,7 +12,7 @@ import (
 	"google.golang.org/protobuf/types/known/durationpb"
 
 	gmsv1 "mcptt.example/gms/api/gms/v1"
-	"mcptt.example/gms/internal/auth"
+	"mcptt.example/gms/internal/auth/policy"
 	"mcptt.example/gms/internal/base/testutil"
 	"mcptt.example/gms/internal/server"
 )
@@ -21,7 +21,7 @@ func TestStreamSurvivesARestart(t *testing.T) {
 	metro := start(t, "metro.example")
 	metro.create(group("fire-1", "Metro Fire 1", 1, 1), group("old", "Retired", 1, 1))
 	proxy := newFront(metro)
-	b := metro.signInAt(proxy.url, "desk-1", auth.Dispatcher)
+	b := metro.signInAt(proxy.url, "desk-1", policy.Dispatcher)
 	b.click("input", "Metro Fire 1")
 
 	metro.Stop()
@@ -70,7 +70,7 @@ func TestSilenceIsReportedAsStale(t *testing.T) {
 	t.Parallel() // It waits out a heartbeat.
 	metro := start(t, "metro.example")
 	proxy := newFront(metro)
-	b := metro.signInAt(proxy.url, "desk-1", auth.Dispatcher)
+	b := metro.signInAt(proxy.url, "desk-1", policy.Dispatcher)
 	proxy.muted.Store(true)
 	metro.create(group("missed", "Made Meanwhile", 1, 1))
 	b.sees(".stream", "Not live")
@@ -80,7 +80,7 @@ func TestSilenceIsReportedAsStale(t *testing.T) {
 func TestSignInAndOut(t *testing.T) {
 	metro := start(t, "metro.example")
 	proxy := newFront(metro)
-	token := metro.As("desk-1", auth.Dispatcher).Token
+	token := metro.As("desk-1", policy.Dispatcher).Token
 	b := open(t, proxy.url+"#token="+token)
 	b.sees(".account", "desk-1 (dispatcher)")
 	for _, entry := range run(b, chromedp.NavigationEntries()).Entries {
@@ -108,7 +108,7 @@ func TestSignInAndOut(t *testing.T) {
 func TestSessionWarnsOfItsEndAndStopsWhenRevoked(t *testing.T) {
 	metro := start(t, "metro.example")
 	token, err := metro.admin.CreateToken(t.Context(), &gmsv1.CreateTokenRequest{
-		User: "desk-1", Role: string(auth.Dispatcher), Ttl: durationpb.New(20 * time.Minute),
+		User: "desk-1", Role: string(policy.Dispatcher), Ttl: durationpb.New(20 * time.Minute),
 	})
 	testutil.Check(t, err)
 	b := open(t, metro.ConsoleURL()+"#token="+token.GetToken())

@@ -8,7 +8,7 @@ import (
 
 	"github.com/chromedp/chromedp"
 
-	"mcptt.example/gms/internal/auth"
+	"mcptt.example/gms/internal/auth/policy"
 )
 
 func TestTemporaryGroupFollowsAnIncident(t *testing.T) {
@@ -17,7 +17,7 @@ func TestTemporaryGroupFollowsAnIncident(t *testing.T) {
 	metro.patch("ems-1", `{"protectMedia": false, "protectFloorControl": false, "onNetwork": {"hangTimer": "9s"}}`)
 	metro.post("/v1/groups:regroup", `{"id": "p", "displayName": "Flood", "groups": ["fire-1", "ems-1"], "ttl": "200s"}`)
 	metro.post("/v1/groups/p/callState:report", `{"ongoing": true}`)
-	b := metro.signIn("desk-1", auth.Dispatcher)
+	b := metro.signIn("desk-1", policy.Dispatcher)
 	b.sees(".card .notice", "The groups differ in hang timer:")
 	b.checkWording()
 
@@ -67,7 +67,7 @@ func TestTemporaryGroupFollowsAnIncident(t *testing.T) {
 func TestPlanIsSavedAndActivatedInTwoKeystrokes(t *testing.T) {
 	metro := start(t, "metro.example")
 	metro.create(group("fire-1", "Metro Fire 1", 1, 1), group("ems-1", "Metro EMS 1", 1, 1), group("works", "Works", 1, 1))
-	b := metro.signIn("desk-1", auth.Dispatcher)
+	b := metro.signIn("desk-1", policy.Dispatcher)
 	b.tick("Metro Fire 1", "Metro EMS 1")
 	b.click("button", "Save as a plan")
 	b.fill("planName", "River flood\r")

@@ -12,6 +12,7 @@ import (
 
 	gmsv1 "mcptt.example/gms/api/gms/v1"
 	"mcptt.example/gms/internal/auth"
+	"mcptt.example/gms/internal/auth/policy"
 	"mcptt.example/gms/internal/base/retry"
 	"mcptt.example/gms/internal/format/textfile"
 	"mcptt.example/gms/internal/users"
@@ -76,7 +77,7 @@ func (a *adminToken) ensure(ctx context.Context) (err error) {
 	text, _ := textfile.ReadFile(a.path, maxAdminFileBytes) // An unreadable file is replaced.
 	token := strings.TrimSpace(text)
 	holder, err := a.tokens.Verify(token)
-	if err != nil || holder.Role != auth.Admin {
+	if err != nil || policy.Permit(holder, gmsv1.TokenService_CreateToken_FullMethodName) != nil {
 		return a.renew(ctx)
 	}
 	a.current.Store(token)

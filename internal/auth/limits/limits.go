@@ -73,7 +73,7 @@ type account struct {
 
 func (l *Limiter) newAccount(role policy.Role) *account {
 	perSecond, watches, receiving := l.limits.Rate, l.limits.Watches, maxReceiving
-	if role == policy.User {
+	if role.IsRadio() {
 		perSecond, watches, receiving = l.limits.UserRate, l.limits.UserWatches, maxUserReceiving
 	}
 	a := &account{

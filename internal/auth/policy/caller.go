@@ -32,6 +32,9 @@ const (
 // Roles has them all, the strongest first.
 var Roles = []Role{Admin, Dispatcher, Auditor, Server, User}
 
+// IsRadio reports whether the role is one that each of many small devices has, and so gets lower limits.
+func (r Role) IsRadio() bool { return r == User }
+
 // Caller is the holder of a valid token.
 type Caller struct {
 	// ID is the canonical MCPTT ID.

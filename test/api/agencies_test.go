@@ -113,6 +113,22 @@ func TestALimitedWatchLosesAGroupThatLeavesItsReach(t *testing.T) {
 	equal(t, got, `GROUP_UPDATED [traffic] "Traffic"`, `GROUP_DELETED [fire-2] ""`)
 }
 
+func TestAScheduledPlanHasTheLimitsOfItsAuthor(t *testing.T) {
+	s := servertest.Start(t)
+	county(t, s)
+	admin, fire := s.Admin(), limited(t, s, "fire-desk", policy.Dispatcher, "Fire")
+	plan := `{"id": "parade", "regroup": {"groups": ["fire-1", "traffic"], "securityLevel": 0}, "startTime": "%s"}`
+	var saved gmsv1.Plan
+	fire.Do("POST", "/v1/plans", fmt.Sprintf(plan, time.Now().UTC().Format(time.RFC3339))).Decode(t, http.StatusOK, &saved)
+	testutil.Eventually(t, "the start to be tried", func() bool {
+		admin.Do("GET", "/v1/plans/parade", "").Decode(t, http.StatusOK, &saved)
+		return saved.GetStartState() != gmsv1.Plan_SCHEDULED
+	})
+	if saved.GetOwner() != "Fire" || saved.GetStartState() != gmsv1.Plan_FAILED || !strings.Contains(saved.GetStartError(), "security") {
+		t.Errorf("got %v", &saved)
+	}
+}
+
 func TestWhatNeedsAnAdministratorWithoutLimits(t *testing.T) {
 	s := servertest.Start(t)
 	county(t, s)

@@ -48,6 +48,34 @@ func TestProviderTokensWorkOnBothProtocols(t *testing.T) {
 	awaitStatus(t, s, 1, "identity provider's keys cannot be fetched")
 }
 
+func TestProviderLimitsHoldersToAgencies(t *testing.T) {
+	t.Parallel()
+	idp := oidctest.Start(t)
+	s := servertest.Start(t, trusting(t, idp), func(c *server.Config) { c.OIDC.OwnerClaim = "agency" })
+	for _, owner := range []string{"Fire", "Police", ""} {
+		g := &gmsv1.Group{Owner: owner, Members: []*gmsv1.Member{{Id: "engine-7"}}}
+		testutil.Must(s.Admin().CreateGroup(t.Context(), &gmsv1.CreateGroupRequest{Group: g}))
+	}
+	for _, c := range []struct {
+		claims oidctest.Claims
+		groups int
+	}{
+		{oidctest.Claims{"role": "dispatcher", "agency": "fire"}, 1},
+		{oidctest.Claims{"role": "auditor", "agency": []string{"Fire", "Police"}}, 2},
+		{oidctest.Claims{"role": "admin", "agency": "*"}, 3},
+		{oidctest.Claims{"role": "admin"}, 0},
+		{oidctest.Claims{"role": "dispatcher", "agency": ""}, 0},
+		{oidctest.Claims{"role": "server"}, 3},
+		{oidctest.Claims{"role": "server", "agency": "Fire"}, 1},
+		{oidctest.Claims{"role": "user", "agency": "Fire"}, 3},
+	} {
+		list := testutil.Must(s.WithToken(idp.Token(idp.Key, c.claims)).ListGroups(t.Context(), &gmsv1.ListGroupsRequest{}))
+		if len(list.GetGroups()) != c.groups {
+			t.Errorf("%v reaches %d groups, want %d", c.claims, len(list.GetGroups()), c.groups)
+		}
+	}
+}
+
 func TestRevokingEndsWatchesOnBothProtocols(t *testing.T) {
 	t.Parallel()
 	s := servertest.Start(t)

@@ -17,6 +17,7 @@ import (
 
 	gmsv1 "mcptt.example/gms/api/gms/v1"
 	"mcptt.example/gms/internal/auth"
+	"mcptt.example/gms/internal/auth/policy"
 	"mcptt.example/gms/internal/base/testutil"
 	"mcptt.example/gms/internal/groups"
 	"mcptt.example/gms/internal/pc2/prosefunction"
@@ -100,7 +101,7 @@ func TestFormat1KeepsWhatExpires(t *testing.T) {
 			testutil.Check(t, err)
 			core := groups.New(db, "metro.example", allocator.For("built-in"), slog.New(slog.DiscardHandler))
 			create := func(g *gmsv1.Group, requestID string) *gmsv1.Group {
-				admin := auth.Caller{ID: "sip:admin@metro.example", Role: auth.Admin}
+				admin := policy.Caller{ID: "sip:admin@metro.example", Role: policy.Admin}
 				created, err := core.Create(t.Context(), admin, &gmsv1.CreateGroupRequest{Group: g, RequestId: requestID})
 				testutil.Check(t, err)
 				return created

@@ -13,17 +13,17 @@ import (
 
 // Admit returns who is calling an RPC that is not public, or why they may not.
 // authorization has the values of the request's Authorization header.
-func (t *Tokens) Admit(ctx context.Context, method string, authorization []string) (Caller, error) {
+func (t *Tokens) Admit(ctx context.Context, method string, authorization []string) (policy.Caller, error) {
 	token, err := bearerToken(authorization)
 	if err != nil {
-		return Caller{}, err
+		return policy.Caller{}, err
 	}
 	caller, err := t.Authenticate(ctx, token)
 	if err == nil {
 		err = policy.Permit(caller, method)
 	}
 	if err != nil {
-		return Caller{}, err
+		return policy.Caller{}, err
 	}
 	return caller, nil
 }

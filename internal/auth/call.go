@@ -9,25 +9,25 @@ import (
 
 // Authenticate is the first step of every protocol. When it returns, the DB's view includes every acknowledged write.
 // A Call is authenticated each time, but waits for the store and is counted only the first time.
-func (t *Tokens) Authenticate(ctx context.Context, token string) (Caller, error) {
-	return t.authenticate(ctx, func() (Caller, error) { return t.verify(ctx, token) })
+func (t *Tokens) Authenticate(ctx context.Context, token string) (policy.Caller, error) {
+	return t.authenticate(ctx, func() (policy.Caller, error) { return t.verify(ctx, token) })
 }
 
 // authenticate has the steps that every credential goes through. identify checks the credential itself.
-func (t *Tokens) authenticate(ctx context.Context, identify func() (Caller, error)) (Caller, error) {
+func (t *Tokens) authenticate(ctx context.Context, identify func() (policy.Caller, error)) (policy.Caller, error) {
 	call := CallOf(ctx)
 	if err := t.awaitCurrentView(ctx, call); err != nil {
-		return Caller{}, err
+		return policy.Caller{}, err
 	}
 	caller, err := identify()
 	if err != nil {
-		return Caller{}, err
+		return policy.Caller{}, err
 	}
 	if err := policy.CheckEnabled(t.db.View(), caller); err != nil {
-		return Caller{}, err
+		return policy.Caller{}, err
 	}
 	if err := t.applyLimits(ctx, call, caller); err != nil {
-		return Caller{}, err
+		return policy.Caller{}, err
 	}
 	return caller, nil
 }
@@ -41,7 +41,7 @@ func (t *Tokens) awaitCurrentView(ctx context.Context, call *Call) error {
 }
 
 // applyLimits counts a call against its caller's rate and, unless call is nil, waits for a concurrency slot.
-func (t *Tokens) applyLimits(ctx context.Context, call *Call, caller Caller) error {
+func (t *Tokens) applyLimits(ctx context.Context, call *Call, caller policy.Caller) error {
 	if call != nil && call.caller.Swap(&caller) != nil {
 		return nil
 	}
@@ -58,7 +58,7 @@ func (t *Tokens) applyLimits(ctx context.Context, call *Call, caller Caller) err
 // AdmitPartner applies the same limits to a partner's call, which has shown a certificate in place of a token.
 func (t *Tokens) AdmitPartner(ctx context.Context, domain string) (end func(), err error) {
 	call := &Call{}
-	return call.End, t.applyLimits(ctx, call, Caller{ID: domain})
+	return call.End, t.applyLimits(ctx, call, policy.Caller{ID: domain})
 }
 
 // Call is one request, from before it is authenticated to its end. It is counted once, however often it is authenticated.
@@ -66,7 +66,7 @@ type Call struct {
 	// EvenIfStale skips the wait for the store, for a call that reports on the store.
 	EvenIfStale bool
 
-	caller      atomic.Pointer[Caller]
+	caller      atomic.Pointer[policy.Caller]
 	releaseSlot atomic.Pointer[func()]
 }
 

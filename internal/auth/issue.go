@@ -1,3 +1,4 @@
+// Package auth issues tokens, and says who a caller is. Package policy says what they may do.
 package auth
 
 import (
@@ -43,9 +44,9 @@ var (
 // claims is the payload of a token (TS 33.180 annex B), with our role.
 type claims struct {
 	jwt.Claims
-	MCPTTID string `json:"mcptt_id"`
-	Role    Role   `json:"role"`
-	Scope   string `json:"scope"`
+	MCPTTID string      `json:"mcptt_id"`
+	Role    policy.Role `json:"role"`
+	Scope   string      `json:"scope"`
 }
 
 // Tokens issues and checks the access tokens of one system. Set its fields before the first call.
@@ -57,7 +58,7 @@ type Tokens struct {
 	db     *state.DB
 	domain string
 	// verified has the holders of good signatures by digest, since checking one costs more than most calls do.
-	verified *cache.Cache[[sha256.Size]byte, Caller]
+	verified *cache.Cache[[sha256.Size]byte, policy.Caller]
 	watches  watches
 }
 
@@ -76,7 +77,7 @@ func Open(ctx context.Context, db *state.DB, domain string) (*Tokens, error) {
 		Limiter:  limits.New(limits.Defaults()),
 		db:       db,
 		domain:   domain,
-		verified: cache.New[[sha256.Size]byte, Caller](verifiedBytes),
+		verified: cache.New[[sha256.Size]byte, policy.Caller](verifiedBytes),
 		watches:  watches{storeErr: db.Err},
 	}, nil
 }
@@ -118,8 +119,8 @@ func (t *Tokens) newRecord(req *gmsv1.CreateTokenRequest) (*records.Token, error
 	if err != nil {
 		bad.Add("user", "%v", err)
 	}
-	if !slices.Contains(Roles, Role(req.GetRole())) {
-		bad.Add("role", "%s is not a role: use one of %s", apierror.Quote(req.GetRole()), policy.List(Roles))
+	if !slices.Contains(policy.Roles, policy.Role(req.GetRole())) {
+		bad.Add("role", "%s is not a role: use one of %s", apierror.Quote(req.GetRole()), policy.List(policy.Roles))
 	}
 	if len(req.GetOwners()) > maxOwners {
 		bad.AddReason("owners", reason.LimitExceeded, "has %d entries, and the limit is %d", len(req.GetOwners()), maxOwners)
@@ -162,7 +163,7 @@ func (t *Tokens) sign(v *state.View, id string, record *records.Token) (string, 
 			Expiry: jwt.NewNumericDate(record.GetExpireTime().AsTime().Add(time.Second - 1)),
 		},
 		MCPTTID: record.GetUser(),
-		Role:    Role(record.GetRole()),
+		Role:    policy.Role(record.GetRole()),
 		Scope:   oidc.Scope,
 	}).Serialize()
 }

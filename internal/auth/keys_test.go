@@ -10,6 +10,7 @@ import (
 	"google.golang.org/protobuf/types/known/durationpb"
 
 	gmsv1 "mcptt.example/gms/api/gms/v1"
+	"mcptt.example/gms/internal/auth/policy"
 	"mcptt.example/gms/internal/storage/state/statetest"
 )
 
@@ -50,8 +51,8 @@ func wantListed(t *testing.T, tokens *Tokens, req *gmsv1.ListTokensRequest, want
 func TestListAndRevoke(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
 		tokens := open(t, statetest.New(t))
-		lost, kept := issue(t, tokens, User, nil), issue(t, tokens, User, nil)
-		issue(t, tokens, User, durationpb.New(time.Second))
+		lost, kept := issue(t, tokens, policy.User, nil), issue(t, tokens, policy.User, nil)
+		issue(t, tokens, policy.User, durationpb.New(time.Second))
 		time.Sleep(time.Second)
 
 		_, err := tokens.Revoke(t.Context(), System, &gmsv1.RevokeTokenRequest{Id: lost.GetId(), ValidateOnly: true})
@@ -77,12 +78,12 @@ func TestListAndRevoke(t *testing.T) {
 func TestRotationKeepsAKeyWhileItsTokensWork(t *testing.T) {
 	db := statetest.New(t)
 	tokens := open(t, db)
-	old := issue(t, tokens, User, nil)
+	old := issue(t, tokens, policy.User, nil)
 	var newest string
 	for range 5 { // All within a second, most likely.
 		newest = rotate(t, tokens, false)
 	}
-	fresh := issue(t, tokens, User, nil)
+	fresh := issue(t, tokens, policy.User, nil)
 	if fresh.GetSigningKey() != newest || signingKeys.Len(db.View()) != 2 {
 		t.Errorf("%s signs, of %d keys; want %s, of 2", fresh.GetSigningKey(), signingKeys.Len(db.View()), newest)
 	}
@@ -106,10 +107,10 @@ func TestRotationCanRevokeEveryToken(t *testing.T) {
 	tokens := open(t, statetest.New(t))
 	var all []string
 	for range maxSigningKeys - 1 {
-		all = append(all, issue(t, tokens, User, nil).GetToken())
+		all = append(all, issue(t, tokens, policy.User, nil).GetToken())
 		rotate(t, tokens, false)
 	}
-	issue(t, tokens, User, nil)
+	issue(t, tokens, policy.User, nil)
 	_, err := tokens.RotateKey(t.Context(), System, &gmsv1.RotateSigningKeyRequest{})
 	wantReason(t, err, "TOO_MANY_KEYS")
 	wantAdmission(t, tokens, all[0], "")
@@ -117,7 +118,7 @@ func TestRotationCanRevokeEveryToken(t *testing.T) {
 	rotate(t, tokens, true)
 	wantAdmission(t, tokens, all[0], "TOKEN_REVOKED")
 	wantAdmission(t, tokens, all[1], "TOKEN_INVALID")
-	fresh := issue(t, tokens, User, nil)
+	fresh := issue(t, tokens, policy.User, nil)
 	wantAdmission(t, tokens, fresh.GetToken(), "")
 	wantListed(t, tokens, &gmsv1.ListTokensRequest{}, fresh.GetId())
 }

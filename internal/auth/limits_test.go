@@ -12,13 +12,14 @@ import (
 
 	gmsv1 "mcptt.example/gms/api/gms/v1"
 	"mcptt.example/gms/internal/auth/limits"
+	"mcptt.example/gms/internal/auth/policy"
 	"mcptt.example/gms/internal/base/testutil"
 	"mcptt.example/gms/internal/storage/profiles"
 	"mcptt.example/gms/internal/storage/state"
 	"mcptt.example/gms/internal/storage/state/statetest"
 )
 
-func watchAs(t *testing.T, tokens *Tokens, caller Caller) context.Context {
+func watchAs(t *testing.T, tokens *Tokens, caller policy.Caller) context.Context {
 	t.Helper()
 	ctx, stop, err := tokens.WatchContext(t.Context(), caller)
 	if err != nil {
@@ -32,12 +33,12 @@ func TestRateIsPerCaller(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
 		tokens := open(t, statetest.New(t))
 		tokens.Limiter = limits.New(limits.Limits{UserRate: 10})
-		radio, server := issue(t, tokens, User, nil).GetToken(), issue(t, tokens, Server, nil).GetToken()
+		radio, server := issue(t, tokens, policy.User, nil).GetToken(), issue(t, tokens, policy.Server, nil).GetToken()
 		for range 10 {
 			wantAdmission(t, tokens, radio, "")
 		}
 		wantAdmission(t, tokens, radio, "RATE_LIMITED")
-		wantAdmission(t, tokens, issue(t, tokens, User, nil).GetToken(), "RATE_LIMITED")
+		wantAdmission(t, tokens, issue(t, tokens, policy.User, nil).GetToken(), "RATE_LIMITED")
 		for range 100 {
 			wantAdmission(t, tokens, server, "")
 		}
@@ -50,7 +51,7 @@ func TestRateIsPerCaller(t *testing.T) {
 func TestDefaultRateAllowsABusyServer(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
 		tokens := open(t, statetest.New(t))
-		server := issue(t, tokens, Server, nil).GetToken()
+		server := issue(t, tokens, policy.Server, nil).GetToken()
 		for range 3 {
 			for range 50_000 {
 				if _, err := tokens.Authenticate(t.Context(), server); err != nil {
@@ -66,7 +67,7 @@ func TestCallsOfOneCallerWaitAmongThemselves(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
 		tokens := open(t, statetest.New(t))
 		tokens.Limiter = limits.New(limits.Limits{Concurrency: 2})
-		flood, desk := issue(t, tokens, Server, nil).GetToken(), issue(t, tokens, Dispatcher, nil).GetToken()
+		flood, desk := issue(t, tokens, policy.Server, nil).GetToken(), issue(t, tokens, policy.Dispatcher, nil).GetToken()
 		var admitted atomic.Int32
 		enter := func(token string) (context.Context, *Call) {
 			ctx, call := Begin(t.Context())
@@ -96,7 +97,8 @@ func TestCallsOfOneCallerWaitAmongThemselves(t *testing.T) {
 		first.End()
 		first.End()
 		want(4, "after one ended")
-		_, stop, err := tokens.WatchContext(second, Caller{ID: "sip:alice@metro.example", Role: Server, Expires: time.Now().Add(time.Hour)})
+		_, stop, err := tokens.WatchContext(second,
+			policy.Caller{ID: "sip:alice@metro.example", Role: policy.Server, Expires: time.Now().Add(time.Hour)})
 		wantReason(t, err, "")
 		defer stop()
 		want(5, "after one became a watch")
@@ -107,7 +109,7 @@ func TestWatchesAreCapped(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
 		tokens := open(t, statetest.New(t))
 		tokens.Limiter = limits.New(limits.Limits{UserWatches: 2})
-		radio := wantAdmission(t, tokens, issue(t, tokens, User, nil).GetToken(), "")
+		radio := wantAdmission(t, tokens, issue(t, tokens, policy.User, nil).GetToken(), "")
 		watchAs(t, tokens, radio)
 		_, stop, _ := tokens.WatchContext(t.Context(), radio)
 		_, _, err := tokens.WatchContext(t.Context(), radio)
@@ -120,7 +122,7 @@ func TestWatchesAreCapped(t *testing.T) {
 	})
 }
 
-func disable(t *testing.T, tokens *Tokens, c Caller) {
+func disable(t *testing.T, tokens *Tokens, c policy.Caller) {
 	testutil.Check(t, tokens.db.Update(t.Context(), func(tx *state.Tx) error {
 		profiles.Put(tx, "admin", &gmsv1.User{Id: c.ID, Disabled: true})
 		return nil
@@ -129,11 +131,11 @@ func disable(t *testing.T, tokens *Tokens, c Caller) {
 
 func TestWatchesEndWithACause(t *testing.T) {
 	var cutOff atomic.Bool
-	for reason, cause := range map[string]func(*testing.T, *Tokens, Caller){
-		"TOKEN_EXPIRED":     func(*testing.T, *Tokens, Caller) { time.Sleep(time.Hour) },
-		"TOKEN_REVOKED":     func(t *testing.T, tokens *Tokens, c Caller) { revoke(t, tokens, c.TokenID) },
+	for reason, cause := range map[string]func(*testing.T, *Tokens, policy.Caller){
+		"TOKEN_EXPIRED":     func(*testing.T, *Tokens, policy.Caller) { time.Sleep(time.Hour) },
+		"TOKEN_REVOKED":     func(t *testing.T, tokens *Tokens, c policy.Caller) { revoke(t, tokens, c.TokenID) },
 		"USER_DISABLED":     disable,
-		"STORE_UNREACHABLE": func(*testing.T, *Tokens, Caller) { cutOff.Store(true) },
+		"STORE_UNREACHABLE": func(*testing.T, *Tokens, policy.Caller) { cutOff.Store(true) },
 	} {
 		cutOff.Store(false)
 		synctest.Test(t, func(t *testing.T) {
@@ -144,9 +146,10 @@ func TestWatchesEndWithACause(t *testing.T) {
 				}
 				return nil
 			}
-			other := testutil.Must(tokens.Create(t.Context(), System, &gmsv1.CreateTokenRequest{User: "bystander", Role: string(User)}))
+			other := testutil.Must(tokens.Create(t.Context(), System,
+				&gmsv1.CreateTokenRequest{User: "bystander", Role: string(policy.User)}))
 			bystander := watchAs(t, tokens, wantAdmission(t, tokens, other.GetToken(), ""))
-			caller := wantAdmission(t, tokens, issue(t, tokens, Server, durationpb.New(time.Hour)).GetToken(), "")
+			caller := wantAdmission(t, tokens, issue(t, tokens, policy.Server, durationpb.New(time.Hour)).GetToken(), "")
 			watches := []context.Context{watchAs(t, tokens, caller), watchAs(t, tokens, caller)}
 			time.Sleep(time.Minute)
 			wantReason(t, context.Cause(watches[0]), "")
@@ -169,7 +172,7 @@ func TestWatchesEndWithACause(t *testing.T) {
 func BenchmarkAuthenticate(b *testing.B) {
 	tokens := open(b, statetest.New(b))
 	tokens.Limiter = limits.New(limits.Limits{Rate: 1 << 30, Concurrency: 128})
-	token := issue(b, tokens, Server, nil).GetToken()
+	token := issue(b, tokens, policy.Server, nil).GetToken()
 	for b.Loop() {
 		ctx, call := Begin(b.Context())
 		if _, err := tokens.Authenticate(ctx, token); err != nil {
@@ -181,7 +184,7 @@ func BenchmarkAuthenticate(b *testing.B) {
 
 func BenchmarkSweepOf10000Watches(b *testing.B) {
 	tokens := open(b, statetest.New(b))
-	caller, _ := tokens.Verify(issue(b, tokens, Server, nil).GetToken())
+	caller, _ := tokens.Verify(issue(b, tokens, policy.Server, nil).GetToken())
 	for range 10_000 {
 		if _, _, err := tokens.WatchContext(b.Context(), caller); err != nil {
 			b.Fatal(err)

@@ -18,6 +18,7 @@ import (
 
 	"mcptt.example/gms/internal/auth/oidc"
 	"mcptt.example/gms/internal/auth/oidctest"
+	"mcptt.example/gms/internal/auth/policy"
 	"mcptt.example/gms/internal/storage/state/statetest"
 )
 
@@ -44,7 +45,7 @@ func trusting(t *testing.T, idp *oidctest.Provider, config oidc.Config) *Tokens 
 	return tokens
 }
 
-func wantAdmission(t *testing.T, tokens *Tokens, token, reason string) Caller {
+func wantAdmission(t *testing.T, tokens *Tokens, token, reason string) policy.Caller {
 	t.Helper()
 	caller, err := tokens.Authenticate(t.Context(), token)
 	wantReason(t, err, reason)
@@ -93,12 +94,12 @@ func TestProviderTokens(t *testing.T) {
 	} {
 		t.Run(name, func(t *testing.T) {
 			caller := wantAdmission(t, tokens, c.token, c.reason)
-			if c.reason == "" && (caller.ID != "sip:engine-7@metro.example" || caller.Role != User) {
+			if c.reason == "" && (caller.ID != "sip:engine-7@metro.example" || caller.Role != policy.User) {
 				t.Errorf("the caller is %s, a %s", caller.ID, caller.Role)
 			}
 		})
 	}
-	wantAdmission(t, tokens, issue(t, tokens, Admin, nil).GetToken(), "")
+	wantAdmission(t, tokens, issue(t, tokens, policy.Admin, nil).GetToken(), "")
 }
 
 func TestTokensOfOtherShapes(t *testing.T) {
@@ -140,18 +141,18 @@ func TestRoleClaim(t *testing.T) {
 		claim  string
 		roles  []string
 		claims oidctest.Claims
-		want   Role
+		want   policy.Role
 	}{
-		{"role", nil, oidctest.Claims{"role": "server"}, Server},
-		{"role", nil, oidctest.Claims{"role": []any{"user", 7, "admin"}}, Admin},
-		{"role", nil, oidctest.Claims{"role": "anyone"}, User},
-		{"role", nil, nil, User},
-		{"realm_access.roles", nil, oidctest.Claims{"realm_access": oidctest.Claims{"roles": []string{"dispatcher"}}}, Dispatcher},
-		{"realm_access.roles", nil, oidctest.Claims{"realm_access": "admin"}, User},
-		{"https://metro.example/role", nil, oidctest.Claims{"https://metro.example/role": "admin"}, Admin},
-		{"groups", mapping, oidctest.Claims{"groups": []string{"desk"}}, Dispatcher},
-		{"groups", mapping, oidctest.Claims{"groups": []string{"desk", "cn=gms-admins"}}, Admin},
-		{"groups", mapping, oidctest.Claims{"groups": []string{"admin"}}, User},
+		{"role", nil, oidctest.Claims{"role": "server"}, policy.Server},
+		{"role", nil, oidctest.Claims{"role": []any{"user", 7, "admin"}}, policy.Admin},
+		{"role", nil, oidctest.Claims{"role": "anyone"}, policy.User},
+		{"role", nil, nil, policy.User},
+		{"realm_access.roles", nil, oidctest.Claims{"realm_access": oidctest.Claims{"roles": []string{"dispatcher"}}}, policy.Dispatcher},
+		{"realm_access.roles", nil, oidctest.Claims{"realm_access": "admin"}, policy.User},
+		{"https://metro.example/role", nil, oidctest.Claims{"https://metro.example/role": "admin"}, policy.Admin},
+		{"groups", mapping, oidctest.Claims{"groups": []string{"desk"}}, policy.Dispatcher},
+		{"groups", mapping, oidctest.Claims{"groups": []string{"desk", "cn=gms-admins"}}, policy.Admin},
+		{"groups", mapping, oidctest.Claims{"groups": []string{"admin"}}, policy.User},
 	} {
 		tokens := trusting(t, idp, oidc.Config{RoleClaim: c.claim, Roles: c.roles})
 		if got := wantAdmission(t, tokens, idp.Token(idp.Key, c.claims), "").Role; got != c.want {
@@ -180,7 +181,7 @@ func TestProviderOutage(t *testing.T) {
 	idp.Down.Store(true)
 	tokens := trusting(t, idp, oidc.Config{})
 	wantAdmission(t, tokens, idp.Token(idp.Key, nil), "PROVIDER_UNREACHABLE")
-	wantAdmission(t, tokens, issue(t, tokens, Admin, nil).GetToken(), "")
+	wantAdmission(t, tokens, issue(t, tokens, policy.Admin, nil).GetToken(), "")
 
 	idp.Down.Store(false)
 	wantAdmission(t, tokens, idp.Token(idp.Key, nil), "")

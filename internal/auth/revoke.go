@@ -90,11 +90,11 @@ func HasTokens(v *state.View, user string) bool {
 }
 
 // RevokeTokens revokes some of a user's live tokens whose role passes a test, and returns how many.
-func RevokeTokens(tx *state.Tx, actor, user string, passes func(Role) bool, most int) int {
+func RevokeTokens(tx *state.Tx, actor, user string, passes func(policy.Role) bool, most int) int {
 	var ids []string
 	for id, record := range issuedByUser.Find(tx.View, user) {
 		isLive := record.GetRevokeTime() == nil && time.Now().Before(record.GetExpireTime().AsTime())
-		if isLive && passes(Role(record.GetRole())) && len(ids) < most {
+		if isLive && passes(policy.Role(record.GetRole())) && len(ids) < most {
 			ids = append(ids, id)
 		}
 	}

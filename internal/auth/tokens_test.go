@@ -12,6 +12,7 @@ import (
 	"google.golang.org/protobuf/types/known/durationpb"
 
 	gmsv1 "mcptt.example/gms/api/gms/v1"
+	"mcptt.example/gms/internal/auth/policy"
 	"mcptt.example/gms/internal/base/apierror"
 	"mcptt.example/gms/internal/storage/state"
 	"mcptt.example/gms/internal/storage/state/statetest"
@@ -26,7 +27,7 @@ func open(t testing.TB, db *state.DB) *Tokens {
 	return tokens
 }
 
-func issue(t testing.TB, tokens *Tokens, role Role, ttl *durationpb.Duration) *gmsv1.Token {
+func issue(t testing.TB, tokens *Tokens, role policy.Role, ttl *durationpb.Duration) *gmsv1.Token {
 	t.Helper()
 	token, err := tokens.Create(t.Context(), System, &gmsv1.CreateTokenRequest{User: "alice", Role: string(role), Ttl: ttl})
 	if err != nil {
@@ -44,11 +45,11 @@ func wantReason(t *testing.T, err error, reason string) {
 
 func TestTokenNamesItsHolder(t *testing.T) {
 	db := statetest.New(t)
-	token := issue(t, open(t, db), Dispatcher, nil)
+	token := issue(t, open(t, db), policy.Dispatcher, nil)
 
 	caller, err := open(t, db).Verify(token.GetToken())
 	expires := token.GetCreateTime().AsTime().Add(90 * 24 * time.Hour)
-	want := Caller{ID: "sip:alice@metro.example", Role: Dispatcher, Expires: expires, TokenID: token.GetId()}
+	want := policy.Caller{ID: "sip:alice@metro.example", Role: policy.Dispatcher, Expires: expires, TokenID: token.GetId()}
 	if err != nil || caller != want {
 		t.Errorf("got %v, %v; want %v", caller, err, want)
 	}
@@ -73,8 +74,8 @@ func TestTokenNamesItsHolder(t *testing.T) {
 
 func TestBadTokensAreRefused(t *testing.T) {
 	tokens := open(t, statetest.New(t))
-	user := strings.Split(issue(t, tokens, User, nil).GetToken(), ".")
-	admin := strings.Split(issue(t, tokens, Admin, nil).GetToken(), ".")
+	user := strings.Split(issue(t, tokens, policy.User, nil).GetToken(), ".")
+	admin := strings.Split(issue(t, tokens, policy.Admin, nil).GetToken(), ".")
 	header := func(text string) string { return base64.RawURLEncoding.EncodeToString([]byte(text)) }
 	for name, token := range map[string]string{
 		"empty":               "",
@@ -83,7 +84,7 @@ func TestBadTokensAreRefused(t *testing.T) {
 		"another's payload":   user[0] + "." + admin[1] + "." + user[2],
 		"alg none":            header(`{"alg":"none"}`) + "." + admin[1] + ".",
 		"alg HS256":           header(`{"alg":"HS256"}`) + "." + admin[1] + "." + admin[2],
-		"from another system": issue(t, open(t, statetest.New(t)), Admin, nil).GetToken(),
+		"from another system": issue(t, open(t, statetest.New(t)), policy.Admin, nil).GetToken(),
 		"huge":                strings.Repeat("a", 1<<20),
 	} {
 		t.Run(name, func(t *testing.T) {
@@ -96,7 +97,7 @@ func TestBadTokensAreRefused(t *testing.T) {
 func TestTokenWithoutRecordIsRefused(t *testing.T) {
 	db := statetest.New(t)
 	tokens := open(t, db)
-	token := issue(t, tokens, Admin, nil)
+	token := issue(t, tokens, policy.Admin, nil)
 	_, err := tokens.Verify(token.GetToken())
 	wantReason(t, err, "")
 
@@ -113,7 +114,7 @@ func TestTokenExpiresOnTimeAndIsSwept(t *testing.T) {
 		db := statetest.New(t)
 		tokens := open(t, db)
 		time.Sleep(900 * time.Millisecond)
-		token := issue(t, tokens, User, durationpb.New(time.Second)).GetToken()
+		token := issue(t, tokens, policy.User, durationpb.New(time.Second)).GetToken()
 
 		time.Sleep(time.Second - 1)
 		_, err := tokens.Verify(token)
@@ -123,7 +124,7 @@ func TestTokenExpiresOnTimeAndIsSwept(t *testing.T) {
 		wantReason(t, err, "TOKEN_EXPIRED")
 
 		time.Sleep(time.Second)
-		issue(t, tokens, User, nil)
+		issue(t, tokens, policy.User, nil)
 		if n := issued.Len(db.View()); n != 1 {
 			t.Errorf("%d records, want only the live one", n)
 		}
@@ -144,7 +145,7 @@ func TestCreateNamesEveryBadField(t *testing.T) {
 
 func TestAdmit(t *testing.T) {
 	tokens := open(t, statetest.New(t))
-	admin := issue(t, tokens, Admin, nil).GetToken()
+	admin := issue(t, tokens, policy.Admin, nil).GetToken()
 	const get = gmsv1.GroupService_GetGroup_FullMethodName
 	for _, c := range []struct {
 		name, method string

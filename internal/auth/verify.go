@@ -42,31 +42,33 @@ func invalidToken(why string) error {
 }
 
 // Verify returns the holder of a token, and no more. Requests come in by Authenticate.
-func (t *Tokens) Verify(token string) (Caller, error) { return t.verify(context.Background(), token) }
+func (t *Tokens) Verify(token string) (policy.Caller, error) {
+	return t.verify(context.Background(), token)
+}
 
-func (t *Tokens) verify(ctx context.Context, token string) (Caller, error) {
+func (t *Tokens) verify(ctx context.Context, token string) (policy.Caller, error) {
 	if len(token) > maxTokenBytes {
-		return Caller{}, invalidToken("the token is longer than 16 KiB")
+		return policy.Caller{}, invalidToken("the token is longer than 16 KiB")
 	}
-	caller, err := t.verified.Load(sha256.Sum256([]byte(token)), func() (Caller, int, error) {
+	caller, err := t.verified.Load(sha256.Sum256([]byte(token)), func() (policy.Caller, int, error) {
 		// Other calls with this token may wait for the outcome, so it must not end with this one.
 		caller, err := t.checkSignature(context.WithoutCancel(ctx), token)
 		return caller, len(caller.ID) + len(caller.ProviderKey), err
 	})
 	if err != nil {
-		return Caller{}, err
+		return policy.Caller{}, err
 	}
 	if !time.Now().Before(caller.Expires) {
-		return Caller{}, ErrExpired
+		return policy.Caller{}, ErrExpired
 	}
 	if err := t.checkNotRevoked(t.db.View(), caller); err != nil {
-		return Caller{}, err
+		return policy.Caller{}, err
 	}
 	return caller, nil
 }
 
 // checkNotRevoked says why a token that was good when its signature was checked no longer is.
-func (t *Tokens) checkNotRevoked(v *state.View, caller Caller) error {
+func (t *Tokens) checkNotRevoked(v *state.View, caller policy.Caller) error {
 	if caller.ProviderKey != "" && !t.Provider.Publishes(caller.ProviderKey) {
 		return invalidToken("the provider has withdrawn the key that signed the token; get a new one")
 	}
@@ -82,40 +84,40 @@ func (t *Tokens) checkNotRevoked(v *state.View, caller Caller) error {
 	return nil
 }
 
-func (t *Tokens) checkSignature(ctx context.Context, token string) (Caller, error) {
+func (t *Tokens) checkSignature(ctx context.Context, token string) (policy.Caller, error) {
 	parsed, err := jwt.ParseSigned(token, algorithms)
 	if err != nil {
-		return Caller{}, invalidToken(
+		return policy.Caller{}, invalidToken(
 			"the token is not a JWT signed with a public-key algorithm such as ES256; check that it was copied whole")
 	}
 	v, keyID := t.db.View(), parsed.Headers[0].KeyID
 	stored := signingKeys.Get(v, keyID)
 	if stored == nil {
 		if t.Provider == nil {
-			return Caller{}, errForeign
+			return policy.Caller{}, errForeign
 		}
 		return t.Provider.Verify(ctx, parsed, t.domain)
 	}
 	key, err := privateKey(stored)
 	if err != nil {
-		return Caller{}, err
+		return policy.Caller{}, err
 	}
 	var c claims
 	if parsed.Claims(&key.PublicKey, &c) != nil {
-		return Caller{}, errForeign
+		return policy.Caller{}, errForeign
 	}
 	// The signature vouches only for the token's ID. The rest comes from its record.
 	switch record := issued.Get(v, c.ID); {
 	case record == nil && !time.Now().Before(c.Expiry.Time()):
-		return Caller{}, ErrExpired
+		return policy.Caller{}, ErrExpired
 	case record == nil:
-		return Caller{}, errNoRecord
+		return policy.Caller{}, errNoRecord
 	case keyOf(v, record) != keyID: // An old key that has leaked cannot stand in for a newer one.
-		return Caller{}, errForeign
+		return policy.Caller{}, errForeign
 	default:
-		return Caller{
+		return policy.Caller{
 			ID:      record.GetUser(),
-			Role:    Role(record.GetRole()),
+			Role:    policy.Role(record.GetRole()),
 			Owners:  policy.StoredOwners(record.GetOwners()),
 			Expires: record.GetExpireTime().AsTime(),
 			TokenID: c.ID,

@@ -27,14 +27,14 @@ type watches struct {
 }
 
 type watch struct {
-	caller Caller
+	caller policy.Caller
 	end    context.CancelCauseFunc
 }
 
 // WatchContext returns the context of a watch or a subscription. It ends, with the cause to tell the caller,
 // when they may no longer listen: as their token expires, and within a second of its being revoked,
 // of their profile being disabled, or of this server's losing its store.
-func (t *Tokens) WatchContext(ctx context.Context, caller Caller) (context.Context, context.CancelFunc, error) {
+func (t *Tokens) WatchContext(ctx context.Context, caller policy.Caller) (context.Context, context.CancelFunc, error) {
 	CallOf(ctx).End()
 	if err := t.checkWatch(t.db.View(), t.watches.storeError(), caller); err != nil {
 		return nil, nil, err
@@ -63,7 +63,7 @@ func (t *Tokens) Watches() int {
 	return len(t.watches.open)
 }
 
-func (t *Tokens) checkWatch(v *state.View, storeErr error, caller Caller) error {
+func (t *Tokens) checkWatch(v *state.View, storeErr error, caller policy.Caller) error {
 	if storeErr != nil {
 		return storeErr
 	}

@@ -12,7 +12,7 @@ import (
 	"google.golang.org/protobuf/types/known/structpb"
 
 	gmsv1 "mcptt.example/gms/api/gms/v1"
-	"mcptt.example/gms/internal/auth"
+	"mcptt.example/gms/internal/auth/policy"
 	"mcptt.example/gms/internal/base/apierror"
 	"mcptt.example/gms/internal/base/local"
 	"mcptt.example/gms/internal/cli/settings"
@@ -39,9 +39,9 @@ The link holds a new token, so treat it as a password.`,
 		if err != nil {
 			return err
 		}
-		user, role := users.BuiltInAdmin, auth.Admin
+		user, role := users.BuiltInAdmin, policy.Admin
 		if len(args) > 0 {
-			user, role = args[0], auth.Dispatcher
+			user, role = args[0], policy.Dispatcher
 		}
 		request.User, request.Ttl = user, durationpb.New(ttl)
 		if request.GetRole() == "" {

@@ -11,7 +11,6 @@ import (
 	"github.com/spf13/cobra"
 
 	gmsv1 "mcptt.example/gms/api/gms/v1"
-	"mcptt.example/gms/internal/auth"
 	"mcptt.example/gms/internal/auth/policy"
 	"mcptt.example/gms/internal/cli/settings"
 )
@@ -49,7 +48,7 @@ func (p Program) tokenCreate() *cobra.Command {
 
 func roleFlag(cmd *cobra.Command, role *string, usage string) {
 	var names []string
-	for _, known := range auth.Roles {
+	for _, known := range policy.Roles {
 		names = append(names, string(known))
 	}
 	cmd.Flags().Var(settings.Choice(role, names...), "role", usage)

@@ -11,7 +11,6 @@ import (
 
 	gmsv1 "mcptt.example/gms/api/gms/v1"
 	"mcptt.example/gms/api/reason"
-	"mcptt.example/gms/internal/auth"
 	"mcptt.example/gms/internal/auth/policy"
 	"mcptt.example/gms/internal/base/apierror"
 	"mcptt.example/gms/internal/base/mcpttid"
@@ -72,7 +71,7 @@ func (c *Change) nameDocument(id, name string) error {
 }
 
 // NameDocument gives a name to the document of a temporary group that the caller has just formed.
-func (s *Service) NameDocument(ctx context.Context, caller auth.Caller, id, name string) error {
+func (s *Service) NameDocument(ctx context.Context, caller policy.Caller, id, name string) error {
 	return s.Change(ctx, caller.ID, func(c *Change) error { return c.nameDocument(id, name) })
 }
 

@@ -13,7 +13,6 @@ import (
 
 	gmsv1 "mcptt.example/gms/api/gms/v1"
 	"mcptt.example/gms/api/reason"
-	"mcptt.example/gms/internal/auth"
 	"mcptt.example/gms/internal/auth/policy"
 	"mcptt.example/gms/internal/base/apierror"
 	"mcptt.example/gms/internal/base/fields"
@@ -25,12 +24,12 @@ import (
 )
 
 // Create makes a group (TS 23.179 clause 10.6.3).
-func (s *Service) Create(ctx context.Context, caller auth.Caller, req *gmsv1.CreateGroupRequest) (*gmsv1.Group, error) {
+func (s *Service) Create(ctx context.Context, caller policy.Caller, req *gmsv1.CreateGroupRequest) (*gmsv1.Group, error) {
 	return s.CreateNamed(ctx, caller, req, "")
 }
 
 // CreateNamed is Create for a group whose document has a name in the XCAP users tree.
-func (s *Service) CreateNamed(ctx context.Context, caller auth.Caller, req *gmsv1.CreateGroupRequest, name string) (*gmsv1.Group, error) {
+func (s *Service) CreateNamed(ctx context.Context, caller policy.Caller, req *gmsv1.CreateGroupRequest, name string) (*gmsv1.Group, error) {
 	if req.GetGroup() == nil {
 		return nil, apierror.Invalid("group", "is required")
 	}
@@ -89,7 +88,7 @@ func (c *Change) target(typed, etag string) (*gmsv1.Group, error) {
 }
 
 // Update changes the settings that a mask names.
-func (s *Service) Update(ctx context.Context, caller auth.Caller, req *gmsv1.UpdateGroupRequest) (Encoded, error) {
+func (s *Service) Update(ctx context.Context, caller policy.Caller, req *gmsv1.UpdateGroupRequest) (Encoded, error) {
 	given := cmp.Or(req.GetGroup(), &gmsv1.Group{})
 	early := newChecker(s.domain)
 	chosen := policy.Editable(caller, namedSettings(early.List, req.GetUpdateMask(), given), given)
@@ -197,7 +196,7 @@ func sameIdentifiers(a, b *gmsv1.OffNetwork) bool {
 }
 
 // Delete deletes a group, or tears a temporary one down.
-func (s *Service) Delete(ctx context.Context, caller auth.Caller, req *gmsv1.DeleteGroupRequest) error {
+func (s *Service) Delete(ctx context.Context, caller policy.Caller, req *gmsv1.DeleteGroupRequest) error {
 	_, err := s.write(ctx, caller, req, func(c *Change) (string, error) {
 		g, err := c.target(req.GetId(), req.GetEtag())
 		switch {
@@ -220,7 +219,9 @@ func (s *Service) Delete(ctx context.Context, caller auth.Caller, req *gmsv1.Del
 }
 
 // Withdraw takes a constituent out of its temporary group: one of ours, or any from a group that we formed.
-func (s *Service) Withdraw(ctx context.Context, caller auth.Caller, req *gmsv1.WithdrawGroupRequest) (*gmsv1.WithdrawGroupResponse, error) {
+func (s *Service) Withdraw(
+	ctx context.Context, caller policy.Caller, req *gmsv1.WithdrawGroupRequest,
+) (*gmsv1.WithdrawGroupResponse, error) {
 	outcome, err := s.write(ctx, caller, req, func(c *Change) (string, error) {
 		temporary, constituent, err := c.withdrawal(req)
 		if err != nil {

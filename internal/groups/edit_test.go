@@ -6,14 +6,14 @@ import (
 	"testing"
 
 	gmsv1 "mcptt.example/gms/api/gms/v1"
-	"mcptt.example/gms/internal/auth"
+	"mcptt.example/gms/internal/auth/policy"
 	"mcptt.example/gms/internal/pc2/prosefunction"
 	"mcptt.example/gms/internal/storage/state/statetest"
 )
 
 // BenchmarkUpdate is the work of an update without its transport and its sync.
 func BenchmarkUpdate(b *testing.B) {
-	db, admin := statetest.New(b), auth.Caller{ID: "sip:admin@metro.example", Role: auth.Admin}
+	db, admin := statetest.New(b), policy.Caller{ID: "sip:admin@metro.example", Role: policy.Admin}
 	allocator, err := prosefunction.NewAllocator(db, prosefunction.DefaultPools())
 	if err != nil {
 		b.Fatal(err)

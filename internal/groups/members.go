@@ -8,7 +8,7 @@ import (
 
 	gmsv1 "mcptt.example/gms/api/gms/v1"
 	"mcptt.example/gms/api/reason"
-	"mcptt.example/gms/internal/auth"
+	"mcptt.example/gms/internal/auth/policy"
 	"mcptt.example/gms/internal/base/apierror"
 	"mcptt.example/gms/internal/storage/transaction"
 )
@@ -25,7 +25,9 @@ type memberEdit interface {
 }
 
 // editMembers puts some members in, and takes some out.
-func (s *Service) editMembers(ctx context.Context, caller auth.Caller, req memberEdit, put []*gmsv1.Member, out []string) (Encoded, error) {
+func (s *Service) editMembers(
+	ctx context.Context, caller policy.Caller, req memberEdit, put []*gmsv1.Member, out []string,
+) (Encoded, error) {
 	var warnings []string
 	before := s.Reader(caller)
 	outcome, err := s.write(ctx, caller, req, func(c *Change) (string, error) {
@@ -59,7 +61,7 @@ func (s *Service) editMembers(ctx context.Context, caller auth.Caller, req membe
 }
 
 // AddMembers adds members, or replaces their entries.
-func (s *Service) AddMembers(ctx context.Context, caller auth.Caller, req *gmsv1.AddMembersRequest) (Encoded, error) {
+func (s *Service) AddMembers(ctx context.Context, caller policy.Caller, req *gmsv1.AddMembersRequest) (Encoded, error) {
 	early := newChecker(s.domain)
 	if len(req.GetMembers()) == 0 {
 		early.Add("members", "name at least one")
@@ -72,7 +74,7 @@ func (s *Service) AddMembers(ctx context.Context, caller auth.Caller, req *gmsv1
 }
 
 // RemoveMembers removes members.
-func (s *Service) RemoveMembers(ctx context.Context, caller auth.Caller, req *gmsv1.RemoveMembersRequest) (Encoded, error) {
+func (s *Service) RemoveMembers(ctx context.Context, caller policy.Caller, req *gmsv1.RemoveMembersRequest) (Encoded, error) {
 	var bad apierror.List
 	if len(req.GetMembers()) == 0 {
 		bad.Add("members", "name at least one")
@@ -93,7 +95,7 @@ func checkMembers(bad *apierror.List, field string, users []string, members Effe
 }
 
 // ReportAffiliations records who has affiliated and who has left.
-func (s *Service) ReportAffiliations(ctx context.Context, caller auth.Caller, req *gmsv1.ReportAffiliationsRequest) error {
+func (s *Service) ReportAffiliations(ctx context.Context, caller policy.Caller, req *gmsv1.ReportAffiliationsRequest) error {
 	var bad apierror.List
 	joined := ParseIDs(&bad, "affiliated", req.GetAffiliated(), s.domain)
 	left := ParseIDs(&bad, "deaffiliated", req.GetDeaffiliated(), s.domain)
@@ -120,7 +122,7 @@ func (s *Service) ReportAffiliations(ctx context.Context, caller auth.Caller, re
 }
 
 // ReportCallState records whether a group call is ongoing.
-func (s *Service) ReportCallState(ctx context.Context, caller auth.Caller, req *gmsv1.ReportCallStateRequest) error {
+func (s *Service) ReportCallState(ctx context.Context, caller policy.Caller, req *gmsv1.ReportCallStateRequest) error {
 	_, err := s.write(ctx, caller, req, func(c *Change) (string, error) {
 		g, err := c.target(req.GetId(), req.GetEtag())
 		if err == nil {

@@ -38,7 +38,7 @@ var inherited = map[string]struct {
 	name string
 	rule
 }{
-	"owner":                                   {"owner", rule{"it has one only if those that have one agree", agreed}},
+	"owner":                                   {"owner", rule{"the temporary group has none", agreed}},
 	"preferredVoiceCodecs":                    {"codecs", rule{"only those that all have are kept", commonCodecs}},
 	"onNetwork.callModel":                     {"call model", rule{"it is PREARRANGED, so that members are invited", lowest}},
 	"onNetwork.emergencyCancelTimeout":        {"emergency timeout", longest},
@@ -53,7 +53,7 @@ var inherited = map[string]struct {
 	"onNetwork.audioCutIn":                    {"audio cut-in", offIfAny},
 	"offNetwork.ipVersion":                    {"IP version", rule{"it is IPV4", lowest}},
 	"offNetwork.relayServiceCode":             {"relay service code", rule{"the first applies", firstSet}},
-	"offNetwork.pkmfAddress":                  {"PKMF address", rule{"it has one only if those that have one agree", agreed}},
+	"offNetwork.pkmfAddress":                  {"PKMF address", rule{"the temporary group has none", agreed}},
 	"offNetwork.emergencyCancelTimeout":       {"off-network emergency timeout", longest},
 	"offNetwork.imminentPerilCancelTimeout":   {"off-network imminent peril timeout", longest},
 	"offNetwork.hangTimer":                    {"off-network hang timer", longest},

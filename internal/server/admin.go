@@ -94,7 +94,7 @@ func (a *adminToken) ensure(ctx context.Context) (err error) {
 
 func (a *adminToken) renew(ctx context.Context) error {
 	if _, err := a.tokens.Verify(a.unsaved); err != nil {
-		issued, err := a.tokens.Create(ctx, auth.System, &gmsv1.CreateTokenRequest{User: users.BuiltInAdmin, Role: string(auth.Admin)})
+		issued, err := a.tokens.Create(ctx, auth.System, &gmsv1.CreateTokenRequest{User: users.BuiltInAdmin, Role: string(policy.Admin)})
 		if err != nil {
 			return fmt.Errorf("%w: %w", errNotIssued, err)
 		}

@@ -9,6 +9,7 @@ import (
 
 	gmsv1 "mcptt.example/gms/api/gms/v1"
 	"mcptt.example/gms/internal/auth"
+	"mcptt.example/gms/internal/auth/policy"
 	"mcptt.example/gms/internal/base/local"
 	"mcptt.example/gms/internal/transport/console"
 	"mcptt.example/gms/internal/transport/rest"
@@ -38,7 +39,7 @@ func (s *Server) ConsoleURL() string {
 
 // SignInToken issues an administrator's token that lasts as long as a sign-in link.
 func (s *Server) SignInToken(ctx context.Context) (string, error) {
-	request := &gmsv1.CreateTokenRequest{User: users.BuiltInAdmin, Role: string(auth.Admin), Ttl: durationpb.New(local.SignInTTL)}
+	request := &gmsv1.CreateTokenRequest{User: users.BuiltInAdmin, Role: string(policy.Admin), Ttl: durationpb.New(local.SignInTTL)}
 	token, err := s.admin.tokens.Create(ctx, auth.System, request)
 	return token.GetToken(), err
 }

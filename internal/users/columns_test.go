@@ -11,7 +11,7 @@ import (
 	"google.golang.org/protobuf/reflect/protoreflect"
 
 	gmsv1 "mcptt.example/gms/api/gms/v1"
-	"mcptt.example/gms/internal/auth"
+	"mcptt.example/gms/internal/auth/policy"
 	"mcptt.example/gms/internal/base/testutil"
 	"mcptt.example/gms/internal/server/servertest"
 )
@@ -103,7 +103,7 @@ func hasPath(t *testing.T, body, path string) bool {
 
 func TestEachRoleSeesItsColumn(t *testing.T) {
 	s := servertest.Start(t)
-	admin, server := s.Admin(), s.As("mcptt", auth.Server)
+	admin, server := s.Admin(), s.As("mcptt", policy.Server)
 	group(t, admin, "fire-1", "engine-7")
 	ok(t, admin, "POST /v1/policies", "{}")
 	values, paths := fullProfile((&gmsv1.User{}).ProtoReflect().Descriptor(), "")
@@ -129,8 +129,8 @@ func TestEachRoleSeesItsColumn(t *testing.T) {
 		check(server, "server", func(r row) bool { return r.server }, rows)
 	}
 	checkOwn := func(rows []row) {
-		check(s.As("engine-7", auth.User), "user", func(r row) bool { return r.radio }, rows)
-		check(s.As("engine-7", auth.Dispatcher), "dispatcher", func(r row) bool { return r.radio }, rows)
+		check(s.As("engine-7", policy.User), "user", func(r row) bool { return r.radio }, rows)
+		check(s.As("engine-7", policy.Dispatcher), "dispatcher", func(r row) bool { return r.radio }, rows)
 	}
 	only := func(keep func(path string) bool) []row {
 		return slices.DeleteFunc(slices.Clone(rows), func(r row) bool { return !keep(r.path) })

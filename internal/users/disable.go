@@ -32,12 +32,12 @@ type disableRequest interface {
 }
 
 // Disable shuts a user out at once. Their affiliations end and their groups get new keys as pending work.
-func (s *Service) Disable(ctx context.Context, caller auth.Caller, req *gmsv1.DisableUserRequest) (*gmsv1.User, error) {
+func (s *Service) Disable(ctx context.Context, caller policy.Caller, req *gmsv1.DisableUserRequest) (*gmsv1.User, error) {
 	return s.write(ctx, caller, req, func(c *groups.Change) (string, error) { return s.disable(c, caller, req) })
 }
 
 // Offboard is Disable, and also takes the user out of their groups and revokes their tokens.
-func (s *Service) Offboard(ctx context.Context, caller auth.Caller, req *gmsv1.OffboardUserRequest) (*gmsv1.User, error) {
+func (s *Service) Offboard(ctx context.Context, caller policy.Caller, req *gmsv1.OffboardUserRequest) (*gmsv1.User, error) {
 	return s.write(ctx, caller, req, func(c *groups.Change) (string, error) {
 		id, err := s.disable(c, caller, req)
 		if err == nil {
@@ -47,7 +47,7 @@ func (s *Service) Offboard(ctx context.Context, caller auth.Caller, req *gmsv1.O
 	})
 }
 
-func (s *Service) disable(c *groups.Change, caller auth.Caller, req disableRequest) (string, error) {
+func (s *Service) disable(c *groups.Change, caller policy.Caller, req disableRequest) (string, error) {
 	id, err := mcpttid.ParseField("id", req.GetId(), s.home)
 	if err != nil {
 		return "", err
@@ -80,7 +80,7 @@ func isInAGroup(v *state.View, user string) bool {
 }
 
 // Enable lets a disabled user in again.
-func (s *Service) Enable(ctx context.Context, caller auth.Caller, req *gmsv1.EnableUserRequest) (*gmsv1.User, error) {
+func (s *Service) Enable(ctx context.Context, caller policy.Caller, req *gmsv1.EnableUserRequest) (*gmsv1.User, error) {
 	return s.write(ctx, caller, req, func(c *groups.Change) (string, error) {
 		old, err := s.target(c, req.GetId(), req.GetEtag())
 		if err != nil {
@@ -94,7 +94,7 @@ func (s *Service) Enable(ctx context.Context, caller auth.Caller, req *gmsv1.Ena
 
 // applyStatus checks a write that may disable or enable a user, and begins the work that follows.
 // old is nil for a new profile, and draft for a deleted one.
-func (s *Service) applyStatus(tx *state.Tx, caller auth.Caller, old, draft *gmsv1.User) error {
+func (s *Service) applyStatus(tx *state.Tx, caller policy.Caller, old, draft *gmsv1.User) error {
 	switch {
 	case draft.GetDisabled():
 		if old.GetDisablement() == nil && draft.GetDisablement() != nil && isInAGroup(tx.View, draft.GetId()) {
@@ -108,7 +108,7 @@ func (s *Service) applyStatus(tx *state.Tx, caller auth.Caller, old, draft *gmsv
 }
 
 // checkLockOut keeps two ways in: the caller, who is enabled in this very transaction, and the data directory's token.
-func (s *Service) checkLockOut(caller auth.Caller, draft *gmsv1.User) error {
+func (s *Service) checkLockOut(caller policy.Caller, draft *gmsv1.User) error {
 	builtIn, _ := mcpttid.Parse(BuiltInAdmin, s.home)
 	switch {
 	case draft.GetId() == builtIn:

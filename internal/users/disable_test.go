@@ -7,7 +7,7 @@ import (
 	"testing"
 
 	gmsv1 "mcptt.example/gms/api/gms/v1"
-	"mcptt.example/gms/internal/auth"
+	"mcptt.example/gms/internal/auth/policy"
 	"mcptt.example/gms/internal/base/testutil"
 	"mcptt.example/gms/internal/server/servertest"
 )
@@ -28,10 +28,11 @@ func TestOnlyAnAdministratorBarsEveryRole(t *testing.T) {
 	admin := s.Admin()
 	group(t, admin, "fire-1", "engine-7")
 	ok(t, admin, "POST /v1/users", `{"id": "chief", "onNetwork": {"allowDisableUsers": true}}`)
-	radio, desk := s.As("engine-7", auth.User), s.As("engine-7", auth.Dispatcher)
-	expect(t, s.As("ladder-2", auth.User), 403, disable, "{}", "allowDisableUsers")
+	radio, desk := s.As("engine-7", policy.User), s.As("engine-7", policy.Dispatcher)
+	expect(t, s.As("ladder-2", policy.User), 403, disable, "{}", "allowDisableUsers")
 
-	for _, caller := range []*servertest.Client{s.As("pat", auth.Dispatcher), s.As("mcptt", auth.Server), s.As("chief", auth.User), desk} {
+	for _, caller := range []*servertest.Client{s.As("pat", policy.Dispatcher), s.As("mcptt", policy.Server),
+		s.As("chief", policy.User), desk} {
 		affiliate(t, admin, "fire-1", "engine-7")
 		got := profile(t, caller, disable, `{"reason": "lost"}`)
 		if d := got.GetDisablement(); !got.GetDisabled() || !d.GetUserRoleOnly() || d.GetReason() != "lost" || got.GetWorkPending() {
@@ -52,12 +53,12 @@ func TestOnlyAnAdministratorBarsEveryRole(t *testing.T) {
 		ok(t, caller, enable, "{}")
 		ok(t, radio, "GET /v1/groups", "")
 	}
-	expect(t, s.As("chief", auth.User), 400, "POST /v1/users/chief:disable", "{}", "LOCK_OUT")
+	expect(t, s.As("chief", policy.User), 400, "POST /v1/users/chief:disable", "{}", "LOCK_OUT")
 }
 
 func TestDisableChecksItsRequest(t *testing.T) {
 	s := servertest.Start(t)
-	admin, dispatcher := s.Admin(), s.As("pat", auth.Dispatcher)
+	admin, dispatcher := s.Admin(), s.As("pat", policy.Dispatcher)
 	group(t, admin, "fire-1", "engine-7")
 	affiliate(t, admin, "fire-1", "engine-7")
 	expect(t, dispatcher, 404, "POST /v1/users/engine7:disable", "{}", "check the ID")
@@ -85,7 +86,7 @@ func TestDisableChecksItsRequest(t *testing.T) {
 
 func TestDisablingByCreateOrUpdate(t *testing.T) {
 	s := servertest.Start(t)
-	admin, dispatcher := s.Admin(), s.As("pat", auth.Dispatcher)
+	admin, dispatcher := s.Admin(), s.As("pat", policy.Dispatcher)
 	group(t, admin, "fire-1", "engine-7")
 	for _, write := range [][2]string{
 		{"POST /v1/users", `{"id": "engine-7", "disabled": true}`},
@@ -117,11 +118,11 @@ func TestOffboard(t *testing.T) {
 	ok(t, admin, "POST /v1/groups:regroup", `{"id": "ems-patch", "groups": ["ems-1", "ems-2"]}`)
 	ok(t, admin, "POST /v1/groups/ems-patch/members:add", `{"members": [{"id": "engine-7"}]}`)
 	ok(t, admin, "POST /v1/groups:regroup", `{"id": "pair", "users": ["engine-7", "medic-3"]}`)
-	tokens := []*servertest.Client{s.As("engine-7", auth.Dispatcher)}
+	tokens := []*servertest.Client{s.As("engine-7", policy.Dispatcher)}
 	for range 21 {
-		tokens = append(tokens, s.As("engine-7", auth.User))
+		tokens = append(tokens, s.As("engine-7", policy.User))
 	}
-	other := s.As("ladder-2", auth.User)
+	other := s.As("ladder-2", policy.User)
 
 	if got := profile(t, admin, offboard, "{}"); !got.GetDisabled() || got.GetWorkPending() || len(got.GetOnNetwork().GetGroups()) > 0 {
 		t.Errorf("got %v", got)
@@ -155,11 +156,11 @@ func TestListUsersByOwnerAndStatus(t *testing.T) {
 
 func TestAliasManagement(t *testing.T) {
 	s := servertest.Start(t)
-	admin, manager := s.Admin(), s.As("chief", auth.User)
+	admin, manager := s.Admin(), s.As("chief", policy.User)
 	ok(t, admin, "POST /v1/users", `{"id": "chief", "allowAliasManagement": true}`)
 	ok(t, admin, "POST /v1/users", `{"id": "engine-7", "profileName": "Engine 7", "priority": 9}`)
 	const edit = "PATCH /v1/users/engine-7"
-	expect(t, s.As("engine-7", auth.User), 403, edit, `{"aliases": ["E7"]}`, "allowAliasManagement")
+	expect(t, s.As("engine-7", policy.User), 403, edit, `{"aliases": ["E7"]}`, "allowAliasManagement")
 	for _, body := range []string{`{"aliases": ["E7"], "priority": 9}`, `{"disabled": true}`, `{"allowAliasManagement": true}`} {
 		expect(t, manager, 403, edit, body)
 	}

@@ -11,7 +11,6 @@ import (
 
 	gmsv1 "mcptt.example/gms/api/gms/v1"
 	"mcptt.example/gms/api/reason"
-	"mcptt.example/gms/internal/auth"
 	"mcptt.example/gms/internal/auth/policy"
 	"mcptt.example/gms/internal/base/apierror"
 	"mcptt.example/gms/internal/base/fields"
@@ -24,7 +23,7 @@ import (
 var writable = fields.Writable(&gmsv1.User{})
 
 // Create makes a profile.
-func (s *Service) Create(ctx context.Context, caller auth.Caller, req *gmsv1.CreateUserRequest) (*gmsv1.User, error) {
+func (s *Service) Create(ctx context.Context, caller policy.Caller, req *gmsv1.CreateUserRequest) (*gmsv1.User, error) {
 	id, err := mcpttid.ParseField("id", req.GetUser().GetId(), s.home)
 	if err != nil {
 		return nil, err
@@ -43,7 +42,7 @@ func (s *Service) Create(ctx context.Context, caller auth.Caller, req *gmsv1.Cre
 }
 
 // Update changes the fields that a mask names.
-func (s *Service) Update(ctx context.Context, caller auth.Caller, req *gmsv1.UpdateUserRequest) (*gmsv1.User, error) {
+func (s *Service) Update(ctx context.Context, caller policy.Caller, req *gmsv1.UpdateUserRequest) (*gmsv1.User, error) {
 	given := cmp.Or(req.GetUser(), &gmsv1.User{})
 	return s.write(ctx, caller, req, func(c *groups.Change) (string, error) {
 		old, err := s.target(c, req.GetId(), given.GetEtag())
@@ -70,7 +69,7 @@ func (s *Service) Update(ctx context.Context, caller auth.Caller, req *gmsv1.Upd
 }
 
 // Delete deletes a profile.
-func (s *Service) Delete(ctx context.Context, caller auth.Caller, req *gmsv1.DeleteUserRequest) error {
+func (s *Service) Delete(ctx context.Context, caller policy.Caller, req *gmsv1.DeleteUserRequest) error {
 	_, err := s.transact(ctx, caller, req, func(c *groups.Change) (string, error) {
 		old, err := s.target(c, req.GetId(), req.GetEtag())
 		if err != nil {
@@ -83,7 +82,9 @@ func (s *Service) Delete(ctx context.Context, caller auth.Caller, req *gmsv1.Del
 }
 
 // ReportServiceAuthorization makes the implicit affiliations of a user who has logged on (TS 23.379 table A.3-2).
-func (s *Service) ReportServiceAuthorization(ctx context.Context, caller auth.Caller, req *gmsv1.ReportServiceAuthorizationRequest) error {
+func (s *Service) ReportServiceAuthorization(
+	ctx context.Context, caller policy.Caller, req *gmsv1.ReportServiceAuthorizationRequest,
+) error {
 	id, err := mcpttid.ParseField("id", req.GetId(), s.home)
 	if err != nil {
 		return err
@@ -105,7 +106,7 @@ func (s *Service) transact(
 	return transaction.Run(ctx, s.db, caller.ID, req, groups.Decide(s.home, caller, req, decide))
 }
 
-func (s *Service) write(ctx context.Context, caller auth.Caller, req transaction.Request, decide groups.Decision) (*gmsv1.User, error) {
+func (s *Service) write(ctx context.Context, caller policy.Caller, req transaction.Request, decide groups.Decision) (*gmsv1.User, error) {
 	outcome, err := s.transact(ctx, caller, req, decide)
 	if err != nil {
 		return nil, err
@@ -138,7 +139,7 @@ func (s *Service) target(c *groups.Change, typed, etag string) (*gmsv1.User, err
 }
 
 // save stores a draft whose settings a caller has written, unless it is at fault.
-func (s *Service) save(c *groups.Change, caller auth.Caller, bad *apierror.List, draft *gmsv1.User) error {
+func (s *Service) save(c *groups.Change, caller policy.Caller, bad *apierror.List, draft *gmsv1.User) error {
 	old := profiles.Find(c.Tx.View, draft.GetId())
 	if old == nil || old.GetPlaceholder() {
 		draft.Organization = cmp.Or(draft.GetOrganization(), caller.Owners.Default())
@@ -152,7 +153,7 @@ func (s *Service) save(c *groups.Change, caller auth.Caller, bad *apierror.List,
 }
 
 // store puts a draft that has been checked, unless it changes nothing, and makes the implicit affiliations that it adds.
-func (s *Service) store(c *groups.Change, caller auth.Caller, draft *gmsv1.User) error {
+func (s *Service) store(c *groups.Change, caller policy.Caller, draft *gmsv1.User) error {
 	id := draft.GetId()
 	old := profiles.Find(c.Tx.View, id)
 	if !draft.GetDisabled() {

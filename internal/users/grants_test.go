@@ -4,7 +4,7 @@ import (
 	"strings"
 	"testing"
 
-	"mcptt.example/gms/internal/auth"
+	"mcptt.example/gms/internal/auth/policy"
 	"mcptt.example/gms/internal/server/servertest"
 )
 
@@ -21,7 +21,7 @@ func station(t *testing.T) (admin, radio *servertest.Client) {
 	group(t, admin, "fire-2", "engine-7")
 	group(t, admin, "police-1", "medic-3")
 	ok(t, admin, "POST /v1/users", `{"id": "engine-7"}`)
-	return admin, s.As("engine-7", auth.User)
+	return admin, s.As("engine-7", policy.User)
 }
 
 func TestEachGrantOpensOnlyItsOwnCalls(t *testing.T) {

@@ -6,7 +6,7 @@ import (
 	"testing"
 
 	gmsv1 "mcptt.example/gms/api/gms/v1"
-	"mcptt.example/gms/internal/auth"
+	"mcptt.example/gms/internal/auth/policy"
 	"mcptt.example/gms/internal/server/servertest"
 )
 
@@ -98,7 +98,7 @@ func TestMemberListsShowProfiles(t *testing.T) {
 		t.Errorf("output-only fields were stored: %v", m)
 	}
 	ok(t, admin, "POST /v1/users", `{"id": "engine-7", "profileName": "Engine 7", "disabled": true}`)
-	for role, sees := range map[auth.Role]bool{auth.Admin: true, auth.Dispatcher: true, auth.Server: true, auth.User: false} {
+	for role, sees := range map[policy.Role]bool{policy.Admin: true, policy.Dispatcher: true, policy.Server: true, policy.User: false} {
 		if m := firstMember(t, s.As("ladder-2", role), "fire-1"); m.GetDisabled() != sees || (m.GetProfileName() == "Engine 7") != sees {
 			t.Errorf("%s got %v", role, m)
 		}

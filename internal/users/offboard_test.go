@@ -4,7 +4,7 @@ import (
 	"testing"
 
 	gmsv1 "mcptt.example/gms/api/gms/v1"
-	"mcptt.example/gms/internal/auth"
+	"mcptt.example/gms/internal/auth/policy"
 	"mcptt.example/gms/internal/server/servertest"
 )
 
@@ -17,7 +17,7 @@ func TestLimitedAdministratorOffboardsOnlyFromTheirAgency(t *testing.T) {
 	ok(t, admin, "POST /v1/groups", `{"id": "fire-1", "owner": "Fire", "members": [{"id": "engine-7"}, {"id": "agent"}]}`)
 	ok(t, admin, "POST /v1/groups", `{"id": "swat", "owner": "Police", "members": [{"id": "engine-7"}, {"id": "sniper"}]}`)
 	ok(t, admin, "POST /v1/users", `{"id": "agent", "organization": "Police", "profileName": "Undercover", "disabled": true}`)
-	radio, desk := s.As("engine-7", auth.User), s.As("engine-7", auth.Dispatcher)
+	radio, desk := s.As("engine-7", policy.User), s.As("engine-7", policy.Dispatcher)
 
 	if m := firstMember(t, chief, "fire-1"); m.GetDisabled() || m.GetProfileName() != "" {
 		t.Errorf("another agency's profile shows: %v", m)

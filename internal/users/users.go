@@ -10,7 +10,6 @@ import (
 
 	gmsv1 "mcptt.example/gms/api/gms/v1"
 	"mcptt.example/gms/api/reason"
-	"mcptt.example/gms/internal/auth"
 	"mcptt.example/gms/internal/auth/policy"
 	"mcptt.example/gms/internal/base/apierror"
 	"mcptt.example/gms/internal/base/fields"
@@ -45,7 +44,7 @@ func (s *Service) Subject(caller policy.Caller, typed string) (string, error) {
 }
 
 // Get reads a profile.
-func (s *Service) Get(_ context.Context, caller auth.Caller, req *gmsv1.GetUserRequest) (*gmsv1.User, error) {
+func (s *Service) Get(_ context.Context, caller policy.Caller, req *gmsv1.GetUserRequest) (*gmsv1.User, error) {
 	id, err := s.Subject(caller, req.GetId())
 	if err != nil {
 		return nil, err
@@ -59,7 +58,7 @@ func (s *Service) Get(_ context.Context, caller auth.Caller, req *gmsv1.GetUserR
 }
 
 // List reads a page of profiles.
-func (s *Service) List(_ context.Context, caller auth.Caller, req *gmsv1.ListUsersRequest) (*gmsv1.ListUsersResponse, error) {
+func (s *Service) List(_ context.Context, caller policy.Caller, req *gmsv1.ListUsersRequest) (*gmsv1.ListUsersResponse, error) {
 	page, err := paging.Parse(req, "users", req.GetQuery(), req.GetOwner(), req.Disabled != nil, req.GetDisabled())
 	if err != nil {
 		return nil, err
@@ -86,7 +85,7 @@ func (s *Service) List(_ context.Context, caller auth.Caller, req *gmsv1.ListUse
 
 // GetPrivateCallTarget looks up someone on a user's private-call list (TS 23.379 clause 10.7.3.2).
 func (s *Service) GetPrivateCallTarget(
-	_ context.Context, caller auth.Caller, req *gmsv1.GetPrivateCallTargetRequest,
+	_ context.Context, caller policy.Caller, req *gmsv1.GetPrivateCallTargetRequest,
 ) (*gmsv1.PrivateCallTarget, error) {
 	id, err := s.Subject(caller, req.GetId())
 	if err != nil {
@@ -112,7 +111,7 @@ func (s *Service) GetPrivateCallTarget(
 
 // ListAffiliations reads a page of the groups to which a user is affiliated.
 func (s *Service) ListAffiliations(
-	_ context.Context, caller auth.Caller, req *gmsv1.ListAffiliationsRequest,
+	_ context.Context, caller policy.Caller, req *gmsv1.ListAffiliationsRequest,
 ) (*gmsv1.ListAffiliationsResponse, error) {
 	id, err := mcpttid.ParseField("id", req.GetId(), s.home)
 	if err != nil {

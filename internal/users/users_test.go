@@ -13,7 +13,7 @@ import (
 	"google.golang.org/protobuf/proto"
 
 	gmsv1 "mcptt.example/gms/api/gms/v1"
-	"mcptt.example/gms/internal/auth"
+	"mcptt.example/gms/internal/auth/policy"
 	"mcptt.example/gms/internal/base/apierror"
 	"mcptt.example/gms/internal/server"
 	"mcptt.example/gms/internal/server/servertest"
@@ -82,7 +82,7 @@ func TestRefusalNamesEveryBadField(t *testing.T) {
 
 func TestListsFollowMembership(t *testing.T) {
 	s := servertest.Start(t, func(c *server.Config) { c.Radio.HomeServer = "https://gms.metro.example" })
-	admin, radio := s.Admin(), s.As("engine-7", auth.User)
+	admin, radio := s.Admin(), s.As("engine-7", policy.User)
 	before := profile(t, admin, "POST /v1/users", `{"id": "engine-7"}`)
 	poll := func() int { return radio.Do("GET", "/v1/users/engine-7", "", "If-None-Match", before.GetEtag()).Status }
 	if status := poll(); status != http.StatusNotModified {
@@ -105,7 +105,7 @@ func TestListsFollowMembership(t *testing.T) {
 
 func TestPrivateCallLookup(t *testing.T) {
 	s := servertest.Start(t)
-	admin, radio := s.Admin(), s.As("engine-7", auth.User)
+	admin, radio := s.Admin(), s.As("engine-7", policy.User)
 	ok(t, admin, "POST /v1/users",
 		`{"id": "engine-7", "privateCalls": {"allowUnlistedTargets": true, "targets": [{"id": "medic-3"}, {"id": "ladder-2"}]}}`)
 	ok(t, admin, "POST /v1/users", `{"id": "medic-3", "offNetwork": {"userInfoId": "0000000000a3", "discoveryGroupId": "00a001"}}`)
@@ -149,10 +149,10 @@ func TestDisabledProfileRefusesCalls(t *testing.T) {
 	s := servertest.Start(t)
 	admin := s.Admin()
 	ok(t, admin, "POST /v1/users", `{"id": "engine-7", "disabled": true}`)
-	for _, role := range []auth.Role{auth.User, auth.Dispatcher, auth.Server, auth.Admin} {
+	for _, role := range []policy.Role{policy.User, policy.Dispatcher, policy.Server, policy.Admin} {
 		expect(t, s.As("engine-7", role), 403, "GET /v1/groups", "", "USER_DISABLED")
 	}
-	radio := s.As("engine-7", auth.User)
+	radio := s.As("engine-7", policy.User)
 	expect(t, radio, 403, "GET /v1/events:watch", "", "USER_DISABLED")
 	expect(t, admin, 400, "GET /v1/users/engine-7/offlineBundle", "", "USER_DISABLED")
 	ok(t, admin, "PATCH /v1/users/engine-7", `{"disabled": false}`)
@@ -163,7 +163,7 @@ func TestDisabledProfileEndsOpenWatches(t *testing.T) {
 	s := servertest.Start(t)
 	ctx, cancel := context.WithTimeout(t.Context(), 20*time.Second)
 	defer cancel()
-	watch, err := s.As("engine-7", auth.User).WatchEvents(ctx, &gmsv1.WatchEventsRequest{})
+	watch, err := s.As("engine-7", policy.User).WatchEvents(ctx, &gmsv1.WatchEventsRequest{})
 	if err != nil {
 		t.Fatal(err)
 	}
@@ -181,7 +181,7 @@ func TestDisabledProfileEndsOpenWatches(t *testing.T) {
 
 func TestAdministratorsCannotAllBeLockedOut(t *testing.T) {
 	s := servertest.Start(t)
-	chiefs := []*servertest.Client{s.As("chief-0", auth.Admin), s.As("chief-1", auth.Admin)}
+	chiefs := []*servertest.Client{s.As("chief-0", policy.Admin), s.As("chief-1", policy.Admin)}
 	expect(t, chiefs[0], 400, "POST /v1/users", `{"id": "admin", "disabled": true}`, "LOCK_OUT")
 	ok(t, chiefs[0], "POST /v1/users", `{"id": "admin"}`)
 	expect(t, chiefs[0], 400, "PATCH /v1/users/sip:admin@METRO.example", `{"disabled": true}`, "LOCK_OUT")

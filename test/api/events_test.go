@@ -12,7 +12,7 @@ import (
 	"google.golang.org/grpc"
 
 	gmsv1 "mcptt.example/gms/api/gms/v1"
-	"mcptt.example/gms/internal/auth"
+	"mcptt.example/gms/internal/auth/policy"
 	"mcptt.example/gms/internal/base/testutil"
 	"mcptt.example/gms/internal/server"
 	"mcptt.example/gms/internal/server/servertest"
@@ -128,7 +128,7 @@ func TestStalledSubscriberDelaysNobodyAndMissesNothing(t *testing.T) {
 	_, err := admin.CreateGroup(t.Context(),
 		&gmsv1.CreateGroupRequest{Group: &gmsv1.Group{Id: "g", Members: manyMembers("u", 100, strings.Repeat("n", 1000))}})
 	testutil.Check(t, err)
-	stalled, lively := watchLive(t, s.As("stalled", auth.Server)), watchLive(t, s.As("lively", auth.Server))
+	stalled, lively := watchLive(t, s.As("stalled", policy.Server)), watchLive(t, s.As("lively", policy.Server))
 	for step := uint32(1); step <= changes; step++ {
 		_, err := admin.UpdateGroup(t.Context(), &gmsv1.UpdateGroupRequest{Id: "g", Group: &gmsv1.Group{Priority: step}})
 		testutil.Check(t, err)
@@ -155,7 +155,7 @@ func TestUnusableCursorSaysToStartAgain(t *testing.T) {
 
 func TestFormerMemberIsNotGivenTheCurrentKey(t *testing.T) {
 	s := servertest.Start(t)
-	admin, user := s.Admin(), s.As("u", auth.User)
+	admin, user := s.Admin(), s.As("u", policy.User)
 	cursor := watch(t, user, "").next().GetCursor()
 	create(t, admin, `{"id": "g", "mediaKey": "b2xk", "members": [{"id": "u"}]}`)
 	patch(t, admin, "g", `{"mediaKey": "bmV3", "members": [{"id": "other"}]}`)
@@ -171,7 +171,7 @@ func TestHistorySaysWhoDidWhat(t *testing.T) {
 	admin := s.Admin()
 	create(t, admin, `{"id": "g", "members": [{"id": "a"}]}`)
 	create(t, admin, `{"id": "other"}`)
-	post(t, s.As("console", auth.Dispatcher), "g/members:add", `{"members": [{"id": "b"}]}`)
+	post(t, s.As("console", policy.Dispatcher), "g/members:add", `{"members": [{"id": "b"}]}`)
 	patch(t, admin, "g", `{"onNetwork": {"hangTimer": "3s"}}`)
 	call(t, admin, "DELETE", "/v1/groups/g", "")
 	var got []string

@@ -11,7 +11,7 @@ import (
 	"google.golang.org/protobuf/encoding/protojson"
 
 	gmsv1 "mcptt.example/gms/api/gms/v1"
-	"mcptt.example/gms/internal/auth"
+	"mcptt.example/gms/internal/auth/policy"
 	"mcptt.example/gms/internal/base/testutil"
 	"mcptt.example/gms/internal/server"
 	"mcptt.example/gms/internal/server/servertest"
@@ -54,7 +54,7 @@ func TestEventsHaveOldAndNewValuesButNoKeys(t *testing.T) {
 	s := servertest.Start(t)
 	admin := s.Admin()
 	create(t, admin, `{"id": "g", "priority": 5, "mediaKey": "b2xkIGtleQ==", "members": [{"id": "a"}, {"id": "b"}, {"id": "c"}]}`)
-	live, mcptt := watchLive(t, admin), watchLive(t, s.As("mcptt", auth.Server))
+	live, mcptt := watchLive(t, admin), watchLive(t, s.As("mcptt", policy.Server))
 	patch(t, admin, "g", `{"displayName": "Fire", "priority": 0, "mediaKey": "bmV3IGtleQ==", "onNetwork": {"hangTimer": "3s"},
 		"members": [{"id": "b", "receiveOnly": true}, {"id": "c"}, {"id": "d", "priority": 9}]}`)
 	want := []string{
@@ -63,7 +63,7 @@ func TestEventsHaveOldAndNewValuesButNoKeys(t *testing.T) {
 	}
 	equal(t, changesOf(live.next()), want...)
 	equal(t, changesOf(mcptt.next()))
-	for _, reader := range []client{admin, s.As("console", auth.Dispatcher)} {
+	for _, reader := range []client{admin, s.As("console", policy.Dispatcher)} {
 		event := listEvents(t, reader, "types=GROUP_UPDATED")[0]
 		equal(t, changesOf(event), want...)
 		if text := protojson.Format(event); strings.Contains(text, "IGtleQ") {
@@ -85,7 +85,7 @@ func TestChangesOfVeryManyMembersAreCutShortAndSaySo(t *testing.T) {
 
 func TestHistoryFilters(t *testing.T) {
 	s := servertest.Start(t)
-	admin, dispatcher := s.Admin(), s.As("console", auth.Dispatcher)
+	admin, dispatcher := s.Admin(), s.As("console", policy.Dispatcher)
 	create(t, admin, `{"id": "g", "members": [{"id": "a"}, {"id": "b"}]}`)
 	create(t, admin, `{"id": "h"}`)
 	first := moment()
@@ -156,7 +156,7 @@ func TestGroupAsItWas(t *testing.T) {
 	}
 	refused(t, admin.Do("GET", "/v1/groups/g?at=2001-01-01T00:00:00Z", ""), 400, "BEFORE_HISTORY", "the history begins at")
 	refused(t, admin.Do("GET", "/v1/groups/g?at=9001-01-01T00:00:00Z", ""), 400, "INVALID_ARGUMENT", "has passed")
-	for _, role := range []auth.Role{auth.User, auth.Server} {
+	for _, role := range []policy.Role{policy.User, policy.Server} {
 		refused(t, s.As("a", role).Do("GET", "/v1/groups/g?at="+states[0].at, ""), 403, "PERMISSION_DENIED", "history")
 	}
 	refused(t, admin.Do("POST", "/v1/groups/patch:restore", `{}`), 400, "NOT_RESTORABLE", "regroup")
@@ -196,7 +196,7 @@ func TestRestoreIsANewChange(t *testing.T) {
 		g.MediaKey, g.Etag, g.CreateTime, g.UpdateTime = original.MediaKey, original.Etag, original.CreateTime, original.UpdateTime
 		same(t, g, original)
 	}
-	refused(t, s.As("console", auth.Dispatcher).Do("POST", "/v1/groups/g:restore", body("")), 403, "PERMISSION_DENIED")
+	refused(t, s.As("console", policy.Dispatcher).Do("POST", "/v1/groups/g:restore", body("")), 403, "PERMISSION_DENIED")
 	refused(t, admin.Do("POST", "/v1/groups/g:restore", body(`, "etag": "`+original.GetEtag()+`"`)), 412, "ETAG_MISMATCH")
 	refused(t, admin.Do("POST", "/v1/groups/g:restore", `{}`), 404, "GROUP_NOT_FOUND", "give the time")
 	isOriginal(call(t, admin, "POST", "/v1/groups/g:restore", body(`, "validateOnly": true`)), "new")
@@ -253,7 +253,7 @@ func TestWatchHasProfilesOnlyOnRequest(t *testing.T) {
 	user("POST", "", `{"id": "a", "priority": 3}`)
 	user("POST", "", `{"id": "b"}`)
 	withUsers := &gmsv1.WatchEventsRequest{IncludeUsers: true}
-	mcptt, radio := watchWith(t, s.As("mcptt", auth.Server), withUsers), watchWith(t, s.As("a", auth.User), withUsers)
+	mcptt, radio := watchWith(t, s.As("mcptt", policy.Server), withUsers), watchWith(t, s.As("a", policy.User), withUsers)
 	plain := watchLive(t, admin)
 	mcptt.expect("GROUP_SNAPSHOT g", "USER_SNAPSHOT a", "USER_SNAPSHOT b", "SYNCED")
 	radio.expect("GROUP_SNAPSHOT g", "USER_SNAPSHOT a", "SYNCED")
@@ -269,7 +269,7 @@ func TestWatchHasProfilesOnlyOnRequest(t *testing.T) {
 		t.Errorf("the radio got %v", event)
 	}
 	equal(t, changesOf(listEvents(t, admin, "user=a&types=USER_UPDATED")[0]), "profileName:  > Day", "priority: 3 > 4")
-	s.As("c", auth.User)
+	s.As("c", policy.User)
 	create(t, admin, `{"id": "h"}`)
 	plain.expect("GROUP_CREATED h")
 }
@@ -293,7 +293,7 @@ func TestWatchOfSomeGroups(t *testing.T) {
 
 func TestSystemEvents(t *testing.T) {
 	s := servertest.Start(t)
-	admin, pat := s.Admin(), s.As("pat", auth.Admin)
+	admin, pat := s.Admin(), s.As("pat", policy.Admin)
 	token := testutil.Must(pat.CreateToken(t.Context(), &gmsv1.CreateTokenRequest{User: "engine-7", Role: "user"}))
 	for _, validateOnly := range []bool{true, false, false} {
 		testutil.Must(pat.RevokeToken(t.Context(), &gmsv1.RevokeTokenRequest{Id: token.GetId(), ValidateOnly: validateOnly}))

@@ -4,7 +4,7 @@ import (
 	"testing"
 
 	gmsv1 "mcptt.example/gms/api/gms/v1"
-	"mcptt.example/gms/internal/auth"
+	"mcptt.example/gms/internal/auth/policy"
 	"mcptt.example/gms/internal/server/servertest"
 )
 
@@ -68,8 +68,8 @@ func TestWithdrawalEndsARegroupThatHasOneGroupLeft(t *testing.T) {
 
 func TestUserRegroupCanAffiliateItsUsers(t *testing.T) {
 	s := servertest.Start(t)
-	w := watchLive(t, s.As("a", auth.User))
-	g := regroup(t, s.As("console", auth.Dispatcher), `{"users": ["a", "b"], "autoAffiliate": true}`)
+	w := watchLive(t, s.As("a", policy.User))
+	g := regroup(t, s.As("console", policy.Dispatcher), `{"users": ["a", "b"], "autoAffiliate": true}`)
 	same(t, g.GetMembers()[1], &gmsv1.Member{Id: ours("b"), Affiliated: true})
 	equal(t, w.told(1), "TEMPORARY_GROUP_FORMED "+names([]*gmsv1.Group{g})[0])
 }
@@ -77,7 +77,7 @@ func TestUserRegroupCanAffiliateItsUsers(t *testing.T) {
 func TestMembersHearOfARegroupWhenTheyAreAffiliated(t *testing.T) {
 	s, admin := threeGroups(t)
 	post(t, admin, "fire/affiliations:report", `{"affiliated": ["f"]}`)
-	f, p := watchLive(t, s.As("f", auth.User)), watchLive(t, s.As("p", auth.User))
+	f, p := watchLive(t, s.As("f", policy.User)), watchLive(t, s.As("p", policy.User))
 	regroup(t, admin, `{"id": "t", "groups": ["fire", "police"], "securityLevel": 2}`)
 	equal(t, f.told(2), "TEMPORARY_GROUP_FORMED t", "GROUP_UPDATED fire")
 	post(t, admin, "police/affiliations:report", `{"affiliated": ["p"]}`)

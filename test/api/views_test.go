@@ -7,7 +7,7 @@ import (
 	"google.golang.org/protobuf/proto"
 
 	gmsv1 "mcptt.example/gms/api/gms/v1"
-	"mcptt.example/gms/internal/auth"
+	"mcptt.example/gms/internal/auth/policy"
 	"mcptt.example/gms/internal/base/testutil"
 	"mcptt.example/gms/internal/server/servertest"
 )
@@ -15,11 +15,11 @@ import (
 // The columns of tables A.4-1 to A.4-3 of TS 23.379, in reads, lists and events alike.
 func TestEachRoleSeesItsColumn(t *testing.T) {
 	s := servertest.Start(t)
-	hides := map[auth.Role]func(g *gmsv1.Group){
-		auth.Admin:      func(*gmsv1.Group) {},
-		auth.Dispatcher: func(g *gmsv1.Group) { g.MediaKey, g.OnNetwork.FloorControlKey = nil, nil },
-		auth.Server:     func(g *gmsv1.Group) { g.MediaKey, g.OffNetwork, g.SharedWith = nil, nil, nil },
-		auth.User: func(g *gmsv1.Group) {
+	hides := map[policy.Role]func(g *gmsv1.Group){
+		policy.Admin:      func(*gmsv1.Group) {},
+		policy.Dispatcher: func(g *gmsv1.Group) { g.MediaKey, g.OnNetwork.FloorControlKey = nil, nil },
+		policy.Server:     func(g *gmsv1.Group) { g.MediaKey, g.OffNetwork, g.SharedWith = nil, nil, nil },
+		policy.User: func(g *gmsv1.Group) {
 			g.Priority, g.Members, g.MemberCount, g.SharedWith, g.GroupHierarchyLevel, g.UserHierarchyLevel = 0, nil, 0, nil, nil, nil
 			on := g.GetOnNetwork()
 			on.EmergencyCancelTimeout, on.ImminentPerilCancelTimeout, on.HangTimer, on.MaxCallDuration = nil, nil, nil, nil
@@ -27,7 +27,7 @@ func TestEachRoleSeesItsColumn(t *testing.T) {
 			on.AcknowledgementTimeoutAction, on.AudioCutIn = 0, false
 		},
 	}
-	watches := map[auth.Role]*watcher{}
+	watches := map[policy.Role]*watcher{}
 	for role := range hides {
 		watches[role] = watchLive(t, s.As("engine-7", role))
 	}
@@ -51,7 +51,7 @@ func TestEachRoleSeesItsColumn(t *testing.T) {
 
 func TestOthersGroupsDoNotExistForAUser(t *testing.T) {
 	s := servertest.Start(t)
-	user := s.As("outsider", auth.User)
+	user := s.As("outsider", policy.User)
 	targets := []string{"/v1/groups/full", "/v1/groups/full/members", "/v1/groups", "/v1/groups?query=full"}
 	var before []string
 	for _, target := range targets {
@@ -68,7 +68,7 @@ func TestOthersGroupsDoNotExistForAUser(t *testing.T) {
 
 func TestGroupDecidesWhatMembersSeeOfEachOther(t *testing.T) {
 	s := servertest.Start(t)
-	admin, user := s.Admin(), s.As("a", auth.User)
+	admin, user := s.Admin(), s.As("a", policy.User)
 	create(t, admin, `{"id": "g", "members": [{"id": "a"}, {"id": "b", "priority": 5, "required": true}]}`)
 	post(t, admin, "g/affiliations:report", `{"affiliated": ["b"]}`)
 	list := func(query string) []*gmsv1.Member {
@@ -89,7 +89,7 @@ func TestGroupDecidesWhatMembersSeeOfEachOther(t *testing.T) {
 func TestDispatcherDeletesOnlyTemporaryGroups(t *testing.T) {
 	s := servertest.Start(t)
 	create(t, s.Admin(), `{"id": "g"}`)
-	refused(t, s.As("console", auth.Dispatcher).Do("DELETE", "/v1/groups/g", ""), 403, "PERMISSION_DENIED")
+	refused(t, s.As("console", policy.Dispatcher).Do("DELETE", "/v1/groups/g", ""), 403, "PERMISSION_DENIED")
 	refused(t, s.Admin().Do("DELETE", "/v1/groups/g?temporaryOnly=true", ""), 400, "NOT_TEMPORARY")
 	get(t, s.Admin(), "g")
 }

@@ -10,7 +10,7 @@ import (
 	"testing"
 
 	gmsv1 "mcptt.example/gms/api/gms/v1"
-	"mcptt.example/gms/internal/auth"
+	"mcptt.example/gms/internal/auth/policy"
 	"mcptt.example/gms/internal/base/testutil"
 	"mcptt.example/gms/internal/cli"
 	"mcptt.example/gms/internal/server/servertest"
@@ -124,13 +124,13 @@ func TestABadFileWritesNothing(t *testing.T) {
 func TestExportGuards(t *testing.T) {
 	s := start(t)
 	s.gms("import", example("talkgroups.csv"))
-	token := func(role auth.Role) string { return s.server.As("engine-7", role).Token }
-	s.says(s.gms("export", "--token", token(auth.Dispatcher), "--query", "roads"), "sip:roads@")
+	token := func(role policy.Role) string { return s.server.As("engine-7", role).Token }
+	s.says(s.gms("export", "--token", token(policy.Dispatcher), "--query", "roads"), "sip:roads@")
 	dir := t.TempDir()
 	s.gms("export", "--group", "roads", filepath.Join(dir, "roads.xml"))
 	for want, args := range map[string][]string{
-		"for the role admin":        {"--token", token(auth.Dispatcher), "--include-keys"},
-		"which see whole groups":    {"--token", token(auth.Server)},
+		"for the role admin":        {"--token", token(policy.Dispatcher), "--include-keys"},
+		"which see whole groups":    {"--token", token(policy.Server)},
 		"does not tell the format":  {filepath.Join(dir, "gms.db")},
 		"holds one group, not 4":    {filepath.Join(dir, "all.xml")},
 		"is not an empty directory": {"--format", "xml", dir},

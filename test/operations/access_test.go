@@ -20,7 +20,7 @@ import (
 	"google.golang.org/protobuf/reflect/protoregistry"
 	"google.golang.org/protobuf/types/known/emptypb"
 
-	"mcptt.example/gms/internal/auth"
+	"mcptt.example/gms/internal/auth/policy"
 	"mcptt.example/gms/internal/base/apierror"
 	"mcptt.example/gms/internal/base/testutil"
 	"mcptt.example/gms/internal/server"
@@ -128,7 +128,7 @@ func TestEveryCallForEveryRole(t *testing.T) {
 	s := servertest.Start(t, func(c *server.Config) { c.Metrics = anyPort })
 	clients := map[string]*servertest.Client{noToken: s.WithToken("")}
 	for role := range strings.FieldsSeq(everyRole) {
-		clients[role] = s.As("the-"+role, auth.Role(role))
+		clients[role] = s.As("the-"+role, policy.Role(role))
 	}
 	walk := func(what, allowed string, try func(*servertest.Client) codes.Code) {
 		for role, client := range clients {

@@ -12,9 +12,9 @@ import (
 	"time"
 
 	gmsv1 "mcptt.example/gms/api/gms/v1"
-	"mcptt.example/gms/internal/auth"
 	"mcptt.example/gms/internal/auth/oidc"
 	"mcptt.example/gms/internal/auth/oidctest"
+	"mcptt.example/gms/internal/auth/policy"
 	"mcptt.example/gms/internal/base/testutil"
 	"mcptt.example/gms/internal/server"
 	"mcptt.example/gms/internal/server/servertest"
@@ -79,7 +79,7 @@ func TestProviderLimitsHoldersToAgencies(t *testing.T) {
 func TestRevokingEndsWatchesOnBothProtocols(t *testing.T) {
 	t.Parallel()
 	s := servertest.Start(t)
-	radio := s.As("engine-7", auth.User)
+	radio := s.As("engine-7", policy.User)
 	watch, response := openWatch(t, radio), radio.Open("GET", "/v1/events:watch", nil)
 	defer response.Body.Close()
 
@@ -98,7 +98,7 @@ func TestRevokedAdminTokenIsReplaced(t *testing.T) {
 	for _, command := range [][]string{{"token", "revoke", "--user", "admin"}, {"token", "rotate-key", "--revoke-tokens"}} {
 		leaked := []*servertest.Client{s.Admin()}
 		for range 5 {
-			leaked = append(leaked, s.As("admin", auth.Admin))
+			leaked = append(leaked, s.As("admin", policy.Admin))
 		}
 		succeeds(t, s, "", command...)
 		for _, client := range leaked {

@@ -19,8 +19,8 @@ import (
 	"google.golang.org/protobuf/proto"
 
 	gmsv1 "mcptt.example/gms/api/gms/v1"
-	"mcptt.example/gms/internal/auth"
 	"mcptt.example/gms/internal/auth/oidctest"
+	"mcptt.example/gms/internal/auth/policy"
 	"mcptt.example/gms/internal/base/testutil"
 	"mcptt.example/gms/internal/server"
 	"mcptt.example/gms/internal/server/servertest"
@@ -74,7 +74,7 @@ func TestMetricsCountWhatHappens(t *testing.T) {
 	succeeds(t, s, "", "group", "create", "fire-2")
 	succeeds(t, s, "", "group", "create", "fire-3")
 	awaitStatus(t, s, 1, "The ipv4 pool has 0 of its 2 identifiers left; enlarge --ipv4-pool.")
-	awaitStatus(t, s, 1, "owed to 1 group: the ProSe Function has no identifiers left")
+	awaitStatus(t, s, 1, "pending for 1 group: the ProSe Function has no identifiers left")
 }
 
 func TestOutagesShowInStatusAndMetrics(t *testing.T) {
@@ -95,8 +95,8 @@ func TestOutagesShowInStatusAndMetrics(t *testing.T) {
 		`gms_partner_up{partner="county.example"} 0`, `gms_prose_function_up 0`, `gms_owed_work{kind="identifiers"} 1`)
 	awaitStatus(t, metro, 1, "3 problems")
 	output, _ := gms(t, metro, "", "status")
-	wantText(t, output, "The link to county.example is down", "The ProSe Function cannot be reached", "owed to 1 group")
-	wantText(t, metro.As("desk-1", auth.Dispatcher).Do("GET", "/v1/status", "").Body, `"pendingGroups"`, `"proseFunction"`, `"problems"`)
+	wantText(t, output, "The link to county.example is down", "The ProSe Function cannot be reached", "pending for 1 group")
+	wantText(t, metro.As("desk-1", policy.Dispatcher).Do("GET", "/v1/status", "").Body, `"pendingGroups"`, `"proseFunction"`, `"problems"`)
 	// Neither outage is a reason to take the server out of service.
 	wantText(t, get(t, "http://"+metro.MetricsAddr()+"/readyz")+get(t, "http://"+metro.HTTPAddr()+"/readyz"), "ok\nok\n")
 }

@@ -14,7 +14,7 @@ import (
 	"time"
 
 	gmsv1 "mcptt.example/gms/api/gms/v1"
-	"mcptt.example/gms/internal/auth"
+	"mcptt.example/gms/internal/auth/policy"
 	"mcptt.example/gms/internal/base/testutil"
 	"mcptt.example/gms/internal/server"
 	"mcptt.example/gms/internal/server/servertest"
@@ -111,7 +111,7 @@ func TestBadSettingsAreNamed(t *testing.T) {
 func TestARESTCallCountsOnce(t *testing.T) {
 	t.Parallel()
 	s := servertest.Start(t, func(c *server.Config) { c.Limits.UserRate, c.Limits.Concurrency = 1, 1 })
-	radio := s.As("engine-7", auth.User)
+	radio := s.As("engine-7", policy.User)
 	radio.Do("GET", "/v1/caller", "").Decode(t, http.StatusOK, &gmsv1.Caller{})
 	var refusal servertest.Reply
 	testutil.Eventually(t, "a refusal", func() bool {
@@ -119,13 +119,13 @@ func TestARESTCallCountsOnce(t *testing.T) {
 		return refusal.Status == http.StatusTooManyRequests
 	})
 	wantText(t, refusal.Body+" after "+refusal.Header.Get("Retry-After"), "RATE_LIMITED", "after 1")
-	s.As("medic-3", auth.User).Do("GET", "/v1/caller", "").Decode(t, http.StatusOK, &gmsv1.Caller{})
+	s.As("medic-3", policy.User).Do("GET", "/v1/caller", "").Decode(t, http.StatusOK, &gmsv1.Caller{})
 }
 
 func TestWatchesAreCappedAndHoldNoTurn(t *testing.T) {
 	t.Parallel()
 	s := servertest.Start(t, func(c *server.Config) { c.Limits.UserWatches, c.Limits.Concurrency = 2, 1 })
-	radio := s.As("engine-7", auth.User)
+	radio := s.As("engine-7", policy.User)
 	openWatch(t, radio)
 	response := radio.Open("GET", "/v1/events:watch", nil)
 	defer response.Body.Close()
@@ -147,7 +147,7 @@ func TestAFloodDoesNotStarveADispatcher(t *testing.T) {
 	for _, id := range []string{"fire-1", "fire-2", "busy"} {
 		succeeds(t, s, "", "group", "create", id)
 	}
-	flooder, desk := s.As("script", auth.Admin), s.As("desk-1", auth.Dispatcher)
+	flooder, desk := s.As("script", policy.Admin), s.As("desk-1", policy.Dispatcher)
 	ctx, stop := context.WithCancel(t.Context())
 	var calls sync.WaitGroup
 	var done atomic.Int32

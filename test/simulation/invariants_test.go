@@ -12,7 +12,7 @@ import (
 	"google.golang.org/protobuf/proto"
 
 	gmsv1 "mcptt.example/gms/api/gms/v1"
-	"mcptt.example/gms/internal/auth"
+	"mcptt.example/gms/internal/auth/policy"
 	"mcptt.example/gms/internal/base/apierror"
 	"mcptt.example/gms/internal/groups"
 	"mcptt.example/gms/internal/storage/peers"
@@ -280,7 +280,7 @@ type mirror struct {
 	groups map[string]*gmsv1.Group
 }
 
-var mcpttServer = auth.Caller{ID: "sip:server@hq.example", Role: auth.Server}
+var mcpttServer = policy.Caller{ID: "sip:server@hq.example", Role: policy.Server}
 
 func newMirror() *mirror { return &mirror{groups: map[string]*gmsv1.Group{}} }
 

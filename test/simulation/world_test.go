@@ -18,7 +18,7 @@ import (
 	"time"
 
 	gmsv1 "mcptt.example/gms/api/gms/v1"
-	"mcptt.example/gms/internal/auth"
+	"mcptt.example/gms/internal/auth/policy"
 	"mcptt.example/gms/internal/federation"
 	"mcptt.example/gms/internal/groups"
 	"mcptt.example/gms/internal/pc2"
@@ -44,7 +44,7 @@ const (
 var (
 	domains = []string{county, metro, port}
 	pools   = prosefunction.Pools{Layer2: "000100-00017F", IPv4: "239.1.1.0/25", IPv6: "ff15::/121", Rest: rest}
-	admin   = auth.Caller{ID: "sip:person-admin@hq.example", Role: auth.Admin}
+	admin   = policy.Caller{ID: "sip:person-admin@hq.example", Role: policy.Admin}
 	quiet   = slog.New(slog.DiscardHandler)
 )
 

@@ -17,7 +17,7 @@ import (
 	"google.golang.org/protobuf/proto"
 
 	gmsv1 "mcptt.example/gms/api/gms/v1"
-	"mcptt.example/gms/internal/auth"
+	"mcptt.example/gms/internal/auth/policy"
 	"mcptt.example/gms/internal/server"
 )
 
@@ -126,7 +126,7 @@ type Client struct {
 func (s *Server) Admin() *Client { return s.WithToken(s.AdminToken()) }
 
 // As returns a client with a new token.
-func (s *Server) As(user string, role auth.Role) *Client {
+func (s *Server) As(user string, role policy.Role) *Client {
 	s.t.Helper()
 	token, err := s.Admin().CreateToken(s.t.Context(), &gmsv1.CreateTokenRequest{User: user, Role: string(role)})
 	if err != nil {

@@ -23,10 +23,10 @@ import (
 type callerKey struct{}
 
 // caller returns who is making the call that ctx belongs to.
-func caller(ctx context.Context) auth.Caller { return ctx.Value(callerKey{}).(auth.Caller) }
+func caller(ctx context.Context) policy.Caller { return ctx.Value(callerKey{}).(policy.Caller) }
 
 // Admit returns who is calling an RPC, or why they may not. ctx must be an auth.Call's.
-func (s *Server) Admit(ctx context.Context, method string, authorization []string) (auth.Caller, error) {
+func (s *Server) Admit(ctx context.Context, method string, authorization []string) (policy.Caller, error) {
 	auth.CallOf(ctx).EvenIfStale = method == gmsv1.SystemService_GetStatus_FullMethodName && s.store.Err() != nil
 	return s.tokens.Admit(ctx, method, authorization)
 }

@@ -16,6 +16,7 @@ import (
 
 	gmsv1 "mcptt.example/gms/api/gms/v1"
 	"mcptt.example/gms/internal/auth"
+	"mcptt.example/gms/internal/auth/policy"
 	"mcptt.example/gms/internal/base/apierror"
 	"mcptt.example/gms/internal/users/provision"
 	"mcptt.example/gms/internal/users/provision/mo"
@@ -157,7 +158,7 @@ func (h *Handler) respURI(r *http.Request, secret string) string {
 }
 
 // answer carries an authenticated message to its session. accepted is the status of its header.
-func (h *Handler) answer(r *http.Request, m *message, caller auth.Caller, authorization string, accepted int) string {
+func (h *Handler) answer(r *http.Request, m *message, caller policy.Caller, authorization string, accepted int) string {
 	s := h.sessions.resume(caller.ID, m)
 	if m.hasAlert(alertClientInitiated, alertServerInitiated) || s == nil && m.hasAlert(alertGeneric) {
 		s = h.sessions.open(caller.ID, authorization, m)

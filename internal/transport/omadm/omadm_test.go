@@ -11,7 +11,7 @@ import (
 	"testing"
 
 	gmsv1 "mcptt.example/gms/api/gms/v1"
-	"mcptt.example/gms/internal/auth"
+	"mcptt.example/gms/internal/auth/policy"
 	"mcptt.example/gms/internal/base/testutil"
 	"mcptt.example/gms/internal/server"
 	"mcptt.example/gms/internal/server/servertest"
@@ -31,7 +31,7 @@ type station struct {
 func newStation(t *testing.T, changes ...func(*server.Config)) *station {
 	t.Helper()
 	s := &station{Server: servertest.Start(t, changes...), t: t}
-	s.admin, s.token = s.Admin(), s.As("engine-7", auth.User).Token
+	s.admin, s.token = s.Admin(), s.As("engine-7", policy.User).Token
 	s.do("POST", "/v1/policies", `{"monitoring": [{"plmn": "00101", "t4005Minutes": 60}], "toConRefs": ["./NAP/<a&b>]]>"],
 		"outOfCoverage": {"allowOneToMany": true, "radioParameters": [{"contents": "`+strings.Repeat("0123456789", 500)+`",
 			"areas": [{"corners": [{"latitude": 1}, {"longitude": 2}, {"latitude": -3}]}]}]}}`)
@@ -194,7 +194,7 @@ func TestOnlyTheTokenDecidesWhoseTreeIsSent(t *testing.T) {
 	}
 	refused(newRadio(t, s.Server, "").begin(mo.PublicSafety), "0:407 1:407 3:407", true)
 	refused(newRadio(t, s.Server, "wrong").begin(mo.PublicSafety), "0:401 1:401 3:401", true)
-	refused(newRadio(t, s.Server, s.As("mcptt", auth.Server).Token).begin(mo.PublicSafety), "0:403", false)
+	refused(newRadio(t, s.Server, s.As("mcptt", policy.Server).Token).begin(mo.PublicSafety), "0:403", false)
 	refused(s.radio().begin("urn:other"), "0:212 1:200 3:415", false)
 
 	engine := s.radio()
@@ -203,7 +203,7 @@ func TestOnlyTheTokenDecidesWhoseTreeIsSent(t *testing.T) {
 
 	// These have the same device and session IDs as the radio that is halfway.
 	stranger, medic := newRadio(t, s.Server, ""), newRadio(t, s.Server, "")
-	stranger.target, medic.target, medic.client = "/oma-dm", engine.target, s.As("medic-3", auth.User)
+	stranger.target, medic.target, medic.client = "/oma-dm", engine.target, s.As("medic-3", policy.User)
 	refused(stranger.send("<Final/>"), "0:407", true)
 	if m := medic.send("<Final/>"); !m.aborts() || len(m.Body.Commands) != 1 {
 		t.Errorf("another user's token at the session's address got %+v", m)

@@ -14,8 +14,8 @@ import (
 	"google.golang.org/protobuf/proto"
 
 	gmsv1 "mcptt.example/gms/api/gms/v1"
-	"mcptt.example/gms/internal/auth"
 	"mcptt.example/gms/internal/auth/limits"
+	"mcptt.example/gms/internal/auth/policy"
 	"mcptt.example/gms/internal/telemetry"
 )
 
@@ -33,7 +33,7 @@ const (
 
 // Backend is the gRPC server behind the routes.
 type Backend interface {
-	Admit(ctx context.Context, method string, authorization []string) (auth.Caller, error)
+	Admit(ctx context.Context, method string, authorization []string) (policy.Caller, error)
 	Limiter() *limits.Limiter
 	Call(ctx context.Context, method string, authorization []string, req proto.Message) (proto.Message, error)
 	Watch(ctx context.Context, authorization []string, req *gmsv1.WatchEventsRequest, send func(*gmsv1.Event) error) error

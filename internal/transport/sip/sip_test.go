@@ -20,13 +20,13 @@ import (
 	"google.golang.org/protobuf/types/known/durationpb"
 
 	gmsv1 "mcptt.example/gms/api/gms/v1"
-	"mcptt.example/gms/internal/auth"
+	"mcptt.example/gms/internal/auth/policy"
 	"mcptt.example/gms/internal/format/groupxml/doctest"
 	"mcptt.example/gms/internal/server"
 	"mcptt.example/gms/internal/server/servertest"
 )
 
-func (s system) radio() string { return s.As("engine-7", auth.User).Token }
+func (s system) radio() string { return s.As("engine-7", policy.User).Token }
 
 func TestLifeOfASubscription(t *testing.T) {
 	for _, transport := range []string{"UDP", "TCP"} {
@@ -59,7 +59,7 @@ func TestLifeOfASubscription(t *testing.T) {
 
 			p.subscribe(200, "", "Expires", "60")
 			p.notified("active", fire+" >"+s.etag(fire), absolute+" >"+s.etag(ems))
-			p.subscribe(403, body(s.As("medic-3", auth.User).Token, ems))
+			p.subscribe(403, body(s.As("medic-3", policy.User).Token, ems))
 			p.subscribe(500, "", "CSeq", "1 SUBSCRIBE")
 			p.subscribe(200, body(s.radio(), ems))
 			p.notified("active", ems+" >"+s.etag(ems))
@@ -275,7 +275,7 @@ func TestTheFolderHasAllOfASubscribersGroups(t *testing.T) {
 	radio, mcptt := s.dial("UDP"), s.dialWithoutTCP()
 	radio.subscribe(200, body(s.radio(), folder))
 	radio.notified("active", ems+" >"+s.etag(ems), fire+" >"+s.etag(fire))
-	mcptt.subscribe(200, body(s.As("mcptt-1", auth.Server).Token, folder))
+	mcptt.subscribe(200, body(s.As("mcptt-1", policy.Server).Token, folder))
 	for seen := 0; seen < many+2; {
 		req := mcptt.readNotify()
 		seen += len(documents(t, req))

@@ -13,7 +13,7 @@ import (
 	"google.golang.org/protobuf/proto"
 
 	gmsv1 "mcptt.example/gms/api/gms/v1"
-	"mcptt.example/gms/internal/auth"
+	"mcptt.example/gms/internal/auth/policy"
 	"mcptt.example/gms/internal/format/groupxml/doctest"
 	"mcptt.example/gms/internal/server/servertest"
 )
@@ -203,7 +203,7 @@ func TestWhoMayDoWhat(t *testing.T) {
 	admin.put(201, fire, document(doctest.Extended))
 	client{s.WithToken(""), t}.expect(403, http.MethodGet, fire, "")
 	client{s.WithToken("forged"), t}.expect(401, http.MethodGet, fire, "")
-	for _, role := range []auth.Role{auth.Dispatcher, auth.Server, auth.User} {
+	for _, role := range []policy.Role{policy.Dispatcher, policy.Server, policy.User} {
 		c := client{s.As("engine-7", role), t}
 		c.get(fire)
 		c.put(403, fire, document(""))
@@ -211,7 +211,7 @@ func TestWhoMayDoWhat(t *testing.T) {
 		c.put(403, node("/display-name"), "<display-name>Mine</display-name>")
 		c.delete(403, fire)
 	}
-	stranger := client{s.As("tanker-9", auth.User), t}
+	stranger := client{s.As("tanker-9", policy.User), t}
 	for _, suffix := range []string{"", "/~~/group"} {
 		if a, b := stranger.expect(404, http.MethodGet, fire+suffix, ""),
 			stranger.expect(404, http.MethodGet, at("tel:2")+suffix, ""); a.Body != b.Body {

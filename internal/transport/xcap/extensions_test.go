@@ -12,7 +12,7 @@ import (
 	"google.golang.org/protobuf/types/known/fieldmaskpb"
 
 	gmsv1 "mcptt.example/gms/api/gms/v1"
-	"mcptt.example/gms/internal/auth"
+	"mcptt.example/gms/internal/auth/policy"
 	"mcptt.example/gms/internal/base/testutil"
 	"mcptt.example/gms/internal/format/groupxml"
 	"mcptt.example/gms/internal/format/groupxml/doctest"
@@ -26,14 +26,14 @@ import (
 func TestEachAudienceGetsItsColumn(t *testing.T) {
 	s, admin := start(t)
 	admin.put(201, fire, document(doctest.Extended))
-	as := func(user string, role auth.Role) client { return client{s.As(user, role), t} }
-	if lost := doctest.Lost(t, document(doctest.Extended), as("console-1", auth.Dispatcher).get(fire).Body); len(lost) > 0 {
+	as := func(user string, role policy.Role) client { return client{s.As(user, role), t} }
+	if lost := doctest.Lost(t, document(doctest.Extended), as("console-1", policy.Dispatcher).get(fire).Body); len(lost) > 0 {
 		t.Errorf("a dispatcher lacks %q", lost)
 	}
-	wantText(t, as("mcptt-1", auth.Server).get(fire).Body, "!off-network", "medic-3", "chief-1", "on-network-hang-timer",
+	wantText(t, as("mcptt-1", policy.Server).get(fire).Body, "!off-network", "medic-3", "chief-1", "on-network-hang-timer",
 		"mcvideo-on-network-group-priority")
 
-	medic, engine := as("medic-3", auth.User), as("engine-7", auth.User)
+	medic, engine := as("medic-3", policy.User), as("engine-7", policy.User)
 	hidden := []string{"!chief-1", "!group-priority", "!on-network-hang-timer", "!on-network-maximum", "!minimum-number",
 		"!max-participant", "!required", "!reserves", "!cut-in"}
 	shown := []string{"off-network-ProSe-layer-2-group-id",
@@ -59,7 +59,7 @@ func TestEachAudienceGetsItsColumn(t *testing.T) {
 func TestDurationsCanBeLeftOutForRadios(t *testing.T) {
 	t.Parallel()
 	s := servertest.Start(t, func(c *server.Config) { c.Standard.OmitDurations = true })
-	admin, medic := client{s.Admin(), t}, client{s.As("medic-3", auth.User), t}
+	admin, medic := client{s.Admin(), t}, client{s.As("medic-3", policy.User), t}
 	admin.put(201, fire, document(doctest.Extended))
 	wantText(t, medic.get(fire).Body, "!>P", "off-network-queue-usage")
 	wantText(t, medic.post(200, fire, getExcludingMembers).Body, "!>P")
@@ -148,7 +148,7 @@ func TestTheLargestRegroupStillFitsOneCommit(t *testing.T) {
 func TestAUsersDocumentAlwaysHasAName(t *testing.T) {
 	s, admin := start(t)
 	admin.put(201, fire, document("<list>"+entry("engine-7", "")+"</list>"))
-	wantText(t, client{s.As("engine-7", auth.User), t}.get(fire).Body, "<display-name>fire-1</display-name>")
+	wantText(t, client{s.As("engine-7", policy.User), t}.get(fire).Body, "<display-name>fire-1</display-name>")
 	wantText(t, admin.get(fire).Body, "!display-name")
 }
 

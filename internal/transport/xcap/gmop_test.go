@@ -6,7 +6,7 @@ import (
 	"testing"
 
 	gmsv1 "mcptt.example/gms/api/gms/v1"
-	"mcptt.example/gms/internal/auth"
+	"mcptt.example/gms/internal/auth/policy"
 	"mcptt.example/gms/internal/format/groupxml/doctest"
 	"mcptt.example/gms/internal/format/xmltree"
 	"mcptt.example/gms/internal/server"
@@ -39,7 +39,7 @@ func TestRegroupWithAPartner(t *testing.T) {
 	admin.create(&gmsv1.Group{Id: fireID, Members: []*gmsv1.Member{{Id: "engine-7"}}})
 
 	const address = groupsRoot + "/users/sip:console-1@metro.example/patch.xml"
-	dispatcher, engine := client{s.As("console-1", auth.Dispatcher), t}, client{s.As("engine-7", auth.User), t}
+	dispatcher, engine := client{s.As("console-1", policy.Dispatcher), t}, client{s.As("engine-7", policy.User), t}
 	request := regroupRequest(patchID, "<display-name>Incident 4</display-name>", fireID, theirs)
 	engine.post(403, address, request)
 	wantText(t, dispatcher.post(403, address, regroupRequest(patchID, "", fireID, private)).Body, private, "not shared")
@@ -103,7 +103,7 @@ func TestAUserIsOfferedAnIDAndLearnsOfNoOtherGroup(t *testing.T) {
 		admin.create(&gmsv1.Group{Id: id, Members: []*gmsv1.Member{{Id: "engine-7"}}})
 	}
 	admin.expect(200, http.MethodPost, "/v1/users", `{"id": "engine-7", "onNetwork": {"allowRegroup": true}}`)
-	user := client{s.As("engine-7", auth.User), t}
+	user := client{s.As("engine-7", policy.User), t}
 	ask := func() *xmltree.Element {
 		return wantError(t, user.post(409, at(patchID), regroupRequest(patchID, "", "tel:1", "tel:2")), "uniqueness-failure")
 	}

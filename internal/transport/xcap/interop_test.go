@@ -7,7 +7,7 @@ import (
 	"testing"
 
 	gmsv1 "mcptt.example/gms/api/gms/v1"
-	"mcptt.example/gms/internal/auth"
+	"mcptt.example/gms/internal/auth/policy"
 	"mcptt.example/gms/internal/format/groupxml/doctest"
 )
 
@@ -45,7 +45,7 @@ func TestAllThatWeSendValidates(t *testing.T) {
 		g.Members = append(g.Members, &gmsv1.Member{Id: "engine-7"})
 		addresses = append(addresses, at(admin.create(g).GetId()))
 	}
-	for _, role := range []auth.Role{auth.Admin, auth.Dispatcher, auth.Server, auth.User} {
+	for _, role := range []policy.Role{policy.Admin, policy.Dispatcher, policy.Server, policy.User} {
 		c := client{s.As("engine-7", role), t}
 		for _, address := range addresses {
 			sent = append(sent, c.get(address).Body, c.post(200, address, getExcludingMembers).Body)

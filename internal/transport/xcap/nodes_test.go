@@ -7,7 +7,7 @@ import (
 	"sync"
 	"testing"
 
-	"mcptt.example/gms/internal/auth"
+	"mcptt.example/gms/internal/auth/policy"
 	"mcptt.example/gms/internal/format/groupxml"
 	"mcptt.example/gms/internal/format/groupxml/doctest"
 )
@@ -109,7 +109,7 @@ func TestEditingNodes(t *testing.T) {
 func TestADispatcherEditsMembersOnly(t *testing.T) {
 	s, admin := start(t)
 	admin.put(201, fire, document(doctest.Extended))
-	dispatcher := client{s.As("console-1", auth.Dispatcher), t}
+	dispatcher := client{s.As("console-1", policy.Dispatcher), t}
 	dispatcher.put(201, node(entryAt("tanker-9")), entry("tanker-9", ""))
 	dispatcher.put(200, node(entryAt("tanker-9")), entry("tanker-9", ""))
 	dispatcher.put(200, node(entryAt("engine-7")+"/g:user-priority"), element("user-priority", "1"))

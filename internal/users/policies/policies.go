@@ -12,7 +12,7 @@ import (
 
 	gmsv1 "mcptt.example/gms/api/gms/v1"
 	"mcptt.example/gms/api/reason"
-	"mcptt.example/gms/internal/auth"
+	"mcptt.example/gms/internal/auth/policy"
 	"mcptt.example/gms/internal/base/apierror"
 	"mcptt.example/gms/internal/base/fields"
 	"mcptt.example/gms/internal/base/paging"
@@ -72,7 +72,7 @@ func (s *Service) List(req *gmsv1.ListPoliciesRequest) (*gmsv1.ListPoliciesRespo
 }
 
 // Create makes a policy.
-func (s *Service) Create(ctx context.Context, caller auth.Caller, req *gmsv1.CreatePolicyRequest) (*gmsv1.Policy, error) {
+func (s *Service) Create(ctx context.Context, caller policy.Caller, req *gmsv1.CreatePolicyRequest) (*gmsv1.Policy, error) {
 	if req.GetPolicy() == nil {
 		return nil, apierror.Invalid("policy", "is required")
 	}
@@ -89,7 +89,7 @@ func (s *Service) Create(ctx context.Context, caller auth.Caller, req *gmsv1.Cre
 }
 
 // Update changes the fields that a mask names.
-func (s *Service) Update(ctx context.Context, caller auth.Caller, req *gmsv1.UpdatePolicyRequest) (*gmsv1.Policy, error) {
+func (s *Service) Update(ctx context.Context, caller policy.Caller, req *gmsv1.UpdatePolicyRequest) (*gmsv1.Policy, error) {
 	id, given := req.GetId(), cmp.Or(req.GetPolicy(), &gmsv1.Policy{})
 	return answer(transaction.Run(ctx, s.db, caller.ID, req, func(tx *state.Tx) (string, error) {
 		old, err := find(tx.View, id)
@@ -145,7 +145,7 @@ func answer(outcome transaction.Outcome, err error) (*gmsv1.Policy, error) {
 }
 
 // Delete deletes a policy that no profile names.
-func (s *Service) Delete(ctx context.Context, caller auth.Caller, req *gmsv1.DeletePolicyRequest) error {
+func (s *Service) Delete(ctx context.Context, caller policy.Caller, req *gmsv1.DeletePolicyRequest) error {
 	id := req.GetId()
 	_, err := transaction.Run(ctx, s.db, caller.ID, req, func(tx *state.Tx) (string, error) {
 		old, err := find(tx.View, id)

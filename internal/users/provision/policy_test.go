@@ -8,7 +8,7 @@ import (
 	"google.golang.org/protobuf/proto"
 
 	gmsv1 "mcptt.example/gms/api/gms/v1"
-	"mcptt.example/gms/internal/auth"
+	"mcptt.example/gms/internal/auth/policy"
 	"mcptt.example/gms/internal/server/servertest"
 )
 
@@ -70,7 +70,7 @@ func TestPolicyWritesWorkAsForGroups(t *testing.T) {
 	}
 	refused(t, admin, "PATCH", path, `{"etag": "`+created.GetEtag()+`"}`, "ETAG_MISMATCH")
 	refused(t, admin, "DELETE", path+"?etag="+created.GetEtag(), "", "ETAG_MISMATCH")
-	refused(t, s.As("engine-7", auth.User), "PATCH", path, "{}", "PERMISSION_DENIED")
+	refused(t, s.As("engine-7", policy.User), "PATCH", path, "{}", "PERMISSION_DENIED")
 
 	call(t, admin, "PATCH", "/v1/policies/wildland?allowMissing=true", "{}", nil)
 	call(t, admin, "POST", "/v1/users", `{"id": "engine-7", "offNetwork": {"policy": "wildland"}}`, nil)

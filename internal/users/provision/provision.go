@@ -15,7 +15,6 @@ import (
 
 	gmsv1 "mcptt.example/gms/api/gms/v1"
 	"mcptt.example/gms/api/reason"
-	"mcptt.example/gms/internal/auth"
 	"mcptt.example/gms/internal/auth/policy"
 	"mcptt.example/gms/internal/base/apierror"
 	"mcptt.example/gms/internal/groups"
@@ -71,7 +70,7 @@ func (s *Service) OfflineBundle(ctx context.Context, caller policy.Caller, typed
 }
 
 // bundle is OfflineBundle without the group keys. The other forms are made from it, so none can hold more.
-func (s *Service) bundle(v *state.View, caller auth.Caller, typedID string) (*gmsv1.OfflineBundle, error) {
+func (s *Service) bundle(v *state.View, caller policy.Caller, typedID string) (*gmsv1.OfflineBundle, error) {
 	id, err := s.users.Subject(caller, typedID)
 	if err != nil {
 		return nil, err
@@ -143,7 +142,7 @@ func groupWarnings(b *gmsv1.OfflineBundle) (warnings []string) {
 }
 
 // Contents returns what a user's management objects hold, and warnings of what they lack.
-func (s *Service) Contents(caller auth.Caller, typedID string) (mo.Contents, []string, error) {
+func (s *Service) Contents(caller policy.Caller, typedID string) (mo.Contents, []string, error) {
 	b, err := s.bundle(s.db.View(), caller, typedID)
 	if err != nil {
 		return mo.Contents{}, nil, err
@@ -159,7 +158,7 @@ func (s *Service) Contents(caller auth.Caller, typedID string) (mo.Contents, []s
 }
 
 // ManagementObject returns the public-safety object as TNDS.
-func (s *Service) ManagementObject(caller auth.Caller, typedID string) (*gmsv1.ManagementObject, error) {
+func (s *Service) ManagementObject(caller policy.Caller, typedID string) (*gmsv1.ManagementObject, error) {
 	contents, warnings, err := s.Contents(caller, typedID)
 	if err != nil {
 		return nil, err
@@ -168,7 +167,7 @@ func (s *Service) ManagementObject(caller auth.Caller, typedID string) (*gmsv1.M
 }
 
 // UsimFile returns EF_PROSE_RADIO_COM.
-func (s *Service) UsimFile(caller auth.Caller, req *gmsv1.GetUsimFileRequest) (*gmsv1.UsimFile, error) {
+func (s *Service) UsimFile(caller policy.Caller, req *gmsv1.GetUsimFileRequest) (*gmsv1.UsimFile, error) {
 	size := int(req.GetFileSize())
 	if req.GetFileSize() > math.MaxUint16 {
 		return nil, apierror.Invalid("fileSize", "must be at most %d bytes, not %d", math.MaxUint16, req.GetFileSize())

@@ -13,7 +13,7 @@ import (
 	"google.golang.org/protobuf/proto"
 
 	gmsv1 "mcptt.example/gms/api/gms/v1"
-	"mcptt.example/gms/internal/auth"
+	"mcptt.example/gms/internal/auth/policy"
 	"mcptt.example/gms/internal/base/testutil"
 	"mcptt.example/gms/internal/server"
 	"mcptt.example/gms/internal/server/servertest"
@@ -220,7 +220,7 @@ func TestPendingGroupsAreLeftOutWithAWarning(t *testing.T) {
 func TestBundleIsWhatTheRadioMaySee(t *testing.T) {
 	s, admin := station(t)
 	call(t, admin, "POST", "/v1/groups:regroup", `{"id": "incident", "groups": ["fire-1", "ems-1"]}`, nil)
-	radio := s.As("engine-7", auth.User)
+	radio := s.As("engine-7", policy.User)
 	var bundle gmsv1.OfflineBundle
 	var profile gmsv1.User
 	var own gmsv1.ListGroupsResponse
@@ -236,14 +236,14 @@ func TestBundleIsWhatTheRadioMaySee(t *testing.T) {
 		t.Errorf("got %v", &bundle)
 	}
 	call(t, admin, "DELETE", "/v1/groups/incident", "", nil)
-	call(t, s.As("ladder-2", auth.User), "GET", "/v1/users/ladder-2/offlineBundle", "", &bundle)
+	call(t, s.As("ladder-2", policy.User), "GET", "/v1/users/ladder-2/offlineBundle", "", &bundle)
 	if len(bundle.GetUser().GetOffNetwork().GetGroups()) != 2 {
 		t.Errorf("a member without a profile got %v", &bundle)
 	}
 	for _, form := range []string{"offlineBundle", "managementObject", "usimFile"} {
 		refused(t, radio, "GET", "/v1/users/medic-3/"+form, "", "PERMISSION_DENIED")
-		refused(t, s.As("desk", auth.Dispatcher), "GET", "/v1/users/medic-3/"+form, "", "PERMISSION_DENIED")
-		refused(t, s.As("mcptt", auth.Server), "GET", "/v1/users/medic-3/"+form, "", "PERMISSION_DENIED")
+		refused(t, s.As("desk", policy.Dispatcher), "GET", "/v1/users/medic-3/"+form, "", "PERMISSION_DENIED")
+		refused(t, s.As("mcptt", policy.Server), "GET", "/v1/users/medic-3/"+form, "", "PERMISSION_DENIED")
 		refused(t, admin, "GET", "/v1/users/engine-77/"+form, "", "USER_NOT_FOUND")
 	}
 }

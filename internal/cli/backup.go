@@ -49,6 +49,7 @@ func SaveBackup(path string, recipients []string, download func(io.Writer) error
 	return fmt.Sprintf("Saved and verified %s in %s.", count(records, "record"), path), nil
 }
 
+// BackupFile checks the arguments of a command that takes one backup file.
 var BackupFile = cobra.MatchAll(Arguments("FILE"), func(_ *cobra.Command, args []string) error {
 	if args[0] == "-" {
 		return errors.New("a backup is verified before it is used, so it must be a file and not -")

@@ -93,6 +93,7 @@ func (p Program) calls(cmd *cobra.Command, complete completer, run action) *cobr
 	return cmd
 }
 
+// NewFlags returns a flag set whose help keeps the order of definition.
 func NewFlags() *pflag.FlagSet {
 	flags := pflag.NewFlagSet("", pflag.ContinueOnError)
 	flags.SortFlags = false

@@ -48,6 +48,7 @@ func CompletePaths(flags *pflag.FlagSet, names ...string) {
 	}
 }
 
+// AnyPath lets the shell complete the names of files and directories.
 func AnyPath(*cobra.Command, []string, string) ([]string, cobra.ShellCompDirective) {
 	return nil, cobra.ShellCompDirectiveDefault
 }

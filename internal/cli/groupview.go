@@ -113,7 +113,11 @@ func emergencySummary(e *gmsv1.Emergency) string {
 	return text
 }
 
+// emergencyRights is empty for a group of another agency, whose rights and times the reader is not told.
 func emergencyRights(g *gmsv1.Group) string {
+	if g.GetCreateTime() == nil {
+		return ""
+	}
 	answer := map[bool]string{true: "yes", false: "no"}
 	return fmt.Sprintf("emergency call %s, imminent peril call %s, emergency alert %s",
 		answer[g.GetAllowEmergencyCall()], answer[g.GetAllowImminentPerilCall()], answer[g.GetAllowEmergencyAlert()])

@@ -134,6 +134,13 @@ func TestAPatchIsRekeyedAtOnce(t *testing.T) {
 	ok(t, admin, "POST", "/v1/groups/works:withdraw", "{}")
 	expect(3)
 	refused(t, s.As("dan", policy.User).Do("GET", "/v1/groups/patch/keys", ""), 404, "GROUP_NOT_FOUND")
+
+	ok(t, admin, "POST", "/v1/groups/patch/members:add", `{"members": [{"id": "guest"}]}`)
+	expect(3)
+	equal(t, fingerprints(newMember(t, s, "guest").open("patch"))[:1], fingerprints(newMember(t, s, "ann").open("patch"))[0])
+	remove(t, admin, "patch", "guest")
+	expect(4)
+	refused(t, s.As("guest", policy.User).Do("GET", "/v1/groups/patch/keys", ""), 404, "GROUP_NOT_FOUND")
 }
 
 func TestMembersAreToldOfKeysThatComeByThemselves(t *testing.T) {

@@ -96,20 +96,22 @@ func (w *subscribeRequest) readBody(contentType string, body []byte) error {
 		return err
 	}
 	parts := multipart.NewReader(bytes.NewReader(body), parameters["boundary"])
+	// One buffer has room for all the parts, so none is copied as it grows.
+	contents := bytes.NewBuffer(make([]byte, 0, len(body)+bytes.MinRead))
 	for {
 		part, err := parts.NextPart()
 		if err == io.EOF { //nolint:errorlint // A body that is cut short gives an error that wraps it.
 			return nil
 		}
-		var content []byte
+		start := contents.Len()
 		if err == nil {
-			content, err = io.ReadAll(part)
+			_, err = contents.ReadFrom(part)
 		}
 		if err != nil {
 			return refuse(sip.StatusBadRequest, "the multipart body is broken; check its boundary")
 		}
 		mediaType, _, _ := mime.ParseMediaType(part.Header.Get("Content-Type"))
-		if err := w.readPart(mediaType, content); err != nil {
+		if err := w.readPart(mediaType, contents.Bytes()[start:]); err != nil {
 			return err
 		}
 	}

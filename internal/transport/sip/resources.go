@@ -49,7 +49,7 @@ func readResources(text []byte, home string, audience policy.Audience) ([]resour
 	if isEncrypted(root) {
 		return nil, refuse(sip.StatusForbidden, "the resource list is encrypted, which is not supported; send it in clear, over TLS")
 	}
-	l := resourceList{home: home, audience: audience, seen: map[string]bool{}, folders: map[string]bool{}}
+	l := resourceList{home: home, audience: audience, seen: make(map[string]bool, countElements(root)), folders: map[string]bool{}}
 	l.addAll(root)
 	switch {
 	case len(l.resources) > 0:
@@ -58,6 +58,14 @@ func readResources(text []byte, home string, audience policy.Audience) ([]resour
 		return nil, l.whyNot
 	}
 	return nil, refuse(sip.StatusBadRequest, "the resource list has no entry with a uri")
+}
+
+func countElements(e *xmltree.Element) int {
+	count := 1
+	for _, child := range e.Children {
+		count += countElements(child)
+	}
+	return count
 }
 
 func (l *resourceList) addAll(list *xmltree.Element) {

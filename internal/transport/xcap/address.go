@@ -31,12 +31,14 @@ type Address struct {
 
 // ParseAddress reads a document selector: a path below the XCAP root, as it stands in a URI.
 func ParseAddress(path, home string) (a Address, ok bool) {
-	parts := strings.SplitN(path, "/", 4)
-	if len(parts) < 4 || parts[0] != AUID {
+	rest, isOurs := strings.CutPrefix(path, AUID+"/")
+	tree, rest, _ := strings.Cut(rest, "/")
+	folder, written, _ := strings.Cut(rest, "/")
+	if !isOurs {
 		return a, false
 	}
-	last := unescape(parts[3])
-	switch tree, folder := parts[1], parts[2]; {
+	last := unescape(written)
+	switch {
 	case tree == "global" && (folder == "byGroupID" || folder == "byGroup") && last != "":
 	case tree == "users" && isDocumentName(last):
 		var err error
@@ -52,8 +54,8 @@ func ParseAddress(path, home string) (a Address, ok bool) {
 	default:
 		return a, false
 	}
-	spellings := []string{last, parts[3]}
-	if !strings.Contains(parts[3], "%") || !strings.Contains(parts[3], ":") {
+	spellings := []string{last, written}
+	if !strings.Contains(written, "%") || !strings.Contains(written, ":") {
 		spellings = spellings[:1]
 	}
 	for _, typed := range spellings {

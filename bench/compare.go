@@ -4,11 +4,9 @@ package main
 
 import (
 	"context"
+	"errors"
 	"fmt"
-	"math/rand/v2"
 	"slices"
-
-	gmsv1 "mcptt.example/gms/api/gms/v1"
 )
 
 // comparison is gms on one back end, beside its peers.
@@ -45,21 +43,28 @@ func (b *bench) compare(ctx context.Context, backEnd string) (err error) {
 		{"xcap", c.compareXCAP},
 		{"read", func(ctx context.Context) error {
 			work := fmt.Sprintf("gRPC read of one group (%.1f KB)", float64(c.metro.groupBytes)/1000)
-			return c.compareRates(ctx, work, callers, c.metro.read, "etcd Get", c.peer.read, 1.25)
+			return c.compareRates(ctx, work, callers, c.metro.read, "etcd Get", c.peer.read, c.target(1.5, 1))
 		}},
 		{"rest", func(ctx context.Context) error {
 			return c.compareRates(ctx, "REST read of one group", callers, c.metro.readREST, "our gRPC", c.metro.read, 0)
 		}},
-		{"update-32", func(ctx context.Context) error {
-			return c.compareRates(ctx, "Durable update, 32 callers", callers, c.metro.update, "etcd Put", c.peer.update, 1)
-		}},
-		{"update-1", func(ctx context.Context) error {
-			return c.compareRates(ctx, "Durable update, 1 caller", 1, c.metro.update, "etcd Put", c.peer.update, 1)
-		}},
 		{"member", func(ctx context.Context) error {
-			return c.compareRates(ctx,
-				"Durable update of a member, 32 callers", callers, c.metro.updateMember, "etcd Put", c.peer.update, 0)
+			return c.compareWrites(ctx, "Member edit, 32 callers", callers, c.metro.editMember(true), c.target(1.25, 0.7))
 		}},
+		{"whole-answer", func(ctx context.Context) error {
+			return c.compareWrites(ctx, "The same, answered with all members", callers, c.metro.editMember(false), 0)
+		}},
+		{"affiliation", func(ctx context.Context) error {
+			server, err := c.metro.newReporter(ctx)
+			if err != nil {
+				return err
+			}
+			return c.compareWrites(ctx, "Affiliation report, 32 callers", callers, server.report, c.target(1.5, 0))
+		}},
+		{"rename-32", func(ctx context.Context) error {
+			return c.compareWrites(ctx, "Rename, 32 callers", callers, c.metro.rename, c.target(1.25, 0))
+		}},
+		{"rename-1", func(ctx context.Context) error { return c.compareWrites(ctx, "Rename, 1 caller", 1, c.metro.rename, 0) }},
 		{"watch", c.compareWatches},
 		{"regroup", c.compareRegroups},
 		{"large-group", c.measureLargeGroup},
@@ -111,6 +116,18 @@ func (c *comparison) storeFlags(system string) []string {
 	return []string{"--etcd", c.store.address, "--etcd-prefix", "/" + system + "/"}
 }
 
+// target picks the one for this back end.
+func (c *comparison) target(onFile, onEtcd float64) float64 {
+	if c.store == nil {
+		return onFile
+	}
+	return onEtcd
+}
+
+func (c *comparison) compareWrites(ctx context.Context, work string, callers int, ours operation, reach float64) error {
+	return c.compareRates(ctx, work, callers, ours, "etcd Put", c.peer.update, reach)
+}
+
 // compareRates has no target if reach is 0.
 func (c *comparison) compareRates(
 	ctx context.Context, work string, callers int, ours operation, peer string, theirs operation, reach float64,
@@ -122,25 +139,20 @@ func (c *comparison) compareRates(
 	return err
 }
 
-// measureLargeGroup has one caller read and one update, while a third adds and removes one member of a large group without a pause.
+// measureLargeGroup compares a member's way in and out of a large group and of a small one.
+// Then it has one caller read and one rename, while a third edits the large group without a pause.
 func (c *comparison) measureLargeGroup(ctx context.Context) error {
-	if err := c.metro.createCrowd(ctx, "large", c.watchers-1); err != nil {
+	if err := errors.Join(c.metro.createCrowd(ctx, "large", c.watchers-1), c.metro.createCrowd(ctx, "small", membersEach-1)); err != nil {
 		return err
 	}
-	present := false
-	edit := func(ctx context.Context, _ *rand.Rand, answer *[]byte) error {
-		present = !present
-		if present {
-			request := &gmsv1.AddMembersRequest{Id: "large", Members: []*gmsv1.Member{{Id: "newcomer"}}}
-			err := c.metro.conn.Invoke(ctx, gmsv1.GroupService_AddMembers_FullMethodName, request, answer, asBytes)
-			return check(err, *answer, "sip:newcomer@", 0)
-		}
-		return c.metro.conn.Invoke(ctx, gmsv1.GroupService_RemoveMembers_FullMethodName,
-			&gmsv1.RemoveMembersRequest{Id: "large", Members: []string{"newcomer"}}, answer, asBytes)
+	edit := c.metro.inAndOut("large")
+	times, err := inTurns(ctx, c.rounds, c.latency(edit), c.latency(c.metro.inAndOut("small")))
+	if err != nil {
+		return err
 	}
-	// Another connection, so that what is measured is the server, and not a large answer ahead in one socket.
+	work := fmt.Sprintf("One member in or out of a group of %s, p50", count(float64(c.watchers)))
+	c.report.ratio(work, "a group of 50", duration, times, atMost(2))
 	other := *c.metro
-	var err error
 	other.conn, err = c.dial(other.grpc, other.token)
 	if err != nil {
 		return err
@@ -152,14 +164,13 @@ func (c *comparison) measureLargeGroup(ctx context.Context) error {
 		}
 	}
 	var others []float64
-	edits, err := c.during(ctx, 1, edit, func() (err error) {
-		others, err = inTurns(ctx, c.rounds, p99(other.read), p99(other.update))
+	err = c.during(ctx, 1, edit, func() (err error) {
+		others, err = inTurns(ctx, c.rounds, p99(other.read), p99(other.rename))
 		return err
 	})
 	if err == nil {
-		c.report.row(fmt.Sprintf("One member in or out of a group of %s, p50", count(float64(c.watchers))), duration(edits.median()))
 		c.report.row("Meanwhile, another caller's read, p99", duration(others[0]))
-		c.report.row("Meanwhile, another caller's update, p99", duration(others[1]))
+		c.report.row("Meanwhile, another caller's rename, p99", duration(others[1]))
 	}
 	return err
 }

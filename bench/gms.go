@@ -9,7 +9,6 @@ import (
 	"math/rand/v2"
 	"os"
 	"path/filepath"
-	"strconv"
 	"strings"
 
 	"google.golang.org/grpc"
@@ -40,8 +39,8 @@ type system struct {
 
 func (s *stage) startProSeFunction(ctx context.Context) (address string, err error) {
 	if err = freeAddresses(&address); err == nil {
-		_, err = s.start(ctx, listening(address), filepath.Join(s.bench.dir, "gms"), "prose-function", "--listen",
-			address, "--data", filepath.Join(s.dir, address))
+		_, err = s.start(ctx, listening(address), s.gms, "prose-function", "--listen", address,
+			"--data", filepath.Join(s.dir, address), "--ipv4-pool", "239.0.0.0/10") // The default has no room for a million.
 	}
 	return address, err
 }
@@ -58,7 +57,7 @@ func (s *stage) startSystem(ctx context.Context, domain string, flags ...string)
 func (g *system) start(ctx context.Context) (err error) {
 	serving := func() error { return fetch(ctx, "GET", "http://"+g.http+"/readyz", "", nil, new([]byte)) }
 	args := []string{"serve", "--domain", g.domain, "--data", g.dir, "--grpc", g.grpc, "--http", g.http, "--federation", g.federation}
-	g.process, err = g.stage.start(ctx, serving, filepath.Join(g.stage.bench.dir, "gms"), append(args, g.flags...)...)
+	g.process, err = g.stage.start(ctx, serving, g.stage.gms, append(args, g.flags...)...)
 	if err != nil {
 		return err
 	}
@@ -77,6 +76,15 @@ func (g *system) newToken(ctx context.Context, user, role string) (string, error
 	return token.GetToken(), err
 }
 
+// radioTokens returns one for each of the first n users.
+func (g *system) radioTokens(ctx context.Context, n int) ([]string, error) {
+	tokens := make([]string, n)
+	return tokens, forEach(ctx, n, func(ctx context.Context, i int) (err error) {
+		tokens[i], err = g.newToken(ctx, g.member(i).GetId(), "user")
+		return err
+	})
+}
+
 func (g *system) groupID(n int) string { return fmt.Sprintf("sip:group-%06d@%s", n, g.domain) }
 
 func (g *system) member(n int) *gmsv1.Member {
@@ -85,11 +93,15 @@ func (g *system) member(n int) *gmsv1.Member {
 
 func (g *system) users() int { return g.groups * membersEach / groupsEach }
 
-// group returns group n. A prime scatters its members over all users.
+// memberOf returns member i of group n. A prime scatters a group's members over all users.
+func (g *system) memberOf(n, i int) *gmsv1.Member {
+	return g.member((n*membersEach + i) * 1_000_003 % g.users())
+}
+
 func (g *system) group(n int) *gmsv1.Group {
 	group := &gmsv1.Group{Id: g.groupID(n), DisplayName: fmt.Sprintf("Talk group %06d", n), Priority: 100, AllowEmergencyCall: true}
 	for i := range membersEach {
-		group.Members = append(group.Members, g.member((n*membersEach+i)*1_000_003%g.users()))
+		group.Members = append(group.Members, g.memberOf(n, i))
 	}
 	return group
 }
@@ -99,7 +111,8 @@ func (g *system) fill(ctx context.Context, groups int) error {
 	g.groups, g.groupBytes = groups, 0
 	err := forEach(ctx, groups, func(ctx context.Context, n int) error {
 		group := g.group(n)
-		if _, err := g.CreateGroup(ctx, &gmsv1.CreateGroupRequest{Group: group}); err != nil {
+		create := &gmsv1.CreateGroupRequest{Group: group}
+		if err := g.conn.Invoke(ctx, gmsv1.GroupService_CreateGroup_FullMethodName, create, new([]byte), asBytes); err != nil {
 			return err
 		}
 		report := &gmsv1.ReportAffiliationsRequest{Id: group.GetId()}
@@ -140,25 +153,6 @@ func check(err error, answer []byte, text string, atLeast int) error {
 		return err
 	}
 	return expect(answer, text, atLeast)
-}
-
-func newName(random *rand.Rand) string { return "Renamed " + strconv.Itoa(1e8+random.IntN(9e8)) }
-
-// update renames a group, and is answered with all of it.
-func (g *system) update(ctx context.Context, random *rand.Rand, answer *[]byte) error {
-	request := &gmsv1.UpdateGroupRequest{Id: g.groupID(random.IntN(g.groups)), Group: &gmsv1.Group{DisplayName: newName(random)}}
-	err := g.conn.Invoke(ctx, gmsv1.GroupService_UpdateGroup_FullMethodName, request, answer, asBytes)
-	return check(err, *answer, request.GetGroup().GetDisplayName(), g.whole())
-}
-
-// updateMember changes one member's entry, so that the roster is written too.
-func (g *system) updateMember(ctx context.Context, random *rand.Rand, answer *[]byte) error {
-	n := random.IntN(g.groups)
-	member := g.member(n * membersEach * 1_000_003 % g.users())
-	member.DisplayName = newName(random)
-	request := &gmsv1.AddMembersRequest{Id: g.groupID(n), Members: []*gmsv1.Member{member}}
-	err := g.conn.Invoke(ctx, gmsv1.GroupService_AddMembers_FullMethodName, request, answer, asBytes)
-	return check(err, *answer, member.GetDisplayName(), g.whole())
 }
 
 // pager reads pages of 100 groups from all over the list.

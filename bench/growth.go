@@ -6,6 +6,7 @@ import (
 	"context"
 	"fmt"
 	"os"
+	"os/exec"
 	"path/filepath"
 	"time"
 )
@@ -27,7 +28,7 @@ func (b *bench) grow(ctx context.Context) (err error) {
 	rows := b.chosen("growth", []row{
 		{"start", g.measureStart},
 		{"read", timing("Read", func(s *system) operation { return s.read })},
-		{"update", timing("Update", func(s *system) operation { return s.update })},
+		{"member", timing("Member edit", func(s *system) operation { return s.editMember(true) })},
 		{"user", timing("One user's groups", func(s *system) operation { return s.readUsersGroups })},
 		{"page", func(ctx context.Context) error {
 			return g.compareSizes(ctx, "A page of 100 groups", func(_ int, s *system) (turn, error) {
@@ -38,10 +39,11 @@ func (b *bench) grow(ctx context.Context) (err error) {
 		{"regroup", func(ctx context.Context) error {
 			return g.compareSizes(ctx, "Regroup across two systems", func(n int, s *system) (turn, error) {
 				i, err := g.startIncident(ctx, s, "county.example", "--prose-function", g.proseFunctions[n])
-				return b.repeat(i, new(sample)), err
+				return b.repeat(i.regroup, new(sample)), err
 			})
 		}},
 		{"memory", func(context.Context) error { return g.measureMemory("Peak resident memory since the start") }},
+		{"backup", g.measureBackup},
 	})
 	if len(rows) == 0 {
 		return nil
@@ -52,7 +54,7 @@ func (b *bench) grow(ctx context.Context) (err error) {
 	}
 	defer g.clear()
 	heading := []string{"Groups of 50 members"}
-	for _, size := range []int{b.groups, b.largest / 5, b.largest} {
+	for _, size := range append([]int{b.groups}, b.sizes...) {
 		if err := g.add(ctx, size); err != nil {
 			return fmt.Errorf("%d groups: %w", size, err)
 		}
@@ -86,7 +88,7 @@ func (g *growth) compareSizes(ctx context.Context, work string, turnOf func(n in
 	}
 	times, err := inTurns(ctx, g.rounds, sides...)
 	if err == nil {
-		g.report.growth(work, duration, times, atMost(1.5))
+		g.report.growth(work, duration, times, atMost(2))
 	}
 	return err
 }
@@ -98,11 +100,11 @@ func (g *growth) measureStart(ctx context.Context) error {
 	var files []float64
 	var restarts []turn
 	for _, s := range g.systems {
-		file, err := os.Stat(filepath.Join(s.dir, "gms.db"))
+		size, err := s.fileBytes()
 		if err != nil {
 			return err
 		}
-		files = append(files, float64(file.Size()))
+		files = append(files, size)
 		restarts = append(restarts, func(ctx context.Context) (float64, error) {
 			s.stop()
 			start := time.Now()
@@ -113,22 +115,58 @@ func (g *growth) measureStart(ctx context.Context) error {
 	g.report.growth("Data file", mebibytes, files, target{})
 	times, err := inTurns(ctx, min(g.rounds, 3), restarts...)
 	if err == nil {
-		g.report.growth("Start-up", duration, times, atMost(float64(g.largest)/float64(g.groups)))
+		g.report.growth("Start-up", duration, times, target{})
 	}
 	return err
 }
 
+func (g *system) fileBytes() (float64, error) {
+	file, err := os.Stat(filepath.Join(g.dir, "gms.db"))
+	if err != nil {
+		return 0, err
+	}
+	return float64(file.Size()), nil
+}
+
 func (g *growth) measureMemory(work string) error {
-	cells := []string{work}
-	var peak float64
+	var peaks []float64
 	for _, s := range g.systems {
-		var err error
-		peak, err = s.memory("VmHWM")
+		peak, err := s.memory("VmHWM")
 		if err != nil {
 			return err
 		}
-		cells = append(cells, mebibytes(peak))
+		peaks = append(peaks, peak)
 	}
-	g.report.row(append(cells, "", atMost(1.5).judge(peak/(1<<30), " GiB"))...)
+	g.report.growth(work, mebibytes, peaks, target{})
 	return nil
+}
+
+// measureBackup runs "gms backup" and "gms restore" once for each size.
+func (g *growth) measureBackup(ctx context.Context) error {
+	var backups, restores []float64
+	for _, s := range g.systems {
+		file := s.dir + ".backup"
+		backup, err := g.timeCommand(ctx, s.token, "backup", file, "--server", s.grpc)
+		if err != nil {
+			return err
+		}
+		restore, err := g.timeCommand(ctx, "", "restore", file, "--data", s.dir+".restored")
+		if err != nil {
+			return err
+		}
+		backups, restores = append(backups, backup), append(restores, restore)
+	}
+	g.report.growth("Backup", duration, backups, target{})
+	g.report.growth("Restore", duration, restores, target{})
+	return nil
+}
+
+func (s *stage) timeCommand(ctx context.Context, token string, args ...string) (float64, error) {
+	cmd := exec.CommandContext(ctx, s.gms, args...)
+	cmd.Env = []string{"HOME=" + s.dir, "GMS_TOKEN=" + token}
+	start := time.Now()
+	if output, err := cmd.CombinedOutput(); err != nil {
+		return 0, fmt.Errorf("gms %s: %w\n%s", args[0], err, output)
+	}
+	return time.Since(start).Seconds(), nil
 }

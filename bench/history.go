@@ -56,7 +56,7 @@ func (h *longHistory) addEvents(ctx context.Context, n int) error {
 		group, round := (first+i)%h.groups, (first+i)/h.groups
 		id := h.groupID(group)
 		// fill has affiliated the first half of the members.
-		member := h.member((group*membersEach + membersEach/2 + round/10%(membersEach/2)) * 1_000_003 % h.users())
+		member := h.memberOf(group, membersEach/2+round/10%(membersEach/2))
 		report := &gmsv1.ReportAffiliationsRequest{Id: id}
 		switch step := round % 5; {
 		case step == 0:

@@ -91,11 +91,8 @@ func (s *stage) newRadios(ctx context.Context, g *system, group string, n int) (
 	if err != nil {
 		return nil, err
 	}
-	r := &radios{system: g, keys: gmsv1.NewKeyServiceClient(conn), tokens: make([]string, n)}
-	err = forEach(ctx, n, func(ctx context.Context, i int) (err error) {
-		r.tokens[i], err = g.newToken(ctx, g.member(i).GetId(), "user")
-		return err
-	})
+	r := &radios{system: g, keys: gmsv1.NewKeyServiceClient(conn)}
+	r.tokens, err = g.radioTokens(ctx, n)
 	return r, errors.Join(err, g.createCrowd(ctx, group, n))
 }
 
@@ -128,17 +125,17 @@ func (r *radios) fingerprint(ctx context.Context, list *gmsv1.GroupKeys) (string
 	return opened.Fingerprint(), err
 }
 
-// startAgencies starts two paired systems that share a ProSe Function.
-func (s *stage) startAgencies(ctx context.Context) (*incident, error) {
+// startAgencies starts two paired systems that share a ProSe Function. The groups and the flags are the primary's.
+func (s *stage) startAgencies(ctx context.Context, groups int, flags ...string) (*incident, error) {
 	proseFunction, err := s.startProSeFunction(ctx)
 	if err != nil {
 		return nil, err
 	}
-	primary, err := s.startSystem(ctx, "metro.example", "--prose-function", proseFunction)
+	primary, err := s.startSystem(ctx, "metro.example", append(flags, "--prose-function", proseFunction)...)
 	if err != nil {
 		return nil, err
 	}
-	if err := primary.fill(ctx, 10*lent); err != nil {
+	if err := primary.fill(ctx, groups); err != nil {
 		return nil, err
 	}
 	return s.startIncident(ctx, primary, "county.example", "--prose-function", proseFunction)
@@ -146,7 +143,7 @@ func (s *stage) startAgencies(ctx context.Context) (*incident, error) {
 
 // measurePatchKey times a regroup until every member in both systems has been given its key. Radios open it themselves.
 func (s *stage) measurePatchKey(ctx context.Context) error {
-	i, err := s.startAgencies(ctx)
+	i, err := s.startAgencies(ctx, 10*lent)
 	if err != nil {
 		return err
 	}
@@ -197,10 +194,7 @@ func (i *incident) keyPatch(ctx context.Context, ours, theirs *radios) (float64,
 	if err := errors.Join(ourErr, theirErr); err != nil || a != b {
 		return 0, errors.Join(err, errors.New("the members of the two systems do not open the same key"))
 	}
-	if _, err := i.primary.DeleteGroup(ctx, &gmsv1.DeleteGroupRequest{Id: patch.GetId()}); err != nil {
-		return 0, err
-	}
-	return took, i.hear(gmsv1.Event_TEMPORARY_GROUP_TORN_DOWN, patch.GetId())
+	return took, i.tearDown(ctx, patch.GetId())
 }
 
 func (g *system) awaitKey(ctx context.Context, group string) error {
@@ -215,7 +209,7 @@ func (g *system) awaitKey(ctx context.Context, group string) error {
 
 // compareRegroupsDuringRekey has every member of the largest group ask at the same moment for a key that none has yet.
 func (s *stage) compareRegroupsDuringRekey(ctx context.Context) error {
-	i, err := s.startAgencies(ctx)
+	i, err := s.startAgencies(ctx, 10*lent)
 	if err != nil {
 		return err
 	}
@@ -226,14 +220,14 @@ func (s *stage) compareRegroupsDuringRekey(ctx context.Context) error {
 		return err
 	}
 	var idle, busy sample
-	if _, err := inTurns(ctx, s.rounds, s.repeat(i, &idle)); err != nil {
+	if _, err := inTurns(ctx, s.rounds, s.repeat(i.regroup, &idle)); err != nil {
 		return err
 	}
 	var fetched atomic.Bool
 	var dispatcher errgroup.Group
 	dispatcher.Go(func() (err error) {
 		for err == nil && (len(busy) == 0 || !fetched.Load()) {
-			_, err = s.repeat(i, &busy)(ctx)
+			_, err = s.repeat(i.regroup, &busy)(ctx)
 		}
 		return err
 	})

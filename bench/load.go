@@ -108,23 +108,17 @@ func forEach(ctx context.Context, n int, do func(ctx context.Context, i int) err
 	return group.Wait()
 }
 
-// during runs measure while some callers repeat an operation, and returns the times of those calls.
-func (b *bench) during(ctx context.Context, callers int, load operation, measure func() error) (sample, error) {
+// during runs measure while some callers repeat an operation.
+func (b *bench) during(ctx context.Context, callers int, load operation, measure func() error) error {
 	var finished atomic.Bool
-	var times sample
 	var loading errgroup.Group
-	loading.Go(func() error {
-		for len(times) == 0 || !finished.Load() {
-			some, _, err := b.drive(ctx, callers, load)
-			times = append(times, some...)
-			if err != nil {
-				return err
-			}
+	loading.Go(func() (err error) {
+		for err == nil && !finished.Load() {
+			_, _, err = b.drive(ctx, callers, load)
 		}
-		return nil
+		return err
 	})
 	err := measure()
 	finished.Store(true)
-	err = errors.Join(err, loading.Wait())
-	return times, err
+	return errors.Join(err, loading.Wait())
 }

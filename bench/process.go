@@ -16,10 +16,15 @@ import (
 	"time"
 )
 
-const patience = 2 * time.Minute
+// timeout bounds every wait. The start with a million groups is the longest.
+const timeout = 5 * time.Minute
 
 func (b *bench) build(ctx context.Context) error {
-	for name, source := range map[string]string{"gms": "mcptt.example/gms/cmd/gms", "etcd": "go.etcd.io/etcd/server/v3"} {
+	programs := map[string]string{"etcd": "go.etcd.io/etcd/server/v3"}
+	if b.gms == "" {
+		b.gms, programs["gms"] = filepath.Join(b.dir, "gms"), "mcptt.example/gms/cmd/gms"
+	}
+	for name, source := range programs {
 		if output, err := exec.CommandContext(ctx, "go", "build", "-o", filepath.Join(b.dir, name), source).CombinedOutput(); err != nil {
 			return fmt.Errorf("build %s: %w\n%s", name, err, output)
 		}
@@ -104,7 +109,7 @@ func (p *process) memory(field string) (float64, error) {
 }
 
 func await(ctx context.Context, hopeless <-chan struct{}, check func() error) error {
-	ctx, cancel := context.WithTimeout(ctx, patience)
+	ctx, cancel := context.WithTimeout(ctx, timeout)
 	defer cancel()
 	for poll := time.Tick(5 * time.Millisecond); ; {
 		err := check()

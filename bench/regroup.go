@@ -56,50 +56,118 @@ func (s *stage) startIncident(ctx context.Context, primary *system, domain strin
 }
 
 func (i *incident) hear(kind gmsv1.Event_Type, id string) error {
+	return i.hearUntil(func(event *gmsv1.Event) bool { return event.GetType() == kind && event.GetGroup().GetId() == id })
+}
+
+func (i *incident) hearUntil(isAwaited func(*gmsv1.Event) bool) error {
 	for {
 		event, err := i.mcpttServer.Recv()
-		if err != nil || event.GetType() == kind && event.GetGroup().GetId() == id {
+		if err != nil || isAwaited(event) {
 			return err
 		}
 	}
 }
 
-// regroup times one regroup until the partner's MCPTT server is told, and then tears it down.
-func (i *incident) regroup(ctx context.Context, random *rand.Rand) (float64, error) {
-	i.regroups++
-	id := fmt.Sprintf("sip:incident-%d@%s", i.regroups, i.primary.domain)
-	request := &gmsv1.RegroupRequest{Id: id,
-		Groups: []string{i.primary.groupID(random.IntN(i.primary.groups)), i.partner.groupID(i.regroups % lent)}}
+// timeJoin times a dispatcher's call until the partner's MCPTT server hears that a patch has so many constituents.
+// The key follows, and is waited for afterwards, so that its work falls into no later call's time.
+func (i *incident) timeJoin(ctx context.Context, id string, constituents int, call func() (*gmsv1.Group, error)) (float64, error) {
 	var dispatcher errgroup.Group
 	start := time.Now()
 	dispatcher.Go(func() error {
-		g, err := i.primary.Regroup(ctx, request)
-		if err == nil && (g.GetOffNetwork().GetState() != gmsv1.OffNetwork_READY ||
-			g.GetTemporary().GetConstituents()[1].GetState() != gmsv1.Constituent_ACTIVE) {
-			err = fmt.Errorf("the regroup is unfinished: %v", g)
-		}
+		err := joined(constituents)(call())
 		if err != nil {
 			i.partner.conn.Close() // Nothing will be heard.
 		}
 		return err
 	})
-	err := i.hear(gmsv1.Event_TEMPORARY_GROUP_FORMED, id)
+	err := i.hearUntil(func(event *gmsv1.Event) bool {
+		return event.GetGroup().GetId() == id && len(event.GetGroup().GetTemporary().GetConstituents()) == constituents
+	})
 	took := time.Since(start).Seconds()
 	if err := errors.Join(dispatcher.Wait(), err); err != nil {
 		return 0, err
 	}
-	if _, err := i.primary.DeleteGroup(ctx, &gmsv1.DeleteGroupRequest{Id: id}); err != nil {
-		return 0, err
-	}
-	return took, i.hear(gmsv1.Event_TEMPORARY_GROUP_TORN_DOWN, id)
+	return took, await(ctx, nil, func() error {
+		g, err := i.primary.GetGroup(ctx, &gmsv1.GetGroupRequest{Id: id, ExcludeMembers: true})
+		if err == nil && g.GetKeyStatus().GetState() == gmsv1.KeyStatus_WAITING {
+			return errors.New("the partner has no key for " + id)
+		}
+		return err
+	})
 }
 
-// repeat regroups for one turn, adds the times to all, and returns their median.
-func (b *bench) repeat(i *incident, all *sample) turn {
+// joined returns a check that a call was answered with a patch which so many groups can use, on and off the network.
+func joined(constituents int) func(*gmsv1.Group, error) error {
+	return func(g *gmsv1.Group, err error) error {
+		active := 0
+		for _, constituent := range g.GetTemporary().GetConstituents() {
+			if constituent.GetState() == gmsv1.Constituent_ACTIVE {
+				active++
+			}
+		}
+		if err == nil && (g.GetOffNetwork().GetState() != gmsv1.OffNetwork_READY || active != constituents) {
+			return fmt.Errorf("the regroup is unfinished: %v", g)
+		}
+		return err
+	}
+}
+
+// nextPatch returns a request to join one of the primary's groups and one of the partner's.
+func (i *incident) nextPatch(random *rand.Rand) *gmsv1.RegroupRequest {
+	i.regroups++
+	return &gmsv1.RegroupRequest{
+		Id:     fmt.Sprintf("sip:incident-%d@%s", i.regroups, i.primary.domain),
+		Groups: []string{i.primary.groupID(random.IntN(i.primary.groups)), i.partner.groupID(i.regroups % lent)},
+	}
+}
+
+// addition returns a request to add another of the partner's groups to the latest patch.
+func (i *incident) addition(id string) *gmsv1.AddConstituentsRequest {
+	return &gmsv1.AddConstituentsRequest{Id: id, Groups: []string{i.partner.groupID((i.regroups + lent/2) % lent)}}
+}
+
+func (i *incident) form(ctx context.Context, request *gmsv1.RegroupRequest) (float64, error) {
+	return i.timeJoin(ctx, request.GetId(), 2, func() (*gmsv1.Group, error) { return i.primary.Regroup(ctx, request) })
+}
+
+func (i *incident) tearDown(ctx context.Context, id string) error {
+	if _, err := i.primary.DeleteGroup(ctx, &gmsv1.DeleteGroupRequest{Id: id}); err != nil {
+		return err
+	}
+	return i.hear(gmsv1.Event_TEMPORARY_GROUP_TORN_DOWN, id)
+}
+
+// timedStep forms a patch and tears it down, and returns the time of one step.
+type timedStep func(context.Context, *rand.Rand) (float64, error)
+
+func (i *incident) regroup(ctx context.Context, random *rand.Rand) (float64, error) {
+	request := i.nextPatch(random)
+	took, err := i.form(ctx, request)
+	if err != nil {
+		return 0, err
+	}
+	return took, i.tearDown(ctx, request.GetId())
+}
+
+func (i *incident) addGroup(ctx context.Context, random *rand.Rand) (float64, error) {
+	request := i.nextPatch(random)
+	if _, err := i.form(ctx, request); err != nil {
+		return 0, err
+	}
+	id := request.GetId()
+	took, err := i.timeJoin(ctx, id, 3, func() (*gmsv1.Group, error) { return i.primary.AddConstituents(ctx, i.addition(id)) })
+	if err != nil {
+		return 0, err
+	}
+	return took, i.tearDown(ctx, id)
+}
+
+// repeat makes patches for one turn, adds the times to all, and returns their median.
+func (b *bench) repeat(step timedStep, all *sample) turn {
 	return func(ctx context.Context) (float64, error) {
 		var times sample
 		_, _, err := b.drive(ctx, 1, func(ctx context.Context, random *rand.Rand, _ *[]byte) error {
-			took, err := i.regroup(ctx, random)
+			took, err := step(ctx, random)
 			times = append(times, took)
 			return err
 		})
@@ -115,14 +183,16 @@ func (c *comparison) compareRegroups(ctx context.Context) error {
 	}
 	defer i.partner.stop()
 	var quiet, busy sample
-	times, err := inTurns(ctx, c.rounds, c.repeat(i, &quiet), c.latency(c.metro.update))
+	times, err := inTurns(ctx, c.rounds, c.repeat(i.regroup, &quiet), c.repeat(i.addGroup, new(sample)), c.latency(c.peer.update))
 	if err != nil {
 		return err
 	}
-	c.report.ratio("Regroup across two systems, p50", "our update", duration, times, atMost(10))
+	forming, adding, put, goal := times[0], times[1], times[2], atMost(c.target(4, 0))
+	c.report.ratio("Adding a partner's group to a live patch, p50", "etcd Put", duration, []float64{adding, put}, goal)
+	c.report.ratio("Regroup across two systems, p50", "etcd Put", duration, []float64{forming, put}, goal)
 	c.report.row("The same, p99", duration(quiet.quantile(0.99)))
-	_, err = c.during(ctx, callers, c.metro.read, func() error {
-		_, err := inTurns(ctx, c.rounds, c.repeat(i, &busy))
+	err = c.during(ctx, callers, c.metro.read, func() error {
+		_, err := inTurns(ctx, c.rounds, c.repeat(i.regroup, &busy))
 		return err
 	})
 	if err == nil {

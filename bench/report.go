@@ -80,6 +80,9 @@ func perSecond(rate float64) string { return count(rate) + "/s" }
 func mebibytes(bytes float64) string { return count(bytes/(1<<20)) + " MiB" }
 
 func duration(seconds float64) string {
+	if seconds >= 1 {
+		return fmt.Sprintf("%.1f s", seconds)
+	}
 	if seconds >= 0.1 {
 		return count(seconds*1000) + " ms"
 	}

@@ -39,7 +39,7 @@ type news struct {
 
 // gather returns when open has given every watcher a live stream. They last as long as ctx.
 func (s *stage) gather(
-	ctx context.Context, address string, open func(conn *grpc.ClientConn, i int) (grpc.ClientStream, error),
+	ctx context.Context, address string, size int, open func(conn *grpc.ClientConn, i int) (grpc.ClientStream, error),
 ) (*audience, error) {
 	conns := make([]*grpc.ClientConn, watchConnections)
 	for i := range conns {
@@ -49,7 +49,7 @@ func (s *stage) gather(
 			return nil, err
 		}
 	}
-	a := &audience{size: s.watchers, failed: make(chan error, s.watchers)}
+	a := &audience{size: size, failed: make(chan error, size)}
 	return a, forEach(ctx, a.size, func(_ context.Context, i int) error {
 		stream, err := open(conns[i%len(conns)], i)
 		if err == nil {
@@ -85,7 +85,7 @@ func (a *audience) tell(change func(ctx context.Context, text string) error) tur
 			return time.Since(start).Seconds(), <-answered
 		case err := <-a.failed:
 			return 0, err
-		case <-time.After(patience):
+		case <-time.After(timeout):
 			return 0, fmt.Errorf("%d watchers were not told: %w", n.unseen.Load(), <-answered)
 		}
 	}
@@ -115,6 +115,13 @@ func isSynced(message []byte) bool {
 	return proto.Unmarshal(message, &event) == nil && event.GetType() == gmsv1.Event_SYNCED
 }
 
+// watchAs opens a watch with each token.
+func (g *system) watchAs(ctx context.Context, tokens []string) (*audience, error) {
+	return g.stage.gather(ctx, g.grpc, len(tokens), func(conn *grpc.ClientConn, i int) (grpc.ClientStream, error) {
+		return openStream(signed(ctx, tokens[i]), conn, gmsv1.EventService_WatchEvents_FullMethodName, &gmsv1.WatchEventsRequest{}, isSynced)
+	})
+}
+
 // compareWatches has every member of one large group watch with their own token, on a server of its own
 // so that the growth in its memory is theirs.
 func (c *comparison) compareWatches(ctx context.Context) error {
@@ -128,11 +135,7 @@ func (c *comparison) compareWatches(ctx context.Context) error {
 	if err := g.createCrowd(ctx, "crowd", c.watchers); err != nil {
 		return err
 	}
-	tokens := make([]string, c.watchers)
-	err = forEach(ctx, len(tokens), func(ctx context.Context, i int) (err error) {
-		tokens[i], err = g.newToken(ctx, g.member(i).GetId(), "user")
-		return err
-	})
+	tokens, err := g.radioTokens(ctx, c.watchers)
 	if err != nil {
 		return err
 	}
@@ -140,10 +143,7 @@ func (c *comparison) compareWatches(ctx context.Context) error {
 	if err != nil {
 		return err
 	}
-	radios, err := c.gather(ctx, g.grpc, func(conn *grpc.ClientConn, i int) (grpc.ClientStream, error) {
-		return openStream(signed(ctx, tokens[i]), conn, gmsv1.EventService_WatchEvents_FullMethodName,
-			&gmsv1.WatchEventsRequest{}, isSynced)
-	})
+	radios, err := g.watchAs(ctx, tokens)
 	if err != nil {
 		return err
 	}
@@ -152,7 +152,7 @@ func (c *comparison) compareWatches(ctx context.Context) error {
 		return err
 	}
 	watch := &etcdserverpb.WatchRequest_CreateRequest{CreateRequest: &etcdserverpb.WatchCreateRequest{Key: []byte("crowd")}}
-	clients, err := c.gather(ctx, c.peer.address, func(conn *grpc.ClientConn, _ int) (grpc.ClientStream, error) {
+	clients, err := c.gather(ctx, c.peer.address, c.watchers, func(conn *grpc.ClientConn, _ int) (grpc.ClientStream, error) {
 		return openStream(ctx, conn, etcdserverpb.Watch_Watch_FullMethodName,
 			&etcdserverpb.WatchRequest{RequestUnion: watch}, func([]byte) bool { return true })
 	})
@@ -161,7 +161,7 @@ func (c *comparison) compareWatches(ctx context.Context) error {
 	}
 	times, err := inTurns(ctx, changesEachRound*c.rounds,
 		radios.tell(func(ctx context.Context, name string) error {
-			request := &gmsv1.UpdateGroupRequest{Id: "crowd", Group: &gmsv1.Group{DisplayName: name}}
+			request := &gmsv1.UpdateGroupRequest{Id: "crowd", Group: &gmsv1.Group{DisplayName: name}, ExcludeMembers: true}
 			return g.conn.Invoke(ctx, gmsv1.GroupService_UpdateGroup_FullMethodName, request, new([]byte), asBytes)
 		}),
 		clients.tell(func(ctx context.Context, name string) error {
@@ -171,7 +171,7 @@ func (c *comparison) compareWatches(ctx context.Context) error {
 		return err
 	}
 	c.report.ratio(fmt.Sprintf(
-		"One change to the last of %s watchers", count(float64(c.watchers))), "etcd watch", duration, times, atMost(0.75))
+		"One change to the last of %s watchers", count(float64(c.watchers))), "etcd watch", duration, times, atMost(0.6))
 	each := (after - before) / float64(c.watchers) / 1000
 	c.report.row("Memory for each idle watcher", fmt.Sprintf("%.0f KB", each), "", "", atMost(50).judge(each, " KB"))
 	return nil

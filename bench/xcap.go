@@ -9,6 +9,7 @@ import (
 	"os"
 	"os/exec"
 	"path/filepath"
+	"runtime"
 	"strings"
 	"time"
 )
@@ -26,6 +27,41 @@ function done(total)
 end
 `
 
+// kamailioConfig makes Kamailio a store of documents in an SQLite database. It checks no token and no schema.
+const kamailioConfig = `#!KAMAILIO
+debug = 0
+dns = no
+rev_dns = no
+auto_aliases = no
+children = 1
+# One worker for each core.
+tcp_children = %[2]d
+# A GET has no Content-Length.
+tcp_accept_no_cl = yes
+# A document must fit each buffer, and escaped that of SQL.
+tcp_rd_buf_size = 262144
+sql_buffer_size = 524288
+
+loadmodule "sl.so"
+loadmodule "pv.so"
+loadmodule "db_sqlite.so"
+loadmodule "xhttp.so"
+loadmodule "xcap_server.so"
+modparam("xcap_server", "buf_size", 262144)
+modparam("xcap_server", "db_url", "sqlite:///%[1]s")
+
+request_route { drop; }
+
+event_route[xhttp:request] {
+	$xcapuri(document=>data) = $hu;
+	if ($rm == "GET") {
+		xcaps_get("$xcapuri(document=>xuid)", "$hu");
+		exit;
+	}
+	xcaps_put("$xcapuri(document=>xuid)", "$hu", "$rb");
+}
+`
+
 func (s *stage) startKamailio(ctx context.Context) (address string, err error) {
 	database := filepath.Join(s.dir, "xcap.db")
 	const schemas = ".read /usr/share/kamailio/db_sqlite/"
@@ -33,19 +69,25 @@ func (s *stage) startKamailio(ctx context.Context) (address string, err error) {
 		schemas+"presence-create.sql").CombinedOutput(); err != nil {
 		return "", fmt.Errorf("sqlite3: %w\n%s", err, output)
 	}
-	if err = freeAddresses(&address); err == nil {
-		_, err = s.start(ctx, listening(address), "kamailio", "-DD", "-E", "-m", "256", "-M", "32", "-Y", s.dir,
-			"-f", s.kamailioConfig, "-l", "tcp:"+address, "-A", `DB="sqlite:///`+database+`"`)
+	config := filepath.Join(s.dir, "kamailio.cfg")
+	if err := os.WriteFile(config, fmt.Appendf(nil, kamailioConfig, database, runtime.NumCPU()), 0o600); err != nil {
+		return "", err
 	}
+	if err := freeAddresses(&address); err != nil {
+		return "", err
+	}
+	_, err = s.start(ctx, listening(address), "kamailio", "-DD", "-E", "-m", "256", "-M", "32", "-Y", s.dir, "-f", config, "-l", "tcp:"+address)
 	return address, err
 }
 
 // compareXCAP gives Kamailio the very documents that gms serves.
 func (c *comparison) compareXCAP(ctx context.Context) error {
 	const work = "XCAP GET of a whole document"
-	if c.kamailioConfig == "" {
-		c.report.row(work, "skipped: it needs -kamailio-config")
-		return nil
+	for _, program := range []string{"kamailio", "sqlite3", "wrk"} {
+		if path, _ := exec.LookPath(program); path == "" {
+			c.report.row(work, "skipped: "+program+" is not installed")
+			return nil
+		}
 	}
 	kamailio, err := c.startKamailio(ctx)
 	if err != nil {
@@ -68,7 +110,8 @@ func (c *comparison) compareXCAP(ctx context.Context) error {
 	}
 	rates, err := inTurns(ctx, c.rounds, c.wrk(c.metro.http, ours, len(document)), c.wrk(kamailio, theirs, len(document)))
 	if err == nil {
-		c.report.ratio(fmt.Sprintf("%s (%.1f KB), with wrk", work, float64(len(document))/1000), "Kamailio", perSecond, rates, atLeast(2))
+		sized := fmt.Sprintf("%s (%.1f KB), with wrk", work, float64(len(document))/1000)
+		c.report.ratio(sized, "Kamailio", perSecond, rates, atLeast(c.target(3.5, 0)))
 	}
 	return err
 }

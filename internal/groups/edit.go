@@ -20,7 +20,6 @@ import (
 	"mcptt.example/gms/internal/groups/roster"
 	"mcptt.example/gms/internal/storage/peers"
 	"mcptt.example/gms/internal/storage/records"
-	"mcptt.example/gms/internal/storage/transaction"
 )
 
 // Create makes a group (TS 23.179 clause 10.6.3).
@@ -55,7 +54,7 @@ func (s *Service) CreateNamed(ctx context.Context, caller policy.Caller, req *gm
 		}
 		return g.GetId(), c.nameDocument(g.GetId(), name)
 	})
-	answer, err := s.encodedAnswer(caller, outcome, err, before.memberWarnings(outcome, err, named)...)
+	answer, err := s.encodedAnswer(caller, req, outcome, err, before.memberWarnings(outcome, err, named)...)
 	return answer.Decode(), err
 }
 
@@ -141,7 +140,7 @@ func (s *Service) Update(ctx context.Context, caller policy.Caller, req *gmsv1.U
 		return id, nil
 	})
 	warnings = append(warnings, before.memberWarnings(outcome, err, members)...)
-	return s.encodedAnswer(caller, outcome, err, warnings...)
+	return s.encodedAnswer(caller, req, outcome, err, warnings...)
 }
 
 // namedSettings returns what an update changes. It spares what its sender cannot have meant to wipe.
@@ -247,7 +246,7 @@ func (s *Service) Withdraw(
 	if !NewReader(outcome.View, s.domain, caller).Sees(outcome.Subject) {
 		return &gmsv1.WithdrawGroupResponse{}, nil
 	}
-	left, err := s.Answer(caller, outcome, nil)
+	left, err := s.Answer(caller, req, outcome, nil)
 	return &gmsv1.WithdrawGroupResponse{TemporaryGroup: left}, err
 }
 
@@ -267,28 +266,4 @@ func (c *Change) withdrawal(req *gmsv1.WithdrawGroupRequest) (temporary, constit
 	}
 	temporary, err = temporaryOf(c.Tx.View, c.home, named)
 	return temporary, named, err
-}
-
-// Answer returns the subject of a write as its caller may see it, or the write's error.
-func (s *Service) Answer(caller policy.Caller, outcome transaction.Outcome, err error) (*gmsv1.Group, error) {
-	answer, err := s.encodedAnswer(caller, outcome, err)
-	return answer.Decode(), err
-}
-
-func (s *Service) encodedAnswer(caller policy.Caller, outcome transaction.Outcome, err error, warnings ...string) (Encoded, error) {
-	if err != nil {
-		return Encoded{}, err
-	}
-	r := NewReader(outcome.View, s.domain, caller)
-	g, members := r.Find(outcome.Subject)
-	if g == nil {
-		return Encoded{}, apierror.New(codes.NotFound, reason.GroupNotFound,
-			"the request was carried out, but %s no longer exists", outcome.Subject)
-	}
-	settings := s.withLinks(g.GetSettings())
-	if len(warnings) > 0 {
-		settings = fields.ShallowCopy(settings)
-		settings.Warnings = warnings
-	}
-	return Show(r.Audience, settings, members, true), nil
 }

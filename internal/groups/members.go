@@ -10,7 +10,6 @@ import (
 	"mcptt.example/gms/api/reason"
 	"mcptt.example/gms/internal/auth/policy"
 	"mcptt.example/gms/internal/base/apierror"
-	"mcptt.example/gms/internal/storage/transaction"
 )
 
 func errDerivedMembers(id string) error {
@@ -19,7 +18,7 @@ func errDerivedMembers(id string) error {
 }
 
 type memberEdit interface {
-	transaction.Request
+	Request
 	GetId() string
 	GetEtag() string
 }
@@ -57,7 +56,7 @@ func (s *Service) editMembers(
 		return g.GetId(), nil
 	})
 	warnings = append(warnings, before.memberWarnings(outcome, err, put)...)
-	return s.encodedAnswer(caller, outcome, err, warnings...)
+	return s.encodedAnswer(caller, req, outcome, err, warnings...)
 }
 
 // AddMembers adds members, or replaces their entries.

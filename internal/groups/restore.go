@@ -40,7 +40,7 @@ func (s *Service) Restore(ctx context.Context, caller policy.Caller, req *gmsv1.
 		values.OffNetwork.Layer2GroupId, values.OffNetwork.MulticastAddress = "", ""
 		outcome, err = s.write(ctx, caller, req, decide)
 	}
-	return s.encodedAnswer(caller, outcome, err)
+	return s.encodedAnswer(caller, req, outcome, err)
 }
 
 func errRestoreTemporary(id string) error {

@@ -29,14 +29,14 @@ const (
 type attempt func(context.Context) (transaction.Outcome, error)
 
 // once makes an attempt, unless the request has been carried out or is in progress, and returns its temporary group.
-func (s *Service) once(ctx context.Context, caller policy.Caller, req transaction.Request, run attempt) (*gmsv1.Group, error) {
+func (s *Service) once(ctx context.Context, caller policy.Caller, req groups.Request, run attempt) (*gmsv1.Group, error) {
 	key, fingerprint, err := transaction.Key(caller.ID, req)
 	if err != nil {
 		return nil, err
 	}
 	if key == "" {
 		outcome, err := s.unlessDone(ctx, caller, req, run)
-		return s.groups.Answer(caller, outcome, err)
+		return s.groups.Answer(caller, req, outcome, err)
 	}
 	// A retry must get the result of the first attempt, and not be refused because of its holds.
 	shared := s.inFlight.DoChan(key+string(fingerprint), func() (outcome any, err error) {
@@ -46,7 +46,7 @@ func (s *Service) once(ctx context.Context, caller policy.Caller, req transactio
 	select {
 	case result := <-shared:
 		outcome, _ := result.Val.(transaction.Outcome)
-		return s.groups.Answer(caller, outcome, result.Err)
+		return s.groups.Answer(caller, req, outcome, result.Err)
 	case <-ctx.Done():
 		return nil, ctx.Err()
 	}

@@ -141,5 +141,5 @@ func (s *Service) Extend(ctx context.Context, caller policy.Caller, req *gmsv1.E
 		c.Regrouping(id).Extension = rand.Text()
 		return id, nil
 	})
-	return s.groups.Answer(caller, outcome, err)
+	return s.groups.Answer(caller, req, outcome, err)
 }

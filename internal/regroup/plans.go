@@ -215,8 +215,8 @@ func (s *Service) checkPlan(bad *apierror.List, v *state.View, caller policy.Cal
 		bad.Add("regroup", "is required: give the groups, or the users, as in a Regroup request")
 	case proto.Size(req) > maxPlanBytes:
 		bad.AddReason("regroup", reason.LimitExceeded, "is larger than %d KiB", maxPlanBytes>>10)
-	case req.GetRequestId() != "" || req.GetValidateOnly():
-		bad.Add("regroup", "cannot have requestId or validateOnly; give them when you activate the plan")
+	case req.GetRequestId() != "" || req.GetValidateOnly() || req.GetExcludeMembers():
+		bad.Add("regroup", "cannot have requestId, validateOnly or excludeMembers; give them when you activate the plan")
 	default:
 		_, err := newForming(v, s.home, caller, req)
 		if refusal, isRefused := errors.AsType[*apierror.Error](err); isRefused {

@@ -91,9 +91,11 @@ type CreateGroupRequest struct {
 	// Makes a retry safe: the same request with the same ID, from the same caller, is carried out once.
 	RequestId string `protobuf:"bytes,2,opt,name=request_id,json=requestId,proto3" json:"request_id,omitempty"`
 	// Checks the request and changes nothing.
-	ValidateOnly  bool `protobuf:"varint,3,opt,name=validate_only,json=validateOnly,proto3" json:"validate_only,omitempty"`
-	unknownFields protoimpl.UnknownFields
-	sizeCache     protoimpl.SizeCache
+	ValidateOnly bool `protobuf:"varint,3,opt,name=validate_only,json=validateOnly,proto3" json:"validate_only,omitempty"`
+	// Leaves the members out of the answer.
+	ExcludeMembers bool `protobuf:"varint,4,opt,name=exclude_members,json=excludeMembers,proto3" json:"exclude_members,omitempty"`
+	unknownFields  protoimpl.UnknownFields
+	sizeCache      protoimpl.SizeCache
 }
 
 func (x *CreateGroupRequest) Reset() {
@@ -143,6 +145,13 @@ func (x *CreateGroupRequest) GetRequestId() string {
 func (x *CreateGroupRequest) GetValidateOnly() bool {
 	if x != nil {
 		return x.ValidateOnly
+	}
+	return false
+}
+
+func (x *CreateGroupRequest) GetExcludeMembers() bool {
+	if x != nil {
+		return x.ExcludeMembers
 	}
 	return false
 }
@@ -380,9 +389,11 @@ type UpdateGroupRequest struct {
 	// Makes a retry safe: the same request with the same ID, from the same caller, is carried out once.
 	RequestId string `protobuf:"bytes,4,opt,name=request_id,json=requestId,proto3" json:"request_id,omitempty"`
 	// Checks the request and changes nothing.
-	ValidateOnly  bool `protobuf:"varint,5,opt,name=validate_only,json=validateOnly,proto3" json:"validate_only,omitempty"`
-	unknownFields protoimpl.UnknownFields
-	sizeCache     protoimpl.SizeCache
+	ValidateOnly bool `protobuf:"varint,5,opt,name=validate_only,json=validateOnly,proto3" json:"validate_only,omitempty"`
+	// Leaves the members out of the answer.
+	ExcludeMembers bool `protobuf:"varint,6,opt,name=exclude_members,json=excludeMembers,proto3" json:"exclude_members,omitempty"`
+	unknownFields  protoimpl.UnknownFields
+	sizeCache      protoimpl.SizeCache
 }
 
 func (x *UpdateGroupRequest) Reset() {
@@ -446,6 +457,13 @@ func (x *UpdateGroupRequest) GetRequestId() string {
 func (x *UpdateGroupRequest) GetValidateOnly() bool {
 	if x != nil {
 		return x.ValidateOnly
+	}
+	return false
+}
+
+func (x *UpdateGroupRequest) GetExcludeMembers() bool {
+	if x != nil {
+		return x.ExcludeMembers
 	}
 	return false
 }
@@ -544,9 +562,11 @@ type RestoreGroupRequest struct {
 	// Makes a retry safe: the same request with the same ID, from the same caller, is carried out once.
 	RequestId string `protobuf:"bytes,4,opt,name=request_id,json=requestId,proto3" json:"request_id,omitempty"`
 	// Checks the request and changes nothing.
-	ValidateOnly  bool `protobuf:"varint,5,opt,name=validate_only,json=validateOnly,proto3" json:"validate_only,omitempty"`
-	unknownFields protoimpl.UnknownFields
-	sizeCache     protoimpl.SizeCache
+	ValidateOnly bool `protobuf:"varint,5,opt,name=validate_only,json=validateOnly,proto3" json:"validate_only,omitempty"`
+	// Leaves the members out of the answer.
+	ExcludeMembers bool `protobuf:"varint,6,opt,name=exclude_members,json=excludeMembers,proto3" json:"exclude_members,omitempty"`
+	unknownFields  protoimpl.UnknownFields
+	sizeCache      protoimpl.SizeCache
 }
 
 func (x *RestoreGroupRequest) Reset() {
@@ -610,6 +630,13 @@ func (x *RestoreGroupRequest) GetRequestId() string {
 func (x *RestoreGroupRequest) GetValidateOnly() bool {
 	if x != nil {
 		return x.ValidateOnly
+	}
+	return false
+}
+
+func (x *RestoreGroupRequest) GetExcludeMembers() bool {
+	if x != nil {
+		return x.ExcludeMembers
 	}
 	return false
 }
@@ -758,9 +785,11 @@ type AddMembersRequest struct {
 	// Leaves the entry of someone who is already a member as it is.
 	KeepExisting bool `protobuf:"varint,6,opt,name=keep_existing,json=keepExisting,proto3" json:"keep_existing,omitempty"`
 	// If set, everyone must already be a member, and only these fields of their entries change.
-	MemberMask    *fieldmaskpb.FieldMask `protobuf:"bytes,7,opt,name=member_mask,json=memberMask,proto3" json:"member_mask,omitempty"`
-	unknownFields protoimpl.UnknownFields
-	sizeCache     protoimpl.SizeCache
+	MemberMask *fieldmaskpb.FieldMask `protobuf:"bytes,7,opt,name=member_mask,json=memberMask,proto3" json:"member_mask,omitempty"`
+	// Leaves the members out of the answer.
+	ExcludeMembers bool `protobuf:"varint,8,opt,name=exclude_members,json=excludeMembers,proto3" json:"exclude_members,omitempty"`
+	unknownFields  protoimpl.UnknownFields
+	sizeCache      protoimpl.SizeCache
 }
 
 func (x *AddMembersRequest) Reset() {
@@ -842,6 +871,13 @@ func (x *AddMembersRequest) GetMemberMask() *fieldmaskpb.FieldMask {
 	return nil
 }
 
+func (x *AddMembersRequest) GetExcludeMembers() bool {
+	if x != nil {
+		return x.ExcludeMembers
+	}
+	return false
+}
+
 // The request of RemoveMembers.
 type RemoveMembersRequest struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
@@ -854,9 +890,11 @@ type RemoveMembersRequest struct {
 	// Makes a retry safe: the same request with the same ID, from the same caller, is carried out once.
 	RequestId string `protobuf:"bytes,4,opt,name=request_id,json=requestId,proto3" json:"request_id,omitempty"`
 	// Checks the request and changes nothing.
-	ValidateOnly  bool `protobuf:"varint,5,opt,name=validate_only,json=validateOnly,proto3" json:"validate_only,omitempty"`
-	unknownFields protoimpl.UnknownFields
-	sizeCache     protoimpl.SizeCache
+	ValidateOnly bool `protobuf:"varint,5,opt,name=validate_only,json=validateOnly,proto3" json:"validate_only,omitempty"`
+	// Leaves the members out of the answer.
+	ExcludeMembers bool `protobuf:"varint,6,opt,name=exclude_members,json=excludeMembers,proto3" json:"exclude_members,omitempty"`
+	unknownFields  protoimpl.UnknownFields
+	sizeCache      protoimpl.SizeCache
 }
 
 func (x *RemoveMembersRequest) Reset() {
@@ -920,6 +958,13 @@ func (x *RemoveMembersRequest) GetRequestId() string {
 func (x *RemoveMembersRequest) GetValidateOnly() bool {
 	if x != nil {
 		return x.ValidateOnly
+	}
+	return false
+}
+
+func (x *RemoveMembersRequest) GetExcludeMembers() bool {
+	if x != nil {
+		return x.ExcludeMembers
 	}
 	return false
 }
@@ -1333,8 +1378,10 @@ type RegroupRequest struct {
 	KeepSecurity bool `protobuf:"varint,15,opt,name=keep_security,json=keepSecurity,proto3" json:"keep_security,omitempty"`
 	// The IDs of the groups that may lose security. Naming one implies keep_security for the others.
 	AcceptLowerSecurity []string `protobuf:"bytes,16,rep,name=accept_lower_security,json=acceptLowerSecurity,proto3" json:"accept_lower_security,omitempty"`
-	unknownFields       protoimpl.UnknownFields
-	sizeCache           protoimpl.SizeCache
+	// Leaves the members out of the answer.
+	ExcludeMembers bool `protobuf:"varint,17,opt,name=exclude_members,json=excludeMembers,proto3" json:"exclude_members,omitempty"`
+	unknownFields  protoimpl.UnknownFields
+	sizeCache      protoimpl.SizeCache
 }
 
 func (x *RegroupRequest) Reset() {
@@ -1479,6 +1526,13 @@ func (x *RegroupRequest) GetAcceptLowerSecurity() []string {
 	return nil
 }
 
+func (x *RegroupRequest) GetExcludeMembers() bool {
+	if x != nil {
+		return x.ExcludeMembers
+	}
+	return false
+}
+
 // The request of AddConstituents.
 type AddConstituentsRequest struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
@@ -1497,9 +1551,11 @@ type AddConstituentsRequest struct {
 	// Makes a retry safe: the same request with the same ID, from the same caller, is carried out once.
 	RequestId string `protobuf:"bytes,7,opt,name=request_id,json=requestId,proto3" json:"request_id,omitempty"`
 	// Checks the request and changes nothing.
-	ValidateOnly  bool `protobuf:"varint,8,opt,name=validate_only,json=validateOnly,proto3" json:"validate_only,omitempty"`
-	unknownFields protoimpl.UnknownFields
-	sizeCache     protoimpl.SizeCache
+	ValidateOnly bool `protobuf:"varint,8,opt,name=validate_only,json=validateOnly,proto3" json:"validate_only,omitempty"`
+	// Leaves the members out of the answer.
+	ExcludeMembers bool `protobuf:"varint,9,opt,name=exclude_members,json=excludeMembers,proto3" json:"exclude_members,omitempty"`
+	unknownFields  protoimpl.UnknownFields
+	sizeCache      protoimpl.SizeCache
 }
 
 func (x *AddConstituentsRequest) Reset() {
@@ -1588,6 +1644,13 @@ func (x *AddConstituentsRequest) GetValidateOnly() bool {
 	return false
 }
 
+func (x *AddConstituentsRequest) GetExcludeMembers() bool {
+	if x != nil {
+		return x.ExcludeMembers
+	}
+	return false
+}
+
 // The request of ExtendGroup. Set either ttl or unlimited.
 type ExtendGroupRequest struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
@@ -1602,9 +1665,11 @@ type ExtendGroupRequest struct {
 	// Makes a retry safe: the same request with the same ID, from the same caller, is carried out once.
 	RequestId string `protobuf:"bytes,5,opt,name=request_id,json=requestId,proto3" json:"request_id,omitempty"`
 	// Checks the request and changes nothing.
-	ValidateOnly  bool `protobuf:"varint,6,opt,name=validate_only,json=validateOnly,proto3" json:"validate_only,omitempty"`
-	unknownFields protoimpl.UnknownFields
-	sizeCache     protoimpl.SizeCache
+	ValidateOnly bool `protobuf:"varint,6,opt,name=validate_only,json=validateOnly,proto3" json:"validate_only,omitempty"`
+	// Leaves the members out of the answer.
+	ExcludeMembers bool `protobuf:"varint,7,opt,name=exclude_members,json=excludeMembers,proto3" json:"exclude_members,omitempty"`
+	unknownFields  protoimpl.UnknownFields
+	sizeCache      protoimpl.SizeCache
 }
 
 func (x *ExtendGroupRequest) Reset() {
@@ -1679,6 +1744,13 @@ func (x *ExtendGroupRequest) GetValidateOnly() bool {
 	return false
 }
 
+func (x *ExtendGroupRequest) GetExcludeMembers() bool {
+	if x != nil {
+		return x.ExcludeMembers
+	}
+	return false
+}
+
 // The request of WithdrawGroup.
 type WithdrawGroupRequest struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
@@ -1691,9 +1763,11 @@ type WithdrawGroupRequest struct {
 	// Makes a retry safe: the same request with the same ID, from the same caller, is carried out once.
 	RequestId string `protobuf:"bytes,4,opt,name=request_id,json=requestId,proto3" json:"request_id,omitempty"`
 	// Checks the request and changes nothing.
-	ValidateOnly  bool `protobuf:"varint,5,opt,name=validate_only,json=validateOnly,proto3" json:"validate_only,omitempty"`
-	unknownFields protoimpl.UnknownFields
-	sizeCache     protoimpl.SizeCache
+	ValidateOnly bool `protobuf:"varint,5,opt,name=validate_only,json=validateOnly,proto3" json:"validate_only,omitempty"`
+	// Leaves the members out of the answer.
+	ExcludeMembers bool `protobuf:"varint,6,opt,name=exclude_members,json=excludeMembers,proto3" json:"exclude_members,omitempty"`
+	unknownFields  protoimpl.UnknownFields
+	sizeCache      protoimpl.SizeCache
 }
 
 func (x *WithdrawGroupRequest) Reset() {
@@ -1761,6 +1835,13 @@ func (x *WithdrawGroupRequest) GetValidateOnly() bool {
 	return false
 }
 
+func (x *WithdrawGroupRequest) GetExcludeMembers() bool {
+	if x != nil {
+		return x.ExcludeMembers
+	}
+	return false
+}
+
 // The outcome of WithdrawGroup.
 type WithdrawGroupResponse struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
@@ -1820,12 +1901,13 @@ var File_mcptt_gms_v1_group_service_proto protoreflect.FileDescriptor
 
 const file_mcptt_gms_v1_group_service_proto_rawDesc = "" +
 	"\n" +
-	" mcptt/gms/v1/group_service.proto\x12\fmcptt.gms.v1\x1a\x1cgoogle/api/annotations.proto\x1a\x1fgoogle/api/field_behavior.proto\x1a\x1egoogle/protobuf/duration.proto\x1a\x1bgoogle/protobuf/empty.proto\x1a google/protobuf/field_mask.proto\x1a\x1fgoogle/protobuf/timestamp.proto\x1a\x18mcptt/gms/v1/group.proto\"\x89\x01\n" +
+	" mcptt/gms/v1/group_service.proto\x12\fmcptt.gms.v1\x1a\x1cgoogle/api/annotations.proto\x1a\x1fgoogle/api/field_behavior.proto\x1a\x1egoogle/protobuf/duration.proto\x1a\x1bgoogle/protobuf/empty.proto\x1a google/protobuf/field_mask.proto\x1a\x1fgoogle/protobuf/timestamp.proto\x1a\x18mcptt/gms/v1/group.proto\"\xb2\x01\n" +
 	"\x12CreateGroupRequest\x12/\n" +
 	"\x05group\x18\x01 \x01(\v2\x13.mcptt.gms.v1.GroupB\x04\xe2A\x01\x02R\x05group\x12\x1d\n" +
 	"\n" +
 	"request_id\x18\x02 \x01(\tR\trequestId\x12#\n" +
-	"\rvalidate_only\x18\x03 \x01(\bR\fvalidateOnly\"|\n" +
+	"\rvalidate_only\x18\x03 \x01(\bR\fvalidateOnly\x12'\n" +
+	"\x0fexclude_members\x18\x04 \x01(\bR\x0eexcludeMembers\"|\n" +
 	"\x0fGetGroupRequest\x12\x14\n" +
 	"\x02id\x18\x01 \x01(\tB\x04\xe2A\x01\x02R\x02id\x12'\n" +
 	"\x0fexclude_members\x18\x02 \x01(\bR\x0eexcludeMembers\x12*\n" +
@@ -1846,7 +1928,7 @@ const file_mcptt_gms_v1_group_service_proto_rawDesc = "" +
 	"\tREGROUPED\x10\x03\"i\n" +
 	"\x12ListGroupsResponse\x12+\n" +
 	"\x06groups\x18\x01 \x03(\v2\x13.mcptt.gms.v1.GroupR\x06groups\x12&\n" +
-	"\x0fnext_page_token\x18\x02 \x01(\tR\rnextPageToken\"\xdc\x01\n" +
+	"\x0fnext_page_token\x18\x02 \x01(\tR\rnextPageToken\"\x85\x02\n" +
 	"\x12UpdateGroupRequest\x12\x14\n" +
 	"\x02id\x18\x01 \x01(\tB\x04\xe2A\x01\x02R\x02id\x12/\n" +
 	"\x05group\x18\x02 \x01(\v2\x13.mcptt.gms.v1.GroupB\x04\xe2A\x01\x02R\x05group\x12;\n" +
@@ -1854,21 +1936,23 @@ const file_mcptt_gms_v1_group_service_proto_rawDesc = "" +
 	"updateMask\x12\x1d\n" +
 	"\n" +
 	"request_id\x18\x04 \x01(\tR\trequestId\x12#\n" +
-	"\rvalidate_only\x18\x05 \x01(\bR\fvalidateOnly\"\xa9\x01\n" +
+	"\rvalidate_only\x18\x05 \x01(\bR\fvalidateOnly\x12'\n" +
+	"\x0fexclude_members\x18\x06 \x01(\bR\x0eexcludeMembers\"\xa9\x01\n" +
 	"\x12DeleteGroupRequest\x12\x14\n" +
 	"\x02id\x18\x01 \x01(\tB\x04\xe2A\x01\x02R\x02id\x12\x12\n" +
 	"\x04etag\x18\x02 \x01(\tR\x04etag\x12\x1d\n" +
 	"\n" +
 	"request_id\x18\x03 \x01(\tR\trequestId\x12#\n" +
 	"\rvalidate_only\x18\x04 \x01(\bR\fvalidateOnly\x12%\n" +
-	"\x0etemporary_only\x18\x05 \x01(\bR\rtemporaryOnly\"\xaf\x01\n" +
+	"\x0etemporary_only\x18\x05 \x01(\bR\rtemporaryOnly\"\xd8\x01\n" +
 	"\x13RestoreGroupRequest\x12\x14\n" +
 	"\x02id\x18\x01 \x01(\tB\x04\xe2A\x01\x02R\x02id\x12*\n" +
 	"\x02at\x18\x02 \x01(\v2\x1a.google.protobuf.TimestampR\x02at\x12\x12\n" +
 	"\x04etag\x18\x03 \x01(\tR\x04etag\x12\x1d\n" +
 	"\n" +
 	"request_id\x18\x04 \x01(\tR\trequestId\x12#\n" +
-	"\rvalidate_only\x18\x05 \x01(\bR\fvalidateOnly\"\x8f\x01\n" +
+	"\rvalidate_only\x18\x05 \x01(\bR\fvalidateOnly\x12'\n" +
+	"\x0fexclude_members\x18\x06 \x01(\bR\x0eexcludeMembers\"\x8f\x01\n" +
 	"\x12ListMembersRequest\x12\x1b\n" +
 	"\tpage_size\x18\x01 \x01(\x05R\bpageSize\x12\x1d\n" +
 	"\n" +
@@ -1877,7 +1961,7 @@ const file_mcptt_gms_v1_group_service_proto_rawDesc = "" +
 	"\x0faffiliated_only\x18\x04 \x01(\bR\x0eaffiliatedOnly\"m\n" +
 	"\x13ListMembersResponse\x12.\n" +
 	"\amembers\x18\x01 \x03(\v2\x14.mcptt.gms.v1.MemberR\amembers\x12&\n" +
-	"\x0fnext_page_token\x18\x02 \x01(\tR\rnextPageToken\"\x99\x02\n" +
+	"\x0fnext_page_token\x18\x02 \x01(\tR\rnextPageToken\"\xc2\x02\n" +
 	"\x11AddMembersRequest\x12\x14\n" +
 	"\x02id\x18\x01 \x01(\tB\x04\xe2A\x01\x02R\x02id\x124\n" +
 	"\amembers\x18\x02 \x03(\v2\x14.mcptt.gms.v1.MemberB\x04\xe2A\x01\x02R\amembers\x12\x12\n" +
@@ -1887,14 +1971,16 @@ const file_mcptt_gms_v1_group_service_proto_rawDesc = "" +
 	"\rvalidate_only\x18\x05 \x01(\bR\fvalidateOnly\x12#\n" +
 	"\rkeep_existing\x18\x06 \x01(\bR\fkeepExisting\x12;\n" +
 	"\vmember_mask\x18\a \x01(\v2\x1a.google.protobuf.FieldMaskR\n" +
-	"memberMask\"\xa4\x01\n" +
+	"memberMask\x12'\n" +
+	"\x0fexclude_members\x18\b \x01(\bR\x0eexcludeMembers\"\xcd\x01\n" +
 	"\x14RemoveMembersRequest\x12\x14\n" +
 	"\x02id\x18\x01 \x01(\tB\x04\xe2A\x01\x02R\x02id\x12\x1e\n" +
 	"\amembers\x18\x02 \x03(\tB\x04\xe2A\x01\x02R\amembers\x12\x12\n" +
 	"\x04etag\x18\x03 \x01(\tR\x04etag\x12\x1d\n" +
 	"\n" +
 	"request_id\x18\x04 \x01(\tR\trequestId\x12#\n" +
-	"\rvalidate_only\x18\x05 \x01(\bR\fvalidateOnly\"\xcd\x01\n" +
+	"\rvalidate_only\x18\x05 \x01(\bR\fvalidateOnly\x12'\n" +
+	"\x0fexclude_members\x18\x06 \x01(\bR\x0eexcludeMembers\"\xcd\x01\n" +
 	"\x19ReportAffiliationsRequest\x12\x14\n" +
 	"\x02id\x18\x01 \x01(\tB\x04\xe2A\x01\x02R\x02id\x12\x1e\n" +
 	"\n" +
@@ -1927,7 +2013,7 @@ const file_mcptt_gms_v1_group_service_proto_rawDesc = "" +
 	"\x04etag\x18\x04 \x01(\tR\x04etag\x12\x1d\n" +
 	"\n" +
 	"request_id\x18\x05 \x01(\tR\trequestId\x12#\n" +
-	"\rvalidate_only\x18\x06 \x01(\bR\fvalidateOnly\"\xad\x05\n" +
+	"\rvalidate_only\x18\x06 \x01(\bR\fvalidateOnly\"\xd6\x05\n" +
 	"\x0eRegroupRequest\x12\x16\n" +
 	"\x06groups\x18\x01 \x03(\tR\x06groups\x12\x14\n" +
 	"\x05users\x18\x02 \x03(\tR\x05users\x12\x0e\n" +
@@ -1947,11 +2033,12 @@ const file_mcptt_gms_v1_group_service_proto_rawDesc = "" +
 	"\rvalidate_only\x18\r \x01(\bR\fvalidateOnly\x12\x12\n" +
 	"\x04like\x18\x0e \x01(\tR\x04like\x12#\n" +
 	"\rkeep_security\x18\x0f \x01(\bR\fkeepSecurity\x122\n" +
-	"\x15accept_lower_security\x18\x10 \x03(\tR\x13acceptLowerSecurityB\v\n" +
+	"\x15accept_lower_security\x18\x10 \x03(\tR\x13acceptLowerSecurity\x12'\n" +
+	"\x0fexclude_members\x18\x11 \x01(\bR\x0eexcludeMembersB\v\n" +
 	"\t_priorityB\x11\n" +
 	"\x0f_security_levelB\x10\n" +
 	"\x0e_protect_mediaB\x18\n" +
-	"\x16_protect_floor_control\"\xac\x02\n" +
+	"\x16_protect_floor_control\"\xd5\x02\n" +
 	"\x16AddConstituentsRequest\x12\x14\n" +
 	"\x02id\x18\x01 \x01(\tB\x04\xe2A\x01\x02R\x02id\x12\x1c\n" +
 	"\x06groups\x18\x02 \x03(\tB\x04\xe2A\x01\x02R\x06groups\x12-\n" +
@@ -1961,7 +2048,8 @@ const file_mcptt_gms_v1_group_service_proto_rawDesc = "" +
 	"\x04etag\x18\x06 \x01(\tR\x04etag\x12\x1d\n" +
 	"\n" +
 	"request_id\x18\a \x01(\tR\trequestId\x12#\n" +
-	"\rvalidate_only\x18\b \x01(\bR\fvalidateOnly\"\xcd\x01\n" +
+	"\rvalidate_only\x18\b \x01(\bR\fvalidateOnly\x12'\n" +
+	"\x0fexclude_members\x18\t \x01(\bR\x0eexcludeMembers\"\xf6\x01\n" +
 	"\x12ExtendGroupRequest\x12\x14\n" +
 	"\x02id\x18\x01 \x01(\tB\x04\xe2A\x01\x02R\x02id\x12+\n" +
 	"\x03ttl\x18\x02 \x01(\v2\x19.google.protobuf.DurationR\x03ttl\x12\x1c\n" +
@@ -1969,14 +2057,16 @@ const file_mcptt_gms_v1_group_service_proto_rawDesc = "" +
 	"\x04etag\x18\x04 \x01(\tR\x04etag\x12\x1d\n" +
 	"\n" +
 	"request_id\x18\x05 \x01(\tR\trequestId\x12#\n" +
-	"\rvalidate_only\x18\x06 \x01(\bR\fvalidateOnly\"\xa6\x01\n" +
+	"\rvalidate_only\x18\x06 \x01(\bR\fvalidateOnly\x12'\n" +
+	"\x0fexclude_members\x18\a \x01(\bR\x0eexcludeMembers\"\xcf\x01\n" +
 	"\x14WithdrawGroupRequest\x12\x14\n" +
 	"\x02id\x18\x01 \x01(\tB\x04\xe2A\x01\x02R\x02id\x12 \n" +
 	"\vconstituent\x18\x02 \x01(\tR\vconstituent\x12\x12\n" +
 	"\x04etag\x18\x03 \x01(\tR\x04etag\x12\x1d\n" +
 	"\n" +
 	"request_id\x18\x04 \x01(\tR\trequestId\x12#\n" +
-	"\rvalidate_only\x18\x05 \x01(\bR\fvalidateOnly\"r\n" +
+	"\rvalidate_only\x18\x05 \x01(\bR\fvalidateOnly\x12'\n" +
+	"\x0fexclude_members\x18\x06 \x01(\bR\x0eexcludeMembers\"r\n" +
 	"\x15WithdrawGroupResponse\x12<\n" +
 	"\x0ftemporary_group\x18\x01 \x01(\v2\x13.mcptt.gms.v1.GroupR\x0etemporaryGroup\x12\x1b\n" +
 	"\ttorn_down\x18\x02 \x01(\bR\btornDown2\xf2\x0e\n" +

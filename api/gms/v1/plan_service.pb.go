@@ -630,9 +630,11 @@ type ActivatePlanRequest struct {
 	// Makes a retry safe: the same request with the same ID, from the same caller, is carried out once.
 	RequestId string `protobuf:"bytes,3,opt,name=request_id,json=requestId,proto3" json:"request_id,omitempty"`
 	// Checks the request and changes nothing.
-	ValidateOnly  bool `protobuf:"varint,4,opt,name=validate_only,json=validateOnly,proto3" json:"validate_only,omitempty"`
-	unknownFields protoimpl.UnknownFields
-	sizeCache     protoimpl.SizeCache
+	ValidateOnly bool `protobuf:"varint,4,opt,name=validate_only,json=validateOnly,proto3" json:"validate_only,omitempty"`
+	// Leaves the members out of the answer.
+	ExcludeMembers bool `protobuf:"varint,5,opt,name=exclude_members,json=excludeMembers,proto3" json:"exclude_members,omitempty"`
+	unknownFields  protoimpl.UnknownFields
+	sizeCache      protoimpl.SizeCache
 }
 
 func (x *ActivatePlanRequest) Reset() {
@@ -689,6 +691,13 @@ func (x *ActivatePlanRequest) GetRequestId() string {
 func (x *ActivatePlanRequest) GetValidateOnly() bool {
 	if x != nil {
 		return x.ValidateOnly
+	}
+	return false
+}
+
+func (x *ActivatePlanRequest) GetExcludeMembers() bool {
+	if x != nil {
+		return x.ExcludeMembers
 	}
 	return false
 }
@@ -753,13 +762,14 @@ const file_mcptt_gms_v1_plan_service_proto_rawDesc = "" +
 	"\x04etag\x18\x02 \x01(\tR\x04etag\x12\x1d\n" +
 	"\n" +
 	"request_id\x18\x03 \x01(\tR\trequestId\x12#\n" +
-	"\rvalidate_only\x18\x04 \x01(\bR\fvalidateOnly\"\x83\x01\n" +
+	"\rvalidate_only\x18\x04 \x01(\bR\fvalidateOnly\"\xac\x01\n" +
 	"\x13ActivatePlanRequest\x12\x14\n" +
 	"\x02id\x18\x01 \x01(\tB\x04\xe2A\x01\x02R\x02id\x12\x12\n" +
 	"\x04etag\x18\x02 \x01(\tR\x04etag\x12\x1d\n" +
 	"\n" +
 	"request_id\x18\x03 \x01(\tR\trequestId\x12#\n" +
-	"\rvalidate_only\x18\x04 \x01(\bR\fvalidateOnly2\xcb\x04\n" +
+	"\rvalidate_only\x18\x04 \x01(\bR\fvalidateOnly\x12'\n" +
+	"\x0fexclude_members\x18\x05 \x01(\bR\x0eexcludeMembers2\xcb\x04\n" +
 	"\vPlanService\x12Z\n" +
 	"\n" +
 	"CreatePlan\x12\x1f.mcptt.gms.v1.CreatePlanRequest\x1a\x12.mcptt.gms.v1.Plan\"\x17\x82\xd3\xe4\x93\x02\x11:\x04plan\"\t/v1/plans\x12S\n" +

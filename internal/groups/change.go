@@ -65,7 +65,8 @@ func (c *Change) put(id string, draft *records.Group) {
 
 func (c *Change) remove(id string) {
 	c.put(id, nil)
-	c.deleteRoster(id)
+	rosterBases.Delete(c.Tx, id)
+	c.deleteEdits(id)
 }
 
 // SetAffiliated records a user's status in a group that has a roster of its own.

@@ -23,14 +23,14 @@ import (
 )
 
 // Create makes a group (TS 23.179 clause 10.6.3).
-func (s *Service) Create(ctx context.Context, caller policy.Caller, req *gmsv1.CreateGroupRequest) (*gmsv1.Group, error) {
+func (s *Service) Create(ctx context.Context, caller policy.Caller, req *gmsv1.CreateGroupRequest) (Encoded, error) {
 	return s.CreateNamed(ctx, caller, req, "")
 }
 
 // CreateNamed is Create for a group whose document has a name in the XCAP users tree.
-func (s *Service) CreateNamed(ctx context.Context, caller policy.Caller, req *gmsv1.CreateGroupRequest, name string) (*gmsv1.Group, error) {
+func (s *Service) CreateNamed(ctx context.Context, caller policy.Caller, req *gmsv1.CreateGroupRequest, name string) (Encoded, error) {
 	if req.GetGroup() == nil {
-		return nil, apierror.Invalid("group", "is required")
+		return Encoded{}, apierror.Invalid("group", "is required")
 	}
 	k := newChecker(s.domain)
 	g := configured(req.GetGroup())
@@ -45,7 +45,7 @@ func (s *Service) CreateNamed(ctx context.Context, caller policy.Caller, req *gm
 	k.settings(g)
 	k.whole(g, members)
 	if k.Err() != nil {
-		return nil, k.Err()
+		return Encoded{}, k.Err()
 	}
 	before := s.Reader(caller)
 	outcome, err := s.write(ctx, caller, req, func(c *Change) (string, error) {
@@ -54,8 +54,7 @@ func (s *Service) CreateNamed(ctx context.Context, caller policy.Caller, req *gm
 		}
 		return g.GetId(), c.nameDocument(g.GetId(), name)
 	})
-	answer, err := s.encodedAnswer(caller, req, outcome, err, before.memberWarnings(outcome, err, named)...)
-	return answer.Decode(), err
+	return s.encodedAnswer(caller, req, outcome, err, before.memberWarnings(outcome, err, named)...)
 }
 
 func (c *Change) create(g *gmsv1.Group, members roster.Roster) error {
@@ -69,6 +68,12 @@ func (c *Change) create(g *gmsv1.Group, members roster.Roster) error {
 	draft.Settings.Owner = policy.NewOwner(c.Tx.View, c.caller, g)
 	draft.Creator = c.caller.Member()
 	c.put(id, draft)
+	if c.identifiers.mayReserve {
+		// If identifiers are needed the decision is made again, so this run need not index the members.
+		if err := c.settleLease(nil, draft); err != nil {
+			return err
+		}
+	}
 	c.setRoster(id, members)
 	return nil
 }

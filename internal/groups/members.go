@@ -28,6 +28,7 @@ func (s *Service) editMembers(
 	ctx context.Context, caller policy.Caller, req memberEdit, put []*gmsv1.Member, out []string,
 ) (Encoded, error) {
 	var warnings []string
+	var hasGrown bool
 	before := s.Reader(caller)
 	outcome, err := s.write(ctx, caller, req, func(c *Change) (string, error) {
 		g, err := c.target(req.GetId(), req.GetEtag())
@@ -52,10 +53,13 @@ func (s *Service) editMembers(
 		if k.Err() != nil {
 			return "", k.Err()
 		}
+		hasGrown = next.Len() > set.Len()
 		c.setRoster(g.GetId(), next)
 		return g.GetId(), nil
 	})
-	warnings = append(warnings, before.memberWarnings(outcome, err, put)...)
+	if hasGrown {
+		warnings = append(warnings, before.memberWarnings(outcome, err, put)...)
+	}
 	return s.encodedAnswer(caller, req, outcome, err, warnings...)
 }
 

@@ -23,10 +23,10 @@ const maxMemberWarnings = 20
 var (
 	basesByLowerCase = state.NewHashIndex(rosterBases, func(base *records.Roster) iter.Seq[[]byte] {
 		var forms lowerCaseForms
-		for _, id := range roster.Of(base).IDs() {
+		for id := range roster.StoredIDs(base) {
 			forms.add(id)
 		}
-		return forms.distinct()
+		return slices.Values(forms)
 	})
 	pagesByLowerCase = state.NewHashIndex(rosterPages, func(page *records.RosterEdits) iter.Seq[[]byte] {
 		var forms lowerCaseForms
@@ -35,7 +35,7 @@ var (
 				forms.add(id)
 			}
 		}
-		return forms.distinct()
+		return slices.Values(forms)
 	})
 )
 
@@ -47,18 +47,15 @@ func (forms *lowerCaseForms) add(id []byte) {
 	}
 }
 
-func (forms *lowerCaseForms) distinct() iter.Seq[[]byte] {
-	slices.SortFunc(*forms, bytes.Compare)
-	return slices.Values(slices.CompactFunc(*forms, bytes.Equal))
-}
-
-// candidatesInAnyCase yields the groups whose own roster has an ID with this lower-case form, and some that no longer do.
-func candidatesInAnyCase(v *state.View, lower string) iter.Seq[string] {
+// candidatesInOtherCase yields the groups whose own roster may have a user's ID in another case.
+func candidatesInOtherCase(v *state.View, user string) iter.Seq[string] {
+	lower := strings.ToLower(user)
+	found := []iter.Seq[string]{basesByLowerCase.Candidates(v, lower), pagesByLowerCase.Candidates(v, lower)}
+	if user != lower {
+		found = append(found, basesByMember.Candidates(v, lower), pagesByMember.Candidates(v, lower))
+	}
 	return func(yield func(string) bool) {
-		for _, keys := range []iter.Seq[string]{
-			basesByLowerCase.Candidates(v, lower), pagesByLowerCase.Candidates(v, lower),
-			basesByMember.Candidates(v, lower), pagesByMember.Candidates(v, lower),
-		} {
+		for _, keys := range found {
 			for key := range keys {
 				if id, _, _ := strings.Cut(key, " "); !yield(id) {
 					return
@@ -97,9 +94,12 @@ func (r Reader) memberWarnings(outcome transaction.Outcome, failure error, named
 	}
 	old, g := Find(r.view, outcome.Subject), Find(outcome.View, outcome.Subject)
 	isBroadcast := func(g *records.Group) bool { return g != nil && g.GetSettings().GroupHierarchyLevel != nil }
-	earlier := memberSetOf(r.view, old.GetMembership())
-	if isBroadcast(g) && old != nil && !isBroadcast(old) {
-		earlier, named = MemberSet{}, EffectiveMembers{memberSetOf(outcome.View, g.GetMembership())}.Members()
+	var earlier MemberSet
+	switch {
+	case isBroadcast(g) && old != nil && !isBroadcast(old):
+		named = EffectiveMembers{memberSetOf(outcome.View, g.GetMembership())}.Members()
+	case len(named) > 0:
+		earlier = memberSetOf(r.view, old.GetMembership())
 	}
 	spellings := spellings{Reader: r, named: map[string]string{}}
 	for _, member := range named {
@@ -143,7 +143,7 @@ func (s *spellings) other(user string) string {
 			return id
 		}
 	}
-	for id := range candidatesInAnyCase(s.view, lower) {
+	for id := range candidatesInOtherCase(s.view, user) {
 		_, visible := s.Find(id)
 		for _, set := range visible {
 			if set.Membership.GetGroup() != id {

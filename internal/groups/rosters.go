@@ -26,15 +26,7 @@ var (
 )
 
 var (
-	basesByMember = state.NewHashIndex(rosterBases, func(base *records.Roster) iter.Seq[[]byte] {
-		return func(yield func([]byte) bool) {
-			for _, id := range roster.Of(base).IDs() {
-				if !yield(id) {
-					return
-				}
-			}
-		}
-	})
+	basesByMember = state.NewHashIndex(rosterBases, roster.StoredIDs)
 	pagesByMember = state.NewHashIndex(rosterPages, func(page *records.RosterEdits) iter.Seq[[]byte] {
 		var ids [][]byte
 		for _, edit := range page.GetEdits() {
@@ -118,9 +110,11 @@ func (c *Change) setRoster(id string, next roster.Roster) {
 		}
 		return
 	}
-	c.deleteRoster(id)
+	c.deleteEdits(id)
 	if next.Len() > 0 {
 		rosterBases.Put(c.Tx, id, next.Base())
+	} else {
+		rosterBases.Delete(c.Tx, id)
 	}
 	for position := range differingBits(old.Membership.GetAffiliated(), nil) {
 		if moved, stays := next.Position(string(old.ID(position))); stays {
@@ -143,8 +137,7 @@ func (c *Change) appendEdit(id string, edit *records.RosterEdit) {
 	rosterPages.Put(c.Tx, fmt.Sprintf("%s %03d", id, number), page)
 }
 
-func (c *Change) deleteRoster(id string) {
-	rosterBases.Delete(c.Tx, id)
+func (c *Change) deleteEdits(id string) {
 	for key := range maps.Collect(pagesOf(c.Tx.View, id)) {
 		rosterPages.Delete(c.Tx, key)
 	}

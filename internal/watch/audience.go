@@ -131,7 +131,7 @@ func withKeysOf(current, past *gmsv1.Group) *gmsv1.Group {
 // kindFor returns what an event is to one user, by who was a member when it happened.
 func (h *resolvedEvent) kindFor(user string) (kind gmsv1.Event_Type, relevant bool) {
 	kind = h.GetType()
-	isGroupRegroup := len(h.GetGroup().GetTemporary().GetConstituents()) > 0
+	isGroupRegroup := h.isOfGroupRegroup()
 	switch {
 	case isEnd(kind):
 		return kind, h.before.Has(user)

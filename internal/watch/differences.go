@@ -62,7 +62,7 @@ func (h *resolvedEvent) addChanges(event *gmsv1.Event, audience policy.Audience)
 // A group regroup has none: its constituents' own events have them.
 func (h *resolvedEvent) editedMembers() iter.Seq2[*gmsv1.Member, *gmsv1.Member] {
 	return func(yield func(was, is *gmsv1.Member) bool) {
-		if len(h.before) != 1 || len(h.after) != 1 || len(h.GetGroup().GetTemporary().GetConstituents()) > 0 {
+		if len(h.before) != 1 || len(h.after) != 1 || h.isOfGroupRegroup() {
 			return
 		}
 		before, after := h.before[0], h.after[0]

@@ -21,6 +21,10 @@ type resolvedEvent struct {
 	before, after groups.EffectiveMembers
 }
 
+func (h *resolvedEvent) isOfGroupRegroup() bool {
+	return len(h.GetGroup().GetTemporary().GetConstituents()) > 0
+}
+
 func (f *Service) resolve(ctx context.Context, record *records.Event) (h *resolvedEvent, err error) {
 	archived := func(version string) (*records.Roster, error) { return f.oldRoster(ctx, version) }
 	v, h := f.db.View(), &resolvedEvent{Event: record}

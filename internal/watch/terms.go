@@ -60,14 +60,13 @@ func (h *resolvedEvent) concernedUsers() []string {
 		return []string{h.GetUser().GetId()}
 	case h.GetDetails()[history.UserDetail] != "":
 		return []string{h.GetDetails()[history.UserDetail]}
+	case !h.isOfGroupRegroup():
+		// With one roster, whoever differs is concerned.
+		return groups.ChangedMembers(h.before, h.after)
 	case h.GetType() == gmsv1.Event_AFFILIATION_CHANGED:
 		return slices.Concat(h.differences(groups.EffectiveMembers.Affiliated))
 	}
-	users := slices.Concat(h.differences(groups.EffectiveMembers.Has))
-	for _, is := range h.editedMembers() {
-		users = append(users, is.GetId())
-	}
-	return users
+	return slices.Concat(h.differences(groups.EffectiveMembers.Has))
 }
 
 // concerns reports whether an event concerns one user, however many others it does.

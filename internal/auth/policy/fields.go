@@ -68,23 +68,12 @@ func (a Audience) reads(rule fieldRule) bool {
 
 // narrow returns a message with the fields of m that an audience reads. It shares their values, but for sections.
 func narrow[M proto.Message](a Audience, m M) M {
-	return a.narrowed(m.ProtoReflect()).Interface().(M)
-}
-
-func (a Audience) narrowed(m protoreflect.Message) protoreflect.Message {
-	shown := m.New()
-	m.Range(func(field protoreflect.FieldDescriptor, value protoreflect.Value) bool {
-		switch rule := fieldRules[field]; {
-		case !a.reads(rule):
-		case !rule.isSection:
-			shown.Set(field, value)
-		default:
-			section := a.narrowed(value.Message())
-			if a.role == Admin || proto.Size(section.Interface()) > 0 {
-				shown.Set(field, protoreflect.ValueOfMessage(section))
-			}
+	return fields.Map(m, func(field protoreflect.FieldDescriptor, section proto.Message) (proto.Message, bool) {
+		rule := fieldRules[field]
+		if !rule.isSection || !a.reads(rule) {
+			return section, a.reads(rule)
 		}
-		return true
+		section = narrow(a, section)
+		return section, a.role == Admin || proto.Size(section) > 0
 	})
-	return shown
 }

@@ -164,34 +164,3 @@ func jsonPrefix(m protoreflect.MessageDescriptor, path string) (prefix string, k
 	}
 	return prefix, true
 }
-
-// Changed returns the JSON paths, output-only ones too, at which two messages of one type differ.
-// A missing section counts as an empty one.
-func Changed(a, b proto.Message) []string {
-	return appendChanged(nil, "", a.ProtoReflect(), b.ProtoReflect())
-}
-
-func appendChanged(paths []string, prefix string, a, b protoreflect.Message) []string {
-	declared := a.Descriptor().Fields()
-	for i := range declared.Len() {
-		field := declared.Get(i)
-		switch inA, inB := a.Has(field), b.Has(field); {
-		case !inA && !inB:
-		case IsSection(field):
-			paths = appendChanged(paths, prefix+field.JSONName()+".", a.Get(field).Message(), b.Get(field).Message())
-		case inA != inB || !a.Get(field).Equal(b.Get(field)):
-			paths = append(paths, prefix+field.JSONName())
-		}
-	}
-	return paths
-}
-
-// ShallowCopy returns a message that shares its lists and sections with m.
-func ShallowCopy[M proto.Message](m M) M {
-	shallow := m.ProtoReflect().New()
-	m.ProtoReflect().Range(func(field protoreflect.FieldDescriptor, value protoreflect.Value) bool {
-		shallow.Set(field, value)
-		return true
-	})
-	return shallow.Interface().(M)
-}

@@ -5,7 +5,6 @@ import (
 	"crypto/rand"
 	"fmt"
 	"iter"
-	"maps"
 	"slices"
 	"strconv"
 	"strings"
@@ -28,8 +27,8 @@ const (
 type overlay struct {
 	// version is that of the base, the number of edits and a random part, joined by dots.
 	version string
-	// entries has the positions that differ from the base, with nil where a member was taken out.
-	entries map[int][]byte
+	// changes has the positions that differ from the base, in order.
+	changes []change
 	// added has the positions of the members who are not in the base, in ID order. end is the next one to give.
 	added            []int
 	end, count, size int
@@ -37,10 +36,21 @@ type overlay struct {
 	last             *records.RosterEdit
 }
 
-// overlays saves each read from applying the edits again.
-var overlays = cache.New[string, *overlay](16 << 20)
+// change is what a position has in place of the base's entry: nil if a member was taken out.
+type change struct {
+	position int
+	entry    []byte
+}
 
-func (o *overlay) memory() int { return o.editBytes + 64*len(o.entries) }
+// find returns where a position is in changes, or would be.
+func (o *overlay) find(position int) (i int, found bool) {
+	return slices.BinarySearchFunc(o.changes, position, func(c change, position int) int { return c.position - position })
+}
+
+// overlays saves each read from applying the edits again.
+var overlays = cache.New[string, *overlay](4 << 20)
+
+func (o *overlay) memory() int { return o.editBytes + 32*len(o.changes) }
 
 // BaseVersion returns the version of the base that a version has.
 func BaseVersion(version string) string {
@@ -49,15 +59,16 @@ func BaseVersion(version string) string {
 }
 
 // At returns a version of a roster, given its base. edits must return at least those that led to it, in order.
-func At(base *records.Roster, version string, edits func() []*records.RosterEdit) Roster {
+func At(stored *records.Roster, version string, edits func() []*records.RosterEdit) Roster {
+	unedited := Of(stored)
 	_, rest, isEdited := strings.Cut(version, ".")
 	if !isEdited {
-		return Of(base)
+		return unedited
 	}
-	return Roster{base, overlays.Get(version, func() (*overlay, int) {
+	return Roster{unedited.base, overlays.Get(version, func() (*overlay, int) {
 		number, _, _ := strings.Cut(rest, ".")
 		count, _ := strconv.Atoi(number)
-		r := Of(base).draft()
+		r := unedited.draft()
 		r.edited.version = version
 		for _, edit := range edits()[:count] {
 			r.apply(edit)
@@ -71,9 +82,7 @@ func At(base *records.Roster, version string, edits func() []*records.RosterEdit
 func (r Roster) Edited(put []*gmsv1.Member, out []string) Roster {
 	edit := &records.RosterEdit{}
 	for _, member := range put {
-		if entry := encode(member); !r.hasEntry(entry) {
-			edit.Put = append(edit.Put, entry)
-		}
+		r.put(edit, encode(member))
 	}
 	for _, user := range out {
 		if _, found := r.Position(user); found {
@@ -83,15 +92,24 @@ func (r Roster) Edited(put []*gmsv1.Member, out []string) Roster {
 	return r.with(edit)
 }
 
-func (r Roster) hasEntry(entry []byte) bool {
-	position, found := r.Position(string(idOf(entry)))
-	return found && bytes.Equal(entry, r.Entry(position))
+// put adds an entry to an edit, unless r has it already, and returns how many bytes it has added.
+func (r Roster) put(edit *records.RosterEdit, entry []byte) int {
+	// A copy, or the edit might keep a whole list in memory.
+	switch position, found := r.Position(string(idOf(entry))); {
+	case !found:
+		edit.Put = append(edit.Put, bytes.Clone(entry))
+	case !bytes.Equal(entry, r.Entry(position)):
+		edit.Replaced = append(edit.Replaced, bytes.Clone(entry))
+	default:
+		return 0
+	}
+	return len(entry)
 }
 
-func (r Roster) maxEditBytes() int { return max(minEditBytes, len(r.base.GetMembers())/baseShare) }
+func (r Roster) maxEditBytes() int { return max(minEditBytes, r.base.size()/baseShare) }
 
 func (r Roster) with(edit *records.RosterEdit) Roster {
-	if len(edit.GetPut())+len(edit.GetRemoved()) == 0 {
+	if len(edit.GetPut())+len(edit.GetReplaced())+len(edit.GetRemoved()) == 0 {
 		return r
 	}
 	next := r.draft()
@@ -100,7 +118,7 @@ func (r Roster) with(edit *records.RosterEdit) Roster {
 	if r.base == nil || o.count == 0 || o.editBytes > r.maxEditBytes() {
 		return join(next.entries())
 	}
-	o.version = fmt.Sprintf("%s.%d.%.12s", r.base.GetVersion(), o.edits, rand.Text())
+	o.version = fmt.Sprintf("%s.%d.%.12s", r.base.version(), o.edits, rand.Text())
 	overlays.Get(o.version, func() (*overlay, int) { return o, o.memory() })
 	return next
 }
@@ -109,9 +127,8 @@ func (r Roster) with(edit *records.RosterEdit) Roster {
 func (r Roster) Replaced(members []*gmsv1.Member) Roster {
 	whole, edit, room := New(members), &records.RosterEdit{}, r.maxEditBytes()
 	for _, entry := range whole.all() {
-		if room >= 0 && !r.hasEntry(entry) {
-			edit.Put = append(edit.Put, bytes.Clone(entry)) // Or the edit would keep the whole list in memory.
-			room -= len(entry)
+		if room >= 0 {
+			room -= r.put(edit, entry)
 		}
 	}
 	for _, id := range r.IDs() {
@@ -137,7 +154,7 @@ func (r Roster) LastEdit() *records.RosterEdit {
 	return r.edited.last
 }
 
-// PutIDs yields the IDs of the members whom an edit puts in.
+// PutIDs yields at least the IDs of the members who join with an edit.
 func PutIDs(edit *records.RosterEdit) iter.Seq[[]byte] {
 	return func(yield func([]byte) bool) {
 		for _, entry := range edit.GetPut() {
@@ -151,10 +168,10 @@ func PutIDs(edit *records.RosterEdit) iter.Seq[[]byte] {
 // draft returns a copy of r to which edits can be applied.
 func (r Roster) draft() Roster {
 	if r.edited == nil {
-		return Roster{r.base, &overlay{entries: map[int][]byte{}, end: r.Len(), count: r.Len(), size: r.Size()}}
+		return Roster{r.base, &overlay{end: r.Len(), count: r.Len(), size: r.Size()}}
 	}
 	o := *r.edited
-	o.entries, o.added = maps.Clone(o.entries), slices.Clone(o.added)
+	o.changes, o.added = slices.Clone(o.changes), slices.Clone(o.added)
 	return Roster{r.base, &o}
 }
 
@@ -162,10 +179,14 @@ func (r Roster) apply(edit *records.RosterEdit) {
 	o := r.edited
 	set := func(position int, entry []byte) {
 		o.size += sizeOf(entry) - sizeOf(r.Entry(position))
-		o.entries[position] = entry
+		i, found := o.find(position)
+		if !found {
+			o.changes = slices.Insert(o.changes, i, change{})
+		}
+		o.changes[i] = change{position, entry}
 	}
 	rank := func(id string) int { return len(o.added) - len(r.addedFrom(id)) }
-	for _, entry := range edit.GetPut() {
+	for _, entry := range slices.Concat(edit.GetReplaced(), edit.GetPut()) {
 		id := string(idOf(entry))
 		position, found := r.Position(id)
 		if !found {
@@ -181,7 +202,7 @@ func (r Roster) apply(edit *records.RosterEdit) {
 		if !found {
 			continue
 		}
-		if i := rank(id); position >= r.baseLen() {
+		if i := rank(id); position >= r.base.len() {
 			o.added = slices.Delete(o.added, i, i+1)
 		}
 		set(position, nil)
@@ -193,7 +214,7 @@ func (r Roster) apply(edit *records.RosterEdit) {
 }
 
 // SharesBase reports whether a position means the same in two rosters, of which one follows from the other.
-func (r Roster) SharesBase(other Roster) bool { return r.base.GetVersion() == other.base.GetVersion() }
+func (r Roster) SharesBase(other Roster) bool { return r.base.version() == other.base.version() }
 
 // EditedPositions returns, in order, the positions at which two rosters that share their base differ.
 func (r Roster) EditedPositions(other Roster) []int {
@@ -202,9 +223,9 @@ func (r Roster) EditedPositions(other Roster) []int {
 		if o == nil || r.Version() == other.Version() {
 			continue
 		}
-		for position := range o.entries {
-			if !bytes.Equal(r.Entry(position), other.Entry(position)) {
-				positions = append(positions, position)
+		for _, c := range o.changes {
+			if !bytes.Equal(r.Entry(c.position), other.Entry(c.position)) {
+				positions = append(positions, c.position)
 			}
 		}
 	}

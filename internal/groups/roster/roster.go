@@ -7,12 +7,9 @@ package roster
 
 import (
 	"bytes"
-	"crypto/rand"
-	"fmt"
 	"iter"
 	"slices"
 	"sort"
-	"time"
 
 	"google.golang.org/protobuf/encoding/protowire"
 	"google.golang.org/protobuf/proto"
@@ -26,7 +23,7 @@ const membersField, idField, affiliatedField = 7, 1, 7
 
 // Roster is one version of a member list. It never changes. The zero value is empty.
 type Roster struct {
-	base *records.Roster
+	base *base
 	// edited is nil where the base is the whole list.
 	edited *overlay
 }
@@ -41,17 +38,22 @@ func New(members []*gmsv1.Member) Roster {
 }
 
 // Of returns the roster that is a stored base with no edits.
-func Of(base *records.Roster) Roster { return Roster{base: base} }
+func Of(stored *records.Roster) Roster {
+	if stored == nil {
+		return Roster{}
+	}
+	return Roster{base: &base{Roster: stored}}
+}
 
-// Base returns the list to which the edits apply. It is nil for an empty roster.
-func (r Roster) Base() *records.Roster { return r.base }
+// Base returns the list to which the edits apply, as it is stored. The roster must not be empty.
+func (r Roster) Base() *records.Roster { return r.base.Roster }
 
 // Version is unique to this list of members, and is "" for an empty one.
 func (r Roster) Version() string {
 	if r.edited != nil {
 		return r.edited.version
 	}
-	return r.base.GetVersion()
+	return r.base.version()
 }
 
 // Len returns the number of members.
@@ -59,17 +61,15 @@ func (r Roster) Len() int {
 	if r.edited != nil {
 		return r.edited.count
 	}
-	return r.baseLen()
+	return r.base.len()
 }
-
-func (r Roster) baseLen() int { return len(r.base.GetStarts()) }
 
 // Size returns what the members add to the size of a group.
 func (r Roster) Size() int {
 	if r.edited != nil {
 		return r.edited.size
 	}
-	return len(r.base.GetMembers())
+	return r.base.size()
 }
 
 // Equal reports whether two rosters have the same members in the same order.
@@ -87,7 +87,7 @@ func (r Roster) entries() [][]byte {
 
 // all yields the position and the entry of each member, in the order given.
 func (r Roster) all() iter.Seq2[int, []byte] {
-	end := r.baseLen()
+	end := r.base.len()
 	if r.edited != nil {
 		end = r.edited.end
 	}
@@ -114,19 +114,11 @@ func (r Roster) IDs() iter.Seq2[int, []byte] {
 // Entry returns the encoding of the member at a position, or nil if nobody is there.
 func (r Roster) Entry(position int) []byte {
 	if r.edited != nil {
-		if entry, changed := r.edited.entries[position]; changed {
-			return entry
+		if i, changed := r.edited.find(position); changed {
+			return r.edited.changes[i].entry
 		}
 	}
-	return r.baseEntry(position)
-}
-
-func (r Roster) baseEntry(position int) []byte {
-	if position >= r.baseLen() {
-		return nil
-	}
-	entry, _ := protowire.ConsumeBytes(r.base.GetMembers()[r.base.GetStarts()[position]+1:])
-	return entry
+	return r.base.entry(position)
 }
 
 // ID returns a member's ID without copying it, or nil if nobody is at the position.
@@ -178,8 +170,8 @@ func (r Roster) Next(after string) (position int, found bool) {
 
 // baseFrom returns the positions in the base, in ID order, of the IDs that are not below id.
 func (r Roster) baseFrom(id string) []uint32 {
-	byID := r.base.GetById()
-	return byID[sort.Search(len(byID), func(i int) bool { return string(idOf(r.baseEntry(int(byID[i])))) >= id }):]
+	byID := r.base.byID()
+	return byID[sort.Search(len(byID), func(i int) bool { return string(idOf(r.base.entry(int(byID[i])))) >= id }):]
 }
 
 // addedFrom is baseFrom for the members whom edits have added.
@@ -226,28 +218,4 @@ func encode(member *gmsv1.Member) []byte {
 	// Only text that is not UTF-8 could fail, and the rules refuse it.
 	entry, _ := proto.MarshalOptions{Deterministic: true}.MarshalAppend(id, rest)
 	return entry
-}
-
-// join returns a new base.
-func join(entries [][]byte) Roster {
-	if len(entries) == 0 {
-		return Roster{}
-	}
-	size := 0
-	for _, entry := range entries {
-		size += sizeOf(entry)
-	}
-	base := &records.Roster{
-		// The time comes first, so that old rosters lie together in the store, in the order in which they are trimmed.
-		Version: fmt.Sprintf("%011x%.15s", time.Now().UnixMilli(), rand.Text()),
-		Members: make([]byte, 0, size),
-		Starts:  make([]uint32, len(entries)),
-		ById:    make([]uint32, len(entries)),
-	}
-	for i, entry := range entries {
-		base.Starts[i], base.ById[i] = uint32(len(base.Members)), uint32(i)
-		base.Members = appendEntry(base.Members, entry)
-	}
-	slices.SortFunc(base.ById, func(a, b uint32) int { return bytes.Compare(idOf(entries[a]), idOf(entries[b])) })
-	return Roster{base: base}
 }

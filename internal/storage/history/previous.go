@@ -30,17 +30,12 @@ func ProfileBefore(event *records.Event) *gmsv1.User {
 
 // oldValues returns the numbers of the fields in which two messages differ, and a message with only those of the first.
 func oldValues[M proto.Message](was, is M) (numbers []int32, values M) {
-	a, b := was.ProtoReflect(), is.ProtoReflect()
-	old, declared := a.New(), a.Descriptor().Fields()
-	for i := range declared.Len() {
-		field := declared.Get(i)
-		had := a.Has(field)
-		if had == b.Has(field) && (!had || a.Get(field).Equal(b.Get(field))) {
-			continue
-		}
+	from := was.ProtoReflect()
+	old := from.New()
+	for field := range fields.Differing(was, is) {
 		numbers = append(numbers, int32(field.Number()))
-		if had {
-			old.Set(field, a.Get(field))
+		if from.Has(field) {
+			old.Set(field, from.Get(field))
 		}
 	}
 	return numbers, old.Interface().(M)

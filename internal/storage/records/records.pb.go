@@ -4,7 +4,7 @@
 // 	protoc        (unknown)
 // source: mcptt/gms/records/v1/records.proto
 
-// What gms keeps in its store, in format 1. Released data must open in every later release:
+// What gms keeps in its store. Released data must open in every later release:
 // add fields, and never renumber or reuse one.
 
 package records
@@ -412,9 +412,11 @@ type Roster struct {
 	// The offset of each in members.
 	Starts []uint32 `protobuf:"varint,4,rep,packed,name=starts,proto3" json:"starts,omitempty"`
 	// In the history, the edits that were made to it before it was replaced.
-	Edits         []*RosterEdit `protobuf:"bytes,5,rep,name=edits,proto3" json:"edits,omitempty"`
-	unknownFields protoimpl.UnknownFields
-	sizeCache     protoimpl.SizeCache
+	Edits []*RosterEdit `protobuf:"bytes,5,rep,name=edits,proto3" json:"edits,omitempty"`
+	// In place of members and starts: members, compressed as one block of S2.
+	CompressedMembers []byte `protobuf:"bytes,6,opt,name=compressed_members,json=compressedMembers,proto3" json:"compressed_members,omitempty"`
+	unknownFields     protoimpl.UnknownFields
+	sizeCache         protoimpl.SizeCache
 }
 
 func (x *Roster) Reset() {
@@ -482,13 +484,22 @@ func (x *Roster) GetEdits() []*RosterEdit {
 	return nil
 }
 
+func (x *Roster) GetCompressedMembers() []byte {
+	if x != nil {
+		return x.CompressedMembers
+	}
+	return nil
+}
+
 // One change to a member list.
 type RosterEdit struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
 	// Members, each encoded as in a Roster. One replaces the member with its ID, or else takes the next position.
 	Put [][]byte `protobuf:"bytes,1,rep,name=put,proto3" json:"put,omitempty"`
 	// The IDs of the members who were taken out. Their positions stay empty.
-	Removed       []string `protobuf:"bytes,2,rep,name=removed,proto3" json:"removed,omitempty"`
+	Removed []string `protobuf:"bytes,2,rep,name=removed,proto3" json:"removed,omitempty"`
+	// Like put, for entries that are known to replace one.
+	Replaced      [][]byte `protobuf:"bytes,3,rep,name=replaced,proto3" json:"replaced,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -533,6 +544,13 @@ func (x *RosterEdit) GetPut() [][]byte {
 func (x *RosterEdit) GetRemoved() []string {
 	if x != nil {
 		return x.Removed
+	}
+	return nil
+}
+
+func (x *RosterEdit) GetReplaced() [][]byte {
+	if x != nil {
+		return x.Replaced
 	}
 	return nil
 }
@@ -1717,17 +1735,19 @@ const file_mcptt_gms_records_v1_records_proto_rawDesc = "" +
 	"affiliated\x18\x03 \x01(\fR\n" +
 	"affiliated\x12\x14\n" +
 	"\x05count\x18\x04 \x01(\rR\x05count\x12\x14\n" +
-	"\x05owner\x18\x05 \x01(\tR\x05owner\"\xa1\x01\n" +
+	"\x05owner\x18\x05 \x01(\tR\x05owner\"\xd0\x01\n" +
 	"\x06Roster\x12\x18\n" +
 	"\aversion\x18\x01 \x01(\tR\aversion\x12\x18\n" +
 	"\amembers\x18\x02 \x01(\fR\amembers\x12\x13\n" +
 	"\x05by_id\x18\x03 \x03(\rR\x04byId\x12\x16\n" +
 	"\x06starts\x18\x04 \x03(\rR\x06starts\x126\n" +
-	"\x05edits\x18\x05 \x03(\v2 .mcptt.gms.records.v1.RosterEditR\x05edits\"8\n" +
+	"\x05edits\x18\x05 \x03(\v2 .mcptt.gms.records.v1.RosterEditR\x05edits\x12-\n" +
+	"\x12compressed_members\x18\x06 \x01(\fR\x11compressedMembers\"T\n" +
 	"\n" +
 	"RosterEdit\x12\x10\n" +
 	"\x03put\x18\x01 \x03(\fR\x03put\x12\x18\n" +
-	"\aremoved\x18\x02 \x03(\tR\aremoved\"E\n" +
+	"\aremoved\x18\x02 \x03(\tR\aremoved\x12\x1a\n" +
+	"\breplaced\x18\x03 \x03(\fR\breplaced\"E\n" +
 	"\vRosterEdits\x126\n" +
 	"\x05edits\x18\x01 \x03(\v2 .mcptt.gms.records.v1.RosterEditR\x05edits\"\xed\x05\n" +
 	"\x05Event\x12\x1a\n" +

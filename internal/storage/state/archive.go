@@ -17,14 +17,15 @@ import (
 // Archive is a set of records that stay on disk until they are asked for. A record never changes.
 type Archive[T proto.Message] struct {
 	prefix string
-	slot   int
-	recent int
+	// inMemory has about as many records as recent says.
+	inMemory tree[string, T]
+	recent   int
 }
 
 // NewArchive declares an archive, under the same rules as NewTable. Of the records written since
 // the start, by any server, the recent ones with the greatest keys are also kept in memory.
 func NewArchive[T proto.Message](name string, recent int) *Archive[T] {
-	a := &Archive[T]{prefix: archivePrefix + name + "/", slot: newTree(), recent: recent}
+	a := &Archive[T]{prefix: archivePrefix + name + "/", inMemory: newTree[string, T](smallNodes), recent: recent}
 	if recent > 0 {
 		recordSets[a.prefix] = a
 	}
@@ -38,8 +39,8 @@ func (a *Archive[T]) Put(tx *Tx, key string, record T) {
 }
 
 func (a *Archive[T]) remember(tx *Tx, key string, record T) {
-	recent := tx.writable(a.slot)
-	recent.Set(entry{key: key, record: record})
+	recent := a.inMemory.writable(tx)
+	recent.Set(key, record)
 	const slack = 32 // Dropping many at once copies their nodes once.
 	if recent.Len() > a.recent+slack {
 		for range slack {
@@ -57,7 +58,7 @@ func (a *Archive[T]) load(tx *Tx, key string, value []byte) error {
 }
 
 func (a *Archive[T]) forget(tx *Tx, key string) bool {
-	_, found := tx.writable(a.slot).Delete(entry{key: key})
+	_, found := a.inMemory.writable(tx).Delete(key)
 	return found
 }
 
@@ -74,11 +75,7 @@ func (a *Archive[T]) Delete(tx *Tx, key string) {
 }
 
 // Recent returns the record under key if it is in memory, or else nil.
-func (a *Archive[T]) Recent(v *View, key string) T {
-	found, _ := v.trees[a.slot].Get(entry{key: key})
-	record, _ := found.record.(T)
-	return record
-}
+func (a *Archive[T]) Recent(v *View, key string) T { return a.inMemory.get(v, key) }
 
 // Read returns a range of records from the store. The range must have an end and a limit.
 func (a *Archive[T]) Read(ctx context.Context, db *DB, keys kv.Range) ([]T, error) {

@@ -29,11 +29,16 @@ var (
 type DB struct {
 	store   kv.Store
 	view    atomic.Pointer[View]
-	queue   chan *request
+	queue   queue
 	closing chan struct{}
 	closed  chan struct{}
 	// cluster is nil with a store of our own.
 	cluster *cluster
+	// committed is the result of the writer's latest batch, and the revision that it was given. Only the writer uses it.
+	committed struct {
+		result   *View
+		revision kv.Revision
+	}
 
 	clock        *clock
 	run          string
@@ -47,7 +52,7 @@ type DB struct {
 func Open(ctx context.Context, s kv.Store) (*DB, error) {
 	db := &DB{
 		store: s, run: rand.Text()[:8],
-		queue: make(chan *request, maxWaiting), closing: make(chan struct{}), closed: make(chan struct{}),
+		queue: newQueue(), closing: make(chan struct{}), closed: make(chan struct{}),
 	}
 	if err := db.load(ctx); err != nil {
 		return nil, errors.Join(err, s.Close())
@@ -153,7 +158,7 @@ func (db *DB) adopt(v *View, revision kv.Revision) error {
 // publish never goes back: in a cluster, the writer and the follower both publish our own commits.
 func (db *DB) publish(v *View, revision kv.Revision) {
 	next := &View{
-		trees: v.trees, postings: v.postings, loadedAt: v.loadedAt,
+		trees: v.trees, loadedAt: v.loadedAt,
 		revision: revision, replaced: make(chan struct{}), run: db.run,
 	}
 	for old := db.View(); old == nil || old.revision < revision; old = db.View() {

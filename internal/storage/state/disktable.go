@@ -27,12 +27,12 @@ var errShardChanged = errors.New("the shard has changed since it was read")
 // the same in the transaction, what was read is current.
 type DiskTable[T proto.Message] struct {
 	prefix string
-	slot   int
+	marks  tree[string, *byte]
 }
 
 // NewDiskTable declares one, under the same rules as NewTable.
 func NewDiskTable[T proto.Message](name string) *DiskTable[T] {
-	t := &DiskTable[T]{prefix: archivePrefix + name + "/", slot: newTree()}
+	t := &DiskTable[T]{prefix: archivePrefix + name + "/", marks: newTree[string, *byte](smallNodes)}
 	recordSets[t.prefix] = t
 	return t
 }
@@ -102,7 +102,7 @@ func (t *DiskTable[T]) apply(
 		}
 		err = db.Apply(ctx, validateOnly, func(tx *Tx) error {
 			// A load starts with no marks, and may have skipped writes.
-			if tx.loadedAt != before.loadedAt || t.markOf(tx.View, shard) != t.markOf(before, shard) {
+			if tx.loadedAt != before.loadedAt || t.marks.get(tx.View, shard) != t.marks.get(before, shard) {
 				return errShardChanged
 			}
 			return decide(tx, found)
@@ -116,12 +116,7 @@ func (t *DiskTable[T]) apply(
 
 func (t *DiskTable[T]) mark(tx *Tx, hashed string) {
 	shard := hashed[:min(shardDigits, len(hashed))]
-	tx.writable(t.slot).Set(entry{key: shard, record: new(byte)})
-}
-
-func (t *DiskTable[T]) markOf(v *View, shard string) any {
-	found, _ := v.trees[t.slot].Get(entry{key: shard})
-	return found.record
+	t.marks.writable(tx).Set(shard, new(byte))
 }
 
 func (t *DiskTable[T]) load(tx *Tx, hashed string, _ []byte) error {

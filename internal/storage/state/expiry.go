@@ -41,6 +41,8 @@ func (x *Index[T]) DeleteOlder(ctx context.Context, db *DB, age time.Duration) e
 }
 
 func (x *Index[T]) anyUntil(v *View, t time.Time) bool {
-	first, found := v.trees[x.slot].Min()
-	return found && first.term <= TimeTerm(t)
+	for range x.Until(v, t) {
+		return true
+	}
+	return false
 }

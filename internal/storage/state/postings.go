@@ -1,123 +1,144 @@
 package state
 
 import (
-	"cmp"
 	"hash/maphash"
 	"iter"
 	"slices"
-	"unique"
+	"sync/atomic"
 
-	"github.com/tidwall/btree"
 	"google.golang.org/protobuf/proto"
 )
 
-// posting says that the record under a key has a term. It takes a third of the room of an entry, and holds no text.
-type posting struct {
-	termHash uint64
-	key      unique.Handle[string]
-}
+// posting says that a record has a term. Its high half is the term's hash, and its low half the record's number.
+// It holds no pointer, so the garbage collector passes over millions of them.
+type posting uint64
 
-func (a posting) compare(b posting) int {
-	if a.termHash != b.termHash || a.key == b.key {
-		return cmp.Compare(a.termHash, b.termHash)
-	}
-	return cmp.Compare(a.key.Value(), b.key.Value())
-}
+func newPosting(hash, number uint32) posting { return posting(hash)<<32 | posting(number) }
 
-type postingTree = btree.BTreeG[posting]
+func (p posting) hash() uint32   { return uint32(p >> 32) }
+func (p posting) number() uint32 { return uint32(p) }
 
-var (
-	termSeed     = maphash.MakeSeed()
-	leastKey     = unique.Make("")
-	postingCount int
-)
+type postingTree = tree[posting, struct{}]
 
-func newPostingTree() *postingTree {
-	return btree.NewBTreeGOptions(func(a, b posting) bool { return a.compare(b) < 0 }, btree.Options{Degree: 16, NoLocks: true})
-}
+var termSeed = maphash.MakeSeed()
 
 // HashIndex is an Index for millions of terms. It keeps only their hashes, so what it finds must be checked.
 type HashIndex[T proto.Message] struct {
-	slot  int
-	terms func(T) iter.Seq[[]byte]
+	terms    func(T) iter.Seq[[]byte]
+	postings postingTree
+	// Each record that has terms has a number.
+	numbers    tree[string, uint32]
+	keys       tree[uint32, string]
+	lastNumber atomic.Uint32
 }
 
-// NewHashIndex declares one, under the same rules as NewIndex.
+// NewHashIndex declares one, under the same rules as NewIndex. A term need be valid only until the next is yielded.
 func NewHashIndex[T proto.Message](table *Table[T], terms func(T) iter.Seq[[]byte]) *HashIndex[T] {
-	index := &HashIndex[T]{slot: postingCount, terms: terms}
-	postingCount++
+	const postingNodes = 16
+	index := &HashIndex[T]{
+		terms: terms, postings: newTree[posting, struct{}](postingNodes),
+		numbers: newTree[string, uint32](smallNodes), keys: newTree[uint32, string](smallNodes),
+	}
 	table.indexes = append(table.indexes, index)
 	return index
 }
 
-// Candidates yields, in order, the keys of the records that have the term, and very rarely another.
+// Candidates yields, in no order, the keys of the records that have the term, and rarely another.
 func (x *HashIndex[T]) Candidates(v *View, term string) iter.Seq[string] {
 	return func(yield func(string) bool) {
-		hash := maphash.String(termSeed, term)
-		v.postings[x.slot].Ascend(posting{hash, leastKey}, func(p posting) bool { return p.termHash == hash && yield(p.key.Value()) })
+		hash := uint32(maphash.String(termSeed, term))
+		x.postings.in(v).Ascend(newPosting(hash, 0), func(p posting, _ struct{}) bool {
+			return p.hash() == hash && yield(x.keys.get(v, p.number()))
+		})
 	}
 }
 
-func (x *HashIndex[T]) hashes(record any) (hashes []uint64) {
-	if record, ok := record.(T); ok {
+func (x *HashIndex[T]) hashes(record T) (hashes []uint32) {
+	if exists(record) {
 		for term := range x.terms(record) {
-			hashes = append(hashes, maphash.Bytes(termSeed, term))
+			hashes = append(hashes, uint32(maphash.Bytes(termSeed, term)))
 		}
 	}
 	return hashes
 }
 
-func (x *HashIndex[T]) update(tx *Tx, key string, old, current any) {
-	handle, before, after := unique.Make(key), x.hashes(old), x.hashes(current)
-	if tx.unsorted != nil {
-		for _, hash := range after {
-			bucket := &tx.unsorted[x.slot][hash>>(64-bucketBits)]
-			*bucket = append(*bucket, posting{hash, handle})
-		}
+func (x *HashIndex[T]) update(tx *Tx, key string, old, current T) {
+	before, after := x.hashes(old), x.hashes(current)
+	if slices.Equal(before, after) {
 		return
 	}
-	// Most edits leave both ends alone, and little to sort.
-	for len(before) > 0 && len(after) > 0 && before[0] == after[0] {
-		before, after = before[1:], after[1:]
-	}
-	for len(before) > 0 && len(after) > 0 && before[len(before)-1] == after[len(after)-1] {
-		before, after = before[:len(before)-1], after[:len(after)-1]
+	number := x.numberOf(tx, key)
+	if tx.unsorted != nil {
+		x.gather(tx, number, after)
+		return
 	}
 	slices.Sort(before)
 	slices.Sort(after)
+	postings := x.postings.writable(tx)
 	for _, hash := range before {
 		if _, stays := slices.BinarySearch(after, hash); !stays {
-			writable(tx.postings, tx.base.postings, x.slot).Delete(posting{hash, handle})
+			postings.Delete(newPosting(hash, number))
 		}
 	}
 	for _, hash := range after {
 		if _, had := slices.BinarySearch(before, hash); !had {
-			writable(tx.postings, tx.base.postings, x.slot).Set(posting{hash, handle})
+			postings.Set(newPosting(hash, number), struct{}{})
 		}
 	}
+	if len(after) == 0 {
+		x.numbers.writable(tx).Delete(key)
+		x.keys.writable(tx).Delete(number)
+	}
+}
+
+// numberOf returns a record's number, and gives it one if it has none.
+func (x *HashIndex[T]) numberOf(tx *Tx, key string) uint32 {
+	number, found := x.numbers.in(tx.View).Get(key)
+	if found {
+		return number
+	}
+	for isTaken := true; isTaken; { // The count can wrap around.
+		number = x.lastNumber.Add(1)
+		_, isTaken = x.keys.in(tx.View).Get(number)
+	}
+	x.numbers.writable(tx).Set(key, number)
+	x.keys.writable(tx).Set(number, key)
+	return number
 }
 
 // buckets has postings by the first bits of their hash, so that each bucket can be sorted within the processor's cache.
 type buckets [1 << bucketBits][]posting
 
-const bucketBits = 10
+const bucketBits = 12
 
 // beginLoad starts a transaction that only adds to an empty view, and must end with endLoad.
 // Sorting the postings once is several times quicker than inserting each.
 func beginLoad() *Tx {
 	tx := begin(emptyView())
-	tx.unsorted = make([]buckets, postingCount)
+	tx.unsorted = map[postingTree]*buckets{}
 	return tx
 }
 
+func (x *HashIndex[T]) gather(tx *Tx, number uint32, hashes []uint32) {
+	if tx.unsorted[x.postings] == nil {
+		tx.unsorted[x.postings] = new(buckets)
+	}
+	buckets := tx.unsorted[x.postings]
+	for _, hash := range hashes {
+		bucket := &buckets[hash>>(32-bucketBits)]
+		*bucket = append(*bucket, newPosting(hash, number))
+	}
+}
+
 func (tx *Tx) endLoad() *View {
-	for slot := range tx.unsorted {
-		for i, bucket := range &tx.unsorted[slot] {
-			slices.SortFunc(bucket, posting.compare)
+	for tree, buckets := range tx.unsorted {
+		postings := tree.writable(tx)
+		for i, bucket := range buckets {
+			slices.Sort(bucket)
 			for _, p := range bucket {
-				tx.postings[slot].Load(p)
+				postings.Load(p, struct{}{})
 			}
-			tx.unsorted[slot][i] = nil
+			buckets[i] = nil
 		}
 	}
 	tx.unsorted = nil

@@ -25,6 +25,7 @@ func TestHashIndexAgreesWithThePlainOne(t *testing.T) {
 			random.Shuffle(len(text), func(i, j int) { text[i], text[j] = text[j], text[i] })
 		}
 		text = slices.DeleteFunc(text, func(string) bool { return random.IntN(4) == 0 })
+		text = append(text, text[:random.IntN(len(text)+1)]...) // Two terms can have one hash.
 		gone := random.IntN(8) == 0
 		err := db.Update(t.Context(), func(tx *Tx) error {
 			if gone {
@@ -45,7 +46,7 @@ func TestHashIndexAgreesWithThePlainOne(t *testing.T) {
 			for key := range notesByWord.Find(v, word) {
 				want = append(want, key)
 			}
-			if got := slices.Collect(notesByHash.Candidates(v, word)); !slices.Equal(got, want) {
+			if got := slices.Sorted(notesByHash.Candidates(v, word)); !slices.Equal(got, want) {
 				t.Fatalf("view %d has %q in %v, want %v", i, word, got, want)
 			}
 		}

@@ -4,9 +4,7 @@ import (
 	"errors"
 	"fmt"
 	"iter"
-	"slices"
 	"strings"
-	"time"
 
 	"google.golang.org/protobuf/proto"
 
@@ -19,12 +17,9 @@ const (
 	archivePrefix = "archive/"
 )
 
-// The schema is filled while packages are initialised, and is constant afterwards.
-var (
-	// recordSets has the tables and archives that keep records in memory, by their prefix.
-	recordSets = map[string]recordSet{}
-	treeCount  int
-)
+// recordSets has the tables and archives that keep records in memory, by their prefix.
+// Like the rest of the schema, it is filled while packages are initialised, and is constant afterwards.
+var recordSets = map[string]recordSet{}
 
 // recordSet changes memory alone, to follow what is in the store.
 type recordSet interface {
@@ -32,26 +27,21 @@ type recordSet interface {
 	forget(tx *Tx, key string) (found bool)
 }
 
-func newTree() int {
-	treeCount++
-	return treeCount - 1
-}
-
 // Table is a set of records of one type, all in memory, in key order.
 type Table[T proto.Message] struct {
 	prefix  string
-	slot    int
-	indexes []index
+	records tree[string, T]
+	indexes []index[T]
 }
 
 // index follows the changes to a table. old or current is nil where there is no record.
-type index interface {
-	update(tx *Tx, key string, old, current any)
+type index[T proto.Message] interface {
+	update(tx *Tx, key string, old, current T)
 }
 
 // NewTable declares a table. Call it only to initialise a package variable. The name is part of the stored format.
 func NewTable[T proto.Message](name string) *Table[T] {
-	t := &Table[T]{prefix: tablePrefix + name + "/", slot: newTree()}
+	t := &Table[T]{prefix: tablePrefix + name + "/", records: newTree[string, T](smallNodes)}
 	if recordSets[t.prefix] != nil {
 		panic("state: two tables are named " + name)
 	}
@@ -60,14 +50,10 @@ func NewTable[T proto.Message](name string) *Table[T] {
 }
 
 // Get returns the record under key. If there is none it returns nil, whose getters return zero values.
-func (t *Table[T]) Get(v *View, key string) T {
-	found, _ := v.trees[t.slot].Get(entry{key: key})
-	record, _ := found.record.(T)
-	return record
-}
+func (t *Table[T]) Get(v *View, key string) T { return t.records.get(v, key) }
 
 // Len returns the number of records.
-func (t *Table[T]) Len(v *View) int { return v.trees[t.slot].Len() }
+func (t *Table[T]) Len(v *View) int { return t.records.in(v).Len() }
 
 // All yields every record.
 func (t *Table[T]) All(v *View) iter.Seq2[string, T] { return t.Range(v, "", "") }
@@ -76,8 +62,8 @@ func (t *Table[T]) All(v *View) iter.Seq2[string, T] { return t.Range(v, "", "")
 // As with every iterator here, the table must not be written meanwhile: range over a Tx's Base instead.
 func (t *Table[T]) Range(v *View, prefix, after string) iter.Seq2[string, T] {
 	return func(yield func(string, T) bool) {
-		v.trees[t.slot].Ascend(entry{key: max(prefix, after+"\x00")}, func(e entry) bool {
-			return strings.HasPrefix(e.key, prefix) && yield(e.key, e.record.(T))
+		t.records.in(v).Ascend(max(prefix, after+"\x00"), func(key string, record T) bool {
+			return strings.HasPrefix(key, prefix) && yield(key, record)
 		})
 	}
 }
@@ -96,17 +82,22 @@ func (t *Table[T]) Delete(tx *Tx, key string) {
 }
 
 func (t *Table[T]) forget(tx *Tx, key string) bool {
-	old, found := tx.writable(t.slot).Delete(entry{key: key})
-	for _, index := range t.indexes {
-		index.update(tx, key, old.record, nil)
+	old, found := t.records.in(tx.View).Get(key)
+	if !found {
+		return false
 	}
-	return found
+	t.records.writable(tx).Delete(key)
+	var none T
+	for _, index := range t.indexes {
+		index.update(tx, key, old, none)
+	}
+	return true
 }
 
 func (t *Table[T]) set(tx *Tx, key string, record T) {
-	old, _ := tx.writable(t.slot).Set(entry{key: key, record: record})
+	old, _ := t.records.writable(tx).Set(key, record)
 	for _, index := range t.indexes {
-		index.update(tx, key, old.record, record)
+		index.update(tx, key, old, record)
 	}
 }
 
@@ -132,76 +123,3 @@ func decode[T proto.Message](key string, value []byte) (T, error) {
 	}
 	return record, nil
 }
-
-// Index finds a table's records by terms that are derived from them. It exists only in memory.
-type Index[T proto.Message] struct {
-	table *Table[T]
-	slot  int
-	terms func(T) []string
-}
-
-// NewIndex declares an index. Call it only to initialise a package variable. Empty terms are left out.
-func NewIndex[T proto.Message](table *Table[T], terms func(T) []string) *Index[T] {
-	index := &Index[T]{table: table, slot: newTree(), terms: terms}
-	table.indexes = append(table.indexes, index)
-	return index
-}
-
-func (x *Index[T]) update(tx *Tx, key string, old, current any) {
-	var before, after []string
-	if record, ok := old.(T); ok {
-		before = x.terms(record)
-	}
-	if record, ok := current.(T); ok {
-		after = x.terms(record)
-	}
-	if slices.Equal(before, after) {
-		return
-	}
-	kept := make(map[string]bool, len(before))
-	for _, term := range before {
-		kept[term] = false
-	}
-	for _, term := range after {
-		if _, had := kept[term]; had {
-			kept[term] = true
-		} else if term != "" {
-			tx.writable(x.slot).Set(entry{term: term, key: key})
-		}
-	}
-	for _, term := range before {
-		if !kept[term] {
-			tx.writable(x.slot).Delete(entry{term: term, key: key})
-		}
-	}
-}
-
-// Has reports whether the record under key has the term.
-func (x *Index[T]) Has(v *View, term, key string) bool {
-	_, found := v.trees[x.slot].Get(entry{term: term, key: key})
-	return found
-}
-
-// Find yields the records that have the term, in key order.
-func (x *Index[T]) Find(v *View, term string) iter.Seq2[string, T] { return x.FindAfter(v, term, "") }
-
-// FindAfter is Find for the keys that are greater than after.
-func (x *Index[T]) FindAfter(v *View, term, after string) iter.Seq2[string, T] {
-	return x.scan(v, entry{term: term, key: after + "\x00"}, term)
-}
-
-// Until yields the records with a TimeTerm that is not after t, earliest first.
-func (x *Index[T]) Until(v *View, t time.Time) iter.Seq2[string, T] {
-	return x.scan(v, entry{}, TimeTerm(t))
-}
-
-func (x *Index[T]) scan(v *View, from entry, lastTerm string) iter.Seq2[string, T] {
-	return func(yield func(string, T) bool) {
-		v.trees[x.slot].Ascend(from, func(e entry) bool {
-			return e.term <= lastTerm && yield(e.key, x.table.Get(v, e.key))
-		})
-	}
-}
-
-// TimeTerm is an index term that sorts as its time does.
-func TimeTerm(t time.Time) string { return t.UTC().Format("20060102150405.000000000") }

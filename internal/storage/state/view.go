@@ -1,6 +1,7 @@
 package state
 
 import (
+	"cmp"
 	"slices"
 
 	"github.com/tidwall/btree"
@@ -8,25 +9,41 @@ import (
 	"mcptt.example/gms/internal/storage/kv"
 )
 
-// entry is a record under its key, or in an index a key under a term.
-type entry struct {
-	term, key string
-	record    any
+// tree names one of the B-trees that every view has.
+type tree[K cmp.Ordered, V any] int
+
+// emptyTrees has a constructor for each tree. It is part of the schema.
+var emptyTrees []func() any
+
+// smallNodes is the degree of most trees, because a write copies each node on its path.
+const smallNodes = 8
+
+func newTree[K cmp.Ordered, V any](degree int) tree[K, V] {
+	emptyTrees = append(emptyTrees, func() any { return btree.NewMap[K, V](degree) })
+	return tree[K, V](len(emptyTrees) - 1)
 }
 
-func (a entry) less(b entry) bool {
-	if a.term != b.term {
-		return a.term < b.term
+// in returns a view's tree, which must not be changed.
+func (t tree[K, V]) in(v *View) *btree.Map[K, V] { return v.trees[t].(*btree.Map[K, V]) }
+
+// get returns the value under a key, or else the zero value.
+func (t tree[K, V]) get(v *View, key K) V {
+	value, _ := t.in(v).Get(key)
+	return value
+}
+
+// writable returns a tree that shares its nodes with the base until they are written.
+func (t tree[K, V]) writable(tx *Tx) *btree.Map[K, V] {
+	if base := t.in(tx.base); t.in(tx.View) == base {
+		shared := *base // Copy marks its receiver, which others are reading.
+		tx.trees[t] = shared.Copy()
 	}
-	return a.key < b.key
+	return t.in(tx.View)
 }
-
-type tree = btree.BTreeG[entry]
 
 // View is the whole state at one moment. It never changes, and neither may the records read from it.
 type View struct {
-	trees    []*tree
-	postings []*postingTree
+	trees    []any
 	revision kv.Revision
 	replaced chan struct{}
 	run      string
@@ -35,13 +52,9 @@ type View struct {
 }
 
 func emptyView() *View {
-	v := &View{trees: make([]*tree, treeCount)}
-	for i := range v.trees {
-		// Small nodes, because a write copies each one on its path.
-		v.trees[i] = btree.NewBTreeGOptions(entry.less, btree.Options{Degree: 8, NoLocks: true})
-	}
-	for range postingCount {
-		v.postings = append(v.postings, newPostingTree())
+	v := &View{}
+	for _, empty := range emptyTrees {
+		v.trees = append(v.trees, empty())
 	}
 	return v
 }
@@ -59,26 +72,15 @@ type Tx struct {
 	writes []kv.Write
 	// copies are writes that do no harm without the rest, and so may be committed ahead of it.
 	copies []kv.Write
-	// unsorted has the postings of a load.
-	unsorted []buckets
+	// unsorted has the postings of a load, and is nil in any other transaction.
+	unsorted map[postingTree]*buckets
 	err      error
 }
 
 func begin(base *View) *Tx {
-	v := &View{trees: slices.Clone(base.trees), postings: slices.Clone(base.postings), run: base.run, loadedAt: base.loadedAt}
+	v := &View{trees: slices.Clone(base.trees), run: base.run, loadedAt: base.loadedAt}
 	return &Tx{View: v, base: base}
 }
 
 // Base is the state before this transaction.
 func (tx *Tx) Base() *View { return tx.base }
-
-func (tx *Tx) writable(slot int) *tree { return writable(tx.trees, tx.base.trees, slot) }
-
-// writable returns a tree that shares its nodes with the base until they are written.
-func writable[T any](trees, base []*btree.BTreeG[T], slot int) *btree.BTreeG[T] {
-	if trees[slot] == base[slot] {
-		shared := *base[slot] // Copy marks its receiver, which others are reading.
-		trees[slot] = shared.Copy()
-	}
-	return trees[slot]
-}

@@ -14,7 +14,7 @@ type groupService struct {
 }
 
 func (s groupService) CreateGroup(ctx context.Context, req *gmsv1.CreateGroupRequest) (*gmsv1.Group, error) {
-	return s.Groups.Create(ctx, caller(ctx), req)
+	return forSending(s.Groups.Create(ctx, caller(ctx), req))
 }
 
 func (s groupService) GetGroup(ctx context.Context, req *gmsv1.GetGroupRequest) (*gmsv1.Group, error) {

@@ -96,9 +96,11 @@ func (x *exchange) save(current *gmsv1.Group, document []byte, after *gmsv1.Grou
 	switch {
 	case !onlyMembers:
 	case len(removed) > 0 && policy.Permit(x.caller, gmsv1.GroupService_RemoveMembers_FullMethodName) == nil:
-		return settingsOf(x.Groups.RemoveMembers(ctx, x.caller, &gmsv1.RemoveMembersRequest{Id: id, Members: removed, Etag: etag}))
+		removal := &gmsv1.RemoveMembersRequest{Id: id, Members: removed, Etag: etag, ExcludeMembers: true}
+		return decoded(x.Groups.RemoveMembers(ctx, x.caller, removal))
 	case len(added) > 0 && policy.Permit(x.caller, gmsv1.GroupService_AddMembers_FullMethodName) == nil:
-		return settingsOf(x.Groups.AddMembers(ctx, x.caller, &gmsv1.AddMembersRequest{Id: id, Members: added, Etag: etag}))
+		addition := &gmsv1.AddMembersRequest{Id: id, Members: added, Etag: etag, ExcludeMembers: true}
+		return decoded(x.Groups.AddMembers(ctx, x.caller, addition))
 	case len(added)+len(removed) == 0:
 		return current, nil
 	}

@@ -130,9 +130,9 @@ func (x *exchange) create(g *gmsv1.Group) error {
 	if err := groupxml.CheckNewRules(g, nil); err != nil {
 		return err
 	}
-	created, err := x.Groups.CreateNamed(x.r.Context(), x.caller, &gmsv1.CreateGroupRequest{Group: g}, x.name)
+	created, err := x.Groups.CreateNamed(x.r.Context(), x.caller, &gmsv1.CreateGroupRequest{Group: g, ExcludeMembers: true}, x.name)
 	if err == nil {
-		x.answerWrite(http.StatusCreated, created)
+		x.answerWrite(http.StatusCreated, created.Decode())
 	}
 	return err
 }
@@ -159,11 +159,11 @@ func (x *exchange) replace(current, g *gmsv1.Group, etag string, withMembers boo
 	if !withMembers {
 		mask.Paths = slices.DeleteFunc(mask.Paths, func(path string) bool { return path == "members" })
 	}
-	return settingsOf(x.Groups.Update(x.r.Context(), x.caller, &gmsv1.UpdateGroupRequest{Id: g.GetId(), Group: g, UpdateMask: mask}))
+	update := &gmsv1.UpdateGroupRequest{Id: g.GetId(), Group: g, UpdateMask: mask, ExcludeMembers: true}
+	return decoded(x.Groups.Update(x.r.Context(), x.caller, update))
 }
 
-// settingsOf returns the settings in the answer to a write. Only its members are encoded, and no answer over XCAP needs them.
-func settingsOf(g groups.Encoded, err error) (*gmsv1.Group, error) { return g.Wire(), err }
+func decoded(answer groups.Encoded, err error) (*gmsv1.Group, error) { return answer.Decode(), err }
 
 func sameMarks(a, b *gmsv1.Group) bool {
 	return a.GetRegroupedInto() == b.GetRegroupedInto() && (a.GetTemporary() == nil) == (b.GetTemporary() == nil) &&

@@ -1,7 +1,6 @@
 package groups
 
 import (
-	"bytes"
 	"slices"
 	"strings"
 	"time"
@@ -183,7 +182,6 @@ func rosterVersions(memberships []*records.Membership) []string {
 }
 
 func eventType(was, is *gmsv1.Group, event *records.Event) gmsv1.Event_Type {
-	sameAffiliations := func(a, b *records.Membership) bool { return bytes.Equal(a.GetAffiliated(), b.GetAffiliated()) }
 	switch {
 	case was == nil && is == nil:
 		return gmsv1.Event_TYPE_UNSPECIFIED
@@ -197,7 +195,7 @@ func eventType(was, is *gmsv1.Group, event *records.Event) gmsv1.Event_Type {
 		return gmsv1.Event_GROUP_DELETED
 	case len(event.GetChangedFields()) > 0:
 		return gmsv1.Event_GROUP_UPDATED
-	case !slices.EqualFunc(event.GetBefore(), event.GetAfter(), sameAffiliations):
+	case !slices.EqualFunc(event.GetBefore(), event.GetAfter(), IsSameMembership):
 		return gmsv1.Event_AFFILIATION_CHANGED
 	case was.GetCallOngoing() != is.GetCallOngoing():
 		return gmsv1.Event_CALL_STATE_CHANGED

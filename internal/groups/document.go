@@ -144,8 +144,7 @@ func (r Reader) DocumentWithEntry(id, user string) *Document {
 
 // DocumentEtag is the Etag of Document, or "" where that is nil.
 func (r Reader) DocumentEtag(id string) string {
-	record, _ := r.Find(id)
-	g := record.GetSettings()
+	g := r.record(id).GetSettings()
 	if r.Audience.Borrows(g) {
 		return ""
 	}

@@ -5,6 +5,8 @@ import (
 	"iter"
 	"math/bits"
 	"slices"
+
+	"mcptt.example/gms/internal/storage/records"
 )
 
 // ChangedMembers returns, once each, the users whose entry or affiliation in some roster differs between two moments.
@@ -27,6 +29,11 @@ func ChangedMembers(before, after EffectiveMembers) []string {
 		}
 	}
 	return users
+}
+
+// IsSameMembership reports whether two memberships have the same members with the same affiliations.
+func IsSameMembership(a, b *records.Membership) bool {
+	return a.GetRoster() == b.GetRoster() && bytes.Equal(a.GetAffiliated(), b.GetAffiliated())
 }
 
 // of returns the set that one group contributes, which is empty if it has no part.

@@ -107,7 +107,7 @@ func (r Reader) memberWarnings(outcome transaction.Outcome, failure error, named
 		if earlier.has(id) {
 			continue
 		}
-		group, _ := r.Find(id)
+		group := r.record(id)
 		switch other := spellings.other(id); {
 		case group != nil && isBroadcast(g):
 			warnings = append(warnings, id+" is a group, but even a group-broadcast group takes every member for a user. List its users.")

@@ -27,15 +27,15 @@ type groupCacheKey struct {
 // Get reads a group.
 func (s *Service) Get(_ context.Context, caller policy.Caller, req *gmsv1.GetGroupRequest) (Encoded, error) {
 	r := s.Reader(caller)
-	g, members, err := r.findTyped(req.GetId())
+	g, err := r.findTyped(req.GetId())
 	if err != nil {
 		return Encoded{}, err
 	}
 	if req.GetExcludeMembers() || len(Constituents(g)) > 0 {
-		return Show(r.Audience, s.withLinks(g.GetSettings()), members, !req.GetExcludeMembers()), nil
+		return Show(r.Audience, s.withLinks(g.GetSettings()), r.members(g), !req.GetExcludeMembers()), nil
 	}
 	return s.read.Get(groupCacheKey{g, r.Audience.CacheKey(g.GetSettings())}, func() (Encoded, int) {
-		shown := Show(r.Audience, g.GetSettings(), members, true).Wire()
+		shown := Show(r.Audience, g.GetSettings(), r.members(g), true).Wire()
 		// The etag stays readable, for the ETag header.
 		whole := &gmsv1.Group{Etag: shown.GetEtag()}
 		shown.Etag = ""
@@ -134,11 +134,11 @@ func OfMember(v *state.View, user, after string) iter.Seq2[string, *records.Grou
 // ListMembers reads a page of a group's members.
 func (s *Service) ListMembers(_ context.Context, caller policy.Caller, req *gmsv1.ListMembersRequest) (*gmsv1.ListMembersResponse, error) {
 	r := s.Reader(caller)
-	record, members, err := r.findTyped(req.GetId())
+	record, err := r.findTyped(req.GetId())
 	if err != nil {
 		return nil, err
 	}
-	g := record.GetSettings()
+	g, members := record.GetSettings(), r.members(record)
 	listing := r.Audience.Listing(g)
 	if err := listing.Check(g.GetId(), req.GetAffiliatedOnly()); err != nil {
 		return nil, err

@@ -42,24 +42,38 @@ func (s *Service) Reader(caller policy.Caller) Reader {
 // Find returns a group and its members, or nil if there is none that the audience may know of.
 func (r Reader) Find(id string) (*records.Group, EffectiveMembers) {
 	g := Find(r.view, id)
-	members := MembersOf(r.view, g, r.home).SeenBy(r.Audience)
+	members := r.members(g)
 	if !r.Audience.Sees(g.GetSettings(), members) {
 		return nil, nil
 	}
 	return g, members
 }
 
-// findTyped is Find for an ID in a request, with an error for none.
-func (r Reader) findTyped(typed string) (*records.Group, EffectiveMembers, error) {
+// record is Find without the members, which for most audiences it need not look up.
+func (r Reader) record(id string) *records.Group {
+	if r.Audience.SeesAll() {
+		return Find(r.view, id)
+	}
+	g, _ := r.Find(id)
+	return g
+}
+
+// members returns those of a group whom the audience sees.
+func (r Reader) members(g *records.Group) EffectiveMembers {
+	return MembersOf(r.view, g, r.home).SeenBy(r.Audience)
+}
+
+// findTyped is record for an ID in a request, with an error for none.
+func (r Reader) findTyped(typed string) (*records.Group, error) {
 	id, err := mcpttid.ParseField("id", typed, r.home)
 	if err != nil {
-		return nil, nil, err
+		return nil, err
 	}
-	g, members := r.Find(id)
+	g := r.record(id)
 	if g == nil {
-		return nil, nil, policy.ErrGroupNotFound(id)
+		return nil, policy.ErrGroupNotFound(id)
 	}
-	return g, members, nil
+	return g, nil
 }
 
 // All yields every group that the audience may know of, in ID order.
@@ -83,10 +97,7 @@ func (r Reader) OfMember(user, after string) iter.Seq2[*gmsv1.Group, EffectiveMe
 }
 
 // Sees reports whether the audience may know of a group.
-func (r Reader) Sees(id string) bool {
-	g, _ := r.Find(id)
-	return g != nil
-}
+func (r Reader) Sees(id string) bool { return r.record(id) != nil }
 
 // ReachesUser reports whether a user, whose profile may be nil, belongs to the audience's agencies.
 func (r Reader) ReachesUser(user string, profile *gmsv1.User) bool {
@@ -96,7 +107,7 @@ func (r Reader) ReachesUser(user string, profile *gmsv1.User) bool {
 func (r Reader) among(candidates iter.Seq2[string, *records.Group]) iter.Seq2[*gmsv1.Group, EffectiveMembers] {
 	return func(yield func(*gmsv1.Group, EffectiveMembers) bool) {
 		for _, g := range candidates {
-			members := MembersOf(r.view, g, r.home).SeenBy(r.Audience)
+			members := r.members(g)
 			if r.Audience.Sees(g.GetSettings(), members) && !yield(g.GetSettings(), members) {
 				return
 			}

@@ -121,7 +121,10 @@ func (f *Service) groupEvent(s subscriber, h *resolvedEvent) *gmsv1.Event {
 
 // withKeysOf returns a group from the history with the key material of its current version.
 func withKeysOf(current, past *gmsv1.Group) *gmsv1.Group {
-	g := policy.WithoutKeys(past)
+	if policy.KeyFields.Equal(current, past) {
+		return past
+	}
+	g := proto.CloneOf(past)
 	for _, key := range policy.KeyFields {
 		key.Share(g, current)
 	}

@@ -34,6 +34,9 @@ func (f *Service) termsOf(ctx context.Context, record *records.Event) ([]string,
 	terms := []string{typeTerm(record.GetType()), actorTerm(record.GetActor())}
 	if record.GetGroup() != nil {
 		terms = append(terms, groupTerm(record.GetGroup().GetId()))
+		if slices.EqualFunc(record.GetBefore(), record.GetAfter(), groups.IsSameMembership) {
+			return terms, nil
+		}
 	}
 	h, err := f.resolve(ctx, record)
 	if errors.Is(err, history.ErrExpired) {

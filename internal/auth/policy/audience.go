@@ -56,6 +56,9 @@ func (a Audience) Sees(g *gmsv1.Group, members Members) bool {
 	return g != nil && (a.TakesPartIn(g, members) || a.Borrows(g)) && (a.member == "" || members.Has(a.member))
 }
 
+// SeesAll reports whether the audience may know of every group, whoever its members are.
+func (a Audience) SeesAll() bool { return a.member == "" && !a.IsLimited() }
+
 // IsLimited reports whether the audience is limited to some agencies.
 func (a Audience) IsLimited() bool { return a.owners.IsLimited() }
 

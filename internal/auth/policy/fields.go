@@ -54,8 +54,11 @@ func isKey(field protoreflect.FieldDescriptor) bool {
 // KeyFields has the settings of a group that are key material.
 var KeyFields = fields.Writable(&gmsv1.Group{}).Where(func(f fields.Field) bool { return isKey(f.Descriptor()) })
 
-// WithoutKeys returns g less its key material. The two share all else.
+// WithoutKeys returns g less its key material. The two share all else, and are the same if g has none.
 func WithoutKeys(g *gmsv1.Group) *gmsv1.Group {
+	if !slices.ContainsFunc(KeyFields, func(key fields.Field) bool { return key.IsSet(g) }) {
+		return g
+	}
 	return narrow(Audience{role: Admin, withoutKeys: true}, g)
 }
 
@@ -66,8 +69,11 @@ func (a Audience) reads(rule fieldRule) bool {
 	return a.role == Admin || a.role == Auditor || slices.Contains(rule.readers, a.role)
 }
 
-// narrow returns a message with the fields of m that an audience reads. It shares their values, but for sections.
+// narrow returns a message with the fields of m that an audience reads. It shares their values.
 func narrow[M proto.Message](a Audience, m M) M {
+	if a.role == Admin && !a.withoutKeys {
+		return fields.ShallowCopy(m)
+	}
 	return fields.Map(m, func(field protoreflect.FieldDescriptor, section proto.Message) (proto.Message, bool) {
 		rule := fieldRules[field]
 		if !rule.isSection || !a.reads(rule) {

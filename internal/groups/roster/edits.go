@@ -20,7 +20,7 @@ import (
 // the old one, then costs about 2*baseShare times the bytes of the edits since the last, whatever the size of the group.
 const (
 	baseShare    = 16
-	minEditBytes = 512
+	minEditBytes = 1 << 10
 )
 
 // overlay is what some edits have made of a base.

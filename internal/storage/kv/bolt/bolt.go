@@ -7,7 +7,6 @@ import (
 	"errors"
 	"fmt"
 	"math/rand/v2"
-	"slices"
 	"strings"
 	"sync"
 	"sync/atomic"
@@ -27,20 +26,13 @@ type Store struct {
 	// mu lets one commit through at a time.
 	mu      sync.Mutex
 	journal journal
-	// saving is the checkpoint of the journal's other half, and of that many recent writes.
+	// saving is the checkpoint of the journal's other half.
 	saving *errgroup.Group
-	saved  int
 	// loss describes damage that the operator has accepted, until the first commit.
 	loss string
 }
 
 var _ kv.Salvaged = (*Store)(nil)
-
-// recent is the latest revision, and writes that lead to it from the last checkpoint or before. It never changes.
-type recent struct {
-	revision kv.Revision
-	writes   []kv.Write
-}
 
 // Commit implements kv.Store.
 func (s *Store) Commit(ctx context.Context, base kv.Revision, writes []kv.Write) (kv.Revision, error) {
@@ -101,10 +93,9 @@ func (s *Store) makeRoom(size int) bool {
 		return false
 	}
 	r := s.recent.Load()
-	unsaved, next := r.writes[s.saved:], head{revision: r.revision, salt: s.journal.salt}
-	s.recent.Store(&recent{r.revision, unsaved})
-	s.saving.Go(func() error { return s.checkpoint(next, next.revision, unsaved) })
-	s.saved = len(unsaved)
+	s.recent.Store(&recent{revision: r.revision, older: r.newer})
+	next := head{revision: r.revision, salt: s.journal.salt}
+	s.saving.Go(func() error { return s.checkpoint(next, next.revision, r.newer.Values()) })
 	s.journal.switchHalves()
 	return true
 }
@@ -113,7 +104,7 @@ func (s *Store) appendToJournal(entry []byte) error {
 	revision, writes, _ := decodeEntry(entry, s.journal.salt) // The caller keeps its own.
 	err := s.journal.append(entry)
 	if err == nil {
-		s.recent.Store(&recent{revision, append(s.recent.Load().writes, writes...)})
+		s.recent.Store(s.recent.Load().with(revision, writes))
 	}
 	return err
 }
@@ -127,16 +118,15 @@ func (s *Store) writeThrough(revision kv.Revision, more []kv.Write, useJournal b
 		next.salt = rand.Uint64() | 1
 	}
 	s.journal.start(0) // After a failure, we cannot tell which salt is on the disk.
-	err := s.checkpoint(next, r.revision, slices.Concat(r.writes, more))
+	err := s.checkpoint(next, r.revision, r.with(revision, more).in(kv.Range{}))
 	if err == nil {
 		s.recent.Store(&recent{revision: revision})
-		s.saved = 0
 		s.journal.start(next.salt)
 	}
 	return err
 }
 
-// checkpoint brings the bbolt file to a head, provided that it is not past base.
+// checkpoint brings the bbolt file to a head, provided that it is not past base. The writes are in key order.
 func (s *Store) checkpoint(next head, base kv.Revision, writes []kv.Write) error {
 	err := s.db.Update(func(tx *bbolt.Tx) error {
 		h, err := readHead(tx)
@@ -147,7 +137,7 @@ func (s *Store) checkpoint(next head, base kv.Revision, writes []kv.Write) error
 			s.recent.Store(&recent{revision: h.revision})
 			return kv.ErrConflict
 		}
-		next.count, err = apply(tx, h.count, latest(writes, kv.Range{}))
+		next.count, err = apply(tx, h.count, writes)
 		if err != nil {
 			return err
 		}
@@ -164,21 +154,6 @@ func (s *Store) checkpoint(next head, base kv.Revision, writes []kv.Write) error
 // If one is damaged, bbolt silently uses the other, which would otherwise name the checkpoint before.
 func (s *Store) repeatMetaPage() {
 	_ = s.db.Update(func(*bbolt.Tx) error { return nil }) // The checkpoint is durable without it.
-}
-
-// latest returns the last write to each key of a range, in the order of the range.
-func latest(writes []kv.Write, keys kv.Range) (found []kv.Write) {
-	for _, w := range slices.Backward(writes) {
-		if keys.Has(w.Key) {
-			found = append(found, w)
-		}
-	}
-	slices.SortStableFunc(found, func(a, b kv.Write) int { return strings.Compare(a.Key, b.Key) })
-	found = slices.CompactFunc(found, func(a, b kv.Write) bool { return a.Key == b.Key })
-	if keys.Reverse {
-		slices.Reverse(found)
-	}
-	return found
 }
 
 // nameIfFull compares text, because bbolt does not wrap the error of a failed resize.

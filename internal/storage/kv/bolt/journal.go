@@ -184,8 +184,7 @@ func (j *journal) replay(h head) (found *recent, damage string, err error) {
 		if !there {
 			return found, fmt.Sprintf("%s has lost commit %d", name, found.revision+1), nil
 		}
-		found.revision++
-		found.writes = append(found.writes, writes...)
+		found = found.with(found.revision+1, writes)
 	}
 	return found, damage, nil
 }

@@ -22,7 +22,7 @@ func (s *Store) Scan(ctx context.Context, keys kv.Range, visit func(string, []by
 		if h.revision >= r.revision {
 			r = &recent{revision: h.revision}
 		}
-		m := newMerge(tx.Bucket(recordsBucket).Cursor(), latest(r.writes, keys), keys)
+		m := newMerge(tx.Bucket(recordsBucket).Cursor(), r.in(keys), keys)
 		for visited, read := 0, 0; m.hasMore() && (keys.Limit == 0 || visited < keys.Limit); {
 			w, err := m.next()
 			read += w.Size()

@@ -14,6 +14,7 @@ import (
 
 // etcd is one member with its default settings. It checks no token.
 type etcd struct {
+	*process
 	address string
 	conn    *grpc.ClientConn
 	keys    int
@@ -30,7 +31,7 @@ func (s *stage) startEtcd(ctx context.Context, token string) (*etcd, error) {
 	}
 	clients, peers := "http://"+e.address, "http://"+peer
 	healthy := func() error { return fetch(ctx, "GET", clients+"/health", "", nil, new([]byte)) }
-	_, err = s.start(ctx, healthy, filepath.Join(s.bench.dir, "etcd"), "--data-dir", filepath.Join(s.dir, e.address),
+	e.process, err = s.start(ctx, healthy, filepath.Join(s.bench.dir, "etcd"), "--data-dir", filepath.Join(s.dir, e.address),
 		"--listen-client-urls", clients, "--advertise-client-urls", clients,
 		"--listen-peer-urls", peers, "--initial-advertise-peer-urls", peers, "--initial-cluster", "default="+peers,
 		"--log-level", "error", "--quota-backend-bytes", fmt.Sprint(8<<30))

@@ -39,9 +39,10 @@ func (r *report) row(cells ...string) {
 }
 
 // ratio reports our figure, which comes first, against another.
-func (r *report) ratio(work, peer string, show func(float64) string, figures []float64, goal target) {
+func (r *report) ratio(work, peer string, show func(float64) string, figures []float64, goal target, more ...string) {
 	ratio := figures[0] / figures[1]
-	r.row(work, show(figures[0]), peer+" "+show(figures[1]), fmt.Sprintf("%.2f", ratio), goal.judge(ratio, ""))
+	cells := []string{work, show(figures[0]), peer + " " + show(figures[1]), fmt.Sprintf("%.2f", ratio), goal.judge(ratio, "")}
+	r.row(append(cells, more...)...)
 }
 
 // growth reports a figure for each size, and the last against the first.

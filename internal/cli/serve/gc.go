@@ -10,7 +10,7 @@ import (
 const minHeadroom = 64 << 20
 
 // tuneGC suits the garbage collector to a server, unless the operator has done so. By default a small
-// heap is collected many times a second, and a large one may double. Ours may grow by half.
+// heap is collected many times a second, and a large one may double. Ours may grow by 30%.
 func (p program) tuneGC() {
 	if p.Getenv("GOGC") == "" {
 		setGCPercent(struct{}{})
@@ -22,6 +22,6 @@ func setGCPercent(struct{}) {
 	const minHeap = 4 << 20 // The runtime's own.
 	live := []metrics.Sample{{Name: "/gc/heap/live:bytes"}}
 	metrics.Read(live)
-	debug.SetGCPercent(int(max(50, 100*minHeadroom/max(live[0].Value.Uint64(), minHeap))))
+	debug.SetGCPercent(int(max(30, 100*minHeadroom/max(live[0].Value.Uint64(), minHeap))))
 	runtime.AddCleanup(new(*byte), setGCPercent, struct{}{})
 }

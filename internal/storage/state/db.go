@@ -7,6 +7,7 @@ import (
 	"context"
 	"crypto/rand"
 	"errors"
+	"sync"
 	"sync/atomic"
 
 	"google.golang.org/protobuf/types/known/timestamppb"
@@ -126,7 +127,8 @@ func (db *DB) load(ctx context.Context) error {
 	if _, shared := db.store.(kv.Shared); shared && isEarlierFormat(m) {
 		return unusable{ErrNeedsMigration}
 	}
-	tx := beginLoad()
+	tx := begin(emptyView())
+	tx.isLoad = true
 	revision, err := db.store.Scan(ctx, kv.Prefix(tablePrefix), func(key string, value []byte) error {
 		return absorb(tx, kv.Write{Key: key, Value: value})
 	})
@@ -134,7 +136,12 @@ func (db *DB) load(ctx context.Context) error {
 		return err
 	}
 	tx.loadedAt = revision
-	return db.adopt(tx.endLoad(), revision)
+	var builders sync.WaitGroup
+	for _, start := range indexBuilders {
+		start(tx, &builders)
+	}
+	builders.Wait()
+	return db.adopt(tx.View, revision)
 }
 
 // adopt publishes a view that was read from the store, if it continues the current one.

@@ -31,6 +31,13 @@ func exists[T proto.Message](record T) bool {
 	return any(record) != any(none)
 }
 
+func (x *Index[T]) build(tx *Tx, records iter.Seq2[string, T]) {
+	var none T
+	for key, record := range records {
+		x.update(tx, key, none, record)
+	}
+}
+
 func (x *Index[T]) update(tx *Tx, key string, old, current T) {
 	var before, after []string
 	if exists(old) {

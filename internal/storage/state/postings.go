@@ -53,7 +53,7 @@ func (x *HashIndex[T]) Candidates(v *View, term string) iter.Seq[string] {
 	}
 }
 
-func (x *HashIndex[T]) hashes(record T) (hashes []uint32) {
+func (x *HashIndex[T]) appendHashes(hashes []uint32, record T) []uint32 {
 	if exists(record) {
 		for term := range x.terms(record) {
 			hashes = append(hashes, uint32(maphash.Bytes(termSeed, term)))
@@ -63,15 +63,11 @@ func (x *HashIndex[T]) hashes(record T) (hashes []uint32) {
 }
 
 func (x *HashIndex[T]) update(tx *Tx, key string, old, current T) {
-	before, after := x.hashes(old), x.hashes(current)
+	before, after := x.appendHashes(nil, old), x.appendHashes(nil, current)
 	if slices.Equal(before, after) {
 		return
 	}
 	number := x.numberOf(tx, key)
-	if tx.unsorted != nil {
-		x.gather(tx, number, after)
-		return
-	}
 	slices.Sort(before)
 	slices.Sort(after)
 	postings := x.postings.writable(tx)
@@ -106,41 +102,29 @@ func (x *HashIndex[T]) numberOf(tx *Tx, key string) uint32 {
 	return number
 }
 
-// buckets has postings by the first bits of their hash, so that each bucket can be sorted within the processor's cache.
-type buckets [1 << bucketBits][]posting
-
-const bucketBits = 12
-
-// beginLoad starts a transaction that only adds to an empty view, and must end with endLoad.
-// Sorting the postings once is several times quicker than inserting each.
-func beginLoad() *Tx {
-	tx := begin(emptyView())
-	tx.unsorted = map[postingTree]*buckets{}
-	return tx
-}
-
-func (x *HashIndex[T]) gather(tx *Tx, number uint32, hashes []uint32) {
-	if tx.unsorted[x.postings] == nil {
-		tx.unsorted[x.postings] = new(buckets)
-	}
-	buckets := tx.unsorted[x.postings]
-	for _, hash := range hashes {
-		bucket := &buckets[hash>>(32-bucketBits)]
-		*bucket = append(*bucket, newPosting(hash, number))
-	}
-}
-
-func (tx *Tx) endLoad() *View {
-	for tree, buckets := range tx.unsorted {
-		postings := tree.writable(tx)
-		for i, bucket := range buckets {
-			slices.Sort(bucket)
-			for _, p := range bucket {
-				postings.Load(p, struct{}{})
-			}
-			buckets[i] = nil
+// build sorts the postings once, which is several times quicker than inserting each.
+func (x *HashIndex[T]) build(tx *Tx, records iter.Seq2[string, T]) {
+	// The buckets go by the first bits of the hash, so that each can be sorted within the processor's cache.
+	const bucketBits = 12
+	buckets := make([][]posting, 1<<bucketBits)
+	var hashes []uint32
+	for key, record := range records {
+		hashes = x.appendHashes(hashes[:0], record)
+		if len(hashes) == 0 {
+			continue
+		}
+		number := x.numberOf(tx, key)
+		for _, hash := range hashes {
+			bucket := &buckets[hash>>(32-bucketBits)]
+			*bucket = append(*bucket, newPosting(hash, number))
 		}
 	}
-	tx.unsorted = nil
-	return tx.View
+	postings := x.postings.writable(tx)
+	for i, bucket := range buckets {
+		slices.Sort(bucket)
+		for _, p := range bucket {
+			postings.Load(p, struct{}{})
+		}
+		buckets[i] = nil
+	}
 }

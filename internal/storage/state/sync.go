@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"context"
 	"fmt"
+	"runtime"
 	"sync"
 	"sync/atomic"
 	"time"
@@ -116,6 +117,7 @@ func (db *DB) runChecks(ctx context.Context) {
 		case <-ctx.Done():
 			return
 		}
+		runtime.Gosched() // Callers that are about to join go first, and so share this check.
 		c, start := b.take(), time.Now()
 		err := db.catchUp(ctx)
 		if err == nil {

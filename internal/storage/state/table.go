@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"iter"
 	"strings"
+	"sync"
 
 	"google.golang.org/protobuf/proto"
 
@@ -20,6 +21,9 @@ const (
 // recordSets has the tables and archives that keep records in memory, by their prefix.
 // Like the rest of the schema, it is filled while packages are initialised, and is constant afterwards.
 var recordSets = map[string]recordSet{}
+
+// indexBuilders has the buildIndexes of each table.
+var indexBuilders []func(*Tx, *sync.WaitGroup)
 
 // recordSet changes memory alone, to follow what is in the store.
 type recordSet interface {
@@ -37,6 +41,8 @@ type Table[T proto.Message] struct {
 // index follows the changes to a table. old or current is nil where there is no record.
 type index[T proto.Message] interface {
 	update(tx *Tx, key string, old, current T)
+	// build fills an empty index. It touches no other tree, so several can be built at once.
+	build(tx *Tx, records iter.Seq2[string, T])
 }
 
 // NewTable declares a table. Call it only to initialise a package variable. The name is part of the stored format.
@@ -46,6 +52,7 @@ func NewTable[T proto.Message](name string) *Table[T] {
 		panic("state: two tables are named " + name)
 	}
 	recordSets[t.prefix] = t
+	indexBuilders = append(indexBuilders, t.buildIndexes)
 	return t
 }
 
@@ -96,8 +103,17 @@ func (t *Table[T]) forget(tx *Tx, key string) bool {
 
 func (t *Table[T]) set(tx *Tx, key string, record T) {
 	old, _ := t.records.writable(tx).Set(key, record)
+	if tx.isLoad {
+		return
+	}
 	for _, index := range t.indexes {
 		index.update(tx, key, old, record)
+	}
+}
+
+func (t *Table[T]) buildIndexes(tx *Tx, builders *sync.WaitGroup) {
+	for _, index := range t.indexes {
+		builders.Go(func() { index.build(tx, t.All(tx.View)) })
 	}
 }
 

@@ -72,9 +72,9 @@ type Tx struct {
 	writes []kv.Write
 	// copies are writes that do no harm without the rest, and so may be committed ahead of it.
 	copies []kv.Write
-	// unsorted has the postings of a load, and is nil in any other transaction.
-	unsorted map[postingTree]*buckets
-	err      error
+	// isLoad is set while the tables are first read from the store. Their indexes are built afterwards.
+	isLoad bool
+	err    error
 }
 
 func begin(base *View) *Tx {

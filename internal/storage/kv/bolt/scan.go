@@ -9,7 +9,7 @@ import (
 )
 
 // residentBytes is about how much of the file is left in our resident memory.
-const residentBytes = 64 << 20
+const residentBytes = 32 << 20
 
 // Scan implements kv.Store. It merges the journal's writes into the file's records, and waits for no commit.
 func (s *Store) Scan(ctx context.Context, keys kv.Range, visit func(string, []byte) error) (kv.Revision, error) {

@@ -4,6 +4,7 @@ import (
 	"bytes"
 	"errors"
 	"fmt"
+	"io"
 	"os"
 	"runtime/debug"
 
@@ -25,6 +26,9 @@ func verify(path string) (err error) {
 	}
 	if info.Size() == 0 {
 		return errors.New("it is empty")
+	}
+	if err := readThrough(path); err != nil {
+		return err
 	}
 	// In a mapping of the usual size, a damaged offset faults here as it would later, and does not read other memory.
 	db, err := mapFile(path, &bbolt.Options{Timeout: lockTimeout, ReadOnly: true, PreLoadFreelist: true})
@@ -51,6 +55,17 @@ func verify(path string) (err error) {
 		}
 		return first
 	})
+}
+
+// readThrough brings a file into the kernel's cache. bbolt's mapping would fetch it from the disk one page at a time.
+func readThrough(path string) error {
+	file, err := os.Open(path)
+	if err != nil {
+		return err
+	}
+	defer file.Close()
+	_, err = io.Copy(io.Discard, file)
+	return err
 }
 
 func verifyPageLengths(tx *bbolt.Tx) error {

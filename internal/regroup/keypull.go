@@ -18,6 +18,15 @@ import (
 
 // followKeys implements federation.Pull for the keys of temporary groups.
 func (s *Service) followKeys(ctx context.Context, partner string, digest []byte) ([]byte, error) {
+	for {
+		next, err := s.pullKeysOnce(ctx, partner, digest)
+		if !errors.Is(err, errOvertaken) {
+			return next, err
+		}
+	}
+}
+
+func (s *Service) pullKeysOnce(ctx context.Context, partner string, digest []byte) ([]byte, error) {
 	before := s.db.View()
 	if !keyring.IsSupportedBy(before, partner) {
 		return nil, nil
@@ -36,10 +45,7 @@ func (s *Service) followKeys(ctx context.Context, partner string, digest []byte)
 	for _, f := range statement.GetFormations() {
 		failures = append(failures, s.mirrorKeys(ctx, before, partner, f))
 	}
-	switch err := errors.Join(failures...); {
-	case errors.Is(err, errOvertaken):
-		return digest, nil
-	case err != nil:
+	if err := errors.Join(failures...); err != nil {
 		return nil, err
 	}
 	return statement.GetDigest(), nil

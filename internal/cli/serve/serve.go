@@ -80,11 +80,11 @@ func (p program) serve() *cobra.Command {
 			_, err := fmt.Fprintln(p.Stdout, "The settings are valid.")
 			return err
 		}
-		p.tuneGC()
 		s, err := server.Start(ctx, c)
 		if err != nil {
 			return unlessStopped(ctx, err)
 		}
+		p.tuneGC() // Not before: a start keeps nearly all that it allocates, so more collections would only slow it.
 		log.Info("serving", "version", p.Version, "domain", s.Domain(),
 			"grpc", s.GRPCAddr(), "http", s.HTTPAddr(), "federation", s.FederationAddr())
 		p.welcome(s, c)

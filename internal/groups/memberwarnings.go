@@ -21,30 +21,29 @@ const maxMemberWarnings = 20
 
 // These find the rosters with an ID that has capitals, by its lower-case form.
 var (
-	basesByLowerCase = state.NewHashIndex(rosterBases, func(base *records.Roster) iter.Seq[[]byte] {
-		var forms lowerCaseForms
-		for id := range roster.StoredIDs(base) {
-			forms.add(id)
-		}
-		return slices.Values(forms)
-	})
-	pagesByLowerCase = state.NewHashIndex(rosterPages, func(page *records.RosterEdits) iter.Seq[[]byte] {
-		var forms lowerCaseForms
-		for _, edit := range page.GetEdits() {
-			for id := range roster.PutIDs(edit) {
-				forms.add(id)
+	basesByLowerCase = state.NewHashIndex(rosterBases, lowerCaseForms(roster.StoredIDs))
+	pagesByLowerCase = state.NewHashIndex(rosterPages, lowerCaseForms(roster.PutIDs))
+)
+
+func lowerCaseForms[T any](idsOf func(T) iter.Seq[[]byte]) func(T) iter.Seq[[]byte] {
+	return func(record T) iter.Seq[[]byte] {
+		var forms [][]byte
+		for id := range idsOf(record) {
+			if hasCapitals(id) {
+				forms = append(forms, bytes.ToLower(id))
 			}
 		}
 		return slices.Values(forms)
-	})
-)
-
-type lowerCaseForms [][]byte
-
-func (forms *lowerCaseForms) add(id []byte) {
-	if slices.ContainsFunc(id, func(c byte) bool { return 'A' <= c && c <= 'Z' }) {
-		*forms = append(*forms, bytes.ToLower(id))
 	}
+}
+
+func hasCapitals(id []byte) bool {
+	for _, c := range id {
+		if 'A' <= c && c <= 'Z' {
+			return true
+		}
+	}
+	return false
 }
 
 // candidatesInOtherCase yields the groups whose own roster may have a user's ID in another case.

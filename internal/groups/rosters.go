@@ -27,20 +27,14 @@ var (
 
 var (
 	basesByMember = state.NewHashIndex(rosterBases, roster.StoredIDs)
-	pagesByMember = state.NewHashIndex(rosterPages, func(page *records.RosterEdits) iter.Seq[[]byte] {
-		var ids [][]byte
-		for _, edit := range page.GetEdits() {
-			ids = slices.AppendSeq(ids, roster.PutIDs(edit))
-		}
-		return slices.Values(ids)
-	})
+	pagesByMember = state.NewHashIndex(rosterPages, roster.PutIDs)
 )
 
 func pagesOf(v *state.View, id string) iter.Seq2[string, *records.RosterEdits] {
 	return rosterPages.Range(v, id+" ", "")
 }
 
-func editsOf(v *state.View, id string) (edits []*records.RosterEdit) {
+func editsOf(v *state.View, id string) (edits [][]byte) {
 	for _, page := range pagesOf(v, id) {
 		edits = append(edits, page.GetEdits()...)
 	}
@@ -63,7 +57,7 @@ func memberSetOf(v *state.View, m *records.Membership) MemberSet {
 	if m.GetRoster() == "" {
 		return MemberSet{Membership: m}
 	}
-	edits := func() []*records.RosterEdit { return editsOf(v, m.GetGroup()) }
+	edits := func() [][]byte { return editsOf(v, m.GetGroup()) }
 	return MemberSet{m, roster.At(rosterBases.Get(v, m.GetGroup()), m.GetRoster(), edits)}
 }
 
@@ -133,7 +127,8 @@ func (c *Change) appendEdit(id string, edit *records.RosterEdit) {
 		last = nil
 		number++
 	}
-	page := &records.RosterEdits{Edits: append(slices.Clip(last.GetEdits()), edit)}
+	encoded, _ := proto.Marshal(edit) // Only text that is not UTF-8 could fail, and the rules refuse it.
+	page := &records.RosterEdits{Edits: append(slices.Clip(last.GetEdits()), encoded)}
 	rosterPages.Put(c.Tx, fmt.Sprintf("%s %03d", id, number), page)
 }
 

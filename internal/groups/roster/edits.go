@@ -9,6 +9,7 @@ import (
 	"strconv"
 	"strings"
 
+	"google.golang.org/protobuf/encoding/protowire"
 	"google.golang.org/protobuf/proto"
 
 	gmsv1 "mcptt.example/gms/api/gms/v1"
@@ -59,7 +60,7 @@ func BaseVersion(version string) string {
 }
 
 // At returns a version of a roster, given its base. edits must return at least those that led to it, in order.
-func At(stored *records.Roster, version string, edits func() []*records.RosterEdit) Roster {
+func At(stored *records.Roster, version string, edits func() [][]byte) Roster {
 	unedited := Of(stored)
 	_, rest, isEdited := strings.Cut(version, ".")
 	if !isEdited {
@@ -70,8 +71,8 @@ func At(stored *records.Roster, version string, edits func() []*records.RosterEd
 		count, _ := strconv.Atoi(number)
 		r := unedited.draft()
 		r.edited.version = version
-		for _, edit := range edits()[:count] {
-			r.apply(edit)
+		for _, encoded := range edits()[:count] {
+			r.apply(mustDecode(encoded, &records.RosterEdit{}))
 		}
 		return r.edited, r.edited.memory()
 	})}
@@ -154,12 +155,18 @@ func (r Roster) LastEdit() *records.RosterEdit {
 	return r.edited.last
 }
 
-// PutIDs yields at least the IDs of the members who join with an edit.
-func PutIDs(edit *records.RosterEdit) iter.Seq[[]byte] {
+// PutIDs yields at least the IDs of the members who join with the edits of a page.
+func PutIDs(page *records.RosterEdits) iter.Seq[[]byte] {
+	const putField = 1
 	return func(yield func([]byte) bool) {
-		for _, entry := range edit.GetPut() {
-			if !yield(idOf(entry)) {
-				return
+		for _, edit := range page.GetEdits() {
+			for len(edit) > 0 {
+				field, _, tagSize := protowire.ConsumeTag(edit)
+				value, size := protowire.ConsumeBytes(edit[tagSize:])
+				if field == putField && !yield(idOf(value)) {
+					return
+				}
+				edit = edit[tagSize+size:]
 			}
 		}
 	}

@@ -135,11 +135,14 @@ func idOf(entry []byte) []byte {
 
 // Member decodes one member.
 func (r Roster) Member(position int) *gmsv1.Member {
-	var member gmsv1.Member
-	if err := proto.Unmarshal(r.Entry(position), &member); err != nil {
+	return mustDecode(r.Entry(position), &gmsv1.Member{})
+}
+
+func mustDecode[M proto.Message](encoded []byte, into M) M {
+	if err := proto.Unmarshal(encoded, into); err != nil {
 		panic(err) // We encoded it, and the store has checked its bytes.
 	}
-	return &member
+	return into
 }
 
 // Position returns where a user is in the order given.

@@ -19,7 +19,7 @@ func TestEditsAgreeWithAList(t *testing.T) {
 	random := rand.New(rand.NewPCG(1, 1))
 	var r Roster
 	var list []*gmsv1.Member
-	var edits []*records.RosterEdit
+	var edits [][]byte
 	longestRun := 0
 	for range 1500 {
 		var put []*gmsv1.Member
@@ -54,7 +54,7 @@ func TestEditsAgreeWithAList(t *testing.T) {
 		longestRun = max(longestRun, len(edits))
 		checkAgainst(t, r, list)
 		if len(edits) > 0 { // Another random part keeps it from the cache.
-			checkAgainst(t, At(r.Base(), r.Version()+"x", func() []*records.RosterEdit { return edits }), list)
+			checkAgainst(t, At(r.Base(), r.Version()+"x", func() [][]byte { return edits }), list)
 		}
 	}
 	if longestRun < 10 {

@@ -411,8 +411,8 @@ type Roster struct {
 	ById []uint32 `protobuf:"varint,3,rep,packed,name=by_id,json=byId,proto3" json:"by_id,omitempty"`
 	// The offset of each in members.
 	Starts []uint32 `protobuf:"varint,4,rep,packed,name=starts,proto3" json:"starts,omitempty"`
-	// In the history, the edits that were made to it before it was replaced.
-	Edits []*RosterEdit `protobuf:"bytes,5,rep,name=edits,proto3" json:"edits,omitempty"`
+	// In the history, the edits that were made to it before it was replaced, as in RosterEdits.
+	Edits [][]byte `protobuf:"bytes,5,rep,name=edits,proto3" json:"edits,omitempty"`
 	// In place of members and starts: members, compressed as one block of S2.
 	CompressedMembers []byte `protobuf:"bytes,6,opt,name=compressed_members,json=compressedMembers,proto3" json:"compressed_members,omitempty"`
 	unknownFields     protoimpl.UnknownFields
@@ -477,7 +477,7 @@ func (x *Roster) GetStarts() []uint32 {
 	return nil
 }
 
-func (x *Roster) GetEdits() []*RosterEdit {
+func (x *Roster) GetEdits() [][]byte {
 	if x != nil {
 		return x.Edits
 	}
@@ -558,8 +558,8 @@ func (x *RosterEdit) GetReplaced() [][]byte {
 // A page of the edits that have been made to a group's current Roster.
 type RosterEdits struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
-	// The edits, in order.
-	Edits         []*RosterEdit `protobuf:"bytes,1,rep,name=edits,proto3" json:"edits,omitempty"`
+	// The edits, in order. Each is an encoded RosterEdit, which takes a third of the memory of a decoded one.
+	Edits         [][]byte `protobuf:"bytes,1,rep,name=edits,proto3" json:"edits,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -594,7 +594,7 @@ func (*RosterEdits) Descriptor() ([]byte, []int) {
 	return file_mcptt_gms_records_v1_records_proto_rawDescGZIP(), []int{7}
 }
 
-func (x *RosterEdits) GetEdits() []*RosterEdit {
+func (x *RosterEdits) GetEdits() [][]byte {
 	if x != nil {
 		return x.Edits
 	}
@@ -1735,21 +1735,21 @@ const file_mcptt_gms_records_v1_records_proto_rawDesc = "" +
 	"affiliated\x18\x03 \x01(\fR\n" +
 	"affiliated\x12\x14\n" +
 	"\x05count\x18\x04 \x01(\rR\x05count\x12\x14\n" +
-	"\x05owner\x18\x05 \x01(\tR\x05owner\"\xd0\x01\n" +
+	"\x05owner\x18\x05 \x01(\tR\x05owner\"\xae\x01\n" +
 	"\x06Roster\x12\x18\n" +
 	"\aversion\x18\x01 \x01(\tR\aversion\x12\x18\n" +
 	"\amembers\x18\x02 \x01(\fR\amembers\x12\x13\n" +
 	"\x05by_id\x18\x03 \x03(\rR\x04byId\x12\x16\n" +
-	"\x06starts\x18\x04 \x03(\rR\x06starts\x126\n" +
-	"\x05edits\x18\x05 \x03(\v2 .mcptt.gms.records.v1.RosterEditR\x05edits\x12-\n" +
+	"\x06starts\x18\x04 \x03(\rR\x06starts\x12\x14\n" +
+	"\x05edits\x18\x05 \x03(\fR\x05edits\x12-\n" +
 	"\x12compressed_members\x18\x06 \x01(\fR\x11compressedMembers\"T\n" +
 	"\n" +
 	"RosterEdit\x12\x10\n" +
 	"\x03put\x18\x01 \x03(\fR\x03put\x12\x18\n" +
 	"\aremoved\x18\x02 \x03(\tR\aremoved\x12\x1a\n" +
-	"\breplaced\x18\x03 \x03(\fR\breplaced\"E\n" +
-	"\vRosterEdits\x126\n" +
-	"\x05edits\x18\x01 \x03(\v2 .mcptt.gms.records.v1.RosterEditR\x05edits\"\xed\x05\n" +
+	"\breplaced\x18\x03 \x03(\fR\breplaced\"#\n" +
+	"\vRosterEdits\x12\x14\n" +
+	"\x05edits\x18\x01 \x03(\fR\x05edits\"\xed\x05\n" +
 	"\x05Event\x12\x1a\n" +
 	"\bsequence\x18\x01 \x01(\x04R\bsequence\x12,\n" +
 	"\x04type\x18\x02 \x01(\x0e2\x18.mcptt.gms.v1.Event.TypeR\x04type\x12.\n" +
@@ -1891,38 +1891,36 @@ var file_mcptt_gms_records_v1_records_proto_depIdxs = []int32{
 	4,  // 2: mcptt.gms.records.v1.Group.membership:type_name -> mcptt.gms.records.v1.Membership
 	13, // 3: mcptt.gms.records.v1.Group.avoid:type_name -> mcptt.gms.records.v1.Identifiers
 	26, // 4: mcptt.gms.records.v1.Group.regrouping:type_name -> mcptt.gms.records.v1.Regrouping
-	6,  // 5: mcptt.gms.records.v1.Roster.edits:type_name -> mcptt.gms.records.v1.RosterEdit
-	6,  // 6: mcptt.gms.records.v1.RosterEdits.edits:type_name -> mcptt.gms.records.v1.RosterEdit
-	27, // 7: mcptt.gms.records.v1.Event.type:type_name -> mcptt.gms.v1.Event.Type
-	24, // 8: mcptt.gms.records.v1.Event.time:type_name -> google.protobuf.Timestamp
-	25, // 9: mcptt.gms.records.v1.Event.group:type_name -> mcptt.gms.v1.Group
-	4,  // 10: mcptt.gms.records.v1.Event.before:type_name -> mcptt.gms.records.v1.Membership
-	4,  // 11: mcptt.gms.records.v1.Event.after:type_name -> mcptt.gms.records.v1.Membership
-	9,  // 12: mcptt.gms.records.v1.Event.previous:type_name -> mcptt.gms.records.v1.Previous
-	28, // 13: mcptt.gms.records.v1.Event.user:type_name -> mcptt.gms.v1.User
-	23, // 14: mcptt.gms.records.v1.Event.details:type_name -> mcptt.gms.records.v1.Event.DetailsEntry
-	29, // 15: mcptt.gms.records.v1.Event.end_reason:type_name -> mcptt.gms.v1.Event.EndReason
-	25, // 16: mcptt.gms.records.v1.Previous.group:type_name -> mcptt.gms.v1.Group
-	28, // 17: mcptt.gms.records.v1.Previous.user:type_name -> mcptt.gms.v1.User
-	24, // 18: mcptt.gms.records.v1.Log.start_time:type_name -> google.protobuf.Timestamp
-	24, // 19: mcptt.gms.records.v1.Log.status_start_time:type_name -> google.protobuf.Timestamp
-	24, // 20: mcptt.gms.records.v1.Receipt.time:type_name -> google.protobuf.Timestamp
-	24, // 21: mcptt.gms.records.v1.Release.draw_time:type_name -> google.protobuf.Timestamp
-	13, // 22: mcptt.gms.records.v1.Lease.identifiers:type_name -> mcptt.gms.records.v1.Identifiers
-	24, // 23: mcptt.gms.records.v1.Lease.rest_end_time:type_name -> google.protobuf.Timestamp
-	30, // 24: mcptt.gms.records.v1.Peer.card:type_name -> mcptt.gms.v1.Card
-	24, // 25: mcptt.gms.records.v1.Hold.time:type_name -> google.protobuf.Timestamp
-	24, // 26: mcptt.gms.records.v1.Answered.end_time:type_name -> google.protobuf.Timestamp
-	24, // 27: mcptt.gms.records.v1.Token.create_time:type_name -> google.protobuf.Timestamp
-	24, // 28: mcptt.gms.records.v1.Token.expire_time:type_name -> google.protobuf.Timestamp
-	24, // 29: mcptt.gms.records.v1.Token.revoke_time:type_name -> google.protobuf.Timestamp
-	28, // 30: mcptt.gms.records.v1.Profile.settings:type_name -> mcptt.gms.v1.User
-	31, // 31: mcptt.gms.records.v1.Policy.settings:type_name -> mcptt.gms.v1.Policy
-	32, // [32:32] is the sub-list for method output_type
-	32, // [32:32] is the sub-list for method input_type
-	32, // [32:32] is the sub-list for extension type_name
-	32, // [32:32] is the sub-list for extension extendee
-	0,  // [0:32] is the sub-list for field type_name
+	27, // 5: mcptt.gms.records.v1.Event.type:type_name -> mcptt.gms.v1.Event.Type
+	24, // 6: mcptt.gms.records.v1.Event.time:type_name -> google.protobuf.Timestamp
+	25, // 7: mcptt.gms.records.v1.Event.group:type_name -> mcptt.gms.v1.Group
+	4,  // 8: mcptt.gms.records.v1.Event.before:type_name -> mcptt.gms.records.v1.Membership
+	4,  // 9: mcptt.gms.records.v1.Event.after:type_name -> mcptt.gms.records.v1.Membership
+	9,  // 10: mcptt.gms.records.v1.Event.previous:type_name -> mcptt.gms.records.v1.Previous
+	28, // 11: mcptt.gms.records.v1.Event.user:type_name -> mcptt.gms.v1.User
+	23, // 12: mcptt.gms.records.v1.Event.details:type_name -> mcptt.gms.records.v1.Event.DetailsEntry
+	29, // 13: mcptt.gms.records.v1.Event.end_reason:type_name -> mcptt.gms.v1.Event.EndReason
+	25, // 14: mcptt.gms.records.v1.Previous.group:type_name -> mcptt.gms.v1.Group
+	28, // 15: mcptt.gms.records.v1.Previous.user:type_name -> mcptt.gms.v1.User
+	24, // 16: mcptt.gms.records.v1.Log.start_time:type_name -> google.protobuf.Timestamp
+	24, // 17: mcptt.gms.records.v1.Log.status_start_time:type_name -> google.protobuf.Timestamp
+	24, // 18: mcptt.gms.records.v1.Receipt.time:type_name -> google.protobuf.Timestamp
+	24, // 19: mcptt.gms.records.v1.Release.draw_time:type_name -> google.protobuf.Timestamp
+	13, // 20: mcptt.gms.records.v1.Lease.identifiers:type_name -> mcptt.gms.records.v1.Identifiers
+	24, // 21: mcptt.gms.records.v1.Lease.rest_end_time:type_name -> google.protobuf.Timestamp
+	30, // 22: mcptt.gms.records.v1.Peer.card:type_name -> mcptt.gms.v1.Card
+	24, // 23: mcptt.gms.records.v1.Hold.time:type_name -> google.protobuf.Timestamp
+	24, // 24: mcptt.gms.records.v1.Answered.end_time:type_name -> google.protobuf.Timestamp
+	24, // 25: mcptt.gms.records.v1.Token.create_time:type_name -> google.protobuf.Timestamp
+	24, // 26: mcptt.gms.records.v1.Token.expire_time:type_name -> google.protobuf.Timestamp
+	24, // 27: mcptt.gms.records.v1.Token.revoke_time:type_name -> google.protobuf.Timestamp
+	28, // 28: mcptt.gms.records.v1.Profile.settings:type_name -> mcptt.gms.v1.User
+	31, // 29: mcptt.gms.records.v1.Policy.settings:type_name -> mcptt.gms.v1.Policy
+	30, // [30:30] is the sub-list for method output_type
+	30, // [30:30] is the sub-list for method input_type
+	30, // [30:30] is the sub-list for extension type_name
+	30, // [30:30] is the sub-list for extension extendee
+	0,  // [0:30] is the sub-list for field type_name
 }
 
 func init() { file_mcptt_gms_records_v1_records_proto_init() }

@@ -49,7 +49,7 @@ func TestEditsAgreeWithAList(t *testing.T) {
 		} else if changed && r.LastEdit() == nil {
 			edits = nil
 		} else if changed {
-			edits = append(edits, r.LastEdit())
+			edits = append(edits, testutil.Must(proto.Marshal(r.LastEdit())))
 		}
 		longestRun = max(longestRun, len(edits))
 		checkAgainst(t, r, list)

@@ -30,16 +30,11 @@ var (
 type DB struct {
 	store   kv.Store
 	view    atomic.Pointer[View]
-	queue   queue
+	queue   chan *request
 	closing chan struct{}
 	closed  chan struct{}
 	// cluster is nil with a store of our own.
 	cluster *cluster
-	// committed is the result of the writer's latest batch, and the revision that it was given. Only the writer uses it.
-	committed struct {
-		result   *View
-		revision kv.Revision
-	}
 
 	clock        *clock
 	run          string
@@ -53,7 +48,7 @@ type DB struct {
 func Open(ctx context.Context, s kv.Store) (*DB, error) {
 	db := &DB{
 		store: s, run: rand.Text()[:8],
-		queue: newQueue(), closing: make(chan struct{}), closed: make(chan struct{}),
+		queue: make(chan *request, maxWaiting), closing: make(chan struct{}), closed: make(chan struct{}),
 	}
 	if err := db.load(ctx); err != nil {
 		return nil, errors.Join(err, s.Close())

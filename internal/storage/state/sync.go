@@ -4,7 +4,6 @@ import (
 	"cmp"
 	"context"
 	"fmt"
-	"runtime"
 	"sync"
 	"sync/atomic"
 	"time"
@@ -117,7 +116,6 @@ func (db *DB) runChecks(ctx context.Context) {
 		case <-ctx.Done():
 			return
 		}
-		runtime.Gosched() // Callers that are about to join go first, and so share this check.
 		c, start := b.take(), time.Now()
 		err := db.catchUp(ctx)
 		if err == nil {

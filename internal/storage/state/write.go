@@ -7,6 +7,8 @@ import (
 	"fmt"
 	"runtime"
 	"runtime/debug"
+	"slices"
+	"sync/atomic"
 	"time"
 
 	"google.golang.org/grpc/codes"
@@ -16,8 +18,11 @@ import (
 	"mcptt.example/gms/internal/storage/kv"
 )
 
-// writeTimeout bounds both the wait in the queue and the commit itself.
-const writeTimeout = 10 * time.Second
+const (
+	maxWaiting = 1024
+	// writeTimeout bounds both the wait in the queue and the commit itself.
+	writeTimeout = 10 * time.Second
+)
 
 var (
 	errClosed = apierror.New(codes.Unavailable, reason.ShuttingDown, "the server is shutting down; try again")
@@ -29,6 +34,13 @@ var (
 		"the store failed, and the change may or may not have been made; retry with the same requestId")
 )
 
+type request struct {
+	decide func(*Tx) error
+	// taken is set by the writer when it starts, or by the caller when it gives up, whichever is first.
+	taken atomic.Bool
+	done  chan error
+}
+
 // Update runs decide on the latest state and returns when its writes are durable and visible.
 // If decide fails, nothing is written. It may run more than once, and other writes wait for it,
 // so it must have no effect outside the transaction and must not block.
@@ -39,22 +51,24 @@ func (db *DB) Update(ctx context.Context, decide func(*Tx) error) error {
 	ctx, cancel := context.WithTimeoutCause(ctx, writeTimeout, errBusy)
 	defer cancel()
 	r := &request{decide: decide, done: make(chan error, 1)}
-	if err := db.enqueue(ctx, r); err != nil {
-		return err
+	for queue := db.queue; ; {
+		var cause error
+		select {
+		case queue <- r:
+			queue = nil
+			continue
+		case err := <-r.done:
+			return err
+		case <-ctx.Done():
+			cause = context.Cause(ctx)
+		case <-db.closing:
+			cause = errClosed
+		}
+		if r.taken.CompareAndSwap(false, true) {
+			return cause
+		}
+		return <-r.done
 	}
-	var cause error
-	select {
-	case err := <-r.done:
-		return err
-	case <-ctx.Done():
-		cause = context.Cause(ctx)
-	case <-db.closing:
-		cause = errClosed
-	}
-	if r.abandon() {
-		return cause
-	}
-	return <-r.done
 }
 
 // Try runs decide on the current state and discards its writes.
@@ -96,43 +110,41 @@ func run(base *View, decide func(*Tx) error) (tx *Tx, err error) {
 func (db *DB) write() {
 	defer close(db.closed)
 	for {
+		var waiting []*request
 		select {
-		case <-db.queue.arrived:
+		case r := <-db.queue:
+			waiting = append(waiting, r)
 		case <-db.closing:
 			return
 		}
 		runtime.Gosched() // Callers that are about to queue go first, and so share this commit.
-		for b, waiting := db.dequeue(); len(waiting) > 0; b, waiting = db.dequeue() {
-			db.commitAll(b, waiting)
+		for len(db.queue) > 0 && len(waiting) < kv.MaxWrites {
+			waiting = append(waiting, <-db.queue)
 		}
-	}
-}
-
-// commitAll commits a batch and answers its requests. If they must be decided again, they may take several commits.
-func (db *DB) commitAll(b batch, waiting []*request) {
-	for len(waiting) > 0 {
-		outcomes := db.commitSome(b, waiting)
-		for i, outcome := range outcomes {
-			waiting[i].done <- outcome
+		waiting = slices.DeleteFunc(waiting, func(r *request) bool { return !r.taken.CompareAndSwap(false, true) })
+		for len(waiting) > 0 {
+			outcomes := db.commitSome(waiting)
+			for i, outcome := range outcomes {
+				waiting[i].done <- outcome
+			}
+			waiting = waiting[len(outcomes):]
 		}
-		waiting = waiting[len(outcomes):]
-		b = decideBatch(db.View(), waiting)
 	}
 }
 
 // commitSome handles at least the first of the requests, and returns the outcomes of those that it handled.
-func (db *DB) commitSome(b batch, waiting []*request) []error {
+func (db *DB) commitSome(waiting []*request) []error {
 	ctx, cancel := context.WithTimeout(context.Background(), writeTimeout)
 	defer cancel()
 	if db.cluster != nil {
-		return db.commitShared(ctx, b, waiting)
+		return db.commitShared(ctx, waiting)
 	}
 	for {
+		b := decideBatch(db.View(), waiting)
 		err := db.commit(ctx, b, db.commitAtOnce)
 		if errors.Is(err, kv.ErrConflict) {
 			err = db.load(ctx)
 			if err == nil {
-				b = decideBatch(db.View(), waiting)
 				continue
 			}
 		}
@@ -145,6 +157,36 @@ func (db *DB) commitSome(b batch, waiting []*request) []error {
 		}
 		return b.outcomes
 	}
+}
+
+// batch is a run of decisions, each made on the outcome of the one before.
+type batch struct {
+	base, result  *View
+	ahead, writes []kv.Write
+	outcomes      []error
+}
+
+// fail gives every decision the same outcome. Even a refusal may rest on an earlier write of the batch.
+func (b batch) fail(err error) []error { return slices.Repeat([]error{err}, len(b.outcomes)) }
+
+func decideBatch(base *View, waiting []*request) batch {
+	b := batch{base: base, result: base}
+	for _, r := range waiting {
+		tx, err := run(b.result, r.decide)
+		if err == nil {
+			switch together := append(append(b.writes, tx.copies...), tx.writes...); {
+			case kv.Fits(together):
+				b.writes = together
+			case len(b.writes) == 0:
+				b.ahead, b.writes = tx.copies, tx.writes
+			default:
+				return b
+			}
+			b.result = tx.View
+		}
+		b.outcomes = append(b.outcomes, err)
+	}
+	return b
 }
 
 // committer makes one of the commits of a batch.
@@ -160,7 +202,7 @@ func (db *DB) commit(ctx context.Context, b batch, send committer) error {
 		writes []kv.Write
 		view   *View
 		last   bool
-	}{{b.copies, b.base, false}, {b.writes, b.result, true}} {
+	}{{b.ahead, b.base, false}, {b.writes, b.result, true}} {
 		if len(step.writes) == 0 {
 			continue
 		}
@@ -173,6 +215,19 @@ func (db *DB) commit(ctx context.Context, b batch, send committer) error {
 		}
 		db.publish(step.view, revision)
 	}
-	db.committed.result, db.committed.revision = b.result, revision
 	return nil
+}
+
+func lastOfEachKey(writes []kv.Write) []kv.Write {
+	last := make(map[string]int, len(writes))
+	for i, w := range writes {
+		last[w.Key] = i
+	}
+	kept := make([]kv.Write, 0, len(last))
+	for i, w := range writes {
+		if last[w.Key] == i {
+			kept = append(kept, w)
+		}
+	}
+	return kept
 }

@@ -19,7 +19,8 @@ var errOverQuota = apierror.New(codes.ResourceExhausted, reason.StoreFull,
 
 // commitShared is commitSome when other servers write too. A server that is alone in writing commits
 // at once. One that meets a conflict uses the write lock, for as long as others wait for it too.
-func (db *DB) commitShared(ctx context.Context, b batch, waiting []*request) []error {
+func (db *DB) commitShared(ctx context.Context, waiting []*request) []error {
+	b := decideBatch(db.View(), waiting)
 	if err := db.Err(); err != nil {
 		return b.fail(err)
 	}

@@ -104,7 +104,7 @@ func TestFormat1KeepsWhatExpires(t *testing.T) {
 				admin := policy.Caller{ID: "sip:admin@metro.example", Role: policy.Admin}
 				created, err := core.Create(t.Context(), admin, &gmsv1.CreateGroupRequest{Group: g, RequestId: requestID})
 				testutil.Check(t, err)
-				return created
+				return created.Decode()
 			}
 			repeated := decode(t, string(readFile(t, format1, "fire-1.json")), &gmsv1.Group{})
 			repeated.Id = "fire-1"

@@ -100,7 +100,7 @@ func (r Reader) memberWarnings(outcome transaction.Outcome, failure error, named
 	case len(named) > 0:
 		earlier = memberSetOf(r.view, old.GetMembership())
 	}
-	spellings := spellings{Reader: r, named: map[string]string{}}
+	spellings := spellings{Reader: r, named: make(map[string]string, len(named))}
 	for _, member := range named {
 		id := member.GetId()
 		if earlier.has(id) {

@@ -195,24 +195,32 @@ func (k checker) members(given []*gmsv1.Member) []*gmsv1.Member {
 	members := make([]*gmsv1.Member, len(given))
 	places := make(map[string]int, len(given))
 	for i, m := range given {
-		field := fmt.Sprintf("members[%d].", i)
 		id, err := mcpttid.Parse(m.GetId(), k.home)
 		if first, repeated := places[id]; err != nil {
-			k.Add(field+"id", "%v", err)
+			k.Add(fmt.Sprintf("members[%d].id", i), "%v", err)
 		} else if repeated {
-			k.Add(field+"id", "%s repeats members[%d]", id, first)
+			k.Add(fmt.Sprintf("members[%d].id", i), "%s repeats members[%d]", id, first)
 		} else {
 			places[id] = i
 		}
-		k.Text(field+"displayName", m.GetDisplayName())
-		k.Text(field+"participantType", m.GetParticipantType())
-		k.AtMost(field+"priority", m.GetPriority(), math.MaxUint8)
-		k.memberExtensions(field, m)
+		// The names of a member's fields take more memory than the member, so they are made only for a refusal.
+		if trial := newChecker(k.home); !trial.member("", m) {
+			k.member(fmt.Sprintf("members[%d].", i), m)
+		}
 		members[i] = proto.CloneOf(cmp.Or(m, &gmsv1.Member{}))
 		members[i].Id, members[i].Affiliated, members[i].Guest = id, false, false
 		members[i].Disabled, members[i].ProfileName = false, ""
 	}
 	return members
+}
+
+// member checks one member's settings, and reports whether k has found nothing wrong.
+func (k checker) member(prefix string, m *gmsv1.Member) bool {
+	k.Text(prefix+"displayName", m.GetDisplayName())
+	k.Text(prefix+"participantType", m.GetParticipantType())
+	k.AtMost(prefix+"priority", m.GetPriority(), math.MaxUint8)
+	k.memberExtensions(prefix, m)
+	return k.IsEmpty()
 }
 
 func (k checker) count(members int) bool {

@@ -3,7 +3,6 @@ package watch
 import (
 	"context"
 	"slices"
-	"time"
 
 	"google.golang.org/protobuf/proto"
 
@@ -11,9 +10,6 @@ import (
 	"mcptt.example/gms/internal/storage/history"
 	"mcptt.example/gms/internal/storage/records"
 )
-
-// archiveTimeout bounds a read that several watchers may be waiting for.
-const archiveTimeout = 30 * time.Second
 
 // resolvedEvent is an event, with who was in its group before and after it.
 type resolvedEvent struct {
@@ -47,7 +43,7 @@ func withOwners(record *records.Event, memberships []*records.Membership) []*rec
 // oldRoster caches what it reads, since every watcher needs the same rosters at about the same time.
 func (f *Service) oldRoster(ctx context.Context, version string) (*records.Roster, error) {
 	return f.rosters.Load(version, func() (*records.Roster, int, error) {
-		ctx, cancel := context.WithTimeout(context.WithoutCancel(ctx), archiveTimeout)
+		ctx, cancel := context.WithTimeout(context.WithoutCancel(ctx), history.ArchiveTimeout)
 		defer cancel()
 		stored, err := history.OldRoster(ctx, f.db, version)
 		return stored, proto.Size(stored), err

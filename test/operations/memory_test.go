@@ -3,7 +3,6 @@ package operations
 import (
 	"bytes"
 	"crypto/tls"
-	"runtime"
 	"strings"
 	"testing"
 
@@ -20,15 +19,8 @@ import (
 	"mcptt.example/gms/internal/server/servertest"
 )
 
-// allocated returns the bytes that the whole process allocates during a call, so its tests are not parallel.
-// They bound the peak from above, and include the client's.
-func allocated(call func()) int {
-	var before, after runtime.MemStats
-	runtime.ReadMemStats(&before)
-	call()
-	runtime.ReadMemStats(&after)
-	return int(after.TotalAlloc - before.TotalAlloc)
-}
+// These tests count what the whole process allocates, so they are not parallel. That bounds the peak from above,
+// and includes the client.
 
 const largeRequest = 4<<20 - 1024
 
@@ -68,7 +60,7 @@ func TestGRPCRequestCostsAboutItsSize(t *testing.T) {
 		"health":        {stranger, "/grpc.health.v1.Health/Check", "REQUEST_TOO_LARGE", empties(15), 5},
 	} {
 		var err error
-		cost := allocated(func() { err = c.client.Conn.Invoke(t.Context(), c.method, encodedAs(c.request), &emptypb.Empty{}) })
+		cost := testutil.Allocated(func() { err = c.client.Conn.Invoke(t.Context(), c.method, encodedAs(c.request), &emptypb.Empty{}) })
 		t.Logf("%s: %.1f times its size", name, float64(cost)/float64(len(c.request)))
 		wantReason(t, err, c.reason)
 		if cost > c.times*len(c.request) {
@@ -102,7 +94,7 @@ func TestRESTRequestCostsAboutItsSize(t *testing.T) {
 		"the same as a PATCH": {admin, "PATCH", "/v1/groups/fire-1", longName, "displayName", 18},
 	} {
 		var reply servertest.Reply
-		cost := allocated(func() { reply = c.client.Do(c.method, c.target, c.body) })
+		cost := testutil.Allocated(func() { reply = c.client.Do(c.method, c.target, c.body) })
 		t.Logf("%s: %.1f times its size", name, float64(cost)/float64(len(c.body)))
 		wantText(t, reply.Body, c.refusal)
 		if cost > c.times*len(c.body) {

@@ -157,6 +157,20 @@ func (w *world) keysDiffer() error {
 	return nil
 }
 
+// A message takes a millisecond, so any pause between pulls would show.
+func TestKeysFollowPatchesWithoutAPause(t *testing.T) {
+	simulate(t, 1, func(w *world) {
+		for range 3 {
+			id := w.regroup(metro, groupID(metro, 0), groupID(county, 0))
+			time.Sleep(20 * time.Millisecond)
+			if status := w.group(metro, id).GetKeyStatus(); status.GetState() != gmsv1.KeyStatus_READY {
+				w.t.Errorf("the status is %v", status)
+			}
+			w.tearDown(metro, id)
+		}
+	})
+}
+
 func TestANewKeyWaitsForEverySystemUnlessItRevokes(t *testing.T) {
 	simulate(t, 1, func(w *world) {
 		id := w.regroup(metro, groupID(metro, 0), groupID(county, 0), groupID(port, 0))

@@ -15,7 +15,8 @@ import (
 
 func (w *world) create(at, id string) (*gmsv1.Group, error) {
 	p := w.at(at)
-	return p.groups.Create(p.ctx, admin, &gmsv1.CreateGroupRequest{Group: &gmsv1.Group{Id: id}})
+	created, err := p.groups.Create(p.ctx, admin, &gmsv1.CreateGroupRequest{Group: &gmsv1.Group{Id: id}})
+	return created.Decode(), err
 }
 
 func (w *world) pending(g *gmsv1.Group, why string) {

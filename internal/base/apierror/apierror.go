@@ -77,6 +77,9 @@ func (l *List) AddReason(field, reason, format string, args ...any) {
 	l.bytes += len(v.Field) + len(v.Description)
 }
 
+// IsEmpty reports whether nothing was added.
+func (l *List) IsEmpty() bool { return len(l.listed) == 0 }
+
 // Err returns nil if nothing was added, and otherwise an INVALID_ARGUMENT error.
 func (l *List) Err() error { return l.As(codes.InvalidArgument, reason.InvalidArgument) }
 

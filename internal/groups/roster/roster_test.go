@@ -11,7 +11,6 @@ import (
 
 	gmsv1 "mcptt.example/gms/api/gms/v1"
 	"mcptt.example/gms/internal/base/testutil"
-	"mcptt.example/gms/internal/storage/records"
 )
 
 // A roster behaves as a plain list of messages does, under random edits, and so does each version when it is read back.
@@ -59,6 +58,29 @@ func TestEditsAgreeWithAList(t *testing.T) {
 	}
 	if longestRun < 10 {
 		t.Errorf("no base had more than %d edits", longestRun)
+	}
+}
+
+func TestAStoredBaseGivesItsMembersBack(t *testing.T) {
+	for _, c := range []struct {
+		members      int
+		isCompressed bool
+	}{{50, true}, {1000, false}} {
+		var list []*gmsv1.Member
+		var want, got []string
+		for n := range c.members {
+			list = append(list, &gmsv1.Member{Id: fmt.Sprintf("sip:unit-%d@metro.example", n*7919), DisplayName: fmt.Sprint("Unit ", n)})
+			want = append(want, list[n].GetId())
+		}
+		stored := New(list).Base()
+		checkAgainst(t, Of(stored), list)
+		for id := range StoredIDs(stored) {
+			got = append(got, string(id))
+		}
+		isSmaller := proto.Size(stored) < proto.Size(&gmsv1.Group{Members: list})/2
+		if !slices.Equal(got, want) || isSmaller != c.isCompressed {
+			t.Errorf("%d members take %d bytes, and have the IDs %v", c.members, proto.Size(stored), got)
+		}
 	}
 }
 

@@ -4,7 +4,6 @@ import (
 	"context"
 	"errors"
 	"hash/crc32"
-	"iter"
 	"log/slog"
 	"slices"
 	"time"
@@ -23,8 +22,6 @@ const (
 	segmentEvents = 1 << positionBits
 	// A segment ends early once it has this many postings.
 	segmentPostings = 32 << 10
-	// The latest segments stay in memory, since after an outage every radio searches them at once.
-	segmentsInMemory = 64
 	// MaxTerms is the most terms that an event may have. It keeps a segment far below the size of a commit.
 	MaxTerms = 1024
 )
@@ -41,7 +38,7 @@ type part struct {
 var (
 	recentPart = part{
 		name:     "recent",
-		segments: state.NewArchive[*records.Segment]("recent-index", segmentsInMemory),
+		segments: state.NewArchive[*records.Segment]("recent-index", 0),
 		span:     func(v *state.View) Span { return Span{After: Trimmed(v), Through: Last(v)} },
 		gapless:  true,
 	}
@@ -53,35 +50,6 @@ var (
 	// indexed has, under the name of a part, the span in which its segments are stored.
 	indexed = state.NewTable[*records.Log]("history-index")
 )
-
-// stored yields the segments of a part that end in a span.
-func (p part) stored(ctx context.Context, db *state.DB, span Span) iter.Seq2[*records.Segment, error] {
-	span = span.within(p.indexed(db.View()))
-	return walk(span, segmentEvents, func(window Span) ([]*records.Segment, error) {
-		if found, complete := p.inMemory(db.View(), window); complete {
-			return found, nil
-		}
-		return p.segments.Read(ctx, db, window.keys())
-	})
-}
-
-// inMemory returns the first few segments that end in a span, if all from there on are in memory.
-func (p part) inMemory(v *state.View, span Span) (found []*records.Segment, complete bool) {
-	for end := p.indexed(v).Through; end > span.After; {
-		segment := p.segments.Recent(v, key(end))
-		if segment == nil {
-			return nil, false
-		}
-		if span.has(end) {
-			found = append(found, segment)
-		}
-		end = segment.GetAfter()
-	}
-	if !span.NewestFirst {
-		slices.Reverse(found)
-	}
-	return found[:min(len(found), readAhead)], true
-}
 
 func (p part) indexed(v *state.View) Span {
 	log := indexed.Get(v, p.name)

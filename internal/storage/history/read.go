@@ -4,6 +4,7 @@ import (
 	"context"
 	"iter"
 	"slices"
+	"time"
 
 	"mcptt.example/gms/internal/storage/kv"
 	"mcptt.example/gms/internal/storage/records"
@@ -12,6 +13,9 @@ import (
 
 // readAhead bounds the records that one reader holds.
 const readAhead = 32
+
+// ArchiveTimeout bounds a read that several readers may be waiting for.
+const ArchiveTimeout = 30 * time.Second
 
 // Span is the sequences that are greater than After and at most Through, and the order in which they are read.
 type Span struct {

@@ -5,7 +5,9 @@ import (
 	"errors"
 	"fmt"
 	"math/rand/v2"
+	"path/filepath"
 	"slices"
+	"sync/atomic"
 	"testing"
 	"time"
 
@@ -13,6 +15,7 @@ import (
 
 	"mcptt.example/gms/internal/base/testutil"
 	"mcptt.example/gms/internal/storage/kv"
+	"mcptt.example/gms/internal/storage/kv/bolt"
 	"mcptt.example/gms/internal/storage/records"
 	"mcptt.example/gms/internal/storage/state"
 	"mcptt.example/gms/internal/storage/state/statetest"
@@ -131,4 +134,38 @@ func TestGaplessSearchFailsWhenTrimmingOvertakesIt(t *testing.T) {
 		testutil.Check(t, trim(t.Context(), db, defaults, start))
 	}
 	t.Error("the search ended without an error")
+}
+
+// scanCounter counts the reads of a store.
+type scanCounter struct {
+	kv.Store
+	scans atomic.Int64
+}
+
+func (s *scanCounter) Scan(ctx context.Context, keys kv.Range, visit func(string, []byte) error) (kv.Revision, error) {
+	s.scans.Add(1)
+	return s.Store.Scan(ctx, keys, visit)
+}
+
+// After a restart every radio resumes at once.
+func TestTheLatestSegmentsAreReadOnceAfterAStart(t *testing.T) {
+	path, random := filepath.Join(t.TempDir(), "gms.db"), rand.New(rand.NewPCG(1, 2))
+	db := statetest.Open(t, path)
+	for range 100 {
+		addRandom(t, db, random, 40)
+	}
+	testutil.Check(t, errors.Join(indexers(db)[0].update(t.Context()), db.Close()))
+	store := &scanCounter{Store: testutil.Must(bolt.Open(path, bolt.Options{NoSync: true}))}
+	db = testutil.Must(state.Open(t.Context(), store))
+	defer db.Close()
+	search := func() (scans int64) {
+		before := store.scans.Load()
+		for _, err := range Search(t.Context(), db, Query{Span: recentPart.indexed(db.View()), Terms: [][]string{{"nobody"}}}) {
+			t.Fatal("an event was found, or the error", err)
+		}
+		return store.scans.Load() - before
+	}
+	if first, second := search(), search(); first == 0 || second != 0 {
+		t.Errorf("the first search read the store %d times, and the second %d", first, second)
+	}
 }

@@ -2,14 +2,23 @@ package xcap_test
 
 import (
 	"fmt"
+	"log/slog"
 	"net/http"
+	"net/http/httptest"
 	"strings"
 	"testing"
+	"testing/synctest"
 
+	gmsv1 "mcptt.example/gms/api/gms/v1"
+	"mcptt.example/gms/internal/auth"
+	"mcptt.example/gms/internal/auth/limits"
+	"mcptt.example/gms/internal/auth/policy"
 	"mcptt.example/gms/internal/base/testutil"
 	"mcptt.example/gms/internal/format/groupxml"
 	"mcptt.example/gms/internal/groups"
 	"mcptt.example/gms/internal/server/servertest"
+	"mcptt.example/gms/internal/storage/state/statetest"
+	"mcptt.example/gms/internal/transport/xcap"
 )
 
 // The bound of docs/xcap.md, on all that client and server allocate for one request.
@@ -119,4 +128,37 @@ func TestAStrangersBodyIsNotRead(t *testing.T) {
 	if allocated > len(body) {
 		t.Errorf("allocated %d bytes", allocated)
 	}
+}
+
+func TestALargeBodyWaitsForMemory(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		db, log := statetest.New(t), slog.New(slog.DiscardHandler)
+		tokens := testutil.Must(auth.Open(t.Context(), db, servertest.Domain))
+		tokens.Limiter = limits.New(limits.Defaults())
+		admin := policy.Caller{ID: "sip:admin@" + servertest.Domain, Role: policy.Admin}
+		token := testutil.Must(tokens.Create(t.Context(), admin, &gmsv1.CreateTokenRequest{User: "admin", Role: "admin"}))
+		handler := xcap.New(xcap.Config{Tokens: tokens, Groups: groups.New(db, servertest.Domain, nil, log), Log: log})
+		answers := make(chan int, 2)
+		put := func(body string) {
+			request, reply := httptest.NewRequest(http.MethodPut, fire, strings.NewReader(body)), httptest.NewRecorder()
+			request.Header = http.Header{"Authorization": {"Bearer " + token.GetToken()}, "Content-Type": {typeGroup}}
+			handler.ServeHTTP(reply, request)
+			answers <- reply.Code
+		}
+		takeAll := func() func() {
+			return testutil.Must(tokens.Limiter.Receive(t.Context(), admin, func() (int, error) { return 1 << 30, nil }))
+		}
+		release := takeAll()
+		go put("<small")
+		go put("<large" + strings.Repeat(" ", 1<<20))
+		synctest.Wait()
+		if len(answers) != 1 {
+			t.Errorf("%d requests were answered while no memory was free, want the small one", len(answers))
+		}
+		release()
+		if first, second := <-answers, <-answers; first != http.StatusConflict || second != http.StatusConflict {
+			t.Errorf("got %d and %d", first, second)
+		}
+		takeAll()() // If the request had kept its share, this would end the test in a deadlock.
+	})
 }

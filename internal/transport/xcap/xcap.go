@@ -3,6 +3,7 @@
 package xcap
 
 import (
+	"bytes"
 	"hash/maphash"
 	"io"
 	"log/slog"
@@ -12,6 +13,7 @@ import (
 	"regexp"
 	"strconv"
 	"strings"
+	"sync"
 
 	gmsv1 "mcptt.example/gms/api/gms/v1"
 	"mcptt.example/gms/internal/auth"
@@ -78,10 +80,13 @@ type exchange struct {
 	r      *http.Request
 	caller policy.Caller
 	target
+	// release gives back the memory of the body. It is safe to repeat.
+	release func()
 }
 
 func (h *Handler) ServeHTTP(w http.ResponseWriter, r *http.Request) {
-	x := &exchange{Handler: h, w: w, r: r}
+	x := &exchange{Handler: h, w: w, r: r, release: func() {}}
+	defer func() { x.release() }()
 	if err := x.serve(); err != nil {
 		x.writeError(err)
 	}
@@ -183,16 +188,31 @@ func (x *exchange) body(wantType string) ([]byte, error) {
 	if x.r.ContentLength > maxBodyBytes && x.r.Header.Get("Expect") != "" {
 		return nil, errTooLarge
 	}
-	body, err := io.ReadAll(io.LimitReader(x.r.Body, maxBodyBytes+1))
-	if len(body) > maxBodyBytes {
-		// A client that is cut off while it sends sees a reset, and not the reason.
-		_, _ = io.CopyN(io.Discard, x.r.Body, 4*maxBodyBytes)
-		return nil, errTooLarge
-	}
+	var body bytes.Buffer
+	release, err := x.Tokens.Limiter.Receive(x.r.Context(), x.caller, func() (cost int, err error) {
+		body.Grow(int(min(max(x.r.ContentLength, 0), maxBodyBytes)) + bytes.MinRead)
+		_, err = body.ReadFrom(io.LimitReader(x.r.Body, maxBodyBytes+1))
+		if body.Len() > maxBodyBytes {
+			// A client that is cut off while it sends sees a reset, and not the reason.
+			_, _ = io.CopyN(io.Discard, x.r.Body, 4*maxBodyBytes)
+			return 0, errTooLarge
+		}
+		if err != nil {
+			return 0, refuse(http.StatusBadRequest, "the body broke off, or came too slowly; nothing was changed")
+		}
+		return costOf(body.Bytes()), nil
+	})
 	if err != nil {
-		return nil, refuse(http.StatusBadRequest, "the body broke off, or came too slowly; nothing was changed")
+		return nil, err
 	}
-	return body, nil
+	x.release = sync.OnceFunc(release)
+	return body.Bytes(), nil
+}
+
+// costOf returns about how many bytes of memory the work on a body takes. Each member has an attribute uri.
+func costOf(body []byte) int {
+	const perByte, perMember = 12, 2 << 10
+	return perByte*len(body) + perMember*min(bytes.Count(body, []byte("uri")), groups.MaxMembers)
 }
 
 func quoted(etag string) string { return `"` + etag + `"` }
@@ -200,6 +220,7 @@ func quoted(etag string) string { return `"` + etag + `"` }
 func (x *exchange) setEtag(etag string) { x.w.Header()["Etag"] = []string{quoted(etag)} }
 
 func (x *exchange) send(status int, mediaType string, body []byte) {
+	x.release() // A slow reader must not keep it.
 	header := x.w.Header()
 	header["Content-Type"] = []string{mediaType}
 	header["Content-Length"] = []string{strconv.Itoa(len(body))}

@@ -72,12 +72,12 @@ func (b *bench) measureBadDay(ctx context.Context) error {
 	b.report.table(fmt.Sprintf("A bad day, with %s radios watching", count(float64(radios.size))),
 		"Until", "Affiliations heard", "Dispatcher's p99", "MCPTT server's lag, p99", "Longest lag", "Resident memory", "Data file")
 	rows := time.Tick(part)
-	for n := range time.Duration(dayParts) {
+	for until := part; until <= b.day; until += part {
 		select {
 		case err = <-failed:
 		case err = <-radios.failed:
 		case <-rows:
-			err = d.printRow(&b.report, (n+1)*part, part)
+			err = d.printRow(&b.report, until, part)
 		}
 		if err != nil {
 			return err

@@ -48,8 +48,8 @@ func main() {
 	flag.DurationVar(&b.day, "day", 10*time.Minute, "length of the bad day")
 	flag.StringVar(&b.gms, "gms", "", "measure the binary in this `FILE`, such as an earlier release, and do not build one")
 	flag.Parse()
-	if b.rounds < 1 {
-		fmt.Fprintln(os.Stderr, "bench: -rounds must be at least 1")
+	if b.rounds < 1 || b.day < dayParts*time.Second {
+		fmt.Fprintln(os.Stderr, "bench: -rounds must be at least 1, and -day at least 5s")
 		os.Exit(2)
 	}
 

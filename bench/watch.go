@@ -118,7 +118,8 @@ func isSynced(message []byte) bool {
 // watchAs opens a watch with each token.
 func (g *system) watchAs(ctx context.Context, tokens []string) (*audience, error) {
 	return g.stage.gather(ctx, g.grpc, len(tokens), func(conn *grpc.ClientConn, i int) (grpc.ClientStream, error) {
-		return openStream(signed(ctx, tokens[i]), conn, gmsv1.EventService_WatchEvents_FullMethodName, &gmsv1.WatchEventsRequest{}, isSynced)
+		const method = gmsv1.EventService_WatchEvents_FullMethodName
+		return openStream(signed(ctx, tokens[i]), conn, method, &gmsv1.WatchEventsRequest{}, isSynced)
 	})
 }
 

@@ -76,7 +76,8 @@ func (s *stage) startKamailio(ctx context.Context) (address string, err error) {
 	if err := freeAddresses(&address); err != nil {
 		return "", err
 	}
-	_, err = s.start(ctx, listening(address), "kamailio", "-DD", "-E", "-m", "256", "-M", "32", "-Y", s.dir, "-f", config, "-l", "tcp:"+address)
+	_, err = s.start(ctx, listening(address), "kamailio", "-DD", "-E", "-m", "256", "-M", "32", "-Y", s.dir,
+		"-f", config, "-l", "tcp:"+address)
 	return address, err
 }
 

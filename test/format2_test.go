@@ -44,6 +44,7 @@ var format2Scene = []string{
 	"group create deleted --member unit-21",
 	"member add fire-1 brush-5",
 	"member remove fire-1 ladder-2",
+	"member update fire-1 engine-7 --priority 9",
 	"member affiliate fire-1 engine-7",
 	"group delete deleted",
 	"user create engine-7",

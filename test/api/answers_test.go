@@ -33,7 +33,8 @@ func TestEveryWriteCanLeaveTheMembersOutOfItsAnswer(t *testing.T) {
 	} {
 		g := call(t, admin, c.method, c.target, c.body)
 		whole := call(t, admin, "GET", "/v1/groups/"+g.GetId(), "")
-		if len(g.GetMembers()) > 0 || !g.GetMembersOmitted() || g.GetMemberCount() != c.members || len(whole.GetMembers()) != int(c.members) {
+		isLeftOut := len(g.GetMembers()) == 0 && g.GetMembersOmitted()
+		if !isLeftOut || g.GetMemberCount() != c.members || len(whole.GetMembers()) != int(c.members) {
 			t.Errorf("%s answered %v, and left %v", c.target, g, whole)
 		}
 	}

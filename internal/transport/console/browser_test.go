@@ -156,6 +156,13 @@ func (b *tab) press(keys string, modifiers ...chromedp.Modifier) {
 	b.do(chromedp.KeyEvent(keys, chromedp.KeyModifiers(modifiers...)))
 }
 
+// typeIn is press for a field that is about to get the focus.
+func (b *tab) typeIn(keys string) {
+	b.t.Helper()
+	b.sees("input:focus", "")
+	b.press(keys)
+}
+
 // fill types over what a field holds.
 func (b *tab) fill(name, text string) {
 	b.t.Helper()

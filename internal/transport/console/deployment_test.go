@@ -113,7 +113,7 @@ func TestBelowAPathOfAProxy(t *testing.T) {
 	b.sees("h1", "Slashed")
 	b.do(chromedp.Reload())
 	b.click("button", "Add member")
-	b.press("engine-7\r")
+	b.typeIn("engine-7\r")
 	b.sees(".history", "Added engine-7")
 	b.await(`location.pathname == "/gms/" && document.querySelector(".brand img").naturalWidth`)
 }

@@ -70,7 +70,7 @@ func TestOnlyRealConflictsAreFlagged(t *testing.T) {
 	// Two desks add members at once.
 	b.click("button", "Add member")
 	addition := proxy.hold(aWrite)
-	b.press("engine-7\r")
+	b.typeIn("engine-7\r")
 	addition.await()
 	metro.post("/v1/groups/fire-1/members:add", `{"members": [{"id": "medic-3"}]}`)
 	addition.release()
@@ -81,7 +81,8 @@ func TestOnlyRealConflictsAreFlagged(t *testing.T) {
 	b.do(chromedp.EmulateViewport(390, 700))
 	b.seesWhole(".members th", "engine-7")
 	b.click("a", "Edit")
-	run(b, chromedp.Evaluate[bool](`!document.querySelector("[name='offNetwork.ipVersion']")?.focus()`))
+	b.sees("select[name='offNetwork.ipVersion']", "IPv4")
+	run(b, chromedp.Evaluate[bool](`!document.querySelector("[name='offNetwork.ipVersion']").focus()`))
 	b.sees("select:focus", "IPv4")
 	b.press("IPv6")
 	metro.patch("fire-1", `{"offNetwork": {"multicastAddress": "239.9.9.9"}}`)
@@ -148,7 +149,7 @@ func TestMembersAreToldApartAndKeepTheirSettings(t *testing.T) {
 	b.sees(".members th", "engine-7@county.example")
 
 	b.click("button", "Add member")
-	b.press("engine-7@Metro.example\r")
+	b.typeIn("engine-7@Metro.example\r")
 	b.seesError("id", "already a member")
 	if !metro.get("fire-1").GetMembers()[0].GetReceiveOnly() {
 		t.Error("engine-7 may now talk")

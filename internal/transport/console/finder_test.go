@@ -18,7 +18,7 @@ func TestEnterTicksTheGroupThatWasMeant(t *testing.T) {
 		group("4004", "NG TAC-14", 1, 1), group("4005", "NG TAC-4", 1, 1), group("off", "Reserve", 1, 1))
 	metro.patch("off", `{"onNetwork": {"disabled": true}}`)
 	b := metro.signIn("desk-1", policy.Dispatcher)
-	b.press("law ma 3\r" + "law ma 1\r" + "ng tac4\r")
+	b.typeIn("law ma 3\r" + "law ma 1\r" + "ng tac4\r")
 	b.await(`[...document.querySelectorAll(".picks bdi")].map(e => e.innerText).join() == "LAW MA 03,LAW MA 01,NG TAC-4"`)
 
 	b.press("reserve\r")

@@ -124,7 +124,7 @@ func TestGroupPageIsLive(t *testing.T) {
 	b.sees(".history", "Affiliated: engine-7", "Call started")
 
 	b.click("button", "Add member")
-	b.press("engine-7\r")
+	b.typeIn("engine-7\r")
 	b.seesError("id", "already a member")
 	b.fill("id", "medic-3\r")
 	b.sees(".history", "Added medic-3 desk-1")

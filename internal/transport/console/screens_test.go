@@ -116,7 +116,7 @@ func TestEveryScreenIsAccessible(t *testing.T) {
 	b.sees("main", "Engine 7", "Created")
 	b.inspect("group")
 	b.click("button", "Add member")
-	b.press("two words\r")
+	b.typeIn("two words\r")
 	b.seesError("id", "is not an ID")
 	b.inspect("member")
 	b.click("button", "Cancel")

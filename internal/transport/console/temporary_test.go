@@ -38,7 +38,7 @@ func TestTemporaryGroupFollowsAnIncident(t *testing.T) {
 	b.click("button", "Rename Flood")
 	b.fill("newName", "River flood\r")
 	b.click("button", "Add guest to River flood")
-	b.press("mayor\r")
+	b.typeIn("mayor\r")
 	b.seesNo("dialog", "")
 
 	metro.post("/v1/groups/fire-1/emergency:report", `{"state": "EMERGENCY", "initiator": "engine-7"}`)

@@ -12,7 +12,7 @@ import (
 )
 
 // Every write copies and compares a group several times. This file does that on the Go struct of a generated
-// message, where it takes a fifth of the time that protoreflect does. It takes no message that has a oneof.
+// message, which is quicker than protoreflect. It takes no message that has a oneof.
 
 // structField is a field of a message, and its place in the struct.
 type structField struct {

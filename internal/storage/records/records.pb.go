@@ -558,7 +558,7 @@ func (x *RosterEdit) GetReplaced() [][]byte {
 // A page of the edits that have been made to a group's current Roster.
 type RosterEdits struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
-	// The edits, in order. Each is an encoded RosterEdit, which takes a third of the memory of a decoded one.
+	// The edits, in order. Each is an encoded RosterEdit, which takes less memory than a decoded one.
 	Edits         [][]byte `protobuf:"bytes,1,rep,name=edits,proto3" json:"edits,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache

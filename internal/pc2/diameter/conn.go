@@ -2,6 +2,7 @@ package diameter
 
 import (
 	"bufio"
+	"cmp"
 	"context"
 	"errors"
 	"io"
@@ -49,6 +50,8 @@ type Conn struct {
 	mu       sync.Mutex
 	hopByHop uint32
 	waiting  map[uint32]waiter
+	// ending is why we are sending our last message. It is the cause even if the peer closes first.
+	ending error
 }
 
 type outgoing struct {
@@ -80,7 +83,9 @@ func start(n Node, peer Peer, socket net.Conn, handler Handler) *Conn {
 func (c *Conn) endWith(loop func() error) {
 	var err error
 	defer func() {
-		c.end(err)
+		c.mu.Lock()
+		c.end(cmp.Or(c.ending, err))
+		c.mu.Unlock()
 		c.socket.Close()
 	}()
 	defer apierror.Recover(&err)
@@ -194,6 +199,9 @@ func (c *Conn) write() error {
 		case <-c.Done():
 			return nil
 		case out := <-c.outgoing:
+			c.mu.Lock()
+			c.ending = out.then
+			c.mu.Unlock()
 			if err := c.socket.SetWriteDeadline(time.Now().Add(peerTimeout)); err != nil {
 				return err
 			}

@@ -205,3 +205,35 @@ func TestBusyNodeSaysSoAndFinishesItsWorkBeforeItsDPR(t *testing.T) {
 		<-c.Done()
 	})
 }
+
+// cancelOnWrite ends a context as soon as it has sent something.
+type cancelOnWrite struct {
+	net.Conn
+	cancel func()
+}
+
+func (c cancelOnWrite) Write(b []byte) (int, error) {
+	defer c.cancel()
+	return c.Conn.Write(b)
+}
+
+func TestPeerThatGotItsCEAAsWeStopGetsADPR(t *testing.T) {
+	near, far := sockets()
+	ctx, cancel := context.WithCancel(t.Context())
+	var stopping sync.WaitGroup
+	defer stopping.Wait()
+	stopping.Go(func() {
+		c, err := us.Accept(ctx, cancelOnWrite{near, cancel}, func(Peer) error { return nil }, nil)
+		if err != nil {
+			t.Error(err)
+			return
+		}
+		c.Close()
+	})
+	peer := testutil.Must(them.Open(t.Context(), far))
+	defer peer.Close()
+	<-peer.Done()
+	if !strings.Contains(peer.Err().Error(), "DPR") {
+		t.Errorf("the connection ended with %v", peer.Err())
+	}
+}

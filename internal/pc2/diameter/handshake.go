@@ -162,13 +162,19 @@ func ResultOf(err error) Result {
 func (n Node) handshake(ctx context.Context, socket net.Conn, handler Handler, exchange func() (Peer, error)) (*Conn, error) {
 	ctx, cancel := context.WithTimeoutCause(ctx, HandshakeTimeout, errors.New("the peer is silent"))
 	defer cancel()
-	stop := context.AfterFunc(ctx, func() { socket.Close() })
+	interrupted := make(chan error, 1)
+	stop := context.AfterFunc(ctx, func() { interrupted <- socket.SetDeadline(time.Now()) })
 	peer, err := func() (peer Peer, err error) {
 		defer apierror.Recover(&err)
 		return exchange()
 	}()
-	if !stop() {
+	switch {
+	case stop():
+	case err != nil:
 		err = context.Cause(ctx)
+	default:
+		// The exchange finished all the same. The connection is open for the peer, so it must end with a DPR.
+		err = errors.Join(<-interrupted, socket.SetDeadline(time.Time{}))
 	}
 	if err != nil {
 		socket.Close()

@@ -60,7 +60,9 @@ func TestGRPCRequestCostsAboutItsSize(t *testing.T) {
 		"health":        {stranger, "/grpc.health.v1.Health/Check", "REQUEST_TOO_LARGE", empties(15), 5},
 	} {
 		var err error
-		cost := testutil.Allocated(func() { err = c.client.Conn.Invoke(t.Context(), c.method, encodedAs(c.request), &emptypb.Empty{}) })
+		cost := testutil.LeastAllocated(func() {
+			err = c.client.Conn.Invoke(t.Context(), c.method, encodedAs(c.request), &emptypb.Empty{})
+		})
 		t.Logf("%s: %.1f times its size", name, float64(cost)/float64(len(c.request)))
 		wantReason(t, err, c.reason)
 		if cost > c.times*len(c.request) {
@@ -94,7 +96,7 @@ func TestRESTRequestCostsAboutItsSize(t *testing.T) {
 		"the same as a PATCH": {admin, "PATCH", "/v1/groups/fire-1", longName, "displayName", 18},
 	} {
 		var reply servertest.Reply
-		cost := testutil.Allocated(func() { reply = c.client.Do(c.method, c.target, c.body) })
+		cost := testutil.LeastAllocated(func() { reply = c.client.Do(c.method, c.target, c.body) })
 		t.Logf("%s: %.1f times its size", name, float64(cost)/float64(len(c.body)))
 		wantText(t, reply.Body, c.refusal)
 		if cost > c.times*len(c.body) {

@@ -3,7 +3,6 @@ package diameter
 import (
 	"bytes"
 	"context"
-	"runtime"
 	"slices"
 	"strings"
 	"testing"
@@ -17,11 +16,9 @@ func TestDecodingCostFollowsTheSize(t *testing.T) {
 	empty := slices.Repeat(AVPs{SessionID.Text("")}, MaxLength/8-100)
 	for name, avps := range map[string]AVPs{"AVPs": empty, "members of a group": {VendorSpecificApplicationID.Group(empty...)}} {
 		raw := them.baseRequest(diam.CapabilitiesExchange, avps...).Encode()
-		var before, after runtime.MemStats
-		runtime.ReadMemStats(&before)
-		_, err := us.peer(testutil.Must(Read(bytes.NewReader(raw))))
-		runtime.ReadMemStats(&after)
-		if cost := int(after.TotalAlloc - before.TotalAlloc); err == nil || cost > 10*len(raw) {
+		var err error
+		cost := testutil.Allocated(func() { _, err = us.peer(testutil.Must(Read(bytes.NewReader(raw)))) })
+		if err == nil || cost > 10*len(raw) {
 			t.Errorf("%s: %d bytes cost %d, and gave %v", name, len(raw), cost, err)
 		}
 	}

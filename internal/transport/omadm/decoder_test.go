@@ -1,20 +1,12 @@
 package omadm
 
 import (
-	"runtime"
 	"strings"
 	"testing"
 
+	"mcptt.example/gms/internal/base/testutil"
 	"mcptt.example/gms/internal/users/provision/mo"
 )
-
-func allocated(work func()) int {
-	var before, after runtime.MemStats
-	runtime.ReadMemStats(&before)
-	work()
-	runtime.ReadMemStats(&after)
-	return int(after.TotalAlloc - before.TotalAlloc)
-}
 
 func TestDecodingCostFollowsTheSize(t *testing.T) {
 	fill := func(unit string) string { return strings.Repeat(unit, maxMessageBytes/len(unit)) }
@@ -25,7 +17,7 @@ func TestDecodingCostFollowsTheSize(t *testing.T) {
 		"text":       "<a><Data>" + fill("x") + "</Data></a>",
 	} {
 		data := []byte("<SyncML><SyncBody>" + body + "</SyncBody></SyncML>")
-		if cost := allocated(func() { _, _ = parse(data) }); cost > 10*len(data) {
+		if cost := testutil.Allocated(func() { _, _ = parse(data) }); cost > 10*len(data) {
 			t.Errorf("%s: %d bytes cost %d", name, len(data), cost)
 		}
 	}
@@ -37,7 +29,7 @@ func TestListingCostFollowsItsSize(t *testing.T) {
 	for name := range rune(maxRemovals) {
 		listing.WriteString(string(0x4e00+name) + "/")
 	}
-	if cost := allocated(func() { d.listed(d.bare("Get", d.root), listing.String()) }); cost > 10*listing.Len() {
+	if cost := testutil.Allocated(func() { d.listed(d.bare("Get", d.root), listing.String()) }); cost > 10*listing.Len() {
 		t.Errorf("%d bytes cost %d", listing.Len(), cost)
 	}
 	deletes := 0

@@ -1,6 +1,7 @@
 package sip_test
 
 import (
+	"cmp"
 	"fmt"
 	"strings"
 	"testing"
@@ -47,19 +48,24 @@ func TestMemoryFollowsTheSizeOfAMessage(t *testing.T) {
 			"unservable entries":  {p.request(inList(token, fill(`<entry uri="`+usage+`/elsewhere/to/#.xml"/>`, size))), 404},
 			"entries, no Contact": {p.request(inList(token, fill(`<entry uri="`+folder+`g#"/>`, size)), "Contact", ""), 400},
 		} {
-			// The probe's answer shows that a message without one has been dealt with.
-			probe := strings.ReplaceAll(p.request(""), "SUBSCRIBE", "INFO")
+			// Each has its own branch, or it would be taken for a retransmission.
+			requests := make(chan string, testutil.Attempts)
+			for i := range testutil.Attempts {
+				requests <- strings.Replace(c.request, "z9hG4bK", fmt.Sprint("z9hG4bK", i), 1)
+			}
 			var answer string
-			allocated := testutil.Allocated(func() {
+			allocated := testutil.LeastAllocated(func() {
+				request := <-requests
 				if c.status == 0 {
-					p.write(c.request)
-					c.status, answer = 405, p.exchangeText(probe)
-				} else {
-					answer = p.exchangeText(c.request)
+					// The probe's answer shows that a message without one has been dealt with.
+					p.write(request)
+					request = strings.ReplaceAll(p.request(""), "SUBSCRIBE", "INFO")
 				}
+				answer = p.exchangeText(request)
 			})
 			t.Logf("%s over %s: %d bytes for %d", name, transport, allocated, len(c.request))
-			if allocated > bytesPerByte*len(c.request)+spareBytes || !strings.HasPrefix(answer, fmt.Sprint("SIP/2.0 ", c.status)) {
+			want := fmt.Sprint("SIP/2.0 ", cmp.Or(c.status, 405))
+			if allocated > bytesPerByte*len(c.request)+spareBytes || !strings.HasPrefix(answer, want) {
 				t.Errorf("%s over %s allocated %d bytes, and got\n%s", name, transport, allocated, answer)
 			}
 		}

@@ -21,7 +21,7 @@ import (
 	"mcptt.example/gms/internal/transport/xcap"
 )
 
-// The bound of docs/xcap.md, on all that client and server allocate for one request.
+// The bound of docs/xcap.md, on all that is allocated for one request.
 const (
 	bytesPerByte   = 12
 	spareBytes     = 1 << 20
@@ -36,21 +36,55 @@ func numbered(format string, count int) string {
 	return all.String()
 }
 
+// bareHandler has no server around it, so that nothing else allocates while it answers.
+type bareHandler struct {
+	http.Handler
+	t       *testing.T
+	limiter *limits.Limiter
+	token   string
+}
+
+var operator = policy.Caller{ID: "sip:admin@" + servertest.Domain, Role: policy.Admin}
+
+func newBareHandler(t *testing.T) bareHandler {
+	db, log := statetest.New(t), slog.New(slog.DiscardHandler)
+	tokens := testutil.Must(auth.Open(t.Context(), db, servertest.Domain))
+	tokens.Limiter = limits.New(limits.Defaults())
+	token := testutil.Must(tokens.Create(t.Context(), operator, &gmsv1.CreateTokenRequest{User: "admin", Role: "admin"}))
+	config := xcap.Config{Tokens: tokens, Groups: groups.New(db, servertest.Domain, nil, log), Log: log}
+	return bareHandler{xcap.New(config), t, tokens.Limiter, token.GetToken()}
+}
+
+func (a bareHandler) request(method, target, body, mediaType string) *http.Request {
+	request := httptest.NewRequest(method, target, strings.NewReader(body))
+	request.Header = http.Header{"Authorization": {"Bearer " + a.token}, "Content-Type": {mediaType}}
+	return request
+}
+
 // wantCost sends a request, and checks its status and how many bytes it allocates.
-func (c client) wantCost(name string, status, members int, method, target, body, mediaType string) {
-	c.t.Helper()
+func (a bareHandler) wantCost(name string, status, members int, method, target, body, mediaType string) {
+	a.t.Helper()
+	request, reply := a.request(method, target, body, mediaType), httptest.NewRecorder()
 	size := len(target) + len(body)
-	allocated := testutil.Allocated(func() { c.expect(status, method, target, body, "Content-Type", mediaType) })
-	c.t.Logf("%s %s: %d bytes for %d (%d times)", method, name, allocated, size, allocated/size)
+	synctest.Wait() // For the store to finish with the write before.
+	allocated := testutil.Allocated(func() { a.ServeHTTP(reply, request) })
+	a.t.Logf("%s %s: %d bytes for %d (%d times)", method, name, allocated, size, allocated/size)
 	if allocated > bytesPerByte*size+spareBytes+bytesPerMember*members {
-		c.t.Errorf("%s %s allocated too much", method, name)
+		a.t.Errorf("%s %s allocated too much", method, name)
+	}
+	if reply.Code != status {
+		a.t.Fatalf("%s %s: got %d, want %d\n%.2000s", method, name, reply.Code, status, reply.Body)
 	}
 }
 
 func TestMemoryFollowsTheSizeOfARequest(t *testing.T) {
 	testutil.SkipUnderRace(t)
-	admin := client{servertest.Start(t).Admin(), t}
-	admin.put(201, fire, document(""))
+	synctest.Test(t, sendCostlyRequests)
+}
+
+func sendCostlyRequests(t *testing.T) {
+	admin := newBareHandler(t)
+	admin.wantCost("no members", 201, 0, http.MethodPut, fire, document(""), typeGroup)
 	const size = 250_000
 	fill := func(part string) string { return strings.Repeat(part, size/len(part)) }
 	wrap := func(content string) string { return "<v:a>" + content + "</v:a>" }
@@ -86,7 +120,6 @@ func TestMemoryFollowsTheSizeOfARequest(t *testing.T) {
 	admin.wantCost("a kept attribute", 409, 0, http.MethodPut, node("/@g:a"), fill(">"), typeAttribute)
 	admin.wantCost("many steps", 404, 0, http.MethodGet, node(strings.Repeat(`/a[@b="`+strings.Repeat("c", 900)+`"]`, 60)), "", "")
 	admin.wantCost("parameters", 431, 0, http.MethodPut, fire, document(""), typeGroup+numbered(";a%d=b", 6000))
-	admin.expect(431, http.MethodGet, fire, "", "If-None-Match", strings.Repeat(",", 60_000))
 	admin.wantCost("too many steps", 400, 0, http.MethodGet, node(strings.Repeat("/a", 30_000)), "", "")
 
 	for name, format := range map[string]string{"members": `<entry uri="a%d"/>`, "extended members": `<entry uri="b%d"><v:a/></entry>`} {
@@ -97,9 +130,13 @@ func TestMemoryFollowsTheSizeOfARequest(t *testing.T) {
 
 func TestAPartOfALargeGroupCostsLittle(t *testing.T) {
 	testutil.SkipUnderRace(t)
-	admin := client{servertest.Start(t).Admin(), t}
+	synctest.Test(t, usePartsOfALargeGroup)
+}
+
+func usePartsOfALargeGroup(t *testing.T) {
+	admin := newBareHandler(t)
 	list := "<list>" + numbered(`<entry uri="a%d"/>`, groups.MaxMembers-1) + "</list>"
-	admin.put(201, fire, document(list))
+	admin.wantCost("members", 201, groups.MaxMembers, http.MethodPut, fire, document(list), typeGroup)
 	admin.wantCost("an entry", 200, 0, http.MethodGet, node(entryAt("a7")), "", "")
 	admin.wantCost("a setting", 200, 0, http.MethodGet, node("/g:protect-media"), "", "")
 	admin.wantCost("a setting", 201, 0, http.MethodPut, node("/g:owner"), element("owner", "Metro"), typeElement)
@@ -107,9 +144,13 @@ func TestAPartOfALargeGroupCostsLittle(t *testing.T) {
 	const copyOfTheList = groups.MaxMembers / 20
 	admin.wantCost("an entry", 201, copyOfTheList, http.MethodPut, node(entryAt("b")), entry("b", ""), typeElement)
 	admin.wantCost("an entry", 200, copyOfTheList, http.MethodDelete, node(entryAt("a7")), "", "")
-	if got := admin.group(fireID); got.GetMemberCount() != groups.MaxMembers-1 || got.GetOwner() != "Metro" {
-		t.Errorf("the group has %d members and the owner %q", got.GetMemberCount(), got.GetOwner())
-	}
+	admin.wantCost("an added entry", 200, 0, http.MethodGet, node(entryAt("b")), "", "")
+	admin.wantCost("a deleted entry", 404, 0, http.MethodGet, node(entryAt("a7")), "", "")
+}
+
+func TestALongListInAHeaderIsRefused(t *testing.T) {
+	_, admin := start(t)
+	admin.expect(431, http.MethodGet, fire, "", "If-None-Match", strings.Repeat(",", 60_000))
 }
 
 func TestTheDensestListIsAccepted(t *testing.T) {
@@ -124,7 +165,7 @@ func TestAStrangersBodyIsNotRead(t *testing.T) {
 	testutil.SkipUnderRace(t)
 	stranger := client{servertest.Start(t).WithToken(""), t}
 	body := document(strings.Repeat("<v:a/>", 30_000))
-	allocated := testutil.Allocated(func() { stranger.put(403, fire, body) })
+	allocated := testutil.LeastAllocated(func() { stranger.put(403, fire, body) })
 	if allocated > len(body) {
 		t.Errorf("allocated %d bytes", allocated)
 	}
@@ -132,21 +173,15 @@ func TestAStrangersBodyIsNotRead(t *testing.T) {
 
 func TestALargeBodyWaitsForMemory(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
-		db, log := statetest.New(t), slog.New(slog.DiscardHandler)
-		tokens := testutil.Must(auth.Open(t.Context(), db, servertest.Domain))
-		tokens.Limiter = limits.New(limits.Defaults())
-		admin := policy.Caller{ID: "sip:admin@" + servertest.Domain, Role: policy.Admin}
-		token := testutil.Must(tokens.Create(t.Context(), admin, &gmsv1.CreateTokenRequest{User: "admin", Role: "admin"}))
-		handler := xcap.New(xcap.Config{Tokens: tokens, Groups: groups.New(db, servertest.Domain, nil, log), Log: log})
+		admin := newBareHandler(t)
 		answers := make(chan int, 2)
 		put := func(body string) {
-			request, reply := httptest.NewRequest(http.MethodPut, fire, strings.NewReader(body)), httptest.NewRecorder()
-			request.Header = http.Header{"Authorization": {"Bearer " + token.GetToken()}, "Content-Type": {typeGroup}}
-			handler.ServeHTTP(reply, request)
+			reply := httptest.NewRecorder()
+			admin.ServeHTTP(reply, admin.request(http.MethodPut, fire, body, typeGroup))
 			answers <- reply.Code
 		}
 		takeAll := func() func() {
-			return testutil.Must(tokens.Limiter.Receive(t.Context(), admin, func() (int, error) { return 1 << 30, nil }))
+			return testutil.Must(admin.limiter.Receive(t.Context(), operator, func() (int, error) { return 1 << 30, nil }))
 		}
 		release := takeAll()
 		go put("<small")

@@ -22,7 +22,7 @@ func TestLostRadioIsDisabledAndToldWhy(t *testing.T) {
 	desk.sees("h1", "Engine 7")
 	desk.sees(".rows", "Fire 1 Affiliated")
 	desk.click("button", "Disable engine-7")
-	desk.press("lost at Mill St\r")
+	desk.typeIn("lost at Mill St\r")
 	desk.sees(".subtitle", "Disabled")
 	desk.seesNo(".rows", "Affiliated")
 	radio.sees(".sign-in [role=alert]", "engine-7 is disabled")

@@ -110,11 +110,12 @@ func (b *tab) do(steps ...chromedp.Action[chromedp.Void]) {
 	run(b, chromedp.Steps(steps...))
 }
 
+var pollOptions = []chromedp.PollOption{chromedp.WithPollingInterval(50 * time.Millisecond), chromedp.WithPollingTimeout(0)}
+
 // await waits until a JavaScript expression is true.
 func (b *tab) await(format string, args ...any) {
 	b.t.Helper()
-	run(b, chromedp.Poll[bool]("!!("+fmt.Sprintf(format, args...)+")",
-		chromedp.WithPollingInterval(50*time.Millisecond), chromedp.WithPollingTimeout(0)))
+	run(b, chromedp.Poll[bool]("!!("+fmt.Sprintf(format, args...)+")", pollOptions...))
 }
 
 // withText is a JavaScript expression for the first element that fits a selector and has a text, or is labelled with it.
@@ -137,17 +138,39 @@ func (b *tab) seesNo(selector string, texts ...string) {
 	}
 }
 
+// aim is a JavaScript function that returns where to click an element, or null while something covers it.
+// The page may move before the click arrives, so until the element has its click no other element gets one.
+const aim = `(e => {
+	e?.scrollIntoView({block: "center"});
+	const box = e?.getBoundingClientRect();
+	const at = box && [box.x + Math.min(box.width / 2, 24), box.y + box.height / 2];
+	if (!at || !e.contains(document.elementFromPoint(...at))) return null;
+	window.aimedAt = e;
+	window.dropMisses ??= event => {
+		if (window.aimedAt?.contains(event.target) === false) {
+			event.preventDefault();
+			event.stopImmediatePropagation();
+		} else if (event.type === "click") {
+			window.aimedAt = null;
+		}
+	};
+	for (const type of ["mousedown", "click"]) window.addEventListener(type, window.dropMisses, true);
+	return at;
+})`
+
 // click uses the mouse, on an element that is ready for it.
 func (b *tab) click(selector, text string) {
 	b.t.Helper()
-	selector = ":is(" + selector + "):not([aria-disabled=true])"
-	b.sees(selector, text)
-	at := run(b, chromedp.Evaluate[[2]float64](fmt.Sprintf(`(e => {
-		e.scrollIntoView({block: "center"});
-		const box = e.getBoundingClientRect();
-		return [box.x + Math.min(box.width / 2, 24), box.y + box.height / 2];
-	})(%s)`, withText(selector, text))))
-	b.do(chromedp.MouseClickXY(at[0], at[1]))
+	element := withText(":is("+selector+"):not([aria-disabled=true])", text)
+	for range 10 {
+		at := run(b, chromedp.Poll[[2]float64](aim+"("+element+")", pollOptions...))
+		b.do(chromedp.MouseClickXY(at[0], at[1]))
+		// This fails only if the click has led to another page.
+		if missed, _ := chromedp.Run(b.ctx, chromedp.Evaluate[bool]("!!window.aimedAt")); !missed {
+			return
+		}
+	}
+	b.t.Fatalf("the clicks do not reach %s %q", selector, text)
 }
 
 // press sends keys to whatever has the focus.
@@ -205,11 +228,12 @@ func (b *tab) checkWording() {
 	}
 }
 
-// confirm presses a button, and then the one in its dialog that goes ahead.
+// confirm presses a button, and then the one in its dialog that goes ahead. It expects no refusal.
 func (b *tab) confirm(button string) {
 	b.t.Helper()
 	b.click("button", button)
 	b.click("dialog .actions button:last-child", "")
+	b.seesNo("dialog", "") // The change may show before its answer closes the dialog.
 }
 
 func (b *tab) tick(names ...string) {

@@ -6,9 +6,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"math/rand/v2"
 	"slices"
-	"sync/atomic"
 )
 
 // comparison is gms on one back end, beside its peers.
@@ -82,7 +80,7 @@ func (b *bench) compare(ctx context.Context, backEnd string) (err error) {
 	if err := c.setUp(ctx, backEnd); err != nil {
 		return err
 	}
-	b.report.table("gms on "+backEnd, "Work", "gms", "Compared with", "Ratio", "Target", "CPU for a call")
+	b.report.table("gms on "+backEnd, "Work", "gms", "Compared with", "Ratio", "Target", "Servers' CPU, each", "Generator's")
 	return measureAll(ctx, rows)
 }
 
@@ -134,50 +132,11 @@ func (c *comparison) compareWrites(ctx context.Context, work string, callers int
 func (c *comparison) compareRates(
 	ctx context.Context, work string, callers int, ours operation, peer string, theirs operation, reach float64,
 ) error {
-	servers := []*process{c.metro.process, c.peer.process}
-	if c.store != nil {
-		servers = append(servers, c.store.process)
+	rates, cpu, err := c.inMeteredTurns(ctx, c.rounds, c.metro.process, c.rate(callers, ours), c.rate(callers, theirs))
+	if err == nil {
+		c.report.ratio(work, peer, perSecond, rates, atLeast(reach), cpu...)
 	}
-	before, err := cpuSecondsOf(servers)
-	if err != nil {
-		return err
-	}
-	var ourCalls, theirCalls atomic.Int64
-	rates, err := inTurns(ctx, c.rounds, c.rate(callers, counted(&ourCalls, ours)), c.rate(callers, counted(&theirCalls, theirs)))
-	if err != nil {
-		return err
-	}
-	after, err := cpuSecondsOf(servers)
-	if err != nil {
-		return err
-	}
-	each := func(server int, calls *atomic.Int64) string {
-		return count((after[server] - before[server]) / float64(calls.Load()) * 1e6)
-	}
-	cpu := each(0, &ourCalls)
-	if c.store != nil {
-		cpu += " + " + each(2, &ourCalls)
-	}
-	c.report.ratio(work, peer, perSecond, rates, atLeast(reach), cpu+" to "+each(1, &theirCalls)+" µs")
-	return nil
-}
-
-func counted(calls *atomic.Int64, do operation) operation {
-	return func(ctx context.Context, random *rand.Rand, scratch *[]byte) error {
-		calls.Add(1)
-		return do(ctx, random, scratch)
-	}
-}
-
-func cpuSecondsOf(processes []*process) (seconds []float64, err error) {
-	seconds = make([]float64, len(processes))
-	for i, p := range processes {
-		seconds[i], err = p.cpuSeconds()
-		if err != nil {
-			return nil, err
-		}
-	}
-	return seconds, nil
+	return err
 }
 
 // measureLargeGroup compares a member's way in and out of a large group and of a small one.

@@ -54,13 +54,6 @@ func (b *bench) drive(ctx context.Context, callers int, do operation) (times sam
 // turn measures one side once.
 type turn func(context.Context) (float64, error)
 
-func (b *bench) rate(callers int, do operation) turn {
-	return func(ctx context.Context) (float64, error) {
-		_, perSecond, err := b.drive(ctx, callers, do)
-		return perSecond, err
-	}
-}
-
 func (b *bench) latency(do operation) turn {
 	return func(ctx context.Context) (float64, error) {
 		times, _, err := b.drive(ctx, 1, do)

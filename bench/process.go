@@ -3,7 +3,6 @@
 package main
 
 import (
-	"bytes"
 	"context"
 	"errors"
 	"fmt"
@@ -13,7 +12,6 @@ import (
 	"path/filepath"
 	"regexp"
 	"strconv"
-	"strings"
 	"syscall"
 	"time"
 )
@@ -108,19 +106,6 @@ func (p *process) memory(field string) (float64, error) {
 	}
 	kib, err := strconv.ParseFloat(string(match[1]), 64)
 	return kib * 1024, err
-}
-
-// cpuSeconds returns the processor time that a process has used.
-func (p *process) cpuSeconds() (float64, error) {
-	stat, err := os.ReadFile(fmt.Sprintf("/proc/%d/stat", p.cmd.Process.Pid))
-	if err != nil {
-		return 0, err
-	}
-	const userTime, ticksPerSecond = 11, 100 // proc(5). The system time follows.
-	fields := strings.Fields(string(stat[bytes.LastIndexByte(stat, ')')+1:]))
-	var user, system float64
-	_, err = fmt.Sscan(fields[userTime]+" "+fields[userTime+1], &user, &system)
-	return (user + system) / ticksPerSecond, err
 }
 
 func await(ctx context.Context, hopeless <-chan struct{}, check func() error) error {

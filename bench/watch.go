@@ -72,9 +72,9 @@ func (a *audience) listen(stream grpc.ClientStream) error {
 }
 
 // tell measures the time from the start of a change until the last watcher has it.
-func (a *audience) tell(change func(ctx context.Context, text string) error) turn {
+func (a *audience) tell(change func(ctx context.Context, text string) error) meteredTurn {
 	random := rand.New(rand.NewPCG(1, 1))
-	return func(ctx context.Context) (float64, error) {
+	return func(ctx context.Context) (float64, int, error) {
 		n := &news{text: []byte(newName(random)), seen: make(chan struct{})}
 		n.unseen.Store(int64(a.size))
 		a.awaited.Store(n)
@@ -82,11 +82,11 @@ func (a *audience) tell(change func(ctx context.Context, text string) error) tur
 		go func() { answered <- change(ctx, string(n.text)) }()
 		select {
 		case <-n.seen:
-			return time.Since(start).Seconds(), <-answered
+			return time.Since(start).Seconds(), a.size, <-answered
 		case err := <-a.failed:
-			return 0, err
+			return 0, 0, err
 		case <-time.After(timeout):
-			return 0, fmt.Errorf("%d watchers were not told: %w", n.unseen.Load(), <-answered)
+			return 0, 0, fmt.Errorf("%d watchers were not told: %w", n.unseen.Load(), <-answered)
 		}
 	}
 }
@@ -160,7 +160,7 @@ func (c *comparison) compareWatches(ctx context.Context) error {
 	if err != nil {
 		return err
 	}
-	times, err := inTurns(ctx, changesEachRound*c.rounds,
+	times, cpu, err := c.inMeteredTurns(ctx, changesEachRound*c.rounds, g.process,
 		radios.tell(func(ctx context.Context, name string) error {
 			request := &gmsv1.UpdateGroupRequest{Id: "crowd", Group: &gmsv1.Group{DisplayName: name}, ExcludeMembers: true}
 			return g.conn.Invoke(ctx, gmsv1.GroupService_UpdateGroup_FullMethodName, request, new([]byte), asBytes)
@@ -172,7 +172,7 @@ func (c *comparison) compareWatches(ctx context.Context) error {
 		return err
 	}
 	c.report.ratio(fmt.Sprintf(
-		"One change to the last of %s watchers", count(float64(c.watchers))), "etcd watch", duration, times, atMost(0.6))
+		"One change to the last of %s watchers", count(float64(c.watchers))), "etcd watch", duration, times, atMost(0.6), cpu...)
 	each := (after - before) / float64(c.watchers) / 1000
 	c.report.row("Memory for each idle watcher", fmt.Sprintf("%.0f KB", each), "", "", atMost(50).judge(each, " KB"))
 	return nil

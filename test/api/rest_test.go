@@ -42,6 +42,7 @@ func TestWhatIsNotUnderstoodIsRefused(t *testing.T) {
 		{"PATCH", "/v1/groups/full", `{"onNetwork": {"callModel": "CHATT"}}`, "CHATT"},
 		{"PATCH", "/v1/groups/full", `{"onNetwork": {"callModel": 7}}`, "callModel"},
 		{"PATCH", "/v1/groups/full", `{"priority": 1`, "cut short"},
+		{"PATCH", "/v1/groups/full", `{"priority": 1} {"priority": 2}`, "after top-level value"},
 		{"DELETE", "/v1/groups/full?validateOnlyy=true", "", "validateOnlyy"},
 		{"DELETE", "/v1/groups/full", `{"validateOnly": true}`, "body"},
 		{"POST", "/v1/groups:regroup", `{"ttl": "8h"}`, `write "28800s"`},
@@ -53,9 +54,11 @@ func TestWhatIsNotUnderstoodIsRefused(t *testing.T) {
 	}
 	refused(t, admin.Do("PUT", "/v1/groups/full", `{}`), 405, "METHOD_NOT_ALLOWED", "PATCH")
 	refused(t, admin.Do("POST", "/v1/groups", `{"owner": "`+strings.Repeat("x", 4<<20)+`"}`), 413, "REQUEST_TOO_LARGE", "4 MiB")
-	if e := refused(t, admin.Do("PATCH", "/v1/groups/full", `{"mediaKey": "secret key!"}`), 400,
-		"INVALID_ARGUMENT"); strings.Contains(e.GetMessage(), "secret") {
-		t.Errorf("the error quotes the key: %v", e)
+	for _, body := range []string{`{"mediaKey": "secret key!"}`, `{"mediaKey": secret}`, `{"mediaKey" "secret"}`} {
+		e := refused(t, admin.Do("PATCH", "/v1/groups/full", body), 400, "INVALID_ARGUMENT")
+		if strings.Contains(e.GetMessage(), "secret") {
+			t.Errorf("the error quotes the key: %v", e)
+		}
 	}
 	same(t, get(t, admin, "full"), before)
 }

@@ -92,8 +92,8 @@ func TestRESTRequestCostsAboutItsSize(t *testing.T) {
 		"nested lists":  {admin, "PATCH", "/v1/groups/fire-1", nested, "LIMIT_EXCEEDED", 3},
 		"deep nesting":  {radio, "POST", "/v1/groups", strings.Repeat("[", largeRequest), "nested deeper", 3},
 		"a long name":   {admin, "POST", "/v1/groups", longName, "displayName", 10},
-		// It is decoded again for its mask, when the first decoder's buffers are garbage.
-		"the same as a PATCH": {admin, "PATCH", "/v1/groups/fire-1", longName, "displayName", 18},
+		// It is decoded again for its mask.
+		"the same as a PATCH": {admin, "PATCH", "/v1/groups/fire-1", longName, "displayName", 12},
 	} {
 		var reply servertest.Reply
 		cost := testutil.LeastAllocated(func() { reply = c.client.Do(c.method, c.target, c.body) })

@@ -59,7 +59,7 @@ var (
 // tidy makes a decoder's message fit to send. It quotes the input, which can be long, or be key material.
 func tidy(message string) string {
 	const most = 300
-	if message == "unexpected EOF" {
+	if message == "unexpected end of JSON input" {
 		return "the JSON in the body is cut short"
 	}
 	message = decoderPrefix.ReplaceAllString(message, "body ")

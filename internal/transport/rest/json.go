@@ -1,7 +1,11 @@
 package rest
 
 import (
+	"bytes"
 	"crypto/sha256"
+	"encoding/json"
+	"io"
+	"reflect"
 
 	"github.com/grpc-ecosystem/grpc-gateway/v2/runtime"
 	"google.golang.org/protobuf/encoding/protojson"
@@ -30,6 +34,28 @@ type written struct {
 
 func newMarshaler() *marshaler { return &marshaler{written: cache.New[digest, written](16 << 20)} }
 
+// NewDecoder gives protojson the whole body. The gateway's own decoder makes several copies of it first.
+func (m *marshaler) NewDecoder(body io.Reader) runtime.Decoder {
+	return runtime.DecoderFunc(func(into any) error {
+		var content bytes.Buffer
+		if _, err := io.Copy(&content, body); err != nil {
+			return err
+		}
+		if len(bytes.TrimSpace(content.Bytes())) == 0 {
+			return io.EOF
+		}
+		if !json.Valid(content.Bytes()) {
+			return json.Unmarshal(content.Bytes(), new(any)) // Its error quotes one character, where protojson's could quote a key.
+		}
+		// A body that is one field of the request comes as a pointer to that field.
+		if field := reflect.ValueOf(into).Elem(); field.Kind() == reflect.Pointer {
+			field.Set(reflect.New(field.Type().Elem()))
+			into = field.Interface()
+		}
+		return protojson.Unmarshal(content.Bytes(), into.(proto.Message))
+	})
+}
+
 // Marshal returns bytes that must not be changed.
 func (m *marshaler) Marshal(reply any) ([]byte, error) {
 	message := reply.(proto.Message)
@@ -42,8 +68,8 @@ func (m *marshaler) Marshal(reply any) ([]byte, error) {
 		return toJSON(encoded, message)
 	}
 	w := m.written.Get(digest{isEvent, sha256.Sum256(encoded)}, func() (written, int) {
-		json, err := toJSON(encoded, message)
-		return written{json, err}, cap(json)
+		text, err := toJSON(encoded, message)
+		return written{text, err}, cap(text)
 	})
 	return w.json, w.err
 }

@@ -18,12 +18,7 @@ import (
 
 // followKeys implements federation.Pull for the keys of temporary groups.
 func (s *Service) followKeys(ctx context.Context, partner string, digest []byte) ([]byte, error) {
-	for {
-		next, err := s.pullKeysOnce(ctx, partner, digest)
-		if !errors.Is(err, errOvertaken) {
-			return next, err
-		}
-	}
+	return repeatWhileOvertaken(func() ([]byte, error) { return s.pullKeysOnce(ctx, partner, digest) })
 }
 
 func (s *Service) pullKeysOnce(ctx context.Context, partner string, digest []byte) ([]byte, error) {

@@ -48,9 +48,13 @@ func (s *Service) pullNow(ctx context.Context, partner string) (err error) {
 	return err
 }
 
-func (s *Service) pull(ctx context.Context, partner string, req *federationv1.SyncRequest) (digest []byte, err error) {
+func (s *Service) pull(ctx context.Context, partner string, req *federationv1.SyncRequest) ([]byte, error) {
+	return repeatWhileOvertaken(func() ([]byte, error) { return s.pullOnce(ctx, partner, req) })
+}
+
+func repeatWhileOvertaken(pull func() (digest []byte, err error)) ([]byte, error) {
 	for {
-		digest, err = s.pullOnce(ctx, partner, req)
+		digest, err := pull()
 		if !errors.Is(err, errOvertaken) {
 			return digest, err
 		}

@@ -201,7 +201,7 @@ For someone who has left, use "gms user offboard".`,
 			c.warn(`warning: %s was disabled, and without the profile any token of theirs that is not revoked works again; `+
 				`to keep them out, run "gms user offboard %s"`, old.GetId(), args[0])
 		}
-		done := "Deleted the profile of " + args[0] + ". They stay in their groups, and their tokens work."
+		done := "Deleted the profile of " + args[0] + ". Their groups and tokens are as they were."
 		return c.confirm(reply, request.GetValidateOnly(), done)
 	})
 }

@@ -36,6 +36,7 @@ func field(number protowire.Number, content []byte) []byte {
 }
 
 func TestGRPCRequestCostsAboutItsSize(t *testing.T) {
+	testutil.SkipUnderRace(t)
 	s := servertest.Start(t)
 	stranger, radio, admin := s.WithToken(""), s.As("engine-7", policy.User), s.Admin()
 	empties := func(number protowire.Number) []byte { return bytes.Repeat(field(number, nil), largeRequest/2) }
@@ -72,6 +73,7 @@ func TestGRPCRequestCostsAboutItsSize(t *testing.T) {
 }
 
 func TestRESTRequestCostsAboutItsSize(t *testing.T) {
+	testutil.SkipUnderRace(t)
 	s := servertest.Start(t)
 	stranger, radio, admin := s.WithToken(""), s.As("engine-7", policy.User), s.Admin()
 	list := func(name, item string) string {

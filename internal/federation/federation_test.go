@@ -22,6 +22,7 @@ import (
 	"mcptt.example/gms/internal/base/mcpttid"
 	"mcptt.example/gms/internal/base/retry"
 	"mcptt.example/gms/internal/base/testutil"
+	"mcptt.example/gms/internal/storage/peers"
 	"mcptt.example/gms/internal/storage/state/statetest"
 )
 
@@ -142,6 +143,28 @@ func TestFollowerSurvivesAPanicAndAsksForWholeStatementsWhenItMust(t *testing.T)
 		})
 		if want := []int{1, 3, 5, 16}; !slices.Equal(whole, want) {
 			t.Errorf("of %d calls, %v asked for a whole statement, want %v", calls, whole, want)
+		}
+	})
+}
+
+func TestCallsThatAnothersFailureEndsReportItsCause(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		answers, failures := make(chan error), make(chan error)
+		p := pairedWith(t, func(proto.Message) error { return <-answers })
+		for range 2 {
+			go func() {
+				_, err := p.Client(partner).Hold(t.Context(), &federationv1.HoldRequest{})
+				failures <- err
+			}()
+		}
+		synctest.Wait()
+		for _, answer := range []string{"bad certificate", "the client connection is closing"} {
+			answers <- errors.New(answer)
+			err := <-failures
+			shown := p.Describe(peers.Card(p.db.View(), partner)).GetError()
+			if !strings.Contains(err.Error(), "bad certificate") || shown != err.Error() {
+				t.Errorf("a call failed with %q, and the link shows %q", err, shown)
+			}
 		}
 	})
 }

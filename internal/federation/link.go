@@ -5,6 +5,7 @@ import (
 	"crypto/tls"
 	"crypto/x509"
 	"errors"
+	"sync"
 	"time"
 
 	"google.golang.org/grpc"
@@ -33,11 +34,18 @@ type Conn interface {
 	Close() error
 }
 
+// connection is a Conn with the failure for which it was closed.
+type connection struct {
+	Conn
+	closing sync.Once
+	failure error
+}
+
 // link is the connection to the holder of one card, and its state. Partners.mu guards it.
 type link struct {
 	card        *gmsv1.Card
 	identity    *identity
-	conn        Conn
+	conn        *connection
 	state       gmsv1.Peer_State
 	failure     string
 	lastContact *timestamppb.Timestamp
@@ -74,7 +82,7 @@ func dialAs(id *identity, card *gmsv1.Card) (Conn, error) {
 }
 
 // connect returns the link for a partner's current card. Dial does not block.
-func (p *Partners) connect(domain string) (*link, Conn, error) {
+func (p *Partners) connect(domain string) (*link, *connection, error) {
 	card, err := peers.Find(p.db.View(), domain)
 	if err != nil {
 		return nil, nil, err
@@ -106,7 +114,7 @@ func (p *Partners) connect(domain string) (*link, Conn, error) {
 		if err != nil {
 			return nil, nil, err
 		}
-		l.conn = conn
+		l.conn = &connection{Conn: conn}
 	}
 	return l, l.conn, nil
 }
@@ -124,7 +132,7 @@ func (p *Partners) dropLink(domain string) {
 }
 
 // hangUp closes a link's connection; if only is set, provided that it is still that one.
-func (p *Partners) hangUp(l *link, only Conn) {
+func (p *Partners) hangUp(l *link, only *connection) {
 	p.mu.Lock()
 	conn := l.conn
 	current := conn != nil && (only == nil || conn == only)
@@ -173,15 +181,25 @@ func (r route) Invoke(ctx context.Context, method string, request, reply any, op
 		return answer // Our own caller's page token is at fault.
 	}
 	err = explain(r.domain, answer)
-	// If the caller's own deadline ended the call, the link may still be fine.
-	if deadline, has := ctx.Deadline(); !has || time.Now().Before(deadline) {
-		r.partners.record(l, err)
-		if answer.Reason == "" {
-			// A new connection does not wait out gRPC's back-off, or TCP's, when the link returns.
-			r.partners.hangUp(l, conn)
-		}
+	if deadline, has := ctx.Deadline(); has && !time.Now().Before(deadline) {
+		return err // The caller's own deadline ended the call, and the link may still be fine.
 	}
+	if answer.Reason == "" {
+		return r.partners.giveUp(l, conn, err)
+	}
+	r.partners.record(l, err)
 	return err
+}
+
+// giveUp closes a connection that has failed, since a new one does not wait out gRPC's back-off, or TCP's, when the link
+// returns. That ends its other calls with errors that name no cause, so all get the first failure.
+func (p *Partners) giveUp(l *link, conn *connection, err error) error {
+	conn.closing.Do(func() {
+		conn.failure = err
+		p.record(l, err)
+		p.hangUp(l, conn)
+	})
+	return conn.failure
 }
 
 func explain(domain string, answer *apierror.Error) error {

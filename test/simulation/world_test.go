@@ -19,6 +19,7 @@ import (
 
 	gmsv1 "mcptt.example/gms/api/gms/v1"
 	"mcptt.example/gms/internal/auth/policy"
+	"mcptt.example/gms/internal/base/testutil"
 	"mcptt.example/gms/internal/federation"
 	"mcptt.example/gms/internal/groups"
 	"mcptt.example/gms/internal/pc2"
@@ -269,6 +270,6 @@ func (s *crashingStore) Close() error {
 	if err != nil {
 		return s.Store.Close()
 	}
-	data, err := os.ReadFile(s.path)
+	data, err := testutil.ReadAtOneMoment(s.path) // A checkpoint may be under way.
 	return errors.Join(err, s.Store.Close(), os.WriteFile(s.path, data, 0o600), os.WriteFile(s.path+bolt.JournalSuffix, journal, 0o600))
 }

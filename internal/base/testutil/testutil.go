@@ -2,6 +2,7 @@
 package testutil
 
 import (
+	"bytes"
 	"os"
 	"path/filepath"
 	"testing"
@@ -37,6 +38,18 @@ func Eventually(t testing.TB, what string, condition func() bool) {
 		case <-timeout:
 			t.Fatalf("gave up waiting for %s", what)
 		}
+	}
+}
+
+// ReadAtOneMoment is os.ReadFile for a file that may be written meanwhile. It reads until two copies agree.
+func ReadAtOneMoment(path string) ([]byte, error) {
+	var earlier []byte
+	for {
+		data, err := os.ReadFile(path)
+		if err != nil || bytes.Equal(data, earlier) {
+			return data, err
+		}
+		earlier = data
 	}
 }
 

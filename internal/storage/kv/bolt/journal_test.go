@@ -70,7 +70,7 @@ func openCopy(t *testing.T, data, journal []byte) (*Store, error) {
 }
 
 func (d *disk) afterPowerCut(t *testing.T) *Store {
-	return testutil.Must(openCopy(t, testutil.Must(os.ReadFile(d.path)), d.synced))
+	return testutil.Must(openCopy(t, testutil.Must(testutil.ReadAtOneMoment(d.path)), d.synced))
 }
 
 func contents(s *Store, keys kv.Range) (pairs []string) {

@@ -14,6 +14,8 @@ import (
 	clientv3 "go.etcd.io/etcd/client/v3"
 	"go.etcd.io/etcd/server/v3/embed"
 	"go.uber.org/zap"
+
+	"mcptt.example/gms/internal/base/testutil"
 )
 
 const (
@@ -42,6 +44,8 @@ func Start(t testing.TB, changes ...func(*embed.Config)) string {
 	if err := awaitReady(member); err != nil {
 		t.Fatal(err)
 	}
+	// No other member can join before that.
+	testutil.Eventually(t, "etcd to decide its cluster's version", func() bool { return member.Server.ClusterVersion() != nil })
 	return member.Clients[0].Addr().String()
 }
 

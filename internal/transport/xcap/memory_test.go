@@ -40,6 +40,7 @@ func numbered(format string, count int) string {
 type bareHandler struct {
 	http.Handler
 	t       *testing.T
+	groups  *groups.Service
 	limiter *limits.Limiter
 	token   string
 }
@@ -52,7 +53,7 @@ func newBareHandler(t *testing.T) bareHandler {
 	tokens.Limiter = limits.New(limits.Defaults())
 	token := testutil.Must(tokens.Create(t.Context(), operator, &gmsv1.CreateTokenRequest{User: "admin", Role: "admin"}))
 	config := xcap.Config{Tokens: tokens, Groups: groups.New(db, servertest.Domain, nil, log), Log: log}
-	return bareHandler{xcap.New(config), t, tokens.Limiter, token.GetToken()}
+	return bareHandler{xcap.New(config), t, config.Groups, tokens.Limiter, token.GetToken()}
 }
 
 func (a bareHandler) request(method, target, body, mediaType string) *http.Request {
@@ -146,6 +147,10 @@ func usePartsOfALargeGroup(t *testing.T) {
 	admin.wantCost("an entry", 200, copyOfTheList, http.MethodDelete, node(entryAt("a7")), "", "")
 	admin.wantCost("an added entry", 200, 0, http.MethodGet, node(entryAt("b")), "", "")
 	admin.wantCost("a deleted entry", 404, 0, http.MethodGet, node(entryAt("a7")), "", "")
+	got := testutil.Must(admin.groups.Get(t.Context(), operator, &gmsv1.GetGroupRequest{Id: fireID})).Decode()
+	if got.GetMemberCount() != groups.MaxMembers-1 || got.GetOwner() != "Metro" {
+		t.Errorf("the group has %d members and the owner %q", got.GetMemberCount(), got.GetOwner())
+	}
 }
 
 func TestALongListInAHeaderIsRefused(t *testing.T) {

@@ -43,6 +43,7 @@ func TestWhatIsNotUnderstoodIsRefused(t *testing.T) {
 		{"PATCH", "/v1/groups/full", `{"onNetwork": {"callModel": 7}}`, "callModel"},
 		{"PATCH", "/v1/groups/full", `{"priority": 1`, "cut short"},
 		{"PATCH", "/v1/groups/full", `{"priority": 1} {"priority": 2}`, "after top-level value"},
+		{"POST", "/v1/groups", "\u00a0", "invalid character"},
 		{"DELETE", "/v1/groups/full?validateOnlyy=true", "", "validateOnlyy"},
 		{"DELETE", "/v1/groups/full", `{"validateOnly": true}`, "body"},
 		{"POST", "/v1/groups:regroup", `{"ttl": "8h"}`, `write "28800s"`},

@@ -41,7 +41,7 @@ func (m *marshaler) NewDecoder(body io.Reader) runtime.Decoder {
 		if _, err := io.Copy(&content, body); err != nil {
 			return err
 		}
-		if len(bytes.TrimSpace(content.Bytes())) == 0 {
+		if len(bytes.Trim(content.Bytes(), " \t\r\n")) == 0 {
 			return io.EOF
 		}
 		if !json.Valid(content.Bytes()) {
